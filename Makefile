@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint
+
+demo: .venv/installed
+	$(BIN)/flowcheck check instances/needs-deferral.json --load --certificate .venv/demo-certificate.json
+	$(BIN)/flowcheck verify instances/needs-deferral.json .venv/demo-certificate.json
+	$(BIN)/flowcheck check instances/not-an-upper-set.json; test $$? -eq 1
+
+test: .venv/developing
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/developing: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

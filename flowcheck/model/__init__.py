@@ -1,0 +1,1 @@
+"""Plain frozen data: exact numbers, instances, certificates and errors."""

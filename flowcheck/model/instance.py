@@ -1,0 +1,278 @@
+"""An instance: bidders, their prior, the supplies, and an interim rule."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, Self
+
+from flowcheck.model import fields, limits
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.fields import Label, Matrix, Row
+from flowcheck.model.numbers import Number, describe, exact, numerators, show
+
+
+def _counts(weights: Row) -> tuple[int, ...]:
+    tops, _ = numerators(weights, "the prior")
+    common = math.gcd(*tops)
+    return tuple(top // common for top in tops)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Bidders who share a prior and a rule. `allocation[k][t]` is a total, not an increment."""
+
+    bidders: int
+    types: tuple[Label, ...]
+    weights: Row
+    allocation: Matrix
+    name: str | None = None
+
+    @cached_property
+    def counts(self) -> tuple[int, ...]:
+        """The prior as the smallest whole weights."""
+        return _counts(self.weights)
+
+    @cached_property
+    def total(self) -> int:
+        """The sum of `counts`: the prior's common denominator."""
+        return sum(self.counts)
+
+    @cached_property
+    def probabilities(self) -> Row:
+        """The prior, summing to exactly 1."""
+        return tuple(Fraction(count, self.total) for count in self.counts)
+
+
+@dataclass(frozen=True)
+class Joint:
+    """A correlated prior: the listed profiles, as a type's index for each bidder."""
+
+    profiles: tuple[tuple[int, ...], ...]
+    weights: Row
+
+    @cached_property
+    def counts(self) -> tuple[int, ...]:
+        """The prior as the smallest whole weights."""
+        return _counts(self.weights)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Instance:
+    """An interim rule with its setting. The arguments are the keys of an instance file.
+
+    Lists may be numpy arrays, and numbers may be ints, floats, Fractions, Decimals or strings.
+    Identical bidders are one group. Under `joint`, each group's prior is its marginal.
+
+    >>> Instance(bidders=2, probabilities=[0.5, 0.5], allocation=[[0.25, 0.75], [0.5, 1.5]])
+    <Instance: 2 bidders, 2 types, 2 supplies>
+    """
+
+    groups: tuple[Group, ...]
+    supplies: Row
+    joint: Joint | None
+    name: str | None
+    description: str | None
+    notes: tuple[str, ...] = field(compare=False)
+
+    def __init__(
+        self,
+        *,
+        bidders: int | None = None,
+        allocation: Iterable[Iterable[Any]] | None = None,
+        probabilities: Iterable[Any] | None = None,
+        weights: Iterable[Any] | None = None,
+        types: Iterable[Any] | None = None,
+        supplies: Iterable[Any] | None = None,
+        groups: Sequence[Mapping[str, Any] | Group] | None = None,
+        joint: Sequence[Mapping[str, Any]] | None = None,
+        name: str | None = None,
+        description: str | None = None,
+    ) -> None:
+        top = {
+            "bidders": bidders,
+            "allocation": allocation,
+            "probabilities": probabilities,
+            "weights": weights,
+            "types": types,
+        }
+        top = {key: value for key, value in top.items() if value is not None}
+        notes: list[str] = []
+        parts = _groups(top, groups, joint is not None, notes)
+        prior = None if joint is None else _joint(joint, parts, notes)
+        vars(self).update(
+            groups=parts if prior is None else _with_marginals(parts, prior),
+            supplies=_supplies(supplies, parts, nested=groups is not None),
+            joint=prior,
+            name=fields.text(name, "name"),
+            description=fields.text(description, "description"),
+            notes=tuple(notes),
+        )
+
+    def replace(self, **parts: Any) -> Self:
+        """A copy with other attributes, such as `groups` or `supplies`. Nothing is validated."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **parts)
+        return copy
+
+    def with_rules(self, rules: Iterable[Matrix]) -> Self:
+        """A copy with another allocation of the same shape for each group."""
+        pairs = zip(self.groups, rules, strict=True)
+        return self.replace(groups=tuple(replace(group, allocation=rule) for group, rule in pairs))
+
+    def scaled(self, factor: Number) -> Self:
+        """A copy with every entry of the rule multiplied by the factor."""
+        times = exact(factor, "factor").__mul__
+        return self.with_rules(
+            tuple(tuple(map(times, row)) for row in group.allocation) for group in self.groups
+        )
+
+    @property
+    def bidders(self) -> int:
+        """The number of bidders in all groups."""
+        return sum(group.bidders for group in self.groups)
+
+    @property
+    def membership(self) -> list[int]:
+        """Each bidder's group. Bidders are numbered group by group."""
+        return [g for g, group in enumerate(self.groups) for _ in range(group.bidders)]
+
+    @property
+    def batches(self) -> Row:
+        """How many units arrive between each supply and the one before."""
+        return tuple(b - a for a, b in pairwise((Fraction(0), *self.supplies)))
+
+    @property
+    def types(self) -> tuple[Label, ...]:
+        """The labels, where there is one group."""
+        return self._only_group().types
+
+    @property
+    def probabilities(self) -> Row:
+        """The prior, where there is one group."""
+        return self._only_group().probabilities
+
+    @property
+    def allocation(self) -> Matrix:
+        """The rule, where there is one group."""
+        return self._only_group().allocation
+
+    def _only_group(self) -> Group:
+        if len(self.groups) > 1:
+            raise AttributeError("this instance has several groups; look in .groups")
+        return self.groups[0]
+
+    def __repr__(self) -> str:
+        kind = "" if self.joint is None else "correlated "
+        groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 and not kind else ""
+        types = sum(len(group.types) for group in self.groups)
+        sizes = f"{types} types, {len(self.supplies)} supplies"
+        return f"<Instance: {self.bidders} {kind}bidders{groups}, {sizes}>"
+
+
+def _groups(
+    top: Mapping[str, Any], groups: object, correlated: bool, notes: list[str]
+) -> tuple[Group, ...]:
+    if groups is None:
+        if correlated:
+            raise InputError("joint: needs 'groups', with one group for each bidder")
+        fields.record(top, "", ["allocation", "bidders"], _GROUP_KEYS)
+        parts = [_group(top, "", correlated, notes)]
+    elif top:
+        raise InputError(f"{next(iter(top))}: with 'groups', this key belongs in each group")
+    else:
+        listed = enumerate(fields.items(groups, "groups"))
+        parts = [_group(data, f"groups[{g}]", correlated, notes) for g, data in listed]
+    if (bidders := sum(part.bidders for part in parts)) > limits.BIDDERS:
+        raise LimitError(f"bidders: {show(bidders)} is past the limit of {limits.BIDDERS:,}")
+    return tuple(parts)
+
+
+_GROUP_KEYS = ("probabilities", "weights", "types", "bidders", "name")
+
+
+def _group(value: object, place: str, correlated: bool, notes: list[str]) -> Group:
+    if isinstance(value, Group):
+        value = {
+            k: getattr(value, k) for k in ("allocation", "weights", "types", "bidders", "name")
+        }
+    data = fields.record(value, place, ["allocation"], _GROUP_KEYS)
+    at = f"{place}." if place else ""
+    given = [key for key in ("probabilities", "weights") if data.get(key) is not None]
+    bidders = fields.whole(data.get("bidders", 1), f"{at}bidders", least=1)
+    rule = fields.items(data["allocation"], f"{at}allocation")
+    if correlated:
+        if given or bidders != 1:
+            raise InputError(
+                f"{at}{given[0] if given else 'bidders'}: with 'joint', each group is one bidder "
+                "and has no prior of its own"
+            )
+        weights = (Fraction(1),) * len(fields.items(rule[0], f"{at}allocation[0]"))
+    elif len(given) != 1:
+        raise InputError(f"{at}probabilities: give either 'probabilities' or 'weights'")
+    elif given == ["weights"]:
+        weights = fields.weights(data["weights"], f"{at}weights")
+    else:
+        advice = "; for counts or other unscaled numbers, use 'weights'"
+        weights = fields.probabilities(data["probabilities"], f"{at}probabilities", notes, advice)
+    if (entries := len(rule) * len(weights)) > limits.ENTRIES:
+        raise LimitError(
+            f"{at}allocation: {entries:,} entries are past the limit of {limits.ENTRIES:,}"
+        )
+    return Group(
+        bidders=bidders,
+        types=fields.labels(data.get("types"), f"{at}types", len(weights)),
+        weights=weights,
+        allocation=fields.matrix(rule, f"{at}allocation", len(weights), "type"),
+        name=fields.text(data.get("name"), f"{at}name"),
+    )
+
+
+def _supplies(value: object, groups: Sequence[Group], nested: bool) -> Row:
+    default = range(1, len(groups[0].allocation) + 1)
+    supplies = fields.row(default if value is None else value, "supplies")
+    for k, (before, supply) in enumerate(pairwise((Fraction(0), *supplies))):
+        if supply <= before:
+            raise InputError(
+                f"supplies[{k}]: supplies must be positive and increasing, "
+                f"but {show(supply)} is not above {show(before)}"
+            )
+    for g, group in enumerate(groups):
+        place = f"groups[{g}].allocation" if nested else "allocation"
+        fields.items(group.allocation, place, len(supplies), "supply")
+    return supplies
+
+
+def _joint(value: object, groups: Sequence[Group], notes: list[str]) -> Joint:
+    indices = [{name: t for t, name in enumerate(group.types)} for group in groups]
+    listed: dict[tuple[int, ...], object] = {}
+    for p, item in enumerate(fields.items(value, "joint")):
+        data = fields.record(item, f"joint[{p}]", ["profile", "probability"])
+        place, profile = f"joint[{p}].profile", []
+        for i, bid in enumerate(fields.items(data["profile"], place, len(groups), "bidder")):
+            if (name := fields.label(bid, f"{place}[{i}]")) not in indices[i]:
+                raise InputError(f"{place}[{i}]: {describe(name)} is no type of groups[{i}]")
+            profile.append(indices[i][name])
+        if tuple(profile) in listed:
+            raise InputError(f"{place}: this profile is listed twice")
+        fields.non_negative(data["probability"], f"joint[{p}].probability")
+        listed[tuple(profile)] = data["probability"]
+    weights = fields.probabilities(list(listed.values()), "joint probabilities", notes)
+    return Joint(tuple(listed), weights)
+
+
+def _with_marginals(groups: Sequence[Group], joint: Joint) -> tuple[Group, ...]:
+    found = []
+    for i, group in enumerate(groups):
+        marginal = [0] * len(group.types)
+        for profile, count in zip(joint.profiles, joint.counts, strict=True):
+            marginal[profile[i]] += count
+        if 0 in marginal:
+            raise InputError(
+                f"groups[{i}].types: type {describe(group.types[marginal.index(0)])} has "
+                "probability 0 under 'joint', so its interim allocation has no meaning"
+            )
+        found.append(replace(group, weights=tuple(map(Fraction, marginal))))
+    return tuple(found)

@@ -1,0 +1,182 @@
+"""Exact numbers: read from what users write, and spelled back without losing a digit.
+
+Python refuses to convert integers of more than 4,300 digits to or from text, and a library must
+not lift that limit for the whole process, so long ones go through GMP.
+"""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Sequence
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
+from fractions import Fraction
+from typing import TypeAlias
+
+from gmpy2 import mpq, mpz
+
+from flowcheck.model import limits
+from flowcheck.model.errors import InputError, LimitError
+
+Number: TypeAlias = int | float | str | Decimal | Fraction
+
+_SHORT = 600  # digits that int and str convert under any setting of the interpreter
+_DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*+)(?:\.(\d*+))?(?:[eE]([+-]?\d++))?", re.ASCII)
+_FRACTION = re.compile(r"([+-]?)(\d++)\s*+/\s*+(\d++)", re.ASCII)
+
+
+def exact(value: object, place: str = "number") -> Fraction:
+    """The exact value of a number; a float means its shortest printed form.
+
+    >>> exact(0.1), exact("5/6"), exact("1e-3")
+    (Fraction(1, 10), Fraction(5, 6), Fraction(1, 1000))
+    """
+    try:
+        return parse(value)
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def parse(value: object) -> Fraction:
+    """As `exact`, for callers that name the place themselves."""
+    if isinstance(value, str):
+        return _from_text(value)
+    if type(value) is int:
+        return Fraction(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        raise InputError(f"expected a number, got {describe(value)}")
+    if not isinstance(value, numbers.Rational):
+        return _from_text(str(value))
+    if type(value) is Fraction and type(value.numerator) is type(value.denominator) is int:
+        return value
+    # A numpy integer kept inside a Fraction would overflow silently.
+    return Fraction(int(value.numerator), int(value.denominator))
+
+
+def is_numeral(text: str) -> bool:
+    """Whether the text has the form of an integer, a decimal or a fraction."""
+    text = text.strip()
+    return bool(_DECIMAL.fullmatch(text) or _FRACTION.fullmatch(text))
+
+
+def decimal_places(value: object) -> int:
+    """How many places a valid number is written to; 0 for integers and fractions."""
+    if isinstance(value, numbers.Rational) or not (match := _decimal(str(value))):
+        return 0
+    return max(0, len(match[3] or "") - _integer(match[4] or "0"))
+
+
+def _decimal(text: str) -> re.Match[str] | None:
+    text = text.strip()
+    return _DECIMAL.fullmatch(f"{text[:-1].rstrip()}e-2" if text.endswith("%") else text)
+
+
+def _from_text(text: str) -> Fraction:
+    whole, _, part = text.partition(".")
+    digits = whole + part
+    if len(digits) <= _SHORT and digits.isdigit() and digits.isascii():
+        return Fraction(int(digits), 10 ** len(part))
+    if match := _FRACTION.fullmatch(text.strip()):
+        top, bottom = _integer(match[1] + match[2]), _integer(match[3])
+        if not bottom:
+            raise InputError(f"{describe(text)} divides by zero")
+        return Fraction(top, bottom)
+    if match := _decimal(text):
+        part, exponent = match[3] or "", _integer(match[4] or "0")
+        if abs(exponent) > limits.EXPONENT:
+            raise LimitError(
+                f"the exponent of {describe(text)} is past the limit of {limits.EXPONENT:,}"
+            )
+        top, shift = _integer(match[1] + match[2] + part), exponent - len(part)
+        return Fraction(top * 10**shift) if shift >= 0 else Fraction(top, 10**-shift)
+    raise InputError(f'expected a number such as 3, 0.25 or "5/6", got {describe(text)}')
+
+
+def _integer(digits: str) -> int:
+    if len(digits) <= _SHORT:
+        return int(digits)
+    if (count := len(digits.lstrip("+-"))) > limits.DIGITS:
+        raise LimitError(f"a number of {count:,} digits is past the limit of {limits.DIGITS:,}")
+    return int(mpz(digits, 10))
+
+
+def spell(value: Fraction | int) -> str:
+    """An integer or a fraction in lowest terms, at any length.
+
+    >>> spell(Fraction(10, 12)), spell(4)
+    ('5/6', '4')
+    """
+    top, bottom = value.as_integer_ratio()
+    if top.bit_length() + bottom.bit_length() > 3 * _SHORT:
+        return str(mpq(top, bottom))
+    return str(top) if bottom == 1 else f"{top}/{bottom}"
+
+
+def spell_decimal(value: Fraction | int) -> str:
+    """As `spell`, but as a decimal if that ends within 40 places.
+
+    >>> spell_decimal(Fraction(-1, 40)), spell_decimal(Fraction(1, 3))
+    ('-0.025', '1/3')
+    """
+    scale, rest = divmod(10**40, value.denominator)
+    if rest or value.denominator == 1:
+        return spell(value)
+    whole, part = divmod(abs(value.numerator) * scale, 10**40)
+    return f"{'-' if value.numerator < 0 else ''}{spell(whole)}.{part:040d}".rstrip("0")
+
+
+def approximate(value: Fraction | int, digits: int = 6) -> str:
+    """A decimal of so many significant digits, even beyond the range of floats."""
+    context = Context(prec=digits, Emin=MIN_EMIN, Emax=MAX_EMAX)
+    rounded = context.divide(Decimal(value.numerator), Decimal(value.denominator))
+    rounded = rounded.normalize(context)
+    return f"{rounded:f}" if -5 <= rounded.adjusted() < digits else f"{rounded:e}"
+
+
+def show(value: Fraction | int) -> str:
+    """A number for people: exact where that is short, and marked with ~ where it is not.
+
+    >>> show(Fraction(5, 6)), show(Fraction(1, 10**9)), show(Fraction(2**70, 3**44))
+    ('5/6', '1e-9', '~1.19885')
+    """
+    text = spell(value)
+    if len(text) <= 5 or (value.denominator == 1 and len(text) <= 15):
+        return text
+    if Fraction(Decimal(decimal := approximate(value, 9))) == value:
+        return decimal
+    return text if len(text) <= 11 else f"~{approximate(value)}"
+
+
+def describe(value: object) -> str:
+    """A short, printable account of an unexpected value, for error messages."""
+    if isinstance(value, str):
+        return repr(str(value) if len(value) <= 40 else value[:37] + "...")
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    if isinstance(value, int | Fraction):
+        return show(value)
+    if isinstance(value, numbers.Real | Decimal):
+        return str(value)[:40]
+    names = {"dict": "an object", "list": "a list", "tuple": "a list", "ndarray": "an array"}
+    return names.get(type(value).__name__, f"a {type(value).__name__}")
+
+
+def common_denominator(values: Iterable[Fraction | int], bits: int) -> int | None:
+    """The least common denominator, or None as soon as it passes so many bits."""
+    common = 1
+    for denominator in {value.denominator for value in values}:
+        common = math.lcm(common, denominator)
+        if common.bit_length() > bits:
+            return None
+    return common
+
+
+def numerators(values: Sequence[Fraction], place: str) -> tuple[list[int], int]:
+    """The values as integers over their least common denominator, and that denominator."""
+    bits = min(limits.NUMBER_BITS, limits.ARRAY_BITS // max(len(values), 1))
+    if (common := common_denominator(values, bits)) is None:
+        raise LimitError(
+            f"{place}: the common denominator of these {len(values):,} numbers is past the "
+            f"limit of {bits:,} bits; write them as decimals"
+        )
+    ratios = map(Fraction.as_integer_ratio, values)
+    return [top * (common // bottom) for top, bottom in ratios], common

@@ -1,0 +1,99 @@
+"""An ex-post rule written out: each bidder's expected units, for every profile and supply."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from itertools import product
+from typing import TYPE_CHECKING, TypeAlias
+
+from flowcheck.model.errors import LimitError
+from flowcheck.model.fields import Label, Matrix
+from flowcheck.model.instance import Instance
+from flowcheck.model.optional import require
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Profile: TypeAlias = tuple[int, ...]
+
+MAX_CELLS = 50_000_000
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """A symmetric, supply-monotone ex-post rule that averages back to the instance's rule.
+
+    Attributes:
+        instance: the rule that it delivers; under a tolerance, the lowered one.
+        sorted_rows: `[supply][bidder]` for each profile of positive probability, as type indices
+            that are sorted within each group. All other profiles follow from these.
+    """
+
+    instance: Instance
+    sorted_rows: Mapping[Profile, Matrix]
+
+    def units(self, profile: Profile) -> Matrix:
+        """`[supply][bidder]`: the expected total units, for a type's index for each bidder."""
+        bids = list(zip(self._membership, profile, strict=True))
+        groups, zero = self.instance.groups, Fraction(0)
+        levels = range(len(self.instance.supplies))
+        # A type of probability zero goes first. Only profiles with one of them count in its
+        # average, and nobody else's average counts them at all.
+        if unexpected := sum(not groups[g].counts[t] for g, t in bids):
+            return tuple(
+                tuple(
+                    zero if groups[g].counts[t] else groups[g].allocation[k][t] / unexpected
+                    for g, t in bids
+                )
+                for k in levels
+            )
+        seats = {bid: seat for seat, bid in enumerate(sorted(bids))}
+        rows = self.sorted_rows.get(tuple(t for _, t in sorted(bids)))
+        if rows is None:
+            return tuple((zero,) * len(bids) for _ in levels)
+        return tuple(tuple(row[seats[bid]] for bid in bids) for row in rows)
+
+    @property
+    def columns(self) -> list[str]:
+        """The names of the columns of `rows`."""
+        bidders = range(1, self.instance.bidders + 1)
+        return [*(f"type_{i}" for i in bidders), "supply", *(f"units_{i}" for i in bidders)]
+
+    def rows(self) -> Iterator[tuple[Label, ...]]:
+        """One row for each supply and each profile; under a joint prior, each listed profile."""
+        check_table_size(self.instance)
+        types = [self.instance.groups[g].types for g in self._membership]
+        joint = self.instance.joint
+        profiles = product(*(range(len(own)) for own in types)) if joint is None else joint.profiles
+        for profile in profiles:
+            labels = [own[t] for own, t in zip(types, profile, strict=True)]
+            for supply, units in zip(self.instance.supplies, self.units(profile), strict=True):
+                yield (*labels, supply, *units)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The rows as a pandas DataFrame. Numbers stay exact; `astype(float)` rounds them."""
+        pandas = require("pandas", extra="pandas")
+        return pandas.DataFrame(self.rows(), columns=self.columns)
+
+    @cached_property
+    def _membership(self) -> list[int]:
+        return self.instance.membership
+
+    def __repr__(self) -> str:
+        return f"<Table: {len(self.sorted_rows)} distinct profiles of {self.instance!r}>"
+
+
+def check_table_size(instance: Instance) -> None:
+    """Refuse a table that is too large to write out."""
+    if instance.joint is None:
+        profiles = sum(group.bidders * math.log10(len(group.types)) for group in instance.groups)
+    else:
+        profiles = math.log10(len(instance.joint.profiles))
+    cells = profiles + math.log10(len(instance.supplies) * (2 * instance.bidders + 1))
+    if cells > math.log10(MAX_CELLS):
+        raise LimitError(
+            f"the table would have about 1e{cells:.0f} cells, past the limit of {MAX_CELLS:,}; "
+            "a mechanism (extract -o) gives any one profile's units"
+        )
