@@ -1,0 +1,138 @@
+"""Exact flows with integers of any size, on OR-Tools' 64-bit solver.
+
+The question is always whether node 0 can meet every node's demand. One solve keeps the leading 60
+bits of the unmet demand; what it leaves is either rounding, which the next solve sees magnified,
+or a true shortage, which its cut proves.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowcheck.engines.arrays import Exact, Indices, Mask, zeros
+from flowcheck.model.errors import InternalError
+from flowcheck.runtime.isolation import interruptible
+from flowcheck.runtime.progress import track
+
+SOURCE = 0
+_BITS = 60
+_LONG_SOLVE = 300_000  # arcs; the solver holds the GIL, so larger solves run in a child
+
+
+@dataclass(frozen=True)
+class Network:
+    """Arcs with capacities, and a demand at each node. The total demand serves as infinity."""
+
+    tails: Indices
+    heads: Indices
+    capacities: Exact
+    demands: Exact
+
+    def __post_init__(self) -> None:
+        # OR-Tools checks none of this, and answers wrongly or crashes.
+        if not len(self.tails) == len(self.heads) == len(self.capacities):
+            raise InternalError("a network's arrays differ in length")
+        for ends in (self.tails, self.heads):
+            if len(ends) and not 0 <= ends.min() <= ends.max() < len(self.demands) < 2**31 - 1:
+                raise InternalError("an arc ends outside its network")
+
+    @classmethod
+    def join(cls, arcs: Iterable[tuple[Any, Any, Any]], demands: Exact) -> Self:
+        """A network from blocks of tails, heads and capacities. Each block is broadcast."""
+        blocks = [
+            np.broadcast_arrays(tails, heads, np.asarray(capacities, dtype=object))
+            for tails, heads, capacities in arcs
+        ]
+        tails, heads, capacities = (
+            np.concatenate(part, axis=None) for part in zip(*blocks, strict=True)
+        )
+        return cls(tails, heads, capacities, demands)
+
+
+@dataclass(frozen=True)
+class Flow:
+    """The amount on each arc, the demand met at each node, and the nodes cut off from node 0."""
+
+    amounts: Exact
+    met: Exact
+    starved: Mask
+
+
+def augment(network: Network) -> Flow:
+    """A flow that is maximal up to rounding at about 2**-60 of the total demand on each arc."""
+    total = network.demands.sum()
+    shift = max(0, total.bit_length() - _BITS)
+    # Twice the total, so that no arc is full for want of headroom.
+    capacities = (np.minimum(network.capacities, 2 * total) >> shift).astype(np.int64)
+    demands = (network.demands >> shift).astype(np.int64)
+    if capacities.min(initial=0) < 0 or demands.min() < 0:
+        raise InternalError("a network has a negative capacity")
+    solve = partial(_solve, network.tails, network.heads, capacities, demands)
+    amounts, met, starved = interruptible(solve) if len(capacities) > _LONG_SOLVE else solve()
+    return Flow(_widen(amounts, shift), _widen(met, shift), starved)
+
+
+def route(network: Network) -> Flow:
+    """A flow that meets every demand, or one whose starved nodes provably cannot be served."""
+    tails, heads, capacities = network.tails, network.heads, network.capacities
+    amounts, unmet = zeros(len(tails)), network.demands.copy()
+    starved = np.zeros(len(unmet), dtype=bool)
+    for _ in track(count(), "flow", "solves"):
+        if not unmet.any():
+            break
+        used = np.flatnonzero(amounts)
+        room = capacities.copy()
+        room[used] -= amounts[used]
+        step = augment(
+            Network(
+                np.concatenate([tails, heads[used]]),
+                np.concatenate([heads, tails[used]]),
+                np.concatenate([room, amounts[used]]),
+                unmet,
+            )
+        )
+        moved = np.flatnonzero(step.amounts[: len(tails)])
+        amounts[moved] += step.amounts[moved]
+        amounts[used] -= step.amounts[len(tails) :]
+        unmet = unmet - step.met
+        cut = step.starved[heads] & ~step.starved[tails]
+        if capacities[cut].sum() < network.demands[step.starved].sum():
+            starved = step.starved
+            break
+    return Flow(amounts, network.demands - unmet, starved)
+
+
+def _widen(values: NDArray[np.int64], shift: int) -> Exact:
+    wide, used = zeros(len(values)), np.flatnonzero(values)
+    wide[used] = values[used].astype(object) << shift
+    return wide
+
+
+def _solve(
+    tails: Indices, heads: Indices, capacities: NDArray[np.int64], demands: NDArray[np.int64]
+) -> tuple[NDArray[np.int64], NDArray[np.int64], Mask]:
+    from ortools.graph.python import max_flow
+
+    # Every arc is reversed. Push-relabel then starts from the demands, whose sum fits in 64 bits,
+    # and has nothing to send back when they can be met.
+    nodes, open_arcs, needy = len(demands), np.flatnonzero(capacities), np.flatnonzero(demands)
+    solver = max_flow.SimpleMaxFlow()
+    arcs = solver.add_arcs_with_capacity(
+        # The last arc is there because the solver knows only the nodes that arcs mention.
+        np.concatenate([heads[open_arcs], np.full(len(needy) + 1, nodes)]).astype(np.int32),
+        np.concatenate([tails[open_arcs], needy, [SOURCE]]).astype(np.int32),
+        np.concatenate([capacities[open_arcs], demands[needy], [0]]),
+    )
+    if (status := solver.solve(nodes, SOURCE)) != solver.OPTIMAL:
+        raise InternalError(f"OR-Tools' max-flow ended with status {status}")
+    flows = solver.flows(arcs)
+    amounts, met = np.zeros_like(capacities), np.zeros_like(demands)
+    amounts[open_arcs], met[needy] = flows[: len(open_arcs)], flows[len(open_arcs) : -1]
+    starved = np.zeros(nodes + 1, dtype=bool)
+    starved[solver.get_source_side_min_cut()] = True
+    return amounts, met, starved[:nodes]

@@ -1,0 +1,122 @@
+"""Seeded instances whose verdict is known by construction.
+
+Each batch is sold by a real auction, and what a type wins is handed over then or later. That rule
+is feasible, and some chain is tight; scaling that chain's entries moves it off the boundary.
+"""
+
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck.engines.arrays import Exact, Floats, exact_array, increments, zeros
+from flowcheck.methods.border import Border
+from flowcheck.model import fields, limits
+from flowcheck.model.chains import power_bits
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import Number, describe, exact, show
+
+RULES = ("planted", "drift", "highest-bid", "reserve", "lottery")
+SIDES = ("inside", "on", "outside")
+
+
+def generate(
+    rule: str = "planted",
+    side: str = "on",
+    *,
+    bidders: int = 3,
+    types: int = 4,
+    supplies: int = 3,
+    groups: int = 1,
+    margin: Number = "1/100",
+    seed: int = 0,
+) -> Instance:
+    """An instance that is feasible `inside` or `on` the boundary, and infeasible `outside` it.
+
+    Args:
+        rule: "planted" mixes three priority orders for each unit, and one hidden chain is tight.
+            "drift" follows one order that changes slowly, so many chains are nearly tight.
+            "highest-bid" sells each unit to the highest bid (between groups, the earlier wins a
+            tie), "reserve" does so above the median type only, and "lottery" ignores the bids.
+        side: where the rule lies.
+        bidders, types: how many in each group. Every group has its own random prior.
+        supplies: the rule is stated at the supplies 1 to this.
+        groups: how many groups there are.
+        margin: the part by which the tight entries are lowered inside, or raised outside.
+        seed: the same seed gives the same instance.
+
+    >>> generate("highest-bid", "outside", bidders=2, types=3, supplies=5)
+    <Instance: 2 bidders, 3 types, 5 supplies>
+    """
+    for name, value, known in (("rule", rule, RULES), ("side", side, SIDES)):
+        if value not in known:
+            raise InputError(f"{name}: expected one of {', '.join(known)}, got {describe(value)}")
+    sizes = {"bidders": bidders, "types": types, "supplies": supplies, "groups": groups}
+    bidders, types, supplies, groups = (fields.whole(x, name, least=1) for name, x in sizes.items())
+    if groups * types * supplies > limits.ENTRIES:
+        raise LimitError(f"groups x types x supplies is past the limit of {limits.ENTRIES:,}")
+    if not 0 < (margin := exact(margin, "margin")) < 1:
+        raise InputError(f"margin: must lie between 0 and 1, got {show(margin)}")
+    rng = np.random.default_rng(fields.whole(seed, "seed"))
+    blank = Instance(
+        groups=[
+            {"bidders": bidders, "weights": weights, "allocation": [[0] * types]}
+            for weights in rng.integers(1, 100, (groups, types)).tolist()
+        ],
+        name=f"{rule}, {side} the boundary, seed {seed}",
+    ).replace(supplies=tuple(map(Fraction, range(1, supplies + 1))))
+
+    digits = 12 + len(str(blank.bidders)) + (int(1 / margin).bit_length() * 3) // 10
+    bits = limits.NUMBER_BITS // 4 if side == "on" else 8 * digits
+    if side == "on" and rule != "lottery" and power_bits(blank) > bits:
+        raise LimitError("bidders: too many to write a rule exactly on the boundary")
+    totals, tight = _auction(rule, blank, Border(blank.groups, bits), rng)
+    factor = mpq({"inside": 1 - margin, "on": 1, "outside": 1 + margin}[side])
+    totals *= np.where(tight, factor, min(factor, mpq(99, 100)))
+    allocation: Any = np.frompyfunc(_rounding(side, digits), 1, 1)(
+        np.maximum.accumulate(totals, axis=0)
+    )
+    return blank.with_rules(
+        tuple(map(tuple, part)) for part in np.split(allocation, groups, axis=1)
+    )
+
+
+def _rounding(side: str, digits: int) -> Callable[[Fraction], Fraction]:
+    """Off the boundary, entries are rounded to decimals, away from it."""
+    scale, sign = 10**digits, -1 if side == "outside" else 1
+    return exact if side == "on" else lambda x: Fraction(sign * int(sign * x * scale // 1), scale)
+
+
+def _auction(
+    rule: str, blank: Instance, border: Border, rng: np.random.Generator
+) -> tuple[Exact, Exact]:
+    """Each kind's total at the supplies where it is handed over, and which of those are tight."""
+    supplies, types = len(blank.supplies), len(blank.groups[0].types)
+    value = np.tile(np.arange(types) / types, len(blank.groups))
+    supply, shape = np.arange(1, supplies + 1)[:, None], (supplies, len(value))
+    everywhere = np.ones(shape, dtype=bool)
+
+    def by_priority(scores: Floats) -> Exact:
+        order, shares = np.argsort(-scores, kind="stable"), zeros(len(scores))
+        shares[order] = increments(border.prefixes(order))
+        shares /= border.presence
+        return shares
+
+    if rule not in ("planted", "drift"):
+        even = exact_array([mpq(1, blank.bidders)] * len(value))
+        shares = even if rule == "lottery" else by_priority(value)
+        sold = value >= (types // 2 / types if rule == "reserve" else 0)
+        return supply.astype(object) * np.where(sold, shares, 0), everywhere
+
+    scores = value + rng.normal(0, 0.3 / supplies**0.5, shape).cumsum(axis=0)
+    handed_over = (rng.random(shape) < 0.3) | (supply == supplies)
+    if rule == "drift":
+        return np.array([by_priority(row) for row in scores]).cumsum(0) * handed_over, everywhere
+    level = rng.integers(0, supplies + 1, len(value))
+    level[-1] = supplies
+    draws = scores + 100 * (level >= supply) + rng.normal(0, 0.3, (3, *shape))
+    shares = np.array([[by_priority(row) for row in draw] for draw in draws]).sum(axis=0) / 3
+    return shares.cumsum(axis=0) * (handed_over | (supply == level)), supply == level

@@ -1,0 +1,32 @@
+"""The registry of methods, and the choice among them."""
+
+from flowcheck.methods import lp, maxflow, network, oracle, succinct
+from flowcheck.methods.base import Method
+from flowcheck.methods.merging import are_alike
+from flowcheck.model.errors import InputError
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import describe
+
+METHODS = {
+    method.name: method
+    for method in (network.METHOD, maxflow.METHOD, lp.METHOD, oracle.METHOD, succinct.METHOD)
+}
+AUTO = "auto"
+
+# Unequal bidders: up to this many arcs, maxflow measures faster than oracle (docs/benchmarks.md).
+_FEW_ARCS = 100_000
+
+
+def choose(name: str, instance: Instance) -> Method:
+    """The method of that name or, for "auto", the one that should be fastest."""
+    if name != AUTO:
+        if not isinstance(name, str) or name not in METHODS:
+            raise InputError(
+                f"method: expected one of {', '.join([AUTO, *METHODS])}, got {describe(name)}"
+            )
+        return METHODS[name]
+    if instance.joint is not None:
+        return maxflow.METHOD
+    if are_alike(instance.groups):
+        return succinct.METHOD
+    return maxflow.METHOD if maxflow.fits(instance, _FEW_ARCS) else oracle.METHOD

@@ -1,0 +1,76 @@
+"""The network of Theorem 3.1 on OR-Tools, with equal bidders merged into multisets.
+
+The layers that only gather arcs are left out, and so is noSell: the rule is feasible when every
+(supply, kind) node gets its demand.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from flowcheck.engines.arrays import zeros
+from flowcheck.engines.flow import SOURCE, Network, route
+from flowcheck.methods.base import Finding, Method
+from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
+from flowcheck.model.chains import power_bits
+from flowcheck.model.instance import Instance
+
+MAX_ARCS = 10_000_000
+MAX_PRIOR_BITS = 4_000
+
+
+def arcs(instance: Instance) -> float:
+    """How many arcs the network has."""
+    profiles, seats = count_profiles(instance, ordered=False), float(len(instance.groups))
+    if instance.joint is None:
+        # Of the multisets of n among m types, the part n / (n + m - 1) holds any one type.
+        sizes = ((group.bidders, sum(map(bool, group.counts))) for group in instance.groups)
+        seats = sum(n * m / (n + m - 1) for n, m in sizes)
+    return profiles * (len(instance.supplies) * (seats + 2) - 1)
+
+
+def fits(instance: Instance, most: int = MAX_ARCS) -> bool:
+    """Whether the network has at most so many arcs, and numbers of a workable length."""
+    return _weight(instance) <= most and power_bits(instance) <= MAX_PRIOR_BITS
+
+
+def _weight(instance: Instance) -> float:
+    # An arc of a long number costs as much as several: more memory, and more solves.
+    return arcs(instance) * max(1, power_bits(instance) / 200)
+
+
+def _admit(instance: Instance) -> None:
+    refuse_if_over("maxflow", arcs(instance), MAX_ARCS, "arcs", instance)
+    refuse_if_over("maxflow", _weight(instance), MAX_ARCS, "arcs' worth of 200 bits", instance)
+    if instance.joint is None:
+        bits = power_bits(instance)
+        refuse_if_over("maxflow", bits, MAX_PRIOR_BITS, "bits for a probability", instance)
+
+
+def _solve(instance: Instance) -> Iterator[Finding]:
+    profiles = Profiles(instance, ordered=False)
+    due = profiles.gains * profiles.presence
+    supplies, count = len(due), len(profiles.masses)
+    kinds = 1 + np.arange(due.size).reshape(due.shape)
+    stores = 1 + due.size + np.arange(supplies * count).reshape(supplies, count)
+    profile, seat = np.nonzero(profiles.copies)
+    endless = due.sum()
+    network = Network.join(
+        [
+            (stores[:, profile], kinds[:, profiles.kinds[profile, seat]], endless),
+            (stores[:-1], stores[1:], endless),
+            (SOURCE, stores, np.multiply.outer(profiles.sizes, profiles.masses)),
+        ],
+        demands=np.concatenate([zeros(1), due.ravel(), zeros(stores.size)]),
+    )
+    flow = route(network)
+    size = {"nodes": len(network.demands), "arcs": len(network.tails)}
+    if flow.starved.any():
+        yield profiles.violation(flow.starved[kinds], size)
+    else:
+        given = zeros((supplies, *profiles.kinds.shape))
+        given[:, profile, seat] = flow.amounts[: supplies * len(seat)].reshape(supplies, -1)
+        yield profiles.delivery(given, size)
+
+
+METHOD = Method("maxflow", _solve, _admit, explicit=True)

@@ -1,0 +1,130 @@
+"""The six-layer network of Theorem 3.1 in networkx, node for node as in the paper."""
+
+from collections.abc import Hashable, Iterator
+from fractions import Fraction
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from flowcheck.engines.arrays import exact_array
+from flowcheck.methods.base import Finding, Method
+from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
+from flowcheck.model.instance import Instance
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+MAX_ARCS = 200_000
+
+
+class SixLayers:
+    """The network of a rule that never falls. Capacities are integers, `scale` to a unit.
+
+    Attributes:
+        unsold: the capacity of noSell's arc. The paper assumes that it is not negative.
+        stores: `[supply][profile]`, the nodes of the third layer.
+        bidders: `[supply]`, the nodes of the fourth layer by their bidder and kind.
+    """
+
+    def __init__(self, instance: Instance) -> None:
+        self.profiles = profiles = Profiles(instance, ordered=True)
+        self.scale = profiles.total * profiles.unit
+        self.full = profiles.sizes.sum() * profiles.total
+        self.unsold = self.full - (profiles.gains * profiles.presence).sum()
+        labels = [label for group in instance.groups for label in group.types]
+        bids = [tuple(labels[kind] for kind in row) for row in profiles.kinds]
+        seats = sorted({seat for row in profiles.kinds.tolist() for seat in enumerate(row)})
+        levels = range(1, len(instance.supplies) + 1)
+        self.stores = [[("profile", k, profile) for profile in bids] for k in levels]
+        self.bidders = [
+            {(i, kind): ("bidder", k, i + 1, labels[kind]) for i, kind in seats} for k in levels
+        ]
+
+    def solve(self) -> "nx.DiGraph":
+        """The graph, with a maximum flow and a minimum cut. No capacity means no bound."""
+        import networkx as nx
+
+        graph = self._build(nx.DiGraph())
+        residual = nx.flow.preflow_push(graph, "source", "sink")
+        unfilled = [
+            (u, v) for u, v, arc in residual.edges(data=True) if arc["flow"] < arc["capacity"]
+        ]
+        reaching = nx.DiGraph(unfilled)
+        reaching.add_node("sink")
+        far = nx.ancestors(reaching, "sink") | {"sink"}
+        for node, data in graph.nodes(data=True):
+            data["side"] = "sink" if node in far else "source"
+        for u, v, arc in graph.edges(data=True):
+            arc["flow"] = residual[u][v]["flow"] if residual.has_edge(u, v) else 0
+            arc["cut"] = u not in far and v in far
+        graph.graph.update(flow=residual.graph["flow_value"], full_flow=self.full)
+        return graph
+
+    def _build(self, graph: "nx.DiGraph") -> "nx.DiGraph":
+        profiles, last = self.profiles, len(self.stores)
+        layers: list[list[Hashable]] = [
+            ["source"],
+            [("source", k + 1) for k in range(last)],
+            [node for row in self.stores for node in row],
+            [*(node for row in self.bidders for node in row.values()), "noSell"],
+            [("sink", k + 1) for k in range(last)],
+            ["sink"],
+        ]
+        for layer, nodes in enumerate(layers, 1):
+            graph.add_nodes_from(nodes, layer=layer)
+        sizes = [group.bidders for group in profiles.instance.groups for _ in group.types]
+        due = profiles.gains * (profiles.presence // exact_array(sizes))
+        for k in range(last):
+            graph.add_edge("source", ("source", k + 1))
+            for p, store in enumerate(self.stores[k]):
+                arriving = profiles.sizes[k] * profiles.masses[p]
+                graph.add_edge(("source", k + 1), store, capacity=arriving)
+                graph.add_edge(store, self.stores[k + 1][p] if k + 1 < last else "noSell")
+                for seat in enumerate(profiles.kinds[p].tolist()):
+                    graph.add_edge(store, self.bidders[k][seat])
+            for (_, kind), node in self.bidders[k].items():
+                graph.add_edge(node, ("sink", k + 1), capacity=due[k, kind])
+            graph.add_edge(("sink", k + 1), "sink")
+        graph.add_edge("noSell", ("sink", last), capacity=self.unsold)
+        return graph
+
+    def in_units(self) -> "nx.DiGraph":
+        """The solved graph, with capacities and flows as Fractions of a unit."""
+        graph = self.solve()
+        for data in (graph.graph, *(arc for _, _, arc in graph.edges(data=True))):
+            for key in data.keys() & {"capacity", "flow", "full_flow"}:
+                data[key] = Fraction(data[key], self.scale)
+        return graph
+
+
+def _admit(instance: Instance) -> None:
+    kinds = sum(group.bidders * len(group.types) for group in instance.groups)
+    each = count_profiles(instance, ordered=True) * (instance.bidders + 2) + kinds + 2
+    refuse_if_over("network", len(instance.supplies) * each + 1, MAX_ARCS, "arcs", instance)
+
+
+def _solve(instance: Instance) -> Iterator[Finding]:
+    network = SixLayers(instance)
+    profiles = network.profiles
+    starved = np.zeros(profiles.gains.shape, dtype=bool)
+    if network.unsold < 0:  # more is promised in all than there is
+        yield profiles.violation(~starved, {})
+        return
+    graph = network.solve()
+    size = {"nodes": graph.number_of_nodes(), "arcs": graph.number_of_edges()}
+    if graph.graph["flow"] < network.full:
+        for k, nodes in enumerate(network.bidders):
+            for (_, kind), node in nodes.items():
+                starved[k, kind] |= graph.nodes[node]["side"] == "sink"
+        yield profiles.violation(starved, size)
+    else:
+        given = exact_array(
+            graph[store][nodes[seat]]["flow"]
+            for stores, nodes in zip(network.stores, network.bidders, strict=True)
+            for store, kinds in zip(stores, profiles.kinds.tolist(), strict=True)
+            for seat in enumerate(kinds)
+        )
+        yield profiles.delivery(given.reshape(-1, *profiles.kinds.shape), size)
+
+
+METHOD = Method("network", _solve, _admit, explicit=True)

@@ -1,0 +1,168 @@
+"""The profiles that the explicit methods enumerate, and what a flow over them amounts to.
+
+A *kind* is one type of one group, numbered across the groups. Amounts of units are integers: the
+expected units, times the profiles' total mass, times `unit`.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from itertools import chain, combinations, combinations_with_replacement, product
+
+import numpy as np
+
+from flowcheck.engines.arrays import (
+    Exact,
+    Indices,
+    Mask,
+    exact_array,
+    increments,
+    sums_by,
+    zeros,
+)
+from flowcheck.methods.base import Finding
+from flowcheck.model.errors import LimitError
+from flowcheck.model.fields import Matrix
+from flowcheck.model.instance import Group, Instance
+from flowcheck.model.numbers import numerators
+from flowcheck.model.table import MAX_CELLS, Profile, Table
+
+
+class Profiles:
+    """Every profile, in order of bidders or else as multisets of each group's likely types.
+
+    Attributes:
+        kinds, copies: `[profile][seat]`, who sits there and how many of them. A multiset has one
+            seat for each of its kinds; a spare seat has no copies.
+        masses: each profile's probability, times `total`.
+        sizes: each batch's size, times `unit`.
+        gains: `[supply][kind]`, the rule's increments, times `unit`.
+        presence: the expected number of bidders of each kind, times `total`.
+    """
+
+    def __init__(self, instance: Instance, *, ordered: bool) -> None:
+        self.instance = instance
+        self.offsets = np.cumsum([0, *(len(group.types) for group in instance.groups)])
+        if instance.joint is not None:
+            self.kinds = np.array(instance.joint.profiles) + self.offsets[:-1]
+            self.copies, self.masses = np.ones_like(self.kinds), exact_array(instance.joint.counts)
+        else:
+            self._enumerate(ordered)
+        self.total: int = self.masses.sum()
+        rows = zip(*(group.allocation for group in instance.groups), strict=True)
+        entries = [*instance.batches, *chain.from_iterable(chain.from_iterable(rows))]
+        tops, self.unit = numerators(entries, "allocation")
+        self.sizes, rule = np.split(exact_array(tops), [len(instance.supplies)])
+        self.gains = increments(rule.reshape(len(self.sizes), -1))
+        self.presence = self._by_kind(self.masses[:, None] * self.copies.astype(object))
+
+    def _enumerate(self, ordered: bool) -> None:
+        parts = [(_tuples if ordered else _multisets)(group) for group in self.instance.groups]
+        kinds, copies, self.masses = [], [], exact_array([1])
+        for _, _, masses in parts:
+            self.masses = np.multiply.outer(self.masses, masses).ravel()
+        place, stride = np.arange(len(self.masses)), len(self.masses)
+        for (types, counts, masses), offset in zip(parts, self.offsets, strict=False):
+            stride //= len(masses)
+            kinds.append(types[place // stride % len(masses)] + offset)
+            copies.append(counts[place // stride % len(masses)])
+        self.kinds, self.copies = np.hstack(kinds), np.hstack(copies)
+
+    def _by_kind(self, amounts: Exact) -> Exact:
+        return sums_by(self.kinds.ravel(), amounts.ravel(), self.offsets[-1])
+
+    def violation(self, starved: Mask, size: Mapping[str, int]) -> Finding:
+        """The chain of a minimum cut, from the `[supply][kind]` cells on the sink's side."""
+        levels = (starved * np.arange(1, len(starved) + 1)[:, None]).max(axis=0)
+        chains = np.split(levels, self.offsets[1:-1])
+        return Finding(levels=tuple(tuple(part.tolist()) for part in chains), size=size)
+
+    def delivery(self, given: Exact, size: Mapping[str, int]) -> Finding:
+        """The shares and the table of a full flow: `[supply][profile][seat]` increments."""
+        shares = None if self.instance.joint is not None else self._shares(given)
+        return Finding(shares=shares, table=lambda: self._table(given), size=size)
+
+    def _shares(self, given: Exact) -> tuple[Matrix, ...]:
+        """Trace each unit to a batch, the latest that it can have come from."""
+        waiting, rows = zeros(self.kinds.shape), []
+        for size, due in zip(self.sizes[::-1], given[::-1], strict=True):
+            waiting += due
+            filled = np.minimum(waiting.cumsum(axis=1), (size * self.masses)[:, None])
+            taken = increments(filled, axis=1)
+            waiting -= taken
+            pairs = zip(self._by_kind(taken), size * self.presence, strict=True)
+            rows.append([Fraction(won, sure) if sure else Fraction(1) for won, sure in pairs])
+        spans = zip(self.offsets, self.offsets[1:], strict=False)
+        return tuple(tuple(tuple(row[a:b]) for row in reversed(rows)) for a, b in spans)
+
+    def _table(self, given: Exact) -> Table:
+        """Average the flow over bidders of one kind, and over the orders of each profile."""
+        if len(given) * len(self.masses) * self.instance.bidders > MAX_CELLS:
+            raise LimitError(f"the table is past the limit of {MAX_CELLS:,} cells")
+        types = np.concatenate([np.arange(len(group.types)) for group in self.instance.groups])
+        orders: dict[Profile, list[int]] = defaultdict(list)
+        for p in np.flatnonzero(self.masses).tolist():
+            orders[tuple(sorted(self.kinds[p].repeat(self.copies[p]).tolist()))].append(p)
+        totals, rows = given.cumsum(axis=0), {}
+        for bidders, alike in orders.items():
+            held, kinds = totals[:, alike], self.kinds[alike]
+            whole, units = self.masses[alike].sum() * self.unit, {}
+            for kind in set(bidders):
+                heads = bidders.count(kind) * whole
+                units[kind] = [Fraction(x, heads) for x in held[:, kinds == kind].sum(axis=1)]
+            profile = tuple(types[list(bidders)].tolist())
+            rows[profile] = tuple(zip(*(units[kind] for kind in bidders), strict=True))
+        return Table(self.instance, rows)
+
+
+def count_profiles(instance: Instance, *, ordered: bool) -> float:
+    """How many profiles `Profiles` would list, without listing them. It may be infinite."""
+    if instance.joint is not None:
+        return len(instance.joint.profiles)
+    log = 0.0
+    for group in instance.groups:
+        n, m = group.bidders, len(group.types) if ordered else sum(map(bool, group.counts))
+        log += (
+            n * math.log(m) if ordered else math.lgamma(n + m) - math.lgamma(n + 1) - math.lgamma(m)
+        )
+    return round(math.exp(log)) if log < 700 else math.inf
+
+
+def refuse_if_over(method: str, size: float, limit: int, what: str, instance: Instance) -> None:
+    """Refuse a problem past an explicit method's limit, and name the method to use."""
+    if size <= limit:
+        return
+    if instance.joint is not None:
+        advice = "list fewer profiles" if method == "maxflow" else "use maxflow"
+    else:
+        advice = "use succinct" if len(instance.groups) == 1 else "use oracle"
+    amount = f"{size:,.0f}" if size < 1e12 else f"{size:.0e}" if size < math.inf else "over 1e300"
+    raise LimitError(f"{method} would need {amount} {what}, past its limit of {limit:,}; {advice}")
+
+
+def _stack(rows: Iterable[tuple[int, ...]], width: int) -> Indices:
+    return np.fromiter(chain.from_iterable(rows), dtype=np.intp).reshape(-1, width)
+
+
+def _tuples(group: Group) -> tuple[Indices, Indices, Exact]:
+    types = _stack(product(range(len(group.types)), repeat=group.bidders), group.bidders)
+    return types, np.ones_like(types), exact_array(group.counts)[types].prod(axis=1)
+
+
+def _multisets(group: Group) -> tuple[Indices, Indices, Exact]:
+    likely = np.flatnonzero(exact_array(group.counts))
+    n, m = group.bidders, len(likely)
+    if n <= m:  # a seat for each bidder; equal bidders share the last of their seats
+        types = _stack(combinations_with_replacement(range(m), n), n)
+        last = np.diff(types, axis=1, append=m) > 0
+        seated = np.maximum.accumulate(last * np.arange(1, n + 1), axis=1)
+        copies = np.diff(seated, axis=1, prepend=0)
+    else:  # a seat for each type, by stars and bars
+        stars = range(n + m - 1) if m > 1 else ()
+        bars = _stack(((-1, *inner, n + m - 1) for inner in combinations(stars, m - 1)), m + 1)
+        copies = np.diff(bars, axis=1) - 1
+        types = np.broadcast_to(np.arange(m), copies.shape)
+    ways = np.frompyfunc(math.comb, 2, 1)(copies.cumsum(axis=1), copies)
+    chances = exact_array(group.counts)[likely[types]] ** copies.astype(object)
+    return likely[types], copies, (ways * chances).prod(axis=1)
