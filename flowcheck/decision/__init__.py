@@ -1,0 +1,1 @@
+"""From an instance to a verdict: a method proposes, and the checker decides."""

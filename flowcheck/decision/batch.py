@@ -1,0 +1,130 @@
+"""Check many rules, here or on any executor. One bad file does not stop the others."""
+
+import os
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sized
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+from flowcheck.decision.checking import check
+from flowcheck.decision.result import Result
+from flowcheck.files import instances
+from flowcheck.files.source import PathLike, Source
+from flowcheck.model.errors import FlowcheckError, InputError, InternalError, LimitError
+from flowcheck.model.instance import Instance
+from flowcheck.runtime.progress import track
+
+T = TypeVar("T")
+Rule: TypeAlias = Instance | PathLike
+
+_WAITING, _WAITING_BYTES = 1000, 2**29  # how far reading may run ahead of the results
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One rule's result, or its error. `name` is its path, or its place in the list."""
+
+    name: str
+    result: Result | None = None
+    error: FlowcheckError | None = None
+
+
+def check_many(
+    rules: Iterable[Rule] | PathLike,
+    *,
+    executor: Executor | None = None,
+    bidders: int | None = None,
+    **options: Any,
+) -> Iterator[Outcome]:
+    """The outcome of each instance, file, or file in a folder, in their order.
+
+    Args:
+        rules: files are read here and sent to the workers, which need no shared disk.
+        executor: any `concurrent.futures` executor; for Dask, `client.get_executor()`.
+        bidders: as for `load`.
+        options: `method`, `tolerance`, `load` and `time_limit`, as for `check`.
+    """
+    listed = [rules] if isinstance(rules, str | os.PathLike) else rules
+    for name, found in run_each(partial(_check, bidders, options), expand(listed), executor):
+        yield Outcome(name, found) if isinstance(found, Result) else Outcome(name, error=found)
+
+
+def expand(rules: Iterable[T]) -> list[T | Path]:
+    """The rules, with each folder replaced by the instance files directly in it."""
+    found: list[T | Path] = []
+    for rule in rules:
+        if isinstance(rule, str | os.PathLike) and rule != "" and (folder := Path(rule)).is_dir():
+            files = (x for x in folder.iterdir() if x.suffix.lower() in instances.SUFFIXES)
+            # Names that begin so are hidden files, and the locks of open spreadsheets.
+            found += sorted(x for x in files if not x.name.startswith((".", "~$"))) or [rule]
+        else:
+            found.append(rule)
+    return found
+
+
+def run_each(
+    job: Callable[[Any], T], rules: Iterable[Rule], executor: Executor | None
+) -> Iterator[tuple[str, T | FlowcheckError]]:
+    """Each rule's name, and what the job makes of it as an Instance or a Source."""
+    total = len(rules) if isinstance(rules, Sized) else None
+    return iter(track(_run_each(job, rules, executor), "rules", "rules", total))
+
+
+def _run_each(
+    job: Callable[[Any], T], rules: Iterable[Rule], executor: Executor | None
+) -> Iterator[tuple[str, T | FlowcheckError]]:
+    waiting: deque[tuple[str, int, Future[Any] | FlowcheckError]] = deque()
+
+    def oldest() -> tuple[str, T | FlowcheckError]:
+        name, _, future = waiting.popleft()
+        return name, future if isinstance(future, FlowcheckError) else _guarded(future.result)
+
+    try:
+        for i, rule in enumerate(rules):
+            name = os.fspath(rule) if isinstance(rule, str | os.PathLike) else f"rules[{i}]"
+            item = rule if isinstance(rule, Instance) else _guarded(_read, rule)
+            if isinstance(item, FlowcheckError):
+                waiting.append((name, 0, item))
+            elif executor is None:
+                yield name, _guarded(job, item)
+            else:
+                size = len(item.data) if isinstance(item, Source) else 0
+                waiting.append((name, size, _guarded(executor.submit, _guarded, job, item)))
+            while waiting and (
+                executor is None
+                or len(waiting) > _WAITING
+                or sum(size for _, size, _ in waiting) > _WAITING_BYTES
+            ):
+                yield oldest()
+        while waiting:
+            yield oldest()
+    finally:
+        for _, _, future in waiting:
+            if isinstance(future, Future):
+                future.cancel()
+
+
+def _read(path: PathLike) -> Source:
+    if isinstance(path, str | os.PathLike) and path != "" and Path(path).is_dir():
+        raise InputError(f"{path}: the folder has no {', '.join(instances.SUFFIXES)} file")
+    return Source.read(path)
+
+
+def _guarded(call: Callable[..., T], *arguments: Any) -> T | FlowcheckError:
+    try:
+        return call(*arguments)
+    except FlowcheckError as error:
+        return error
+    except MemoryError:
+        return LimitError("there is not enough memory")
+    except Exception:
+        return InternalError(traceback.format_exc())
+
+
+def _check(bidders: int | None, options: dict[str, Any], rule: Instance | Source) -> Result:
+    instance = rule if isinstance(rule, Instance) else instances.load(rule, bidders=bidders)
+    return check(instance, **options)

@@ -1,0 +1,151 @@
+"""Check a rule, and verify a certificate."""
+
+import math
+import os
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from flowcheck import methods
+from flowcheck.decision.loads import find_load
+from flowcheck.decision.proof import bad_entries, lowered, objection, prove
+from flowcheck.decision.result import InfeasibleError, Result
+from flowcheck.files import certificates
+from flowcheck.files.source import PathLike
+from flowcheck.methods.base import Finding, Method
+from flowcheck.model import fields
+from flowcheck.model.certificate import Certificate, Verdict
+from flowcheck.model.errors import InputError, LimitError, UndecidedError
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import Number, describe
+from flowcheck.runtime.isolation import TimeLimitError, isolated
+
+
+def check(
+    instance: Instance,
+    method: str = methods.AUTO,
+    tolerance: Number = 0,
+    *,
+    load: bool = False,
+    time_limit: float | None = None,
+) -> Result:
+    """Decide whether some auction delivers the rule and never takes a unit back (Theorem 3.1).
+
+    Args:
+        instance: the rule.
+        method: "auto", "network", "maxflow", "lp", "oracle" or "succinct". An instance that is too
+            large for an explicit method raises LimitError.
+        tolerance: accept the rule if a feasible one differs from it by at most this in each entry.
+        load: find the load too, and the chain that attains it.
+        time_limit: seconds after which the verdict is undecided.
+
+    >>> check(Instance(bidders=2, weights=[1, 1], allocation=[[0, "4/5"]]), load=True).load
+    Fraction(16, 15)
+    """
+    require_instance(instance)
+    tolerance = fields.non_negative(tolerance, "tolerance")
+    if (seconds := seconds_of(time_limit)) is None:
+        return _check(instance, method, tolerance, load)
+    try:
+        job = partial(_without_instance, instance, method, tolerance, load)
+        return Result(instance, **isolated(job, seconds))
+    except TimeLimitError as error:
+        name = methods.choose(method, instance).name
+        return Result(instance, Verdict.UNDECIDED, name, tolerance, seconds, reason=str(error))
+
+
+def verify(
+    instance: Instance, certificate: Certificate | Mapping[str, Any] | PathLike | None
+) -> bool:
+    """Whether the certificate proves its verdict on this instance. No solver takes part.
+
+    The certificate may also be its JSON value or its file. A malformed one raises InputError.
+    """
+    require_instance(instance)
+    if certificate is None:
+        return False
+    if isinstance(certificate, str | os.PathLike):
+        certificate = certificates.load_certificate(certificate)
+    elif not isinstance(certificate, Certificate):
+        certificate = certificates.from_json(certificate)
+    try:
+        return objection(instance, certificate) is None
+    except InputError:  # it was made for an instance of another shape
+        return False
+
+
+def decide(
+    instance: Instance, method: str, tolerance: Fraction
+) -> tuple[Result, Instance, Finding]:
+    """The result, the lowered rule, and what the method found."""
+    started = time.perf_counter()
+    low = lowered(instance, tolerance)
+    chosen = methods.choose(method, low)
+    reason: str | None
+    try:
+        proof = prove(instance, low, tolerance, chosen)
+    except UndecidedError as error:
+        certificate, finding, reason = None, Finding(), str(error)
+    else:
+        certificate, finding, reason = proof.certificate, proof.finding, None
+    verdict = Verdict.UNDECIDED if certificate is None else certificate.verdict
+    seconds = time.perf_counter() - started
+    result = Result(
+        instance, verdict, chosen.name, tolerance, seconds, certificate, reason, finding.size
+    )
+    return result, low, finding
+
+
+def require_feasible(result: Result) -> None:
+    """Raise the error that fits any other verdict."""
+    if result.verdict == Verdict.INFEASIBLE:
+        raise InfeasibleError(result)
+    if result.verdict == Verdict.UNDECIDED:
+        raise UndecidedError(result.reason)
+
+
+def require_instance(value: object) -> None:
+    """Refuse anything but an Instance, with the way to get one."""
+    if not isinstance(value, Instance):
+        raise InputError(f"expected an Instance, got {describe(value)}; flowcheck.load makes one")
+
+
+def seconds_of(time_limit: object) -> float | None:
+    """A user's time limit, checked."""
+    if time_limit is None or time_limit == math.inf:
+        return None
+    return float(min(fields.positive(time_limit, "time limit"), Fraction(10**9)))
+
+
+def _check(instance: Instance, method: str, tolerance: Fraction, load: bool) -> Result:
+    started = time.perf_counter()
+    result, low, _ = decide(instance, method, tolerance)
+    if load and result.certificate is not None:
+        result = _with_load(result, low, methods.METHODS[result.method])
+    return replace(result, seconds=time.perf_counter() - started)
+
+
+def _without_instance(*arguments: Any) -> dict[str, Any]:
+    # The parent has the instance already, and sending it back could take longer than the check.
+    return {key: value for key, value in vars(_check(*arguments)).items() if key != "instance"}
+
+
+def _with_load(result: Result, low: Instance, method: Method) -> Result:
+    instance, tolerance = result.instance, result.tolerance
+    for entry in () if result else bad_entries(instance, low, tolerance):
+        given, floor = (
+            x.groups[entry.group].allocation[entry.level - 1][entry.type] for x in (instance, low)
+        )
+        if floor > given + tolerance:
+            return replace(
+                result, reason="a rule that is negative or falls with supply has no load"
+            )
+    try:
+        found = find_load(low, method)
+    except (UndecidedError, LimitError) as error:
+        return replace(result, reason=f"the load was not found: {error}")
+    exact = found.bound if found.exact else None
+    return replace(result, load=exact, load_bound=found.bound, binding=found.levels)

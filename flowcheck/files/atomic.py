@@ -1,0 +1,63 @@
+"""Write a file whole or not at all, and never over an input."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from flowcheck.files.source import PathLike
+from flowcheck.model.errors import InputError
+
+
+@contextmanager
+def writing(path: PathLike) -> Iterator[BinaryIO]:
+    """A stream whose contents replace the file only when the block ends without an error."""
+    try:
+        if (given := Path(path)).exists() and not given.is_file():  # a pipe or a device stays one
+            with given.open("wb") as file:
+                yield file
+            return
+        target = given.resolve()
+        draft = target.with_name(f".flowcheck-{secrets.token_hex(6)}.tmp")
+        try:
+            with draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write the text in UTF-8."""
+    with writing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
+    """Before any work is done, refuse outputs that would overwrite an input or each other."""
+    taken = {_identity(Path(path)): "an input" for path in inputs if path is not None}
+    for path in (Path(output) for output in outputs if output is not None):
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder; name a file to write")
+        if not path.parent.is_dir():
+            raise InputError(f"{path}: the folder {path.parent} does not exist")
+        if (identity := _identity(path)) in taken:
+            raise InputError(f"{path}: this would overwrite {taken[identity]}; choose another name")
+        taken[identity] = "another output"
+
+
+def _identity(path: Path) -> object:
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.realpath(path)
+    return status.st_dev, status.st_ino

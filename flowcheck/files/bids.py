@@ -1,0 +1,42 @@
+"""A list of bids, from the command line or from a file."""
+
+import csv
+from typing import Any
+
+from flowcheck.files import jsontext, sheets
+from flowcheck.files.cells import unguarded
+from flowcheck.files.source import PathLike, Source, naming
+from flowcheck.model.errors import InputError
+
+_HEADINGS = ("bid", "bids", "type", "value")
+_HEADER = sheets.Wanted(lambda names: bool({*names} & {*_HEADINGS}), "a column 'bid'")
+
+
+def split_list(text: str) -> list[str]:
+    """The items of a list with commas, semicolons or tabs, on one line or many. Quotes protect."""
+    delimiter = next((mark for mark in ";\t" if mark in text), ",")
+    lines = [line for line in text.splitlines() if line.strip(f"{delimiter} ")]
+    try:
+        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"not a valid list: {error}") from None
+    if len(rows) > 1 and any(len(row) > 1 for row in rows):
+        raise InputError("expected one line of items, one item a line, or a column headed 'bid'")
+    return [unguarded(cell.strip()) for row in rows for cell in row]
+
+
+def load_bids(path: PathLike | Source) -> Any:
+    """The bids in a JSON list, a bare list, or a table's column headed bid."""
+    source, reading = Source.read(path), sheets.Reading()
+    with naming(source.name):
+        if sheets.is_workbook(source):
+            table = sheets.from_workbook(source, _HEADER, reading)
+        elif (text := source.text(None, [])).lstrip().startswith("["):
+            return jsontext.parse(text)
+        else:
+            try:
+                table = sheets.from_text(text, _HEADER, reading)
+            except sheets.NoHeaderError:
+                return split_list(text)
+        column = table.find(*_HEADINGS) or 0
+        return [table.cell(line, column, table.notation.label) for line in table.rows]

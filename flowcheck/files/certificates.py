@@ -1,0 +1,70 @@
+"""Read and write certificates."""
+
+from dataclasses import asdict
+from typing import Any
+
+from flowcheck.files import jsontext
+from flowcheck.files.source import PathLike, Source, naming
+from flowcheck.model import fields
+from flowcheck.model.certificate import EVIDENCE, Certificate, Entry, Verdict
+from flowcheck.model.errors import InputError
+from flowcheck.model.numbers import describe, spell
+
+FORMAT = "flowcheck-certificate/1"
+
+
+def load_certificate(path: PathLike | Source) -> Certificate:
+    """The certificate in a file. Reading it does not verify it."""
+    source = Source.read(path)
+    with naming(source.name):
+        return from_json(jsontext.read(source))
+
+
+def from_json(value: object) -> Certificate:
+    """The certificate that a JSON value states."""
+    if isinstance(value, dict):
+        fields.version(value.get("format"), FORMAT)
+    data = fields.record(value, "", ["verdict"], ["format", "tolerance", *EVIDENCE])
+    if data["verdict"] not in (Verdict.FEASIBLE, Verdict.INFEASIBLE):
+        raise InputError(
+            f"verdict: expected feasible or infeasible, got {describe(data['verdict'])}"
+        )
+    if len(kinds := [kind for kind in EVIDENCE if kind in data]) != 1:
+        raise InputError(f"expected exactly one of the keys {', '.join(EVIDENCE)}")
+    tolerance = fields.non_negative(data.get("tolerance", 0), "tolerance")
+    return Certificate(
+        Verdict(data["verdict"]), tolerance, **{kinds[0]: _evidence(kinds[0], data[kinds[0]])}
+    )
+
+
+def _evidence(kind: str, value: object) -> Any:
+    if kind == "entry":
+        cell = fields.record(value, kind, ["group", "level", "type"])
+        return Entry(**{key: fields.whole(x, f"entry.{key}") for key, x in cell.items()})
+    parts = enumerate(fields.items(value, kind))
+    if kind != "levels":
+        return tuple(fields.matrix(part, f"{kind}[{g}]") for g, part in parts)
+    return tuple(
+        tuple(
+            fields.whole(x, f"levels[{g}][{t}]")
+            for t, x in enumerate(fields.items(part, f"levels[{g}]"))
+        )
+        for g, part in parts
+    )
+
+
+def to_json(certificate: Certificate) -> dict[str, Any]:
+    """The certificate as a JSON value."""
+    data: dict[str, Any] = {
+        "format": FORMAT,
+        "verdict": str(certificate.verdict),
+        "tolerance": spell(certificate.tolerance),
+    }
+    for kind in ("shares", "table"):
+        if (parts := getattr(certificate, kind)) is not None:
+            data[kind] = jsontext.matrices(parts)
+    if certificate.levels is not None:
+        data["levels"] = [list(chain) for chain in certificate.levels]
+    if certificate.entry is not None:
+        data["entry"] = asdict(certificate.entry)
+    return data

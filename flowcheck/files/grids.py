@@ -1,0 +1,55 @@
+"""Write rows of labels and exact numbers as CSV, TSV or xlsx."""
+
+import codecs
+import csv
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import BinaryIO
+
+from flowcheck.files.atomic import writing
+from flowcheck.files.cells import as_float, guarded
+from flowcheck.files.source import PathLike
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.fields import Label
+from flowcheck.model.numbers import describe
+
+SUFFIXES = (".csv", ".tsv", ".xlsx")
+_ROWS, _COLUMNS, _CHARACTERS = 1_048_576, 16_384, 32_767  # what a spreadsheet holds
+
+
+def write_grid(path: PathLike, rows: Iterable[Sequence[Label]]) -> None:
+    """Write in the format that the name ends with, and as CSV by default."""
+    suffix = Path(path).suffix.lower()
+    with writing(path) as file:
+        if suffix == ".xlsx":
+            _write_workbook(file, rows)
+            return
+        text = codecs.getwriter("utf-8")(file, "backslashreplace")
+        writer = csv.writer(text, delimiter="\t" if suffix == ".tsv" else ",")
+        writer.writerows(map(guarded, row) for row in rows)
+
+
+def _write_workbook(file: BinaryIO, rows: Iterable[Sequence[Label]]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.utils.exceptions import IllegalCharacterError
+
+    book = Workbook()
+    page = book.active
+    for number, row in enumerate(rows, 1):
+        if number > _ROWS or len(row) > _COLUMNS:
+            raise LimitError(f"xlsx holds {_ROWS:,} rows and {_COLUMNS:,} columns; write CSV")
+        for column, value in enumerate(row, 1):
+            if not isinstance(value, str) and (short := as_float(value)) is not None:
+                page.cell(number, column, short)
+                continue
+            # A cell of type text is never a formula, and keeps every digit.
+            text = guarded(value, formulas=False)
+            if len(text) > _CHARACTERS:
+                raise LimitError(f"an xlsx cell holds {_CHARACTERS:,} characters; write CSV")
+            try:
+                page.cell(number, column, text).data_type = "s"
+            except IllegalCharacterError:
+                raise InputError(
+                    f"xlsx cannot hold the label {describe(text)}; write CSV"
+                ) from None
+    book.save(file)

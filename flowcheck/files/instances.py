@@ -1,0 +1,124 @@
+"""Read and write instances, in every format."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flowcheck.files import grids, jsontext, rule_tables, sheets
+from flowcheck.files.atomic import write_text
+from flowcheck.files.source import PathLike, Source, naming
+from flowcheck.model import fields
+from flowcheck.model.errors import InputError
+from flowcheck.model.instance import Group, Instance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = "flowcheck-instance/1"
+SUFFIXES = (".json", *grids.SUFFIXES)
+_KEYS = (
+    *("format", "name", "description", "bidders", "types", "probabilities", "weights"),
+    *("supplies", "allocation", "groups", "joint"),
+)
+
+
+def load(
+    source: "PathLike | Source | pd.DataFrame",
+    *,
+    bidders: int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Instance:
+    """The instance in a JSON, CSV, TSV or xlsx file, or in a pandas DataFrame.
+
+    Args:
+        source: the file's contents say which format it has; its name does not matter.
+        bidders: how many there are (in each group), where a table has no such column.
+        encoding: the code page of a file that is not Unicode.
+        decimal: "." or ",", where a table leaves 1,234 or 1.234 in doubt.
+        sheet: which sheet to read, where a workbook has several rules.
+    """
+    reading, notes = sheets.Reading(encoding, decimal, sheet), list[str]()
+    bidders = None if bidders is None else fields.whole(bidders, "bidders", least=1)
+    file = None if sheets.is_frame(source) else Source.read(source)
+    with naming("the data frame" if file is None else file.name):
+        if file is None:
+            content: Any = sheets.from_frame(source, rule_tables.HEADER, reading)
+        elif sheets.is_workbook(file):
+            content = sheets.from_workbook(file, rule_tables.HEADER, reading)
+        elif _is_json(text := file.text(encoding, notes), file.name):
+            content = jsontext.parse(text)
+        else:
+            content = sheets.from_text(text, rule_tables.HEADER, reading)
+        if isinstance(content, sheets.Sheet):
+            instance = rule_tables.from_sheet(content, bidders, notes)
+        else:
+            instance = from_json(content)
+        for group in instance.groups:
+            if bidders not in (None, group.bidders):
+                raise InputError(f"bidders: the file says {group.bidders}, but {bidders} was given")
+    return instance.replace(notes=(*notes, *instance.notes))
+
+
+def _is_json(text: str, name: str) -> bool:
+    suffix = Path(name).suffix.lower()
+    start = text[:1000].lstrip()
+    return (
+        suffix == ".json"
+        or start.startswith("{")
+        or (start.startswith("[") and suffix not in SUFFIXES)
+    )
+
+
+def from_json(data: object) -> Instance:
+    """The instance that a JSON value states."""
+    if isinstance(data, dict):
+        fields.version(data.get("format"), FORMAT)
+    given = fields.record(data, "", (), _KEYS)
+    return Instance(**{key: value for key, value in given.items() if key != "format"})
+
+
+def to_json(instance: Instance) -> dict[str, Any]:
+    """The instance as a JSON value, with every digit."""
+    data: dict[str, Any] = {
+        "format": FORMAT,
+        "name": instance.name,
+        "description": instance.description,
+    }
+    groups = [_group_json(group, instance.joint is None) for group in instance.groups]
+    data["supplies"] = jsontext.values(instance.supplies)
+    if len(groups) == 1 and instance.groups[0].name is None and instance.joint is None:
+        data |= groups[0]
+    else:
+        data["groups"] = groups
+    if (joint := instance.joint) is not None:
+        total = sum(joint.weights)
+        data["joint"] = [
+            {
+                "profile": jsontext.values(
+                    g.types[t] for g, t in zip(instance.groups, profile, strict=True)
+                ),
+                "probability": jsontext.values([weight / total])[0],
+            }
+            for profile, weight in zip(joint.profiles, joint.weights, strict=True)
+        ]
+    return {key: value for key, value in data.items() if value is not None}
+
+
+def _group_json(group: Group, independent: bool) -> dict[str, Any]:
+    data: dict[str, Any] = {} if group.name is None else {"name": group.name}
+    data |= {"bidders": group.bidders, "types": jsontext.values(group.types)}
+    if independent:
+        key = "probabilities" if group.weights == group.probabilities else "weights"
+        data[key] = jsontext.values(group.weights)
+    return data | {"allocation": [jsontext.values(row) for row in group.allocation]}
+
+
+def save_instance(instance: Instance, path: PathLike, long: bool = False) -> None:
+    """Write a table if the name ends in .csv, .tsv or .xlsx, and JSON otherwise."""
+    if Path(path).suffix.lower() in grids.SUFFIXES:
+        grids.write_grid(path, rule_tables.to_rows(instance, long))
+    elif long:
+        raise InputError(f"{path}: the long form is for .csv, .tsv and .xlsx files")
+    else:
+        write_text(path, jsontext.dumps(to_json(instance)))

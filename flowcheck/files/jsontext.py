@@ -1,0 +1,75 @@
+"""JSON in which every number means the digits written, and no key is repeated."""
+
+import json
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from typing import Any
+
+from flowcheck.files.source import Source, check_values
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.fields import Label, spell_label
+from flowcheck.model.numbers import describe, spell
+
+
+def parse(text: str) -> Any:
+    """The JSON value. Decimals and long integers stay text; keys are trimmed and in lower case."""
+    check_values(text.count(",") + text.count("[") + text.count("{"))
+    try:
+        return json.loads(
+            text,
+            parse_int=lambda digits: int(digits) if len(digits) < 100 else digits,
+            parse_float=str,
+            object_pairs_hook=_object,
+        )
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
+        ) from None
+    except RecursionError:
+        raise LimitError("the JSON is nested past the limit; no format has over 6 levels") from None
+
+
+def read(source: Source) -> Any:
+    """The JSON value in a file."""
+    return parse(source.text(None, []))
+
+
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for written, value in pairs:
+        if (key := written.strip().lower()) in found:
+            raise InputError(f"the key {describe(written)} is repeated")
+        found[key] = value
+    return found
+
+
+def dumps(value: Any, indent: str = "") -> str:
+    """JSON with each innermost list on one line, so that a matrix reads as one."""
+    inner = indent + "  "
+    if isinstance(value, Mapping) and any(_nests(item) for item in value.values()):
+        lines = [f"{inner}{json.dumps(key)}: {dumps(item, inner)}" for key, item in value.items()]
+        text = "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    elif isinstance(value, list | tuple) and value and _nests(value[0]):
+        text = "[\n" + ",\n".join(inner + dumps(item, inner) for item in value) + f"\n{indent}]"
+    else:
+        text = json.dumps(value, ensure_ascii=False)
+    return text if indent else text + "\n"
+
+
+def _nests(value: object) -> bool:
+    return isinstance(value, Mapping | list | tuple)
+
+
+def values(items: Iterable[Label]) -> list[int | str]:
+    """Numbers and labels for JSON: strings, but for integers that every reader keeps exact."""
+    return [
+        int(x)
+        if not isinstance(x, str) and x.denominator == 1 and abs(x.numerator) < 2**53
+        else spell_label(x)
+        for x in items
+    ]
+
+
+def matrices(parts: Iterable[Iterable[Iterable[Fraction]]]) -> list[list[list[str]]]:
+    """Shares or tables, with every number as a string."""
+    return [[list(map(spell, row)) for row in matrix] for matrix in parts]

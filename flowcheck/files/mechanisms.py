@@ -1,0 +1,77 @@
+"""The mechanism file: a rule, and the shares or the table that deliver it."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from flowcheck.files import instances, jsontext
+from flowcheck.files.source import naming
+from flowcheck.model import fields
+from flowcheck.model.errors import InputError
+from flowcheck.model.fields import Matrix
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import spell
+from flowcheck.model.table import Profile, Table
+
+FORMAT = "flowcheck-mechanism/1"
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What a file holds. It has the right shape; whether it is an auction is not yet known."""
+
+    instance: Instance
+    tolerance: Fraction
+    content: tuple[Matrix, ...] | Table
+
+
+def to_json(stored: Stored) -> dict[str, Any]:
+    """The file's JSON value."""
+    data = {
+        "format": FORMAT,
+        "tolerance": spell(stored.tolerance),
+        "instance": instances.to_json(stored.instance),
+    }
+    if not isinstance(stored.content, Table):
+        return data | {"shares": jsontext.matrices(stored.content)}
+    rows = stored.content.sorted_rows
+    pairs = zip(rows, jsontext.matrices(rows.values()), strict=True)
+    return data | {
+        "table": [{"profile": list(profile), "units": units} for profile, units in pairs]
+    }
+
+
+def from_json(value: object) -> Stored:
+    """The contents of a file's JSON value."""
+    if isinstance(value, dict):
+        if value.keys() & {"allocation", "groups"}:
+            raise InputError(
+                "this is an instance; `flowcheck extract -o` makes a mechanism from it"
+            )
+        fields.version(value.get("format"), FORMAT)
+    data = fields.record(value, "", ["format", "instance"], ["tolerance", "shares", "table"])
+    with naming("instance"):
+        instance = instances.from_json(data["instance"])
+    tolerance = fields.non_negative(data.get("tolerance", 0), "tolerance")
+    if ("shares" in data) == ("table" in data):
+        raise InputError("expected exactly one of the keys shares and table")
+    if "table" in data:
+        return Stored(instance, tolerance, _table(data["table"], instance))
+    parts = enumerate(fields.items(data["shares"], "shares"))
+    return Stored(instance, tolerance, tuple(fields.matrix(x, f"shares[{g}]") for g, x in parts))
+
+
+def _table(value: object, instance: Instance) -> Table:
+    rows: dict[Profile, Matrix] = {}
+    for p, item in enumerate(fields.items(value, "table")):
+        data = fields.record(item, place := f"table[{p}]", ["profile", "units"])
+        indices = fields.items(data["profile"], f"{place}.profile", instance.bidders, "bidder")
+        profile = tuple(fields.whole(t, f"{place}.profile") for t in indices)
+        for g, t in zip(instance.membership, profile, strict=True):
+            if t >= len(counts := instance.groups[g].counts) or not counts[t]:
+                raise InputError(f"{place}.profile: an index is of no type that can occur")
+        if profile in rows:
+            raise InputError(f"{place}.profile: this profile is listed twice")
+        units = fields.items(data["units"], f"{place}.units", len(instance.supplies), "supply")
+        rows[profile] = fields.matrix(units, f"{place}.units", instance.bidders, "bidder")
+    return Table(instance, rows)

@@ -1,0 +1,195 @@
+"""An instance as a table: wide, with a column for each supply, or long, with a row for each."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+from flowcheck.files.cells import is_date, unguarded
+from flowcheck.files.sheets import Line, Sheet, Wanted
+from flowcheck.model import fields
+from flowcheck.model.errors import InputError
+from flowcheck.model.fields import Label
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import describe, parse, show
+
+_TYPE = ("type", "types")
+_PROBABILITY = ("probability", "probabilities")
+_WEIGHT = ("weight", "weights")
+
+HEADER = Wanted(
+    lambda names: bool({*names} & {*_TYPE} and {*names} & {*_PROBABILITY, *_WEIGHT}),
+    "the columns 'type' and 'probability' (or 'weight')",
+)
+
+
+@dataclass
+class _Type:
+    first: Line
+    prior: str  # as written, since its digits say how far it was rounded
+    units: dict[int, Fraction] = field(default_factory=dict)  # by the supply's place in the file
+
+
+@dataclass
+class _Group:
+    first: Line
+    types: dict[Label, _Type] = field(default_factory=dict)
+
+
+class _Reader:
+    def __init__(self, sheet: Sheet) -> None:
+        self.sheet = sheet
+        self.type, self.prior = sheet.find(*_TYPE) or 0, sheet.find(*_PROBABILITY, *_WEIGHT) or 0
+        self.group, self.bidders = sheet.find("group", "groups"), sheet.find("bidders")
+        supply, units = sheet.find("supply", "supplies"), sheet.find("allocation", "allocations")
+        rest = sheet.others([self.type, self.prior, self.group, self.bidders, supply, units])
+        self.supplies: dict[Fraction, int] = {}
+        self.groups: dict[str, _Group] = {}
+        sheet.refuse_totals(self.type)
+        self.long = supply is not None or units is not None
+        if not self.long:
+            self._read_wide(rest)
+        elif supply is None or units is None:
+            raise InputError("the long form needs both the columns 'supply' and 'allocation'")
+        elif rest:
+            raise InputError(f"{sheet.place(sheet.header, rest[0])}: unknown column")
+        else:
+            self._read_long(supply, units)
+
+    def _read_wide(self, columns: list[int]) -> None:
+        sheet = self.sheet
+        if not columns:
+            raise InputError("expected a column for each supply, or 'supply' and 'allocation'")
+        for k, column in enumerate(columns):
+            if self.supplies.setdefault(sheet.cell(sheet.header, column, self._heading), k) != k:
+                raise InputError(f"{sheet.place(sheet.header, column)}: this supply is repeated")
+        for line in sheet.rows:
+            if (kind := self._type_of(line)).first is not line:
+                place = sheet.place(line, self.type)
+                raise InputError(f"{place}: this type is in row {kind.first.number} too")
+            kind.units = {k: sheet.cell(line, j, sheet.number) for k, j in enumerate(columns)}
+
+    def _read_long(self, supply: int, units: int) -> None:
+        sheet, known = self.sheet, dict[str, int]()
+        for line in sheet.rows:
+            if (k := known.get(line.cells[supply])) is None:
+                k = self.supplies.setdefault(
+                    sheet.cell(line, supply, self._supply), len(self.supplies)
+                )
+                known[line.cells[supply]] = k
+            if k in (kind := self._type_of(line)).units:
+                raise InputError(f"{sheet.place(line, supply)}: this type and supply are repeated")
+            kind.units[k] = sheet.cell(line, units, sheet.number)
+
+    def _heading(self, cell: str) -> Fraction:
+        cell = re.sub(r"(?i)^supply[ _=:]*", "", cell)
+        if not re.search(r"\d", cell) and not is_date(cell):
+            raise InputError("unknown column; besides type and probability, each is a supply")
+        return self._supply(cell)
+
+    def _supply(self, cell: str) -> Fraction:
+        if (supply := self.sheet.number(cell)) <= 0:
+            raise InputError(f"a supply must be positive, got {describe(cell)}")
+        return supply
+
+    def _type_of(self, line: Line) -> _Type:
+        sheet = self.sheet
+        name = "" if self.group is None else sheet.cell(line, self.group, _name)
+        group = self.groups.setdefault(name, _Group(line))
+        if self.bidders is not None:
+            self._same(line, group.first, self.bidders)
+        label = sheet.cell(line, self.type, sheet.notation.label)
+        if (kind := group.types.get(label)) is None:
+            sheet.cell(line, self.prior, sheet.amount)
+            kind = group.types[label] = _Type(line, sheet.notation.numeral(line.cells[self.prior]))
+        self._same(line, kind.first, self.prior)
+        return kind
+
+    def _same(self, line: Line, first: Line, column: int) -> None:
+        if line.cells[column] != first.cells[column]:
+            here, there = (self.sheet.cell(x, column, self.sheet.number) for x in (line, first))
+            if here != there:
+                raise InputError(
+                    f"{self.sheet.place(line, column)}: {show(here)} here, "
+                    f"but {show(there)} in row {first.number}"
+                )
+
+    def group_data(self, name: str, bidders: int | None, notes: list[str]) -> dict[str, Any]:
+        sheet, group = self.sheet, self.groups[name]
+        labels = list(group.types)
+        if self.long and not any(isinstance(label, str) for label in labels):
+            labels.sort(key=parse)  # so that the order of the rows does not matter
+        kinds = [group.types[label] for label in labels]
+        for label, kind in zip(labels, kinds, strict=True):
+            if len(kind.units) < len(self.supplies):
+                missing = next(s for s, k in self.supplies.items() if k not in kind.units)
+                raise InputError(
+                    f"type {describe(label)} (row {kind.first.number}) has no row for "
+                    f"supply {show(missing)}"
+                )
+        place = f"column {describe(sheet.header.cells[self.prior])}" + (
+            name and f" of group {describe(name)}"
+        )
+        priors = [kind.prior for kind in kinds]
+        if sheet.names[self.prior] in _WEIGHT:
+            weights = fields.weights(priors, place)
+        else:
+            advice = "; for counts, head the column 'weight' (in JSON, 'weights')"
+            weights = fields.probabilities(priors, place, notes, advice)
+        return {
+            "name": name or None,
+            "bidders": self._bidders(group, bidders, notes),
+            "types": labels,
+            "weights": weights,
+            "allocation": [[x.units[k] for x in kinds] for _, k in sorted(self.supplies.items())],
+        }
+
+    def _bidders(self, group: _Group, given: int | None, notes: list[str]) -> int:
+        if self.bidders is not None:
+            stated = self.sheet.cell(group.first, self.bidders, self.sheet.number)
+            return fields.whole(stated, self.sheet.place(group.first, self.bidders), least=1)
+        if given is None and len(self.groups) == 1:
+            raise InputError(
+                "say how many bidders there are: give --bidders, or a 'bidders' column"
+            )
+        if given is None and not notes.count(
+            note := "no 'bidders' column, so each group is one bidder"
+        ):
+            notes.append(note)
+        return 1 if given is None else given
+
+
+def _name(cell: str) -> str:
+    if not cell:
+        raise InputError("the cell is empty")
+    return unguarded(cell)
+
+
+def from_sheet(sheet: Sheet, bidders: int | None, notes: list[str]) -> Instance:
+    """The instance in a table of either form."""
+    reader = _Reader(sheet)
+    groups = [reader.group_data(name, bidders, notes) for name in reader.groups]
+    return Instance(groups=groups, supplies=sorted(reader.supplies))
+
+
+def to_rows(instance: Instance, long: bool) -> Iterator[list[Label]]:
+    """The header and the rows."""
+    if instance.joint is not None:
+        raise InputError("a table has no place for a joint prior; write JSON")
+    names = [group.name or str(g + 1) for g, group in enumerate(instance.groups)]
+    if len(set(names)) < len(names):
+        names = [f"{name} ({g + 1})" for g, name in enumerate(names)]
+    grouped = len(names) > 1 or instance.groups[0].name is not None
+    prior = "probability" if all(sum(group.weights) == 1 for group in instance.groups) else "weight"
+    rest: list[Label] = ["supply", "allocation"] if long else [*instance.supplies]
+    yield [*["group"] * grouped, "bidders", "type", prior, *rest]
+    for name, group in zip(names, instance.groups, strict=True):
+        for label, weight, *units in zip(
+            group.types, group.weights, *group.allocation, strict=True
+        ):
+            start: list[Label] = [*[name] * grouped, group.bidders, label, weight]
+            if long:
+                yield from ([*start, *pair] for pair in zip(instance.supplies, units, strict=True))
+            else:
+                yield [*start, *units]

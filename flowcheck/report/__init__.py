@@ -1,0 +1,1 @@
+"""Words and tables for people. A user's label stays text wherever it is shown."""
