@@ -1,0 +1,1 @@
+"""Auctions that deliver a feasible rule, and run as the units arrive."""

@@ -1,0 +1,194 @@
+"""An auction of polynomial size: for each unit a lottery over hierarchies, with deferral."""
+
+import heapq
+import math
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, partial
+from itertools import combinations_with_replacement, product
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck.engines.arrays import Exact, Floats, Indices, zeros
+from flowcheck.mechanisms.base import Mechanism, seed_of
+from flowcheck.mechanisms.deferral import NOBODY, Delivery, Draws, Handover, schedule
+from flowcheck.mechanisms.hierarchies import Hierarchy, Lottery, tiers_of
+from flowcheck.model import fields
+from flowcheck.model.errors import InputError
+from flowcheck.model.fields import Label, Matrix
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import describe, exact, show
+from flowcheck.model.table import Profile, Table, check_table_size
+from flowcheck.report.layout import Block, counted
+
+
+@dataclass(frozen=True)
+class UnitRule:
+    """How one unit is sold: H and G of Definition 3.2.
+
+    Attributes:
+        tiers: as in Hierarchy.
+        delivery: for each type in a tier, the supply at which it gets the unit; None for never.
+    """
+
+    tiers: tuple[tuple[tuple[int, Label], ...], ...]
+    delivery: dict[tuple[int, Label], int | None]
+
+
+class LotteryMechanism(Mechanism):
+    """The auction of Theorems 3.3 and A.4. A batch is decomposed when it is first needed.
+
+    Attributes:
+        shares: `[group][supply][type]`, as in a certificate that the checker has accepted.
+    """
+
+    def __init__(self, instance: Instance, tolerance: Fraction, shares: tuple[Matrix, ...]) -> None:
+        super().__init__(instance, tolerance)
+        self.shares = shares
+        self._kinds = [(g, t) for g, x in enumerate(instance.groups) for t in range(len(x.types))]
+        self._offsets = np.cumsum([0, *(len(group.types) for group in instance.groups)])
+        self._lotteries: dict[tuple[int, bool], Lottery] = {}
+        self._schedules: dict[int, tuple[Delivery, ...]] = {}
+
+    def lottery(self, unit: int) -> list[Hierarchy]:
+        """The hierarchies by which a unit, counted from 1, is sold, with their exact chances."""
+        if (unit := fields.whole(unit, "unit", least=1)) > (
+            last := math.ceil(self.instance.supplies[-1])
+        ):
+            raise InputError(f"unit: the rule covers {counted(last, 'unit')}, not {show(unit)}")
+        weights: dict[Any, Fraction] = defaultdict(Fraction)
+        spans = zip(self.instance.supplies, self.instance.batches, strict=True)
+        for k, (supply, size) in enumerate(spans):
+            # A unit that straddles a fractional supply mixes two batches.
+            if (part := min(supply, Fraction(unit)) - max(supply - size, Fraction(unit - 1))) > 0:
+                lottery = self._lottery(k, exactly=True)
+                for weight, ranks in zip(lottery.weights, lottery.ranks, strict=True):
+                    weights[self._tiers(ranks)] += part * exact(weight)
+        if unsold := 1 - sum(weights.values()):
+            weights[()] += unsold
+        return [Hierarchy(weight, tiers) for tiers, weight in weights.items()]
+
+    def deliveries(self, label: object, group: int = 0) -> tuple[Delivery, ...]:
+        """When a type is handed the units that it wins. Any others it is never handed."""
+        if (g := fields.whole(group, "group")) >= len(self._indices):
+            raise InputError(f"group: there are {len(self._indices)}, counted from 0")
+        if (name := fields.label(label, "label")) not in self._indices[g]:
+            raise InputError(f"label: {describe(name)} is no type")
+        return self._schedule(self._offsets[g] + self._indices[g][name])
+
+    def draw(self, seed: int | None = None) -> Iterator[UnitRule]:
+        """One supply-monotone hierarchical mechanism (Definition 3.2), unit by unit.
+
+        Averaged over seeds, it is this auction.
+        """
+        rng = np.random.default_rng(seed_of(seed))
+        return (self._draw_unit(unit, rng) for unit in range(1, self.units + 1))
+
+    def interim(self) -> Instance:
+        shares = cache(lambda k: self._lottery(k, exactly=True).shares())
+        totals = self._totals(np.arange(len(self._kinds)), shares)
+        parts = np.split(totals, self._offsets[1:-1], axis=1)
+        return self.instance.with_rules(tuple(map(tuple, part)) for part in parts)
+
+    def table(self) -> Table:
+        check_table_size(self.instance)
+        multisets = (
+            combinations_with_replacement([t for t, n in enumerate(x.counts) if n], x.bidders)
+            for x in self.instance.groups
+        )
+        profiles = (sum(parts, ()) for parts in product(*multisets))
+        return Table(self.instance, {profile: self._expected(profile) for profile in profiles})
+
+    def _lottery(self, k: int, exactly: bool) -> Lottery:
+        if (k, exactly) not in self._lotteries:
+            rows = [part[k] for part in self.shares]
+            self._lotteries[k, exactly] = Lottery(self.instance.groups, rows, exactly)
+        return self._lotteries[k, exactly]
+
+    def _schedule(self, kind: int) -> tuple[Delivery, ...]:
+        if kind not in self._schedules:
+            g, t = self._kinds[kind]
+            group = self.instance.groups[g]
+            shares = (row[t] if group.counts[t] else Fraction(1) for row in self.shares[g])
+            rule = (row[t] for row in group.allocation)
+            self._schedules[kind] = schedule(self.instance.supplies, shares, rule)
+        return self._schedules[kind]
+
+    def _present(self, profile: Profile) -> tuple[Indices, Indices, Indices]:
+        """The kinds present, each bidder's place among them, and how many there are of each."""
+        kinds = self._offsets[self.instance.membership] + np.array(profile)
+        return np.unique(kinds, return_inverse=True, return_counts=True)
+
+    def _totals(self, kinds: Indices, chances: Callable[[int], Exact]) -> Exact:
+        """`[supply][kind]`: the expected units, given each batch's chances of winning."""
+        gains = zeros((len(self.instance.supplies), len(kinds)))
+        for i, kind in enumerate(kinds.tolist()):
+            for x in self._schedule(kind):
+                gains[x.due_batch, i] += chances(x.batch)[i] * mpq(x.won[1] - x.won[0])
+        return np.frompyfunc(exact, 1, 1)(gains.cumsum(axis=0))  # type: ignore[no-any-return]
+
+    def _expected(self, profile: Profile) -> Matrix:
+        kinds, places, counts = self._present(profile)
+        chances = cache(lambda k: self._lottery(k, exactly=True).chances(kinds, counts))
+        return tuple(map(tuple, self._totals(kinds, chances)[:, places]))
+
+    def _handovers(self, profile: Profile, draws: Draws) -> Iterator[Handover]:
+        kinds, places, counts = self._present(profile)
+
+        @cache
+        def bounds(k: int) -> Floats:
+            return np.append(
+                0, (self._lottery(k, exactly=False).chances(kinds, counts) * counts).cumsum()
+            )
+
+        def winners(
+            i: int, bidders: Indices, x: Delivery
+        ) -> Callable[[Floats, Floats], Indices] | None:
+            low, high = bounds(x.batch)[i : i + 2]
+            if low == high:
+                return None
+            return lambda pick, tie: np.where(
+                (low <= pick) & (pick < high), bidders[(tie * len(bidders)).astype(int)], NOBODY
+            )
+
+        streams = [
+            draws.handovers(self._schedule(kind), partial(winners, i, np.flatnonzero(places == i)))
+            for i, kind in enumerate(kinds.tolist())
+        ]
+        return iter(heapq.merge(*streams, key=itemgetter(0)))
+
+    def _draw_unit(self, unit: int, rng: np.random.Generator) -> UnitRule:
+        moment = unit - Fraction(rng.random())
+        lottery = self._lottery(bisect_left(self.instance.supplies, moment), exactly=False)
+        ranks = lottery.ranks[rng.choice(len(lottery.weights), p=lottery.weights)]
+        served = np.flatnonzero(ranks).tolist()
+        delivery = {self._name(kind): self._due(self._schedule(kind), moment) for kind in served}
+        return UnitRule(self._tiers(ranks), delivery)
+
+    def _due(self, deliveries: Iterable[Delivery], moment: Fraction) -> int | None:
+        for x in deliveries:
+            if x.won[0] < moment <= x.won[1]:
+                part = (moment - x.won[0]) / (x.won[1] - x.won[0])
+                due = math.ceil(x.due[0] + part * (x.due[1] - x.due[0]))
+                return due if due <= self.units else None
+        return None
+
+    def _name(self, kind: int) -> tuple[int, Label]:
+        g, t = self._kinds[kind]
+        return g, self.instance.groups[g].types[t]
+
+    def _tiers(self, ranks: Indices) -> tuple[tuple[tuple[int, Label], ...], ...]:
+        return tuple(tuple(map(self._name, tier)) for tier in tiers_of(ranks))
+
+    def _blocks(self) -> Iterator[Block]:
+        yield (
+            f"An auction for {counted(self.instance.bidders, 'bidder')} and up to "
+            f"{counted(self.instance.supplies[-1], 'unit')}: each unit is sold by a lottery over "
+            f"at most {len(self._kinds) + 1:,} hierarchies, and handed over when the rule says."
+        )

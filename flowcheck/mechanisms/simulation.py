@@ -1,0 +1,159 @@
+"""Sample profiles, run the auction, and compare what it delivers with what it promises."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from flowcheck.engines.arrays import Floats
+from flowcheck.mechanisms.base import Mechanism, seed_of
+from flowcheck.mechanisms.deferral import NOBODY
+from flowcheck.mechanisms.incentives import at_supply
+from flowcheck.model import fields
+from flowcheck.model.errors import LimitError
+from flowcheck.model.fields import Label
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import approximate
+from flowcheck.model.table import Profile
+from flowcheck.report.layout import Block, Columns, Presentable, counted, group_name, shown
+from flowcheck.runtime.progress import track
+
+MAX_BIDDERS = 10_000_000
+_Z = 1.96
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One type at one supply. `delivered` and its 95% interval are None if it was never drawn."""
+
+    group: int
+    type: Label
+    supply: int
+    promised: Fraction
+    delivered: float | None
+    interval: tuple[float, float] | None
+
+    @property
+    def covered(self) -> bool:
+        """Whether the interval holds the promise."""
+        return self.interval is not None and self.interval[0] <= self.promised <= self.interval[1]
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation(Presentable):
+    """The estimates for each type at each stated supply, rounded down to whole units."""
+
+    instance: Instance
+    runs: int
+    seed: int
+    estimates: tuple[Estimate, ...]
+
+    def _blocks(self) -> Iterator[Block]:
+        several = len(self.instance.groups) > 1
+        header = [*["group"] * several, "type", "supply", "promised", "delivered", "95% interval"]
+        rows = [
+            [
+                *[group_name(self.instance, x.group)] * several,
+                shown(x.type),
+                f"{x.supply}",
+                approximate(x.promised),
+                "never drawn" if x.delivered is None else f"{x.delivered:.6g}",
+                ""
+                if x.interval is None
+                else "{:.6g} to {:.6g}".format(*x.interval) + " *" * (not x.covered),
+            ]
+            for x in self.estimates
+        ]
+        yield Columns(header, rows)
+        drawn = [x for x in self.estimates if x.interval is not None]
+        yield (
+            f"{counted(self.runs, 'run')} with seed {self.seed}: {sum(x.covered for x in drawn)} "
+            f"of {len(drawn)} intervals hold the promise; up to 1 in 20 miss it by chance."
+        )
+
+    def __repr__(self) -> str:
+        return f"<Simulation: {self.runs} runs>"
+
+
+def simulate(
+    mechanism: Mechanism, runs: int = 1000, seed: int | None = None, supply: int | None = None
+) -> Simulation:
+    """Run the auction on profiles drawn from the prior, up to a supply or to the end."""
+    instance, runs, seed = mechanism.instance, fields.whole(runs, "runs", least=1), seed_of(seed)
+    if instance.bidders > MAX_BIDDERS:
+        raise LimitError(f"a simulation is limited to {MAX_BIDDERS:,} bidders")
+    last = (
+        mechanism.units if supply is None else min(mechanism.units, fields.whole(supply, "supply"))
+    )
+    marks = sorted({min(math.floor(s), last) for s in instance.supplies} - {0})
+    names = [(g, t) for g, group in enumerate(instance.groups) for t in range(len(group.types))]
+    offsets = np.cumsum([0, *(len(group.types) for group in instance.groups)])[instance.membership]
+    rng = np.random.default_rng(seed)
+
+    # Bidders in one run compete, so the runs are the independent samples: with x the units that
+    # a type's bidders hold in a run and n their number, keep the sums of x, n, xx, xn and nn.
+    sums = np.zeros((5, len(marks), len(names)))
+    for _, profile in zip(
+        track(range(runs), "simulate", "runs"), _profiles(instance, rng), strict=False
+    ):
+        kinds = offsets + np.array(profile)
+        x = _held(mechanism, profile, int(rng.integers(2**62)), marks, kinds.tolist(), len(names))
+        n = np.broadcast_to(np.bincount(kinds, minlength=len(names)), x.shape)
+        sums += np.array([x, n, x * x, x * n, n * n])
+
+    estimates = []
+    for i, mark in enumerate(marks):
+        promises = [
+            at_supply(instance.supplies, group.allocation, mark) for group in instance.groups
+        ]
+        for (g, t), column in zip(names, sums[:, i].T.tolist(), strict=True):
+            label = instance.groups[g].types[t]
+            estimates.append(Estimate(g, label, mark, promises[g][t], *_mean(column, mark)))
+    return Simulation(instance, runs, seed, tuple(estimates))
+
+
+def _profiles(instance: Instance, rng: np.random.Generator) -> Iterator[Profile]:
+    if (joint := instance.joint) is not None:
+        total = sum(joint.counts)
+        chances = np.array([count / total for count in joint.counts])
+        while True:
+            yield joint.profiles[rng.choice(len(chances), p=chances)]
+    priors = [
+        (np.array(group.probabilities, dtype=float), group.bidders) for group in instance.groups
+    ]
+    while True:
+        yield tuple(t for p, bidders in priors for t in rng.choice(len(p), bidders, p=p).tolist())
+
+
+def _held(
+    mechanism: Mechanism,
+    profile: Profile,
+    seed: int,
+    marks: list[int],
+    kinds: list[int],
+    width: int,
+) -> Floats:
+    """`[mark][kind]`: the units that all bidders of the kind hold in one run."""
+    gains, i = [[0] * width for _ in marks], 0
+    for due, bidder in mechanism.handovers(profile, seed):
+        while i < len(marks) and due > marks[i]:
+            i += 1
+        if i == len(marks):
+            break
+        if bidder != NOBODY:
+            gains[i][kinds[bidder]] += 1
+    return np.array(gains, dtype=float).reshape(len(marks), width).cumsum(axis=0)
+
+
+def _mean(sums: list[float], supply: int) -> tuple[float | None, tuple[float, float] | None]:
+    x, n, xx, xn, nn = sums
+    if not n:
+        return None, None
+    mean = x / n
+    error = math.sqrt(max(xx - 2 * mean * xn + mean**2 * nn, 0)) / n
+    # The second term is for what is too rare to have shown in the variance: it could be worth the
+    # whole supply.
+    reach = _Z * error + _Z**2 / 2 * supply / n
+    return mean, (max(mean - reach, 0), min(mean + reach, supply))
