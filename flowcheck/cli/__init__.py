@@ -1,0 +1,80 @@
+"""The command line: it parses arguments, calls the library, and prints."""
+
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+from flowcheck import __version__
+from flowcheck.cli import auctions, checking, designing, files, verifying
+from flowcheck.cli.output import Status, complain, say
+from flowcheck.decision.result import InfeasibleError
+from flowcheck.model.errors import FlowcheckError, InternalError, LimitError
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+@click.group(
+    commands=[
+        *(checking.check, verifying.verify, verifying.compare),
+        *(auctions.extract, auctions.run, auctions.simulate, auctions.payments),
+        *(designing.design, files.generate, files.convert, files.draw),
+    ],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+@click.version_option(__version__, message="flowcheck %(version)s")
+def flowcheck() -> None:
+    """Decide exactly whether an interim auction rule can be run online, and run it.
+
+    \b
+    Exit status: 0 feasible, or done      3 undecided
+                 1 infeasible             4 a fault in flowcheck
+                 2 bad input or usage
+    """
+
+
+def execute(arguments: Sequence[str]) -> int:
+    """Run one command and give its exit status. Only a verdict gives 1."""
+    try:
+        with flowcheck.make_context("flowcheck", list(arguments)) as context:
+            status = flowcheck.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as done:
+        return done.exit_code
+    except click.ClickException as error:
+        error.show()
+        return Status.BAD_INPUT
+    except InfeasibleError as error:
+        say(error.result.summary())
+        return Status.INFEASIBLE
+    except FlowcheckError as error:
+        return complain(error)
+    except MemoryError:
+        return complain(LimitError("there is not enough memory"))
+    except KeyboardInterrupt:
+        click.echo("interrupted", err=True)
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _PIPE_CLOSED
+    except Exception:
+        return complain(InternalError(traceback.format_exc()))
+    return int(status or 0)
+
+
+def _terminate(number: int, frame: FrameType | None) -> NoReturn:
+    sys.exit(128 + number)  # an exception, so that drafts are removed and workers stopped
+
+
+def main() -> NoReturn:
+    """The `flowcheck` command."""
+    signal.signal(signal.SIGTERM, _terminate)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a label may have no form in the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(execute(sys.argv[1:]))

@@ -1,0 +1,176 @@
+"""flowcheck check"""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+import flowcheck as fc
+from flowcheck.cli import options
+from flowcheck.cli.executors import LOCAL, executor_for
+from flowcheck.cli.output import Status, complain, note, say, to_json
+from flowcheck.decision.batch import expand, run_each
+from flowcheck.files import certificates, jsontext
+from flowcheck.files.atomic import check_outputs, write_text
+from flowcheck.files.source import Source, naming
+from flowcheck.report.layout import printable
+from flowcheck.runtime.isolation import TimeLimitError, limited
+
+
+@dataclass(frozen=True)
+class _Report:
+    """What a worker sends back: text, which is far lighter than the result."""
+
+    data: dict[str, Any]
+    summary: str
+    notes: tuple[str, ...] = ()
+    certificate: str | None = None
+    repaired: fc.Instance | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True)
+class _Job:
+    method: str
+    tolerance: Fraction
+    load: bool
+    certificate: bool
+    repair: bool
+    time_limit: float | None
+    reading: options.Reading
+
+    def __call__(self, source: Source) -> _Report:
+        try:
+            return limited(partial(self._check, source), self.time_limit)
+        except TimeLimitError as error:
+            data = self._data("undecided", self.method, self.time_limit) | {"reason": str(error)}
+            return _Report(data, f"undecided: {error}")
+
+    def _data(self, verdict: str, method: str, seconds: float | None) -> dict[str, Any]:
+        data = {
+            "verdict": verdict,
+            "method": method,
+            "tolerance": self.tolerance,
+            "seconds": seconds,
+        }
+        return data | ({"load": None} if self.load else {})
+
+    def _check(self, source: Source) -> _Report:
+        instance = fc.load(source, **self.reading)
+        with naming(source.name):
+            result = fc.check(instance, self.method, self.tolerance, load=self.load)
+        proof, summary = result.certificate, result.summary()
+        details = {
+            "size": dict(result.size),
+            "reason": result.reason,
+            "explanation": summary.partition("\n")[2] if result.verdict == "infeasible" else None,
+            "suggested_tolerance": result.suggested_tolerance,
+            "load": result.load,
+            "load_bound": result.load_bound,
+            "binding": result.binding,
+        }
+        data = self._data(result.verdict, result.method, round(result.seconds, 6))
+        return _Report(
+            data | {key: value for key, value in details.items() if value is not None},
+            summary,
+            instance.notes,
+            jsontext.dumps(certificates.to_json(proof)) if self.certificate and proof else None,
+            result.repaired() if self.repair and result.load_bound is not None else None,
+        )
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@options.method
+@options.tolerance
+@click.option("--load", is_flag=True, help="Find the exact load, and the chain that attains it.")
+@click.option(
+    "--certificate", metavar="OUT", help="Write the certificate; for many files, a folder."
+)
+@click.option(
+    "--repair", metavar="OUT", help="Write the rule scaled back onto the boundary; likewise."
+)
+@options.time_limit("Call a file undecided after so long.")
+@click.option(
+    "--jobs",
+    "-j",
+    type=click.IntRange(min=1),
+    metavar="N",
+    default=1,
+    help="Check so many files at once.",
+)
+@click.option(
+    "--dask", metavar="ADDRESS", help=f"Check on this Dask scheduler; '{LOCAL}' starts one."
+)
+@options.as_json
+@options.progress
+@options.instance_file
+def check(
+    files: tuple[str, ...],
+    load: bool,
+    certificate: str | None,
+    repair: str | None,
+    jobs: int,
+    dask: str | None,
+    as_json: bool,
+    **settings: Any,
+) -> Status:
+    """Decide whether each rule, or each rule in a folder, is feasible."""
+    paths = [str(path) for path in expand(files)]
+    many = list(files) != paths or len(paths) > 1
+    proofs = _outputs(certificate, paths, many, ".certificate.json")
+    repairs = _outputs(repair, paths, many, ".repaired.json")
+    check_outputs([*proofs, *repairs], paths)
+    job = _Job(
+        load=load or bool(repair), certificate=bool(certificate), repair=bool(repair), **settings
+    )
+    tally: Counter[Status] = Counter()
+    with executor_for(min(jobs, len(paths)), dask) as executor:
+        for (name, report), *outputs in zip(
+            run_each(job, paths, executor), proofs, repairs, strict=True
+        ):
+            try:
+                if isinstance(report, fc.FlowcheckError):
+                    raise report
+                _write(name, report, *outputs)
+            except fc.FlowcheckError as error:
+                tally[complain(error)] += 1
+                if as_json:
+                    say(to_json({"file": name, "error": str(error)}))
+                continue
+            tally[Status[report.data["verdict"].upper()]] += 1
+            say(
+                to_json({"file": name, **report.data})
+                if as_json
+                else f"{printable(name)}: {report.summary}"
+            )
+    if many:
+        words = {Status.BAD_INPUT: "with bad input", Status.FAULT: "failed"}
+        counts = (f"{tally[x]} {words.get(x, x.name.lower())}" for x in sorted(tally))
+        click.echo(f"{len(paths)} file{'s' * (len(paths) > 1)}: {', '.join(counts)}", err=as_json)
+    return max(tally)
+
+
+def _outputs(given: str | None, paths: list[str], many: bool, ending: str) -> list[Path | None]:
+    if given is None:
+        return [None] * len(paths)
+    if Path(given).is_dir():
+        return [Path(given, Path(path).stem + ending) for path in paths]
+    if many:
+        raise fc.InputError(f"{given}: with many files, the output must be a folder that exists")
+    return [Path(given)]
+
+
+def _write(name: str, report: _Report, proof: Path | None, repaired: Path | None) -> None:
+    note(report.notes, name)
+    if proof and report.certificate:
+        write_text(proof, report.certificate)
+    elif proof:
+        note([f"there is no certificate, so {proof} was not written"], name)
+    if repaired and report.repaired:
+        fc.save(report.repaired, repaired)
+    elif repaired:
+        note([f"there is no load to scale by, so {repaired} was not written"], name)

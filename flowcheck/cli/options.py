@@ -1,0 +1,103 @@
+"""Options that several commands share."""
+
+import sys
+from collections.abc import Callable
+from fractions import Fraction
+from functools import wraps
+from typing import Any, TypeAlias
+
+import click
+
+from flowcheck.cli.output import note
+from flowcheck.decision.checking import seconds_of
+from flowcheck.files.instances import load
+from flowcheck.methods import AUTO, METHODS
+from flowcheck.model import fields
+from flowcheck.model.instance import Instance
+from flowcheck.runtime.progress import show_progress
+
+Command: TypeAlias = Callable[..., Any]
+Reading: TypeAlias = dict[str, Any]
+
+
+def _tolerance(context: click.Context, option: click.Parameter, value: str) -> Fraction:
+    return fields.non_negative(value, "--tolerance")
+
+
+def _progress(context: click.Context, option: click.Parameter, value: bool | None) -> None:
+    context.with_resource(show_progress(sys.stderr.isatty() if value is None else value))
+
+
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print one line of JSON, and nothing else."
+)
+method = click.option(
+    "--method",
+    type=click.Choice([AUTO, *METHODS], case_sensitive=False),
+    default=AUTO,
+    help="How to decide; auto by default.",
+)
+tolerance = click.option(
+    "--tolerance",
+    metavar="T",
+    default="0",
+    callback=_tolerance,
+    help="Accept the rule if a feasible one is within T of it in every entry; 0 by default.",
+)
+seed = click.option(
+    "--seed", type=click.IntRange(min=0), metavar="N", help="The same seed gives the same outcome."
+)
+budget = click.option("--budget", metavar="B", help="The most that a bidder can pay.")
+progress = click.option(
+    "--progress/--no-progress",
+    default=None,
+    expose_value=False,
+    callback=_progress,
+    help="Show the progress of long work; by default, in a terminal.",
+)
+
+
+def time_limit(meaning: str, default: int | None = None) -> Callable[[Command], Command]:
+    """The option --time-limit."""
+    return click.option(
+        "--time-limit",
+        metavar="SECONDS",
+        type=str,
+        default=default,
+        help=meaning,
+        callback=lambda context, option, value: seconds_of(value),
+    )
+
+
+def spreadsheet(command: Command) -> Command:
+    """The options that say what a table leaves open. They arrive as one argument, `reading`."""
+
+    @click.option("--encoding", metavar="NAME", help="The code page of a file that is not Unicode.")
+    @click.option("--decimal", type=click.Choice([".", ","]), help="A table's decimal mark.")
+    @click.option("--sheet", metavar="NAME", help="The sheet of a workbook to read.")
+    @wraps(command)
+    def gathered(**arguments: Any) -> Any:
+        keys = arguments.keys() & {"encoding", "decimal", "sheet", "table_bidders"}
+        reading = {key.removeprefix("table_"): arguments.pop(key) for key in keys}
+        return command(reading=reading, **arguments)
+
+    return gathered
+
+
+def instance_file(command: Command) -> Command:
+    """As `spreadsheet`, with --bidders."""
+    bidders = click.option(
+        "--bidders",
+        "table_bidders",
+        type=click.IntRange(min=1),
+        metavar="N",
+        help="The number of bidders, for a table without that column.",
+    )
+    return bidders(spreadsheet(command))
+
+
+def read_instance(path: str, reading: Reading) -> Instance:
+    """The instance in a file, with its notes printed."""
+    instance = load(path, **reading)
+    note(instance.notes, path)
+    return instance

@@ -1,0 +1,57 @@
+"""What commands print, and the status that they end with."""
+
+import json
+from collections.abc import Iterable
+from enum import IntEnum
+from fractions import Fraction
+from typing import Any
+
+import click
+
+from flowcheck.model.errors import FlowcheckError, InputError, UndecidedError
+from flowcheck.model.numbers import spell
+from flowcheck.report.layout import printable
+
+
+class Status(IntEnum):
+    """The exit statuses. The first three that are verdicts have the verdicts' names."""
+
+    FEASIBLE = 0
+    INFEASIBLE = 1
+    BAD_INPUT = 2
+    UNDECIDED = 3
+    FAULT = 4
+
+
+def say(text: str) -> None:
+    """Print a result."""
+    click.echo(text)
+
+
+def to_json(data: Any) -> str:
+    """One line of JSON, with exact numbers as strings."""
+
+    def exact(value: object) -> str:
+        if not isinstance(value, Fraction):
+            raise TypeError(f"{type(value)} has no JSON form")
+        return spell(value)
+
+    return json.dumps(data, default=exact)
+
+
+def note(notes: Iterable[str], about: str = "") -> None:
+    """Print notes on standard error."""
+    for text in notes:
+        click.echo(printable(f"note: {about}{': ' * bool(about)}{text}"), err=True)
+
+
+def complain(error: FlowcheckError) -> Status:
+    """Print an error, and give its status."""
+    if isinstance(error, InputError):
+        click.echo(printable(f"error: {error}"), err=True)
+        return Status.BAD_INPUT
+    if isinstance(error, UndecidedError):
+        click.echo(printable(f"undecided: {error}"), err=True)
+        return Status.UNDECIDED
+    click.echo(f"flowcheck has a fault; please report it with your input.\n{error}", err=True)
+    return Status.FAULT

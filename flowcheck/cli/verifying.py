@@ -1,0 +1,90 @@
+"""flowcheck verify and flowcheck compare"""
+
+from dataclasses import asdict
+from fractions import Fraction
+
+import click
+
+import flowcheck as fc
+from flowcheck.cli import options
+from flowcheck.cli.output import Status, complain, say, to_json
+from flowcheck.decision.batch import expand
+from flowcheck.decision.proof import objection
+from flowcheck.files.source import naming
+from flowcheck.model.numbers import show
+from flowcheck.report.layout import printable
+
+
+@click.command()
+@click.argument("file")
+@click.argument("certificate")
+@options.as_json
+@options.instance_file
+def verify(file: str, certificate: str, as_json: bool, reading: options.Reading) -> int:
+    """Check a certificate, without any solver."""
+    instance, proof = options.read_instance(file, reading), fc.load_certificate(certificate)
+    with naming(certificate):
+        reason = objection(instance, proof)
+    if as_json:
+        say(
+            to_json(
+                {
+                    "file": file,
+                    "valid": reason is None,
+                    "verdict": proof.verdict,
+                    "tolerance": proof.tolerance,
+                    "reason": reason,
+                }
+            )
+        )
+    elif reason is None:
+        within = show(proof.tolerance)
+        say(f"The certificate proves that the rule is {proof.verdict} at tolerance {within}.")
+    else:
+        say(f"The certificate does not prove its verdict: {reason}.")
+    return int(reason is not None)
+
+
+@click.command()
+@click.argument("files", nargs=-1, required=True, metavar="FILE...")
+@options.tolerance
+@options.time_limit("Stop each method after so long; 60 by default.", default=60)
+@options.as_json
+@options.progress
+@options.instance_file
+def compare(
+    files: tuple[str, ...],
+    tolerance: Fraction,
+    time_limit: float,
+    as_json: bool,
+    reading: options.Reading,
+) -> int:
+    """Run every method that applies, side by side.
+
+    The status is 0 if they agree, whatever the verdict, and 4 if they do not.
+    """
+    statuses = [0]
+    for name in map(str, expand(files)):
+        try:
+            instance = options.read_instance(name, reading)
+        except fc.InputError as error:
+            statuses.append(complain(error))
+            if as_json:
+                say(to_json({"file": name, "error": str(error)}))
+            continue
+        found = fc.compare(instance, tolerance=tolerance, time_limit=time_limit)
+        if as_json:
+            say(
+                to_json(
+                    {
+                        "file": name,
+                        "agree": found.sound,
+                        "methods": list(map(asdict, found.methods)),
+                    }
+                )
+            )
+        else:
+            say(f"{printable(name)}: {found.summary()}")
+        if not found.sound or not found.verdicts:
+            statuses.append(Status.UNDECIDED if found.sound else Status.FAULT)
+    return max(statuses)

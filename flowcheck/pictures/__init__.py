@@ -1,0 +1,1 @@
+"""Pictures, on matplotlib axes. matplotlib is imported only when one is drawn."""

@@ -1,0 +1,53 @@
+"""What the pictures share: axes, colours, literal text, and saving."""
+
+import warnings
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from flowcheck.files.atomic import writing
+from flowcheck.files.source import PathLike
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.optional import require
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+BLUE, RED, GREY = "#0072b2", "#d55e00", "#8c8c8c"  # distinct under colour blindness
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # "$5" is not mathematics
+SUFFIXES = (".svg", ".png", ".pdf")
+
+
+def axes(ax: "Axes | None", width: float, height: float) -> "Axes":
+    """The user's axes, or those of a new figure of this size."""
+    if ax is not None:
+        return ax
+    pyplot = require("matplotlib.pyplot", extra="plot")
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]  # type: ignore[no-any-return]
+
+
+def to_float(value: Fraction) -> float:
+    """A number to plot."""
+    if abs(value) > 1e300:
+        raise LimitError("a number is past the limit of 1e300 for pictures")
+    return float(value)
+
+
+def check_suffix(path: PathLike) -> str:
+    """The format that the name ends with."""
+    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
+        raise InputError(f"{path}: a picture's name ends with {', '.join(SUFFIXES)}")
+    return suffix[1:]
+
+
+def save_picture(ax: "Axes", path: PathLike) -> None:
+    """Write the axes' figure. In SVG, text stays text."""
+    kind, matplotlib = check_suffix(path), require("matplotlib", extra="plot")
+    figure: Any = ax.figure
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none"}),
+        writing(path) as file,
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(file, format=kind, dpi=150)
