@@ -400,7 +400,7 @@ def read_json(path: str) -> Any:
         pairs = [(key.strip().lower(), value) for key, value in pairs]
         repeated = [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]
         expect(not repeated, f"{path}: repeated key {repeated}")
-        return dict(pairs)
+        return {key: value for key, value in pairs if value is not None}
 
     try:
         text = Path(path).read_bytes()

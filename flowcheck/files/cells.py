@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import cached_property
 
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label, spell_label
@@ -31,17 +32,27 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d 00:00:00")
 _MONTHS = "jan|feb|mar|mär|mrz|apr|avr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez|fév|déc|ene|abr"
 
 
-class Notation:
-    """How one file writes numbers. 1,234 is read only if the file shows which mark is decimal."""
+class Numeral(str):
+    """A cell that a workbook or a data frame holds as a number, so that no locale affects it."""
 
-    def __init__(self, cells: Iterable[str], given: str | None, usual: str | None) -> None:
-        self._cells, self._mark, self._usual = cells, given, usual
-        self._given = given is not None
+
+class Notation:
+    """How one file writes numbers. 1,234 is read only if the file shows which mark is decimal.
+
+    Attributes:
+        evidence: the cells that may show it. Text in other columns, such as 10.0.0.100, must not.
+    """
+
+    def __init__(self, given: str | None, usual: str) -> None:
+        self.evidence: Iterable[str] = ()
+        self._given, self._usual = given, usual
 
     def numeral(self, cell: str) -> str:
         """The cell as a numeral that `parse` reads, with its digits as written."""
         plain = cell.isascii() and cell.replace(".", "", 1).isdigit()
-        if plain and ("." not in cell or (self._mark != "," and not _EITHER.fullmatch(cell))):
+        if plain and ("." not in cell or (self._given != "," and not _EITHER.fullmatch(cell))):
+            return cell
+        if isinstance(cell, Numeral):
             return cell
         if not cell:
             raise InputError("the cell is empty")
@@ -66,17 +77,21 @@ class Notation:
         """The cell as a type's label: a number if it is one, and else its text."""
         if cell.startswith("'"):
             return unguarded(cell)
-        if cell and not _looks_numeric(cell):
+        if cell and not isinstance(cell, Numeral) and not _looks_numeric(cell):
             return cell
         return parse(self.numeral(cell))
 
+    @cached_property
+    def _marks_shown(self) -> set[str]:
+        texts = (_tidy(cell) for cell in self.evidence if not isinstance(cell, Numeral))
+        return {mark for found in map(_readings, texts) if len(found) == 1 for mark in found}
+
     def _decimal_mark(self, text: str) -> str:
-        if self._mark is None:
-            shown = {next(iter(x)) for x in map(_readings, map(_tidy, self._cells)) if len(x) == 1}
-            self._mark = shown.pop() if len(shown) == 1 else "" if shown else "?"
-        if self._mark in (".", ","):
-            return self._mark
-        if self._mark == "?" and self._usual and self._usual in text:
+        if self._given:
+            return self._given
+        if len(self._marks_shown) == 1:
+            return min(self._marks_shown)
+        if not self._marks_shown and self._usual in text:
             return self._usual
         raise InputError(
             f"{describe(text)} may have a decimal mark or a thousands mark; "

@@ -63,6 +63,7 @@ def load_prior(
             table = sheets.open_sheet(file, wanted, reading, notes)
         values = table.find(*names) or 0
         weights = table.find(*{*_COUNTS} - {*names}) if counts is None else _column(table, counts)
+        table.expect_numbers([values, weights])
         rows = table.rows
         for name, value in (where or {}).items():
             rows = _matching(table, rows, _column(table, name), str(value))

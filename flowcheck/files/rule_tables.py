@@ -47,6 +47,7 @@ class _Reader:
         self.supplies: dict[Fraction, int] = {}
         self.groups: dict[str, _Group] = {}
         sheet.refuse_totals(self.type)
+        sheet.expect_numbers([self.prior, supply, units, *rest])
         self.long = supply is not None or units is not None
         if not self.long:
             self._read_wide(rest)
@@ -80,6 +81,7 @@ class _Reader:
                 known[line.cells[supply]] = k
             if k in (kind := self._type_of(line)).units:
                 raise InputError(f"{sheet.place(line, supply)}: this type and supply are repeated")
+            self._same(line, kind.first, self.prior)
             kind.units[k] = sheet.cell(line, units, sheet.number)
 
     def _heading(self, cell: str) -> Fraction:
@@ -103,7 +105,6 @@ class _Reader:
         if (kind := group.types.get(label)) is None:
             sheet.cell(line, self.prior, sheet.amount)
             kind = group.types[label] = _Type(line, sheet.notation.numeral(line.cells[self.prior]))
-        self._same(line, kind.first, self.prior)
         return kind
 
     def _same(self, line: Line, first: Line, column: int) -> None:

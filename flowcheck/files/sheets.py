@@ -2,17 +2,19 @@
 
 import csv
 import io
+import numbers
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
-from flowcheck.files.cells import Notation, unguarded
+from flowcheck.files.cells import Notation, Numeral, unguarded
 from flowcheck.files.source import Source, check_expansion, check_values
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
@@ -62,7 +64,7 @@ def name_of(heading: str) -> str:
 class Sheet:
     """A header and the rows below it, all of one width."""
 
-    def __init__(self, lines: Iterator[Line], decimal: str | None, usual: str | None) -> None:
+    def __init__(self, lines: Iterator[Line], decimal: str | None, usual: str) -> None:
         self.header = next(lines)
         self.names = [name_of(cell) for cell in self.header.cells]
         self.rows: list[Line] = []
@@ -77,8 +79,12 @@ class Sheet:
             self.rows.append(Line(line.number, (line.cells + [""] * width)[:width]))
         if not self.rows:
             raise InputError(f"there are no rows below the header in row {self.header.number}")
-        cells = chain.from_iterable(line.cells for line in (self.header, *self.rows))
-        self.notation = Notation(cells, decimal, usual)
+        self.notation = Notation(decimal, usual)
+
+    def expect_numbers(self, columns: Iterable[int | None]) -> None:
+        """Say which columns hold numbers. They settle which mark is the decimal one."""
+        lines = [self.header, *self.rows]
+        self.notation.evidence = (line.cells[j] for j in columns if j is not None for line in lines)
 
     def find(self, *names: str) -> int | None:
         """The column that has one of these names, if any."""
@@ -149,7 +155,7 @@ def from_frame(frame: Any, wanted: Wanted, reading: Reading) -> Sheet:
         for _, column in frame.items()
     ]
     rows = [[_text(name) for name in frame.columns], *zip(*columns, strict=True)]
-    return _below_header([_lines(enumerate(rows))], wanted, lambda _: (reading.decimal, "."))
+    return _below_header([(_lines(enumerate(rows)), ".")], wanted, reading.decimal)
 
 
 def from_text(text: str, wanted: Wanted, reading: Reading) -> Sheet:
@@ -160,9 +166,8 @@ def from_text(text: str, wanted: Wanted, reading: Reading) -> Sheet:
         delimiters = "".join(sorted("\t;,|", key=text[:100_000].count, reverse=True))
     check_values(max(map(text.count, delimiters)) + max(map(text.count, "\r\n")))
     with _long_fields():
-        splits = [_lines(_split(text, delimiter)) for delimiter in delimiters]
-        usual = ["," if delimiter == ";" else "." for delimiter in delimiters]
-        return _below_header(splits, wanted, lambda i: (reading.decimal, usual[i]))
+        splits = [(_lines(_split(text, x)), "," if x == ";" else ".") for x in delimiters]
+        return _below_header(splits, wanted, reading.decimal)
 
 
 def from_workbook(source: Source, wanted: Wanted, reading: Reading) -> Sheet:
@@ -176,24 +181,23 @@ def from_workbook(source: Source, wanted: Wanted, reading: Reading) -> Sheet:
         listed = ", ".join(map(describe, chosen or pages))
         raise InputError(f"choose one of the sheets {listed} with --sheet")
     rows = pages[chosen[0]] if chosen else next(iter(pages.values()), [])
-    return _below_header([iter(rows)], wanted, lambda _: (reading.decimal, "."))
+    return _below_header([(iter(rows), ".")], wanted, reading.decimal)
 
 
 def _below_header(
-    candidates: Sequence[Iterator[Line]],
-    wanted: Wanted,
-    marks: Callable[[int], tuple[str | None, str]],
+    candidates: Iterable[tuple[Iterator[Line], str]], wanted: Wanted, decimal: str | None
 ) -> Sheet:
+    """The first table among ways to read the rows, each with its usual decimal mark."""
     seen: list[Line] = []
     faults = []
-    for i, lines in enumerate(candidates):
+    for lines, usual in candidates:
         try:
             header = _header(lines, wanted, seen)
         except InputError as error:
             faults.append(error)
             continue
         if header:
-            return Sheet(chain([header], lines), *marks(i))
+            return Sheet(chain([header], lines), decimal, usual)
     widest = max(seen, key=lambda line: sum(map(bool, line.cells)), default=None)
     if faults and (widest is None or len(widest.cells) == 1):
         raise faults[0]
@@ -214,7 +218,8 @@ def _header(lines: Iterator[Line], wanted: Wanted, seen: list[Line] | None = Non
 
 def _lines(rows: Iterable[tuple[int, Iterable[str]]]) -> Iterator[Line]:
     for number, row in rows:
-        if any(cells := [cell.strip().strip("\u200b\ufeff") for cell in row]):
+        cells = [x if type(x) is Numeral else x.strip().strip("\u200b\ufeff") for x in row]
+        if any(cells):
             yield Line(number, cells)
 
 
@@ -240,15 +245,9 @@ def _long_fields() -> Iterator[None]:
 
 
 def _text(value: object) -> str:
-    if type(value) is int or isinstance(value, Fraction):
-        return spell(value)
-    if value is None:
-        return ""
-    text = str(value)
-    # A true number has a decimal point in any locale; a fourth place shows that it is one.
-    return (
-        f"{text}0" if not isinstance(value, str) and re.fullmatch(r"-?\d+\.\d{3}", text) else text
-    )
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        return "" if value is None else str(value)
+    return Numeral(spell(value) if isinstance(value, int | Fraction) else value)
 
 
 def _pages(source: Source) -> dict[str, list[Line]]:

@@ -26,8 +26,9 @@ def pool(group: Group, exactly: bool) -> tuple[list[Any], Indices]:
     """
     precision = 128 + 3 * group.total.bit_length() + group.bidders.bit_length()
     with gmpy2.context(precision=precision):
-        thresholds = _thresholds(group, mpq if exactly else mpfr)
-        steps = sorted({1, 0, *thresholds}, reverse=True)
+        number = mpq if exactly else mpfr
+        thresholds = _thresholds(group, number)
+        steps = sorted({number(1), number(0), *thresholds}, reverse=True)
         weights = [high - low for high, low in pairwise(steps)]
     position = {step: i for i, step in enumerate(steps)}
     divides = np.array([position[x] for x in thresholds]) <= np.arange(len(weights))[:, None]

@@ -1,0 +1,66 @@
+"""What the tests share."""
+
+import random
+from fractions import Fraction
+from pathlib import Path
+
+import flowcheck as fc
+from benchmarks import reference
+from flowcheck.methods import METHODS
+
+ROOT = Path(__file__).parent.parent
+GALLERY = ROOT / "instances"
+FIXTURES = ROOT / "tests" / "fixtures"
+HAIR = Fraction(1, 10**25)
+KINDS = ("identical", "unequal", "correlated")
+RULE = {
+    "bidders": 2,
+    "probabilities": ["1/2", "1/2"],
+    "allocation": [["1/4", "3/4"], ["1/2", "3/2"]],
+}
+
+
+def gallery(name):
+    return fc.load(GALLERY / f"{name}.json")
+
+
+def methods_for(instance):
+    """The methods that must settle a small instance."""
+    if instance.joint is not None:
+        return [name for name, method in METHODS.items() if method.explicit]
+    return [name for name in METHODS if name != "succinct" or len(instance.groups) == 1]
+
+
+def tight_rules(kind, count):
+    """Seeded random rules, exactly on the boundary."""
+    rng = random.Random(kind)
+    return [reference.on_boundary(reference.random_rule(rng, kind)) for _ in range(count)]
+
+
+def assert_implements(instance, units):
+    """`units(profile)[supply][bidder]` is a monotone, symmetric auction with this interim rule."""
+    membership, listed = instance.membership, reference.profiles(instance)
+    rows = {profile: units(profile) for profile, _ in listed}
+    for profile, table in rows.items():
+        before = [0] * len(profile)
+        for supply, row in zip(instance.supplies, table, strict=True):
+            assert sum(row) <= supply
+            assert all(x <= y for x, y in zip(before, row, strict=True))
+            before = row
+        for i in range(len(profile) - 1):
+            if membership[i] == membership[i + 1]:
+                other = rows[(*profile[:i], profile[i + 1], profile[i], *profile[i + 2 :])]
+                assert [row[i] for row in table] == [row[i + 1] for row in other]
+    for i, g in enumerate(membership):
+        for t in range(len(instance.groups[g].types)):
+            # The others' odds, which also give a type of probability zero its average.
+            likely = next(u for u, count in enumerate(instance.groups[g].counts) if count)
+            given = likely if instance.joint is None else t
+            odds = [((*p[:i], t, *p[i + 1 :]), chance) for p, chance in listed if p[i] == given]
+            for k, row in enumerate(instance.groups[g].allocation):
+                total = sum(chance * rows[p][k][i] for p, chance in odds)
+                assert total == row[t] * sum(chance for _, chance in odds)
+
+
+def bids_of(instance, profile):
+    return [instance.groups[g].types[t] for g, t in zip(instance.membership, profile, strict=True)]

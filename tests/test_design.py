@@ -1,0 +1,180 @@
+"""Designs against the paper's LPs, written out in full and solved in floats."""
+
+import random
+from fractions import Fraction
+from itertools import combinations, pairwise
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+import flowcheck as fc
+from benchmarks import table1
+from flowcheck.revenue import online
+
+
+def coefficients(values, weights, bidders):
+    """The prior, and each allocation's part in the revenue and in the top payment."""
+    v, f = np.array(values, dtype=float), np.array(weights) / sum(weights)
+    pay = np.diag(v) - np.tril(np.tile(np.diff(v, append=0), (len(v), 1)), -1)
+    return f, bidders * f @ pay, pay[-1]
+
+
+def rev_opt(values, weights, bidders, budget, supply):
+    f, revenue, top = coefficients(values, weights, bidders)
+    m, tails = len(f), f[::-1].cumsum()[::-1]
+    rows = [top, *(np.eye(m) - np.eye(m, k=1))[:-1], *(bidders * np.triu(np.tile(f, (m, 1))))]
+    bounds = [budget, *[0] * (m - 1), *(supply * (1 - (1 - tails) ** bidders))]
+    return -linprog(-revenue, rows, bounds, bounds=(0, supply)).fun
+
+
+def supply_monotone_rev_opt(values, weights, bidders, budget, last):
+    f, revenue, top = coefficients(values, weights, bidders)
+    m = len(f)
+    a, c = np.arange(2 * last * m).reshape(2, last, m)
+    rows, bounds = [], []
+
+    def add(bound, *terms):
+        rows.append(np.zeros(2 * last * m + 1))
+        bounds.append(bound)
+        for columns, factors in terms:
+            rows[-1][columns] += factors
+
+    for k in range(last):
+        add(0, (-1, rev_opt(values, weights, bidders, budget, k + 1)), (a[k], -revenue))
+        add(budget, (a[k], top))
+        for t in range(m):
+            add(0, (a[k, t], 1), (c[: k + 1, t], -1))
+            add(1, (c[k, t], 1))
+            add(0, (a[k, max(t - 1, 0)], 1), (a[k, t], -1))
+            add(0, (a[max(k - 1, 0), t], 1), (a[k, t], -1))
+            for types in map(list, combinations(range(m), t + 1)):
+                add(1 - (1 - f[types].sum()) ** bidders, (c[k, types], bidders * f[types]))
+    return -linprog(-np.eye(len(rows[0]))[-1], rows, bounds).fun
+
+
+def random_market(seed):
+    rng = random.Random(seed)
+    values = sorted(rng.sample([0, 1, 2, 3, 5, 8, 2.5], rng.randint(2, 5)))
+    weights = [rng.choice([0, 1, 1, 2, 9]) for _ in values]
+    weights[rng.randrange(1, len(values))] += 1
+    return values, weights, rng.randint(1, 4), rng.choice([3, 7, 12])
+
+
+def assert_sound(auction, budget):
+    paid = fc.payments(auction.instance, budget)
+    assert fc.check(auction.instance, "oracle")
+    assert (paid.truthful, paid.individually_rational, paid.within_budget) == (True, True, True)
+    ratios = [x / y for x, y in zip(paid.revenue, auction.offline_revenue, strict=True)]
+    assert min(ratios) == auction.exact_ratio
+    assert 0 <= auction.exact_bound - auction.exact_ratio <= Fraction(1, 10**6)
+
+
+@pytest.mark.parametrize("in_floats", [False, True])
+@pytest.mark.parametrize("seed", range(20))
+def test_any_prior_agrees_with_the_lp_over_every_supply(seed, in_floats, monkeypatch):
+    monkeypatch.setattr(online, "_EXACT_FIRST", 0 if in_floats else 10**6)
+    monkeypatch.setattr(online, "_EXACT_AT_MOST", 0 if in_floats else 10**6)
+    values, weights, bidders, budget = market = random_market(seed)
+    auction = fc.design(weights, types=values, bidders=bidders, budget=budget, supply=16)
+    assert_sound(auction, budget)
+    best = supply_monotone_rev_opt(*market, 16)
+    assert auction.ratio == pytest.approx(best, abs=1e-6)
+    assert auction.ratio_bound >= best - 1e-9
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_offline_optimum_and_its_critical_supplies(seed):
+    values, weights, bidders, budget = market = random_market(seed)
+    offline = fc.offline_optimum(weights, types=values, bidders=bidders, budget=budget)
+    critical = offline.critical_supplies
+    for a, b in pairwise([0, *critical, 2 * critical[-1]]):
+        for supply in ((a + b) / 2, b):
+            assert float(offline.revenue(supply)) == pytest.approx(rev_opt(*market, float(supply)))
+    slopes = [offline.revenue(critical[0]) / critical[0], *(x.revenue for x in offline.gradients)]
+    assert all(a > b for a, b in pairwise(slopes))
+    assert slopes[-1] == 0
+
+
+@pytest.mark.parametrize("prior", table1.PRIORS)
+@pytest.mark.parametrize("size", [2, 3, 6, 9])
+def test_table_1(prior, size):
+    auction = fc.design(table1.weights(prior, size), bidders=2, budget=100)
+    assert round(auction.ratio, 3) == table1.PRINTED[prior][size - 2]
+    assert auction.notes == ()
+
+
+@pytest.mark.parametrize(
+    ("size", "options", "ratio"),
+    [
+        (4, {}, 0.975870),
+        (4, {"continuous": True}, 0.975309),
+        (3, {"bidders": 3}, 0.994446),
+        (3, {"bidders": 5}, 1),
+    ],
+)
+def test_known_ratios(size, options, ratio):
+    auction = fc.design([1] * size, **{"bidders": 2, "budget": 100} | options)
+    assert round(auction.ratio, 6) == ratio
+    assert bool(fc.check(auction.offline_instance)) == (ratio == 1)
+
+
+@pytest.mark.parametrize("prior", table1.PRIORS)
+@pytest.mark.parametrize("size", [3, 10, 25])
+@pytest.mark.parametrize("bidders", [2, 6])
+def test_the_paper_s_gradients(prior, size, bidders):
+    offline = fc.offline_optimum(table1.weights(prior, size), bidders=bidders, budget=100)
+    assert len(offline.critical_supplies) <= 2 * size
+    assert offline.critical_supplies[-1] == bidders * 100
+    for gradient in offline.gradients[:-1]:
+        before = offline.allocation(gradient.supply)
+        inverted = any(a > b for a, b in pairwise(gradient.allocation))
+        opens = any(slope and not x for slope, x in zip(gradient.allocation, before, strict=True))
+        assert gradient.kind in ("I", "II", "I+II")
+        assert ("II" in gradient.kind) == opens  # Lemma 4.6
+        assert gradient.kind != "I" or inverted  # Lemma 4.5
+
+
+def test_a_failed_assumption_is_said():
+    auction = fc.design([9, 1, 0, 9], types=[1, 2, 3, 7], bidders=2, budget=10)
+    assert all(words in auction.notes[0] for words in ("hazard", "zero", "evenly"))
+    assert {gradient.kind for gradient in auction.offline.gradients} == {None}
+
+
+def test_the_largest_supply_adds_one_row():
+    endless = fc.design([1] * 5, bidders=2, budget=100)
+    billion = fc.design([1] * 5, bidders=2, budget=100, supply=10**9)
+    assert billion.instance.supplies == (*endless.instance.supplies, 10**9)
+    assert billion.exact_ratio == endless.exact_ratio
+    assert_sound(billion, 100)
+
+
+@pytest.mark.parametrize(
+    ("weights", "options"),
+    [
+        ([1] * 12, {"budget": 10**9}),
+        ([2**i for i in range(16)], {}),
+        ([1] * 12, {"bidders": 40}),
+        ([1] * 8, {"budget": "1e-6"}),
+        ([1], {}),
+    ],
+)
+def test_awkward_scales(weights, options):
+    options = {"bidders": 2, "budget": 100} | options
+    assert_sound(fc.design(weights, **options), options["budget"])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"budget": 0}, "budget: must be positive"),
+        ({"types": [-1, 2]}, r"types\[0\]: a value must not be negative"),
+        ({"types": [2, 2]}, "must not be repeated"),
+        ({"types": [0, 1], "weights": [1, 0]}, "no revenue"),
+        ({"supply": 2.5}, "--continuous"),
+        ({"weights": [1] * 999}, "--bins"),
+    ],
+)
+def test_bad_input(options, message):
+    with pytest.raises(fc.InputError, match=message):
+        fc.design(**{"weights": [1, 1], "bidders": 2, "budget": 1} | options)
