@@ -79,8 +79,14 @@ def lowest(rule: Sequence[Row], tolerance: Fraction) -> list[Row]:
     rows: list[Row] = [[Fraction(0)] * len(rule[0])]
     for row in rule:
         floor = [a - tolerance for a in row] if tolerance else row
-        rows.append(list(map(max, floor, rows[-1])))
+        rows.append(list(map(larger, floor, rows[-1])))
     return rows[1:]
+
+
+def larger(x: Fraction, y: Fraction) -> Fraction:
+    """`max(x, y)`, several times faster."""
+    (p, q), (r, s) = x.as_integer_ratio(), y.as_integer_ratio()
+    return x if p * s >= r * q else y
 
 
 def check_entry(problem: Problem, low: Sequence[Group], tolerance: Fraction, entry: Any) -> None:

@@ -1,5 +1,6 @@
 """The command line: it parses arguments, calls the library, and prints."""
 
+import gc
 import os
 import signal
 import sys
@@ -74,6 +75,7 @@ def _terminate(number: int, frame: FrameType | None) -> NoReturn:
 def main() -> NoReturn:
     """The `flowcheck` command."""
     signal.signal(signal.SIGTERM, _terminate)
+    gc.set_threshold(200_000)  # a large rule is millions of Fractions, and none is in a cycle
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a label may have no form in the terminal's encoding
             stream.reconfigure(errors="backslashreplace")

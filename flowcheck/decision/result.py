@@ -9,7 +9,7 @@ from flowcheck.decision.proof import lowered
 from flowcheck.model.certificate import Certificate, Levels, Verdict
 from flowcheck.model.errors import FlowcheckError, InputError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import approximate, show
+from flowcheck.model.numbers import approximate, show, show_near_one
 from flowcheck.report.explanation import (
     chain_table,
     explain_chain,
@@ -101,8 +101,8 @@ def _load_in_words(load: Fraction, exact: bool) -> str:
         )
     change = f"{approximate(100 * abs(1 / load - 1), 3)}%"
     if load < 1:
-        return f"The load is {show(load)}: the rule could grow by {change}."
-    return f"The load is {show(load)}: the rule must shrink by {change}, as --repair does."
+        return f"The load is {show_near_one(load)}: the rule could grow by {change}."
+    return f"The load is {show_near_one(load)}: the rule must shrink by {change}, as --repair does."
 
 
 class InfeasibleError(FlowcheckError):

@@ -33,12 +33,25 @@ class Sketch:
         return np.diff(self.rule, axis=0, prepend=0) / self.sizes[:, None]
 
     def steady_shares(self) -> Floats:
-        """The most even shares that cover the rule: the slopes of its least concave majorant."""
-        shares, won = np.empty_like(self.rule), np.zeros_like(self.prior)
-        for k, size in enumerate(self.sizes):
-            shares[k] = ((self.rule[k:] - won) / self.sizes[k:].cumsum()[:, None]).max(axis=0)
-            won += size * shares[k]
-        return shares.clip(0, 1)
+        """The most even shares that cover the rule."""
+        return falling_regression(self.gains, self.sizes).clip(0, 1)
+
+
+def falling_regression(values: Floats, weights: Floats) -> Floats:
+    """The nearest array that falls down each column: the slopes of its sums' concave majorant."""
+    if len(values) > 50 and len(values) * values.size > 2_000_000:
+        from scipy.optimize import isotonic_regression
+
+        columns = np.ascontiguousarray(values.T)
+        fits = [isotonic_regression(x, weights=weights, increasing=False).x for x in columns]
+        return np.ascontiguousarray(np.array(fits).T)
+    # Quadratic in the rows, but all columns at once, and without importing scipy.
+    slopes, totals = np.empty_like(values), (values * weights[:, None]).cumsum(axis=0)
+    reached = np.zeros(values.shape[1])
+    for k, weight in enumerate(weights):
+        slopes[k] = ((totals[k:] - reached) / weights[k:].cumsum()[:, None]).max(axis=0)
+        reached += weight * slopes[k]
+    return slopes
 
 
 def _ratios(values: Row, unit: Fraction) -> list[float]:

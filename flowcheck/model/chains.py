@@ -1,6 +1,7 @@
 """The two sides of a chain's inequality (Theorems 3.1 and A.1)."""
 
 import math
+from collections import defaultdict
 from fractions import Fraction
 
 from gmpy2 import mpq
@@ -8,16 +9,21 @@ from gmpy2 import mpq
 from flowcheck.model import limits
 from flowcheck.model.certificate import Levels
 from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import exact
 
 
 def promised(instance: Instance, levels: Levels) -> Fraction:
     """The units that bidders take away if each leaves at the supply that her level names."""
     units = mpq(0)
     for group, chain in zip(instance.groups, levels, strict=True):
-        members = ((t, level) for t, level in enumerate(chain) if level)
-        taken = sum(group.counts[t] * mpq(group.allocation[k - 1][t]) for t, k in members)
+        tops: dict[int, int] = defaultdict(int)  # by denominator, as entries share few of them
+        for t, level in enumerate(chain):
+            if level:
+                top, bottom = group.allocation[level - 1][t].as_integer_ratio()
+                tops[bottom] += group.counts[t] * top
+        taken = sum(mpq(top, bottom) for bottom, top in tops.items())
         units += taken * mpq(group.bidders, group.total)
-    return Fraction(int(units.numerator), int(units.denominator))
+    return exact(units)
 
 
 def available(instance: Instance, levels: Levels, bits: int = limits.NUMBER_BITS) -> Fraction:
@@ -47,7 +53,7 @@ def available(instance: Instance, levels: Levels, bits: int = limits.NUMBER_BITS
     units = sum(
         mpq(size) * (1 - chance) for size, chance in zip(instance.batches, gone, strict=True)
     )
-    return Fraction(int(units.numerator), int(units.denominator))
+    return exact(units)
 
 
 def power_bits(instance: Instance) -> int:

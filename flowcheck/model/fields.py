@@ -16,6 +16,7 @@ from flowcheck.model.numbers import (
     numerators,
     parse,
     show,
+    show_near_one,
     spell_decimal,
 )
 
@@ -151,14 +152,9 @@ def probabilities(value: object, place: str, notes: list[str], advice: str = "")
     places = [count for count in map(decimal_places, items(value, place)) if count]
     rounding = sum(Fraction(places.count(count), 2 * 10**count) for count in set(places))
     if not places or abs(total - 1) > max(Fraction(1, 10**9), min(rounding, Fraction(1, 100))):
-        raise InputError(f"{place}: they sum to {_near_one(total)}, not 1{advice}")
-    notes.append(f"{place} sum to {_near_one(total)} and were rescaled to sum to 1")
+        raise InputError(f"{place}: they sum to {show_near_one(total)}, not 1{advice}")
+    notes.append(f"{place} sum to {show_near_one(total)} and were rescaled to sum to 1")
     return found
-
-
-def _near_one(total: Fraction) -> str:
-    shown = show(total)
-    return f"1 {'+' if total > 1 else '-'} {show(abs(total - 1))}" if shown == "~1" else shown
 
 
 def version(value: object, current: str) -> None:

@@ -146,6 +146,12 @@ def show(value: Fraction | int) -> str:
     return text if len(text) <= 11 else f"~{approximate(value)}"
 
 
+def show_near_one(value: Fraction) -> str:
+    """As `show`, but a number that would look like 1 is given by its distance from it."""
+    shown = show(value)
+    return f"1 {'+' if value > 1 else '-'} {show(abs(value - 1))}" if shown == "~1" else shown
+
+
 def describe(value: object) -> str:
     """A short, printable account of an unexpected value, for error messages."""
     if isinstance(value, str):

@@ -59,7 +59,7 @@ def draw_network(instance: Instance, ax: "Axes | None" = None, *, tolerance: Num
             "color": colour,
             "lw": 0.6 + (0.5 + 3 * float(arc["flow"] / full) if arc["flow"] or cut else 0),
             "ls": "-" if arc["flow"] or cut else ":",
-            "connectionstyle": f"arc3,rad={-0.35 if waits else 0}",
+            "connectionstyle": f"arc3,rad={-0.8 if waits else 0}",
             "patchA": boxes[u],
             "patchB": boxes[v],
         }

@@ -8,7 +8,7 @@ import numpy as np
 from flowcheck.decision.checking import check
 from flowcheck.decision.result import Result
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import approximate, show
+from flowcheck.model.numbers import approximate, show, show_near_one
 from flowcheck.pictures.canvas import LITERAL, RED, axes, to_float
 from flowcheck.report.layout import group_name, printable, shown
 
@@ -66,7 +66,7 @@ def draw_rule(subject: Instance | Result, ax: "Axes | None" = None) -> "Axes":
         ax.plot(*zip(*cells, strict=True), "s", color=RED, ms=4, label=meaning)
     if cells:
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), frameon=False)
-    load = "" if result.load_bound is None else f", load {show(result.load_bound)}"
+    load = "" if result.load_bound is None else f", load {show_near_one(result.load_bound)}"
     name = f"{printable(instance.name)[:50]}: " if instance.name else ""
     ax.set_title(f"{name}{result.verdict}{load}", **LITERAL)
     return ax

@@ -68,8 +68,9 @@ def suggest_tolerance(
 ) -> Fraction | None:
     """A tolerance to try, if the violation is as small as the rule's own rounding."""
     need = _tolerance_needed(instance, low, certificate)
-    last = [x for group in instance.groups for x in group.allocation[-1]]
-    if need <= _SOLVER_NOISE * (largest := max(map(abs, last))):
+    last = (x for group in instance.groups for x in group.allocation[-1] if x)
+    largest = abs(max(last, key=_magnitude, default=Fraction(0)))
+    if need <= _SOLVER_NOISE * largest:
         # The certificate need not be the worst violation, so leave room.
         return _power_of_ten(max(10 * need, min(largest, instance.supplies[-1]) / 10**13))
     entries = (x for group in instance.groups for row in group.allocation for x in row)
@@ -101,9 +102,13 @@ def _column(instance: Instance, entry: Entry) -> list[Fraction]:
     return [row[entry.type] for row in instance.groups[entry.group].allocation[: entry.level]]
 
 
+def _magnitude(value: Fraction) -> int:
+    """The logarithm to base 2, to within 1."""
+    return value.numerator.bit_length() - value.denominator.bit_length()
+
+
 def _power_of_ten(least: Fraction) -> Fraction:
-    bits = least.numerator.bit_length() - least.denominator.bit_length()
-    power = Fraction(10) ** (bits * 30103 // 100000 - 1)
+    power = Fraction(10) ** (_magnitude(least) * 30103 // 100000 - 1)
     while power < least:
         power *= 10
     return power

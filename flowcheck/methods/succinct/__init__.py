@@ -16,13 +16,14 @@ from flowcheck.methods.merging import are_alike, merged
 from flowcheck.methods.sketch import Sketch
 from flowcheck.methods.succinct.grid import Grid, grids
 from flowcheck.methods.succinct.knots import improve
-from flowcheck.methods.succinct.sweeps import Sweeps, looks_sellable
+from flowcheck.methods.succinct.scouting import Scout
+from flowcheck.methods.succinct.sweeps import Sweeps
 from flowcheck.model.errors import UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.runtime.progress import track
 
 _SWEEP_FROM = 4_000  # entries; below, the flows finish before scipy has been imported
-_SHORT_SIDE = 8  # a regression for each row and column does not pay when they are shorter
+_FEW_TYPES = 8  # a regression for each batch does not pay for so few
 _SWEEPS_ON_BOUNDARY, _SWEEPS = 80, 300
 _STRIDE = 3.0  # arcs reach the rungs 0, 1, 3, 9, ... steps away; more of them after a slow flow
 
@@ -37,21 +38,34 @@ def _admit(instance: Instance) -> None:
 @merged
 def _solve(instance: Instance) -> Iterator[Finding]:
     sketch = Sketch(instance)
-    if looks_sellable(sketch.gains, sketch.prior, instance.bidders):
+    order, excess = _oversold(sketch, instance.bidders)
+    if len(instance.supplies) == 1 and excess.max() > 1e-11:
+        yield _prefix(order[0], excess[0], guess=True)
+    if excess.max() < 1e-6:
         yield _increments(instance)
     if len(instance.supplies) == 1:
         for grid in grids(instance):
             yield _by_sorting(instance, grid)
         return
-    start = None
-    if sketch.rule.size >= _SWEEP_FROM and min(sketch.rule.shape) >= _SHORT_SIDE:
-        start = yield from _by_sweeps(Sweeps(sketch, instance.bidders))
+    scout = Scout(sketch, instance.bidders)
+    if sketch.rule.size >= _SWEEP_FROM and len(sketch.prior) > _FEW_TYPES:
+        shares = yield from _by_sweeps(Sweeps(sketch, instance.bidders, scout), scout)
+        for grid in grids(instance):
+            yield from _by_flows(grid, grid.by_shares(shares))
+        return
+    scout.follow(shares := sketch.steady_shares())
+    if scout.violated:
+        yield _chain(scout.chain, guess=True)
     for grid in grids(instance):
-        if start is None:
-            won = grid.by_priority(np.argsort(-sketch.steady_shares(), axis=1, kind="stable"))
-        else:
-            won = grid.by_shares(start)
-        yield from _by_flows(grid, won)
+        yield from _by_flows(grid, grid.by_priority(np.argsort(-shares, axis=1, kind="stable")))
+
+
+def _oversold(sketch: Sketch, bidders: int) -> tuple[Indices, Floats]:
+    """Border's test of the increments, in floats: each batch's order, and its prefixes' excess."""
+    order = (gains := sketch.gains).argsort(axis=1)[:, ::-1]
+    prior = sketch.prior[order]
+    sold = bidders * (np.take_along_axis(gains, order, 1) * prior).cumsum(axis=1)
+    return order, sold - 1 + (1 - prior.cumsum(axis=1)).clip(0, 1) ** bidders
 
 
 def _increments(instance: Instance) -> Finding:
@@ -67,22 +81,24 @@ def _chain(levels: Indices, guess: bool, **size: int) -> Finding:
     return Finding(levels=(tuple(levels.tolist()),), guess=guess, size=size)
 
 
+def _prefix(order: Indices, excess: Exact, guess: bool) -> Finding:
+    return _chain((np.argsort(order) <= excess.argmax()).astype(np.intp), guess)
+
+
 def _by_sorting(instance: Instance, grid: Grid) -> Finding:
     """With one supply, the worst set is a prefix in order of allocation (Theorem 2.2)."""
     order = np.argsort(-grid.keys(grid.due[0])[0], kind="stable")
     excess = grid.due[0, order].cumsum() - grid.sellable(grid.weights[order].cumsum()[None])[0]
-    if excess.max() <= 0:
-        return _increments(instance)
-    return _chain((np.argsort(order) <= excess.argmax()).astype(np.intp), guess=not grid.exact)
+    return _prefix(order, excess, not grid.exact) if excess.max() > 0 else _increments(instance)
 
 
-def _by_sweeps(sweeps: Sweeps) -> Generator[Finding, None, Floats]:
+def _by_sweeps(sweeps: Sweeps, scout: Scout) -> Generator[Finding, None, Floats]:
     for done in track(range(1, _SWEEPS + 1), "sweeps", "sweeps"):
         sweeps.sweep()
         if done.bit_count() == 1 or done % 16 == 0:
-            sweeps.seek_chain()
-        if sweeps.violated:
-            yield _chain(sweeps.chain, guess=True, sweeps=done)
+            scout.follow(sweeps.lack)
+        if scout.violated:
+            yield _chain(scout.chain, guess=True, sweeps=done)
             break
         if not sweeps.margin:
             if done >= _SWEEPS_ON_BOUNDARY:
