@@ -137,7 +137,8 @@ def test_compare(cli):
     assert [(x["method"], x["verdict"]) for x in first] == [
         (name, "infeasible") for name in methods.METHODS
     ]
-    assert all(x["seconds"] > 0 and x["peak_bytes"] > 2**20 and x["size"] for x in first)
+    assert all(x["seconds"] > 0 and x["peak_bytes"] > 2**20 for x in first)
+    assert first[0]["size"] == {"nodes": 33, "arcs": 67}
     assert [x["verdict"] for x in second] == ["feasible"] * 3 + ["skipped"] * 2
     assert "independent" in second[-1]["reason"]
 

@@ -53,6 +53,8 @@ LONG = """Supply,Allocation,Type,Probability
         ",type,probability,1,2\n0,löw,0.25,0.125,0.5\n1,high,0.75,0.5,1.25\n",
         "Unnamed: 0,type,probability,2,supply 1\n0,löw,0.25,0.5,0.125\n1,high,0.75,1.25,0.5\n",
         LONG,
+        LONG.replace("\n", ",a remark\n").replace("ö", "o\u0308", 1),
+        CLEAN.replace("\n", ",a remark\n"),
         json.dumps(
             {
                 "Bidders ": 2,
@@ -113,7 +115,7 @@ def test_thousands_are_told_from_decimals(write, cells, decimal, values):
         (CLEAN.replace(",2\n", ",1.0\n"), "column '1.0': this supply is repeated"),
         (CLEAN.replace(",2\n", ",note\n"), "column 'note': unknown column"),
         (CLEAN.replace(",2\n", ",weight\n"), "mean the same"),
-        (CLEAN + "Total,1,0.6,1.7\n", "row 4, column 'type': remove this row"),
+        (CLEAN + "Total,1,0.6,1.7\n", "row 4: remove this row"),
         (CLEAN.replace("type", "kind"), "found no header.*row 1 has 'kind'"),
         ("type,probability,1\n", "no rows"),
         (LONG.replace("3/4", "0.7"), "row 4, column 'Probability': 7/10 here, but 3/4 in row 3"),
@@ -209,7 +211,7 @@ LABELS = [
     "50%",
     "2-Jan",
     'a,"b";\tc',
-    "Total cost",
+    "Total",
     Fraction(-1, 3),
     1234,
     Fraction("1.234"),
@@ -348,7 +350,7 @@ def test_the_network_for_other_solvers(tmp_path):
 
 
 def test_priors_from_logs_and_tables(write):
-    log = write("log.csv", "Bids of May\nItem;Bid\nx;1,00 €\nX ;2,5\ny;oops\nx;10\nx;10\n")
+    log = write("log.csv", "Bids\nItem;Bid\nx;1,00 €\nX ;2,5\ny;oops\nx;10\nx;10\n")
     prior = fc.load_prior(log, where={"item": "x"})
     assert (prior.values, prior.weights) == ((1, 2.5, 10), (1, 1, 2))
     assert any("bids stand in for values" in note for note in prior.notes)
@@ -364,4 +366,6 @@ def test_priors_from_logs_and_tables(write):
     ]:
         with pytest.raises(fc.InputError, match=message):
             fc.load_prior(log, **options)
+    with pytest.raises(fc.InputError, match="row 3: remove this row of totals"):
+        fc.load_prior(write("sum.csv", "name,bid\nAnn,2\nTotal,2\n"))
     assert sum(fc.load_prior(GALLERY / "logs" / "bids.csv", bins=5).weights) == 400

@@ -122,6 +122,11 @@ def is_date(text: str) -> bool:
     return not re.search("[a-zA-Z]{3}", text) or bool(re.search(_MONTHS, text, re.IGNORECASE))
 
 
+def is_total(cell: str) -> bool:
+    """Whether the cell heads a row of totals."""
+    return cell.casefold().rstrip(":") in ("total", "totals", "sum", "grand total")
+
+
 def _looks_numeric(cell: str) -> bool:
     text = _tidy(cell)
     return bool(
@@ -132,7 +137,9 @@ def _looks_numeric(cell: str) -> bool:
 def guarded(label: Label, formulas: bool = True) -> str:
     """A label for a cell. An apostrophe keeps text from being run as a formula, or misread."""
     risky = ("'", "=", "+", "-", "@") if formulas else ("'",)
-    if isinstance(label, str) and (label.lstrip().startswith(risky) or _looks_numeric(label)):
+    if isinstance(label, str) and (
+        label.lstrip().startswith(risky) or _looks_numeric(label) or is_total(label)
+    ):
         return f"'{label}"
     return spell_label(label)
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -95,7 +96,7 @@ def _matching(table: Sheet, rows: list[Line], column: int, value: str) -> list[L
         try:
             return table.number(cell)
         except InputError:
-            return " ".join(cell.casefold().split())
+            return name_of(cell)
 
     cells, wanted = dict.fromkeys(line.cells[column] for line in rows), meaning(value)
     if not (kept := {cell for cell in cells if meaning(cell) == wanted}):
@@ -114,6 +115,9 @@ def _binned(prior: Prior, bins: int) -> Prior:
     least, width = seen[0][0], (seen[-1][0] - seen[0][0]) / bins
     if not width:
         return Prior((least,), (seen[0][1],), prior.notes)
+    # Rounding the width up to a few digits gives values that people can type as bids.
+    digits = Context(prec=len(str(bins)) + 1, rounding=ROUND_CEILING)
+    width = Fraction(digits.divide(width.numerator, width.denominator))
     weights = [Fraction(0)] * bins
     for value, weight in seen:
         weights[min((value - least) // width, bins - 1)] += weight

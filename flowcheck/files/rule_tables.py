@@ -38,7 +38,7 @@ class _Group:
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: Sheet, notes: list[str]) -> None:
         self.sheet = sheet
         self.type, self.prior = sheet.find(*_TYPE) or 0, sheet.find(*_PROBABILITY, *_WEIGHT) or 0
         self.group, self.bidders = sheet.find("group", "groups"), sheet.find("bidders")
@@ -46,15 +46,15 @@ class _Reader:
         rest = sheet.others([self.type, self.prior, self.group, self.bidders, supply, units])
         self.supplies: dict[Fraction, int] = {}
         self.groups: dict[str, _Group] = {}
-        sheet.refuse_totals(self.type)
-        sheet.expect_numbers([self.prior, supply, units, *rest])
         self.long = supply is not None or units is not None
+        for column in [j for j in rest if self.long or _holds_remarks(sheet, j)]:
+            notes.append(f"the column {describe(sheet.header.cells[column])} was ignored")
+            rest.remove(column)
+        sheet.expect_numbers([self.prior, supply, units, *rest])
         if not self.long:
             self._read_wide(rest)
         elif supply is None or units is None:
             raise InputError("the long form needs both the columns 'supply' and 'allocation'")
-        elif rest:
-            raise InputError(f"{sheet.place(sheet.header, rest[0])}: unknown column")
         else:
             self._read_long(supply, units)
 
@@ -161,6 +161,14 @@ class _Reader:
         return 1 if given is None else given
 
 
+def _holds_remarks(sheet: Sheet, column: int) -> bool:
+    """Whether a column is surely no supply: neither its heading nor any cell begins as a number."""
+    numeric = re.compile(r"(?i)(supply)?\W*\d").match
+    return not is_date(sheet.names[column]) and not any(
+        numeric(line.cells[column]) for line in (sheet.header, *sheet.rows)
+    )
+
+
 def _name(cell: str) -> str:
     if not cell:
         raise InputError("the cell is empty")
@@ -169,7 +177,7 @@ def _name(cell: str) -> str:
 
 def from_sheet(sheet: Sheet, bidders: int | None, notes: list[str]) -> Instance:
     """The instance in a table of either form."""
-    reader = _Reader(sheet)
+    reader = _Reader(sheet, notes)
     groups = [reader.group_data(name, bidders, notes) for name in reader.groups]
     return Instance(groups=groups, supplies=sorted(reader.supplies))
 

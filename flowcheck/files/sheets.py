@@ -4,6 +4,7 @@ import csv
 import io
 import numbers
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +15,7 @@ from fractions import Fraction
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
-from flowcheck.files.cells import Notation, Numeral, unguarded
+from flowcheck.files.cells import Notation, Numeral, is_total, unguarded
 from flowcheck.files.source import Source, check_expansion, check_values
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
@@ -58,7 +59,13 @@ class Wanted(NamedTuple):
 
 def name_of(heading: str) -> str:
     """A heading without its letter case or stray spaces."""
-    return " ".join(unguarded(heading).casefold().replace("_", " ").split())
+    return " ".join(unguarded(_trimmed(heading)).casefold().replace("_", " ").split())
+
+
+def _trimmed(cell: str) -> str:
+    if cell.isascii():
+        return cell if type(cell) is Numeral else cell.strip()
+    return unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
 
 
 class Sheet:
@@ -79,6 +86,8 @@ class Sheet:
             self.rows.append(Line(line.number, (line.cells + [""] * width)[:width]))
         if not self.rows:
             raise InputError(f"there are no rows below the header in row {self.header.number}")
+        if is_total(next(filter(None, self.rows[-1].cells))):  # it would pass for a type or a bid
+            raise InputError(f"row {self.rows[-1].number}: remove this row of totals")
         self.notation = Notation(decimal, usual)
 
     def expect_numbers(self, columns: Iterable[int | None]) -> None:
@@ -126,11 +135,6 @@ class Sheet:
         if (value := self.number(cell)).numerator < 0:
             raise InputError(f"must not be negative, got {describe(cell)}")
         return value
-
-    def refuse_totals(self, column: int) -> None:
-        """A last row of totals would pass for one more type."""
-        if name_of((last := self.rows[-1]).cells[column]).rstrip(":") in ("total", "totals", "sum"):
-            raise InputError(f"{self.place(last, column)}: remove this row of totals")
 
 
 def is_frame(value: object) -> bool:
@@ -197,7 +201,10 @@ def _below_header(
             faults.append(error)
             continue
         if header:
-            return Sheet(chain([header], lines), decimal, usual)
+            top = [header, *islice(lines, 1)]
+            # A title such as "Bids" looks like a header, but the row below it does too.
+            top = top[len(top) == 2 and _header(iter(top[1:]), wanted) is not None :]
+            return Sheet(chain(top, lines), decimal, usual)
     widest = max(seen, key=lambda line: sum(map(bool, line.cells)), default=None)
     if faults and (widest is None or len(widest.cells) == 1):
         raise faults[0]
@@ -218,8 +225,7 @@ def _header(lines: Iterator[Line], wanted: Wanted, seen: list[Line] | None = Non
 
 def _lines(rows: Iterable[tuple[int, Iterable[str]]]) -> Iterator[Line]:
     for number, row in rows:
-        cells = [x if type(x) is Numeral else x.strip().strip("\u200b\ufeff") for x in row]
-        if any(cells):
+        if any(cells := list(map(_trimmed, row))):
             yield Line(number, cells)
 
 

@@ -22,6 +22,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Windows-1252 is Latin-1 but for these; the five bytes that it leaves undefined keep their codes.
+_WINDOWS = {x: bytes([x]).decode("cp1252", "ignore") or chr(x) for x in range(0x80, 0xA0)}
 _LARGE_EXPONENT = re.compile(r"[eE](?<=[0-9.][eE])[+-]?0*+([1-9][0-9]{3,8})")
 
 
@@ -61,7 +63,7 @@ class Source:
         except UnicodeError as error:
             if encoding or _marked_encoding(self.data):
                 raise InputError(f"the file is not valid {chosen}: {error}") from None
-            text = self.data.decode("cp1252", errors="backslashreplace")
+            text = self.data.decode("latin-1").translate(_WINDOWS)
             notes.append(
                 "not UTF-8, so read as Windows-1252; if labels look wrong, give --encoding"
             )

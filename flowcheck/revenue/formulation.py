@@ -65,22 +65,17 @@ class Formulation:
         yield Rows(rule, self.paying, ones[:, 0])
         yield _rows(0, (rule[:, :-1], 1), (rule[:, 1:], -1))  # truthful
         yield _rows(0, (rule[:-1], self._old[1:]), (rule[1:], -1))  # nothing is taken back
-        yield _rows(1, (np.delete(rule, self._likely, axis=1), 1))
+        yield _rows(1, (rule[:, -1], 1))
 
-        # Each value is handed no more than it has won.
-        held, lag, per_bidder = (
-            rule[:, self._likely],
-            self._lag,
-            1 / (self._market.bidders * self._chances),
-        )
-        won = self._highest_wins * per_bidder
+        # Each value is handed no more than it has won. The row is per bidder, as far as that
+        # keeps its coefficients moderate.
+        held, lag, bidders = rule[:, self._likely], self._lag, self._market.bidders * self._chances
+        scale = np.minimum(1 / bidders, 100)
+        own, won = bidders * scale, self._highest_wins * scale
         yield _rows(
-            won[:-1],
-            (held[:, :-1], 1),
-            (lag[:, :-1], per_bidder[:-1]),
-            (lag[:, 1:], -per_bidder[:-1]),
+            won[:-1], (held[:, :-1], own[:-1]), (lag[:, :-1], scale[:-1]), (lag[:, 1:], -scale[:-1])
         )
-        yield _rows(won[-1], (held[:, -1], 1), (lag[:, -1], per_bidder[-1]))
+        yield _rows(won[-1], (held[:, -1], own[-1]), (lag[:, -1], scale[-1]))
 
         count = len(self._likely)
         yield from self._border(slice(None), np.arange(count)[:, None])
