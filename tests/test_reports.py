@@ -38,7 +38,7 @@ def test_an_infeasible_report_speaks_in_the_user_s_labels():
     )
     lines = [line.split() for line in str(fc.check(instance)).splitlines()]
     assert lines[3:5] == [["20", "high"], ["30", "low"]]
-    assert "promised 30 units, and 55/2 can exist" in " ".join(lines[5])
+    assert "promised 30 units, but only 55/2 can exist" in " ".join(lines[5])
 
 
 @pytest.mark.parametrize(

@@ -138,15 +138,16 @@ def run(
         say("], " + to_json({"held": held, "owed": owed})[1:])
         return
     sys.stdout.writelines(f"supply {due}: a unit to bidder {i}\n" for due, i in handovers())
-    columns = {"bidder": range(1, len(held) + 1), "bid": labels, "units": held} | (
-        {} if owed is None else {"owes": owed}
-    )
-    rows = [list(map(shown, row)) for row in zip(*columns.values(), strict=True)]
+    header = ["bidder", "bid", "units", *["owes"] * (owed is not None)]
+    rows = [
+        [f"{i + 1}", shown(label), f"{held[i]}", *([] if owed is None else [show(owed[i])])]
+        for i, label in enumerate(labels)
+    ]
     say(
         as_text(
             [
                 f"After {counted(supply, 'unit')} (seed {seed}):",
-                Columns(list(columns), rows, whole=True),
+                Columns(header, rows, whole=True),
             ]
         )
     )

@@ -139,11 +139,11 @@ def show(value: Fraction | int) -> str:
     ('5/6', '1e-9', '~1.19885')
     """
     text = spell(value)
-    if len(text) <= 5 or (value.denominator == 1 and len(text) <= 15):
+    if len(text) <= 4 or (value.denominator == 1 and len(text) <= 15):
         return text
     if Fraction(Decimal(decimal := approximate(value, 9))) == value:
         return decimal
-    return text if len(text) <= 11 else f"~{approximate(value)}"
+    return text if len(text) <= 9 else f"~{approximate(value)}"
 
 
 def show_near_one(value: Fraction) -> str:

@@ -40,8 +40,8 @@ def explain_chain(low: Instance, levels: Levels) -> Iterator[Block]:
         thin = (taken - there) * 2 ** (_BITS - 64) < low.supplies[-1]
         excess = f": {'a hair' if thin else show(taken - there)} too many"
     yield (
-        f"In expectation they are promised {counted(taken, 'unit')}, and {show(there)} can exist "
-        f"for them (the supply when the last one leaves){excess}."
+        f"In expectation they are promised {counted(taken, 'unit')}, but only {show(there)} "
+        f"can exist for them{excess}."
     )
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias
 
-from flowcheck.model.fields import Label
+from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import show
 
@@ -19,10 +19,10 @@ def printable(text: str) -> str:
 
 
 def shown(label: Label) -> str:
-    """A label or a number for people."""
+    """A label for people: a number in full, so that it can be typed as a bid."""
     if isinstance(label, str):
         return printable(label if len(label) <= 60 else label[:57] + "...")
-    return show(label)
+    return text if len(text := spell_label(label)) <= 24 else show(label)
 
 
 def listing(labels: Sequence[Label], most: int = 12) -> str:
