@@ -14,6 +14,7 @@ from fractions import Fraction
 
 import flowcheck as fc
 from benchmarks import reference
+from benchmarks.measuring import table
 
 HAIR = Fraction(1, 10**25)
 SIDES = [("on", HAIR), ("on", HAIR), ("outside", HAIR), ("inside", HAIR), None]
@@ -92,11 +93,8 @@ def main(arguments=None):
                 counts[method, outcome] += 1
                 most[method] = max(most[method], bidders)
     kinds = ("right", "wrong", "undecided", "crashed")
-    print(f"| Method | Most bidders | {' | '.join(kind.capitalize() for kind in kinds)} |")
-    print("|---" * 6 + "|")
-    for method in sorted(most):
-        cells = " | ".join(f"{counts[method, kind]:,}" for kind in kinds)
-        print(f"| `{method}` | {most[method]} | {cells} |")
+    rows = ([f"`{x}`", most[x], *(f"{counts[x, kind]:,}" for kind in kinds)] for x in sorted(most))
+    table(["Method", "Most bidders", *map(str.capitalize, kinds)], rows)
     return int(any(outcome != "right" for _, outcome in counts))
 
 

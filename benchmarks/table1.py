@@ -3,6 +3,7 @@
 import sys
 
 import flowcheck as fc
+from benchmarks.measuring import table
 
 SIZES = range(2, 11)
 PRIORS = {
@@ -26,13 +27,15 @@ def weights(prior, size):
 
 
 def main():
-    print(f"| Values | {' | '.join(map(str, SIZES))} |\n{'|---' * 10}|")
-    matches = 0
-    for prior, printed in PRINTED.items():
-        ratios = [fc.design(weights(prior, m), bidders=2, budget=100).ratio for m in SIZES]
-        matches += sum(round(x, 3) == y for x, y in zip(ratios, printed, strict=True))
-        print(f"| {prior} | {' | '.join(f'{x:.3f}' for x in ratios)} |")
-    print(f"\n{matches} of 45 entries match the paper.")
+    found = {
+        prior: [fc.design(weights(prior, m), bidders=2, budget=100).ratio for m in SIZES]
+        for prior in PRIORS
+    }
+    table(["Values", *map(str, SIZES)], ([x, *(f"{y:.3f}" for y in found[x])] for x in PRIORS))
+    matches = sum(
+        round(a, 3) == b for x in PRIORS for a, b in zip(found[x], PRINTED[x], strict=True)
+    )
+    print(f"{matches} of 45 entries match the paper.")
     return int(matches < 45)
 
 

@@ -1,0 +1,95 @@
+"""How fast `check` is: against the baseline, on the boundary, and on the largest files."""
+
+import json
+import statistics
+import tempfile
+from fractions import Fraction
+from pathlib import Path
+
+import flowcheck as fc
+from benchmarks import baseline
+from benchmarks.measuring import command, quick_mode, table, timed
+from flowcheck.decision.comparison import load_solvers
+
+FAMILIES = [
+    ("planted", "inside"),
+    ("planted", "on"),
+    ("planted", "outside"),
+    ("drift", "inside"),
+    ("drift", "on"),
+]
+
+
+def instance(rule, side, types, supplies, bidders=5, groups=1):
+    margin = "1e-6" if side == "outside" else "1/100"
+    return fc.generate(
+        rule, side, bidders=bidders, types=types, supplies=supplies, groups=groups, margin=margin
+    )
+
+
+def seconds(side, rule, method="auto"):
+    result, spent = timed(fc.check, rule, method)
+    assert result.verdict == ("infeasible" if side == "outside" else "feasible")
+    return spent
+
+
+def against_the_baseline(size):
+    ratios = []
+    for family in FAMILIES:
+        rule = instance(*family, size, size)
+        slow, fast = timed(baseline.decide, rule)[1], seconds(family[1], rule)
+        ratios.append(slow / fast)
+        yield " ".join(family), slow, seconds(family[1], rule, "oracle"), fast, ratios[-1]
+    yield "geometric mean", "", "", "", statistics.geometric_mean(ratios)
+
+
+def on_the_boundary(shrink):
+    for rule, types, supplies, bidders, groups, method in [
+        ("planted", 300, 300, 5, 1, "auto"),
+        ("drift", 100, 100, 5, 1, "auto"),
+        ("planted", 100, 100, 60, 1, "auto"),
+        ("planted", 10, 10, 10, 5, "auto"),
+        ("planted", 10, 5, 10, 1, "maxflow"),
+    ]:
+        types, supplies = max(2, types // shrink), max(2, supplies // shrink)
+        found = instance(rule, "on", types, supplies, bidders, groups)
+        who = f"{groups} groups of {bidders}" if groups > 1 else bidders
+        yield rule, who, f"{types} by {supplies}", f"`{method}`", seconds("on", found, method)
+
+
+def read_as_fractions(path):
+    """The least that any exact tool must do."""
+    return [list(map(Fraction, row)) for row in json.loads(path.read_bytes())["allocation"]]
+
+
+def whole_commands(size, folder):
+    path = folder / "rule.json"
+    for rule, side, types, supplies in [
+        ("drift", "on", 4, 3),
+        ("planted", "inside", size, size),
+        ("planted", "outside", size, size),
+        ("drift", "inside", size, size),
+        ("drift", "inside", size**2, 1),
+        ("planted", "outside", size**2, 1),
+    ]:
+        fc.save(instance(rule, side, types, supplies), path)
+        reading = timed(read_as_fractions, path)[1]
+        status, spent, peak = command("check", path, "--certificate", folder / "proof.json")
+        assert status == (side == "outside")
+        ratio = spent / reading if types > 4 else ""
+        yield f"{rule} {side}", f"{types:,} by {supplies:,}", spent, ratio, peak
+
+
+def main(arguments=None):
+    quick = quick_mode(__doc__, arguments)
+    load_solvers()
+    header = ["Family", "Baseline (s)", "`oracle` (s)", "`auto` (s)", "Baseline / `auto`"]
+    table(header, against_the_baseline(8 if quick else 40))
+    table(["Rule", "Bidders", "Size", "Method", "Seconds"], on_the_boundary(10 if quick else 1))
+    with tempfile.TemporaryDirectory() as folder:
+        rows = whole_commands(10 if quick else 1000, Path(folder))
+        table(["Family", "Size", "Seconds", "Times the reading", "Peak MiB"], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+"""The benchmarks run, and their baseline is right where floats can be."""
+
+import csv
+
+import pytest
+
+import flowcheck as fc
+from benchmarks import auctions, baseline, checking, designing, many_bidders, scaling
+
+
+@pytest.mark.parametrize("groups", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_baseline_is_right_away_from_the_boundary(groups, seed):
+    sides = [fc.generate(side=side, groups=groups, seed=seed) for side in ("inside", "outside")]
+    assert list(map(baseline.decide, sides)) == ["feasible", "infeasible"]
+
+
+@pytest.mark.parametrize("benchmark", [auctions, checking, designing, many_bidders])
+def test_quick_modes_print_tables(benchmark, capsys):
+    benchmark.main(["--quick"])
+    assert capsys.readouterr().out.count("\n|") >= 4
+
+
+def test_scaling_writes_its_files(tmp_path):
+    scaling.main(["--quick", "--time-limit", "60", "--out", str(tmp_path)])
+    rows = list(csv.DictReader((tmp_path / "scaling.csv").read_text().splitlines()))
+    assert {row["method"] for row in rows if row["outcome"] == "right"} == set(scaling.CONTENDERS)
+    assert len(list(tmp_path.glob("*.png"))) == 4
