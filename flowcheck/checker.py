@@ -1,4 +1,3 @@
-#!/usr/bin/env python3
 """The certificate checker: the only code that a flowcheck verdict asks you to trust.
 
     python checker.py INSTANCE.json CERTIFICATE.json
@@ -18,6 +17,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
+from itertools import pairwise
 from operator import mul
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -107,9 +107,8 @@ def check_levels(problem: Problem, levels: Any) -> None:
         bidders, weights, rule = problem.groups[g]
         given = sized(given, f"levels[{g}]", len(weights))
         chains.append([whole(x, f"levels[{g}][{t}]", 0, len(rule)) for t, x in enumerate(given)])
-        tops, bottom = scaled(
-            [rule[k - 1][t] if k else supplies[0] for t, k in enumerate(chains[g])]
-        )
+        held = [rule[k - 1][t] if k else supplies[0] for t, k in enumerate(chains[g])]
+        tops, bottom = scaled(held)
         promised += Fraction(bidders * sum(map(mul, weights, tops)), bottom * sum(weights))
         for level, weight in zip(chains[g], weights, strict=True):
             weight_at[g][level] += weight
@@ -122,9 +121,7 @@ def check_levels(problem: Problem, levels: Any) -> None:
     else:  # A batch is lost when every bidder has left before it.
         gone, lost = [(0, sum(group.weights), group.bidders) for group in problem.groups], []
         for k in range(len(problem.supplies)):
-            gone = [
-                (w + at[k], total, n) for (w, total, n), at in zip(gone, weight_at, strict=True)
-            ]
+            gone = [(w + weight_at[g][k], total, n) for g, (w, total, n) in enumerate(gone)]
             lost.append((supplies[k + 1] - supplies[k], gone))
         holds = at_most(lost, supplies[-1] - promised)
     if holds:
@@ -139,7 +136,7 @@ def check_shares(problem: Problem, shares: Any) -> None:
     for g, rows in enumerate(sized(shares, "shares", len(groups))):
         sized(rows, f"shares[{g}]", len(problem.supplies))
     won, unit = [[0] * len(group.weights) for group in groups], 1  # running totals, over unit
-    for k, supply in enumerate(problem.supplies):
+    for k, (before, supply) in enumerate(pairwise([Fraction(0), *problem.supplies])):
         rows = [numbers(shares[g][k], f"shares[{g}][{k}]", len(w)) for g, w in enumerate(won)]
         tops, one = scaled([share for row in rows for share in row])
         if min(tops) < 0 or max(tops) > one:
@@ -148,9 +145,7 @@ def check_shares(problem: Problem, shares: Any) -> None:
         batch = [[next(stream) for _ in row] for row in rows]
         if not passes_border(groups, batch, one):
             raise RejectedError(f"the shares at level {k + 1} fail Border's test")
-        (old, new), unit = scaled(
-            [Fraction(1, unit), (supply - (problem.supplies[k - 1] if k else 0)) / one]
-        )
+        (old, new), unit = scaled([Fraction(1, unit), (supply - before) / one])
         for g, group in enumerate(groups):
             won[g] = [old * x + new * share for x, share in zip(won[g], batch[g], strict=True)]
             for t, (a, x) in enumerate(zip(group.rule[k], won[g], strict=True)):
@@ -174,16 +169,18 @@ def passes_border(groups: Sequence[Group], shares: Sequence[Sequence[int]], one:
             order.append((share * below * factor, g, below - weight, sold))
     order.sort(reverse=True)
     outside = [(total, total, group.bidders) for total, group in zip(totals, groups, strict=True)]
+    short = all(n * total.bit_length() <= SHORT for _, total, n in outside)
+    absent = everyone = math.prod(total**n for _, total, n in outside) if short else 0
     unsold = unit = one * common
-    everyone = math.prod(total**n for _, total, n in outside) if size(outside) <= SMALL else None
     for _, g, weight, sold in order:
-        outside[g] = (weight, totals[g], groups[g].bidders)
-        unsold -= sold
+        before, total, n = outside[g]
+        outside[g], unsold = (weight, total, n), unsold - sold
         # The unit cannot go to the prefix when every bidder is outside it.
-        if everyone is None:
-            if not at_most([(Fraction(1), outside)], Fraction(unsold, unit)):
+        if short:
+            absent = absent and absent // before**n * weight**n
+            if absent * unit > unsold * everyone:
                 return False
-        elif math.prod([w**n for w, _, n in outside]) * unit > unsold * everyone:
+        elif not at_most([(Fraction(1), outside)], Fraction(unsold, unit)):
             return False
     return True
 
@@ -211,7 +208,7 @@ def check_table(problem: Problem, table: Any) -> None:
                     raise RejectedError(f"group {i}, type {t} wins too little by level {k + 1}")
 
 
-SMALL = 4000  # bits up to which a power is cheaper to compute than to bound
+SHORT = 4000  # bits up to which a power is cheaper to compute than to bound
 
 
 def at_most(terms: Sequence[tuple[Fraction, Absence]], limit: Fraction) -> bool:
@@ -221,13 +218,13 @@ def at_most(terms: Sequence[tuple[Fraction, Absence]], limit: Fraction) -> bool:
     """
     digits = 40
     while digits < 10**6:
-        short = max(SMALL, 16 * digits)
+        short = max(SHORT, 16 * digits)
         limit -= sum(
             factor * math.prod(Fraction(w, total) ** n for w, total, n in absence)
             for factor, absence in terms
-            if size(absence, reduced=True) <= short
+            if size(absence) <= short
         )
-        terms = [term for term in terms if size(term[1], reduced=True) > short]
+        terms = [term for term in terms if size(term[1]) > short]
         if not terms:
             return limit >= 0
         down = Context(digits, ROUND_FLOOR, MIN_EMIN, MAX_EMAX)
@@ -254,9 +251,9 @@ def bound(terms: Sequence[tuple[Fraction, Absence]], context: Context) -> Decima
     return result
 
 
-def size(absence: Absence, reduced: bool = False) -> int:
-    """The bits in an absence. Powers of 0 and 1 have none once they are reduced."""
-    return sum(n * total.bit_length() for w, total, n in absence if not reduced or 0 < w < total)
+def size(absence: Absence) -> int:
+    """The bits in an absence. Powers of 0 and 1 have none."""
+    return sum(n * total.bit_length() for weight, total, n in absence if 0 < weight < total)
 
 
 def scaled(values: Row) -> tuple[list[int], int]:

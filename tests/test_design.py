@@ -157,6 +157,8 @@ def test_the_largest_supply_adds_one_row():
         ([1] * 12, {"bidders": 40}),
         ([1] * 8, {"budget": "1e-6"}),
         ([1], {}),
+        ([1, 1, 1], {"budget": "1e-400"}),
+        ([1, 1, 1], {"types": ["1e-400", 1, "1e400"], "budget": 1}),
     ],
 )
 def test_awkward_scales(weights, options):

@@ -11,6 +11,8 @@ import psutil
 import pytest
 
 import flowcheck as fc
+from flowcheck.methods import METHODS
+from flowcheck.methods.base import Method
 from tests.support import GALLERY, gallery
 
 COMMAND = [sys.executable, "-m", "flowcheck"]
@@ -42,8 +44,10 @@ def test_a_time_limit_gives_undecided(slow, cli, tmp_path):
     assert fc.check(gallery("over-allocated"), load=True, time_limit=60).load == pytest.approx(1.2)
 
 
-def test_a_slow_method_does_not_hold_up_the_rest(slow):
-    found = fc.compare(fc.load(slow), ["network", "maxflow", "succinct"], time_limit=2)
+@pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker sees the patch")
+def test_a_method_that_never_ends_does_not_hold_up_the_rest(monkeypatch):
+    monkeypatch.setitem(METHODS, "lp", Method("lp", lambda _: signal.pause(), lambda _: None, True))
+    found = fc.compare(gallery("million-bidders"), ["network", "lp", "succinct"], time_limit=5)
     assert [trial.verdict for trial in found.methods] == ["skipped", "undecided", "feasible"]
 
 

@@ -114,3 +114,13 @@ def test_the_revenue_s_picture_has_the_design_s_numbers():
         assert min(online.get_ydata()[1:] / offline.get_ydata()[1:]) == pytest.approx(
             41 / 42, abs=1e-3
         )
+
+
+def test_the_revenue_s_picture_claims_only_a_true_ratio():
+    def title(instance, budget):
+        return fc.draw_revenue(instance, budget=budget).get_title()
+
+    flat = fc.Instance(bidders=2, weights=[1, 1, 1], supplies=[200], allocation=[[100] * 3])
+    assert title(flat, 100).endswith("ratio 0.5000")  # at supply 50, which the rule does not state
+    assert title(flat, 99).endswith("breaks the budget")
+    assert title(flat.scaled("1.01"), 200).endswith("is infeasible")

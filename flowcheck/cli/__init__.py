@@ -51,7 +51,7 @@ def execute(arguments: Sequence[str]) -> int:
         error.show()
         return Status.BAD_INPUT
     except InfeasibleError as error:
-        say(error.result.summary())
+        say(str(error))
         return Status.INFEASIBLE
     except FlowcheckError as error:
         return complain(error)

@@ -13,7 +13,7 @@ import click
 import flowcheck as fc
 from flowcheck.cli import options
 from flowcheck.cli.output import note, say, to_json
-from flowcheck.files import jsontext
+from flowcheck.files import grids, jsontext
 from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import load_bids, split_list
 from flowcheck.mechanisms.base import seed_of
@@ -55,6 +55,11 @@ def extract(
 ) -> None:
     """Build an auction that delivers a feasible rule."""
     check_outputs([output, table], [file])
+    if (
+        Path(output or "").suffix.lower() in grids.SUFFIXES
+        or Path(table or "").suffix.lower() == ".json"
+    ):
+        raise click.UsageError("-o writes JSON, and --table writes .csv, .tsv or .xlsx")
     stated = None if budget is None else fields.positive(budget, "--budget")
     instance = options.read_instance(file, reading)
     if table:
@@ -131,11 +136,11 @@ def run(
     # Either form is written as it goes, so that memory does not grow with the units.
     if as_json:
         start = to_json({"seed": seed, "supply": supply, "bids": jsontext.values(labels)})
-        sys.stdout.write(start[:-1] + ', "handovers": [')
+        sys.stdout.write(start[:-1] + ', "handovers": [' * (not quiet))
         sys.stdout.writelines(
             f"{', ' * bool(i)}[{x[0]}, {x[1]}]" for i, x in enumerate(handovers())
         )
-        say("], " + to_json({"held": held, "owed": owed})[1:])
+        say("]" * (not quiet) + ", " + to_json({"held": held, "owed": owed})[1:])
         return
     sys.stdout.writelines(f"supply {due}: a unit to bidder {i}\n" for due, i in handovers())
     header = ["bidder", "bid", "units", *["owes"] * (owed is not None)]

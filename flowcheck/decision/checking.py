@@ -11,7 +11,7 @@ from typing import Any
 
 from flowcheck import methods
 from flowcheck.decision.loads import find_load
-from flowcheck.decision.proof import bad_entries, lowered, objection, prove
+from flowcheck.decision.proof import falls, lowered, objection, prove
 from flowcheck.decision.result import InfeasibleError, Result
 from flowcheck.files import certificates
 from flowcheck.files.source import PathLike
@@ -134,15 +134,8 @@ def _without_instance(*arguments: Any) -> dict[str, Any]:
 
 
 def _with_load(result: Result, low: Instance, method: Method) -> Result:
-    instance, tolerance = result.instance, result.tolerance
-    for entry in () if result else bad_entries(instance, low, tolerance):
-        given, floor = (
-            x.groups[entry.group].allocation[entry.level - 1][entry.type] for x in (instance, low)
-        )
-        if floor > given + tolerance:
-            return replace(
-                result, reason="a rule that is negative or falls with supply has no load"
-            )
+    if not result and falls(result.instance, low, result.tolerance):
+        return replace(result, reason="a rule that is negative or falls with supply has no load")
     try:
         found = find_load(low, method)
     except (UndecidedError, LimitError) as error:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from flowcheck.decision.checking import check, require_instance
-from flowcheck.decision.proof import bad_entries, lowered
+from flowcheck.decision.proof import falls, lowered
 from flowcheck.decision.result import InfeasibleError
 from flowcheck.methods import network
 from flowcheck.model import fields
@@ -24,13 +24,16 @@ def flow_network(instance: Instance, tolerance: Number = 0) -> "nx.DiGraph":
     `full_flow` of a feasible rule. All amounts are Fractions.
 
     Raises:
-        InfeasibleError: if the rule has a bad entry or promises more than the last supply in all,
+        InfeasibleError: if the rule falls, or promises more than the last supply in all,
             so that a capacity would be negative.
     """
     require_instance(instance)
     tolerance = fields.non_negative(tolerance, "tolerance")
     network.METHOD.admit(low := lowered(instance, tolerance))
     layers = network.SixLayers(low)
-    if layers.unsold < 0 or any(bad_entries(instance, low, tolerance)):
-        raise InfeasibleError(check(instance, "network", tolerance))
+    if layers.unsold < 0 or falls(instance, low, tolerance):
+        raise InfeasibleError(
+            check(instance, "network", tolerance),
+            "A capacity would be negative, so this rule has no network.",
+        )
     return layers.in_units()

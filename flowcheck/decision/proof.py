@@ -58,6 +58,15 @@ def bad_entries(instance: Instance, low: Instance, tolerance: Fraction) -> Itera
                     yield Entry(g, k + 1, t)
 
 
+def falls(instance: Instance, low: Instance, tolerance: Fraction) -> bool:
+    """Whether some entry is negative or below an earlier one, by more than the tolerance."""
+    cells = ((x.group, x.level - 1, x.type) for x in bad_entries(instance, low, tolerance))
+    return any(
+        low.groups[g].allocation[k][t] > instance.groups[g].allocation[k][t] + tolerance
+        for g, k, t in cells
+    )
+
+
 def prove(instance: Instance, low: Instance, tolerance: Fraction, method: Method) -> Proof:
     """The first of the method's findings about `low` that the checker accepts."""
     method.admit(low)

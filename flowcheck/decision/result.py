@@ -108,6 +108,9 @@ def _load_in_words(load: Fraction, exact: bool) -> str:
 class InfeasibleError(FlowcheckError):
     """The rule is infeasible, so there is nothing to build. `result` says why."""
 
-    def __init__(self, result: Result) -> None:
-        super().__init__(result)
+    def __init__(self, result: Result, consequence: str = "No auction delivers this rule.") -> None:
+        super().__init__(result, consequence)
         self.result = result
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.args))

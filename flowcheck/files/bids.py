@@ -3,7 +3,7 @@
 import csv
 from typing import Any
 
-from flowcheck.files import jsontext, sheets
+from flowcheck.files import jsontext, sheets, spreadsheets
 from flowcheck.files.cells import unguarded
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model.errors import InputError
@@ -27,16 +27,16 @@ def split_list(text: str) -> list[str]:
 
 def load_bids(path: PathLike | Source) -> Any:
     """The bids in a JSON list, a bare list, or a table's column headed bid."""
-    source, reading = Source.read(path), sheets.Reading()
+    source, reading = Source.read(path), spreadsheets.Reading()
     with naming(source.name):
-        if sheets.is_workbook(source):
-            table = sheets.from_workbook(source, _HEADER, reading)
+        if spreadsheets.is_workbook(source):
+            table = spreadsheets.from_workbook(source, _HEADER, reading)
         elif (text := source.text(None, [])).lstrip().startswith("["):
             return jsontext.parse(text)
         else:
             try:
-                table = sheets.from_text(text, _HEADER, reading)
-            except sheets.NoHeaderError:
+                table = spreadsheets.from_text(text, _HEADER, reading)
+            except spreadsheets.NoHeaderError:
                 return split_list(text)
         column = table.find(*_HEADINGS) or 0
         return [table.cell(line, column, table.notation.label) for line in table.rows]

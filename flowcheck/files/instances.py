@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flowcheck.files import grids, jsontext, rule_tables, sheets
+from flowcheck.files import grids, jsontext, rule_tables, sheets, spreadsheets
 from flowcheck.files.atomic import write_text
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
@@ -38,18 +38,18 @@ def load(
         decimal: "." or ",", where a table leaves 1,234 or 1.234 in doubt.
         sheet: which sheet to read, where a workbook has several rules.
     """
-    reading, notes = sheets.Reading(encoding, decimal, sheet), list[str]()
+    reading, notes = spreadsheets.Reading(encoding, decimal, sheet), list[str]()
     bidders = None if bidders is None else fields.whole(bidders, "bidders", least=1)
-    file = None if sheets.is_frame(source) else Source.read(source)
+    file = None if spreadsheets.is_frame(source) else Source.read(source)
     with naming("the data frame" if file is None else file.name):
         if file is None:
-            content: Any = sheets.from_frame(source, rule_tables.HEADER, reading)
-        elif sheets.is_workbook(file):
-            content = sheets.from_workbook(file, rule_tables.HEADER, reading)
+            content: Any = spreadsheets.from_frame(source, rule_tables.HEADER, reading)
+        elif spreadsheets.is_workbook(file):
+            content = spreadsheets.from_workbook(file, rule_tables.HEADER, reading)
         elif _is_json(text := file.text(encoding, notes), file.name):
             content = jsontext.parse(text)
         else:
-            content = sheets.from_text(text, rule_tables.HEADER, reading)
+            content = spreadsheets.from_text(text, rule_tables.HEADER, reading)
         if isinstance(content, sheets.Sheet):
             instance = rule_tables.from_sheet(content, bidders, notes)
         else:

@@ -7,7 +7,7 @@ from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from flowcheck.files import sheets
+from flowcheck.files import sheets, spreadsheets
 from flowcheck.files.sheets import Line, Sheet, name_of
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
@@ -45,7 +45,7 @@ def load_prior(
         where: keep only the rows that have these values in these columns.
         encoding, decimal, sheet: as for `load`.
     """
-    reading, notes = sheets.Reading(encoding, decimal, sheet), list[str]()
+    reading, notes = spreadsheets.Reading(encoding, decimal, sheet), list[str]()
     names = _VALUES if column is None else (name_of(str(column)),)
     words = (
         "a column of values; name it with --column"
@@ -56,12 +56,12 @@ def load_prior(
     bins = None if bins is None else fields.whole(bins, "bins", least=1)
     if bins is not None and bins > MAX_BINS:
         raise LimitError(f"bins: {show(bins)} is past the limit of {MAX_BINS:,}")
-    file = None if sheets.is_frame(source) else Source.read(source)
+    file = None if spreadsheets.is_frame(source) else Source.read(source)
     with naming("the data frame" if file is None else file.name):
         if file is None:
-            table = sheets.from_frame(source, wanted, reading)
+            table = spreadsheets.from_frame(source, wanted, reading)
         else:
-            table = sheets.open_sheet(file, wanted, reading, notes)
+            table = spreadsheets.open_sheet(file, wanted, reading, notes)
         values = table.find(*names) or 0
         weights = table.find(*{*_COUNTS} - {*names}) if counts is None else _column(table, counts)
         table.expect_numbers([values, weights])

@@ -12,10 +12,10 @@ from flowcheck.mechanisms.base import Mechanism, seed_of
 from flowcheck.mechanisms.deferral import NOBODY
 from flowcheck.mechanisms.incentives import at_supply
 from flowcheck.model import fields
-from flowcheck.model.errors import LimitError
+from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import approximate
+from flowcheck.model.numbers import approximate, describe
 from flowcheck.model.table import Profile
 from flowcheck.report.layout import Block, Columns, Presentable, counted, group_name, shown
 from flowcheck.runtime.progress import track
@@ -81,6 +81,10 @@ def simulate(
     mechanism: Mechanism, runs: int = 1000, seed: int | None = None, supply: int | None = None
 ) -> Simulation:
     """Run the auction on profiles drawn from the prior, up to a supply or to the end."""
+    if not isinstance(mechanism, Mechanism):
+        raise InputError(
+            f"expected a Mechanism, got {describe(mechanism)}; flowcheck.extract makes one"
+        )
     instance, runs, seed = mechanism.instance, fields.whole(runs, "runs", least=1), seed_of(seed)
     if instance.bidders > MAX_BIDDERS:
         raise LimitError(f"a simulation is limited to {MAX_BIDDERS:,} bidders")
@@ -88,6 +92,8 @@ def simulate(
         mechanism.units if supply is None else min(mechanism.units, fields.whole(supply, "supply"))
     )
     marks = sorted({min(math.floor(s), last) for s in instance.supplies} - {0})
+    if not marks:
+        raise InputError("supply: there is not one whole unit to simulate")
     names = [(g, t) for g, group in enumerate(instance.groups) for t in range(len(group.types))]
     offsets = np.cumsum([0, *(len(group.types) for group in instance.groups)])[instance.membership]
     rng = np.random.default_rng(seed)

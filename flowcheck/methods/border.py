@@ -52,10 +52,10 @@ class Border:
     def prefixes(self, order: Indices) -> Exact:
         """The chance for each prefix of the order."""
         outside = [group.total for group in self._groups]
-        absent, chances = [mpq(1)] * len(outside), []
+        absent, chances = mpq(1), []
         for kind in order.tolist():
             g = self._group[kind]
-            outside[g] -= self._counts[kind]
-            absent[g] = self._absent(g, outside[g])
-            chances.append(1 - math.prod(absent))
+            before, outside[g] = outside[g], outside[g] - self._counts[kind]
+            absent *= self._absent(g, outside[g]) / self._absent(g, before) if absent else 0
+            chances.append(1 - absent)
         return exact_array(chances)

@@ -163,7 +163,7 @@ def describe(value: object) -> str:
     if isinstance(value, numbers.Real | Decimal):
         return str(value)[:40]
     names = {"dict": "an object", "list": "a list", "tuple": "a list", "ndarray": "an array"}
-    return names.get(type(value).__name__, f"a {type(value).__name__}")
+    return names.get(type(value).__name__, f"a value of type {type(value).__name__}")
 
 
 def common_denominator(values: Iterable[Fraction | int], bits: int) -> int | None:

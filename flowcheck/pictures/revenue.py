@@ -1,74 +1,94 @@
 """Online against offline revenue, with the critical supplies."""
 
+from collections.abc import Iterable
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from flowcheck.mechanisms.incentives import at_supply, payments
+import numpy as np
+
+from flowcheck.decision.checking import check
+from flowcheck.mechanisms.incentives import Payments, at_supply, payments
+from flowcheck.model.certificate import Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, show
 from flowcheck.pictures.canvas import BLUE, GREY, RED, axes, to_float
-from flowcheck.revenue.designs import Design, offline_optimum
+from flowcheck.revenue.designs import Design, offline_optimum, whole_neighbours
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+_WIDE = 200  # supplies that span more than this factor are drawn on a logarithmic axis
+
+
 def draw_revenue(
     subject: Design | Instance, ax: "Axes | None" = None, *, budget: Number | None = None
 ) -> "Axes":
-    """Both revenues as supply grows, with their ratio inset. An instance needs its budget."""
+    """Both revenues as supply grows, with their ratio inset. An instance needs its budget.
+
+    The title has the least ratio at any whole or stated supply, unless the rule is no auction.
+    """
     if isinstance(subject, Design):
-        instance, offline, revenue = subject.instance, subject.offline, subject.revenue
-    elif budget is None or len(subject.groups) > 1:
+        instance, offline = subject.instance, subject.offline
+    elif budget is None or not isinstance(subject, Instance) or len(subject.groups) > 1:
         raise InputError("the revenue picture needs identical bidders and their --budget")
     else:
-        instance, revenue = subject, payments(subject).revenue
+        instance = subject
         offline = offline_optimum(
             subject.probabilities, types=subject.types, bidders=subject.bidders, budget=budget
         )
-    critical = [x for x in offline.critical_supplies if x <= instance.supplies[-1]]
-    supplies = sorted({Fraction(0), *instance.supplies, *critical})
-    online = [at_supply(instance.supplies, tuple((x,) for x in revenue), s)[0] for s in supplies]
-    ratios = [x / offline.revenue(s) for s, x in zip(instance.supplies, revenue, strict=True)]
+    paid, last = payments(instance, offline.market.budget), instance.supplies[-1]
+    revenues = tuple((x,) for x in paid.revenue)
+
+    def online(supply: Fraction) -> Fraction:
+        return at_supply(instance.supplies, revenues, supply)[0]
+
+    critical = [x for x in offline.critical_supplies if x <= last]
+    marks = sorted({*instance.supplies, *(x for x in whole_neighbours(critical) if x <= last)})
+    ratios = [online(s) / offline.revenue(s) for s in marks]
+    wide = last > _WIDE * marks[0]
+    start = marks[0] / 2 if wide else Fraction(0)
+    # Straight lines bend on a logarithmic axis, so it needs points in between.
+    between = np.geomspace(to_float(start), to_float(last), 200).tolist() if wide else []
+    supplies = sorted({start, *marks, *critical, *map(Fraction, between)})
 
     ax = axes(ax, 8.5, 5.5)
-    x = list(map(to_float, supplies))
-    ax.plot(
-        x,
-        [to_float(offline.revenue(s)) for s in supplies],
-        color=RED,
-        lw=2,
-        label="offline optimum",
-    )
-    ax.plot(x, list(map(to_float, online)), "--", color=BLUE, lw=2, label="online auction")
-    heights = [to_float(offline.revenue(s)) for s in critical]
-    ax.plot(
-        list(map(to_float, critical)),
-        heights,
-        "o",
-        ms=5,
-        color="black",
-        mfc="white",
-        label="critical supplies",
-    )
-    ax.set(xlabel="supply", ylabel="expected revenue", xlim=(0, None), ylim=(0, None))
-    if critical and supplies[-1] > 3 * offline.critical_supplies[-1]:  # the rest is level
-        ax.set_xlim(0, 1.5 * to_float(critical[-1]))
-    ax.set_title(
-        f"Budget {show(offline.market.budget)}: competitive ratio {to_float(min(ratios)):.4f}"
-    )
+    _plot(ax, supplies, map(offline.revenue, supplies), "-", color=RED, label="offline optimum")
+    _plot(ax, supplies, map(online, supplies), "--", color=BLUE, label="online rule")
+    dots = {"color": "black", "mfc": "white", "ms": 5, "label": "critical supplies"}
+    _plot(ax, critical, map(offline.revenue, critical), "o", **dots)
+    ax.set(xlabel="supply", ylabel="expected revenue", xscale="log" if wide else "linear")
+    ax.set(xlim=(to_float(start), None), ylim=(0, ax.get_ylim()[1] * 1.08))
+    outcome = _fault(paid) or f"competitive ratio {to_float(min(ratios)):.4f}"
+    ax.set_title(f"Budget {show(offline.market.budget)}: {outcome}")
     ax.legend(loc="upper left", frameon=False, ncols=3)
-    ax.set_ylim(0, ax.get_ylim()[1] * 1.08)
 
     # The two curves differ by a percent or two, which only their ratio shows.
-    inset = ax.inset_axes((0.56, 0.1, 0.41, 0.32))
-    inset.plot(
-        list(map(to_float, instance.supplies)), list(map(to_float, ratios)), ".-", color=BLUE
-    )
+    low = wide and 2 * offline.revenue(between[len(between) // 2]) < offline.revenue(last)
+    inset = ax.inset_axes((0.1, 0.58, 0.39, 0.26) if low else (0.58, 0.08, 0.39, 0.26))
+    _plot(inset, marks, ratios, ".-", color=BLUE, lw=1)
     inset.axhline(1, color=GREY, lw=0.8)
-    inset.set_xlim(ax.get_xlim())
-    inset.set_title("online / offline at the stated supplies", size=9)
+    inset.ticklabel_format(axis="y", useOffset=False)
+    inset.set(xscale=ax.get_xscale(), xlim=ax.get_xlim())
+    inset.set_title("online / offline", size=9)
     inset.tick_params(labelsize=8)
-    inset.ticklabel_format(useOffset=False)
     return ax
+
+
+def _plot(
+    ax: "Axes", x: Iterable[Fraction], y: Iterable[Fraction], style: str, **options: Any
+) -> None:
+    ax.plot(list(map(to_float, x)), list(map(to_float, y)), style, **options)
+
+
+def _fault(paid: Payments) -> str | None:
+    """Why the rule has no competitive ratio."""
+    verdict = check(paid.instance).verdict
+    faults = {
+        f"is {verdict}": verdict != Verdict.FEASIBLE,
+        "is not truthful": not paid.truthful,
+        "breaks the budget": not paid.within_budget,
+    }
+    words = " and ".join(fault for fault, holds in faults.items() if holds)
+    return f"the rule {words}" if words else None

@@ -113,14 +113,7 @@ class Design(Presentable):
                 for s, x, best, paid in columns
             ],
         )
-        yield "The offline revenue bends at these critical supplies:"
-        yield Columns(
-            ["supply", "revenue per further unit", "gradient"],
-            [
-                [show(x.supply), approximate(x.revenue), f"Type {x.kind}" if x.kind else ""]
-                for x in self.offline.gradients
-            ],
-        )
+        yield from self.offline._blocks()
 
     def __repr__(self) -> str:
         return f"<Design: ratio {self.ratio:.6f} for {self.instance!r}>"
@@ -157,11 +150,8 @@ def design(
         raise InputError(f"supply: {show(largest)} is not whole; it needs --continuous")
 
     # Between these supplies the offline revenue is a straight line, so the rule can be one too.
-    bends = set(offline.critical_supplies)
-    if not continuous:
-        bends = {Fraction(step(x)) for x in bends for step in (math.floor, math.ceil)} - {
-            Fraction(0)
-        }
+    critical = offline.critical_supplies
+    bends = set(critical) if continuous else whole_neighbours(critical)
     if largest is not None and largest < max(bends):
         bends = {x for x in bends if x < largest} | {largest}
     if len(bends) * len(market.values) ** 3 > MAX_WORK:
@@ -178,6 +168,11 @@ def design(
         supplies, rule, f"the best online auction for a budget of {show(market.budget)}"
     )
     return Design(instance, exact(online.ratio), exact(online.bound), offline)
+
+
+def whole_neighbours(supplies: Iterable[Fraction]) -> set[Fraction]:
+    """The positive whole numbers next to each supply."""
+    return {Fraction(step(x)) for x in supplies for step in (math.floor, math.ceil)} - {Fraction(0)}
 
 
 def offline_optimum(

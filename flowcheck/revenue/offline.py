@@ -19,7 +19,8 @@ from gmpy2 import mpq
 from flowcheck.engines.arrays import Exact, zeros
 from flowcheck.model import fields
 from flowcheck.model.fields import Row
-from flowcheck.model.numbers import Number, exact
+from flowcheck.model.numbers import Number, approximate, exact, show
+from flowcheck.report.layout import Block, Columns, Presentable
 from flowcheck.revenue.market import Market
 
 
@@ -49,7 +50,7 @@ class _Corner:
     revenue: Any
 
 
-class Offline:
+class Offline(Presentable):
     """The best auction when the supply is known in advance.
 
     Attributes:
@@ -91,6 +92,17 @@ class Offline:
                 self.critical_supplies, slopes, [*kinds, None], strict=True
             )
         )
+
+    def _blocks(self) -> Iterator[Block]:
+        yield "The offline revenue bends at these critical supplies:"
+        rows = [
+            [show(x.supply), approximate(x.revenue), f"Type {x.kind}" if x.kind else ""]
+            for x in self.gradients
+        ]
+        yield Columns(["supply", "revenue per further unit", "gradient"], rows)
+
+    def __repr__(self) -> str:
+        return f"<Offline: {len(self.critical_supplies)} critical supplies>"
 
     def _slope(self, i: int) -> Exact:
         if i + 1 == len(self._corners):

@@ -8,7 +8,7 @@ in Gleixner, Steffy and Wolter. What floats cannot mend is left to exact pivots.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
+from itertools import count, repeat
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -58,20 +58,23 @@ class Program:
     def __init__(self, objective: Iterable[Any], backend: type[Backend]) -> None:
         self.objective = exact_array(map(mpq, objective))
         self.rows: list[Row] = []
+        self._sizes: list[Any] = []
         self._floats = backend(self.objective.astype(float))
         self._centre, self._zoom = zeros(len(self.objective)), mpq(1)
 
     def add(self, rows: Sequence[Row]) -> None:
         """Add rows."""
-        if rows:
-            self.rows += rows
-            moved = self._centre.any()
-            room = [-row.excess(self._centre) if moved else row.bound for row in rows]
-            floats = [
-                (row.columns, np.full(len(row.columns), row.coefficients, dtype=float))
-                for row in rows
-            ]
-            self._floats.add_rows(floats, self._magnified(room))
+        if not rows:
+            return
+        moved, scaled = self._centre.any(), []
+        for row in rows:  # the solver sees each row over its largest coefficient, so none overflows
+            size = np.max(np.abs(row.coefficients)) or 1
+            coefficients = row.coefficients if size == 1 else row.coefficients / mpq(size)
+            scaled.append((row.columns, np.full(len(row.columns), coefficients, dtype=float)))
+            self._sizes.append(size)
+        room = [-row.excess(self._centre) if moved else row.bound for row in rows]
+        self._floats.add_rows(scaled, self._magnified(room, self._sizes[len(self.rows) :]))
+        self.rows += rows
 
     def solve(self, separate: Separation = lambda point, amount: ()) -> Solution:
         """The exact optimum under the rows so far, and those that `separate` holds back."""
@@ -94,12 +97,14 @@ class Program:
                 break
             self._centre, self._zoom = point, 1 / fault
             room = [*vertex.levels[len(point) :], *(-row.excess(point) for row in cuts)]
-            self._floats.move(-self._magnified(point), self._magnified(room))
+            self._floats.move(
+                -self._magnified(point, repeat(1)), self._magnified(room, self._sizes)
+            )
         return self._pivot(basis, separate)
 
-    def _magnified(self, amounts: Iterable[Any]) -> Floats:
-        scaled = (amount * self._zoom for amount in amounts)
-        return np.array([float(x) if x < _FAR else np.inf for x in scaled])
+    def _magnified(self, amounts: Iterable[Any], sizes: Iterable[Any]) -> Floats:
+        scaled = (x * self._zoom / size for x, size in zip(amounts, sizes, strict=False))
+        return np.array([float(max(x, -_FAR)) if x < _FAR else np.inf for x in scaled])
 
     def _refine(self, separate: Separation) -> bool:
         """Solve in floats and add cuts, until none is violated visibly. False if floats fail."""

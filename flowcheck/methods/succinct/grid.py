@@ -96,12 +96,13 @@ def grids(instance: Instance) -> Iterator[Grid]:
     cells = len(instance.supplies) * len(group.counts)
     most = min(limits.NUMBER_BITS // 2, limits.ARRAY_BITS // (16 * cells))
     denominator = common_denominator(chain.from_iterable(group.allocation), most)
+    base = group.total * (denominator or 1)
+    needed = math.inf if denominator is None else max(base.bit_length(), power_bits(instance))
     bits = 128 + 4 * group.total.bit_length()
-    while bits <= most:
-        known = denominator is not None and denominator.bit_length() <= 4 * bits
-        base = group.total * (denominator if known and denominator else 1)
-        if known and power_bits(instance) <= 4 * bits:
-            yield Grid(instance, math.lcm(base, group.total**group.bidders), exact=True)
-            return
-        yield Grid(instance, base << bits, exact=False)
+    while bits <= most and needed > min(4 * bits, most):
+        # Short demands stay exact, since a rule may sell every unit.
+        unit = base if base.bit_length() <= 4 * bits else group.total
+        yield Grid(instance, unit << bits, exact=False)
         bits *= 4
+    if needed <= most:
+        yield Grid(instance, math.lcm(base, group.total**group.bidders), exact=True)
