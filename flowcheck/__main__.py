@@ -1,6 +1,35 @@
-"""python -m flowcheck"""
+"""The `flowcheck` command: set up the process, and hand over to the command line."""
 
-from flowcheck.cli import main
+import gc
+import os
+import signal
+import sys
+import traceback
+from types import FrameType
+from typing import NoReturn
+
+
+def _terminate(number: int, frame: FrameType | None) -> NoReturn:
+    sys.exit(128 + number)  # an exception, so that drafts are removed and workers stopped
+
+
+def main() -> NoReturn:
+    """Run the command, and exit with its status."""
+    signal.signal(signal.SIGTERM, _terminate)
+    gc.set_threshold(200_000)  # a large rule is millions of Fractions, and none is in a cycle
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only cost time and memory
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a label may have no form in the terminal's encoding
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        from flowcheck.cli import execute
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except Exception:  # Python's own status for a crash is 1, which means infeasible
+        traceback.print_exc()
+        sys.exit(4)
+    sys.exit(execute(sys.argv[1:]))
+
 
 if __name__ == "__main__":
     main()

@@ -298,7 +298,7 @@ def sized(items: Any, place: str, length: int | None = None) -> Sequence[Any]:
 
 
 def numeral(value: Any) -> str:
-    return value.strip().replace(" %", "%").replace("%", "e-2") if isinstance(value, str) else ""
+    return re.sub(r"\s*+%$", "e-2", value.strip()) if isinstance(value, str) else ""
 
 
 def number(value: Any, place: str) -> Fraction:

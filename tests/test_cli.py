@@ -68,6 +68,8 @@ def test_many_files_give_the_highest_status(cli, write, tmp_path, jobs):
         ["check", GOOD, "--certificate", "no/such/folder.json"],
         ["check", GALLERY / "million-bidders.json", "--method", "maxflow"],
         ["check", "."],
+        ["check", "x" * 300],
+        ["check", GOOD, "--certificate", "x" * 300],
         ["extract", GOOD, "-o", "x", "--table", "x"],
         ["extract", GALLERY / "sixty-bidders.json", "--table", "x.csv"],
         ["run", GOOD, "--bids", "1,1"],

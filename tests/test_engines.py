@@ -39,6 +39,7 @@ def test_flows_are_exact_at_any_size(bits):
         assert balance == [-most, *[0] * 5, most]
         starved = flow.route(network(arcs, [0] * 6 + [most + 1])).starved
         assert starved[6]
+        assert flow.route(network(arcs, [0] * 6 + [most << 200 | 1]), maximal=True).met[6] == most
         assert sum(c for u, v, c in arcs if starved[v] and not starved[u]) == most
 
 

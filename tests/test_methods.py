@@ -107,6 +107,23 @@ def test_a_million_bidders(method):
     assert verdict([[0, "0.63212074276836"]], [n - 1, 1]) == "infeasible"
 
 
+@pytest.mark.parametrize("scale", [10**20, 10**60])
+def test_weights_and_batches_of_very_different_sizes(scale):
+    rng, tiny = random.Random(scale), Fraction(1, scale)
+    for _ in range(60):
+        types = rng.randint(2, 3)
+        gains = [[rng.choice([0, 1, 2, tiny]) for _ in range(types)] for _ in range(2)]
+        instance = fc.Instance(
+            bidders=rng.randint(2, 3),
+            weights=[rng.choice([1, 2, scale]) for _ in range(types)],
+            supplies=rng.choice([[1, 2], [1, scale], [1, 1 + tiny], [scale, scale + 1]]),
+            allocation=[gains[0], [x + y + tiny for x, y in zip(*gains, strict=True)]],
+        )
+        load = reference.load(instance)
+        for method in methods.METHODS:
+            assert fc.check(instance, method, load=True).load == load
+
+
 def test_a_load_with_too_many_digits_is_bounded():
     n = 10**6
     instance = fc.Instance(bidders=n, weights=[n - 1, 1], allocation=[[0, 1]])

@@ -45,7 +45,9 @@ def test_what_is_no_number(value):
         exact(value, "here")
 
 
-@pytest.mark.parametrize("value", ["1e3000000", "1e-" + "9" * 5000, "1" * 100_001], ids=len)
+@pytest.mark.parametrize(
+    "value", ["1e3000000", "1e-100000", "1e-" + "9" * 5000, "1" * 100_001], ids=len
+)
 def test_numbers_past_the_limits(value):
     with pytest.raises(fc.LimitError):
         exact(value)

@@ -1,6 +1,7 @@
 """Time limits, interrupts, executors and start-up."""
 
 import multiprocessing
+import os
 import signal
 import subprocess
 import sys
@@ -140,3 +141,31 @@ def test_a_command_imports_only_what_it_needs(tmp_path):
     rule, proof = GALLERY / "needs-deferral.json", tmp_path / "proof.json"
     assert imported("check", rule, "--certificate", proof) == {"ortools"}
     assert imported("verify", rule, proof) == set()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the cap is measured through /proc")
+def test_running_out_of_memory_is_a_clear_refusal(write):
+    rows = (f"2,{i // 1000},1,{i % 1000 + 1},0.5\n" for i in range(400_000))
+    path = write("big.csv", "bidders,type,weight,supply,allocation\n" + "".join(rows))
+    script = (
+        "import psutil, resource, flowcheck.cli, flowcheck.__main__;"
+        "cap = psutil.Process().memory_info().vms + 100 * 2**20;"
+        "resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); flowcheck.__main__.main()"
+    )
+    command = [sys.executable, "-c", script, "check", path]
+    ran = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert (ran.returncode, ran.stderr) == (
+        2,
+        f"error: {path}: there is not enough memory for it\n",
+    )
+
+
+def test_a_crash_at_start_up_does_not_exit_1():
+    script = "import sys; sys.modules['numpy'] = None; from flowcheck.__main__ import main; main()"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 4
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="it needs a named pipe")
+def test_the_time_limit_covers_a_stalled_pipe(cli):
+    os.mkfifo("pipe")
+    assert cli("check", "pipe", "--time-limit", 0.1).status == 3

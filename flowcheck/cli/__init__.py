@@ -1,13 +1,9 @@
 """The command line: it parses arguments, calls the library, and prints."""
 
-import gc
 import os
-import signal
 import sys
 import traceback
 from collections.abc import Sequence
-from types import FrameType
-from typing import NoReturn
 
 import click
 
@@ -16,6 +12,7 @@ from flowcheck.cli import auctions, checking, designing, files, verifying
 from flowcheck.cli.output import Status, complain, say
 from flowcheck.decision.result import InfeasibleError
 from flowcheck.model.errors import FlowcheckError, InternalError, LimitError
+from flowcheck.runtime.memory import within_memory
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
@@ -42,7 +39,7 @@ def flowcheck() -> None:
 def execute(arguments: Sequence[str]) -> int:
     """Run one command and give its exit status. Only a verdict gives 1."""
     try:
-        with flowcheck.make_context("flowcheck", list(arguments)) as context:
+        with within_memory(), flowcheck.make_context("flowcheck", list(arguments)) as context:
             status = flowcheck.invoke(context)
         sys.stdout.flush()
     except click.exceptions.Exit as done:
@@ -66,17 +63,3 @@ def execute(arguments: Sequence[str]) -> int:
     except Exception:
         return complain(InternalError(traceback.format_exc()))
     return int(status or 0)
-
-
-def _terminate(number: int, frame: FrameType | None) -> NoReturn:
-    sys.exit(128 + number)  # an exception, so that drafts are removed and workers stopped
-
-
-def main() -> NoReturn:
-    """The `flowcheck` command."""
-    signal.signal(signal.SIGTERM, _terminate)
-    gc.set_threshold(200_000)  # a large rule is millions of Fractions, and none is in a cycle
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a label may have no form in the terminal's encoding
-            stream.reconfigure(errors="backslashreplace")
-    sys.exit(execute(sys.argv[1:]))

@@ -1,5 +1,6 @@
 """flowcheck extract, run, simulate and payments"""
 
+import os
 import sys
 from collections.abc import Iterator
 from dataclasses import asdict
@@ -108,7 +109,7 @@ def run(
         raise click.UsageError("give either --bids or --bids-file")
     mechanism, seed = fc.load_mechanism(mechanism_file), seed_of(seed)
     instance = mechanism.instance
-    if bids is not None and instance.bidders > 1 and "," not in bids and Path(bids[:4000]).exists():
+    if bids is not None and instance.bidders > 1 and "," not in bids and os.access(bids, os.F_OK):
         bids, bids_file = None, bids
     profile = mechanism.profile(
         split_list(bids or "") if bids_file is None else load_bids(bids_file)

@@ -16,7 +16,7 @@ from flowcheck.cli.output import Status, complain, note, say, to_json
 from flowcheck.decision.batch import expand, run_each
 from flowcheck.files import certificates, jsontext
 from flowcheck.files.atomic import check_outputs, write_text
-from flowcheck.files.source import Source, naming
+from flowcheck.files.source import Source, is_folder, naming
 from flowcheck.report.layout import printable
 from flowcheck.runtime.isolation import TimeLimitError, limited
 
@@ -42,7 +42,7 @@ class _Job:
     time_limit: float | None
     reading: options.Reading
 
-    def __call__(self, source: Source) -> _Report:
+    def __call__(self, source: str | Source) -> _Report:
         try:
             return limited(partial(self._check, source), self.time_limit)
         except TimeLimitError as error:
@@ -58,7 +58,8 @@ class _Job:
         }
         return data | ({"load": None} if self.load else {})
 
-    def _check(self, source: Source) -> _Report:
+    def _check(self, source: str | Source) -> _Report:
+        source = Source.read(source)
         instance = fc.load(source, **self.reading)
         with naming(source.name):
             result = fc.check(instance, self.method, self.tolerance, load=self.load)
@@ -157,7 +158,7 @@ def check(
 def _outputs(given: str | None, paths: list[str], many: bool, ending: str) -> list[Path | None]:
     if given is None:
         return [None] * len(paths)
-    if Path(given).is_dir():
+    if is_folder(given):
         return [Path(given, Path(path).stem + ending) for path in paths]
     if many:
         raise fc.InputError(f"{given}: with many files, the output must be a folder that exists")

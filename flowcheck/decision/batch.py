@@ -13,7 +13,7 @@ from typing import Any, TypeAlias, TypeVar
 from flowcheck.decision.checking import check
 from flowcheck.decision.result import Result
 from flowcheck.files import instances
-from flowcheck.files.source import PathLike, Source
+from flowcheck.files.source import PathLike, Source, is_folder
 from flowcheck.model.errors import FlowcheckError, InputError, InternalError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.runtime.progress import track
@@ -57,8 +57,8 @@ def expand(rules: Iterable[T]) -> list[T | Path]:
     """The rules, with each folder replaced by the instance files directly in it."""
     found: list[T | Path] = []
     for rule in rules:
-        if isinstance(rule, str | os.PathLike) and rule != "" and (folder := Path(rule)).is_dir():
-            files = (x for x in folder.iterdir() if x.suffix.lower() in instances.SUFFIXES)
+        if isinstance(rule, str | os.PathLike) and is_folder(rule):
+            files = (x for x in Path(rule).iterdir() if x.suffix.lower() in instances.SUFFIXES)
             # Names that begin so are hidden files, and the locks of open spreadsheets.
             found += sorted(x for x in files if not x.name.startswith((".", "~$"))) or [rule]
         else:
@@ -69,7 +69,7 @@ def expand(rules: Iterable[T]) -> list[T | Path]:
 def run_each(
     job: Callable[[Any], T], rules: Iterable[Rule], executor: Executor | None
 ) -> Iterator[tuple[str, T | FlowcheckError]]:
-    """Each rule's name, and what the job makes of it as an Instance or a Source."""
+    """Each rule's name, and what the job makes of it as an Instance, a Source or a path."""
     total = len(rules) if isinstance(rules, Sized) else None
     return iter(track(_run_each(job, rules, executor), "rules", "rules", total))
 
@@ -86,7 +86,7 @@ def _run_each(
     try:
         for i, rule in enumerate(rules):
             name = os.fspath(rule) if isinstance(rule, str | os.PathLike) else f"rules[{i}]"
-            item = rule if isinstance(rule, Instance) else _guarded(_read, rule)
+            item = rule if isinstance(rule, Instance) else _guarded(_prepare, rule, executor)
             if isinstance(item, FlowcheckError):
                 waiting.append((name, 0, item))
             elif executor is None:
@@ -108,10 +108,11 @@ def _run_each(
                 future.cancel()
 
 
-def _read(path: PathLike) -> Source:
-    if isinstance(path, str | os.PathLike) and path != "" and Path(path).is_dir():
+def _prepare(path: PathLike, executor: Executor | None) -> PathLike | Source:
+    """Workers get a file's contents. Here the job reads it, so that its time limit covers that."""
+    if is_folder(path):
         raise InputError(f"{path}: the folder has no {', '.join(instances.SUFFIXES)} file")
-    return Source.read(path)
+    return path if executor is None else Source.read(path)
 
 
 def _guarded(call: Callable[..., T], *arguments: Any) -> T | FlowcheckError:
@@ -125,6 +126,6 @@ def _guarded(call: Callable[..., T], *arguments: Any) -> T | FlowcheckError:
         return InternalError(traceback.format_exc())
 
 
-def _check(bidders: int | None, options: dict[str, Any], rule: Instance | Source) -> Result:
+def _check(bidders: int | None, options: dict[str, Any], rule: Rule | Source) -> Result:
     instance = rule if isinstance(rule, Instance) else instances.load(rule, bidders=bidders)
     return check(instance, **options)

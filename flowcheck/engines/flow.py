@@ -77,13 +77,16 @@ def augment(network: Network) -> Flow:
     return Flow(_widen(amounts, shift), _widen(met, shift), starved)
 
 
-def route(network: Network) -> Flow:
-    """A flow that meets every demand, or one whose starved nodes provably cannot be served."""
+def route(network: Network, *, maximal: bool = False) -> Flow:
+    """A flow that meets every demand, or one whose starved nodes provably cannot be served.
+
+    In the second case it stops at that proof, unless the flow is to be `maximal`.
+    """
     tails, heads, capacities = network.tails, network.heads, network.capacities
     amounts, unmet = zeros(len(tails)), network.demands.copy()
-    starved = np.zeros(len(unmet), dtype=bool)
+    starved, proven = np.zeros(len(unmet), dtype=bool), 0
     for _ in track(count(), "flow", "solves"):
-        if not unmet.any():
+        if not (bound := unmet.sum() - proven):  # the most flow that may still be found
             break
         used = np.flatnonzero(amounts)
         room = capacities.copy()
@@ -93,7 +96,7 @@ def route(network: Network) -> Flow:
                 np.concatenate([tails, heads[used]]),
                 np.concatenate([heads, tails[used]]),
                 np.concatenate([room, amounts[used]]),
-                unmet,
+                np.minimum(unmet, bound),
             )
         )
         moved = np.flatnonzero(step.amounts[: len(tails)])
@@ -101,8 +104,10 @@ def route(network: Network) -> Flow:
         amounts[used] -= step.amounts[len(tails) :]
         unmet = unmet - step.met
         cut = step.starved[heads] & ~step.starved[tails]
-        if capacities[cut].sum() < network.demands[step.starved].sum():
-            starved = step.starved
+        shortage = network.demands[step.starved].sum() - capacities[cut].sum()
+        if shortage > proven:
+            starved, proven = step.starved, shortage
+        if proven and not maximal:
             break
     return Flow(amounts, network.demands - unmet, starved)
 

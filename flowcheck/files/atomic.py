@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from flowcheck.files.source import PathLike
+from flowcheck.files.source import PathLike, is_folder
 from flowcheck.model.errors import InputError
 
 
@@ -46,9 +46,9 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
     """Before any work is done, refuse outputs that would overwrite an input or each other."""
     taken = {_identity(Path(path)): "an input" for path in inputs if path is not None}
     for path in (Path(output) for output in outputs if output is not None):
-        if path.is_dir():
+        if is_folder(path):
             raise InputError(f"{path}: is a folder; name a file to write")
-        if not path.parent.is_dir():
+        if not is_folder(path.parent):
             raise InputError(f"{path}: the folder {path.parent} does not exist")
         if (identity := _identity(path)) in taken:
             raise InputError(f"{path}: this would overwrite {taken[identity]}; choose another name")

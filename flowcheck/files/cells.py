@@ -10,7 +10,7 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import describe, is_numeral, parse, spell
 
-_SIGNS = str.maketrans({"\u2212": "-", "\u2044": "/", "\u2019": "'"} | dict.fromkeys("$€£¥"))
+_SIGNS = str.maketrans({"\u2212": "-", "\u2044": "/", "\u2019": "'"})
 _VULGAR = re.compile("(?=[¼-¾⅐-⅞])")
 _MIXED = re.compile(r"([+-]?)(\d{1,15}) (\d{1,15}/\d{1,15})", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
@@ -101,8 +101,10 @@ class Notation:
 
 def _tidy(cell: str) -> str:
     if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", _VULGAR.sub(" ", cell).replace("²", "^2"))
-    return " ".join(cell.translate(_SIGNS).removeprefix("'").split())
+        # Normalising would turn a power or a footnote's mark into a plain digit.
+        cell = "".join("?" if x.isdigit() and not x.isdecimal() else x for x in cell)
+        cell = unicodedata.normalize("NFKC", _VULGAR.sub(" ", cell)).translate(_SIGNS)
+    return " ".join(cell.removeprefix("'").strip("$€£¥ ").split())
 
 
 def _readings(text: str) -> dict[str, str]:

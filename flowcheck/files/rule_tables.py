@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
 
-from flowcheck.files.cells import is_date, unguarded
-from flowcheck.files.sheets import Line, Sheet, Wanted
+from flowcheck.files.cells import is_date, is_total, unguarded
+from flowcheck.files.sheets import Line, Sheet, Wanted, name_of
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
@@ -33,6 +33,7 @@ class _Type:
 
 @dataclass
 class _Group:
+    name: str
     first: Line
     types: dict[Label, _Type] = field(default_factory=dict)
 
@@ -47,7 +48,7 @@ class _Reader:
         self.supplies: dict[Fraction, int] = {}
         self.groups: dict[str, _Group] = {}
         self.long = supply is not None or units is not None
-        for column in [j for j in rest if self.long or _holds_remarks(sheet, j)]:
+        for column in [j for j in rest if (_is_apart if self.long else _holds_remarks)(sheet, j)]:
             notes.append(f"the column {describe(sheet.header.cells[column])} was ignored")
             rest.remove(column)
         sheet.expect_numbers([self.prior, supply, units, *rest])
@@ -55,6 +56,11 @@ class _Reader:
             self._read_wide(rest)
         elif supply is None or units is None:
             raise InputError("the long form needs both the columns 'supply' and 'allocation'")
+        elif rest:
+            place = sheet.place(sheet.header, rest[0])
+            raise InputError(
+                f"{place}: these digits may be decimals cut off by a comma; remove the column"
+            )
         else:
             self._read_long(supply, units)
 
@@ -98,11 +104,13 @@ class _Reader:
     def _type_of(self, line: Line) -> _Type:
         sheet = self.sheet
         name = "" if self.group is None else sheet.cell(line, self.group, _name)
-        group = self.groups.setdefault(name, _Group(line))
+        group = self.groups.setdefault(name_of(name), _Group(name, line))
         if self.bidders is not None:
             self._same(line, group.first, self.bidders)
         label = sheet.cell(line, self.type, sheet.notation.label)
         if (kind := group.types.get(label)) is None:
+            if is_total(line.cells[self.type]):
+                raise InputError(f"row {line.number}: remove this row of totals")
             sheet.cell(line, self.prior, sheet.amount)
             kind = group.types[label] = _Type(line, sheet.notation.numeral(line.cells[self.prior]))
         return kind
@@ -116,8 +124,8 @@ class _Reader:
                     f"but {show(there)} in row {first.number}"
                 )
 
-    def group_data(self, name: str, bidders: int | None, notes: list[str]) -> dict[str, Any]:
-        sheet, group = self.sheet, self.groups[name]
+    def group_data(self, group: _Group, bidders: int | None, notes: list[str]) -> dict[str, Any]:
+        sheet, name = self.sheet, group.name
         labels = list(group.types)
         if self.long and not any(isinstance(label, str) for label in labels):
             labels.sort(key=parse)  # so that the order of the rows does not matter
@@ -169,6 +177,12 @@ def _holds_remarks(sheet: Sheet, column: int) -> bool:
     )
 
 
+def _is_apart(sheet: Sheet, column: int) -> bool:
+    """Whether a column is surely not the second halves of numbers with decimal commas."""
+    pairs = (line.cells[column - 1 : column + 1] for line in sheet.rows)
+    return not any(pair and all(map(str.isdecimal, pair)) for pair in pairs)
+
+
 def _name(cell: str) -> str:
     if not cell:
         raise InputError("the cell is empty")
@@ -178,7 +192,7 @@ def _name(cell: str) -> str:
 def from_sheet(sheet: Sheet, bidders: int | None, notes: list[str]) -> Instance:
     """The instance in a table of either form."""
     reader = _Reader(sheet, notes)
-    groups = [reader.group_data(name, bidders, notes) for name in reader.groups]
+    groups = [reader.group_data(x, bidders, notes) for x in reader.groups.values()]
     return Instance(groups=groups, supplies=sorted(reader.supplies))
 
 
@@ -187,7 +201,7 @@ def to_rows(instance: Instance, long: bool) -> Iterator[list[Label]]:
     if instance.joint is not None:
         raise InputError("a table has no place for a joint prior; write JSON")
     names = [group.name or str(g + 1) for g, group in enumerate(instance.groups)]
-    if len(set(names)) < len(names):
+    if len(set(map(name_of, names))) < len(names):
         names = [f"{name} ({g + 1})" for g, name in enumerate(names)]
     grouped = len(names) > 1 or instance.groups[0].name is not None
     prior = "probability" if all(sum(group.weights) == 1 for group in instance.groups) else "weight"

@@ -60,7 +60,7 @@ class Sheet:
             self.rows.append(Line(line.number, (line.cells + [""] * width)[:width]))
         if not self.rows:
             raise InputError(f"there are no rows below the header in row {self.header.number}")
-        if is_total(next(filter(None, self.rows[-1].cells))):  # it would pass for a type or a bid
+        if any(map(is_total, self.rows[-1].cells)):  # it would pass for a type or a bid
             raise InputError(f"row {self.rows[-1].number}: remove this row of totals")
         self.notation = Notation(decimal, usual)
 

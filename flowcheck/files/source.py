@@ -12,6 +12,7 @@ from typing import Self, TypeAlias
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import describe
+from flowcheck.runtime.memory import within_memory
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -88,7 +89,7 @@ def _marked_encoding(data: bytes) -> str | None:
 def check_expansion(text: str) -> None:
     """Refuse short numerals that stand for more digits than memory holds."""
     exponents = (int(match[1]) for match in _LARGE_EXPONENT.finditer(text))
-    if sum(x for x in exponents if x <= limits.EXPONENT) > limits.EXPANDED_DIGITS:
+    if sum(x for x in exponents if x <= limits.DIGITS) > limits.EXPANDED_DIGITS:
         raise LimitError(
             f"the exponents stand for more digits than the limit of {limits.EXPANDED_DIGITS:,}"
         )
@@ -100,11 +101,17 @@ def check_values(count: int) -> None:
         raise LimitError(f"the file has more values than the limit of {limits.VALUES:,}")
 
 
+def is_folder(path: object) -> bool:
+    """Whether this is a folder's path. Unlike `Path.is_dir`, it never raises."""
+    return isinstance(path, str | os.PathLike) and os.path.isdir(path)  # noqa: PTH112
+
+
 @contextmanager
 def naming(name: str) -> Iterator[None]:
     """Put the file's name before any error about its contents."""
     try:
-        yield
+        with within_memory():
+            yield
     except InputError as error:
         raise type(error)(f"{name}: {error}") from None
     except MemoryError:

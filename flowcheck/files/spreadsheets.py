@@ -60,8 +60,8 @@ def open_sheet(source: Source, wanted: Wanted, reading: Reading, notes: list[str
 def from_frame(frame: Any, wanted: Wanted, reading: Reading) -> Sheet:
     """The table in a DataFrame. Rows are counted from 1, below the header."""
     check_values(frame.size)
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
+    if named := [x for x in frame.index.names if x is not None and x not in frame.columns]:
+        frame = frame.reset_index(named)
     columns = [
         ["" if gap else _text(x) for x, gap in zip(column.to_numpy(), column.isna(), strict=True)]
         for _, column in frame.items()
@@ -111,8 +111,16 @@ def _first_table(
 
 def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
+    quoted = '"' in text
     try:
-        yield from enumerate(reader, 1)
+        for number, row in enumerate(reader, 1):
+            # A stray quote swallows the rows below it into one cell.
+            inner = (line for cell in row for line in cell.splitlines()[1:]) if quoted else ()
+            if any(line.count(delimiter) >= len(row) - 1 > 0 for line in inner):
+                raise InputError(
+                    f"row {number}: a quote is not closed, so later rows are inside it"
+                )
+            yield number, row
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: not valid CSV: {error}") from None
 

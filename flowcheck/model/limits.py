@@ -3,8 +3,7 @@
 FILE_BYTES = 512 * 2**20
 ENTRIES = 5_000_000
 BIDDERS = 10**9
-DIGITS = 100_000
-EXPONENT = 100_000
+DIGITS = 100_000  # of a numerator or a denominator, with any exponent written out
 VALUES = 4 * ENTRIES  # in one file, with its labels and weights
 EXPANDED_DIGITS = 10**8  # that the exponents of 1,000 or more in one file stand for
 

@@ -81,12 +81,12 @@ def _from_text(text: str) -> Fraction:
             raise InputError(f"{describe(text)} divides by zero")
         return Fraction(top, bottom)
     if match := _decimal(text):
-        part, exponent = match[3] or "", _integer(match[4] or "0")
-        if abs(exponent) > limits.EXPONENT:
+        part = match[3] or ""
+        top, shift = _integer(match[1] + match[2] + part), _integer(match[4] or "0") - len(part)
+        if max(len(match[2] + part) + shift, 1 - shift) > limits.DIGITS:
             raise LimitError(
-                f"the exponent of {describe(text)} is past the limit of {limits.EXPONENT:,}"
+                f"in full, {describe(text)} is past the limit of {limits.DIGITS:,} digits"
             )
-        top, shift = _integer(match[1] + match[2] + part), exponent - len(part)
         return Fraction(top * 10**shift) if shift >= 0 else Fraction(top, 10**-shift)
     raise InputError(f'expected a number such as 3, 0.25 or "5/6", got {describe(text)}')
 

@@ -1,1 +1,1 @@
-"""How work runs: in a process that can be stopped, and with progress that can be shown."""
+"""How work runs: in a process that can be stopped, within its memory, and showing progress."""

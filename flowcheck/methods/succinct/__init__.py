@@ -130,10 +130,10 @@ def _by_flows(grid: Grid, won: Exact) -> Iterator[Finding]:
         if grid.excess(step.levels) > grid.noise:
             yield _chain(step.levels, guess=False, **size)
             return
-        if unmet >= before and (unmet <= grid.noise * won.size or stride < 1.01):
+        if unmet >= before and (unmet <= grid.noise * won.size or stride == 1):
             yield _chain(step.levels, guess=True, **size)
             return
-        stride = _STRIDE if 10 * unmet < 9 * before else stride**0.5
+        stride = _STRIDE if 10 * unmet < 9 * before else max(1, stride * 0.6)
 
 
 METHOD = Method("succinct", _solve, _admit, explicit=False)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flowcheck.engines.arrays import Exact, Indices, increments, sums_by, zeros
-from flowcheck.engines.flow import SOURCE, Network, augment
+from flowcheck.engines.flow import SOURCE, Network, augment, route
 from flowcheck.methods.succinct.grid import Grid
 
 _UP, _DOWN = -1, 1
@@ -35,7 +35,8 @@ class Round:
 def improve(grid: Grid, won: Exact, stride: float) -> Round:
     """Move units between types and batches by one flow, to meet as much demand as it can.
 
-    With a stride of 1 this is the whole knot network; a larger one keeps few of its arcs.
+    With a stride of 1 this is an exact flow on the whole knot network, which is sure to help if
+    anything can. A larger stride keeps few of the arcs, and only the flow's leading bits.
     """
     while (excess := (chords := _Chords(grid, won)).excess()).any():
         won = np.maximum(won - excess[:, None], 0)
@@ -44,7 +45,7 @@ def improve(grid: Grid, won: Exact, stride: float) -> Round:
     demands = increments(unmet).ravel()
     demands[demands > 0] += unmet[-1].sum() >> 58
     endless = demands.sum()
-    ladders = _Ladders(grid, chords, endless)
+    ladders = _Ladders(grid, chords, endless, thin=0 if stride == 1 else endless >> _THIN_BITS)
     takers, above, takes = ladders.reach(grid, won, _UP, stride)
     givers, below, gives = ladders.reach(grid, won, _DOWN, stride)
 
@@ -64,7 +65,7 @@ def improve(grid: Grid, won: Exact, stride: float) -> Round:
         ],
         demands=np.concatenate([zeros(1), demands, zeros(len(rungs))]),
     )
-    flow = augment(network)
+    flow = route(network, maximal=True) if stride == 1 else augment(network)
 
     taken, given, _ = np.split(flow.amounts, np.cumsum([len(takers), len(givers)]))
     change = sums_by(takers, taken, won.size) - sums_by(givers, given, won.size)
@@ -122,7 +123,7 @@ class _Ladders:
         own: the rung on which each cell stands.
     """
 
-    def __init__(self, grid: Grid, chords: _Chords, flow: int) -> None:
+    def __init__(self, grid: Grid, chords: _Chords, flow: int, thin: int) -> None:
         # A threshold with room for the whole flow holds nothing back: its two rungs are one.
         ends = np.zeros(chords.room.shape, dtype=bool)
         ends[:, [0, -1]] = True
@@ -130,7 +131,7 @@ class _Ladders:
         top = chords.slopes[binding]
         bottom = np.roll(top, -1)
         # A rung too thin for the solver to see would waste arcs: its two thresholds are one.
-        kept = np.flatnonzero(ends[binding] | ((top - bottom) * grid.total > flow >> _THIN_BITS))
+        kept = np.flatnonzero(ends[binding] | ((top - bottom) * grid.total > thin))
         self.top, self.bottom = top[kept], bottom[kept]
         self.room = np.minimum.reduceat(chords.room[binding], np.append(0, kept[:-1] + 1))
         rungs = kept.searchsorted(binding.cumsum() - 1, "right").reshape(binding.shape) - 1

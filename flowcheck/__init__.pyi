@@ -1,0 +1,75 @@
+"""The public names."""
+
+from .decision.batch import Outcome, check_many
+from .decision.checking import check, verify
+from .decision.comparison import Comparison, compare
+from .decision.graphs import flow_network
+from .decision.result import InfeasibleError, Result
+from .files.certificates import load_certificate
+from .files.instances import load
+from .files.priors import load_prior
+from .generation import generate
+from .mechanisms.base import Mechanism
+from .mechanisms.extraction import extract, load_mechanism
+from .mechanisms.incentives import Payments, payments
+from .mechanisms.lottery import LotteryMechanism
+from .mechanisms.simulation import Simulation, simulate
+from .model.certificate import Certificate, Entry, Verdict
+from .model.errors import (
+    FlowcheckError,
+    InputError,
+    InternalError,
+    LimitError,
+    UndecidedError,
+)
+from .model.instance import Instance
+from .model.table import Table
+from .pictures.network import draw_network
+from .pictures.revenue import draw_revenue
+from .pictures.rule import draw_rule
+from .revenue.designs import Design, design, offline_optimum
+from .runtime.progress import show_progress
+from .saving import save
+
+__version__: str
+__all__ = [
+    "Certificate",
+    "Comparison",
+    "Design",
+    "Entry",
+    "FlowcheckError",
+    "InfeasibleError",
+    "InputError",
+    "Instance",
+    "InternalError",
+    "LimitError",
+    "LotteryMechanism",
+    "Mechanism",
+    "Outcome",
+    "Payments",
+    "Result",
+    "Simulation",
+    "Table",
+    "UndecidedError",
+    "Verdict",
+    "check",
+    "check_many",
+    "compare",
+    "design",
+    "draw_network",
+    "draw_revenue",
+    "draw_rule",
+    "extract",
+    "flow_network",
+    "generate",
+    "load",
+    "load_certificate",
+    "load_mechanism",
+    "load_prior",
+    "offline_optimum",
+    "payments",
+    "save",
+    "show_progress",
+    "simulate",
+    "verify",
+]
