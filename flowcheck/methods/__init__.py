@@ -13,8 +13,9 @@ METHODS = {
 }
 AUTO = "auto"
 
-# Unequal bidders: up to this many arcs, maxflow measures faster than oracle (docs/benchmarks.md).
-_FEW_ARCS = 100_000
+# For unequal bidders, maxflow measures faster than oracle up to about so many arcs for each entry
+# of the rule (docs/benchmarks.md).
+_ARCS_PER_ENTRY = 250
 
 
 def choose(name: str, instance: Instance) -> Method:
@@ -29,4 +30,5 @@ def choose(name: str, instance: Instance) -> Method:
         return maxflow.METHOD
     if are_alike(instance.groups):
         return succinct.METHOD
-    return maxflow.METHOD if maxflow.fits(instance, _FEW_ARCS) else oracle.METHOD
+    small = maxflow.fits(instance, _ARCS_PER_ENTRY * instance.entries)
+    return maxflow.METHOD if small else oracle.METHOD

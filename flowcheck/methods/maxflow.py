@@ -29,9 +29,9 @@ def arcs(instance: Instance) -> float:
     return profiles * (len(instance.supplies) * (seats + 2) - 1)
 
 
-def fits(instance: Instance, most: int = MAX_ARCS) -> bool:
-    """Whether the network has at most so many arcs, and numbers of a workable length."""
-    return _weight(instance) <= most and power_bits(instance) <= MAX_PRIOR_BITS
+def fits(instance: Instance, most: int) -> bool:
+    """Whether the network is within the limits, and has at most so many arcs."""
+    return _weight(instance) <= min(most, MAX_ARCS) and power_bits(instance) <= MAX_PRIOR_BITS
 
 
 def _weight(instance: Instance) -> float:

@@ -37,8 +37,7 @@ _SIGNS = np.array([1, -1, -1, -1], dtype=object)
 def _admit(instance: Instance) -> None:
     if instance.joint is not None:
         raise UndecidedError("oracle needs independent bidders; under 'joint', use maxflow")
-    entries = len(instance.supplies) * sum(len(group.types) for group in instance.groups)
-    if entries > MAX_ENTRIES:
+    if (entries := instance.entries) > MAX_ENTRIES:
         advice = "; use succinct" if len(instance.groups) == 1 else ""
         raise LimitError(f"{entries:,} entries are past oracle's limit of {MAX_ENTRIES:,}{advice}")
 

@@ -135,6 +135,11 @@ class Instance:
         return sum(group.bidders for group in self.groups)
 
     @property
+    def entries(self) -> int:
+        """The number of entries in the rules of all groups."""
+        return len(self.supplies) * sum(len(group.types) for group in self.groups)
+
+    @property
     def membership(self) -> list[int]:
         """Each bidder's group. Bidders are numbered group by group."""
         return [g for g, group in enumerate(self.groups) for _ in range(group.bidders)]
