@@ -27,7 +27,6 @@ class CuttingPlanes:
         self.shares = np.arange(len(supplies) * len(self.presence)).reshape(len(supplies), -1)
         self.lp = highspy.Highs()
         self.lp.setOptionValue("output_flag", False)
-        self.lp.setOptionValue("threads", 1)
         ceilings = np.repeat([1, np.inf], [self.shares.size, others])
         self.lp.addVars(len(ceilings), np.zeros(len(ceilings)), ceilings)
 

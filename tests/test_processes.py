@@ -169,3 +169,13 @@ def test_a_crash_at_start_up_does_not_exit_1():
 def test_the_time_limit_covers_a_stalled_pipe(cli):
     os.mkfifo("pipe")
     assert cli("check", "pipe", "--time-limit", 0.1).status == 3
+
+
+def test_oracle_beside_the_user_s_own_threaded_highs():
+    script = (
+        "import highspy, flowcheck as fc;"
+        "own = highspy.Highs(); own.setOptionValue('threads', 4); own.addVar(0, 1); own.run();"
+        "rule = fc.generate(types=20, supplies=20);"
+        "assert fc.check(rule, 'oracle', time_limit=60) and fc.check(rule, 'oracle')"
+    )
+    assert subprocess.run([sys.executable, "-c", script], timeout=200).returncode == 0

@@ -50,7 +50,9 @@ class Highs:
         self._lp = lp = highspy.Highs()
         options = {
             "output_flag": False,
-            "threads": 1,  # a pool of threads would not survive a fork
+            # Its threads would not survive a fork. Their number is left alone: it is shared with
+            # any other use of HiGHS in the process, and a solve fails if it differs.
+            "parallel": "off",
             "presolve": "off",
             "primal_feasibility_tolerance": 1e-9,
             "dual_feasibility_tolerance": 1e-9,

@@ -108,16 +108,17 @@ class Program:
 
     def _refine(self, separate: Separation) -> bool:
         """Solve in floats and add cuts, until none is violated visibly. False if floats fail."""
+        added: set[tuple[bytes, Any]] = set()
         for _ in track(count(), "cuts", "rounds"):
             if (estimate := self._floats.solve()) is None:
                 break
-            point = self._centre + exact_array(map(mpq, estimate.values.tolist())) / self._zoom
-            # A row that is there already can look violated only if the solver is lost.
-            known = {(row.columns.tobytes(), row.bound) for row in self.rows}
-            cuts = separate(point, _VISIBLE / self._zoom)
-            if not (
-                cuts := [row for row in cuts if (row.columns.tobytes(), row.bound) not in known]
-            ):
+            point, moved = self._centre.copy(), np.flatnonzero(estimate.values)
+            point[moved] += exact_array(map(mpq, estimate.values[moved].tolist())) / self._zoom
+            # A row that comes back can look violated only because the solver is lost.
+            found = separate(point, _VISIBLE / self._zoom)
+            cuts = [row for row in found if (row.columns.tobytes(), row.bound) not in added]
+            added.update((row.columns.tobytes(), row.bound) for row in cuts)
+            if not cuts:
                 return True
             self.add(cuts)
         return False
@@ -169,14 +170,19 @@ class _Vertex:
 
     def _levels(self, bounds: Exact) -> Exact:
         x = _dense(self._factors.solve(dict(enumerate(bounds))), self._width)
-        used = sums_by(self._row, self._value * x[self._column], len(bounds))
+        used = self._product(x, self._column, self._row, len(bounds))
         return np.concatenate([x, bounds - used])
 
     def _gains(self, objective: Exact) -> Exact:
         height = len(self.basis) - self._width
         y = _dense(self._factors.solve_transposed(dict(enumerate(objective))), height)
-        priced = sums_by(self._column, self._value * y[self._row], self._width)
+        priced = self._product(y, self._row, self._column, self._width)
         return np.concatenate([objective - priced, -y])
+
+    def _product(self, vector: Exact, along: Indices, into: Indices, length: int) -> Exact:
+        """The matrix or its transpose, times a vector that is mostly zero."""
+        live = np.flatnonzero(vector.astype(bool)[along])
+        return sums_by(into[live], self._value[live] * vector[along[live]], length)
 
     def entering(self) -> int | None:
         """The first index whose rise would raise the objective."""
