@@ -21,9 +21,9 @@ from flowcheck.mechanisms.base import seed_of
 from flowcheck.mechanisms.deferral import NOBODY, Handover
 from flowcheck.mechanisms.incentives import why_no_payments
 from flowcheck.model import fields
-from flowcheck.model.numbers import show
+from flowcheck.model.numbers import counted, show
 from flowcheck.model.table import check_table_size
-from flowcheck.report.layout import Columns, as_text, counted, printable, shown
+from flowcheck.report.layout import Columns, as_text, printable, shown
 from flowcheck.runtime.isolation import limited
 
 _supply = click.option(

@@ -12,7 +12,7 @@ from flowcheck.files.sheets import Line, Sheet, name_of
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.numbers import describe, show
+from flowcheck.model.numbers import counted, describe, show
 from flowcheck.model.prior import Prior
 
 if TYPE_CHECKING:
@@ -74,10 +74,10 @@ def load_prior(
             tally[table.cell(line, values, table.amount)] += weight
         prior = Prior.of(list(tally.values()), list(tally))
     heading = describe(table.header.cells[values])
-    counted = (
+    weighing = (
         "one each" if weights is None else f"counted by {describe(table.header.cells[weights])}"
     )
-    notes.append(f"{len(rows):,} rows of the column {heading}, {counted}")
+    notes.append(f"{counted(len(rows), 'row')} of the column {heading}, {weighing}")
     if weights is None or table.names[values] not in _VALUES[:4]:
         notes.append("bids stand in for values here; bidders who shade their bids value units more")
     prior = replace(prior, notes=tuple(notes))
@@ -121,6 +121,6 @@ def _binned(prior: Prior, bins: int) -> Prior:
     weights = [Fraction(0)] * bins
     for value, weight in seen:
         weights[min((value - least) // width, bins - 1)] += weight
-    note = f"rounded down to {bins} values, from {show(least)} in steps of {show(width)}"
+    note = f"rounded down to {counted(bins, 'value')}, from {show(least)} in steps of {show(width)}"
     values = tuple(least + i * width for i in range(bins))
     return Prior(values, tuple(weights), (*prior.notes, note))

@@ -23,9 +23,9 @@ from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label, Matrix
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import describe, exact, show
+from flowcheck.model.numbers import counted, describe, exact, show
 from flowcheck.model.table import Profile, Table, check_table_size
-from flowcheck.report.layout import Block, counted
+from flowcheck.report.layout import Block
 
 
 @dataclass(frozen=True)

@@ -15,9 +15,9 @@ from flowcheck.model import fields
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import approximate, describe
+from flowcheck.model.numbers import approximate, counted, describe
 from flowcheck.model.table import Profile
-from flowcheck.report.layout import Block, Columns, Presentable, counted, group_name, shown
+from flowcheck.report.layout import Block, Columns, Presentable, group_name, shown
 from flowcheck.runtime.progress import track
 
 MAX_BIDDERS = 10_000_000
@@ -74,7 +74,7 @@ class Simulation(Presentable):
         )
 
     def __repr__(self) -> str:
-        return f"<Simulation: {self.runs} runs>"
+        return f"<Simulation: {counted(self.runs, 'run')}>"
 
 
 def simulate(

@@ -13,8 +13,9 @@ from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.deferral import Delivery, Draws, Handover, schedule
 from flowcheck.model.fields import Matrix
 from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import counted
 from flowcheck.model.table import Profile, Table
-from flowcheck.report.layout import Block, counted
+from flowcheck.report.layout import Block
 
 
 class TableMechanism(Mechanism):

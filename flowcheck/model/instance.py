@@ -11,7 +11,7 @@ from typing import Any, Self
 from flowcheck.model import fields, limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label, Matrix, Row
-from flowcheck.model.numbers import Number, describe, exact, numerators, show
+from flowcheck.model.numbers import Number, counted, describe, exact, numerators, show
 
 
 def _counts(weights: Row) -> tuple[int, ...]:
@@ -173,8 +173,8 @@ class Instance:
         kind = "" if self.joint is None else "correlated "
         groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 and not kind else ""
         types = sum(len(group.types) for group in self.groups)
-        sizes = f"{types} types, {len(self.supplies)} supplies"
-        return f"<Instance: {self.bidders} {kind}bidders{groups}, {sizes}>"
+        sizes = f"{counted(types, 'type')}, {counted(len(self.supplies), 'supply', 'supplies')}"
+        return f"<Instance: {counted(self.bidders, kind + 'bidder')}{groups}, {sizes}>"
 
 
 def _groups(

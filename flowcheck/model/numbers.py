@@ -152,6 +152,11 @@ def show_near_one(value: Fraction) -> str:
     return f"1 {'+' if value > 1 else '-'} {show(abs(value - 1))}" if shown == "~1" else shown
 
 
+def counted(count: int | Fraction, noun: str, plural: str = "") -> str:
+    """A number with its noun, such as "1 unit" or "3/2 units"."""
+    return f"{show(count)} {noun if count == 1 else plural or noun + 's'}"
+
+
 def describe(value: object) -> str:
     """A short, printable account of an unexpected value, for error messages."""
     if isinstance(value, str):

@@ -8,8 +8,8 @@ from flowcheck.model.certificate import Certificate, Entry, Levels
 from flowcheck.model.chains import available, promised
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import common_denominator, show
-from flowcheck.report.layout import Block, Columns, counted, group_name, listing, type_name
+from flowcheck.model.numbers import common_denominator, counted, show
+from flowcheck.report.layout import Block, Columns, group_name, listing, type_name
 
 _BITS = 8_000  # enough to tell the two sides of any but the thinnest violation apart
 _SOLVER_NOISE = Fraction(1, 10**7)

@@ -3,7 +3,6 @@
 import html
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import TypeAlias
 
 from flowcheck.model.fields import Label, spell_label
@@ -29,11 +28,6 @@ def listing(labels: Sequence[Label], most: int = 12) -> str:
     """Labels in a list, with a count in place of the excess."""
     rest = f" and {len(labels) - most:,} more" if len(labels) > most else ""
     return ", ".join(map(shown, labels[:most])) + rest
-
-
-def counted(count: int | Fraction, noun: str, plural: str = "") -> str:
-    """ "1 unit", "3/2 units"."""
-    return f"{show(count)} {noun if count == 1 else plural or noun + 's'}"
 
 
 def group_name(instance: Instance, g: int) -> str:

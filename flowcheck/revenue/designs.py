@@ -16,9 +16,9 @@ from flowcheck.model import fields
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Matrix, Row
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import Number, approximate, exact, numerators, show
+from flowcheck.model.numbers import Number, approximate, counted, exact, numerators, show
 from flowcheck.model.prior import Prior
-from flowcheck.report.layout import Block, Columns, Presentable, counted
+from flowcheck.report.layout import Block, Columns, Presentable
 from flowcheck.revenue.market import Market
 from flowcheck.revenue.offline import Offline
 from flowcheck.revenue.online import best_online

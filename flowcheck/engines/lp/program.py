@@ -125,9 +125,8 @@ class Program:
 
     def _pivot(self, basis: Mask, separate: Separation) -> Solution:
         """The criss-cross method, which ends from any basis, feasible or not."""
-        for _ in track(
-            range(_PIVOT_WORK // sum(len(r.columns) for r in self.rows)), "exact", "pivots"
-        ):
+        most = _PIVOT_WORK // sum(len(row.columns) for row in self.rows)
+        for _ in track(range(most), "exact", "pivots"):
             new_rows = len(self.objective) + len(self.rows) - len(basis)
             vertex = _Vertex(self, basis := np.append(basis, np.ones(new_rows, dtype=bool)))
             if (pair := vertex.exchange()) is not None:
