@@ -57,13 +57,10 @@ def measure(sizes, sides, limit):
         def make(size, axis=axis, groups=GROUPS[bidders], side=side):
             shape = BASE | {axis: size}
             shape["bidders"] //= groups
-            return fc.generate(
-                "planted",
-                side,
-                groups=groups,
-                margin="1e-6" if side == "outside" else "1/100",
-                **shape,
-            )
+            margin = "1e-6" if side == "outside" else "1/100"
+            generate = partial(fc.generate, "planted", side, groups=groups, margin=margin, **shape)
+            # Apart, or the memory that it leaves behind would count towards every later trial.
+            return isolated(generate, 600)
 
         # A million bidders exactly on the boundary would need numbers of millions of digits.
         series = [x for x in sizes[axis] if side != "on" or x < 10**6]
