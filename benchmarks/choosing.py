@@ -7,12 +7,12 @@ from flowcheck.methods import AUTO, choose
 
 SHAPES = [  # bidders in each of two groups, types, supplies
     (1, 40, 40),
+    (1, 200, 5),
+    (1, 500, 1),
     (2, 4, 100),
     (2, 8, 20),
+    (2, 16, 40),
     (3, 4, 40),
-    (4, 4, 20),
-    (2, 12, 10),
-    (3, 8, 10),
     (8, 4, 10),
 ]
 

@@ -218,3 +218,12 @@ def test_a_tolerance_is_exact(method):
     for instance in (over, falls):
         assert fc.check(instance, method, "0.1")
         assert not fc.check(instance, method, Fraction(1, 10) - HAIR)
+
+
+@pytest.mark.parametrize(
+    ("bidders", "types", "supplies", "method"),
+    [(1, 150, 10, "maxflow"), (1, 500, 1, "oracle"), (2, 4, 100, "maxflow"), (8, 4, 10, "oracle")],
+)
+def test_auto_takes_the_method_that_measures_faster(bidders, types, supplies, method):
+    rule = fc.generate(side="inside", groups=2, bidders=bidders, types=types, supplies=supplies)
+    assert methods.choose("auto", rule).name == method

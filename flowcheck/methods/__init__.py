@@ -13,10 +13,6 @@ METHODS = {
 }
 AUTO = "auto"
 
-# For unequal bidders, maxflow measures faster than oracle up to about so many arcs for each entry
-# of the rule (docs/benchmarks.md).
-_ARCS_PER_ENTRY = 250
-
 
 def choose(name: str, instance: Instance) -> Method:
     """The method of that name or, for "auto", the one that should be fastest."""
@@ -30,5 +26,11 @@ def choose(name: str, instance: Instance) -> Method:
         return maxflow.METHOD
     if are_alike(instance.groups):
         return succinct.METHOD
-    small = maxflow.fits(instance, _ARCS_PER_ENTRY * instance.entries)
-    return maxflow.METHOD if small else oracle.METHOD
+    return maxflow.METHOD if maxflow.fits(instance, _oracle_cost(instance)) else oracle.METHOD
+
+
+def _oracle_cost(instance: Instance) -> int:
+    """The arcs that maxflow solves in the time that oracle takes, as fitted to the benchmarks."""
+    types = sum(len(group.types) for group in instance.groups)
+    # Oracle needs more rounds of cuts when many types compete over several supplies.
+    return instance.entries * max(250, min(10 * types, instance.entries // 2))
