@@ -180,3 +180,8 @@ def test_awkward_scales(weights, options):
 def test_bad_input(options, message):
     with pytest.raises(fc.InputError, match=message):
         fc.design(**{"weights": [1, 1], "bidders": 2, "budget": 1} | options)
+
+
+@pytest.mark.parametrize(("weights", "named"), [([1, 1, 1], True), ([5, 0, 1, 9], False)])
+def test_gradients_are_headed_only_where_they_have_names(weights, named):
+    assert ("gradient" in str(fc.offline_optimum(weights, bidders=2, budget=100))) == named

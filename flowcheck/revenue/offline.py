@@ -99,7 +99,8 @@ class Offline(Presentable):
             [show(x.supply), approximate(x.revenue), f"Type {x.kind}" if x.kind else ""]
             for x in self.gradients
         ]
-        yield Columns(["supply", "revenue per further unit", "gradient"], rows)
+        named = any(x.kind for x in self.gradients)
+        yield Columns(["supply", "revenue per further unit", "gradient" if named else ""], rows)
 
     def __repr__(self) -> str:
         return f"<Offline: {len(self.critical_supplies)} critical supplies>"
