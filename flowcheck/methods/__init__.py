@@ -31,6 +31,5 @@ def choose(name: str, instance: Instance) -> Method:
 
 def _oracle_cost(instance: Instance) -> int:
     """The arcs that maxflow solves in the time that oracle takes, as fitted to the benchmarks."""
-    types = sum(len(group.types) for group in instance.groups)
     # Oracle needs more rounds of cuts when many types compete over several supplies.
-    return instance.entries * max(250, min(10 * types, instance.entries // 2))
+    return instance.entries * max(250, min(10 * instance.type_count, instance.entries // 2))

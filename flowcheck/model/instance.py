@@ -135,9 +135,14 @@ class Instance:
         return sum(group.bidders for group in self.groups)
 
     @property
+    def type_count(self) -> int:
+        """The number of types in all groups."""
+        return sum(len(group.types) for group in self.groups)
+
+    @property
     def entries(self) -> int:
         """The number of entries in the rules of all groups."""
-        return len(self.supplies) * sum(len(group.types) for group in self.groups)
+        return len(self.supplies) * self.type_count
 
     @property
     def membership(self) -> list[int]:
@@ -172,9 +177,9 @@ class Instance:
     def __repr__(self) -> str:
         kind = "" if self.joint is None else "correlated "
         groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 and not kind else ""
-        types = sum(len(group.types) for group in self.groups)
-        sizes = f"{counted(types, 'type')}, {counted(len(self.supplies), 'supply', 'supplies')}"
-        return f"<Instance: {counted(self.bidders, kind + 'bidder')}{groups}, {sizes}>"
+        types = counted(self.type_count, "type")
+        supplies = counted(len(self.supplies), "supply", "supplies")
+        return f"<Instance: {counted(self.bidders, kind + 'bidder')}{groups}, {types}, {supplies}>"
 
 
 def _groups(
