@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 import flowcheck as fc
-from benchmarks.measuring import command, quick_mode, table, timed
+from benchmarks.measuring import command, generated, quick_mode, table, timed
 from flowcheck.decision.comparison import load_solvers
 
 
 def extraction(size, folder):
     for side in ("inside", "on"):
-        rule = fc.generate("planted", side, bidders=5, types=size, supplies=size)
+        rule = generated("planted", side, size, size)
         result, checking = timed(fc.check, rule)
         mechanism, extracting = timed(fc.extract, rule, certificate=result.certificate)
         saving = timed(fc.save, mechanism, folder / "auction.json")[1]
@@ -21,7 +21,7 @@ def extraction(size, folder):
 
 def long_runs(bidders, size, counts, folder):
     """Much of what is won here is deferred, by thousands of units."""
-    rule = fc.generate("planted", "inside", bidders=bidders, types=size, supplies=size)
+    rule = generated("planted", "inside", size, size, bidders)
     prior = np.array(rule.probabilities, dtype=float)
     bids = np.random.default_rng(0).choice(rule.types, bidders, p=prior)
     (folder / "bids").write_text("\n".join(map(str, bids)))

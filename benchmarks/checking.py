@@ -8,7 +8,7 @@ from pathlib import Path
 
 import flowcheck as fc
 from benchmarks import baseline
-from benchmarks.measuring import command, quick_mode, table, timed
+from benchmarks.measuring import command, generated, quick_mode, table, timed
 from flowcheck.decision.comparison import load_solvers
 
 FAMILIES = [
@@ -20,13 +20,6 @@ FAMILIES = [
 ]
 
 
-def instance(rule, side, types, supplies, bidders=5, groups=1):
-    margin = "1e-6" if side == "outside" else "1/100"
-    return fc.generate(
-        rule, side, bidders=bidders, types=types, supplies=supplies, groups=groups, margin=margin
-    )
-
-
 def seconds(side, rule, method="auto"):
     result, spent = timed(fc.check, rule, method)
     assert result.verdict == ("infeasible" if side == "outside" else "feasible")
@@ -36,7 +29,7 @@ def seconds(side, rule, method="auto"):
 def against_the_baseline(size):
     ratios = []
     for family in FAMILIES:
-        rule = instance(*family, size, size)
+        rule = generated(*family, size, size)
         slow, fast = timed(baseline.decide, rule)[1], seconds(family[1], rule)
         ratios.append(slow / fast)
         yield " ".join(family), slow, seconds(family[1], rule, "oracle"), fast, ratios[-1]
@@ -52,7 +45,7 @@ def on_the_boundary(shrink):
         ("planted", 10, 5, 10, 1, "maxflow"),
     ]:
         types, supplies = max(2, types // shrink), max(2, supplies // shrink)
-        found = instance(rule, "on", types, supplies, bidders, groups)
+        found = generated(rule, "on", types, supplies, bidders, groups)
         who = f"{groups} groups of {bidders}" if groups > 1 else bidders
         yield rule, who, f"{types} by {supplies}", f"`{method}`", seconds("on", found, method)
 
@@ -72,7 +65,7 @@ def whole_commands(size, folder):
         ("drift", "inside", size**2, 1),
         ("planted", "outside", size**2, 1),
     ]:
-        fc.save(instance(rule, side, types, supplies), path)
+        fc.save(generated(rule, side, types, supplies), path)
         reading = timed(read_as_fractions, path)[1]
         status, spent, peak = command("check", path, "--certificate", folder / "proof.json")
         assert status == (side == "outside")

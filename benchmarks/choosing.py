@@ -1,7 +1,7 @@
 """Where `oracle` overtakes `maxflow` for unequal bidders, and whether `auto` takes the faster."""
 
 import flowcheck as fc
-from benchmarks.measuring import quick_mode, table, timed
+from benchmarks.measuring import generated, quick_mode, table, timed
 from flowcheck.decision.comparison import load_solvers
 from flowcheck.methods import AUTO, choose
 
@@ -19,9 +19,7 @@ SHAPES = [  # bidders in each of two groups, types, supplies
 
 def rows(shapes):
     for bidders, types, supplies in shapes:
-        rule = fc.generate(
-            "planted", "on", groups=2, bidders=bidders, types=types, supplies=supplies
-        )
+        rule = generated("planted", "on", types, supplies, bidders, groups=2)
         by_flow, flow_seconds = timed(fc.check, rule, "maxflow")
         by_oracle, oracle_seconds = timed(fc.check, rule, "oracle")
         assert by_flow.verdict == by_oracle.verdict == "feasible"

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import time
 
+import flowcheck as fc
+
 # A process inherits the peak memory of the one that starts it, so a small one stands between.
 LAUNCHER = """
 import os, subprocess, sys
@@ -20,6 +22,14 @@ def quick_mode(description, arguments):
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="small sizes, to see that it runs")
     return parser.parse_args(arguments).quick
+
+
+def generated(rule, side, types, supplies, bidders=5, groups=1):
+    """A rule 1% inside the boundary, on it, or 1e-6 outside it."""
+    margin = "1e-6" if side == "outside" else "1/100"
+    return fc.generate(
+        rule, side, bidders=bidders, types=types, supplies=supplies, groups=groups, margin=margin
+    )
 
 
 def timed(call, *arguments, **options):

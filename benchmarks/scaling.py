@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 import flowcheck as fc
 from benchmarks import baseline
-from benchmarks.measuring import timed
+from benchmarks.measuring import generated, timed
 from flowcheck.decision.comparison import Trial, load_solvers, peak_bytes
 from flowcheck.methods import METHODS
 from flowcheck.runtime.isolation import isolated
@@ -57,10 +57,8 @@ def measure(sizes, sides, limit):
         def make(size, axis=axis, groups=GROUPS[bidders], side=side):
             shape = BASE | {axis: size}
             shape["bidders"] //= groups
-            margin = "1e-6" if side == "outside" else "1/100"
-            generate = partial(fc.generate, "planted", side, groups=groups, margin=margin, **shape)
             # Apart, or the memory that it leaves behind would count towards every later trial.
-            return isolated(generate, 600)
+            return isolated(partial(generated, "planted", side, groups=groups, **shape), 600)
 
         # A million bidders exactly on the boundary would need numbers of millions of digits.
         series = [x for x in sizes[axis] if side != "on" or x < 10**6]
