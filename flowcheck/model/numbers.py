@@ -105,7 +105,11 @@ def spell(value: Fraction | int) -> str:
     >>> spell(Fraction(10, 12)), spell(4)
     ('5/6', '4')
     """
-    top, bottom = value.as_integer_ratio()
+    return spell_ratio(*value.as_integer_ratio())
+
+
+def spell_ratio(top: int, bottom: int) -> str:
+    """As `spell`, for a numerator and a denominator that have no common factor."""
     if top.bit_length() + bottom.bit_length() > 3 * _SHORT:
         return str(mpq(top, bottom))
     return str(top) if bottom == 1 else f"{top}/{bottom}"
