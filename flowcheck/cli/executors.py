@@ -3,13 +3,12 @@
 import logging
 import multiprocessing
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import Executor
+from contextlib import ExitStack, closing, contextmanager
 
 from flowcheck.model.errors import InputError
 from flowcheck.model.optional import require
-from flowcheck.runtime.isolation import follow_parent, process_context
-from flowcheck.runtime.progress import hide_progress
+from flowcheck.runtime.isolation import Pool
 
 LOCAL = "local"
 
@@ -17,26 +16,20 @@ LOCAL = "local"
 @contextmanager
 def executor_for(jobs: int, dask: str | None) -> Iterator[Executor | None]:
     """A Dask cluster, a pool of processes, or None for this process. No worker outlives it."""
-    with ExitStack() as stack:
-        if dask is not None:
+    if dask is not None:
+        with ExitStack() as stack:
             executor = _dask(dask, jobs, stack)
-        elif jobs > 1:
-            executor = stack.enter_context(
-                ProcessPoolExecutor(jobs, process_context(), _start_worker)
-            )
-        else:
-            executor = None
-        try:
-            yield executor
-        except BaseException:
-            for child in multiprocessing.active_children():
-                child.kill()
-            raise
-
-
-def _start_worker() -> None:
-    follow_parent()
-    hide_progress()
+            try:
+                yield executor
+            except BaseException:  # a local cluster would wait for its workers to finish
+                for child in multiprocessing.active_children():
+                    child.kill()
+                raise
+    elif jobs > 1:
+        with closing(Pool(jobs)) as pool:
+            yield pool
+    else:
+        yield None
 
 
 def _dask(address: str, jobs: int, stack: ExitStack) -> Executor:

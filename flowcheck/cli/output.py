@@ -11,6 +11,7 @@ import click
 from flowcheck.model.errors import FlowcheckError, InputError, UndecidedError
 from flowcheck.model.numbers import spell
 from flowcheck.report.layout import printable
+from flowcheck.runtime.workers import WorkerDiedError
 
 
 class Status(IntEnum):
@@ -53,5 +54,8 @@ def complain(error: FlowcheckError) -> Status:
     if isinstance(error, UndecidedError):
         click.echo(printable(f"undecided: {error}"), err=True)
         return Status.UNDECIDED
+    if isinstance(error, WorkerDiedError):
+        click.echo(printable(f"error: {error}"), err=True)
+        return Status.FAULT
     click.echo(f"flowcheck has a fault; please report it with your input.\n{error}", err=True)
     return Status.FAULT

@@ -1,14 +1,15 @@
 """Check many rules, here or on any executor. One bad file does not stop the others."""
 
+import math
 import os
 import traceback
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sized
-from concurrent.futures import Executor, Future
+from concurrent.futures import BrokenExecutor, Executor, Future, wait
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 from flowcheck.decision.checking import check
 from flowcheck.decision.result import Result
@@ -16,7 +17,9 @@ from flowcheck.files import instances
 from flowcheck.files.source import PathLike, Source, is_folder
 from flowcheck.model.errors import FlowcheckError, InputError, InternalError, LimitError
 from flowcheck.model.instance import Instance
+from flowcheck.runtime.isolation import limited
 from flowcheck.runtime.progress import track
+from flowcheck.runtime.workers import WorkerDiedError
 
 T = TypeVar("T")
 Rule: TypeAlias = Instance | PathLike
@@ -44,7 +47,8 @@ def check_many(
 
     Args:
         rules: files are read here and sent to the workers, which need no shared disk.
-        executor: any `concurrent.futures` executor; for Dask, `client.get_executor()`.
+        executor: any `concurrent.futures` executor; for Dask, `client.get_executor()`. If a
+            dead worker breaks it, the rules that are left are checked one by one, each apart.
         bidders: as for `load`.
         options: `method`, `tolerance`, `load` and `time_limit`, as for `check`.
     """
@@ -77,35 +81,68 @@ def run_each(
 def _run_each(
     job: Callable[[Any], T], rules: Iterable[Rule], executor: Executor | None
 ) -> Iterator[tuple[str, T | FlowcheckError]]:
-    waiting: deque[tuple[str, int, Future[Any] | FlowcheckError]] = deque()
-
-    def oldest() -> tuple[str, T | FlowcheckError]:
-        name, _, future = waiting.popleft()
-        return name, future if isinstance(future, FlowcheckError) else _guarded(future.result)
-
+    waiting: deque[_Task[T]] = deque()
     try:
         for i, rule in enumerate(rules):
             name = os.fspath(rule) if isinstance(rule, str | os.PathLike) else f"rules[{i}]"
             item = rule if isinstance(rule, Instance) else _guarded(_prepare, rule, executor)
-            if isinstance(item, FlowcheckError):
-                waiting.append((name, 0, item))
-            elif executor is None:
-                yield name, _guarded(job, item)
-            else:
-                size = len(item.data) if isinstance(item, Source) else 0
-                waiting.append((name, size, _guarded(executor.submit, _guarded, job, item)))
+            waiting.append(_Task(name, job, item, executor))
             while waiting and (
                 executor is None
                 or len(waiting) > _WAITING
-                or sum(size for _, size, _ in waiting) > _WAITING_BYTES
+                or sum(task.size for task in waiting) > _WAITING_BYTES
             ):
-                yield oldest()
+                yield waiting.popleft().outcome(others=waiting)
         while waiting:
-            yield oldest()
+            yield waiting.popleft().outcome(others=waiting)
     finally:
-        for _, _, future in waiting:
-            if isinstance(future, Future):
-                future.cancel()
+        for task in waiting:
+            task.future.cancel()
+
+
+class _Task(Generic[T]):
+    """The job on one rule, begun on an executor or done here."""
+
+    def __init__(
+        self, name: str, job: Callable[[Any], T], item: object, executor: Executor | None
+    ) -> None:
+        self._name, self._executor = name, executor
+        self._call = partial(_guarded, job, item)
+        self.size = len(item.data) if isinstance(item, Source) else 0
+        self.future: Future[T | FlowcheckError] = Future()
+        if isinstance(item, FlowcheckError):
+            self.future.set_result(item)
+        elif executor is None:
+            self.future.set_result(self._call())
+        else:
+            try:
+                self.future = executor.submit(self._call)
+            except Exception as error:
+                self.future.set_exception(error)
+
+    def outcome(self, others: Iterable["_Task[T]"]) -> tuple[str, T | FlowcheckError]:
+        """The rule's name, and the job's value or error. A fault names the rule too."""
+        found = _guarded(self._recovered, others)
+        if isinstance(found, InternalError):
+            return self._name, type(found)(f"{self._name}: {found}")
+        return self._name, found
+
+    def _recovered(self, others: Iterable["_Task[T]"]) -> T | FlowcheckError:
+        """A worker that dies can take other rules with it, so a lost rule is tried again alone."""
+        error = self.future.exception()
+        if isinstance(error, BrokenExecutor):  # a pool of processes takes no job ever again
+            return limited(self._call, math.inf)
+        if self._executor is None or not _killed_dask_workers(error):
+            return self.future.result()
+        wait([task.future for task in others])
+        again = self._executor.submit(self._call)
+        if _killed_dask_workers(again.exception()):
+            raise WorkerDiedError("each worker that took it died; memory may have run out")
+        return again.result()
+
+
+def _killed_dask_workers(error: BaseException | None) -> bool:
+    return type(error).__name__ == "KilledWorker"  # by name, since Dask is an extra
 
 
 def _prepare(path: PathLike, executor: Executor | None) -> PathLike | Source:

@@ -18,6 +18,7 @@ from flowcheck.model.numbers import Number
 from flowcheck.report.layout import Block, Columns, Presentable
 from flowcheck.runtime.isolation import TimeLimitError, isolated
 from flowcheck.runtime.progress import track
+from flowcheck.runtime.workers import can_fork
 
 _SOLVERS = (
     *("networkx", "highspy", "scipy.optimize"),
@@ -90,6 +91,14 @@ def compare(
     """Each method's verdict, time, peak memory and problem size. The time limit is for each."""
     require_instance(instance)
     tolerance, seconds = fields.non_negative(tolerance, "tolerance"), seconds_of(time_limit)
+    job = partial(_compare, instance, tuple(methods), tolerance, seconds)
+    # From a process that can fork, each method starts with the solvers loaded.
+    return job() if can_fork() else isolated(job)
+
+
+def _compare(
+    instance: Instance, methods: Sequence[str], tolerance: Fraction, seconds: float | None
+) -> Comparison:
     low = lowered(instance, tolerance)
     load_solvers()
     trials = []

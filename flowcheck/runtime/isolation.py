@@ -1,103 +1,110 @@
-"""Run a job in a child process, so that it can be stopped at once, even inside a solver."""
+"""Run jobs in workers: for a time limit, for a prompt Ctrl-C, or several at once."""
 
-import ctypes
-import multiprocessing
 import pickle
-import signal
 import sys
+import threading
 import time
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from multiprocessing.connection import Connection
-from typing import Any, TypeVar
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from queue import SimpleQueue
+from typing import ParamSpec, TypeVar
 
-from flowcheck.model.errors import FlowcheckError, InternalError, UndecidedError
+from flowcheck.runtime.workers import Parcel, TimeLimitError, Worker, can_fork, in_worker
+
+__all__ = ["Pool", "TimeLimitError", "interruptible", "isolated", "limited"]
 
 T = TypeVar("T")
+P = ParamSpec("P")
 
-_FORKS = sys.platform == "linux"  # elsewhere, forking a process with system libraries is unsafe
-_PR_SET_PDEATHSIG = 1
-_inside = False
-
-
-class TimeLimitError(UndecidedError):
-    """The time limit was reached."""
-
-
-def process_context() -> Any:
-    """How to start workers on this system."""
-    return multiprocessing.get_context("fork" if _FORKS else "spawn")
+# A new interpreter takes about half a second to start, so a thread keeps its own for the next job.
+# After a job of this many seconds, the memory that it may hold matters more.
+_BRIEF = 5
+_kept = threading.local()
 
 
 def isolated(job: Callable[[], T], seconds: float | None = None) -> T:
-    """The job's value or error. The child is gone when this returns, whatever happened."""
-    context = process_context()
-    receiver, sender = context.Pipe(duplex=False)
-    child = context.Process(target=_serve, args=(job, sender), daemon=True)
-    started = time.monotonic()
+    """The job's value or error, from a new process that is gone when this returns."""
+    worker = Worker(job)
     try:
-        with _may_have_children():
-            child.start()
-        sender.close()
-        while not receiver.poll(0.02):
-            if seconds is not None and time.monotonic() - started > seconds:
-                raise TimeLimitError(f"the time limit of {seconds:g} s was reached")
-        try:
-            failed, value = pickle.loads(receiver.recv_bytes())
-        except EOFError:
-            child.join()
-            raise InternalError(
-                f"a worker process died with status {child.exitcode}; memory may have run out"
-            ) from None
+        return worker.run(job, seconds)
     finally:
-        if child.pid is not None:
-            child.kill()
-            child.join()
-        receiver.close()
-    if failed:
-        raise value
-    return value  # type: ignore[no-any-return]
+        worker.stop()
 
 
 def limited(job: Callable[[], T], seconds: float | None) -> T:
     """The job's value, or TimeLimitError. Without a limit it runs in this process."""
-    return job() if seconds is None else isolated(job, seconds)
+    if seconds is None:
+        return job()
+    return isolated(job, seconds) if can_fork() else _on_kept_worker(Parcel(job), seconds)
 
 
 def interruptible(job: Callable[[], T]) -> T:
-    """The value of a long native call, which would otherwise make Ctrl-C wait for it."""
-    return isolated(job) if _FORKS and not _inside else job()
+    """The value of a long native call, which would otherwise make Ctrl-C wait for it.
 
-
-def follow_parent() -> None:
-    """Make this worker leave Ctrl-C to its parent, and die with it."""
-    global _inside
-    _inside = True
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    if _FORKS:
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-
-
-@contextmanager
-def _may_have_children() -> Iterator[None]:
-    # Pool and Dask workers are daemons, which multiprocessing forbids to have children lest they
-    # be orphaned. Ours follow their parent.
-    me = multiprocessing.current_process()
-    daemon, me.daemon = me.daemon, False
+    Beside other threads, the job has to be pickled. One that cannot be runs in this process.
+    """
+    if sys.platform != "linux" or in_worker():
+        return job()
+    if can_fork():
+        return isolated(job)
     try:
-        yield
+        parcel = Parcel(job)
+    except (TypeError, pickle.PicklingError):
+        pass
+    else:
+        return _on_kept_worker(parcel, None)
+    return job()
+
+
+def _on_kept_worker(parcel: Parcel[T], seconds: float | None) -> T:
+    worker: Worker | None = getattr(_kept, "worker", None)
+    if worker is None or not worker.ready:
+        worker = _kept.worker = Worker()
+    started = time.monotonic()
+    try:
+        return worker.finish(parcel, seconds)
     finally:
-        me.daemon = daemon
+        if time.monotonic() - started > _BRIEF:
+            worker.stop()
 
 
-def _serve(job: Callable[[], Any], sender: Connection) -> None:
-    follow_parent()
-    try:
-        message = pickle.dumps((False, job()))
-    except (FlowcheckError, MemoryError) as error:
-        message = pickle.dumps((True, error))
-    except Exception:
-        message = pickle.dumps((True, InternalError(traceback.format_exc())))
-    sender.send_bytes(message)
+class Pool(ThreadPoolExecutor):
+    """Workers, each waited on by a thread. One that dies fails its own job, and is replaced.
+
+    The standard library's pool of processes fails every job that is left. These workers show no
+    progress, since a new thread shows none; their bars would draw over each other.
+    """
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size)
+        self._workers = [Worker() for _ in range(size)]  # before any thread, so they can be forks
+        self._idle: SimpleQueue[int] = SimpleQueue()
+        self._closed = False
+        for place in range(size):
+            self._idle.put(place)
+
+    def submit(self, job: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> Future[T]:
+        """Run the job on the next idle worker."""
+        return super().submit(self._run, partial(job, *args, **kwargs))
+
+    def close(self) -> None:
+        """Drop the jobs that are left, and end every worker."""
+        self._closed = True
+        self.shutdown(wait=False, cancel_futures=True)
+        for worker in self._workers:
+            worker.kill()
+        self.shutdown()
+        for worker in self._workers:
+            worker.stop()
+
+    def _run(self, job: Callable[[], T]) -> T:
+        place = self._idle.get()
+        try:
+            if not self._workers[place].ready:
+                self._workers[place] = Worker()
+            if self._closed:  # `close` may have missed the new worker
+                self._workers[place].kill()
+            return self._workers[place].run(job)
+        finally:
+            self._idle.put(place)

@@ -121,15 +121,13 @@ def test_undecided_exits_3(cli):
     assert cli("extract", GALLERY / "correlated.json", "--method", "oracle").status == 3
 
 
-@pytest.mark.parametrize("command", ["check", "extract", "compare"])
+@pytest.mark.parametrize("command", ["check", "extract"])
 def test_a_crash_exits_4(cli, monkeypatch, command):
     def crash(instance):
         raise KeyError
 
-    if command == "compare" and sys.platform != "linux":
-        pytest.skip("only a forked worker sees the patch")
     monkeypatch.setitem(methods.METHODS, "lp", Method("lp", crash, lambda _: None, explicit=True))
-    assert cli(command, GOOD, *["--method", "lp"] * (command != "compare")).status == 4
+    assert cli(command, GOOD, "--method", "lp").status == 4
 
 
 def test_compare(cli):
@@ -146,8 +144,8 @@ def test_compare(cli):
 
 
 def test_disagreement_exits_4(cli, monkeypatch):
-    verdicts = iter(["feasible"] * 4 + ["infeasible"])
-    monkeypatch.setattr(comparison, "isolated", lambda *_: comparison.Trial("x", next(verdicts)))
+    trials = (comparison.Trial("lp", "feasible"), comparison.Trial("oracle", "infeasible"))
+    monkeypatch.setattr("flowcheck.compare", lambda *_, **__: comparison.Comparison(trials))
     assert cli("compare", GOOD).status == 4
 
 

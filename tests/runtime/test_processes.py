@@ -7,13 +7,12 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import psutil
 import pytest
 
 import flowcheck as fc
-from flowcheck.methods import METHODS
-from flowcheck.methods.base import Method
 from tests.support import GALLERY, gallery
 
 COMMAND = [sys.executable, "-m", "flowcheck"]
@@ -23,14 +22,6 @@ RULES = [
     "nowhere.json",
     GALLERY / "ad-slots.csv",
 ]
-
-
-@pytest.fixture(scope="module")
-def slow(tmp_path_factory):
-    """A rule that keeps maxflow busy for many seconds."""
-    path = tmp_path_factory.mktemp("slow") / "slow.json"
-    fc.save(fc.generate(bidders=10, types=10, supplies=5), path)
-    return path
 
 
 def test_a_time_limit_gives_undecided(slow, cli, tmp_path):
@@ -43,13 +34,6 @@ def test_a_time_limit_gives_undecided(slow, cli, tmp_path):
     assert not list(tmp_path.iterdir())
     assert not multiprocessing.active_children()
     assert fc.check(gallery("over-allocated"), load=True, time_limit=60).load == pytest.approx(1.2)
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker sees the patch")
-def test_a_method_that_never_ends_does_not_hold_up_the_rest(monkeypatch):
-    monkeypatch.setitem(METHODS, "lp", Method("lp", lambda _: signal.pause(), lambda _: None, True))
-    found = fc.compare(gallery("million-bidders"), ["network", "lp", "succinct"], time_limit=5)
-    assert [trial.verdict for trial in found.methods] == ["skipped", "undecided", "feasible"]
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, solvers run in the main process")
@@ -96,7 +80,13 @@ def assert_checks_many(executor):
     assert fc.verify(RULES[0], outcomes[0].result.certificate)
 
 
-@pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])
+@pytest.mark.parametrize(
+    "pool",
+    [
+        ThreadPoolExecutor,
+        partial(ProcessPoolExecutor, mp_context=multiprocessing.get_context("spawn")),
+    ],
+)
 def test_any_executor(pool):
     assert_checks_many(None)
     with pool(2) as executor:

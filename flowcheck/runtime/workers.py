@@ -1,0 +1,203 @@
+"""A child process that runs jobs, and can be stopped at once, even inside a solver.
+
+A fork is instant and needs no job to be copied, but the child inherits every lock that another
+thread holds, and nothing will ever release it. So a process forks only while it has no other
+thread, of Python's or of any library's. Otherwise it starts a new interpreter. That one never
+imports the user's script, which therefore needs no `__main__` guard.
+"""
+
+import ctypes
+import multiprocessing
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import time
+import traceback
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from typing import Generic, TypeVar, cast
+
+import cloudpickle
+
+from flowcheck.model.errors import FlowcheckError, InternalError, UndecidedError
+from flowcheck.runtime.memory import within_memory
+from flowcheck.runtime.progress import _shown, show_progress
+
+T = TypeVar("T")
+
+_PR_SET_PDEATHSIG = 1
+_POLL = 0.02  # seconds between looks at the clock
+_BOOTSTRAP = """
+import signal, sys
+signal.signal(signal.SIGINT, signal.SIG_IGN)
+channel, parent, *sys.path[:] = sys.argv[1:]
+from flowcheck.runtime.workers import Connection, serve
+serve(Connection(int(channel)), int(parent))
+"""
+
+_in_worker = False
+
+
+class TimeLimitError(UndecidedError):
+    """The time limit was reached."""
+
+
+class WorkerDiedError(InternalError):
+    """A worker ended without an answer, as when the system kills it for want of memory."""
+
+
+def can_fork() -> bool:
+    """Whether a fork is safe. Beyond Linux it never is: system libraries do not survive it."""
+    try:
+        return sys.platform == "linux" and len(list(Path("/proc/self/task").iterdir())) == 1
+    except OSError:
+        return False
+
+
+def in_worker() -> bool:
+    """Whether this process is a worker, which its parent can stop."""
+    return _in_worker
+
+
+class Worker:
+    """One child process. On Linux it dies with the thread that made it, however that ends."""
+
+    def __init__(self, inherited: Callable[[], object] | None = None) -> None:
+        """Start the process. If it is a fork, it has the `inherited` job without a copy."""
+        self._channel, theirs = multiprocessing.Pipe()
+        self._inherited = inherited if can_fork() else None
+        with theirs:
+            self._process = _start(theirs, self._inherited)
+        self._parent = os.getpid()
+        self.stop = weakref.finalize(self, _stop, self._process, self._channel, self._parent)
+
+    @property
+    def ready(self) -> bool:
+        """Whether it can take a job. Between jobs, only its death makes the channel readable."""
+        return self._parent == os.getpid() and self.stop.alive and not self._channel.poll()
+
+    def run(self, job: Callable[[], T], seconds: float | None = None) -> T:
+        """The job's value or error. The time counts from when the worker has the job."""
+        return self.finish(Parcel(None if job is self._inherited else job), seconds)
+
+    def finish(self, parcel: "Parcel[T]", seconds: float | None = None) -> T:
+        """As `run`, for a job that is packed already."""
+        try:
+            self._channel.send_bytes(parcel.data)
+            self._receive(None)  # the job has arrived
+            failed, value = pickle.loads(self._receive(seconds))
+        except (EOFError, ConnectionError):
+            raise WorkerDiedError(_obituary(self.stop())) from None
+        except BaseException:
+            self.stop()
+            raise
+        if failed:
+            raise value
+        return cast(T, value)
+
+    def kill(self) -> None:
+        """End the process from any thread. The `run` that waits for it then fails."""
+        self._process.kill()
+
+    def _receive(self, seconds: float | None) -> bytes:
+        started = time.monotonic()
+        while not self._channel.poll(_POLL):
+            if seconds is not None and time.monotonic() - started > seconds:
+                raise TimeLimitError(f"the time limit of {seconds:g} s was reached")
+        return self._channel.recv_bytes()
+
+
+class Parcel(Generic[T]):
+    """A job as bytes, with the caller's folder and whether the caller shows progress."""
+
+    def __init__(self, job: Callable[[], T] | None) -> None:
+        folder = None
+        with suppress(OSError):  # the folder may have been deleted
+            folder = Path.cwd()
+        self.data: bytes = cloudpickle.dumps((job, folder, _shown.get()))
+
+
+def serve(channel: Connection, parent: int, inherited: Callable[[], object] | None = None) -> None:
+    """The worker's side: for each job, say that it has arrived, and then answer."""
+    global _in_worker
+    _in_worker = True
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets Ctrl-C too, and stops us
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        if os.getppid() != parent:  # it died before we asked to follow it
+            return
+    with suppress(EOFError, ConnectionError):
+        while True:
+            channel.send_bytes(_answer(channel.recv_bytes(), channel, inherited))
+
+
+def _answer(parcel: bytes, channel: Connection, inherited: Callable[[], object] | None) -> bytes:
+    try:
+        try:
+            job, folder, shown = pickle.loads(parcel)
+        finally:
+            channel.send_bytes(b"arrived")
+        if folder is not None:
+            os.chdir(folder)
+        if job is None:
+            job = inherited
+        with within_memory(), show_progress(shown):
+            return pickle.dumps((False, job()))
+    except (FlowcheckError, MemoryError) as error:
+        return pickle.dumps((True, error))
+    except Exception:
+        return pickle.dumps((True, InternalError(traceback.format_exc())))
+
+
+_Process = multiprocessing.process.BaseProcess | subprocess.Popen[bytes]
+
+
+def _start(channel: Connection, inherited: Callable[[], object] | None) -> _Process:
+    if can_fork():
+        return _start_by("fork", channel, inherited)
+    if sys.platform == "win32":  # it cannot pass a descriptor on, so scripts need the guard there
+        return _start_by("spawn", channel, None)
+    paths = [*map(str, sys.path), str(Path(__file__).parents[2])]
+    return subprocess.Popen(
+        [sys.executable, "-c", _BOOTSTRAP, str(channel.fileno()), str(os.getpid()), *paths],
+        pass_fds=[channel.fileno()],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # so that the worker itself can fork
+    )
+
+
+def _start_by(method: str, channel: Connection, inherited: Callable[[], object] | None) -> _Process:
+    context = cast(multiprocessing.context.DefaultContext, multiprocessing.get_context(method))
+    child = context.Process(target=serve, args=(channel, os.getpid(), inherited), daemon=True)
+    # Pool and Dask workers are daemons, which multiprocessing forbids to have children lest they
+    # be orphaned. Ours follow their parent.
+    me = multiprocessing.current_process()
+    daemon, me.daemon = me.daemon, False
+    try:
+        child.start()
+    finally:
+        me.daemon = daemon
+    return child
+
+
+def _stop(process: _Process, channel: Connection, parent: int) -> int | None:
+    """End the process and give its status."""
+    if parent != os.getpid():  # we are a fork of its parent, and it is not ours to end
+        return None
+    process.kill()
+    channel.close()
+    if isinstance(process, subprocess.Popen):
+        return process.wait()
+    process.join()
+    return process.exitcode
+
+
+def _obituary(status: int | None) -> str:
+    if status is None or status >= 0:
+        return f"the worker process ended with status {status}"
+    return f"the worker process was killed by signal {-status}; memory may have run out"
