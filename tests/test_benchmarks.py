@@ -5,7 +5,16 @@ import csv
 import pytest
 
 import flowcheck as fc
-from benchmarks import auctions, baseline, checking, choosing, designing, many_bidders, scaling
+from benchmarks import (
+    auctions,
+    baseline,
+    checking,
+    choosing,
+    designing,
+    long_logs,
+    many_bidders,
+    scaling,
+)
 
 
 @pytest.mark.parametrize("groups", [1, 2])
@@ -15,7 +24,9 @@ def test_the_baseline_is_right_away_from_the_boundary(groups, seed):
     assert list(map(baseline.decide, sides)) == ["feasible", "infeasible"]
 
 
-@pytest.mark.parametrize("benchmark", [auctions, checking, choosing, designing, many_bidders])
+@pytest.mark.parametrize(
+    "benchmark", [auctions, checking, choosing, designing, long_logs, many_bidders]
+)
 def test_quick_modes_print_tables(benchmark, capsys):
     benchmark.main(["--quick"])
     assert capsys.readouterr().out.count("\n|") >= 4

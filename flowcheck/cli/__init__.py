@@ -3,21 +3,45 @@
 import os
 import sys
 import traceback
+from collections import Counter
 from collections.abc import Sequence
 
 import click
 
 from flowcheck import __version__
 from flowcheck.cli import auctions, checking, designing, files, verifying
-from flowcheck.cli.output import Status, complain, say
+from flowcheck.cli.output import Status, complain, note, say
 from flowcheck.decision.result import InfeasibleError
 from flowcheck.model.errors import FlowcheckError, InternalError, LimitError
+from flowcheck.model.prior import WARNING
 from flowcheck.runtime.memory import within_memory
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
+class _Commands(click.Group):
+    """Warns of an option that is given twice: click keeps the last, and says nothing."""
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        if command is not None:
+            trial = click.Context(command, parent=ctx, info_name=name, resilient_parsing=True)
+            _, _, given = command.make_parser(trial).parse_args(list(rest))
+            for option, times in Counter(given).items():
+                if times > 1 and isinstance(option, click.Option) and _loses_values(option):
+                    flags = "/".join([max(option.opts, key=len), *option.secondary_opts])
+                    note([f"{WARNING}{flags} was given {times} times; only the last counts"])
+        return name, command, rest
+
+
+def _loses_values(option: click.Option) -> bool:
+    return not option.multiple and (not option.is_flag or bool(option.secondary_opts))
+
+
 @click.group(
+    cls=_Commands,
     commands=[
         *(checking.check, verifying.verify, verifying.compare),
         *(auctions.extract, auctions.run, auctions.simulate, auctions.payments),

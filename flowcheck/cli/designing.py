@@ -7,11 +7,12 @@ from typing import Any
 import click
 
 import flowcheck as fc
-from flowcheck.cli import options
+from flowcheck.cli import logs, options
 from flowcheck.cli.output import note, say, to_json
 from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import split_list
 from flowcheck.report.layout import printable
+from flowcheck.revenue.designs import MAX_VALUES
 from flowcheck.runtime.isolation import limited
 
 
@@ -21,17 +22,7 @@ from flowcheck.runtime.isolation import limited
 @click.option(
     "--types", metavar="1,2,3", help="The value per unit for each weight; 1..m by default."
 )
-@click.option("--column", metavar="NAME", help="In PRIOR, the column of values or bids.")
-@click.option("--counts", metavar="NAME", help="In PRIOR, the column that counts them.")
-@click.option(
-    "--bins", type=click.IntRange(min=1), metavar="N", help="Round PRIOR down to so many values."
-)
-@click.option(
-    "--where",
-    multiple=True,
-    metavar="COLUMN=VALUE",
-    help="Keep only these rows of PRIOR; may be repeated.",
-)
+@logs.log_options
 @click.option(
     "--bidders", type=click.IntRange(min=1), metavar="N", required=True, help="How many there are."
 )
@@ -50,7 +41,7 @@ def design(
     file: str | None,
     weights: str | None,
     types: str | None,
-    where: tuple[str, ...],
+    log: logs.LogOptions,
     output: str | None,
     offline: str | None,
     time_limit: float | None,
@@ -63,14 +54,12 @@ def design(
     The prior comes from --weights, or from PRIOR: a table of values and counts, or a log of bids.
     """
     check_outputs([output, offline], [file])
-    selection = {key: settings.pop(key) for key in ("column", "counts", "bins")}
     if file is not None and weights is None and types is None:
-        settings["prior"] = fc.load_prior(file, where=_filters(where), **selection, **reading)
+        settings["prior"] = fc.load_prior(file, **log, **reading).at_most(MAX_VALUES)
     elif file is not None or weights is None:
         raise click.UsageError("give either --weights (and --types), or a file with the prior")
-    elif where or any(selection.values()):
-        raise click.UsageError("--column, --counts, --bins and --where need a file with the prior")
     else:
+        logs.refuse_without_log(log)
         settings |= {"weights": split_list(weights), "types": types and split_list(types)}
     auction = limited(partial(fc.design, **settings), time_limit)
     note(auction.notes)
@@ -81,16 +70,6 @@ def design(
     say(to_json(_data(auction)) if as_json else auction.summary())
     if not as_json and (written := " and ".join(filter(None, [output, offline]))):
         say(printable(f"Wrote {written}."))
-
-
-def _filters(where: tuple[str, ...]) -> dict[str, str]:
-    filters = {}
-    for text in where:
-        column, equals, value = text.partition("=")
-        if not equals or column in filters:
-            raise click.UsageError(f"--where takes COLUMN=VALUE, once for a column; got {text!r}")
-        filters[column] = value
-    return filters
 
 
 def _data(auction: fc.Design) -> dict[str, Any]:

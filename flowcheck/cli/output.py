@@ -10,6 +10,7 @@ import click
 
 from flowcheck.model.errors import FlowcheckError, InputError, UndecidedError
 from flowcheck.model.numbers import spell
+from flowcheck.model.prior import WARNING
 from flowcheck.report.layout import printable
 from flowcheck.runtime.workers import WorkerDiedError
 
@@ -41,9 +42,11 @@ def to_json(data: Any) -> str:
 
 
 def note(notes: Iterable[str], about: str = "") -> None:
-    """Print notes on standard error."""
+    """Print notes and warnings on standard error."""
     for text in notes:
-        click.echo(printable(f"note: {about}{': ' * bool(about)}{text}"), err=True)
+        kind = WARNING if text.startswith(WARNING) else "note: "
+        place = f"{about}: " if about else ""
+        click.echo(printable(f"{kind}{place}{text.removeprefix(WARNING)}"), err=True)
 
 
 def complain(error: FlowcheckError) -> Status:

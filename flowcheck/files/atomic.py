@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from flowcheck.files.source import PathLike, is_folder
+from flowcheck.files.source import STANDARD_INPUT, PathLike, is_folder
 from flowcheck.model.errors import InputError
 
 
@@ -44,7 +44,7 @@ def write_text(path: PathLike, text: str) -> None:
 
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
     """Before any work is done, refuse outputs that would overwrite an input or each other."""
-    taken = {_identity(Path(path)): "an input" for path in inputs if path is not None}
+    taken = {_identity(path): "an input" for path in inputs if path is not None}
     for path in (Path(output) for output in outputs if output is not None):
         if is_folder(path):
             raise InputError(f"{path}: is a folder; name a file to write")
@@ -55,9 +55,9 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
         taken[identity] = "another output"
 
 
-def _identity(path: Path) -> object:
+def _identity(path: PathLike) -> object:
     try:
-        status = path.stat()
+        status = os.fstat(0) if path == STANDARD_INPUT else Path(path).stat()
     except OSError:
         return os.path.realpath(path)
     return status.st_dev, status.st_ino

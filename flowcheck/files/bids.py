@@ -1,10 +1,10 @@
 """A list of bids, from the command line or from a file."""
 
-import csv
 from typing import Any
 
-from flowcheck.files import jsontext, sheets, spreadsheets
+from flowcheck.files import delimited, jsontext, sheets, spreadsheets
 from flowcheck.files.cells import unguarded
+from flowcheck.files.money import check_one_currency
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model.errors import InputError
 
@@ -15,11 +15,7 @@ _HEADER = sheets.Wanted(lambda names: bool({*names} & {*_HEADINGS}), "a column '
 def split_list(text: str) -> list[str]:
     """The items of a list with commas, semicolons or tabs, on one line or many. Quotes protect."""
     delimiter = next((mark for mark in ";\t" if mark in text), ",")
-    lines = [line for line in text.splitlines() if line.strip(f"{delimiter} ")]
-    try:
-        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"not a valid list: {error}") from None
+    rows = [row for _, row in delimited.numbered_rows(text, delimiter) if any(map(str.strip, row))]
     if len(rows) > 1 and any(len(row) > 1 for row in rows):
         raise InputError("expected one line of items, one item a line, or a column headed 'bid'")
     return [unguarded(cell.strip()) for row in rows for cell in row]
@@ -39,4 +35,7 @@ def load_bids(path: PathLike | Source) -> Any:
             except spreadsheets.NoHeaderError:
                 return split_list(text)
         column = table.find(*_HEADINGS) or 0
-        return [table.cell(line, column, table.notation.label) for line in table.rows]
+        table.expect_numbers([column])
+        bids = [table.cell(line, column, table.notation.label) for line in table.rows]
+        check_one_currency(table.notation.currencies)
+        return bids

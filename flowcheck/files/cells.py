@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from fractions import Fraction
 from functools import cached_property
 
+from flowcheck.files import money
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import describe, is_numeral, parse, spell
@@ -13,6 +14,7 @@ from flowcheck.model.numbers import describe, is_numeral, parse, spell
 _SIGNS = str.maketrans({"\u2212": "-", "\u2044": "/", "\u2019": "'"})
 _VULGAR = re.compile("(?=[¼-¾⅐-⅞])")
 _MIXED = re.compile(r"([+-]?)(\d{1,15}) (\d{1,15}/\d{1,15})", re.ASCII)
+_BRACKETED = re.compile(r"([$€£¥]?) ?\(([$€£¥]?[\d,. ]+[.,]\d\d|[$€£¥][\d,. ]+)\)")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
 _STYLES = {
     # The whole part, perhaps in thousands; the decimals; and an exponent or a percent sign.
@@ -41,10 +43,12 @@ class Notation:
 
     Attributes:
         evidence: the cells that may show it. Text in other columns, such as 10.0.0.100, must not.
+        currencies: the signs and codes beside the numbers read so far, in their order.
     """
 
     def __init__(self, given: str | None, usual: str) -> None:
         self.evidence: Iterable[str] = ()
+        self.currencies: dict[str, None] = {}
         self._given, self._usual = given, usual
 
     def numeral(self, cell: str) -> str:
@@ -56,7 +60,8 @@ class Notation:
             return cell
         if not cell:
             raise InputError("the cell is empty")
-        text = _tidy(cell)
+        text, currencies = _amount(cell)
+        self.currencies.update(dict.fromkeys(currencies))
         if is_date(text):
             raise InputError(
                 f"{describe(cell)} is a date; if a spreadsheet made it from a fraction such as "
@@ -83,7 +88,7 @@ class Notation:
 
     @cached_property
     def _marks_shown(self) -> set[str]:
-        texts = (_tidy(cell) for cell in self.evidence if not isinstance(cell, Numeral))
+        texts = (_amount(cell)[0] for cell in self.evidence if not isinstance(cell, Numeral))
         return {mark for found in map(_readings, texts) if len(found) == 1 for mark in found}
 
     def _decimal_mark(self, text: str) -> str:
@@ -104,7 +109,15 @@ def _tidy(cell: str) -> str:
         # Normalising would turn a power or a footnote's mark into a plain digit.
         cell = "".join("?" if x.isdigit() and not x.isdecimal() else x for x in cell)
         cell = unicodedata.normalize("NFKC", _VULGAR.sub(" ", cell)).translate(_SIGNS)
-    return " ".join(cell.removeprefix("'").strip("$€£¥ ").split())
+    return " ".join(cell.removeprefix("'").split())
+
+
+def _amount(cell: str) -> tuple[str, list[str]]:
+    """The number in a cell, and its currencies. Accountants write (5.00) for -5.00."""
+    text = _tidy(cell)
+    if match := _BRACKETED.fullmatch(text):
+        text = f"{match[1]}-{match[2]}"
+    return money.split_currency(text)
 
 
 def _readings(text: str) -> dict[str, str]:
@@ -130,7 +143,7 @@ def is_total(cell: str) -> bool:
 
 
 def _looks_numeric(cell: str) -> bool:
-    text = _tidy(cell)
+    text = _tidy(cell).strip("$€£¥ ")  # a label such as "10 USD" stays text
     return bool(
         is_numeral(text) or _readings(text) or _MIXED.fullmatch(text) or _ISO_DATE.match(text)
     )
@@ -140,7 +153,10 @@ def guarded(label: Label, formulas: bool = True) -> str:
     """A label for a cell. An apostrophe keeps text from being run as a formula, or misread."""
     risky = ("'", "=", "+", "-", "@") if formulas else ("'",)
     if isinstance(label, str) and (
-        label.lstrip().startswith(risky) or _looks_numeric(label) or is_total(label)
+        label.lstrip().startswith(risky)
+        or _looks_numeric(label)
+        or is_total(label)
+        or (formulas and len(label.splitlines()) > 1)  # its lines may look like rows
     ):
         return f"'{label}"
     return spell_label(label)

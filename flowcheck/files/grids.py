@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import BinaryIO
@@ -15,6 +16,10 @@ from flowcheck.model.numbers import describe
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
 _ROWS, _COLUMNS, _CHARACTERS = 1_048_576, 16_384, 32_767  # what a spreadsheet holds
+# What would make the file unreadable, or read back as another label. XML turns a carriage return
+# into a line feed.
+_NOT_IN_XLSX = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+_NOT_IN_CSV = re.compile(r"[\x00\ud800-\udfff]")
 
 
 def write_grid(path: PathLike, rows: Iterable[Sequence[Label]]) -> None:
@@ -24,14 +29,21 @@ def write_grid(path: PathLike, rows: Iterable[Sequence[Label]]) -> None:
         if suffix == ".xlsx":
             _write_workbook(file, rows)
             return
-        text = codecs.getwriter("utf-8")(file, "backslashreplace")
+        text = codecs.getwriter("utf-8")(file)
         writer = csv.writer(text, delimiter="\t" if suffix == ".tsv" else ",")
-        writer.writerows(map(guarded, row) for row in rows)
+        writer.writerows(map(_csv_cell, row) for row in rows)
+
+
+def _csv_cell(value: Label) -> str:
+    if isinstance(value, str) and _NOT_IN_CSV.search(value):
+        raise InputError(
+            f"a table cannot hold the label {describe(value)}; rename it, or write JSON"
+        )
+    return guarded(value)
 
 
 def _write_workbook(file: BinaryIO, rows: Iterable[Sequence[Label]]) -> None:
     from openpyxl import Workbook
-    from openpyxl.utils.exceptions import IllegalCharacterError
 
     book = Workbook()
     page = book.active
@@ -46,10 +58,8 @@ def _write_workbook(file: BinaryIO, rows: Iterable[Sequence[Label]]) -> None:
             text = guarded(value, formulas=False)
             if len(text) > _CHARACTERS:
                 raise LimitError(f"an xlsx cell holds {_CHARACTERS:,} characters; write CSV")
-            try:
-                page.cell(number, column, text).data_type = "s"
-            except IllegalCharacterError:
-                raise InputError(
-                    f"xlsx cannot hold the label {describe(text)}; write CSV"
-                ) from None
+            if _NOT_IN_XLSX.search(text):
+                other = "JSON" if _NOT_IN_CSV.search(text) else "CSV"
+                raise InputError(f"xlsx cannot hold the label {describe(text)}; write {other}")
+            page.cell(number, column, text).data_type = "s"
     book.save(file)

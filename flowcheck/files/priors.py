@@ -1,126 +1,115 @@
 """A prior from a table of values and counts, or from a log of bids."""
 
-from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import replace
-from decimal import ROUND_CEILING, Context
-from fractions import Fraction
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from flowcheck.files import sheets, spreadsheets
-from flowcheck.files.sheets import Line, Sheet, name_of
-from flowcheck.files.source import PathLike, Source, naming
-from flowcheck.model import fields
-from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.numbers import counted, describe, show
-from flowcheck.model.prior import Prior
+from flowcheck.files.logs.filters import Where
+from flowcheck.files.logs.selection import Selection
+from flowcheck.files.logs.tally import Amount, Log, read_log
+from flowcheck.files.source import PathLike, Source
+from flowcheck.files.spreadsheets import Reading
+from flowcheck.model.errors import InputError
+from flowcheck.model.numbers import Number, describe
+from flowcheck.model.prior import WARNING, Prior, Rounding
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_VALUES = ("value", "values", "type", "types", "bid", "bids", "price", "prices")
-_COUNTS = ("count", "counts", "weight", "weights", "probability", "probabilities", "frequency")
-MAX_BINS = 10_000
+Bids: TypeAlias = "PathLike | Source | pd.DataFrame | Iterable[Number | None]"
 
 
 def load_prior(
-    source: "PathLike | Source | pd.DataFrame",
+    source: Bids,
     *,
-    column: str | None = None,
-    counts: str | None = None,
+    column: str | int | None = None,
+    counts: str | int | None = None,
     bins: int | None = None,
-    where: Mapping[str, object] | None = None,
+    quantiles: int | None = None,
+    where: Where | None = None,
+    per: str | int | None = None,
+    top_per: str | Iterable[str | int] | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Prior:
-    """The prior in a CSV, TSV or xlsx file or a DataFrame.
+    """The prior in a log, a DataFrame, or a list, array or Series of bids.
 
     Args:
-        source: each row is one bid, or a value with its count.
-        column: the column of values. By default it is the one named value, type, bid or price.
-        counts: the column of counts. By default it is the one named count, weight, probability or
-            frequency, if there is one.
+        source: each row is one bid, or a value with its count. Missing bids are left out.
+        column: the column of values, by its heading or its position from 1. By default it is the
+            one named value, type, bid or price.
+        counts: the column of counts, or "none". By default it is the one named count, weight,
+            probability or frequency, if there is one.
         bins: round the values down to so many evenly spaced ones.
-        where: keep only the rows that have these values in these columns.
+        quantiles: round them down to at most so many, each with about as many bids.
+        where: keep only the rows that meet conditions such as ["item=watch", "bid>=10"], or that
+            have a mapping's value, or one of its list of values, in each of its columns.
+        per: divide each bid by this column.
+        top_per: of the rows that agree in these columns, keep the highest bid.
         encoding, decimal, sheet: as for `load`.
+
+    >>> load_prior([4, 1, None, 2, 9], quantiles=2).values
+    (Fraction(1, 1), Fraction(4, 1))
     """
-    reading, notes = spreadsheets.Reading(encoding, decimal, sheet), list[str]()
-    names = _VALUES if column is None else (name_of(str(column)),)
-    words = (
-        "a column of values; name it with --column"
-        if column is None
-        else f"a column {describe(column)}"
-    )
-    wanted = sheets.Wanted(lambda found: bool({*found} & {*names}), words)
-    bins = None if bins is None else fields.whole(bins, "bins", least=1)
-    if bins is not None and bins > MAX_BINS:
-        raise LimitError(f"bins: {show(bins)} is past the limit of {MAX_BINS:,}")
-    file = None if spreadsheets.is_frame(source) else Source.read(source)
-    with naming("the data frame" if file is None else file.name):
-        if file is None:
-            table = spreadsheets.from_frame(source, wanted, reading)
-        else:
-            table = spreadsheets.open_sheet(file, wanted, reading, notes)
-        values = table.find(*names) or 0
-        weights = table.find(*{*_COUNTS} - {*names}) if counts is None else _column(table, counts)
-        table.expect_numbers([values, weights])
-        rows = table.rows
-        for name, value in (where or {}).items():
-            rows = _matching(table, rows, _column(table, name), str(value))
-        tally: dict[Fraction, Fraction] = defaultdict(Fraction)
-        for line in rows:
-            weight = 1 if weights is None else table.cell(line, weights, table.amount)
-            tally[table.cell(line, values, table.amount)] += weight
-        prior = Prior.of(list(tally.values()), list(tally))
-    heading = describe(table.header.cells[values])
-    weighing = (
-        "one each" if weights is None else f"counted by {describe(table.header.cells[weights])}"
-    )
-    notes.append(f"{counted(len(rows), 'row')} of the column {heading}, {weighing}")
-    if weights is None or table.names[values] not in _VALUES[:4]:
-        notes.append("bids stand in for values here; bidders who shade their bids value units more")
-    prior = replace(prior, notes=tuple(notes))
-    return prior if bins is None else _binned(prior, bins)
+    rounding = Rounding.of(bins, quantiles)
+    selection = Selection(column, counts, where, per, top_per)
+    log = read_log(source, selection, Reading(encoding, decimal, sheet))
+    return _prior(log.bids[()] if log.bids else {}, rounding, _notes(log), "")
 
 
-def _column(table: Sheet, name: str) -> int:
-    if (found := table.find(name_of(str(name)))) is None:
-        listed = ", ".join(map(describe, table.header.cells[:20]))
-        raise InputError(f"there is no column {describe(name)}; the columns are {listed}")
-    return found
+def load_priors(
+    source: Bids,
+    by: str | int,
+    *,
+    bins: int | None = None,
+    quantiles: int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    **selection: Any,
+) -> dict[str, Prior]:
+    """As `load_prior`, with a prior for each value in the column `by`, in order of appearance.
+
+    The log is read once. The notes on the whole of it are the first prior's.
+    """
+    rounding = Rounding.of(bins, quantiles)
+    log = read_log(source, Selection(by=[by], **selection), Reading(encoding, decimal, sheet))
+    if ("",) in log.bids:
+        raise InputError(f"some rows have no {describe(by)}; leave them out with --where '{by}!='")
+    priors, notes = {}, _notes(log)
+    for (label,), weights in log.bids.items():
+        priors[label], notes = _prior(weights, rounding, notes, f"{describe(label)}: "), []
+    return priors
 
 
-def _matching(table: Sheet, rows: list[Line], column: int, value: str) -> list[Line]:
-    def meaning(cell: str) -> object:
-        try:
-            return table.number(cell)
-        except InputError:
-            return name_of(cell)
-
-    cells, wanted = dict.fromkeys(line.cells[column] for line in rows), meaning(value)
-    if not (kept := {cell for cell in cells if meaning(cell) == wanted}):
-        raise InputError(
-            f"no row has {describe(value)} in the column {describe(table.header.cells[column])}; "
-            f"it has {', '.join(map(describe, list(cells)[:10]))}"
-        )
-    return [line for line in rows if line.cells[column] in kept]
+def _notes(log: Log) -> list[str]:
+    if log.are_values:
+        return list(log.notes)
+    caution = "bids stand in for values here; bidders who shade their bids value units more"
+    return [*log.notes, caution]
 
 
-def _binned(prior: Prior, bins: int) -> Prior:
-    """Bins of equal width. Each takes its lower edge as its value, so nobody is overcharged."""
-    seen = [
-        (value, weight) for value, weight in zip(prior.values, prior.weights, strict=True) if weight
-    ]
-    least, width = seen[0][0], (seen[-1][0] - seen[0][0]) / bins
-    if not width:
-        return Prior((least,), (seen[0][1],), prior.notes)
-    # Rounding the width up to a few digits gives values that people can type as bids.
-    digits = Context(prec=len(str(bins)) + 1, rounding=ROUND_CEILING)
-    width = Fraction(digits.divide(width.numerator, width.denominator))
-    weights = [Fraction(0)] * bins
-    for value, weight in seen:
-        weights[min((value - least) // width, bins - 1)] += weight
-    note = f"rounded down to {counted(bins, 'value')}, from {show(least)} in steps of {show(width)}"
-    values = tuple(least + i * width for i in range(bins))
-    return Prior(values, tuple(weights), (*prior.notes, note))
+def _prior(
+    weights: dict[Amount, Amount], rounding: Rounding, notes: list[str], about: str
+) -> Prior:
+    if not (total := sum(weights.values())):
+        raise InputError(f"{about}the counts are all zero")
+    own = []
+    if negative := [bid for bid in weights if bid < 0]:
+        weights = dict(weights)
+        weight = sum(map(weights.pop, negative))
+        weights[0] = weights.get(0, 0) + weight
+        percent = f"{float(100 * weight / total):.3g}%"
+        own.append(f"{percent} of the bids are negative; they count as 0, and never pay")
+    values, amounts = list(weights), list(weights.values())
+    order = sorted(range(len(values)), key=values.__getitem__)
+    prior = rounding.prior([values[t] for t in order], [amounts[t] for t in order])
+    own += prior.notes
+    return Prior(prior.values, prior.weights, (*notes, *(_about(about, note) for note in own)))
+
+
+def _about(group: str, note: str) -> str:
+    """The note with its group's name, behind the word that marks a warning."""
+    if note.startswith(WARNING):
+        return f"{WARNING}{group}{note.removeprefix(WARNING)}"
+    return group + note

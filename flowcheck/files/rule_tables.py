@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from flowcheck.files.cells import is_date, is_total, unguarded
+from flowcheck.files.money import check_one_currency
 from flowcheck.files.sheets import Line, Sheet, Wanted, name_of
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
@@ -193,6 +194,7 @@ def from_sheet(sheet: Sheet, bidders: int | None, notes: list[str]) -> Instance:
     """The instance in a table of either form."""
     reader = _Reader(sheet, notes)
     groups = [reader.group_data(x, bidders, notes) for x in reader.groups.values()]
+    check_one_currency(sheet.notation.currencies)
     return Instance(groups=groups, supplies=sorted(reader.supplies))
 
 

@@ -13,7 +13,7 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, parse
 
 T = TypeVar("T")
-_HEADER_WITHIN = 100  # rows that are not empty
+HEADER_WITHIN = 100  # rows that are not empty
 _INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|index|level 0|#")
 
 
@@ -33,10 +33,11 @@ class Wanted(NamedTuple):
 
 def name_of(heading: str) -> str:
     """A heading without its letter case or stray spaces."""
-    return " ".join(unguarded(_trimmed(heading)).casefold().replace("_", " ").split())
+    return " ".join(unguarded(trimmed(heading)).casefold().replace("_", " ").split())
 
 
-def _trimmed(cell: str) -> str:
+def trimmed(cell: str) -> str:
+    """A cell without the spaces around it, with its accents in one form."""
     if cell.isascii():
         return cell if type(cell) is Numeral else cell.strip()
     return unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
@@ -52,10 +53,7 @@ class Sheet:
         width = len(self.names)
         for line in lines:
             if any(line.cells[width:]):
-                raise InputError(
-                    f"row {line.number} has more cells than the header's {width}; if numbers have "
-                    "decimal commas, quote them or separate the cells with semicolons"
-                )
+                raise too_many_cells(line.number, width)
             check_values(width * (len(self.rows) + 1))
             self.rows.append(Line(line.number, (line.cells + [""] * width)[:width]))
         if not self.rows:
@@ -111,6 +109,15 @@ class Sheet:
         return value
 
 
+def too_many_cells(number: int, width: int) -> InputError:
+    """The error for a row that is wider than the header."""
+    advice = "quote them or separate the cells with semicolons" if width > 1 else "give --decimal ,"
+    return InputError(
+        f"row {number} has more cells than the header's {width}; "
+        f"if numbers have decimal commas, {advice}"
+    )
+
+
 def find_header(
     lines: Iterator[Line], wanted: Wanted, passed: list[Line] | None = None
 ) -> Iterator[Line] | None:
@@ -119,11 +126,12 @@ def find_header(
     def is_header(line: Line) -> bool:
         return wanted.test([name_of(cell) for cell in line.cells])
 
-    for line in islice(lines, _HEADER_WITHIN):
+    for line in islice(lines, HEADER_WITHIN):
         if is_header(line):
             below = list(islice(lines, 1))
             # A title such as "Bids" looks like a header, but then the row below it does too.
-            return chain([] if any(map(is_header, below)) else [line], below, lines)
+            is_title = sum(map(bool, line.cells)) == 1 and any(map(is_header, below))
+            return chain([] if is_title else [line], below, lines)
         if passed is not None:
             passed.append(line)
     return None
@@ -132,5 +140,5 @@ def find_header(
 def lines_of(rows: Iterable[tuple[int, Iterable[str]]]) -> Iterator[Line]:
     """The numbered rows that are not empty, trimmed."""
     for number, row in rows:
-        if any(cells := list(map(_trimmed, row))):
+        if any(cells := list(map(trimmed, row))):
             yield Line(number, cells)

@@ -1,18 +1,16 @@
 """Find the table in delimited text, an xlsx workbook or a DataFrame."""
 
-import csv
 import io
 import numbers
-import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
+from flowcheck.files import delimited, packing
 from flowcheck.files.cells import Numeral
 from flowcheck.files.sheets import Line, Sheet, Wanted, find_header, lines_of, name_of
 from flowcheck.files.source import Source, check_expansion, check_values
@@ -45,54 +43,65 @@ def is_frame(value: object) -> bool:
 
 def is_workbook(source: Source) -> bool:
     """Whether the file is xlsx. The older xls is refused by name."""
-    if source.data.startswith(b"\xd0\xcf\x11\xe0"):
+    if source.contents.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("this is an xls or password-protected workbook; save it as plain xlsx")
-    return source.data.startswith(b"PK\x03\x04")
-
-
-def open_sheet(source: Source, wanted: Wanted, reading: Reading, notes: list[str]) -> Sheet:
-    """The table in a file of either kind."""
-    if is_workbook(source):
-        return from_workbook(source, wanted, reading)
-    return from_text(source.text(reading.encoding, notes), wanted, reading)
+    return source.contents.startswith(packing.ZIP)
 
 
 def from_frame(frame: Any, wanted: Wanted, reading: Reading) -> Sheet:
     """The table in a DataFrame. Rows are counted from 1, below the header."""
     check_values(frame.size)
-    if named := [x for x in frame.index.names if x is not None and x not in frame.columns]:
-        frame = frame.reset_index(named)
-    columns = [
-        ["" if gap else _text(x) for x, gap in zip(column.to_numpy(), column.isna(), strict=True)]
-        for _, column in frame.items()
-    ]
-    rows = [[_text(name) for name in frame.columns], *zip(*columns, strict=True)]
+    frame = with_named_index(frame)
+    columns = [cells_of(column) for _, column in frame.items()]
+    rows = [list(map(cell_of, frame.columns)), *zip(*columns, strict=True)]
     return _first_table([(lines_of(enumerate(rows)), ".")], wanted, reading)
+
+
+def with_named_index(frame: Any) -> Any:
+    """The DataFrame, with each named level of its index as a column."""
+    named = [x for x in frame.index.names if x is not None and x not in frame.columns]
+    return frame.reset_index(named) if named else frame
+
+
+def cells_of(series: Any) -> list[str]:
+    """A pandas Series as cells. What pandas takes for missing is an empty cell."""
+    # to_numpy would turn integers with gaps into floats, and tolist would widen a float32.
+    values = series.to_numpy() if series.dtype.kind == "f" else series.tolist()
+    return ["" if gap else cell_of(x) for x, gap in zip(values, series.isna(), strict=True)]
 
 
 def from_text(text: str, wanted: Wanted, reading: Reading) -> Sheet:
     """The table in delimited text. The delimiter is the one under which there is a header."""
-    if match := re.match(r'"?sep=([\t ,:;|])"?(?=[\r\n])', text, re.IGNORECASE):
-        delimiters, text = match[1], text[match.end() :]
-    else:
-        delimiters = "".join(sorted(",;\t|", key=text[:100_000].count, reverse=True))
+    delimiters, start = delimited.delimiters_of(text[:100_000])
+    text = text[start:]
     check_values(max(map(text.count, delimiters)) + max(map(text.count, "\r\n")))
-    with _long_fields():
-        splits = ((lines_of(_split(text, x)), "," if x == ";" else ".") for x in delimiters)
+    with delimited.long_cells():
+        splits = (
+            (lines_of(delimited.numbered_rows(text, x)), delimited.usual_mark(x))
+            for x in delimiters
+        )
         return _first_table(splits, wanted, reading)
 
 
 def from_workbook(source: Source, wanted: Wanted, reading: Reading) -> Sheet:
     """The table in the named sheet, or in the only sheet that has one."""
+    pages = choose_pages(source, lambda rows: bool(find_header(iter(rows), wanted)), reading)
+    return _first_table(((iter(rows), ".") for rows in pages), wanted, reading)
+
+
+def choose_pages(
+    source: Source, fits: Callable[[list[Line]], bool], reading: Reading
+) -> list[list[Line]]:
+    """The rows of the named sheet, or of the only one that fits; if none fits, of every sheet."""
     pages = _pages(source)
     if reading.sheet is not None:
         chosen = [title for title in pages if name_of(title) == name_of(reading.sheet)]
     else:
-        chosen = [title for title, rows in pages.items() if find_header(iter(rows), wanted)]
+        chosen = [title for title, rows in pages.items() if fits(rows)]
     if len(chosen) > 1 or (reading.sheet is not None and not chosen):
         listed = ", ".join(map(describe, chosen or pages))
         raise InputError(f"choose one of the sheets {listed} with --sheet")
-    return _first_table(((iter(pages[title]), ".") for title in chosen or pages), wanted, reading)
+    return [pages[title] for title in chosen or pages]
 
 
 def _first_table(
@@ -103,39 +112,19 @@ def _first_table(
     for lines, usual in candidates:
         if (table := find_header(lines, wanted, passed)) is not None:
             return Sheet(table, reading.decimal, usual)
-    message = f"found no header with {wanted.words}"
+    raise no_header(wanted.words, passed)
+
+
+def no_header(words: str, passed: Iterable[Line]) -> NoHeaderError:
+    """The error for a table without the header that was looked for. It quotes the likeliest row."""
+    message = f"found no header with {words}"
     if widest := max(passed, key=lambda line: sum(map(bool, line.cells)), default=None):
         message += f"; row {widest.number} has {', '.join(map(describe, widest.cells[:12]))}"
-    raise NoHeaderError(message)
+    return NoHeaderError(message)
 
 
-def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
-    quoted = '"' in text
-    try:
-        for number, row in enumerate(reader, 1):
-            # A stray quote swallows the rows below it into one cell.
-            inner = (line for cell in row for line in cell.splitlines()[1:]) if quoted else ()
-            if any(line.count(delimiter) >= len(row) - 1 > 0 for line in inner):
-                raise InputError(
-                    f"row {number}: a quote is not closed, so later rows are inside it"
-                )
-            yield number, row
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: not valid CSV: {error}") from None
-
-
-@contextmanager
-def _long_fields() -> Iterator[None]:
-    # The file's own size is limited already, and under a wrong delimiter a line is one field.
-    before = csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
-    try:
-        yield
-    finally:
-        csv.field_size_limit(before)
-
-
-def _text(value: object) -> str:
+def cell_of(value: object) -> str:
+    """A value from a workbook or from Python as a cell."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         return "" if value is None else str(value)
     return Numeral(spell(value) if isinstance(value, int | Fraction) else value)
@@ -152,14 +141,18 @@ def _pages(source: Source) -> dict[str, list[Line]]:
         for number, row in enumerate(page.iter_rows(values_only=True), 1):
             check_values(count := count + len(row) + 1)
             if row.count(None) < len(row):
-                yield number, map(_text, row)
+                yield number, map(cell_of, row)
 
     try:
-        with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        with zipfile.ZipFile(io.BytesIO(source.contents)) as archive:
+            for member in archive.infolist():
+                packing.check_method(member)
             if sum(member.file_size for member in archive.infolist()) > limits.FILE_BYTES:
                 raise LimitError(f"unpacked, it is past the limit of {limits.FILE_BYTES >> 20} MiB")
         with warnings.catch_warnings(action="ignore"):
-            book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=True)
+            book = openpyxl.load_workbook(
+                io.BytesIO(source.contents), read_only=True, data_only=True
+            )
             pages = {page.title: list(lines_of(rows(page))) for page in book.worksheets}
     except (InputError, MemoryError):
         raise

@@ -1,14 +1,28 @@
-"""A distribution of values, to design an auction for."""
+"""A distribution of values, to design an auction for, and the ways to round one down."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, Context
 from fractions import Fraction
-from typing import Any, Self
+from itertools import accumulate, pairwise
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from gmpy2 import mpq
+from numpy.typing import NDArray
 
 from flowcheck.model import fields
-from flowcheck.model.errors import InputError
+from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Row
-from flowcheck.model.numbers import show
+from flowcheck.model.numbers import approximate, counted, show
+
+Amounts: TypeAlias = Sequence[Any]  # exact: ints, Fractions, or gmpy2's faster rationals
+
+WARNING = "warning: "  # begins a note that the user should act on
+MAX_BINS = 10_000
+DEFAULT_QUANTILES = 50  # a design takes seconds, and a smooth prior loses a few percent
+_MUCH = 0.2  # of the mean bid, or of each bid on average
 
 
 @dataclass(frozen=True)
@@ -33,3 +47,128 @@ class Prior:
             seen.add(value)
         points, amounts = zip(*sorted(zip(points, amounts, strict=True)), strict=True)
         return cls(points, amounts)
+
+    def rounded(self, *, bins: int | None = None, quantiles: int | None = None) -> "Prior":
+        """The prior with its values rounded down, and a note of what that gave up."""
+        values, weights = list(map(mpq, self.values)), list(map(mpq, self.weights))
+        prior = Rounding.of(bins, quantiles).prior(values, weights)
+        return replace(prior, notes=(*self.notes, *prior.notes))
+
+    def at_most(self, limit: int) -> "Prior":
+        """The prior itself, or its quantiles if it has more values than the limit."""
+        if len(self.values) <= limit:
+            return self
+        quantiles = min(limit, DEFAULT_QUANTILES)
+        note = f"{len(self.values):,} values are too many, so --quantiles {quantiles} is assumed"
+        return replace(self, notes=(*self.notes, note)).rounded(quantiles=quantiles)
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """How to cut values into bins. Each is rounded down, so that nobody is overcharged."""
+
+    bins: int | None = None
+    quantiles: int | None = None
+
+    @classmethod
+    def of(cls, bins: object, quantiles: object) -> Self:
+        """The rounding that a user asks for."""
+        if bins is not None and quantiles is not None:
+            raise InputError("give either --bins or --quantiles")
+        return cls(_count(bins, "bins"), _count(quantiles, "quantiles"))
+
+    def prior(self, values: Amounts, weights: Amounts) -> Prior:
+        """The prior for rising values, none below 0, with these weights."""
+        if self.bins is None and self.quantiles is None:
+            return Prior(_fractions(values), _fractions(weights))
+        values = [value for value, weight in zip(values, weights, strict=True) if weight]
+        weights = list(filter(None, weights))
+        below = list(accumulate(weights, initial=0))  # the weight below each value, and of all
+        if self.bins is not None:
+            edges = _even_edges(values[0], values[-1], self.bins)
+            starts = [bisect_left(values, edge) for edge in edges]
+            steps = f" in steps of {show(edges[1] - edges[0])}" if len(edges) > 1 else ""
+            how = f"from {show(edges[0])}{steps}"
+        else:
+            starts = _quantile_starts(below, self.quantiles or 1)
+            edges, how = _fractions([values[i] for i in starts]), "by quantiles"
+        spans = list(pairwise([*starts, len(values)]))
+        masses = _fractions([below[j] - below[i] for i, j in spans])
+        note = f"rounded down to {counted(len(edges), 'value')}, {how}, which gives up"
+        if len(values) <= len(edges) and set(_fractions(values)) <= set(edges):
+            return Prior(edges, masses, (f"{note} none of the mean bid",))
+        lowered = np.repeat(_parts(list(map(mpq, edges)), values[-1]), [j - i for i, j in spans])
+        bids, chances = _parts(values, values[-1]), _parts(weights, below[-1])
+        cuts = np.divide(bids - lowered, bids, out=np.zeros_like(bids), where=bids > 0)
+        before, after = float(chances @ bids), float(chances @ lowered)
+        loss = 1 - after / before if before else 0.0
+        top = _fractions(values[-1:])[0]
+        means = " to ".join(approximate(top * Fraction(mean)) for mean in (before, after))
+        note += f" {_percent(loss)} of the mean bid ({means})"
+        return Prior(edges, masses, (note, *self._warnings(loss, float(chances @ cuts))))
+
+    def _warnings(self, loss: float, typical: float) -> list[str]:
+        """One outlier can carry the mean, so what a bid loses on average counts too."""
+        if max(loss, typical) <= _MUCH:
+            return []
+        advice = "--quantiles in place of --bins" if self.bins else "more --quantiles"
+        return [
+            f"{WARNING}rounding loses {_percent(loss)} of the mean bid, and {_percent(typical)} of "
+            f"each bid on average, which may cost much revenue; try {advice}"
+        ]
+
+
+def _parts(amounts: Amounts, whole: Any) -> NDArray[np.float64]:
+    """The amounts as parts of the whole, so that floats hold them. They serve only a note."""
+    if 1e-100 < whole < 1e100:
+        return np.fromiter(map(float, amounts), np.float64) / float(whole)
+    return np.array([float(mpq(amount) / whole) for amount in amounts])
+
+
+def _percent(part: float) -> str:
+    return f"{100 * part:.3g}%"
+
+
+def _count(given: object, name: str) -> int | None:
+    if given is None:
+        return None
+    if (count := fields.whole(given, name, least=1)) > MAX_BINS:
+        raise LimitError(f"{name}: {show(count)} is past the limit of {MAX_BINS:,}")
+    return count
+
+
+def _fractions(amounts: Amounts) -> Row:
+    return tuple(Fraction(int(x.numerator), int(x.denominator)) for x in amounts)
+
+
+def _even_edges(least: Any, most: Any, bins: int) -> Row:
+    """The lower edges of bins of equal width."""
+    start, width = _fractions([least, mpq(most - least) / bins])
+    if not width:
+        return (start,)
+    # Rounding the width up to a few digits gives values that people can type as bids.
+    digits = Context(prec=len(str(bins)) + 1, rounding=ROUND_CEILING)
+    width = Fraction(digits.divide(width.numerator, width.denominator))
+    return tuple(start + i * width for i in range(bins))
+
+
+def _quantile_starts(below: Amounts, bins: int) -> list[int]:
+    """The first value of each bin, given the weight below each value and then that of all.
+
+    Bins begin at the values that hold the quantiles. A very common value may hold several: it
+    gets a bin to itself, and the quantiles of the rest are taken afresh.
+    With the weights 1, 1, 6, 1, 1:
+
+    >>> _quantile_starts([0, 1, 2, 8, 9, 10], 3)
+    [0, 2, 3]
+    """
+    values, starts = len(below) - 1, [0]
+    aim, step = mpq(0), mpq(below[-1]) / min(bins, values)
+    for left in range(min(bins, values) - 1, 0, -1):  # bins after the one that is being ended
+        aim += step
+        wanted = bisect_right(below, aim) - 1
+        starts.append(min(max(wanted, starts[-1] + 1), values - left))  # a value for every bin
+        if starts[-1] != wanted:
+            aim = mpq(below[starts[-1]])
+            step = (below[-1] - aim) / left
+    return starts

@@ -5,6 +5,7 @@ import io
 import json
 import zipfile
 
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -13,6 +14,7 @@ import flowcheck as fc
 from flowcheck import checker
 from flowcheck.files.bids import load_bids
 from flowcheck.files.source import Source
+from tests.files.samples import PACKERS
 from tests.support import FIXTURES, GALLERY
 
 seeded = settings(
@@ -27,6 +29,11 @@ TABLES = [
     (GALLERY / "ad-slots.csv").read_bytes(),
     b"group;type;weight;supply;allocation\na;1;1;1;0,5\nb;x;2;1;1/2\n",
     b"bid,count\n1,2\n3.5,4\n",
+    b'a,b,Bid ($)\n1,"x\ny",$1.250\n2,2024-01-02,-\n2,z,(3.00)\nSource: us\n',
+    b"1;2,5;3\n4;5;6\n",
+    b'[{"a": 1, "bid": 2.5}, {"a": {"b": null}, "bid": "3"}]',
+    b'{"a": 1, "bid": 2}\n{"a": 2, "bid": 1e3}\n',
+    b'{"columns": ["a", "bid"], "data": [[1, 2], [3, 4]]}',
 ]
 TOKENS = [
     *"\",;\t\n\r[]{}:-/%.e0 \0'",
@@ -45,6 +52,9 @@ READERS = [
     fc.load_certificate,
     fc.load_mechanism,
     lambda x: fc.load_prior(x, bins=3),
+    lambda x: fc.load_prior(x, column=2, where="1>0", quantiles=2),
+    lambda x: fc.load_prior(x, where=["a!=5", "a<2024-01-01"], decimal=","),
+    lambda x: fc.load_prior(x, per="a", top_per="a", encoding="cp1251"),
     load_bids,
 ]
 
@@ -106,6 +116,25 @@ def test_damaged_bytes(data):
 @given(st.data(), st.sampled_from(FILES))
 def test_altered_json(data, path):
     read_with_each(json.dumps(altered(data.draw, json.loads(path.read_text()))).encode())
+
+
+@settings(seeded, max_examples=120)
+@given(damaged([pack(table) for pack in PACKERS.values() for table in TABLES[2:4]]))
+def test_damaged_archives(data):
+    read_with_each(data)
+
+
+def written(method):
+    getattr(pd.DataFrame({"a": [1, 2], "bid": [2.5, None]}), method)(file := io.BytesIO())
+    return file.getvalue()
+
+
+@settings(seeded, max_examples=60)
+@given(st.data(), st.sampled_from(["to_parquet", "to_stata"]), st.integers(0, 255))
+def test_damaged_columns(data, method, byte):
+    content = bytearray(written(method))
+    content[data.draw(st.integers(0, len(content) - 1))] = byte
+    read_with_each(bytes(content))
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,98 @@
+"""Find the header among a log's first rows, or find that it has none."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from flowcheck.files.logs.tables import is_missing, position
+from flowcheck.files.money import split_currency, without_unit
+from flowcheck.files.sheets import Line, name_of
+from flowcheck.model.numbers import describe
+
+VALUES = ("value", "values", "type", "types", "bid", "bids", "price", "prices")
+_NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,/ '%)]*([eE][-+]?\d+)?")
+
+
+class Start(NamedTuple):
+    """A table's headings, which are empty if it has none, and the number of its first row."""
+
+    headings: list[str]
+    first: int
+
+
+def sought(column: object) -> str:
+    """What the header must have, for a message."""
+    if column is None:
+        return "a column of values; name it with --column, or give its position there"
+    return f"a column {describe(column)}"
+
+
+def named_start(lines: Sequence[Line], column: object) -> Start | None:
+    """The start of a table whose header names the bids' column, or has a usual name for it."""
+    names = VALUES if column is None else (name_of(str(column)),)
+
+    def has_name(line: Line) -> bool:
+        found = list(map(name_of, line.cells))
+        return any(x in names or without_unit(x) in names for x in found)
+
+    if not (candidates := list(filter(has_name, lines))):
+        return None
+    header = candidates[0]
+    for line in candidates[1:]:
+        # A title such as "Bids", or a setting such as "Type, sealed", may stand above the header.
+        is_wider = _filled(header) <= 2 and _filled(line) > _filled(header)
+        is_next = _filled(header) == 1 and lines.index(line) == lines.index(header) + 1
+        if (is_wider and not any(map(_is_number, line.cells))) or is_next:
+            header = line
+    if position(column) is not None and not _heads_by_numbers(header, lines):
+        return None
+    return Start(header.cells, header.number + 1)
+
+
+def _heads_by_numbers(line: Line, lines: Sequence[Line]) -> bool:
+    """Whether a row that has a number such as 3 for a heading is a header, and not data."""
+    if line is not next(x for x in lines if _filled(x) >= min(_filled(line), 2)):
+        return False
+    filled = list(filter(None, line.cells))
+    if filled == [f"{j}" for j in range(len(filled))]:  # as pandas writes
+        return True
+    below = lines[lines.index(line) + 1 :]
+    return any(
+        not _is_number(cell) and not is_missing(cell) and _holds_numbers(below, j)
+        for j, cell in enumerate(line.cells)
+    )
+
+
+def placed_start(lines: Sequence[Line], column: object) -> Start | None:
+    """The start of a table whose bids are known by their position, or are its only column."""
+    if column is None:
+        is_list = bool(lines) and all(len(line.cells) == 1 for line in lines)
+        return Start([""], 1) if is_list and _is_number(lines[0].cells[0]) else None
+    if (j := position(column)) is None:
+        return None
+    reaching = [line for line in lines if len(line.cells) > j]
+    at = next((i for i, line in enumerate(reaching) if _is_number(line.cells[j])), None)
+    if at is None:
+        return None
+    # Above the first bid there may be rows that miss theirs, a header, and a title.
+    width = max(len(line.cells) for line in reaching[at:][:10])
+    above = [line for line in reaching[:at] if _filled(line) > 1 or width == 1]
+    for line in reversed(above):
+        if not is_missing(line.cells[j]):
+            has_digits = any(map(_is_number, line.cells)) or line.cells[j][0].isdigit()
+            if not has_digits:  # otherwise it is a mistyped bid, and will be reported as one
+                return Start(line.cells, line.number + 1)
+    return Start([""] * width, [*above, reaching[at]][0].number)
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(split_currency(cell)[0]))
+
+
+def _holds_numbers(lines: Sequence[Line], column: int) -> bool:
+    cells = [x.cells[column] for x in lines if len(x.cells) > column]
+    return any(map(_is_number, cells)) and all(_is_number(x) or is_missing(x) for x in cells)
+
+
+def _filled(line: Line) -> int:
+    return sum(map(bool, line.cells))

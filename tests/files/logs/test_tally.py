@@ -1,0 +1,151 @@
+"""Untidy logs give the bids that a person would read in them, or an error that names the place."""
+
+import random
+from collections import Counter
+from fractions import Fraction
+
+import pandas as pd
+import pytest
+
+import flowcheck as fc
+from flowcheck.files import delimited
+from flowcheck.files.logs import counting
+from flowcheck.model import limits
+
+NO_HEADER = "501,0.5,10,7\n501,1.5,20,3\n502,2.5,30,7\n"
+
+
+def bids(prior):
+    return dict(zip(prior.values, prior.weights, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "note"),
+    [
+        (NO_HEADER, {"column": "3"}, "no header"),
+        ("a,3,10\nb,4,20\nc,3,30\n", {"column": 3}, "no header"),
+        ("a,1,\nb,4,10\nc,3,20\nd,3,30\n", {"column": 3}, "left out 1 row"),
+        ("1,5;10,0\n2,5;20,0\n1,5;30,0\n", {"column": 2}, "no header"),
+        ("lot,cost\n1,10\n2,20\n3,30\n", {"column": 2}, "column 'cost'"),
+        ("lot,2,2024\n1,10,5\n2,20,5\n3,30,5\n", {"column": 2}, "column '2'"),
+        ("0,1,2\n9,10,5\n9,20,5\n9,30,5\n", {"column": 1}, "column '1'"),
+        ("10\n20\n30\n", {}, "3 rows"),
+        ("lot,count,paid\nA,9,10\nB,1,20\nC,1,30\n", {"column": "paid", "counts": "none"}, "each"),
+        ("count,bid\n1,10\n1,20\n1,30\n", {}, "--counts none"),
+        ("auction,bid\n1,10\n1,\n1,30\n2,20\n", {}, "left out 1 row with no bid"),
+        ("Price report\n\nhour,price\n4,-\n3,30\n2,20\n1,10\n", {}, "left out 1 row"),
+        ("a,bid\n1,NA\n1,null\n1,#N/A\n1,10\n1, \n1,20\n,\n1,30\n", {}, "left out 4 rows"),
+        ("C,export\nI,unit,price\nD,a,10\nD,b,20\nD,c,30\nC,END\n", {}, "footer of 1 row"),
+        ('I,unit,price\nD,a,10\nD,b,20\nD,c,30\nC,"END OF REPORT",5\n', {}, "footer"),
+        ("bid,a\n10,x\n20,x\n30,x\n\nSource: a, b, c\n(3 rows)\n", {}, "footer of 2 rows"),
+        ("a,bid\nx,10\na,bid\nx,20\nx,30\n", {}, "1 row repeating the header"),
+        ("Type,sealed\n\nlot,who,bid\n1,a,10\n1,b,20\n1,c,30\n", {}, "column 'bid'"),
+        ("time,type,price\n1,bid,10\n2,ask,20\n3,bid,30\n", {}, "'type' was passed over"),
+        ("type,Bid ($)\n1,10\n2,20\n3,30\n", {}, "column 'Bid ($)'"),
+        ("who,Price [EUR/MWh]\na,10\nb,20 €\nc,EUR 30\n", {"column": "price"}, "3 rows"),
+        ("bid_usd,currency\n10,EUR\n20,GBP\n30,USD\n", {}, "3 rows"),
+        ("bid\n10.00 USD\nUS $20\n$30\n", {}, "3 rows"),
+        ("bid\n10,00\n20,0\n30\n", {"decimal": ","}, "3 rows"),
+        ("10,00\n20,0\n30\n", {"decimal": ","}, "3 rows"),
+        ("volume,bid\n10,100\n0.5,10\n0,5\n3,90\n", {"per": "volume"}, "no 'volume' to divide"),
+        ("a,b,bid\n1,x,5\n1,y,20\n1,x,10\n2,x,30\n", {"top_per": "a,b"}, "kept 3 bids"),
+        ("a,bid\n1,5\n1,10\n,20\n,30\n", {"top_per": ["a"]}, "also kept 2 rows"),
+        ("a,bid\nx,10\nx,20\nx,30\nTotal,60\n", {}, "1 row of totals"),
+        ("value,count\n10,1\n20,1\n30,1\nTotal,3\n", {}, "footer"),
+        ("a,bid\nx,10\nx,20\nx,30\nTotal,7\n", {"where": "a!=total"}, "3 rows"),
+        ("a,bid\nx,10\ny,20\nz,5\nx,30\n", {"where": {"a": ["x", "Y", "w"]}}, "no row has 'w'"),
+        ("bid\n5\n10\n-\n20\n30\n100\n", {"where": ["bid>=10", "bid < 100"]}, "3 rows"),
+        (
+            "at,bid\n2024-01-01,5\n2024-01-02,10\n2024-01-30T09:00Z,20\n2024-01-31 23:59,30\n",
+            {"where": ["at>2024-01-01 12:00", "at<=2024-01-31"]},
+            "3 rows",
+        ),
+    ],
+    ids=lambda x: ascii(x)[:30],
+)
+def test_ten_twenty_thirty(write, content, options, note):
+    prior = fc.load_prior(write("log.csv", content), **options)
+    assert bids(prior) == {10: 1, 20: 1, 30: 1}
+    assert note in "\n".join(prior.notes)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (NO_HEADER, {}, "found no header.*--column"),
+        ("a,1O\nb,20\n", {"column": 2}, "row 1, column 2: expected a number"),
+        ("bid\n$100\n€100\n¥15000\n£80\n", {}, r"different currencies \(\$, €, ¥, £\)"),
+        ("bid\n1 USD\n$2\n3 CAD\n", {}, "different currencies"),
+        ("Bid ($)\n1\n€2\n", {}, "different currencies"),
+        ("bid,currency\n1,usd\n2,EUR\n", {}, r"\(EUR, USD\); keep one with --where currency="),
+        ("bid\n1,50\n2,75\n", {}, "row 2 has more cells.*--decimal ,"),
+        ("bid,price\n1,2\n", {}, "'bid' and 'price' may both be.*--column"),
+        ("bid,bid\n1,2\n", {"column": "bid"}, "columns 1 and 2 are both 'bid'"),
+        ("bid,count,weight\n1,2,3\n", {}, "--counts"),
+        *(
+            (f"a,bid\nx,1\n\nx,{typo}\n", {}, "row 4, column 'bid': expected a number")
+            for typo in ("3O", "O3", "oops", "1.2.3.4", "10 XYZ", "#DIV/0!", "inf", "5-")
+        ),
+        ("bid,a\n1,x\n3O\n", {}, "row 3, column 'bid'"),
+        ("bid\n1\noops\n", {}, "row 3, column 'bid'"),
+        ("a,bid\nx,1\nx,2\nTotal,1\nSource: us\n", {}, "row 4: remove this row of totals"),
+        ("bid,count\n1,\n", {}, "row 2, column 'count': the count is missing"),
+        ("bid,count\n1,-1\n", {}, "row 2, column 'count': must not be negative"),
+        ("bid,count\n1,0\n", {}, "all zero"),
+        ("bid\n-\n", {}, "no rows of bids; 1 row with no bid"),
+        ("bid\n", {}, "no rows"),
+        ("bid\n1\n", {"where": "bid>1"}, "no rows of bids that meet --where"),
+        ("bid\n1\n", {"where": "bid"}, "COLUMN=VALUE"),
+        ("bid\n1\n", {"where": "bid>x"}, "expected a number, or a date"),
+        ("a,bid\n1,1\nx,2\n", {"where": "a>0"}, "row 3, column 'a': expected a number"),
+        ("bid\n1\n", {"per": "bid"}, "holds the bids themselves"),
+        ("bid\n1\n", {"bins": 2, "quantiles": 2}, "either"),
+    ],
+    ids=lambda x: ascii(x)[:30],
+)
+def test_faults_are_named(write, content, options, message):
+    with pytest.raises(fc.InputError, match=message):
+        fc.load_prior(write("log.csv", content), **options)
+
+
+def test_exponents_have_a_limit(write, monkeypatch):
+    monkeypatch.setattr(limits, "EXPANDED_DIGITS", 10_000)
+    with pytest.raises(fc.LimitError):
+        fc.load_prior(write("log.csv", "".join(f"{x}e2000\n" for x in range(9))))
+
+
+def test_signs(write):
+    prior = fc.load_prior(write("log.csv", "bid\n-$5\n$-5\n(5.00)\n($5)\n\u22125\n+5\n"))
+    assert bids(prior) == {0: 5, 5: 1}
+
+
+def test_the_decimal_mark_may_show_at_the_very_end(write):
+    log = write("log.csv", "a;bid\n" + "x;1.250\n" * 5000 + "x;0,5\n")
+    assert bids(fc.load_prior(log, where="bid>2")) == {1250: 5000}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_against_pandas_in_small_pieces(write, monkeypatch, seed):
+    monkeypatch.setattr(delimited, "_BLOCK", 400)
+    monkeypatch.setattr(counting, "_CELLS", 50)
+    monkeypatch.setattr(counting, "_LOOSE", 50)
+    draw = random.Random(seed)
+    frame = pd.DataFrame(
+        {
+            "lot": draw.randint(1, 90),
+            "units": draw.randint(1, 4),
+            "bid": draw.randint(0, 10**10 if draw.random() < 0.01 else 500) / 100,
+        }
+        for _ in range(700)
+    )
+    log = write("log.csv", frame.to_csv(index=False))
+    frame["bid"] = [Fraction(str(x)) for x in frame.bid]
+    assert bids(fc.load_prior(log)) == Counter(frame.bid)
+    assert bids(fc.load_prior(log, counts="units")) == dict(frame.groupby("bid").units.sum())
+    kept = frame[(frame.lot > 9) & (frame.units != 2)]
+    found = fc.load_prior(log, where=["lot>9", "units!=2"], per="units", top_per="lot")
+    assert bids(found) == Counter((kept.bid / kept.units).groupby(kept.lot).max())
+    lines = log.read_text().splitlines()
+    lines[row := draw.randint(1, 700)] += "x"
+    with pytest.raises(fc.InputError, match=f"row {row + 1}, column 'bid'"):
+        fc.load_prior(write("log.csv", "\n".join(lines)))
