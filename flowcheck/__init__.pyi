@@ -24,6 +24,8 @@ from .model.errors import (
 )
 from .model.instance import Instance
 from .model.table import Table
+from .modelling.solving import solve
+from .modelling.variables import RuleVariable
 from .pictures.network import draw_network
 from .pictures.revenue import draw_revenue
 from .pictures.rule import draw_rule
@@ -48,6 +50,7 @@ __all__ = [
     "Outcome",
     "Payments",
     "Result",
+    "RuleVariable",
     "Simulation",
     "Table",
     "UndecidedError",
@@ -71,5 +74,6 @@ __all__ = [
     "save",
     "show_progress",
     "simulate",
+    "solve",
     "verify",
 ]

@@ -13,6 +13,7 @@ from benchmarks import (
     designing,
     long_logs,
     many_bidders,
+    modelling,
     scaling,
 )
 
@@ -37,3 +38,9 @@ def test_scaling_writes_its_files(tmp_path):
     rows = list(csv.DictReader((tmp_path / "scaling.csv").read_text().splitlines()))
     assert {row["method"] for row in rows if row["outcome"] == "right"} == set(scaling.CONTENDERS)
     assert len(list(tmp_path.glob("*.png"))) == 4
+
+
+def test_solve_and_the_plain_loop_agree(capsys):
+    modelling.main(["--quick"])
+    revenues = [line.split("|")[4].strip() for line in capsys.readouterr().out.splitlines()[2:5]]
+    assert revenues[0] == revenues[1] != revenues[2] == "0.660940"

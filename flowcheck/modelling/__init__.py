@@ -1,0 +1,1 @@
+"""Feasibility inside the user's own cvxpy problem."""

@@ -1,0 +1,74 @@
+"""A cvxpy problem as matrices, compiled once, and the way back to its variables."""
+
+from types import SimpleNamespace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from flowcheck.engines.conic.program import Answer, Cone, Program, Rows, Status
+from flowcheck.model.arrays import Indices
+from flowcheck.model.errors import InputError
+
+# cvxpy maps an answer back if it looks like Clarabel's.
+_CLARABEL_STATUS = {
+    Status.OPTIMAL: "Solved",
+    Status.INACCURATE: "AlmostSolved",
+    Status.INFEASIBLE: "PrimalInfeasible",
+    Status.UNBOUNDED: "DualInfeasible",
+}
+
+
+class Compiled:
+    """The user's problem with more constraints, in Clarabel's form, which holds any convex one."""
+
+    def __init__(self, problem: cp.Problem, constraints: list[cp.Constraint]) -> None:
+        self._problem = problem
+        self._whole = cp.Problem(problem.objective, [*problem.constraints, *constraints])
+        try:
+            compiled = self._whole.get_problem_data(cp.CLARABEL, ignore_dpp=True, solver_opts={})
+        except (cp.error.ParameterError, cp.SolverError, ValueError) as error:
+            raise InputError(f"cvxpy cannot compile the problem: {error}") from None
+        data, self._chain, self._inverse = compiled
+        self._first_columns: dict[int, int] = data["param_prob"].var_id_to_col
+        self.program = _program(data)
+
+    def columns(self, variable: cp.Variable) -> Indices:
+        """Where each entry of a variable without attributes is in a point."""
+        first = self._first_columns[variable.id]
+        return np.arange(first, first + variable.size).reshape(variable.shape, order="F")
+
+    def fill_in(self, answer: Answer) -> None:
+        """Give the user's problem its status and value, and its variables and duals theirs."""
+        prices = [answer.equality_prices, answer.inequality_prices, answer.conic_prices]
+        solution = SimpleNamespace(
+            status=_CLARABEL_STATUS[answer.status],
+            x=answer.point,
+            z=np.concatenate(prices) if answer.found else None,
+            obj_val=self.program.value(answer.point) if answer.found else None,
+            solve_time=None,
+            iterations=None,
+        )
+        inverted = self._chain.invert(solution, self._inverse)
+        self._whole.unpack(inverted)  # for the groups that the user's problem does not mention
+        self._problem.unpack(inverted)
+
+
+def _program(data: dict[str, Any]) -> Program:
+    matrix, cost, sizes = sparse.csr_array(data["A"]), data["c"], data["dims"]
+    matrix.eliminate_zeros()
+    if not np.isfinite(np.concatenate([matrix.data, cost])).all() or np.isnan(data["b"]).any():
+        raise InputError("the problem has a coefficient that is infinite or not a number")
+    rows, linear = Rows(matrix, data["b"]), sizes.zero + sizes.nonneg
+    cones: list[Cone] = [
+        *(("SecondOrderConeT", (size,)) for size in sizes.soc),
+        *(("PSDTriangleConeT", (size,)) for size in sizes.psd),
+        *(("ExponentialConeT", ()) for _ in range(sizes.exp)),
+        *(("PowerConeT", (power,)) for power in sizes.p3d),
+        *(("GenPowerConeT", (powers, 1)) for powers in sizes.pnd),
+    ]
+    quadratic = sparse.csc_array(data.get("P", (len(cost), len(cost))))
+    return Program(
+        cost, quadratic, rows[: sizes.zero], rows[sizes.zero : linear], rows[linear:], cones
+    )

@@ -1,0 +1,85 @@
+"""Border's inequalities as cuts on the shares of a rule."""
+
+import numpy as np
+from scipy import sparse
+
+from flowcheck.engines.conic.program import Rows
+from flowcheck.model.arrays import Floats, Indices
+from flowcheck.model.instance import Instance
+from flowcheck.model.kinds import Kinds
+
+_PULL = 0.8  # the weight of the inner point where cuts are sought
+_STEPS = 5  # how many times in a round the inner point may move up
+
+
+class _Border:
+    def __init__(self, kinds: Kinds) -> None:
+        self.kinds = kinds
+        self.prior = kinds.prior.floats()
+        self.presence = kinds.presence.floats()
+
+    def order(self, shares: Floats) -> Indices:
+        if len(self.kinds.spans) == 1:
+            return np.argsort(-shares, kind="stable")
+        virtual = np.empty_like(shares)
+        for span in self.kinds.spans:
+            rising = np.argsort(shares[span], kind="stable")
+            virtual[span][rising] = shares[span][rising] * self.prior[span][rising].cumsum()
+        return np.argsort(-virtual, kind="stable")
+
+    def chances(self, order: Indices) -> Floats:
+        logs = np.zeros(len(order))
+        for g, bidders in enumerate(self.kinds.bidders):
+            mass = (self.prior[order] * (self.kinds.group[order] == g)).cumsum()
+            with np.errstate(divide="ignore"):
+                logs += bidders * np.log1p(-mass.clip(0, 1))
+        return -np.expm1(logs)
+
+
+class BorderCuts:
+    """Finds sets of kinds that are sold more of a batch than their chance of having a bidder.
+
+    A solver can evade a cut by permuting the types, so the sets that its own point violates most
+    are of little use. Better ones are violated by a point between it and a feasible *inner* point,
+    which creeps towards the optimum (the in-out method of Ben-Ameur and Neto). Both are added.
+    """
+
+    def __init__(self, setting: Instance, columns: Indices) -> None:
+        """`columns[batch, kind]` says where each share is in a point."""
+        self._border, self._columns = _Border(Kinds.of(setting.groups)), columns
+        self._inner = np.full(columns.shape, 1 / (2 * setting.bidders))
+
+    def __call__(self, point: Floats, amount: float) -> Rows:
+        """Cuts, each divided by its right side. There are none if the point is within `amount`."""
+        cuts = []
+        for batch, columns in enumerate(self._columns):
+            shares = point[columns].clip(0, None)
+            if found := self._peaks(shares, amount):
+                found += self._peaks_further_in(batch, shares, amount)
+                cuts += [(columns[kinds], coefficients) for kinds, coefficients in found]
+        starts = np.cumsum([0, *(len(columns) for columns, _ in cuts)])
+        matrix = sparse.csr_array((len(cuts), len(point)))
+        if cuts:
+            columns, coefficients = map(np.concatenate, zip(*cuts, strict=True))
+            matrix = sparse.csr_array((coefficients, columns, starts), shape=matrix.shape)
+        return Rows(matrix, np.ones(len(cuts)))
+
+    def _peaks_further_in(
+        self, batch: int, shares: Floats, amount: float
+    ) -> list[tuple[Indices, Floats]]:
+        for _ in range(_STEPS):
+            between = _PULL * self._inner[batch] + (1 - _PULL) * shares
+            if found := self._peaks(between, amount):
+                return found
+            self._inner[batch] = between
+        return []
+
+    def _peaks(self, shares: Floats, amount: float) -> list[tuple[Indices, Floats]]:
+        """The prefixes of the virtual order at which the excess peaks, with their coefficients."""
+        order = self._border.order(shares)
+        presence, chances = self._border.presence[order], self._border.chances(order)
+        excess = (presence * shares[order]).cumsum() - chances
+        excess[excess <= amount * chances] = 0
+        before, after = np.append(0, excess[:-1]), np.append(excess[1:], 0)
+        ends = np.flatnonzero((excess > before) & (excess >= after))
+        return [(order[: end + 1], presence[: end + 1] / chances[end]) for end in ends]

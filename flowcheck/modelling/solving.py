@@ -1,0 +1,139 @@
+"""Solve the user's problem under feasibility, and certify the rules."""
+
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, TypeVar
+
+import numpy as np
+
+from flowcheck.decision.checking import seconds_of
+from flowcheck.model.errors import InputError, UndecidedError
+from flowcheck.model.numbers import describe
+from flowcheck.model.optional import require
+from flowcheck.modelling.rounding import rounded
+from flowcheck.modelling.variables import RuleVariable
+from flowcheck.runtime.isolation import TimeLimitError, interruptible, limited
+
+if TYPE_CHECKING:
+    from cvxpy import Problem
+
+T = TypeVar("T")
+
+_LONG_SOLVE = 50_000  # coefficients; with more, one call of a solver could keep Ctrl-C waiting
+
+
+def solve(
+    problem: "Problem",
+    *rules: RuleVariable | Sequence[RuleVariable],
+    time_limit: float | None = None,
+) -> float:
+    """The optimal value of a convex problem, over feasible values of the rules.
+
+    It fills in every variable's `value`, every constraint's `dual_value`, and each rule's
+    `instance`. That the instance is feasible is proved. That it is optimal, and meets the
+    problem's own constraints, is the word of a float solver.
+
+    Args:
+        problem: a `cvxpy.Problem` in the rules' variables, and any others.
+        rules: each is feasible on its own, as goods that bidders value additively are.
+        time_limit: seconds after which it raises UndecidedError.
+
+    Raises:
+        InputError: the problem is not convex, or the solver finds it infeasible or unbounded.
+
+    >>> import cvxpy as cp
+    >>> rule = RuleVariable(bidders=2, weights=[1, 1])
+    >>> solve(cp.Problem(cp.Maximize(rule.allocation[0, 1])), rule)
+    0.75
+    """
+    require("cvxpy", extra="cvxpy")
+    from flowcheck.engines.conic.program import Status
+    from flowcheck.engines.conic.rounds import minimise
+    from flowcheck.modelling.compiling import Compiled
+    from flowcheck.modelling.cuts import BorderCuts
+    from flowcheck.modelling.feasibility import feasibility
+
+    clock, unknowns = _Clock(seconds_of(time_limit)), _distinct(rules)
+    _admit(problem, unknowns)
+    for rule in unknowns:
+        rule.solution = None
+    added = [feasibility(rule) for rule in unknowns]
+    compiled = Compiled(problem, [x for part in added for x in part.constraints])
+    columns = [compiled.columns(part.shares) for part in added]
+    cuts = [
+        BorderCuts(rule.setting, places)
+        for rule, part, places in zip(unknowns, added, columns, strict=True)
+        if part.needs_cuts
+    ]
+    job = partial(minimise, compiled.program, cuts, np.concatenate(columns, axis=None))
+    if compiled.program.inequalities.matrix.nnz > _LONG_SOLVE:
+        job = partial(interruptible, job)
+    answer = clock.run(job)
+    if answer.status is Status.FAILED:
+        raise UndecidedError("the solver failed; bring the problem's numbers to a similar size")
+    compiled.fill_in(answer)
+    if answer.status is Status.INFEASIBLE:
+        raise InputError("the problem is infeasible: no feasible rule meets its constraints")
+    if answer.status is Status.UNBOUNDED:
+        raise InputError("the problem is unbounded: rules are bounded, so another variable is not")
+    if answer.status is Status.INACCURATE:
+        warnings.warn("the solver fell short of its accuracy; the value may be off", stacklevel=2)
+    for rule in unknowns:
+        values = np.hstack([variable.value for variable in rule.allocations])
+        rule.solution = clock.run(partial(rounded, rule.setting, values))
+    return float(problem.value)
+
+
+class _Clock:
+    """One time limit over several jobs."""
+
+    def __init__(self, seconds: float | None) -> None:
+        self._seconds, self._started = seconds, time.monotonic()
+
+    def run(self, job: Callable[[], T]) -> T:
+        if self._seconds is None:
+            return job()
+        try:
+            if (left := self._seconds - (time.monotonic() - self._started)) > 0:
+                return limited(job, left)
+        except TimeLimitError:
+            pass
+        raise TimeLimitError(f"the time limit of {self._seconds:g} s was reached")
+
+
+def _distinct(given: Sequence[object]) -> list[RuleVariable]:
+    rules = []
+    for item in given:
+        for rule in item if isinstance(item, list | tuple) else [item]:
+            if not isinstance(rule, RuleVariable):
+                raise InputError(f"expected a RuleVariable, got {describe(rule)}")
+            if rule not in rules:
+                rules.append(rule)
+    if not rules:
+        raise InputError("solve needs the problem's rules too: solve(problem, rule)")
+    return rules
+
+
+def _admit(problem: "Problem", rules: Sequence[RuleVariable]) -> None:
+    """Refuse a problem that is not convex, or whose rules are not the ones given."""
+    if not isinstance(problem, require("cvxpy", extra="cvxpy").Problem):
+        raise InputError(f"expected a cvxpy Problem, got {describe(problem)}")
+    parts = {"the objective": problem.objective}
+    parts |= {f"constraints[{i}]": x for i, x in enumerate(problem.constraints)}
+    for place, part in parts.items():
+        if not part.is_dcp():
+            raise InputError(f"the problem is not convex by cvxpy's rules (DCP): see {place}")
+    if problem.is_mixed_integer():
+        raise InputError("the problem is not convex: it has integer or boolean variables")
+    used = {variable.id for variable in problem.variables()}
+    given = [{variable.id for variable in rule.allocations} for rule in rules]
+    if used.intersection(RuleVariable.variables).difference(*given):
+        raise InputError(
+            "the problem has a rule that was not given to solve, so nothing would keep it "
+            "feasible; give every one: solve(problem, first, second)"
+        )
+    for i, variables in enumerate(given):
+        if not variables & used:
+            raise InputError(f"rules[{i}]: the problem does not mention this rule")

@@ -1,0 +1,208 @@
+"""Own models, against known optima and against programs over every profile."""
+
+import itertools
+import math
+import sys
+from fractions import Fraction
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import flowcheck as fc
+from benchmarks.modelling import two_grades
+from flowcheck.modelling.rounding import rounded
+
+
+def assert_certified(rule, within=1e-6):
+    assert fc.verify(rule.instance, rule.certificate)
+    assert rule.certificate.verdict == "feasible"
+    gaps = [
+        np.abs(np.array(group.allocation, dtype=float) - variable.value).max()
+        for group, variable in zip(rule.instance.groups, rule.allocations, strict=True)
+    ]
+    assert max(gaps) == rule.distance <= within
+    assert f"{rule.distance:.1e}" in rule.instance.notes[-1]
+
+
+def by_profiles(rule):
+    """Feasibility from its definition: what each bidder holds in each profile at each supply."""
+    setting = rule.setting
+    groups = [setting.groups[g] for g in setting.membership]
+    if setting.joint is None:
+        profiles = list(itertools.product(*(range(len(group.types)) for group in groups)))
+        weights = [
+            math.prod(group.counts[t] for group, t in zip(groups, profile, strict=True))
+            for profile in profiles
+        ]
+    else:
+        profiles, weights = setting.joint.profiles, setting.joint.counts
+    profiles, weights = np.array(profiles), np.array(weights, dtype=float)
+    constraints, before = [], 0
+    for k, supply in enumerate(setting.supplies):
+        held = cp.Variable(profiles.shape)
+        constraints += [held >= before, cp.sum(held, axis=1) <= float(supply)]
+        before = held
+        for i, g in enumerate(setting.membership):
+            for t in range(len(groups[i].types)):
+                mine = weights * (profiles[:, i] == t)
+                constraints += [rule.allocations[g][k, t] == mine @ held[:, i] / mine.sum()]
+    return constraints
+
+
+def random_rule(rng, shape):
+    supplies = rng.integers(1, 4, rng.integers(1, 4)).cumsum()
+    if shape == "joint":
+        weights = rng.integers(1, 9, 6).tolist()
+        joint = [
+            {"profile": profile, "probability": Fraction(weight, sum(weights))}
+            for profile, weight in zip(itertools.product([1, 2], [1, 2, 3]), weights, strict=True)
+        ]
+        groups = [{"types": [1, 2]}, {"types": [1, 2, 3]}]
+        return fc.RuleVariable(groups=groups, joint=joint, supplies=supplies)
+    groups = [{"bidders": n, "weights": rng.integers(1, 9, rng.integers(2, 4))} for n in shape]
+    return fc.RuleVariable(groups=groups, supplies=supplies)
+
+
+@pytest.mark.parametrize("shape", [(1,), (3,), (1, 1, 1), (2, 1), "joint"], ids=str)
+@pytest.mark.parametrize("aim", ["linear", "quadratic", "norm", "logarithm"])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_optimum_is_that_over_all_profiles(shape, aim, seed):
+    rng = np.random.default_rng(seed)
+    rule = random_rule(rng, shape)
+    entries = cp.vec(cp.hstack(rule.allocations), order="C")
+    target = rng.uniform(0.1, 3, entries.size)
+    objective = {
+        "linear": cp.Maximize((target - 1) @ entries),
+        "quadratic": cp.Minimize(cp.sum_squares(entries - target)),
+        "norm": cp.Minimize(cp.norm(entries - target)),
+        "logarithm": cp.Maximize(target @ cp.log(entries)),
+    }[aim]
+    expected = cp.Problem(objective, by_profiles(rule)).solve(cp.CLARABEL)
+    assert fc.solve(cp.Problem(objective), rule) == pytest.approx(expected, abs=1e-5)
+    assert_certified(rule, within=1e-5)
+
+
+def test_yao_s_two_goods_for_three_bidders():
+    values = np.array([[1, 1], [1, 2], [2, 1], [2, 2]])
+    goods = [fc.RuleVariable(bidders=3, weights=[1] * 4) for _ in range(2)]
+    chances, payments = cp.vstack([good.allocation for good in goods]).T, cp.Variable(4)
+    utility = cp.sum(cp.multiply(values, chances), axis=1) - payments
+    lies = [utility[t] >= values[t] @ chances[s] - payments[s] for t in range(4) for s in range(4)]
+    problem = cp.Problem(cp.Maximize(3 * cp.mean(payments)), [utility >= 0, *lies])
+    assert fc.solve(problem, goods, time_limit=99) == pytest.approx(231 / 64)
+    assert (problem.status, 3 * payments.value.mean()) == ("optimal", pytest.approx(231 / 64))
+    for good in goods:
+        assert_certified(good)
+
+
+def test_rows_that_are_held_back_hold_and_have_prices():
+    problem, rule = two_grades(10)
+    assert fc.solve(problem, rule) == pytest.approx(0.625929, abs=1e-6)
+    assert max(constraint.violation().max() for constraint in problem.constraints) < 1e-7
+    # Raising every payment by 1 would earn 2, and only participation stands in the way.
+    assert problem.constraints[1].dual_value.sum() == pytest.approx(2)
+    assert_certified(rule)
+
+
+@pytest.mark.parametrize(
+    ("bidders", "weights"), [(10**6, [10**6, 1]), (2, [10**12, 1]), (5, [1, 0]), (10**6, [1, 1])]
+)
+def test_extreme_priors(bidders, weights):
+    rule = fc.RuleVariable(bidders=bidders, weights=weights)
+    mass = weights[1] / sum(weights)
+    best = -math.expm1(bidders * math.log1p(-mass)) / (bidders * mass) if mass else 1
+    assert fc.solve(cp.Problem(cp.Maximize(rule.allocation[0, 1])), rule) == pytest.approx(best)
+    assert_certified(rule, within=1e-9)
+
+
+@pytest.mark.parametrize("money", [1e-9, 1e-4, 1, 1e9])
+def test_money_in_any_unit(money):
+    rule, payments = fc.RuleVariable(bidders=2, weights=[1] * 30), cp.Variable(30)
+    values, wins = money * np.arange(1, 31), rule.allocation[0]
+    utility = cp.multiply(values, wins) - payments
+    lies = values[:, None] @ wins[None, :] - payments[None, :]
+    problem = cp.Problem(
+        cp.Maximize(2 * cp.mean(payments)), [utility >= 0, utility[:, None] >= lies]
+    )
+    myerson = sum((2 * v - 30) * (2 * v - 1) / 900 for v in range(15, 31))
+    assert fc.solve(problem, rule) / money == pytest.approx(myerson, rel=1e-8)
+
+
+def test_parameters_semidefinite_cones_and_groups_that_are_not_mentioned():
+    rule = fc.RuleVariable(groups=[{"bidders": 2, "weights": [1, 1]}, {"weights": [1]}])
+    scale, wins = cp.Parameter(value=1), rule.allocations[0][0]
+    problem = cp.Problem(cp.Maximize(cp.lambda_min(cp.diag(cp.hstack([scale * wins[0], wins[1]])))))
+    for scale.value, best in [(1, 1 / 2), (9, 3 / 4)]:
+        assert fc.solve(problem, rule) == pytest.approx(best, abs=1e-6)
+        assert_certified(rule)
+
+
+def test_a_rule_far_outside_is_divided_by_its_load():
+    setting = fc.RuleVariable(bidders=2, weights=[1, 1]).setting
+    found = rounded(setting, np.array([[-1e-9, 0.8]]))
+    assert found.instance.allocation == ((0, Fraction(3, 4)),)
+    assert found.distance == pytest.approx(0.05)
+
+
+@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize(
+    ("floor", "free", "word"), [(0.8, 0, "infeasible"), (0.8, 1, "infeasible"), (0, 1, "unbounded")]
+)
+def test_problems_without_an_optimum(curved, floor, free, word):
+    rule = fc.RuleVariable(bidders=2, weights=[1, 1])
+    fc.solve(cp.Problem(cp.Maximize(cp.sum(rule.allocation))), rule)
+    objective = free * cp.Variable() - (cp.sum_squares(rule.allocation) if curved else 0)
+    problem = cp.Problem(cp.Maximize(objective), [rule.allocation[0, 1] >= floor])
+    with pytest.raises(fc.InputError, match=word):
+        fc.solve(problem, rule)
+    assert (problem.status, rule.allocation.value) == (word, None)
+    with pytest.raises(fc.InputError, match="no value yet"):
+        _ = rule.instance
+
+
+def test_mistakes_are_named():
+    rule, other = (fc.RuleVariable(bidders=2, weights=[1, 1]) for _ in range(2))
+    total = cp.sum(rule.allocation)
+    good = cp.Problem(cp.Maximize(total))
+    for words, arguments in {
+        "not convex .* the objective": (cp.Problem(cp.Maximize(total**2)), rule),
+        r"not convex .* constraints\[0\]": (cp.Problem(good.objective, [total**2 >= 1]), rule),
+        "integer": (cp.Problem(good.objective, [total == cp.Variable(integer=True)]), rule),
+        "was not given": (cp.Problem(cp.Maximize(total + cp.sum(other.allocation))), rule),
+        r"rules\[1\]: .* does not mention": (good, rule, other),
+        "needs the problem's rules": (good,),
+        "expected a RuleVariable": (good, rule.allocation),
+        "expected a cvxpy Problem": (rule, rule),
+        "(?i)parameter": (cp.Problem(cp.Maximize(cp.Parameter() * total)), rule),
+        "not a number|NaN": (cp.Problem(cp.Maximize(np.nan * total)), rule),
+    }.items():
+        with pytest.raises(fc.InputError, match=words):
+            fc.solve(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"bidders": 2}, "give either"),
+        ({"bidders": 2, "weights": [1], "allocation": [[0]]}, "allocation: it is the unknown"),
+        ({"groups": [{"weights": [1, -1]}]}, r"groups\[0\].weights\[1\]"),
+        ({"groups": [3]}, r"groups\[0\]: expected an object"),
+        ({"bidders": 2, "weights": [1], "supplies": [2, 1]}, "increasing"),
+    ],
+)
+def test_bad_settings(keys, words):
+    with pytest.raises(fc.InputError, match=words):
+        fc.RuleVariable(**keys)
+
+
+def test_the_time_limit():
+    with pytest.raises(fc.UndecidedError, match=r"time limit of 0\.01 s"):
+        fc.solve(*two_grades(10), time_limit=0.01)
+
+
+def test_the_missing_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    for call in (lambda: fc.RuleVariable(bidders=2, weights=[1]), lambda: fc.solve(None)):
+        with pytest.raises(fc.InputError, match=r"\[cvxpy\]"):
+            call()
