@@ -58,7 +58,7 @@ def methods_for(instance):
     found = [method for method, most in PROFILES.items() if ordered <= most]
     found += ["maxflow"] * (multisets <= MULTISETS)
     if instance.joint is None:
-        found += ["oracle"] + ["succinct"] * (len(instance.groups) == 1)
+        found += ["oracle", "succinct"]
     return found
 
 

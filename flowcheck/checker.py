@@ -1,14 +1,20 @@
 """The certificate checker: the only code that a flowcheck verdict asks you to trust.
 
-    python checker.py INSTANCE.json CERTIFICATE.json
+    python checker.py [--max-tolerance T] INSTANCE.json CERTIFICATE.json
 
 Exit status 0: the certificate proves its verdict. 1: it does not. 2: a file is malformed.
 
-It needs the standard library alone, and no float decides anything. The theorems are those of Deng
-and Panigrahi, "Multi-unit Supply-monotone Auctions with Bayesian Valuations". The first half of
-this file is the proof; the second half reads JSON.
+It needs Python 3.9 and the standard library alone, and no float decides anything. The theorems are
+those of Deng and Panigrahi, "Multi-unit Supply-monotone Auctions with Bayesian Valuations".
+
+Part 1 is the mathematics, and calls nothing but the arithmetic of part 2. Part 3 reads JSON, and
+sees to it that part 1 gets lists of the right lengths and indices within their ranges.
 """
 
+# ruff: noqa: B905 (zip has no `strict` in Python 3.9)
+from __future__ import annotations
+
+import argparse
 import json
 import math
 import re
@@ -17,167 +23,134 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
-from itertools import pairwise
-from operator import mul
+from operator import gt, mul
 from pathlib import Path
 from typing import Any, NamedTuple
 
-Row = Sequence[Fraction]
-Absence = Sequence[tuple[int, int, int]]  # the product of (weight / total) ** bidders
+# Part 1. The mathematics.
 
 
 class RejectedError(Exception):
     """The certificate does not prove its verdict."""
 
 
-class MalformedError(Exception):
-    """A file is not what it should be, or is past a limit."""
-
-
 class Group(NamedTuple):
     bidders: int
-    weights: Sequence[int]  # under a joint prior, the marginal
+    weights: Sequence[int]  # [type]; under a joint prior, the marginal
     rule: Sequence[Row]  # [supply][type]
 
 
 class Problem(NamedTuple):
-    supplies: Row
+    supplies: Sequence[Fraction]
     groups: Sequence[Group]
     joint: Sequence[tuple[Sequence[int], int]] | None  # each profile's type indices and weight
 
 
-def verify(problem: Problem, certificate: Any) -> str:
-    """Say what the certificate proves, or raise RejectedError or MalformedError."""
-    checks = {"shares": check_shares, "table": check_table, "levels": check_levels}
-    keys(certificate, "certificate", {"verdict"}, {"format", "tolerance", "entry", *checks})
-    version(certificate, "flowcheck-certificate/1")
-    verdict, kinds = certificate["verdict"], certificate.keys() & {"entry", *checks}
-    expect(verdict in ("feasible", "infeasible"), "verdict: expected feasible or infeasible")
-    expect(len(kinds) == 1, "certificate: expected one of shares, table, levels and entry")
-    tolerance = number(certificate.get("tolerance", 0), "tolerance")
-    expect(tolerance >= 0, "tolerance: must not be negative")
-    (kind,) = kinds
-    if (verdict == "feasible") != (kind in ("shares", "table")):
-        raise RejectedError(f"'{kind}' is no evidence that a rule is {verdict}")
-
-    # A feasible rule lies within the tolerance exactly when the lowest monotone one is feasible.
-    low = [group._replace(rule=lowest(group.rule, tolerance)) for group in problem.groups]
-    if kind == "entry":
-        check_entry(problem, low, tolerance, certificate[kind])
-    else:
-        checks[kind](problem._replace(groups=low), certificate[kind])
-    if verdict == "feasible":
-        for g, (group, lowered) in enumerate(zip(problem.groups, low, strict=True)):
-            for k, rows in enumerate(zip(group.rule, lowered.rule, strict=True)):
-                if any(x is not a and x > a + tolerance for a, x in zip(*rows, strict=True)):
-                    raise RejectedError(f"the rule of group {g} falls at level {k + 1}")
-    return str(verdict)
+def require(condition: bool, objection: str) -> None:
+    if not condition:
+        raise RejectedError(objection)
 
 
-def lowest(rule: Sequence[Row], tolerance: Fraction) -> list[Row]:
-    """The least rule that starts at zero, never falls, and is at least `rule - tolerance`."""
-    rows: list[Row] = [[Fraction(0)] * len(rule[0])]
-    for row in rule:
-        floor = [a - tolerance for a in row] if tolerance else row
-        rows.append(list(map(larger, floor, rows[-1])))
-    return rows[1:]
+def lowered(problem: Problem, tolerance: Fraction) -> Problem:
+    """The least rule that starts at zero, never falls, and is at least `rule - tolerance`.
+
+    A feasible rule lies within the tolerance exactly when this one does and is feasible.
+    """
+    groups = []
+    for group in problem.groups:
+        rows = [Row.over([0] * len(group.weights), 1)]
+        for row in group.rule:
+            rows.append(row.plus(-tolerance).at_least(rows[-1]))
+        groups.append(group._replace(rule=rows[1:]))
+    return problem._replace(groups=groups)
 
 
-def larger(x: Fraction, y: Fraction) -> Fraction:
-    """`max(x, y)`, several times faster."""
-    (p, q), (r, s) = x.as_integer_ratio(), y.as_integer_ratio()
-    return x if p * s >= r * q else y
+def check_close(problem: Problem, low: Problem, tolerance: Fraction) -> None:
+    """Both kinds of feasible evidence need the lowered rule to be within the tolerance."""
+    for g, group in enumerate(problem.groups):
+        for k, row in enumerate(group.rule):
+            falls = any(low.groups[g].rule[k].above(row.plus(tolerance)))
+            require(not falls, f"the rule of group {g} falls at level {k + 1}")
 
 
-def check_entry(problem: Problem, low: Sequence[Group], tolerance: Fraction, entry: Any) -> None:
-    """No monotone rule comes within the tolerance of this entry without passing its supply."""
-    keys(entry, "entry", {"group", "level", "type"}, set())
-    g = whole(entry["group"], "entry.group", 0, len(low) - 1)
-    k = whole(entry["level"], "entry.level", 1, len(problem.supplies)) - 1
-    t = whole(entry["type"], "entry.type", 0, len(low[g].weights) - 1)
-    if low[g].rule[k][t] <= min(problem.groups[g].rule[k][t] + tolerance, problem.supplies[k]):
-        raise RejectedError("the entry is not negative, below an earlier one or above its supply")
+def check_entry(problem: Problem, low: Problem, tolerance: Fraction, entry: Sequence[int]) -> None:
+    """Infeasible: no rule that never falls is close to this entry and within its supply."""
+    g, k, t = entry
+    most = min(problem.groups[g].rule[k].at(t) + tolerance, problem.supplies[k])
+    require(
+        low.groups[g].rule[k].at(t) > most,
+        "the entry is not negative, below an earlier one or above its supply",
+    )
 
 
-def check_levels(problem: Problem, levels: Any) -> None:
-    """Bidders who leave at their levels take more than has arrived (Theorems 3.1 and A.1)."""
-    supplies, chains = [Fraction(0), *problem.supplies], []
-    promised, weight_at = Fraction(0), [Counter[int]() for _ in problem.groups]
-    for g, given in enumerate(sized(levels, "levels", len(problem.groups))):
-        bidders, weights, rule = problem.groups[g]
-        given = sized(given, f"levels[{g}]", len(weights))
-        chains.append([whole(x, f"levels[{g}][{t}]", 0, len(rule)) for t, x in enumerate(given)])
-        held = [rule[k - 1][t] if k else supplies[0] for t, k in enumerate(chains[g])]
-        tops, bottom = scaled(held)
-        promised += Fraction(bidders * sum(map(mul, weights, tops)), bottom * sum(weights))
-        for level, weight in zip(chains[g], weights, strict=True):
-            weight_at[g][level] += weight
-    if problem.joint is not None:
+def check_levels(low: Problem, levels: Sequence[Sequence[int]]) -> None:
+    """Infeasible: bidders who leave at their levels take more than has arrived.
+
+    These are Theorems 3.1 and A.1. `levels[g][t]` is 0 to leave at once, or k for the k-th supply.
+    """
+    supplies, promised = [Fraction(0), *low.supplies], Fraction(0)
+    leaving = [[0] * len(supplies) for _ in low.groups]  # [group][level], a weight
+    for g, (bidders, weights, rule) in enumerate(low.groups):
+        held: Counter[int] = Counter()  # numerators, by their denominator
+        for t, level in enumerate(levels[g]):
+            leaving[g][level] += weights[t]
+            if level:
+                held[rule[level - 1].bottoms[t]] += weights[t] * rule[level - 1].tops[t]
+        each = sum(Fraction(top, bottom) for bottom, top in held.items())
+        promised += Fraction(bidders, sum(weights)) * each
+
+    if low.joint is not None:
         arrived = sum(
-            weight * supplies[max(chain[t] for chain, t in zip(chains, profile, strict=True))]
-            for profile, weight in problem.joint
+            weight * supplies[max(levels[i][t] for i, t in enumerate(profile))]
+            for profile, weight in low.joint
         )
-        holds = promised * sum(weight for _, weight in problem.joint) <= arrived
+        holds = promised * sum(weight for _, weight in low.joint) <= arrived
     else:  # A batch is lost when every bidder has left before it.
-        gone, lost = [(0, sum(group.weights), group.bidders) for group in problem.groups], []
-        for k in range(len(problem.supplies)):
-            gone = [(w + weight_at[g][k], total, n) for g, (w, total, n) in enumerate(gone)]
+        gone, lost = [(0, sum(group.weights), group.bidders) for group in low.groups], []
+        for k in range(len(low.supplies)):
+            gone = [(w + leaving[g][k], total, n) for g, (w, total, n) in enumerate(gone)]
             lost.append((supplies[k + 1] - supplies[k], gone))
         holds = at_most(lost, supplies[-1] - promised)
-    if holds:
-        raise RejectedError("the chain is promised no more than can exist")
+    require(not holds, "the chain is promised no more than can exist")
 
 
-def check_shares(problem: Problem, shares: Any) -> None:
-    """Each batch can be sold by these shares, and they cover the rule (Theorems 3.2 and A.2)."""
-    if problem.joint is not None:
-        raise RejectedError("shares prove nothing under a joint prior; it needs a table")
-    groups = problem.groups
-    for g, rows in enumerate(sized(shares, "shares", len(groups))):
-        sized(rows, f"shares[{g}]", len(problem.supplies))
-    won, unit = [[0] * len(group.weights) for group in groups], 1  # running totals, over unit
-    for k, (before, supply) in enumerate(pairwise([Fraction(0), *problem.supplies])):
-        rows = [numbers(shares[g][k], f"shares[{g}][{k}]", len(w)) for g, w in enumerate(won)]
-        tops, one = scaled([share for row in rows for share in row])
-        if min(tops) < 0 or max(tops) > one:
-            raise RejectedError(f"a share at level {k + 1} is outside [0, 1]")
-        stream = iter(tops)
-        batch = [[next(stream) for _ in row] for row in rows]
-        if not passes_border(groups, batch, one):
-            raise RejectedError(f"the shares at level {k + 1} fail Border's test")
-        (old, new), unit = scaled([Fraction(1, unit), (supply - before) / one])
-        for g, group in enumerate(groups):
-            won[g] = [old * x + new * share for x, share in zip(won[g], batch[g], strict=True)]
-            for t, (a, x) in enumerate(zip(group.rule[k], won[g], strict=True)):
-                if a.numerator * unit > x * a.denominator:
-                    raise RejectedError(f"group {g}, type {t} wins too little by level {k + 1}")
+def check_shares(low: Problem, shares: Sequence[Sequence[Row]]) -> None:
+    """Feasible: each batch can be sold by these shares, and their running totals cover the rule.
+
+    These are Theorems 3.2 and A.2. `shares[g][k]` has each type's chance of a unit of batch k.
+    """
+    won, unit = [[0] * len(group.weights) for group in low.groups], 1  # the totals, over `unit`
+    for k, (before, supply) in enumerate(zip([Fraction(0), *low.supplies], low.supplies)):
+        batch, one = scaled([rows[k] for rows in shares])
+        chances = all(min(row) >= 0 and max(row) <= one for row in batch)
+        require(chances, f"a share at level {k + 1} is outside [0, 1]")
+        sellable = passes_border(low.groups, batch, one)
+        require(sellable, f"the shares at level {k + 1} fail Border's test")
+
+        [[old, new]], unit = scaled([Row.of([Fraction(1, unit), (supply - before) / one])])
+        for g, group in enumerate(low.groups):
+            won[g] = [old * x + new * share for x, share in zip(won[g], batch[g])]
+            if any(short := group.rule[k].above(Row.over(won[g], unit))):
+                t = short.index(True)
+                raise RejectedError(f"group {g}, type {t} wins too little by level {k + 1}")
 
 
 def passes_border(groups: Sequence[Group], shares: Sequence[Sequence[int]], one: int) -> bool:
-    """Border's test of one unit, on each prefix of the virtual order (Theorems 2.2 and A.3)."""
-    totals = [sum(group.weights) for group in groups]
-    common, order = math.lcm(*totals), []
-    for g, group in enumerate(groups):
-        weight_at, below = Counter[int](), 0
-        for share, weight in zip(shares[g], group.weights, strict=True):
-            weight_at[share] = weight_at.get(share, 0) + weight
-        factor = common // totals[g]
-        for share in sorted(weight_at):
-            weight = weight_at[share]
-            below += weight
-            sold = group.bidders * weight * factor * share
-            order.append((share * below * factor, g, below - weight, sold))
-    order.sort(reverse=True)
-    outside = [(total, total, group.bidders) for total, group in zip(totals, groups, strict=True)]
-    short = all(n * total.bit_length() <= SHORT for _, total, n in outside)
-    absent = everyone = math.prod(total**n for _, total, n in outside) if short else 0
+    """Whether one unit can be sold by `shares[g][t] / one` (Theorems 2.2 and A.3).
+
+    The chance that it goes to a set of types, and the chance that no bidder is in that set, must
+    sum to at most 1. Only the prefixes of the virtual order need testing.
+    """
+    outside = [(sum(group.weights), sum(group.weights), group.bidders) for group in groups]
+    common = math.lcm(*(total for _, total, _ in outside))
     unsold = unit = one * common
-    for _, g, weight, sold in order:
+    written_out = all(n * total.bit_length() <= SHORT for _, total, n in outside)
+    absent = everyone = math.prod(total**n for _, total, n in outside) if written_out else 0
+    for _, g, remaining, sold in virtual_order(groups, shares, common):
         before, total, n = outside[g]
-        outside[g], unsold = (weight, total, n), unsold - sold
-        # The unit cannot go to the prefix when every bidder is outside it.
-        if short:
-            absent = absent and absent // before**n * weight**n
+        outside[g], unsold = (remaining, total, n), unsold - sold
+        if written_out:  # the chance of no bidder is absent / everyone
+            absent = absent and absent // before**n * remaining**n
             if absent * unit > unsold * everyone:
                 return False
         elif not at_most([(Fraction(1), outside)], Fraction(unsold, unit)):
@@ -185,29 +158,106 @@ def passes_border(groups: Sequence[Group], shares: Sequence[Sequence[int]], one:
     return True
 
 
-def check_table(problem: Problem, table: Any) -> None:
-    """The table is a supply-monotone auction, and it gives each type at least the rule."""
-    if problem.joint is None:
-        raise RejectedError("a table is evidence under a joint prior only")
-    won = [[[Fraction(0)] * len(row) for row in group.rule] for group in problem.groups]
-    for p, rows in enumerate(sized(table, "table", len(problem.joint))):
-        (profile, weight), before = problem.joint[p], [Fraction(0)] * len(won)
-        for k, row in enumerate(sized(rows, f"table[{p}]", len(problem.supplies))):
-            units = numbers(row, f"table[{p}][{k}]", len(won))
-            if sum(units) > problem.supplies[k]:
-                raise RejectedError(f"table[{p}][{k}] hands out more than the supply")
+def virtual_order(
+    groups: Sequence[Group], shares: Sequence[Sequence[int]], common: int
+) -> list[tuple[int, int, int, int]]:
+    """Each group's distinct shares, by falling share times the chance of no greater one.
+
+    An item has that product, the group, its weight of smaller shares, and the sales to this share.
+    """
+    order = []
+    for g, group in enumerate(groups):
+        weight_of = dict.fromkeys(shares[g], 0)
+        for share, weight in zip(shares[g], group.weights):
+            weight_of[share] += weight
+        smaller, factor = 0, common // sum(group.weights)
+        for share in sorted(weight_of):
+            weight, each = weight_of[share], share * factor
+            order.append((each * (smaller + weight), g, smaller, each * weight * group.bidders))
+            smaller += weight
+    order.sort(reverse=True)
+    return order
+
+
+def check_table(low: Problem, table: Sequence[Sequence[Sequence[Fraction]]]) -> None:
+    """Feasible: `table[profile][supply][bidder]` is an auction, and gives at least the rule."""
+    won = [[[Fraction(0)] * len(group.weights) for _ in group.rule] for group in low.groups]
+    for p, (profile, weight) in enumerate(low.joint or ()):
+        before: Sequence[Fraction] = [Fraction(0)] * len(profile)
+        for k, units in enumerate(table[p]):
+            place = f"table[{p}][{k}]"
+            require(sum(units) <= low.supplies[k], f"{place} hands out more than the supply")
             for i, t in enumerate(profile):
-                if units[i] < before[i]:
-                    raise RejectedError(f"table[{p}][{k}] takes units back from bidder {i}")
+                require(units[i] >= before[i], f"{place} takes units back from bidder {i}")
                 won[i][k][t] += weight * units[i]
             before = units
-    for i, group in enumerate(problem.groups):
+    for i, group in enumerate(low.groups):
         for k, row in enumerate(group.rule):
             for t, weight in enumerate(group.weights):
-                if won[i][k][t] < weight * row[t]:
-                    raise RejectedError(f"group {i}, type {t} wins too little by level {k + 1}")
+                enough = won[i][k][t] >= weight * row.at(t)
+                require(enough, f"group {i}, type {t} wins too little by level {k + 1}")
 
 
+# Part 2. Arithmetic.
+
+
+class MalformedError(Exception):
+    """A file is not what it should be, or is past a limit."""
+
+
+def expect(condition: object, message: str) -> None:
+    if not condition:
+        raise MalformedError(message)
+
+
+class Row(NamedTuple):
+    """The numbers `tops[t] / bottoms[t]`. Whole numbers are many times faster than Fractions."""
+
+    tops: Sequence[int]
+    bottoms: Sequence[int]  # all positive
+
+    @staticmethod
+    def of(values: Sequence[Fraction]) -> Row:
+        return Row([x.numerator for x in values], [x.denominator for x in values])
+
+    @staticmethod
+    def over(tops: Sequence[int], bottom: int) -> Row:
+        return Row(tops, [bottom] * len(tops))
+
+    def at(self, t: int) -> Fraction:
+        return Fraction(self.tops[t], self.bottoms[t])
+
+    def plus(self, amount: Fraction) -> Row:
+        if not amount:
+            return self
+        p, q = amount.as_integer_ratio()
+        return Row([x * q + p * y for x, y in zip(*self)], [y * q for y in self.bottoms])
+
+    def above(self, other: Row) -> list[bool]:
+        """Which entries are greater than the other's."""
+        if self is other:
+            return [False] * len(self.tops)
+        left, right = map(mul, self.tops, other.bottoms), map(mul, other.tops, self.bottoms)
+        return list(map(gt, left, right))
+
+    def at_least(self, other: Row) -> Row:
+        """The greater of each two entries."""
+        if not any(raised := other.above(self)):
+            return self
+        rows = list(enumerate(other if x else self for x in raised))
+        return Row([row.tops[t] for t, row in rows], [row.bottoms[t] for t, row in rows])
+
+
+def scaled(rows: Sequence[Row]) -> tuple[list[list[int]], int]:
+    """The rows as whole numbers over a common denominator, and that denominator."""
+    common, count = 1, sum(len(row.tops) for row in rows)
+    for bottom in {bottom for row in rows for bottom in set(row.bottoms)}:
+        common = math.lcm(common, bottom)
+        expect(common.bit_length() * count <= 2**33, "a common denominator is past the limit")
+    return [[x if y == common else x * (common // y) for x, y in zip(*row)] for row in rows], common
+
+
+Absence = Sequence[tuple[int, int, int]]  # the product of (weight / total) ** bidders
 SHORT = 4000  # bits up to which a power is cheaper to compute than to bound
 
 
@@ -256,27 +306,85 @@ def size(absence: Absence) -> int:
     return sum(n * total.bit_length() for weight, total, n in absence if 0 < weight < total)
 
 
-def scaled(values: Row) -> tuple[list[int], int]:
-    """The values as integers over their least common denominator, and that denominator."""
-    common = 1
-    for denominator in {value.denominator for value in values}:
-        common = math.lcm(common, denominator)
-        expect(common.bit_length() * len(values) <= 2**33, "a common denominator is past the limit")
-    ratios = map(Fraction.as_integer_ratio, values)
-    return [top * (common // bottom) for top, bottom in ratios], common
+# Part 3. Reading. JSON numbers arrive as text, so that each means the digits written.
 
-
-# Reading. JSON numbers arrive as text, so that each means the digits written.
-
-DIGITS = r"[0-9]{1,100000}+"
+DIGITS = r"[0-9]{1,100000}"
 EXPONENT = r"[eE][+-]?0{0,100}([0-9]{1,5}|100000)"
 DECIMAL = re.compile(rf"[+-]?({DIGITS}(\.({DIGITS})?)?|\.{DIGITS})({EXPONENT})?")
-FRACTION = re.compile(rf"([+-]?{DIGITS})\s*+/\s*+({DIGITS})")
+FRACTION = re.compile(rf"([+-]?{DIGITS})\s*/\s*({DIGITS})", re.ASCII)
 
 
-def expect(condition: object, message: str) -> None:
-    if not condition:
-        raise MalformedError(message)
+def verify(problem: Problem, certificate: Any, max_tolerance: Fraction | None = None) -> str:
+    """Say what a certificate's JSON proves, or raise RejectedError or MalformedError."""
+    evidence = {"shares", "table", "levels", "entry"}
+    keys(certificate, "certificate", {"verdict"}, {"format", "tolerance", *evidence})
+    version(certificate, "flowcheck-certificate/1")
+    verdict, kinds = certificate["verdict"], certificate.keys() & evidence
+    expect(verdict in ("feasible", "infeasible"), "verdict: expected feasible or infeasible")
+    expect(len(kinds) == 1, "certificate: expected one of shares, table, levels and entry")
+    tolerance = number(certificate.get("tolerance", 0), "tolerance")
+    expect(tolerance >= 0, "tolerance: must not be negative")
+    (kind,) = kinds
+    allowed = max_tolerance is None or tolerance <= max_tolerance
+    require(allowed, "its tolerance is larger than --max-tolerance allows")
+    fits = (verdict == "feasible") == (kind in ("shares", "table"))
+    require(fits, f"'{kind}' is no evidence that a rule is {verdict}")
+
+    low, given = lowered(problem, tolerance), certificate[kind]
+    if kind == "entry":
+        check_entry(problem, low, tolerance, read_entry(problem, given))
+    elif kind == "levels":
+        check_levels(low, read_levels(problem, given))
+    elif kind == "shares":
+        require(low.joint is None, "shares prove nothing under a joint prior; it needs a table")
+        check_shares(low, read_shares(problem, given))
+    else:
+        require(low.joint is not None, "a table is evidence under a joint prior only")
+        check_table(low, read_table(problem, given))
+    if verdict == "feasible":
+        check_close(problem, low, tolerance)
+    return str(verdict)
+
+
+def read_entry(problem: Problem, entry: Any) -> tuple[int, int, int]:
+    keys(entry, "entry", {"group", "level", "type"}, set())
+    g = whole(entry["group"], "entry.group", 0, len(problem.groups) - 1)
+    k = whole(entry["level"], "entry.level", 1, len(problem.supplies)) - 1
+    return g, k, whole(entry["type"], "entry.type", 0, len(problem.groups[g].weights) - 1)
+
+
+def read_levels(problem: Problem, levels: Any) -> list[list[int]]:
+    found, most = [], len(problem.supplies)
+    for g, chain in enumerate(sized(levels, "levels", len(problem.groups))):
+        given = sized(chain, f"levels[{g}]", len(problem.groups[g].weights))
+        found.append([whole(x, f"levels[{g}][{t}]", 0, most) for t, x in enumerate(given)])
+    return found
+
+
+def read_shares(problem: Problem, shares: Any) -> list[list[Row]]:
+    return [
+        read_rows(rows, f"shares[{g}]", len(problem.supplies), len(problem.groups[g].weights))
+        for g, rows in enumerate(sized(shares, "shares", len(problem.groups)))
+    ]
+
+
+def read_table(problem: Problem, table: Any) -> list[list[list[Fraction]]]:
+    found, bidders = [], len(problem.groups)
+    for p, rows in enumerate(sized(table, "table", len(problem.joint or ()))):
+        given = enumerate(sized(rows, f"table[{p}]", len(problem.supplies)))
+        found.append([numbers(row, f"table[{p}][{k}]", bidders) for k, row in given])
+    return found
+
+
+def read_rows(items: Any, place: str, height: int | None, width: int) -> list[Row]:
+    """A matrix. flowcheck itself hands over Rows, which saves it making Fractions."""
+    found = []
+    for k, item in enumerate(sized(items, place, height)):
+        row = item if isinstance(item, Row) else Row.of(numbers(item, f"{place}[{k}]"))
+        sized(row.tops, f"{place}[{k}]", width)
+        expect(len(row.bottoms) == width and min(row.bottoms) > 0, f"{place}[{k}]: not numbers")
+        found.append(row)
+    return found
 
 
 def keys(data: Any, place: str, required: set[str], optional: set[str]) -> None:
@@ -291,14 +399,15 @@ def version(data: Any, known: str) -> None:
 
 
 def sized(items: Any, place: str, length: int | None = None) -> Sequence[Any]:
-    if not isinstance(items, list | tuple) or not items:
+    if not isinstance(items, (list, tuple)) or not items:
         raise MalformedError(f"{place}: expected a list that is not empty")
     expect(length in (None, len(items)), f"{place}: expected {length} items, got {len(items)}")
     return items
 
 
 def numeral(value: Any) -> str:
-    return re.sub(r"\s*+%$", "e-2", value.strip()) if isinstance(value, str) else ""
+    text = value.strip() if isinstance(value, str) else ""
+    return f"{text[:-1].rstrip()}e-2" if text.endswith("%") else text
 
 
 def number(value: Any, place: str) -> Fraction:
@@ -325,20 +434,20 @@ def whole(value: Any, place: str, least: int, most: int) -> int:
 
 
 def label(value: Any, place: str) -> Fraction | str:
-    try:
+    """A number if it is written as an integer, a decimal or a fraction. "50%" is text."""
+    text = value.strip() if isinstance(value, str) else None
+    if text is None or DECIMAL.fullmatch(text) or FRACTION.fullmatch(text):
         return number(value, place)
-    except MalformedError:
-        expect(isinstance(value, str), f"{place}: expected a number or text")
-        return str(value).strip()
+    return text
 
 
 def prior(items: Any, place: str, sums_to_one: bool) -> list[int]:
-    weights, one = scaled(numbers(items, place))
+    [weights], one = scaled([Row.of(numbers(items, place))])
     expect(min(weights) >= 0 and any(weights), f"{place}: negative, or all zero")
     if sums_to_one and (miss := abs(Fraction(sum(weights), one) - 1)):
         exponents = [Decimal(numeral(x)).as_tuple().exponent for x in items if "/" not in x]
         rounding = sum(Fraction(10) ** int(e) / 2 for e in exponents if int(e) < 0)
-        allowed = max(Fraction(1, 10**9), min(rounding, Fraction(1, 100))) if rounding else 0
+        allowed = max(Fraction(1, 2**21), min(rounding, Fraction(1, 100))) if rounding else 0
         expect(miss <= allowed, f"{place}: they do not sum to 1; use weights")
     return weights
 
@@ -346,9 +455,9 @@ def prior(items: Any, place: str, sums_to_one: bool) -> list[int]:
 def read_groups(data: Any) -> Iterator[tuple[Group, dict[Fraction | str, int]]]:
     """Each group, and the index of each of its labels. Under `joint` its weights are zeros."""
     top = {"format", "name", "description", "supplies"}
-    own = {"name", "bidders", "types"} | (
-        set() if "joint" in data else {"probabilities", "weights"}
-    )
+    own = {"name", "bidders", "types"}
+    if "joint" not in data:
+        own |= {"probabilities", "weights", "payments", "budget", "budgets"}  # money is no matter
     if "groups" in data or "joint" in data:
         keys(data, "instance", {"groups"}, top | {"joint"})
     else:
@@ -366,8 +475,8 @@ def read_groups(data: Any) -> Iterator[tuple[Group, dict[Fraction | str, int]]]:
             weights = prior(group[given[0]], at + given[0], given == ["probabilities"])
         types = sized(group.get("types", [*range(1, len(weights) + 1)]), f"{at}types", len(weights))
         index = {label(name, f"{at}types[{t}]"): t for t, name in enumerate(types)}
-        expect(len(index) == len(types), f"{at}types: a label is repeated")
-        rule = [numbers(row, f"{at}allocation[{k}]", len(weights)) for k, row in enumerate(rows)]
+        expect(len(index) == len(types) or "budgets" in group, f"{at}types: a label is repeated")
+        rule = read_rows(rows, f"{at}allocation", None, len(weights))
         most = 1 if "joint" in data else 10**9
         yield Group(whole(group.get("bidders", 1), f"{at}bidders", 1, most), weights, rule), index
 
@@ -376,7 +485,7 @@ def read_problem(data: Any) -> Problem:
     """The problem that the JSON of an instance states."""
     expect(isinstance(data, dict), "instance: expected an object")
     version(data, "flowcheck-instance/1")
-    groups, indices = zip(*read_groups(data), strict=True)
+    groups, indices = zip(*read_groups(data))
     supplies = numbers(data.get("supplies", [*range(1, len(groups[0].rule) + 1)]), "supplies")
     expect(supplies[0] > 0 and supplies == sorted(set(supplies)), "supplies: must rise from 0")
     expect({len(g.rule) for g in groups} == {len(supplies)}, "allocation: needs a row per supply")
@@ -386,16 +495,16 @@ def read_problem(data: Any) -> Problem:
     for p, item in enumerate(sized(data["joint"], "joint")):
         keys(item, f"joint[{p}]", {"profile", "probability"}, set())
         place = f"joint[{p}].profile"
-        bids = zip(indices, sized(item["profile"], place, len(groups)), strict=True)
+        bids = zip(indices, sized(item["profile"], place, len(groups)))
         profiles.append(tuple(index.get(label(bid, place), -1) for index, bid in bids))
         expect(-1 not in profiles[p], f"{place}: a label is no type of its bidder")
     expect(len(set(profiles)) == len(profiles), "joint: a profile is listed twice")
     weights = prior([item["probability"] for item in data["joint"]], "joint", sums_to_one=True)
-    for profile, weight in zip(profiles, weights, strict=True):
-        for group, t in zip(groups, profile, strict=True):
+    for profile, weight in zip(profiles, weights):
+        for group, t in zip(groups, profile):
             group.weights[t] += weight
     expect(all(all(group.weights) for group in groups), "joint: a type has probability 0")
-    return Problem(supplies, groups, list(zip(profiles, weights, strict=True)))
+    return Problem(supplies, groups, list(zip(profiles, weights)))
 
 
 def read_json(path: str) -> Any:
@@ -413,10 +522,20 @@ def read_json(path: str) -> Any:
 
 
 def main(arguments: Sequence[str]) -> int:
+    parser = argparse.ArgumentParser(description="Check a flowcheck certificate.")
+    parser.add_argument("instance", metavar="INSTANCE.json")
+    parser.add_argument("certificate", metavar="CERTIFICATE.json")
+    parser.add_argument("--max-tolerance", metavar="T", help="reject a larger tolerance")
     try:
-        expect(len(arguments) == 2, "usage: checker.py INSTANCE.json CERTIFICATE.json")
-        problem, certificate = read_problem(read_json(arguments[0])), read_json(arguments[1])
-        verdict = verify(problem, certificate)
+        given = parser.parse_args(arguments)
+    except SystemExit as usage:
+        return int(usage.code or 0)
+    try:
+        most = given.max_tolerance
+        most = None if most is None else number(most, "--max-tolerance")
+        expect(most is None or most >= 0, "--max-tolerance: must not be negative")
+        problem, certificate = read_problem(read_json(given.instance)), read_json(given.certificate)
+        verdict = verify(problem, certificate, most)
     except MalformedError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

@@ -4,23 +4,22 @@ Each batch is sold by a real auction, and what a type wins is handed over then o
 is feasible, and some chain is tight; scaling that chain's entries moves it off the boundary.
 """
 
-from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
-from gmpy2 import mpq
 
-from flowcheck.engines.arrays import Exact, Floats, exact_array, increments, zeros
 from flowcheck.methods.border import Border
 from flowcheck.model import fields, limits
+from flowcheck.model.arrays import Floats, Mask, Wholes, from_order, wholes
 from flowcheck.model.chains import power_bits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, describe, exact, show
+from flowcheck.model.ratios import Ratios
 
 RULES = ("planted", "drift", "highest-bid", "reserve", "lottery")
 SIDES = ("inside", "on", "outside")
+_LOOSE = Fraction(99, 100)  # the part of what is won that is promised off the tight chain
 
 
 def generate(
@@ -73,50 +72,43 @@ def generate(
     bits = limits.NUMBER_BITS // 4 if side == "on" else 8 * digits
     if side == "on" and rule != "lottery" and power_bits(blank) > bits:
         raise LimitError("bidders: too many to write a rule exactly on the boundary")
-    totals, tight = _auction(rule, blank, Border(blank.groups, bits), rng)
-    factor = mpq({"inside": 1 - margin, "on": 1, "outside": 1 + margin}[side])
-    totals *= np.where(tight, factor, min(factor, mpq(99, 100)))
-    allocation: Any = np.frompyfunc(_rounding(side, digits), 1, 1)(
-        np.maximum.accumulate(totals, axis=0)
-    )
-    return blank.with_rules(
-        tuple(map(tuple, part)) for part in np.split(allocation, groups, axis=1)
-    )
-
-
-def _rounding(side: str, digits: int) -> Callable[[Fraction], Fraction]:
-    """Off the boundary, entries are rounded to decimals, away from it."""
-    scale, sign = 10**digits, -1 if side == "outside" else 1
-    return exact if side == "on" else lambda x: Fraction(sign * int(sign * x * scale // 1), scale)
+    totals, tight = _auction(rule, blank, Border(blank.kinds, bits), rng)
+    factor = {"inside": 1 - margin, "on": Fraction(1), "outside": 1 + margin}[side]
+    allocation = (totals * factor).where(tight, totals * min(factor, _LOOSE)).running_max()
+    if side != "on":  # entries are rounded to decimals, away from the boundary
+        away = 1 if side == "outside" else -1
+        allocation = Ratios((allocation * away).over(10**digits) * away, 10**digits)
+    return blank.with_rule(allocation)
 
 
 def _auction(
     rule: str, blank: Instance, border: Border, rng: np.random.Generator
-) -> tuple[Exact, Exact]:
+) -> tuple[Ratios, Mask]:
     """Each kind's total at the supplies where it is handed over, and which of those are tight."""
     supplies, types = len(blank.supplies), len(blank.groups[0].types)
     value = np.tile(np.arange(types) / types, len(blank.groups))
     supply, shape = np.arange(1, supplies + 1)[:, None], (supplies, len(value))
     everywhere = np.ones(shape, dtype=bool)
 
-    def by_priority(scores: Floats) -> Exact:
-        order, shares = np.argsort(-scores, kind="stable"), zeros(len(scores))
-        shares[order] = increments(border.prefixes(order))
-        shares /= border.presence
-        return shares
+    def by_priority(scores: Floats) -> Wholes:
+        order = np.argsort(-scores, kind="stable")
+        return from_order(-np.diff(border.absent(order)), order)
 
-    if rule not in ("planted", "drift"):
-        even = exact_array([mpq(1, blank.bidders)] * len(value))
-        shares = even if rule == "lottery" else by_priority(value)
+    def for_each_bidder(won: Wholes, orders: int = 1) -> Ratios:
+        return Ratios(won, border.whole * orders) / blank.kinds.presence
+
+    if rule == "lottery":
+        return Ratios(wholes(supply * everywhere), blank.bidders), everywhere
+    if rule in ("highest-bid", "reserve"):
         sold = value >= (types // 2 / types if rule == "reserve" else 0)
-        return supply.astype(object) * np.where(sold, shares, 0), everywhere
+        return for_each_bidder(wholes(supply * sold) * by_priority(value)), everywhere
 
     scores = value + rng.normal(0, 0.3 / supplies**0.5, shape).cumsum(axis=0)
     handed_over = (rng.random(shape) < 0.3) | (supply == supplies)
     if rule == "drift":
-        return np.array([by_priority(row) for row in scores]).cumsum(0) * handed_over, everywhere
+        return for_each_bidder(by_priority(scores).cumsum(axis=0) * handed_over), everywhere
     level = rng.integers(0, supplies + 1, len(value))
     level[-1] = supplies
     draws = scores + 100 * (level >= supply) + rng.normal(0, 0.3, (3, *shape))
-    shares = np.array([[by_priority(row) for row in draw] for draw in draws]).sum(axis=0) / 3
-    return shares.cumsum(axis=0) * (handed_over | (supply == level)), supply == level
+    won = by_priority(draws.reshape(-1, len(value))).reshape(draws.shape).sum(axis=0).cumsum(axis=0)
+    return for_each_bidder(won * (handed_over | (supply == level)), len(draws)), supply == level

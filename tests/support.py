@@ -28,7 +28,7 @@ def methods_for(instance):
     """The methods that must settle a small instance."""
     if instance.joint is not None:
         return [name for name, method in METHODS.items() if method.explicit]
-    return [name for name in METHODS if name != "succinct" or len(instance.groups) == 1]
+    return list(METHODS)
 
 
 def tight_rules(kind, count):

@@ -19,7 +19,7 @@ from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import load_bids, split_list
 from flowcheck.mechanisms.base import seed_of
 from flowcheck.mechanisms.deferral import NOBODY, Handover
-from flowcheck.mechanisms.incentives import why_no_payments
+from flowcheck.mechanisms.incentives import Budget, why_no_payments
 from flowcheck.model import fields
 from flowcheck.model.numbers import counted, show
 from flowcheck.model.table import check_table_size
@@ -34,13 +34,36 @@ _supply = click.option(
 )
 
 
+def _budgets(context: click.Context, option: click.Parameter, text: str | None) -> Budget:
+    """One budget, one for each group in turn, or pairs NAME=BUDGET."""
+    if text is None:
+        return None
+    items = split_list(text)
+    if not any("=" in item for item in items):
+        amounts = [fields.positive(item, "--budget") for item in items]
+        return amounts[0] if len(amounts) == 1 else amounts
+    pairs = [item.rpartition("=") for item in items]
+    named = {name.strip(): fields.positive(amount, "--budget") for name, _, amount in pairs}
+    if "" in named or len(named) < len(pairs):
+        raise click.BadParameter("give each NAME=B a name of its own")
+    return named
+
+
+_budget = click.option(
+    "--budget",
+    metavar="B",
+    callback=_budgets,
+    help="The most that a bidder can pay; for groups, also 12,9 or NAME=12,NAME=9.",
+)
+
+
 @click.command()
 @click.argument("file")
 @click.option("--output", "-o", metavar="MECHANISM.json", help="Write the mechanism.")
 @click.option("--table", metavar="OUT.csv", help="Write the ex-post rule on every profile.")
 @options.method
 @options.tolerance
-@options.budget
+@_budget
 @options.time_limit("Give up after so long.")
 @options.progress
 @options.instance_file
@@ -50,7 +73,7 @@ def extract(
     table: str | None,
     method: str,
     tolerance: Fraction,
-    budget: str | None,
+    budget: Budget,
     time_limit: float | None,
     reading: options.Reading,
 ) -> None:
@@ -61,13 +84,14 @@ def extract(
         or Path(table or "").suffix.lower() == ".json"
     ):
         raise click.UsageError("-o writes JSON, and --table writes .csv, .tsv or .xlsx")
-    stated = None if budget is None else fields.positive(budget, "--budget")
     instance = options.read_instance(file, reading)
     if table:
         check_table_size(instance)
     mechanism = limited(
         partial(fc.extract, instance, method, tolerance, table=bool(table)), time_limit
     )
+    reason = why_no_payments(instance)
+    paid = None if reason else fc.payments(mechanism.instance, budget, tolerance=tolerance)
     if table:
         fc.save(mechanism.table(), table)
     if output:
@@ -75,10 +99,9 @@ def extract(
     say(mechanism.summary())
     if mechanism.instance != instance:
         say(f"It delivers the rule lowered by the tolerance of {show(tolerance)}.")
-    if reason := why_no_payments(instance):
+    if reason:
         note([reason], file)
-    else:
-        paid = fc.payments(mechanism.instance, stated)
+    if paid:
         revenue = (
             f"Expected revenue at supply {show(instance.supplies[-1])}: {show(paid.revenue[-1])}."
         )
@@ -187,15 +210,24 @@ def simulate(
 
 @click.command()
 @click.argument("file")
-@options.budget
+@_budget
+@click.option(
+    "--tolerance",
+    metavar="T",
+    default="0",
+    help="Gains and overruns of at most T do not count; 0 by default.",
+)
 @options.as_json
 @options.instance_file
-def payments(file: str, budget: str | None, as_json: bool, reading: options.Reading) -> None:
-    """Give a rule's Myerson payments, and say whether it is truthful and affordable.
+def payments(
+    file: str, budget: Budget, tolerance: str, as_json: bool, reading: options.Reading
+) -> None:
+    """Give a rule's payments, and say whether it is truthful and affordable.
 
+    They are the ones that the rule states, or else Myerson's.
     This says nothing of feasibility, and the status is 0 whatever it finds.
     """
-    paid = fc.payments(options.read_instance(file, reading), budget)
+    paid = fc.payments(options.read_instance(file, reading), budget, tolerance=tolerance)
     data = {
         "file": file,
         "truthful": paid.truthful,
@@ -205,5 +237,7 @@ def payments(file: str, budget: str | None, as_json: bool, reading: options.Read
         "supplies": paid.instance.supplies,
         "revenue": paid.revenue,
         "payments": paid.amounts,
+        "tolerance": paid.tolerance,
+        "suggested_tolerance": paid.suggested_tolerance,
     }
     say(to_json(data) if as_json else paid.summary())

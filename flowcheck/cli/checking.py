@@ -14,9 +14,11 @@ from flowcheck.cli import options
 from flowcheck.cli.executors import LOCAL, executor_for
 from flowcheck.cli.output import Status, complain, note, say, to_json
 from flowcheck.decision.batch import expand, run_each
+from flowcheck.decision.noise import distance
 from flowcheck.files import certificates, jsontext
 from flowcheck.files.atomic import check_outputs, write_text
 from flowcheck.files.source import Source, is_folder, naming
+from flowcheck.model.numbers import counted
 from flowcheck.report.layout import printable
 from flowcheck.runtime.isolation import TimeLimitError, limited
 
@@ -64,6 +66,7 @@ class _Job:
         with naming(source.name):
             result = fc.check(instance, self.method, self.tolerance, load=self.load)
         proof, summary = result.certificate, result.summary()
+        repaired = result.repaired() if self.repair and proof else None
         details = {
             "size": dict(result.size),
             "reason": result.reason,
@@ -72,6 +75,7 @@ class _Job:
             "load": result.load,
             "load_bound": result.load_bound,
             "binding": result.binding,
+            "repair_distance": None if repaired is None else distance(instance, repaired),
         }
         data = self._data(result.verdict, result.method, round(result.seconds, 6))
         return _Report(
@@ -79,7 +83,7 @@ class _Job:
             summary,
             instance.notes,
             jsontext.dumps(certificates.to_json(proof)) if self.certificate and proof else None,
-            result.repaired() if self.repair and result.load_bound is not None else None,
+            repaired,
         )
 
 
@@ -92,7 +96,7 @@ class _Job:
     "--certificate", metavar="OUT", help="Write the certificate; for many files, a folder."
 )
 @click.option(
-    "--repair", metavar="OUT", help="Write the rule scaled back onto the boundary; likewise."
+    "--repair", metavar="OUT", help="Write a feasible rule that is close to it; likewise."
 )
 @options.time_limit("Call a file undecided after so long.")
 @click.option(
@@ -151,7 +155,7 @@ def check(
     if many:
         words = {Status.BAD_INPUT: "with bad input", Status.FAULT: "failed"}
         counts = (f"{tally[x]} {words.get(x, x.name.lower())}" for x in sorted(tally))
-        click.echo(f"{len(paths)} file{'s' * (len(paths) > 1)}: {', '.join(counts)}", err=as_json)
+        click.echo(f"{counted(len(paths), 'file')}: {', '.join(counts)}", err=as_json)
     return max(tally)
 
 
@@ -173,5 +177,6 @@ def _write(name: str, report: _Report, proof: Path | None, repaired: Path | None
         note([f"there is no certificate, so {proof} was not written"], name)
     if repaired and report.repaired:
         fc.save(report.repaired, repaired)
+        note(report.repaired.notes, name)
     elif repaired:
-        note([f"there is no load to scale by, so {repaired} was not written"], name)
+        note([f"the rule is undecided, so {repaired} was not written"], name)

@@ -11,6 +11,7 @@ from flowcheck.cli.output import Status, complain, say, to_json
 from flowcheck.decision.batch import expand
 from flowcheck.decision.proof import objection
 from flowcheck.files.source import naming
+from flowcheck.model import fields
 from flowcheck.model.numbers import show
 from flowcheck.report.layout import printable
 
@@ -18,13 +19,22 @@ from flowcheck.report.layout import printable
 @click.command()
 @click.argument("file")
 @click.argument("certificate")
+@click.option(
+    "--max-tolerance",
+    metavar="T",
+    help="Reject a certificate whose own tolerance is larger; by default, any is accepted.",
+)
 @options.as_json
+@options.progress
 @options.instance_file
-def verify(file: str, certificate: str, as_json: bool, reading: options.Reading) -> int:
+def verify(
+    file: str, certificate: str, max_tolerance: str | None, as_json: bool, reading: options.Reading
+) -> int:
     """Check a certificate, without any solver."""
+    most = None if max_tolerance is None else fields.non_negative(max_tolerance, "--max-tolerance")
     instance, proof = options.read_instance(file, reading), fc.load_certificate(certificate)
     with naming(certificate):
-        reason = objection(instance, proof)
+        reason = objection(instance, proof, most)
     if as_json:
         say(
             to_json(

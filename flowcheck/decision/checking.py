@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 from flowcheck import methods
 from flowcheck.decision.loads import find_load
@@ -21,7 +20,7 @@ from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, describe
-from flowcheck.runtime.isolation import TimeLimitError, isolated
+from flowcheck.runtime.isolation import TimeLimitError, limited
 
 
 def check(
@@ -51,20 +50,26 @@ def check(
         return _check(instance, method, tolerance, load)
     try:
         job = partial(_without_instance, instance, method, tolerance, load)
-        return Result(instance, **isolated(job, seconds))
+        return replace(limited(job, seconds), instance=instance)
     except TimeLimitError as error:
         name = methods.choose(method, instance).name
         return Result(instance, Verdict.UNDECIDED, name, tolerance, seconds, reason=str(error))
 
 
 def verify(
-    instance: Instance, certificate: Certificate | Mapping[str, Any] | PathLike | None
+    instance: Instance,
+    certificate: Certificate | Mapping[str, object] | PathLike | None,
+    *,
+    max_tolerance: Number | None = None,
 ) -> bool:
     """Whether the certificate proves its verdict on this instance. No solver takes part.
 
     The certificate may also be its JSON value or its file. A malformed one raises InputError.
+    A certificate names its own tolerance, and at a large one any rule is feasible. So for one that
+    you did not make, give the `max_tolerance` that you accept.
     """
     require_instance(instance)
+    most = None if max_tolerance is None else fields.non_negative(max_tolerance, "max_tolerance")
     if certificate is None:
         return False
     if isinstance(certificate, str | os.PathLike):
@@ -72,7 +77,7 @@ def verify(
     elif not isinstance(certificate, Certificate):
         certificate = certificates.from_json(certificate)
     try:
-        return objection(instance, certificate) is None
+        return objection(instance, certificate, most) is None
     except InputError:  # it was made for an instance of another shape
         return False
 
@@ -128,9 +133,9 @@ def _check(instance: Instance, method: str, tolerance: Fraction, load: bool) -> 
     return replace(result, seconds=time.perf_counter() - started)
 
 
-def _without_instance(*arguments: Any) -> dict[str, Any]:
+def _without_instance(instance: Instance, method: str, tolerance: Fraction, load: bool) -> Result:
     # The parent has the instance already, and sending it back could take longer than the check.
-    return {key: value for key, value in vars(_check(*arguments)).items() if key != "instance"}
+    return replace(_check(instance, method, tolerance, load), instance=instance.replace(groups=()))
 
 
 def _with_load(result: Result, low: Instance, method: Method) -> Result:
@@ -141,4 +146,6 @@ def _with_load(result: Result, low: Instance, method: Method) -> Result:
     except (UndecidedError, LimitError) as error:
         return replace(result, reason=f"the load was not found: {error}")
     exact = found.bound if found.exact else None
-    return replace(result, load=exact, load_bound=found.bound, binding=found.levels)
+    return replace(
+        result, load=exact, load_bound=found.bound, binding=low.kinds.nested(found.levels)
+    )

@@ -5,15 +5,19 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
 
+import numpy as np
+
 from flowcheck.decision.proof import prove
 from flowcheck.methods.base import Method
 from flowcheck.model import limits
-from flowcheck.model.certificate import Levels
+from flowcheck.model.arrays import Indices
 from flowcheck.model.chains import available, power_bits, promised
 from flowcheck.model.instance import Instance
+from flowcheck.model.ratios import Ratios
 from flowcheck.runtime.progress import track
 
 _EXACT_BITS = limits.NUMBER_BITS // 8
+_BOUND_BITS = 42  # of a load that is too long to be exact: over 12 digits
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Load:
     """
 
     bound: Fraction
-    levels: Levels
+    levels: Indices
     exact: bool
 
 
@@ -33,7 +37,7 @@ def find_load(low: Instance, method: Method) -> Load:
     load = max(_start(low), key=lambda start: start.bound)
     for _ in track(count(), "load", "checks") if load.bound else ():
         scaled = low.scaled(1 / load.bound)
-        levels = prove(scaled, scaled, Fraction(0), method).certificate.levels
+        levels = prove(scaled, scaled, Fraction(0), method).finding.levels
         if levels is None:
             break
         load = _ratio(low, levels)
@@ -45,30 +49,23 @@ def _start(low: Instance) -> list[Load]:
 
     No entry passes its supply once the rule is divided by the second's ratio.
     """
-    share, g, k, t = max(
-        (max(row) / supply, g, k, row.index(max(row)))
-        for g, group in enumerate(low.groups)
-        for k, (row, supply) in enumerate(zip(group.allocation, low.supplies, strict=True))
-    )
-    alone = [[0] * len(group.types) for group in low.groups]
-    alone[g][t] = k + 1
-    single = tuple(map(tuple, alone))
-    everyone = tuple((len(low.supplies),) * len(group.types) for group in low.groups)
-    # A type of probability zero is bound by its supply alone.
-    return [
-        _ratio(low, everyone),
-        _ratio(low, single) if low.groups[g].counts[t] else Load(share, single, exact=True),
-    ]
+    parts = low.rule / Ratios.of(low.supplies)[:, None]
+    k, kind = parts.argmax()
+    alone = np.where(np.arange(len(low.kinds)) == kind, k + 1, 0)
+    everyone = _ratio(low, np.full(len(low.kinds), len(low.supplies)))
+    if not low.kinds.weights[kind]:  # a type of probability zero is bound by its supply alone
+        return [everyone, Load(parts.at(k, kind), alone, exact=True)]
+    return [everyone, _ratio(low, alone)]
 
 
-def _ratio(low: Instance, levels: Levels) -> Load:
+def _ratio(low: Instance, levels: Indices) -> Load:
     bits = _EXACT_BITS + max(group.total.bit_length() for group in low.groups)
     ratio = promised(low, levels) / available(low, levels, bits)
-    whole_groups = all(
-        len({level for level, count in zip(chain, group.counts, strict=True) if count}) == 1
-        for chain, group in zip(levels, low.groups, strict=True)
-    )
+    likely = low.kinds.weights > 0
+    whole_groups = all(np.ptp(levels[span][likely[span]]) == 0 for span in low.kinds.spans)
     if power_bits(low) <= bits or whole_groups or not ratio:
         return Load(ratio, levels, exact=True)
-    scale = Fraction(2) ** (42 + ratio.denominator.bit_length() - ratio.numerator.bit_length())
+    scale = Fraction(2) ** (
+        _BOUND_BITS + ratio.denominator.bit_length() - ratio.numerator.bit_length()
+    )
     return Load(math.ceil(ratio * scale) / scale, levels, exact=False)

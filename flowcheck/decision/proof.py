@@ -1,14 +1,17 @@
 """The one road to a verdict: lower the rule, run a method, and put its evidence to the checker."""
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from fractions import Fraction
+
+import numpy as np
 
 from flowcheck import checker
 from flowcheck.methods.base import Finding, Method
-from flowcheck.model.certificate import EVIDENCE, Certificate, Entry, Verdict
+from flowcheck.model.certificate import Certificate, Entry, Verdict
 from flowcheck.model.errors import InputError, InternalError, UndecidedError
 from flowcheck.model.instance import Instance
+from flowcheck.model.ratios import Matrix, Ratios
+from flowcheck.runtime.progress import stage
 
 
 @dataclass(frozen=True)
@@ -19,58 +22,80 @@ class Proof:
     finding: Finding
 
 
-def objection(instance: Instance, certificate: Certificate) -> str | None:
+def objection(
+    instance: Instance, certificate: Certificate, max_tolerance: Fraction | None = None
+) -> str | None:
     """Why the checker rejects the certificate, or None. One that does not fit is an InputError."""
+    with stage(f"verifying {instance.entries:,} entries", instance.entries):
+        try:
+            checker.verify(_problem(instance), _claim(certificate), max_tolerance)
+        except checker.RejectedError as error:
+            return str(error)
+        except checker.MalformedError as error:
+            raise InputError(str(error)) from None
+    return None
+
+
+def _problem(instance: Instance) -> checker.Problem:
     joint = instance.joint
-    problem = checker.Problem(
+    return checker.Problem(
         instance.supplies,
-        [checker.Group(g.bidders, g.counts, g.allocation) for g in instance.groups],
+        [checker.Group(g.bidders, g.counts, _rows(g.rule)) for g in instance.groups],
         None if joint is None else list(zip(joint.profiles, joint.counts, strict=True)),
     )
-    data = {kind: value for kind in EVIDENCE if (value := getattr(certificate, kind)) is not None}
-    if certificate.entry is not None:
-        data["entry"] = asdict(certificate.entry)
-    try:
-        checker.verify(
-            problem, {"verdict": certificate.verdict, "tolerance": certificate.tolerance, **data}
-        )
-    except checker.RejectedError as error:
-        return str(error)
-    except checker.MalformedError as error:
-        raise InputError(str(error)) from None
-    return None
+
+
+def _claim(certificate: Certificate) -> dict[str, object]:
+    shares, entry = certificate.held_shares, certificate.entry
+    claim = {
+        "verdict": certificate.verdict,
+        "tolerance": certificate.tolerance,
+        "shares": None if shares is None else list(map(_as_checked, shares)),
+        "table": certificate.table,
+        "levels": certificate.levels,
+        "entry": None if entry is None else asdict(entry),
+    }
+    return {key: value for key, value in claim.items() if value is not None}
+
+
+def _as_checked(shares: Matrix | Ratios) -> Matrix | list[checker.Row]:
+    return _rows(shares) if isinstance(shares, Ratios) else shares
+
+
+def _rows(matrix: Ratios) -> list[checker.Row]:
+    return [checker.Row(*row.pairs()) for row in matrix]
 
 
 def lowered(instance: Instance, tolerance: Fraction) -> Instance:
     """The lowest rule that never falls and is nowhere more than the tolerance below this one."""
-    rules = (checker.lowest(group.allocation, tolerance) for group in instance.groups)
-    return instance.with_rules(tuple(map(tuple, rule)) for rule in rules)
-
-
-def bad_entries(instance: Instance, low: Instance, tolerance: Fraction) -> Iterator[Entry]:
-    """The entries that are negative, below an earlier one or above their supply."""
-    for g, (group, floor) in enumerate(zip(instance.groups, low.groups, strict=True)):
-        for k, supply in enumerate(instance.supplies):
-            top, bottom = supply.as_integer_ratio()
-            for t, (a, x) in enumerate(zip(group.allocation[k], floor.allocation[k], strict=True)):
-                p, q = x.as_integer_ratio()
-                if p * bottom > top * q or (x is not a and x > a + tolerance):
-                    yield Entry(g, k + 1, t)
+    rule = instance.rule
+    if not tolerance and not (rule[0] < 0).any() and not (rule[:-1] > rule[1:]).any():
+        return instance
+    floors = (group.rule - tolerance for group in instance.groups)
+    return instance.with_rules(floor.where(floor > 0, 0).running_max() for floor in floors)
 
 
 def falls(instance: Instance, low: Instance, tolerance: Fraction) -> bool:
-    """Whether some entry is negative or below an earlier one, by more than the tolerance."""
-    cells = ((x.group, x.level - 1, x.type) for x in bad_entries(instance, low, tolerance))
-    return any(
-        low.groups[g].allocation[k][t] > instance.groups[g].allocation[k][t] + tolerance
-        for g, k, t in cells
-    )
+    """Whether some entry is negative or below an earlier one, by more than the tolerance allows."""
+    return low is not instance and bool((low.rule > instance.rule + tolerance).any())
+
+
+def bad_entry(instance: Instance, low: Instance, tolerance: Fraction) -> Entry | None:
+    """The first entry that is negative, below an earlier one or above its supply."""
+    bad = low.rule > Ratios.of(instance.supplies)[:, None]
+    if low is not instance:
+        bad |= low.rule > instance.rule + tolerance
+    if not bad.any():
+        return None
+    g = int(instance.kinds.group[bad.any(axis=0).argmax()])
+    k, t = np.argwhere(bad[:, instance.kinds.spans[g]])[0].tolist()
+    return Entry(g, k + 1, t)
 
 
 def prove(instance: Instance, low: Instance, tolerance: Fraction, method: Method) -> Proof:
     """The first of the method's findings about `low` that the checker accepts."""
     method.admit(low)
-    if (entry := next(bad_entries(instance, low, tolerance), None)) is not None:
+    if (entry := bad_entry(instance, low, tolerance)) is not None:
         candidates = iter([(Certificate(Verdict.INFEASIBLE, tolerance, entry=entry), Finding())])
     else:
         candidates = ((_certificate(low, tolerance, x), x) for x in method.solve(low))
@@ -84,8 +109,10 @@ def prove(instance: Instance, low: Instance, tolerance: Fraction, method: Method
 
 def _certificate(low: Instance, tolerance: Fraction, finding: Finding) -> Certificate:
     if finding.levels is not None:
-        return Certificate(Verdict.INFEASIBLE, tolerance, levels=finding.levels)
-    feasible = Certificate(Verdict.FEASIBLE, tolerance, shares=finding.shares)
-    if low.joint is None or finding.table is None:
-        return feasible
-    return replace(feasible, table=tuple(map(finding.table().units, low.joint.profiles)))
+        return Certificate(Verdict.INFEASIBLE, tolerance, levels=low.kinds.nested(finding.levels))
+    if finding.shares is not None:
+        return Certificate(Verdict.FEASIBLE, tolerance, tuple(low.kinds.split(finding.shares)))
+    assert low.joint is not None
+    assert finding.table is not None
+    table = tuple(map(finding.table().units, low.joint.profiles))
+    return Certificate(Verdict.FEASIBLE, tolerance, table=table)

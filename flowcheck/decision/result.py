@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 
+from flowcheck import methods
+from flowcheck.decision.loads import find_load
+from flowcheck.decision.noise import distance, working_tolerance
 from flowcheck.decision.proof import lowered
 from flowcheck.model.certificate import Certificate, Levels, Verdict
 from flowcheck.model.errors import FlowcheckError, InputError
@@ -14,7 +17,6 @@ from flowcheck.report.explanation import (
     chain_table,
     explain_chain,
     explain_entry,
-    suggest_tolerance,
 )
 from flowcheck.report.layout import Block, Presentable
 
@@ -52,20 +54,30 @@ class Result(Presentable):
 
     @cached_property
     def suggested_tolerance(self) -> Fraction | None:
-        """A tolerance to try, if the rule fails by what looks like rounding."""
+        """A tolerance at which it is feasible, if the rule fails by what looks like rounding."""
         if self.certificate is None or self:
             return None
-        return suggest_tolerance(self.instance, self._lowered, self.certificate)
+        return working_tolerance(self.instance, self.certificate)
 
     def repaired(self) -> Instance:
-        """The rule scaled back onto the boundary if it lies outside. It needs `load=True`."""
-        if self.load_bound is None:
-            raise InputError(f"cannot repair: {self.reason or 'check with load=True first'}")
-        return self._lowered.scaled(1 / max(self.load_bound, Fraction(1)))
+        """A feasible rule close to this one. Its `notes` say how close.
+
+        An entry that is negative or below an earlier one is raised. Then the rule is scaled back
+        onto the boundary, if it lies outside.
+        """
+        if self.certificate is None:
+            raise InputError(f"cannot repair: {self.reason}")
+        low, load = self._lowered, self.load_bound
+        if load is None:
+            load = find_load(low, methods.choose(self.method, low)).bound
+        mended = low.scaled(1 / load) if load > 1 else low
+        if not (moved := distance(self.instance, mended)):
+            return mended.replace(notes=("the rule needed no repair",))
+        return mended.replace(notes=(f"the repair moved no entry by more than {show(moved)}",))
 
     @cached_property
     def _lowered(self) -> Instance:
-        return lowered(self.instance, self.tolerance) if self.tolerance else self.instance
+        return lowered(self.instance, self.tolerance)
 
     def _blocks(self) -> Iterator[Block]:
         within = f" at tolerance {show(self.tolerance)}" if self.tolerance else ""

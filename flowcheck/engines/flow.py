@@ -9,12 +9,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import count
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from flowcheck.engines.arrays import Exact, Indices, Mask, zeros
+from flowcheck.model.arrays import Indices, Mask, Wholes, total, zeros
 from flowcheck.model.errors import InternalError
 from flowcheck.runtime.isolation import interruptible
 from flowcheck.runtime.progress import track
@@ -24,14 +24,22 @@ _BITS = 60
 _LONG_SOLVE = 300_000  # arcs; the solver holds the GIL, so larger solves run in a child
 
 
+class Arcs(NamedTuple):
+    """A block of arcs. The three are broadcast against each other."""
+
+    tails: Indices | int
+    heads: Indices | int
+    capacities: Wholes | int
+
+
 @dataclass(frozen=True)
 class Network:
     """Arcs with capacities, and a demand at each node. The total demand serves as infinity."""
 
     tails: Indices
     heads: Indices
-    capacities: Exact
-    demands: Exact
+    capacities: Wholes
+    demands: Wholes
 
     def __post_init__(self) -> None:
         # OR-Tools checks none of this, and answers wrongly or crashes.
@@ -42,8 +50,8 @@ class Network:
                 raise InternalError("an arc ends outside its network")
 
     @classmethod
-    def join(cls, arcs: Iterable[tuple[Any, Any, Any]], demands: Exact) -> Self:
-        """A network from blocks of tails, heads and capacities. Each block is broadcast."""
+    def join(cls, arcs: Iterable[Arcs], demands: Wholes) -> Self:
+        """A network whose arcs are those of the blocks, in their order."""
         blocks = [
             np.broadcast_arrays(tails, heads, np.asarray(capacities, dtype=object))
             for tails, heads, capacities in arcs
@@ -58,17 +66,17 @@ class Network:
 class Flow:
     """The amount on each arc, the demand met at each node, and the nodes cut off from node 0."""
 
-    amounts: Exact
-    met: Exact
+    amounts: Wholes
+    met: Wholes
     starved: Mask
 
 
 def augment(network: Network) -> Flow:
     """A flow that is maximal up to rounding at about 2**-60 of the total demand on each arc."""
-    total = network.demands.sum()
-    shift = max(0, total.bit_length() - _BITS)
+    demand = total(network.demands)
+    shift = max(0, demand.bit_length() - _BITS)
     # Twice the total, so that no arc is full for want of headroom.
-    capacities = (np.minimum(network.capacities, 2 * total) >> shift).astype(np.int64)
+    capacities = (np.minimum(network.capacities, 2 * demand) >> shift).astype(np.int64)
     demands = (network.demands >> shift).astype(np.int64)
     if capacities.min(initial=0) < 0 or demands.min() < 0:
         raise InternalError("a network has a negative capacity")
@@ -86,7 +94,7 @@ def route(network: Network, *, maximal: bool = False) -> Flow:
     amounts, unmet = zeros(len(tails)), network.demands.copy()
     starved, proven = np.zeros(len(unmet), dtype=bool), 0
     for _ in track(count(), "flow", "solves"):
-        if not (bound := unmet.sum() - proven):  # the most flow that may still be found
+        if not (bound := total(unmet) - proven):  # the most flow that may still be found
             break
         used = np.flatnonzero(amounts)
         room = capacities.copy()
@@ -104,7 +112,7 @@ def route(network: Network, *, maximal: bool = False) -> Flow:
         amounts[used] -= step.amounts[len(tails) :]
         unmet = unmet - step.met
         cut = step.starved[heads] & ~step.starved[tails]
-        shortage = network.demands[step.starved].sum() - capacities[cut].sum()
+        shortage = total(network.demands[step.starved]) - total(capacities[cut])
         if shortage > proven:
             starved, proven = step.starved, shortage
         if proven and not maximal:
@@ -112,7 +120,7 @@ def route(network: Network, *, maximal: bool = False) -> Flow:
     return Flow(amounts, network.demands - unmet, starved)
 
 
-def _widen(values: NDArray[np.int64], shift: int) -> Exact:
+def _widen(values: NDArray[np.int64], shift: int) -> Wholes:
     wide, used = zeros(len(values)), np.flatnonzero(values)
     wide[used] = values[used].astype(object) << shift
     return wide

@@ -9,6 +9,7 @@ from flowcheck.model import fields
 from flowcheck.model.certificate import EVIDENCE, Certificate, Entry, Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, spell
+from flowcheck.model.ratios import Matrix, Ratios
 
 FORMAT = "flowcheck-certificate/1"
 
@@ -42,8 +43,10 @@ def _evidence(kind: str, value: object) -> Any:
         cell = fields.record(value, kind, ["group", "level", "type"])
         return Entry(**{key: fields.whole(x, f"entry.{key}") for key, x in cell.items()})
     parts = enumerate(fields.items(value, kind))
-    if kind != "levels":
-        return tuple(fields.matrix(part, f"{kind}[{g}]") for g, part in parts)
+    if kind == "shares":
+        return tuple(_shares(part, f"shares[{g}]") for g, part in parts)
+    if kind == "table":
+        return tuple(fields.matrix(part, f"table[{p}]") for p, part in parts)
     return tuple(
         tuple(
             fields.whole(x, f"levels[{g}][{t}]")
@@ -53,6 +56,13 @@ def _evidence(kind: str, value: object) -> Any:
     )
 
 
+def _shares(value: object, place: str) -> Ratios | Matrix:
+    """One group's shares. Rows of unequal lengths fit no instance, which the checker will say."""
+    rows = enumerate(fields.items(value, place))
+    widths = {len(fields.items(row, f"{place}[{k}]")) for k, row in rows}
+    return fields.ratio_matrix(value, place) if len(widths) == 1 else fields.matrix(value, place)
+
+
 def to_json(certificate: Certificate) -> dict[str, Any]:
     """The certificate as a JSON value."""
     data: dict[str, Any] = {
@@ -60,9 +70,10 @@ def to_json(certificate: Certificate) -> dict[str, Any]:
         "verdict": str(certificate.verdict),
         "tolerance": spell(certificate.tolerance),
     }
-    for kind in ("shares", "table"):
-        if (parts := getattr(certificate, kind)) is not None:
-            data[kind] = jsontext.matrices(parts)
+    if certificate.held_shares is not None:
+        data["shares"] = jsontext.matrices(certificate.held_shares)
+    if certificate.table is not None:
+        data["table"] = jsontext.matrices(certificate.table)
     if certificate.levels is not None:
         data["levels"] = [list(chain) for chain in certificate.levels]
     if certificate.entry is not None:

@@ -9,15 +9,17 @@ from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Group, Instance
+from flowcheck.runtime.progress import stage, track
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = "flowcheck-instance/1"
 SUFFIXES = (".json", *grids.SUFFIXES)
+_BYTES_EACH = 20  # about what a number takes in a file
 _KEYS = (
     *("format", "name", "description", "bidders", "types", "probabilities", "weights"),
-    *("supplies", "allocation", "groups", "joint"),
+    *("supplies", "allocation", "groups", "joint", "payments", "budget", "budgets"),
 )
 
 
@@ -43,17 +45,18 @@ def load(
     file = None if spreadsheets.is_frame(source) else Source.read(source)
     with naming("the data frame" if file is None else file.name):
         if file is None:
-            content: Any = spreadsheets.from_frame(source, rule_tables.HEADER, reading)
+            content: object = spreadsheets.from_frame(source, rule_tables.HEADER, reading)
         elif spreadsheets.is_workbook(file):
             content = spreadsheets.from_workbook(file, rule_tables.HEADER, reading)
         elif _is_json(text := file.text(encoding, notes), file.name):
             content = jsontext.parse(text)
         else:
             content = spreadsheets.from_text(text, rule_tables.HEADER, reading)
-        if isinstance(content, sheets.Sheet):
-            instance = rule_tables.from_sheet(content, bidders, notes)
-        else:
-            instance = from_json(content)
+        with stage("reading the numbers", 0 if file is None else len(file.data) // _BYTES_EACH):
+            if isinstance(content, sheets.Sheet):
+                instance = rule_tables.from_sheet(content, bidders, notes)
+            else:
+                instance = from_json(content)
         for group in instance.groups:
             if bidders not in (None, group.bidders):
                 raise InputError(f"bidders: the file says {group.bidders}, but {bidders} was given")
@@ -107,11 +110,21 @@ def to_json(instance: Instance) -> dict[str, Any]:
 
 def _group_json(group: Group, independent: bool) -> dict[str, Any]:
     data: dict[str, Any] = {} if group.name is None else {"name": group.name}
-    data |= {"bidders": group.bidders, "types": jsontext.values(group.types)}
+    types = group.types if group.budgets is None else group.values
+    data |= {"bidders": group.bidders, "types": jsontext.values(types)}
     if independent:
-        key = "probabilities" if group.weights == group.probabilities else "weights"
+        key = "probabilities" if group.prior.sum() == 1 else "weights"
         data[key] = jsontext.values(group.weights)
-    return data | {"allocation": [jsontext.values(row) for row in group.allocation]}
+    if group.budget is not None:
+        data["budget"] = jsontext.values([group.budget])[0]
+    if group.budgets is not None:
+        data["budgets"] = jsontext.values(group.budgets)
+    data["allocation"] = [
+        jsontext.values(row.row()) for row in track(group.rule, "writing", "rows")
+    ]
+    if group.payments is not None:
+        data["payments"] = [jsontext.values(row.row()) for row in group.payments]
+    return data
 
 
 def save_instance(instance: Instance, path: PathLike, long: bool = False) -> None:

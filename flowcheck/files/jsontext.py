@@ -2,25 +2,24 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from typing import Any
 
 from flowcheck.files.source import Source, check_values
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import describe, spell
+from flowcheck.model.ratios import Matrix, Ratios
+from flowcheck.runtime.progress import stage
+
+_SHORT = 100  # digits; a longer integer is left to the reader that knows the limits
 
 
 def parse(text: str) -> Any:
     """The JSON value. Decimals and long integers stay text; keys are trimmed and in lower case."""
-    check_values(text.count(",") + text.count("[") + text.count("{"))
+    check_values(values := text.count(",") + text.count("[") + text.count("{"))
     try:
-        return json.loads(
-            text,
-            parse_int=lambda digits: int(digits) if len(digits) < 100 else digits,
-            parse_float=str,
-            object_pairs_hook=_object,
-        )
+        with stage(f"reading {values:,} values", values):
+            return json.loads(text, parse_int=_integer, parse_float=str, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
@@ -32,6 +31,10 @@ def parse(text: str) -> Any:
 def read(source: Source) -> Any:
     """The JSON value in a file."""
     return parse(source.text(None, []))
+
+
+def _integer(digits: str) -> int | str:
+    return int(digits) if len(digits) < _SHORT else digits
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -70,6 +73,14 @@ def values(items: Iterable[Label]) -> list[int | str]:
     ]
 
 
-def matrices(parts: Iterable[Iterable[Iterable[Fraction]]]) -> list[list[list[str]]]:
+def _spelled(matrix: Ratios) -> list[list[str]]:
+    with stage(f"writing {matrix.size:,} numbers", matrix.size):
+        return [row.spelled() for row in matrix]
+
+
+def matrices(parts: Iterable[Matrix | Ratios]) -> list[list[list[str]]]:
     """Shares or tables, with every number as a string."""
-    return [[list(map(spell, row)) for row in matrix] for matrix in parts]
+    return [
+        _spelled(part) if isinstance(part, Ratios) else [list(map(spell, row)) for row in part]
+        for part in parts
+    ]

@@ -11,6 +11,7 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Matrix
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import spell
+from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import Profile, Table
 
 FORMAT = "flowcheck-mechanism/1"
@@ -22,7 +23,7 @@ class Stored:
 
     instance: Instance
     tolerance: Fraction
-    content: tuple[Matrix, ...] | Table
+    content: tuple[Ratios, ...] | Table
 
 
 def to_json(stored: Stored) -> dict[str, Any]:
@@ -58,7 +59,8 @@ def from_json(value: object) -> Stored:
     if "table" in data:
         return Stored(instance, tolerance, _table(data["table"], instance))
     parts = enumerate(fields.items(data["shares"], "shares"))
-    return Stored(instance, tolerance, tuple(fields.matrix(x, f"shares[{g}]") for g, x in parts))
+    shares = tuple(fields.ratio_matrix(part, f"shares[{g}]") for g, part in parts)
+    return Stored(instance, tolerance, shares)
 
 
 def _table(value: object, instance: Instance) -> Table:

@@ -5,7 +5,7 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
-from typing import Any
+from itertools import takewhile
 
 from flowcheck.mechanisms.deferral import NOBODY, Draws, Handover
 from flowcheck.model import fields
@@ -29,12 +29,12 @@ class Mechanism(Presentable, ABC):
         self.instance, self.tolerance = instance, tolerance
         self._indices = [{x: t for t, x in enumerate(group.types)} for group in instance.groups]
 
-    def expected(self, bids: Iterable[Any]) -> list[list[Fraction]]:
+    def expected(self, bids: Iterable[object]) -> list[list[Fraction]]:
         """`[supply][bidder]`: the expected total units at each stated supply, exactly."""
         return [list(row) for row in self._expected(self.profile(bids))]
 
     def run(
-        self, bids: Iterable[Any], seed: int | None = None, supply: int | None = None
+        self, bids: Iterable[object], seed: int | None = None, supply: int | None = None
     ) -> Iterator[tuple[int, ...]]:
         """After each arriving unit, each bidder's whole units so far.
 
@@ -61,7 +61,7 @@ class Mechanism(Presentable, ABC):
         """How many whole units the rule covers."""
         return math.floor(self.instance.supplies[-1])
 
-    def profile(self, bids: Iterable[Any]) -> Profile:
+    def profile(self, bids: Iterable[object]) -> Profile:
         """Each bid's index among its bidder's types."""
         bids = list(bids) if isinstance(bids, Iterator) else bids
         listed = fields.items(bids, "bids", self.instance.bidders, "bidder")
@@ -77,7 +77,10 @@ class Mechanism(Presentable, ABC):
 
     def handovers(self, profile: Profile, seed: int) -> Iterator[Handover]:
         """A run as pairs of a supply and the bidder who gets a unit then, or -1 for nobody."""
-        return self._handovers(profile, Draws(seed, self.units)) if self.units else iter(())
+        if not (last := self.units):
+            return iter(())
+        # What falls due within a fractional last unit would be handed over past the rule's end.
+        return takewhile(lambda x: x[0] <= last, self._handovers(profile, Draws(seed, last)))
 
     @abstractmethod
     def _expected(self, profile: Profile) -> Matrix: ...

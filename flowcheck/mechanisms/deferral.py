@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from itertools import pairwise
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.arrays import Floats, Indices
-from flowcheck.model.numbers import exact
+from flowcheck.model.arrays import Floats, Indices
+from flowcheck.model.numbers import fraction
 
 _BLOCK = 4096
 _NEVER = 2.0**62
@@ -34,26 +34,42 @@ class Delivery:
     due_batch: int
 
 
+class Match(NamedTuple):
+    """A Delivery in the package's own numbers."""
+
+    won: tuple[mpq, mpq]
+    due: tuple[mpq, mpq]
+    batch: int
+    due_batch: int
+
+    def public(self) -> Delivery:
+        """As users get it."""
+        (start, end), (first, last) = map(fraction, self.won), map(fraction, self.due)
+        return Delivery((start, end), (first, last), self.batch, self.due_batch)
+
+
 def schedule(
-    supplies: Sequence[Fraction], shares: Iterable[Fraction], rule: Iterable[Fraction]
-) -> tuple[Delivery, ...]:
+    supplies: Sequence[mpq], shares: Sequence[mpq], rule: Sequence[mpq]
+) -> tuple[Match, ...]:
     """Match the running total of the shares with the rule. What is left over is never delivered."""
-    spans = list(pairwise(map(mpq, (0, *supplies))))
-    rates = list(map(mpq, shares))
-    gains = [after - before for before, after in pairwise(map(mpq, (0, *rule)))]
-    found, j, arrival = [], 0, mpq(0)
-    for k, (gain, (moment, end)) in enumerate(zip(gains, spans, strict=True)):
-        pace, owed = gain / (end - moment), gain
+    spans = list(pairwise([mpq(0), *supplies]))
+    found = []
+    batch, arrival = 0, mpq(0)  # the supply up to which the wins are spoken for
+    for k, (before, after) in enumerate(pairwise([mpq(0), *rule])):
+        moment, end = spans[k]
+        owed = after - before
+        pace = owed / (end - moment)
         while owed:
-            if not rates[j] or arrival == spans[j][1]:
-                j, arrival = j + 1, spans[j][1]
+            share, last_arrival = shares[batch], spans[batch][1]
+            if not share or arrival == last_arrival:
+                batch, arrival = batch + 1, last_arrival
                 continue
-            amount = min(owed, rates[j] * (spans[j][1] - arrival))
-            won, due = (arrival, arrival + amount / rates[j]), (moment, moment + amount / pace)
-            found.append(
-                Delivery((exact(won[0]), exact(won[1])), (exact(due[0]), exact(due[1])), j, k)
-            )
-            owed, arrival, moment = owed - amount, won[1], due[1]
+            if (amount := share * (last_arrival - arrival)) < owed:
+                won, due, owed = last_arrival, moment + amount / pace, owed - amount
+            else:
+                won, due, owed = arrival + owed / share, end, mpq(0)
+            found.append(Match((arrival, won), (moment, due), batch, k))
+            arrival, moment = won, due
     return tuple(found)
 
 
@@ -73,8 +89,8 @@ class Draws:
 
     def handovers(
         self,
-        deliveries: Iterable[Delivery],
-        winners: Callable[[Delivery], Callable[[Floats, Floats], Indices] | None],
+        deliveries: Iterable[Match],
+        winners: Callable[[Match], Callable[[Floats, Floats], Indices] | None],
     ) -> Iterator[Handover]:
         """The handovers, in order of supply.
 
@@ -102,7 +118,7 @@ class Draws:
                 unit += len(early)
 
 
-def _float(value: Fraction) -> float:
+def _float(value: mpq) -> float:
     return (
         float(value)
         if value.numerator.bit_length() - value.denominator.bit_length() < 61

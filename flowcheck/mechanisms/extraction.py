@@ -4,25 +4,25 @@ from fractions import Fraction
 
 from flowcheck import methods
 from flowcheck.decision.checking import decide, require_feasible, require_instance
-from flowcheck.decision.proof import bad_entries, lowered, objection
+from flowcheck.decision.proof import bad_entry, lowered, objection
 from flowcheck.files import jsontext, mechanisms
 from flowcheck.files.atomic import write_text
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.lottery import LotteryMechanism
-from flowcheck.mechanisms.tabular import TableMechanism
+from flowcheck.mechanisms.tabular import TableMechanism, cut_down
 from flowcheck.model import fields
 from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import Number
+from flowcheck.model.numbers import Number, show
 from flowcheck.model.table import Table
 
 
 def extract(
     instance: Instance,
     method: str = methods.AUTO,
-    tolerance: Number = 0,
+    tolerance: Number | None = None,
     *,
     certificate: Certificate | None = None,
     table: bool = False,
@@ -30,8 +30,9 @@ def extract(
     """An auction that delivers the rule: a LotteryMechanism, or under `joint` a TableMechanism.
 
     Args:
-        instance, method, tolerance: as for `check`.
-        certificate: use this one, with its own tolerance, and skip the search.
+        instance, method, tolerance: as for `check`; the tolerance is 0 by default.
+        certificate: use this one and skip the search. The auction has the certificate's own
+            tolerance, which must not be larger than a `tolerance` that is given.
         table: read the ex-post table off an explicit method's flow; "auto" then means "maxflow".
 
     Raises:
@@ -43,37 +44,51 @@ def extract(
     [(1, 0), (2, 0)]
     """
     require_instance(instance)
+    stated = None if tolerance is None else fields.non_negative(tolerance, "tolerance")
     if certificate is not None:
-        mechanism = _from_certificate(instance, certificate)
+        mechanism = _from_certificate(instance, certificate, stated)
     else:
-        tolerance = fields.non_negative(tolerance, "tolerance")
+        tolerance = stated or Fraction(0)
         method = "maxflow" if table and method == methods.AUTO else method
         result, low, finding = decide(instance, method, tolerance)
         require_feasible(result)
         if finding.table is not None and (table or finding.shares is None):
             return TableMechanism(finding.table(), tolerance)
         assert finding.shares is not None
-        mechanism = LotteryMechanism(low, tolerance, finding.shares)
+        mechanism = LotteryMechanism(low, tolerance, tuple(low.kinds.split(finding.shares)))
     return TableMechanism(mechanism.table(), mechanism.tolerance) if table else mechanism
 
 
-def _from_certificate(instance: Instance, certificate: Certificate) -> Mechanism:
+def _from_certificate(
+    instance: Instance, certificate: Certificate, most: Fraction | None
+) -> Mechanism:
     if not isinstance(certificate, Certificate) or certificate.verdict != Verdict.FEASIBLE:
         raise InputError("certificate: expected a Certificate whose verdict is feasible")
     if reason := objection(instance, certificate):
         raise InputError(f"certificate: {reason}")
-    low, tolerance = lowered(instance, certificate.tolerance), certificate.tolerance
-    if certificate.shares is not None:
-        return LotteryMechanism(low, tolerance, certificate.shares)
+    tolerance = fields.non_negative(certificate.tolerance, "certificate: tolerance")
+    if most is not None and tolerance > most:
+        raise InputError(
+            f"certificate: its tolerance of {show(tolerance)} is larger than the {show(most)} "
+            "that was given"
+        )
+    if tolerance:
+        note = f"lowered by the certificate's tolerance of {show(tolerance)}"
+        instance = instance.replace(notes=(*instance.notes, note))
+    low = lowered(instance, tolerance)
+    if certificate.held_shares is not None:
+        return LotteryMechanism(low, tolerance, certificate.held_shares)
     assert low.joint is not None
     assert certificate.table is not None
-    rows = dict(zip(low.joint.profiles, certificate.table, strict=True))
-    return _checked(Table(low, rows), tolerance)
+    units = (fields.matrix(rows, "certificate: table") for rows in certificate.table)
+    return _checked(
+        cut_down(Table(low, dict(zip(low.joint.profiles, units, strict=True)))), tolerance
+    )
 
 
 def _checked(table: Table, tolerance: Fraction) -> TableMechanism:
     mechanism, rule = TableMechanism(table, tolerance), table.instance
-    if any(bad_entries(rule, lowered(rule, Fraction(0)), Fraction(0))):
+    if bad_entry(rule, lowered(rule, Fraction(0)), Fraction(0)):
         raise InputError("the rule falls, or passes its supply")
     if fault := mechanism.fault():
         raise InputError(fault)
@@ -96,6 +111,8 @@ def load_mechanism(path: PathLike | Source) -> Mechanism:
 
 def save_mechanism(mechanism: Mechanism, path: PathLike) -> None:
     """Write the mechanism as JSON."""
-    content = mechanism.shares if isinstance(mechanism, LotteryMechanism) else mechanism.table()
+    content = (
+        mechanism.held_shares if isinstance(mechanism, LotteryMechanism) else mechanism.table()
+    )
     stored = mechanisms.Stored(mechanism.instance, mechanism.tolerance, content)
     write_text(path, jsontext.dumps(mechanisms.to_json(stored)))

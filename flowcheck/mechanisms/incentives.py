@@ -1,18 +1,27 @@
-"""Myerson's payments for a rule whose types are values, and its incentives (Theorem 2.3)."""
+"""A rule's payments, where its types are values, and its incentives (Theorem 2.3)."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
+from typing import TypeAlias
+
+import numpy as np
 
 from flowcheck.decision.checking import require_instance
+from flowcheck.mechanisms.lies import Gain, Offer, to_anyone, to_neighbours
 from flowcheck.model import fields
+from flowcheck.model.arrays import from_order, increments, rationals
 from flowcheck.model.errors import InputError
-from flowcheck.model.fields import Matrix, Row
-from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import Number, describe, parse, show
+from flowcheck.model.instance import Group, Instance
+from flowcheck.model.numbers import Number, approximate, describe, fraction, power_of_ten, show
+from flowcheck.model.ratios import Matrix, Ratios, Row
 from flowcheck.report.layout import Block, Columns, Presentable, group_name, shown
+
+Budget: TypeAlias = Number | Sequence[Number | None] | Mapping[str, Number] | None
+
+_NOISE = Fraction(1, 10**5)  # of the largest payment; a smaller fault looks like a solver's
+_TYPES_SHOWN = 8
 
 
 @dataclass(frozen=True)
@@ -30,13 +39,17 @@ class Lie:
 class Payments(Presentable):
     """What each type pays in all by each supply, whatever she wins. It may fall as supply grows.
 
-    None of this says that the rule is feasible.
+    None of this says that the rule is feasible. Gains, losses and overruns of at most the tolerance
+    do not count.
 
     Attributes:
-        amounts: `[group][supply][type]`.
+        amounts: `[group][supply][type]`: the rule's own, or else the largest truthful ones.
         revenue: the seller's expected revenue at each supply.
-        lie: the most profitable lie to a neighbouring value, or None if no lie pays (BIC).
+        lie: the most profitable lie, to a neighbouring value if one counts; or None (BIC).
         individually_rational: whether no type expects a loss at any supply (BIR).
+        budget: the budget, if all bidders have the same.
+        overrun: how far the payment that is nearest to its budget passes it; None without budgets.
+        suggested_tolerance: one at which all is well, if what is wrong looks like rounding.
     """
 
     instance: Instance
@@ -45,6 +58,9 @@ class Payments(Presentable):
     lie: Lie | None
     individually_rational: bool
     budget: Fraction | None
+    overrun: Fraction | None = None
+    tolerance: Fraction = Fraction(0)
+    suggested_tolerance: Fraction | None = None
 
     @property
     def truthful(self) -> bool:
@@ -59,7 +75,7 @@ class Payments(Presentable):
     @property
     def within_budget(self) -> bool | None:
         """Whether no payment passes the budget; None if no budget was stated."""
-        return None if self.budget is None else self.largest <= self.budget
+        return None if self.overrun is None else self.overrun <= self.tolerance
 
     def owed(self, profile: Sequence[int], supply: Fraction | int) -> list[Fraction]:
         """What each bidder owes at a supply, for a type's index for each."""
@@ -68,23 +84,36 @@ class Payments(Presentable):
 
     def verdicts(self) -> Iterator[str]:
         """Truthfulness, individual rationality and the budget, in words."""
+        within = f", within {show(self.tolerance)}" if self.tolerance else ""
         if (lie := self.lie) is None:
-            yield "Truthful (BIC) at every supply."
+            yield f"Truthful (BIC) at every supply{within}."
         else:
-            owner = f" of {group_name(self.instance, lie.group)}" * (len(self.amounts) > 1)
+            owner = f" of {group_name(self.instance, lie.group)}" if len(self.amounts) > 1 else ""
+            private = self.instance.groups[lie.group].budgets is not None
             yield (
                 f"Not truthful: at supply {show(lie.supply)}, value {show(lie.value)}{owner} "
-                f"gains {show(lie.gain)} by bidding {show(lie.bid)}."
+                f"gains {show(lie.gain)} by bidding {show(lie.bid)}"
+                f"{' with at most her own budget' if private else ''}."
             )
-        yield (
-            "Individually rational at every supply."
-            if self.individually_rational
-            else "Not individually rational: a type expects a loss."
-        )
+        if self.individually_rational:
+            yield f"Individually rational at every supply{within}."
+        else:
+            yield "Not individually rational: a type expects a loss."
+        if self.overrun is not None:
+            yield self._budget_in_words(self.overrun, within)
+        if (tolerance := self.suggested_tolerance) is not None:
+            yield f"This looks like rounding. Try --tolerance {approximate(tolerance)}."
+
+    def _budget_in_words(self, overrun: Fraction, within: str) -> str:
         if self.budget is not None:
-            verdict = "holds" if self.within_budget else "does not hold"
+            verdict = f"holds{within}" if self.within_budget else "does not hold"
             largest = show(self.largest)
-            yield f"The budget of {show(self.budget)} {verdict}: the largest payment is {largest}."
+            if overrun > 0 and largest.startswith("~"):
+                largest += f", which is {show(overrun)} more"
+            return f"The budget of {show(self.budget)} {verdict}: the largest payment is {largest}."
+        if self.within_budget:
+            return f"Every budget holds{within}."
+        return f"A budget does not hold: a payment passes it by {show(overrun)}."
 
     def _blocks(self) -> Iterator[Block]:
         yield from self.verdicts()
@@ -95,9 +124,8 @@ class Payments(Presentable):
                 if len(self.amounts) > 1
                 else "Payments:"
             )
-            types = (
-                range(len(group.types)) if len(group.types) <= 8 else [0, 1, 2, 3, -4, -3, -2, -1]
-            )
+            types = list(range(len(group.types)))
+            del types[_TYPES_SHOWN // 2 : -_TYPES_SHOWN // 2]
             header = ["supply", *(f"value {shown(group.types[t])}" for t in types)]
             yield Columns(
                 header,
@@ -115,8 +143,16 @@ class Payments(Presentable):
         return f"<Payments: {'truthful' if self.truthful else 'not truthful'}>"
 
 
-def payments(instance: Instance, budget: Number | None = None) -> Payments:
-    """The Myerson payments, and whether they make the rule truthful, rational and affordable.
+def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0) -> Payments:
+    """The payments, and whether they make the rule truthful, rational and affordable.
+
+    Payments that the rule states are judged as stated. Otherwise they are Myerson's.
+
+    Args:
+        instance: a rule whose types are values.
+        budget: one for all bidders, a list with one for each group, or a mapping from groups'
+            names. Where none is given, the rule's own budgets count.
+        tolerance: gains, losses and overruns of at most this do not count.
 
     >>> payments(Instance(bidders=2, weights=[1, 1], allocation=[["1/4", "3/4"]])).revenue
     (Fraction(3, 2),)
@@ -124,35 +160,94 @@ def payments(instance: Instance, budget: Number | None = None) -> Payments:
     require_instance(instance)
     if reason := why_no_payments(instance):
         raise InputError(reason)
-    amounts, lies, rational = [], [], True
-    revenue = [Fraction(0)] * len(instance.supplies)
-    for g, group in enumerate(instance.groups):
-        values, rows = list(map(parse, group.types)), []
-        order = sorted(range(len(values)), key=values.__getitem__)
-        for k, units in enumerate(group.allocation):
-            surplus = [Fraction(0)] * len(values)
-            for low, high in pairwise(order):  # each value is indifferent to the one below
-                step = values[high] - values[low]
-                surplus[high] = surplus[low] + step * units[low]
-                if units[high] < units[low]:
-                    gain = step * (units[low] - units[high])
-                    lies.append(Lie(g, instance.supplies[k], values[low], values[high], gain))
-            rational = rational and min(surplus) >= 0
-            rows.append(tuple(v * a - u for v, a, u in zip(values, units, surplus, strict=True)))
-            revenue[k] += group.bidders * sum(map(Fraction.__mul__, group.probabilities, rows[k]))
-        amounts.append(tuple(rows))
-    lie = max(lies, key=lambda lie: lie.gain, default=None)
-    stated = None if budget is None else fields.positive(budget, "budget")
-    return Payments(instance, tuple(amounts), tuple(revenue), lie, rational, stated)
+    tolerance, budgets = fields.non_negative(tolerance, "tolerance"), _budgets(instance, budget)
+    groups = instance.groups
+    parts = [myerson(group) if group.payments is None else group.payments for group in groups]
+    paid = Ratios.join(parts)
+
+    near, far = _best_lies(instance, parts)
+    lie = next((x for x in (near, far) if x is not None and x.gain > tolerance), None)
+    loss = (paid - instance.rule * Ratios.of(v for group in groups for v in group.values)).max()
+    overruns = [
+        (x - most).max() for x, most in zip(parts, budgets, strict=True) if most is not None
+    ]
+    fault = max(loss, far.gain if far else loss, *overruns)
+    noisy = tolerance < fault <= _NOISE * paid.max()
+    distinct = {x for most in budgets for x in ([None] if most is None else most.row())}
+    return Payments(
+        instance,
+        amounts=tuple(part.matrix() for part in parts),
+        revenue=tuple(row.sum() for row in paid * instance.kinds.presence),
+        lie=lie,
+        individually_rational=loss <= tolerance,
+        budget=distinct.pop() if len(distinct) == 1 else None,
+        overrun=max(overruns, default=None),
+        tolerance=tolerance,
+        suggested_tolerance=power_of_ten(fault) if noisy else None,
+    )
+
+
+def myerson(group: Group) -> Ratios:
+    """`[supply][type]`: the largest truthful payments. Each step up in units costs its value."""
+    values = rationals(group.values)
+    order = np.argsort(values, kind="stable")
+    steps = increments(group.rule.rationals()[:, order], axis=1) * values[order]
+    return Ratios.of_rationals(from_order(steps.cumsum(axis=1), order[None]))
+
+
+def _budgets(instance: Instance, given: Budget) -> list[Ratios | None]:
+    """For each group: its one budget, its types' own, or None."""
+    groups = instance.groups
+    if isinstance(given, Mapping):
+        names = [group.name or str(g + 1) for g, group in enumerate(groups)]
+        listed = list(map(fields.record(given, "budget", (), names).get, names))
+    elif isinstance(given, list | tuple | np.ndarray):
+        listed = list(fields.items(given, "budget", len(groups), "group"))
+    else:
+        listed = [given] * len(groups)
+    found: list[Ratios | None] = []
+    for group, stated in zip(groups, listed, strict=True):
+        most = group.budget if stated is None else fields.positive(stated, "budget")
+        own = group.budgets if most is None else [most]
+        found.append(None if own is None else Ratios.of(own))
+    return found
+
+
+def _best_lies(instance: Instance, parts: Sequence[Ratios]) -> tuple[Lie | None, Lie | None]:
+    """The most profitable lie to a neighbouring value, and that to any type."""
+    near: list[Lie] = []
+    far: list[Lie] = []
+    for g, (group, paid) in enumerate(zip(instance.groups, parts, strict=True)):
+        values = rationals(group.values).tolist()
+        budgets = rationals(group.budgets or [0] * len(values)).tolist()
+        for supply, units, prices in zip(instance.supplies, group.rule, paid, strict=True):
+            terms = units.rationals().tolist(), prices.rationals().tolist()
+            offers = sorted(map(Offer, values, budgets, *terms))
+            local = _best(to_neighbours(offers), g, supply) if group.budgets is None else []
+            if local or group.budgets is not None:
+                near += local
+                far += _best(to_anyone(offers), g, supply)
+    best_near, best_far = (max(x, key=lambda lie: lie.gain, default=None) for x in (near, far))
+    return best_near, best_far
+
+
+def _best(gains: Iterator[Gain], g: int, supply: Fraction) -> list[Lie]:
+    """The largest of the gains as a lie, if there is any."""
+    if (best := max(gains, key=lambda gain: gain.amount, default=None)) is None:
+        return []
+    return [Lie(g, supply, *map(fraction, (best.own.value, best.named.value, best.amount)))]
 
 
 def why_no_payments(instance: Instance) -> str | None:
-    """Why the rule has no Myerson payments, or None if it has."""
+    """Why the rule has no payments, or None if it has."""
     if instance.joint is not None:
         return "under 'joint' a lie changes the odds too, so an interim rule does not fix payments"
-    for label in (label for group in instance.groups for label in group.types):
-        if isinstance(label, str):
-            return f"payments need types that are values, and {describe(label)} is text"
+    for group in instance.groups:
+        if group.budgets is not None:
+            if group.payments is None:
+                return "with private budgets the rule does not fix its payments; state them"
+        elif texts := [label for label in group.types if isinstance(label, str)]:
+            return f"payments need types that are values, and {describe(texts[0])} is text"
     return None
 
 

@@ -7,23 +7,24 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import combinations_with_replacement, product
 from operator import itemgetter
-from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.arrays import Exact, Floats, Indices, zeros
 from flowcheck.mechanisms.base import Mechanism, seed_of
-from flowcheck.mechanisms.deferral import NOBODY, Delivery, Draws, Handover, schedule
-from flowcheck.mechanisms.hierarchies import Hierarchy, Lottery, tiers_of
+from flowcheck.mechanisms.deferral import NOBODY, Delivery, Draws, Handover, Match, schedule
+from flowcheck.mechanisms.hierarchies import Hierarchy, Lottery, Tiers, tiers_of
 from flowcheck.model import fields
+from flowcheck.model.arrays import Floats, Indices, Rationals
+from flowcheck.model.certificate import Shares
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label, Matrix
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import counted, describe, exact, show
+from flowcheck.model.numbers import counted, describe, fraction, show
+from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import Profile, Table, check_table_size
 from flowcheck.report.layout import Block
 
@@ -37,7 +38,7 @@ class UnitRule:
         delivery: for each type in a tier, the supply at which it gets the unit; None for never.
     """
 
-    tiers: tuple[tuple[tuple[int, Label], ...], ...]
+    tiers: Tiers
     delivery: dict[tuple[int, Label], int | None]
 
 
@@ -45,16 +46,23 @@ class LotteryMechanism(Mechanism):
     """The auction of Theorems 3.3 and A.4. A batch is decomposed when it is first needed.
 
     Attributes:
-        shares: `[group][supply][type]`, as in a certificate that the checker has accepted.
+        held_shares: each group's `[supply][type]`, from a certificate that the checker accepted.
     """
 
-    def __init__(self, instance: Instance, tolerance: Fraction, shares: tuple[Matrix, ...]) -> None:
+    def __init__(self, instance: Instance, tolerance: Fraction, shares: Shares) -> None:
         super().__init__(instance, tolerance)
-        self.shares = shares
-        self._kinds = [(g, t) for g, x in enumerate(instance.groups) for t in range(len(x.types))]
-        self._offsets = np.cumsum([0, *(len(group.types) for group in instance.groups)])
+        self.held_shares = tuple(fields.ratio_matrix(part, "shares") for part in shares)
+        self._kinds = instance.kinds
+        # A type of probability zero is served first.
+        self._shares = Ratios.join(self.held_shares).where(self._kinds.weights > 0, 1)
+        self._supplies = list(map(mpq, instance.supplies))
         self._lotteries: dict[tuple[int, bool], Lottery] = {}
-        self._schedules: dict[int, tuple[Delivery, ...]] = {}
+        self._schedules: dict[int, tuple[Match, ...]] = {}
+
+    @cached_property
+    def shares(self) -> tuple[Matrix, ...]:
+        """`[group][supply][type]`: the chance of winning one unit of that batch."""
+        return tuple(part.matrix() for part in self.held_shares)
 
     def lottery(self, unit: int) -> list[Hierarchy]:
         """The hierarchies by which a unit, counted from 1, is sold, with their exact chances."""
@@ -62,14 +70,14 @@ class LotteryMechanism(Mechanism):
             last := math.ceil(self.instance.supplies[-1])
         ):
             raise InputError(f"unit: the rule covers {counted(last, 'unit')}, not {show(unit)}")
-        weights: dict[Any, Fraction] = defaultdict(Fraction)
+        weights: dict[Tiers, Fraction] = defaultdict(Fraction)
         spans = zip(self.instance.supplies, self.instance.batches, strict=True)
         for k, (supply, size) in enumerate(spans):
             # A unit that straddles a fractional supply mixes two batches.
             if (part := min(supply, Fraction(unit)) - max(supply - size, Fraction(unit - 1))) > 0:
                 lottery = self._lottery(k, exactly=True)
                 for weight, ranks in zip(lottery.weights, lottery.ranks, strict=True):
-                    weights[self._tiers(ranks)] += part * exact(weight)
+                    weights[self._tiers(ranks)] += part * fraction(weight)
         if unsold := 1 - sum(weights.values()):
             weights[()] += unsold
         return [Hierarchy(weight, tiers) for tiers, weight in weights.items()]
@@ -80,7 +88,8 @@ class LotteryMechanism(Mechanism):
             raise InputError(f"group: there are {len(self._indices)}, counted from 0")
         if (name := fields.label(label, "label")) not in self._indices[g]:
             raise InputError(f"label: {describe(name)} is no type")
-        return self._schedule(self._offsets[g] + self._indices[g][name])
+        matches = self._schedule(self._kinds.index(g, self._indices[g][name]))
+        return tuple(match.public() for match in matches)
 
     def draw(self, seed: int | None = None) -> Iterator[UnitRule]:
         """One supply-monotone hierarchical mechanism (Definition 3.2), unit by unit.
@@ -92,9 +101,7 @@ class LotteryMechanism(Mechanism):
 
     def interim(self) -> Instance:
         shares = cache(lambda k: self._lottery(k, exactly=True).shares())
-        totals = self._totals(np.arange(len(self._kinds)), shares)
-        parts = np.split(totals, self._offsets[1:-1], axis=1)
-        return self.instance.with_rules(tuple(map(tuple, part)) for part in parts)
+        return self.instance.with_rule(self._totals(np.arange(len(self._kinds)), shares))
 
     def table(self) -> Table:
         check_table_size(self.instance)
@@ -107,36 +114,35 @@ class LotteryMechanism(Mechanism):
 
     def _lottery(self, k: int, exactly: bool) -> Lottery:
         if (k, exactly) not in self._lotteries:
-            rows = [part[k] for part in self.shares]
-            self._lotteries[k, exactly] = Lottery(self.instance.groups, rows, exactly)
+            self._lotteries[k, exactly] = Lottery(self._kinds, self._shares[k], exactly)
         return self._lotteries[k, exactly]
 
-    def _schedule(self, kind: int) -> tuple[Delivery, ...]:
+    def _schedule(self, kind: int) -> tuple[Match, ...]:
         if kind not in self._schedules:
-            g, t = self._kinds[kind]
-            group = self.instance.groups[g]
-            shares = (row[t] if group.counts[t] else Fraction(1) for row in self.shares[g])
-            rule = (row[t] for row in group.allocation)
-            self._schedules[kind] = schedule(self.instance.supplies, shares, rule)
+            columns = self._shares[:, kind], self.instance.rule[:, kind]
+            shares, rule = (column.rationals().tolist() for column in columns)
+            self._schedules[kind] = schedule(self._supplies, shares, rule)
         return self._schedules[kind]
 
     def _present(self, profile: Profile) -> tuple[Indices, Indices, Indices]:
         """The kinds present, each bidder's place among them, and how many there are of each."""
-        kinds = self._offsets[self.instance.membership] + np.array(profile)
+        kinds = self._kinds.of_profile(profile)
         return np.unique(kinds, return_inverse=True, return_counts=True)
 
-    def _totals(self, kinds: Indices, chances: Callable[[int], Exact]) -> Exact:
+    def _totals(self, kinds: Indices, chances: Callable[[int], Rationals]) -> Ratios:
         """`[supply][kind]`: the expected units, given each batch's chances of winning."""
-        gains = zeros((len(self.instance.supplies), len(kinds)))
+        gains = np.zeros((len(self._supplies), len(kinds)), dtype=object)
         for i, kind in enumerate(kinds.tolist()):
             for x in self._schedule(kind):
-                gains[x.due_batch, i] += chances(x.batch)[i] * mpq(x.won[1] - x.won[0])
-        return np.frompyfunc(exact, 1, 1)(gains.cumsum(axis=0))  # type: ignore[no-any-return]
+                gains[x.due_batch, i] += chances(x.batch)[i] * (x.won[1] - x.won[0])
+        return Ratios.of_rationals(gains.cumsum(axis=0))
 
     def _expected(self, profile: Profile) -> Matrix:
         kinds, places, counts = self._present(profile)
         chances = cache(lambda k: self._lottery(k, exactly=True).chances(kinds, counts))
-        return tuple(map(tuple, self._totals(kinds, chances)[:, places]))
+        return tuple(
+            tuple(row[i] for i in places.tolist()) for row in self._totals(kinds, chances).matrix()
+        )
 
     def _handovers(self, profile: Profile, draws: Draws) -> Iterator[Handover]:
         kinds, places, counts = self._present(profile)
@@ -144,11 +150,11 @@ class LotteryMechanism(Mechanism):
         @cache
         def bounds(k: int) -> Floats:
             return np.append(
-                0, (self._lottery(k, exactly=False).chances(kinds, counts) * counts).cumsum()
+                0, (self._lottery(k, exactly=False).float_chances(kinds, counts) * counts).cumsum()
             )
 
         def winners(
-            i: int, bidders: Indices, x: Delivery
+            i: int, bidders: Indices, x: Match
         ) -> Callable[[Floats, Floats], Indices] | None:
             low, high = bounds(x.batch)[i : i + 2]
             if low == high:
@@ -166,25 +172,27 @@ class LotteryMechanism(Mechanism):
     def _draw_unit(self, unit: int, rng: np.random.Generator) -> UnitRule:
         moment = unit - Fraction(rng.random())
         lottery = self._lottery(bisect_left(self.instance.supplies, moment), exactly=False)
-        ranks = lottery.ranks[rng.choice(len(lottery.weights), p=lottery.weights)]
+        ranks = lottery.ranks[rng.choice(len(lottery.weights), p=lottery.float_weights)]
         served = np.flatnonzero(ranks).tolist()
-        delivery = {self._name(kind): self._due(self._schedule(kind), moment) for kind in served}
+        delivery = {
+            self._name(kind): self._due(self._schedule(kind), mpq(moment)) for kind in served
+        }
         return UnitRule(self._tiers(ranks), delivery)
 
-    def _due(self, deliveries: Iterable[Delivery], moment: Fraction) -> int | None:
+    def _due(self, deliveries: Iterable[Match], moment: mpq) -> int | None:
         for x in deliveries:
             if x.won[0] < moment <= x.won[1]:
                 part = (moment - x.won[0]) / (x.won[1] - x.won[0])
                 due = math.ceil(x.due[0] + part * (x.due[1] - x.due[0]))
-                return due if due <= self.units else None
+                return int(due) if due <= self.units else None
         return None
 
     def _name(self, kind: int) -> tuple[int, Label]:
-        g, t = self._kinds[kind]
+        g, t = self._kinds.locate(kind)
         return g, self.instance.groups[g].types[t]
 
-    def _tiers(self, ranks: Indices) -> tuple[tuple[tuple[int, Label], ...], ...]:
-        return tuple(tuple(map(self._name, tier)) for tier in tiers_of(ranks))
+    def _tiers(self, ranks: Indices) -> Tiers:
+        return tuple(tuple(map(self._name, tier.tolist())) for tier in tiers_of(ranks))
 
     def _blocks(self) -> Iterator[Block]:
         yield (

@@ -5,59 +5,82 @@ sets known to be tight, and peel off as much of it as leaves the rest feasible. 
 another set tight or exhausts a kind, so there is at most one more order than there are kinds.
 """
 
-import math
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from gmpy2 import mpq, mpz
 
-from flowcheck.engines.arrays import Exact, Indices, exact_array, increments, zeros
 from flowcheck.methods.border import Border
-from flowcheck.model.instance import Group
+from flowcheck.model.arrays import Indices, Wholes, from_order, wholes
+from flowcheck.model.kinds import Kinds
+from flowcheck.model.ratios import Ratios
 
 
-def peel(groups: Sequence[Group]) -> tuple[list[Any], Indices]:
-    """The orders' weights, and each kind's tier in each. A group's one row is its shares."""
-    profiles = math.prod(mpz(group.total) ** group.bidders for group in groups)
-    border = Border(groups, profiles.bit_length())
-    shares = exact_array(mpq(x) for group in groups for x in group.allocation[0])
+@dataclass(frozen=True)
+class _Rest:
+    """What is left of the lottery. Its numbers grow long, so they share one denominator.
 
-    def sellable(order: Indices) -> Exact:
-        return exact_array((x * profiles).numerator for x in border.prefixes(order))
+    Attributes:
+        chance: the weight that is left, over `denominator`.
+        sales: `[kind]`, what it must still sell, over `denominator` times `Border.whole`.
+    """
 
-    # All integers: the rest of the lottery has weight mass / whole and must sell rest / whole.
-    whole = mass = mpz(math.lcm(*(int(x.denominator) for x in shares)))
-    rest = exact_array(x.numerator for x in shares * border.presence * (profiles * whole))
-    blocks = np.zeros(len(rest), dtype=np.intp)
+    chance: int
+    sales: Wholes
+    denominator: int
+
+    def less(self, step: mpq, sales: Wholes) -> "_Rest":
+        """What is left after an order with these sales and the weight `step / denominator`."""
+        top, bottom = step.as_integer_ratio()
+        return _Rest(
+            self.chance * bottom - top, self.sales * bottom - sales * top, self.denominator * bottom
+        )
+
+
+def peel(kinds: Kinds, shares: Ratios) -> tuple[list[mpq], Indices]:
+    """The orders' weights, and `[order][kind]`, its tier."""
+    border = Border(kinds, kinds.profile_bits)
+    sales, denominator = (shares * kinds.presence * border.whole).shared()
+    rest = _Rest(mpz(denominator), wholes(map(mpz, sales.tolist())), mpz(denominator))
+    blocks = np.zeros(
+        len(kinds), dtype=np.intp
+    )  # the tight sets: each is the blocks up to some one
     weights, tiers = [], []
-    while rest.any():
-        order = border.order(rest / border.presence)
-        order = order[np.argsort(blocks[order], kind="stable")]
-        order = order[rest[order] > 0]
-        corner = zeros(len(rest))
-        corner[order] = increments(sellable(order))
-
-        step = min(mpq(mass), *(mpq(x, y) for x, y in zip(rest, corner, strict=True) if y))
-        tight = order[:0]
-        while True:  # Dinkelbach's iteration, down to the step at which a set becomes tight
-            left = rest * step.denominator - corner * step.numerator
-            left_mass = mass * step.denominator - step.numerator
-            ranked = border.order(left / border.presence)
-            bounds = sellable(ranked)
-            excess = left[ranked].cumsum() - left_mass * bounds
-            if excess[end := int(excess.argmax())] <= 0:
-                break
-            tight = ranked[: end + 1]
-            step = mpq(mass * bounds[end] - rest[tight].sum(), bounds[end] - corner[tight].sum())
+    while rest.sales.any():
+        order = border.order(rest.sales)
+        exhausted = rest.sales[order] == 0
+        order = order[np.lexsort((blocks[order], exhausted))]
+        served = from_order(np.sort(~exhausted)[::-1], order)
+        sales = from_order(-np.diff(border.absent(order)), order) * served
+        step, tight = _longest_step(border, rest, sales)
         if step:
-            weights.append(step / whole)
-            tiers.append(np.zeros(len(rest), dtype=np.intp))
-            tiers[-1][order] = np.arange(len(order), 0, -1)
-        outside = ~np.isin(np.arange(len(rest)), tight)
+            weights.append(step / rest.denominator)
+            tiers.append(from_order(np.arange(len(kinds), 0, -1), order) * served)
+        outside = ~np.isin(np.arange(len(kinds)), tight)
         blocks = np.unique(2 * blocks + outside, return_inverse=True)[1]
-        rest, mass, whole = left, left_mass, whole * step.denominator
-    if mass:
-        weights.append(mpq(mass, whole))
-        tiers.append(np.zeros(len(rest), dtype=np.intp))
+        rest = rest.less(step, sales)
+    if rest.chance:
+        weights.append(mpq(rest.chance, rest.denominator))
+        tiers.append(np.zeros(len(kinds), dtype=np.intp))
     return weights, np.array(tiers)
+
+
+def _longest_step(border: Border, rest: _Rest, sales: Wholes) -> tuple[mpq, Indices]:
+    """How much of an order can be peeled off, and the set that this makes tight, if any.
+
+    Dinkelbach's iteration: shorten the step until the most oversold set is just tight, and look
+    again.
+    """
+    used = np.flatnonzero(sales)
+    step = min(mpq(rest.chance), *map(mpq, rest.sales[used].tolist(), sales[used].tolist()))
+    tight = used[:0]
+    while True:
+        left = rest.less(step, sales)
+        order = border.order(left.sales)
+        bounds = border.whole - border.absent(order)[1:]
+        excess = left.sales[order].cumsum() - bounds * left.chance
+        if excess[end := int(excess.argmax())] <= 0:
+            return step, tight
+        tight = order[: end + 1]
+        room = rest.chance * bounds[end] - rest.sales[tight].sum()
+        step = mpq(room, bounds[end] - sales[tight].sum())

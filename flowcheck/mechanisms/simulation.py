@@ -7,17 +7,17 @@ from fractions import Fraction
 
 import numpy as np
 
-from flowcheck.engines.arrays import Floats
 from flowcheck.mechanisms.base import Mechanism, seed_of
 from flowcheck.mechanisms.deferral import NOBODY
 from flowcheck.mechanisms.incentives import at_supply
 from flowcheck.model import fields
+from flowcheck.model.arrays import Floats
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, counted, describe
 from flowcheck.model.table import Profile
-from flowcheck.report.layout import Block, Columns, Presentable, group_name, shown
+from flowcheck.report.layout import Block, Presentable, by_group, group_name, shown
 from flowcheck.runtime.progress import track
 
 MAX_BIDDERS = 10_000_000
@@ -51,22 +51,19 @@ class Simulation(Presentable):
     estimates: tuple[Estimate, ...]
 
     def _blocks(self) -> Iterator[Block]:
-        several = len(self.instance.groups) > 1
-        header = [*["group"] * several, "type", "supply", "promised", "delivered", "95% interval"]
+        header = ["group", "type", "supply", "promised", "delivered", "95% interval"]
         rows = [
             [
-                *[group_name(self.instance, x.group)] * several,
+                group_name(self.instance, x.group),
                 shown(x.type),
                 f"{x.supply}",
                 approximate(x.promised),
                 "never drawn" if x.delivered is None else f"{x.delivered:.6g}",
-                ""
-                if x.interval is None
-                else "{:.6g} to {:.6g}".format(*x.interval) + " *" * (not x.covered),
+                _interval_in_words(x),
             ]
             for x in self.estimates
         ]
-        yield Columns(header, rows)
+        yield by_group(self.instance, header, rows)
         drawn = [x for x in self.estimates if x.interval is not None]
         yield (
             f"{counted(self.runs, 'run')} with seed {self.seed}: {sum(x.covered for x in drawn)} "
@@ -75,6 +72,13 @@ class Simulation(Presentable):
 
     def __repr__(self) -> str:
         return f"<Simulation: {counted(self.runs, 'run')}>"
+
+
+def _interval_in_words(estimate: Estimate) -> str:
+    if estimate.interval is None:
+        return ""
+    low, high = estimate.interval
+    return f"{low:.6g} to {high:.6g}{'' if estimate.covered else ' *'}"
 
 
 def simulate(
@@ -94,8 +98,7 @@ def simulate(
     marks = sorted({min(math.floor(s), last) for s in instance.supplies} - {0})
     if not marks:
         raise InputError("supply: there is not one whole unit to simulate")
-    names = [(g, t) for g, group in enumerate(instance.groups) for t in range(len(group.types))]
-    offsets = np.cumsum([0, *(len(group.types) for group in instance.groups)])[instance.membership]
+    names = list(map(instance.kinds.locate, range(len(instance.kinds))))
     rng = np.random.default_rng(seed)
 
     # Bidders in one run compete, so the runs are the independent samples: with x the units that
@@ -104,7 +107,7 @@ def simulate(
     for _, profile in zip(
         track(range(runs), "simulate", "runs"), _profiles(instance, rng), strict=False
     ):
-        kinds = offsets + np.array(profile)
+        kinds = instance.kinds.of_profile(profile)
         x = _held(mechanism, profile, int(rng.integers(2**62)), marks, kinds.tolist(), len(names))
         n = np.broadcast_to(np.bincount(kinds, minlength=len(names)), x.shape)
         sums += np.array([x, n, x * x, x * n, n * n])

@@ -1,19 +1,22 @@
 """An auction given by its ex-post table, which correlated bidders need."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
+from gmpy2 import mpq
 
-from flowcheck.engines.arrays import Floats, Indices
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.deferral import Delivery, Draws, Handover, schedule
-from flowcheck.model.fields import Matrix
+from flowcheck.mechanisms.deferral import Draws, Handover, Match, schedule
+from flowcheck.model.arrays import Floats, Indices
+from flowcheck.model.fields import Matrix, Row
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted
+from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import Profile, Table
 from flowcheck.report.layout import Block
 
@@ -83,16 +86,16 @@ class TableMechanism(Mechanism):
         return self._table.units(profile)
 
     def _handovers(self, profile: Profile, draws: Draws) -> Iterator[Handover]:
-        rows, supplies = self._table.units(profile), self.instance.supplies
+        rows, supplies = self._table.units(profile), list(map(mpq, self.instance.supplies))
         gains = np.diff(np.array(rows, dtype=object), axis=0, prepend=0)
 
-        def winners(delivery: Delivery) -> Callable[[Floats, Floats], Indices]:
+        def winners(delivery: Match) -> Callable[[Floats, Floats], Indices]:
             running = gains[delivery.due_batch].cumsum()
             bounds = (running / running[-1]).astype(float)
             return lambda pick, _: bounds.searchsorted(pick, "right")
 
-        sold = (sum(row, Fraction(0)) for row in rows)
-        return draws.handovers(schedule(supplies, [Fraction(1)] * len(supplies), sold), winners)
+        sold = [mpq(sum(row)) for row in rows]
+        return draws.handovers(schedule(supplies, [mpq(1)] * len(supplies), sold), winners)
 
     def _blocks(self) -> Iterator[Block]:
         yield (
@@ -100,3 +103,37 @@ class TableMechanism(Mechanism):
             f"{counted(self.instance.supplies[-1], 'unit')}, as a table of "
             f"{counted(len(self._table.sorted_rows), 'distinct profile')}."
         )
+
+
+def cut_down(table: Table) -> Table:
+    """A table under a joint prior that gives at least its rule, made to give exactly that.
+
+    Each type is held back: at each supply it gets, in every profile, what the table had given it
+    at the earlier moment when its average reached the rule. So nothing is taken back or oversold.
+    """
+    rule, given = table.instance, TableMechanism(table, Fraction(0)).interim()
+    moments = [
+        [_reaching(own.row(), promised.row()) for own, promised in _columns(more.rule, group.rule)]
+        for more, group in zip(given.groups, rule.groups, strict=True)
+    ]
+    rows = {}
+    for profile, units in table.sorted_rows.items():
+        columns = []
+        for i, t in enumerate(profile):
+            held = [Fraction(0), *(row[i] for row in units)]
+            columns.append([held[k] + part * (held[k + 1] - held[k]) for k, part in moments[i][t]])
+        rows[profile] = tuple(zip(*columns, strict=True))
+    return Table(rule, rows)
+
+
+def _columns(first: Ratios, second: Ratios) -> Iterator[tuple[Ratios, Ratios]]:
+    return ((first[:, t], second[:, t]) for t in range(first.shape[1]))
+
+
+def _reaching(totals: Row, amounts: Row) -> list[tuple[int, Fraction]]:
+    """When rising totals first reach each amount: the batch, and the part of it that has passed."""
+    steps, found = (Fraction(0), *totals), []
+    for amount in amounts:
+        k = bisect_left(totals, amount)
+        found.append((k, (amount - steps[k]) / (steps[k + 1] - steps[k] or 1)))
+    return found

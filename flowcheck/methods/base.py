@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
-from flowcheck.model.certificate import Levels
-from flowcheck.model.fields import Matrix
+from flowcheck.model.arrays import Indices
 from flowcheck.model.instance import Instance
+from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import Table
 
 
@@ -14,14 +14,15 @@ class Finding:
     """Shares or a table that deliver the rule, or a chain that it violates.
 
     Attributes:
+        shares, levels: `[supply][kind]`, and `[kind]`.
         table: builds the ex-post rule, where the method has one.
         size: the size of the problem that the method solved, such as its nodes and arcs.
         guess: whether rounding had a part in it. If the checker rejects a guess the method goes
             on; if it rejects anything else, that is a fault.
     """
 
-    shares: tuple[Matrix, ...] | None = None
-    levels: Levels | None = None
+    shares: Ratios | None = None
+    levels: Indices | None = None
     table: Callable[[], Table] | None = None
     size: Mapping[str, int] = field(default_factory=dict)
     guess: bool = False

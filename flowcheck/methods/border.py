@@ -1,61 +1,101 @@
-"""Border's inequalities for one unit and independent groups, in rationals (Theorem A.3)."""
+"""Border's inequalities for one unit and independent groups, exactly (Theorem A.3).
+
+A set of kinds can be sold no more than the chance that some bidder is in it. If any set is
+oversold, a prefix of the *virtual order* is: by falling share times the chance that a bidder of the
+same group has no greater share. With one group that is the order of the shares.
+"""
 
 import math
-from collections.abc import Sequence
-from functools import cache
-from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.arrays import Exact, Indices, exact_array
+from flowcheck.model.arrays import Indices, Rationals, Wholes, in_order, wholes
 from flowcheck.model.chains import power_above
-from flowcheck.model.instance import Group
+from flowcheck.model.kinds import Kinds
 
 
 class Border:
-    """The chance that a set of kinds has a bidder: exact, or rounded down to so many bits.
+    """The chance that no bidder is in a set of kinds: exact, or rounded up to so many bits a group.
 
     Attributes:
-        presence: the expected number of bidders of each kind.
-        splits: where each group after the first begins among the kinds.
+        whole: the denominator of those chances.
+
+    >>> border = Border(Kinds(bidders=[2], counts=[[1, 2]]), bits=64)
+    >>> border.absent(np.array([1, 0])), border.whole
+    (array([9, 1, 0], dtype=object), 9)
     """
 
-    def __init__(self, groups: Sequence[Group], bits: int) -> None:
-        self._groups, self._bits = groups, bits
-        self._group = [g for g, group in enumerate(groups) for _ in group.counts]
-        self._counts = [count for group in groups for count in group.counts]
-        self._prior = exact_array(mpq(n, group.total) for group in groups for n in group.counts)
-        self._absent = cache(self._all_outside)
-        self.presence = self._prior * [groups[g].bidders for g in self._group]
-        self.splits = np.cumsum([len(group.counts) for group in groups])[:-1]
+    def __init__(self, kinds: Kinds, bits: int) -> None:
+        self.kinds, self._bits = kinds, bits
+        self._known: list[dict[int, int]] = [{} for _ in kinds.spans]
+        self._everyone = [self._all_outside(g, total) for g, total in enumerate(kinds.totals)]
+        self.whole = math.prod(self._everyone)
+        self._bidders = kinds.spread(kinds.bidders)
+        heads = np.maximum(kinds.weights, 1) * self._bidders
+        self._per_head: Rationals = np.fromiter((mpq(1, x) for x in heads.tolist()), dtype=object)
 
-    def _all_outside(self, g: int, outside: int) -> Any:
-        group, bits = self._groups[g], self._bits
-        if group.bidders * math.log2(group.total) <= bits:
-            return mpq(outside, group.total) ** group.bidders
-        return mpq(power_above(outside, group.total, group.bidders, bits), 1 << bits)
+    def _all_outside(self, g: int, weight: int) -> int:
+        """The group's factor of the chance, if this weight of it is outside the set."""
+        if (factor := self._known[g].get(weight)) is None:
+            bidders, total = self.kinds.bidders[g], self.kinds.totals[g]
+            if bidders * math.log2(total) <= self._bits:
+                factor = weight**bidders
+            else:
+                factor = power_above(weight, total, bidders, self._bits)
+            self._known[g][weight] = factor
+        return factor
 
-    def order(self, shares: Exact) -> Indices:
-        """The kinds by falling virtual share. If any set is oversold, a prefix of these is."""
-        if not len(self.splits):
-            return np.argsort(-shares, kind="stable")
-        virtual = []
-        for own, prior in zip(
-            np.split(shares, self.splits), np.split(self._prior, self.splits), strict=True
-        ):
-            rising = np.argsort(own, kind="stable")
-            at_most = own[rising].searchsorted(own, "right") - 1
-            virtual.append(own * prior[rising].cumsum()[at_most])
-        return np.argsort(-np.concatenate(virtual), kind="stable")
+    def order(self, sold: Wholes | Rationals, *, centred: bool = False) -> Indices:
+        """The virtual order of each row, from what all bidders of each kind are sold, in any scale.
 
-    def prefixes(self, order: Indices) -> Exact:
-        """The chance for each prefix of the order."""
-        outside = [group.total for group in self._groups]
-        absent, chances = mpq(1), []
-        for kind in order.tolist():
-            g = self._group[kind]
-            before, outside[g] = outside[g], outside[g] - self._counts[kind]
-            absent *= self._absent(g, outside[g]) / self._absent(g, before) if absent else 0
-            chances.append(1 - absent)
-        return exact_array(chances)
+        A `centred` order counts only half of a kind's own probability. It is no test, but it puts
+        two neighbours from different groups the way round that they are nearer to being tight.
+        """
+        kinds, shares = self.kinds, sold * self._per_head
+        parts: list[Indices] = [_falling(shares[..., span]) + span.start for span in kinds.spans]
+        if len(parts) == 1:
+            return parts[0]
+        order = np.concatenate(parts, axis=-1)
+        weight = 2 * kinds.from_here_on(kinds.weights, order)
+        if centred:
+            weight -= kinds.weights[order]
+        return in_order(order, _falling(in_order(shares, order) * weight))
+
+    def absent(self, order: Indices) -> Wholes:
+        """For each row's prefixes, from the empty one: the chance of no bidder, times `whole`."""
+        products, certain = self.products(order)
+        return np.where(certain == 0, products, 0)
+
+    def prefixes(self, order: Indices) -> Rationals:
+        """For each prefix of one order, from its first kind: the chance that it has a bidder."""
+        absent = self.absent(order)[1:].tolist()
+        return np.fromiter((mpq(self.whole - x, self.whole) for x in absent), dtype=object)
+
+    def products(self, order: Indices) -> tuple[Wholes, Indices]:
+        """As `absent`, with 1 for each factor that is 0; and the number of bidders behind those.
+
+        Such bidders are certain to be in the prefix, because all of their group's types are.
+        """
+        products: list[int] = []
+        certain: list[int] = []
+        group, weights = self.kinds.group.tolist(), self.kinds.weights.tolist()
+        for row in np.atleast_2d(order).tolist():
+            outside, factors = list(self.kinds.totals), self._everyone.copy()
+            products.append(product := self.whole)
+            certain.append(count := 0)
+            for kind in row:
+                g = group[kind]
+                outside[g] -= weights[kind]
+                if weights[kind] and not outside[g]:
+                    count += self.kinds.bidders[g]
+                before, factors[g] = factors[g], self._all_outside(g, outside[g]) or 1
+                products.append(product := product // before * factors[g])
+                certain.append(count)
+        shape = (*order.shape[:-1], -1)
+        return wholes(products).reshape(shape), np.array(certain).reshape(shape)
+
+
+def _falling(values: Rationals) -> Indices:
+    """The order of each row, from its largest value. Ties keep their order."""
+    return np.argsort(-values, axis=-1, kind="stable")

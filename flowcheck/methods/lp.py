@@ -14,8 +14,9 @@ from gmpy2 import mpq
 from flowcheck.engines.lp import Glop, Program, Row
 from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
+from flowcheck.model.arrays import total
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import exact
+from flowcheck.model.ratios import Ratios
 
 MAX_VARIABLES = 50_000
 MAX_COEFFICIENTS = 2_000_000
@@ -35,24 +36,24 @@ def _solve(instance: Instance) -> Iterator[Finding]:
     # last supply is the unit, so every bound is at most 1.
     gained = np.arange(supplies * count * bidders).reshape(supplies, count, bidders)
     arrived = profiles.sizes.cumsum()
-    scale = mpq(arrived[-1] * profiles.total)
+    scale = total(profiles.sizes) * profiles.total
 
     promises, cells = [], []
     for i, kinds in enumerate(profiles.kinds.T):
         for kind in np.unique(kinds):
             holding = kinds == kind
-            mass = profiles.masses[holding].sum()
+            mass = total(profiles.masses[holding])
             for k in range(supplies):
                 promises.append(
-                    Row(gained[k, holding, i], 1, mass * profiles.gains[k, kind] / scale)
+                    Row(gained[k, holding, i], 1, mpq(mass * profiles.gains[k, kind], scale))
                 )
                 cells.append((k, kind))
     program = Program([1] * gained.size, Glop)
     program.add(promises)
     program.add(
         [
-            Row(gained[: k + 1, p].ravel(), 1, mass * arrived[k] / scale)
-            for p, mass in enumerate(profiles.masses)
+            Row(gained[: k + 1, p].ravel(), 1, mpq(mass * arrived[k], scale))
+            for p, mass in enumerate(profiles.masses.tolist())
             for k in range(supplies)
         ]
     )
@@ -60,8 +61,9 @@ def _solve(instance: Instance) -> Iterator[Finding]:
 
     size = {"variables": gained.size, "rows": len(solution.rows)}
     if solution.values.sum() == sum(row.bound for row in promises):
-        given = np.frompyfunc(exact, 1, 1)(solution.values[gained] * scale)
-        yield profiles.delivery(given, size)
+        # The matrix is that of a flow, so a vertex is whole in the scale of the profiles.
+        given = Ratios.of_rationals(solution.values[gained]) * scale
+        yield profiles.delivery(given.over(1), size)
     else:
         # A promise priced below 1 competes for scarce units. Those of equal bidders are united:
         # the union of minimum cuts is one.

@@ -8,15 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flowcheck.engines.arrays import zeros
-from flowcheck.engines.flow import SOURCE, Network, route
+from flowcheck.engines.flow import SOURCE, Arcs, Network, route
 from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
+from flowcheck.model.arrays import total, zeros
 from flowcheck.model.chains import power_bits
 from flowcheck.model.instance import Instance
 
 MAX_ARCS = 10_000_000
 MAX_PRIOR_BITS = 4_000
+_ARC_BITS = 200  # an arc of a longer number costs as much as several: more memory, and more solves
 
 
 def arcs(instance: Instance) -> float:
@@ -29,19 +30,10 @@ def arcs(instance: Instance) -> float:
     return profiles * (len(instance.supplies) * (seats + 2) - 1)
 
 
-def fits(instance: Instance, most: int) -> bool:
-    """Whether the network is within the limits, and has at most so many arcs."""
-    return _weight(instance) <= min(most, MAX_ARCS) and power_bits(instance) <= MAX_PRIOR_BITS
-
-
-def _weight(instance: Instance) -> float:
-    # An arc of a long number costs as much as several: more memory, and more solves.
-    return arcs(instance) * max(1, power_bits(instance) / 200)
-
-
 def _admit(instance: Instance) -> None:
     refuse_if_over("maxflow", arcs(instance), MAX_ARCS, "arcs", instance)
-    refuse_if_over("maxflow", _weight(instance), MAX_ARCS, "arcs' worth of 200 bits", instance)
+    weight = arcs(instance) * max(1, power_bits(instance) / _ARC_BITS)
+    refuse_if_over("maxflow", weight, MAX_ARCS, f"arcs' worth of {_ARC_BITS} bits", instance)
     if instance.joint is None:
         bits = power_bits(instance)
         refuse_if_over("maxflow", bits, MAX_PRIOR_BITS, "bits for a probability", instance)
@@ -54,12 +46,12 @@ def _solve(instance: Instance) -> Iterator[Finding]:
     kinds = 1 + np.arange(due.size).reshape(due.shape)
     stores = 1 + due.size + np.arange(supplies * count).reshape(supplies, count)
     profile, seat = np.nonzero(profiles.copies)
-    endless = due.sum()
+    endless = total(due)
     network = Network.join(
         [
-            (stores[:, profile], kinds[:, profiles.kinds[profile, seat]], endless),
-            (stores[:-1], stores[1:], endless),
-            (SOURCE, stores, np.multiply.outer(profiles.sizes, profiles.masses)),
+            Arcs(stores[:, profile], kinds[:, profiles.kinds[profile, seat]], endless),
+            Arcs(stores[:-1], stores[1:], endless),
+            Arcs(SOURCE, stores, np.multiply.outer(profiles.sizes, profiles.masses)),
         ],
         demands=np.concatenate([zeros(1), due.ravel(), zeros(stores.size)]),
     )

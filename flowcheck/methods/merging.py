@@ -4,16 +4,23 @@ Types of probability zero are left out. Types with equal rules, groups that are 
 along which the rule is a straight line are merged: averaging an auction over them gives an auction.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import replace
-from fractions import Fraction
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import wraps
 from typing import TypeAlias
 
+import numpy as np
+
 from flowcheck.methods.base import Finding
-from flowcheck.model.instance import Group, Instance
+from flowcheck.model.arrays import Indices
+from flowcheck.model.group import Group
+from flowcheck.model.instance import Instance
+from flowcheck.model.kinds import Kinds
+from flowcheck.model.ratios import Ratios
 
 Solve: TypeAlias = Callable[[Instance], Iterator[Finding]]
+LEFT_OUT = -1
 
 
 def merged(solve: Solve) -> Solve:
@@ -27,93 +34,80 @@ def merged(solve: Solve) -> Solve:
     return solve_merged
 
 
-def are_alike(groups: Sequence[Group]) -> bool:
-    """Whether all groups have the same prior over the same rules, whatever their labels."""
-    return len(groups) == 1 or len({_signature(group) for group in groups}) == 1
+@dataclass(frozen=True)
+class MergedKinds:
+    """The kinds that are left when those with equal columns, and then alike groups, are one.
+
+    Attributes:
+        sources: `[merged kind]`, one of the original kinds that it stands for.
+        places: `[original kind]`, its merged kind, or LEFT_OUT if it has probability zero.
+    """
+
+    kinds: Kinds
+    sources: Indices
+    places: Indices
+
+
+def merge_kinds(kinds: Kinds, columns: Ratios) -> MergedKinds:
+    """Merge by the columns of a `[row][kind]` array."""
+    names: dict[tuple[int, ...], int] = {}
+    column = [names.setdefault(x, len(names)) for x in map(tuple, columns.names().T.tolist())]
+    weights = kinds.weights.tolist()
+    bidders: list[int] = []
+    counts: list[Sequence[int]] = []
+    sources: list[int] = []
+    places: list[int] = []
+    known: dict[frozenset[tuple[int, int]], tuple[int, dict[int, int]]] = {}
+    for span, size in zip(kinds.spans, kinds.bidders, strict=True):
+        likely = [kind for kind in range(span.start, span.stop) if weights[kind]]
+        prior = _prior_over_columns([(column[kind], weights[kind]) for kind in likely])
+        if (signature := frozenset(prior.items())) not in known:
+            known[signature] = len(bidders), {x: len(sources) + t for t, x in enumerate(prior)}
+            source = {column[kind]: kind for kind in likely}
+            sources += map(source.__getitem__, prior)
+            bidders.append(0)
+            counts.append(list(prior.values()))
+        g, place = known[signature]
+        bidders[g] += size
+        pairs = zip(column[span], weights[span], strict=True)
+        places += (place[x] if weight else LEFT_OUT for x, weight in pairs)
+    return MergedKinds(Kinds(bidders, counts), np.array(sources), np.array(places))
+
+
+def _prior_over_columns(types: Sequence[tuple[int, int]]) -> dict[int, int]:
+    """The smallest whole weight of each column, from each type's column and weight."""
+    prior: dict[int, int] = {}
+    for column, weight in types:
+        prior[column] = prior.get(column, 0) + weight
+    common = math.gcd(*prior.values())
+    return {column: weight // common for column, weight in prior.items()}
 
 
 class _Merger:
     def __init__(self, instance: Instance) -> None:
-        parts: list[Group] = []
-        known: dict[Hashable, tuple[int, dict[Hashable, int]]] = {}
-        # For each original group: its merged group, and each type's merged type or -1.
-        self.places: list[tuple[int, list[int]]] = []
-        for group in instance.groups:
-            signature = _signature(group) if len(instance.groups) > 1 else None
-            columns = _columns(group)
-            if signature in known:
-                g, index = known[signature]
-                parts[g] = replace(parts[g], bidders=parts[g].bidders + group.bidders)
-            else:
-                part, index = _merge_types(group, columns)
-                known[signature] = (g := len(parts)), index
-                parts.append(part)
-            pairs = zip(columns, group.counts, strict=True)
-            self.places.append((g, [index[column] if count else -1 for column, count in pairs]))
-
-        self.kept = _corners(parts, instance.supplies)
-        self.instance = instance.replace(groups=tuple(parts))
-        if len(self.kept) < len(instance.supplies):
-            self.instance = self.instance.with_rules(
-                tuple(part.allocation[k] for k in self.kept) for part in parts
-            ).replace(supplies=tuple(instance.supplies[k] for k in self.kept))
+        merger = merge_kinds(instance.kinds, instance.rule)
+        kinds, rule = merger.kinds, instance.rule[:, merger.sources]
+        self._places, self._kept = merger.places, _corners(rule, Ratios.of(instance.batches))
+        parts = zip(
+            kinds.bidders, kinds.split(kinds.weights), kinds.split(rule[self._kept]), strict=True
+        )
+        self.instance = instance.replace(
+            groups=tuple(Group(n, tuple(range(len(x))), Ratios(x), own) for n, x, own in parts),
+            supplies=tuple(instance.supplies[k] for k in self._kept),
+        )
 
     def invert(self, finding: Finding) -> Finding:
+        likely = self._places != LEFT_OUT
         if finding.levels is not None:
-            level = [0, *(k + 1 for k in self.kept)]
-            chains = [[*(level[k] for k in chain), 0] for chain in finding.levels]
-            levels = tuple(tuple(chains[g][t] for t in types) for g, types in self.places)
-            return replace(finding, levels=levels)
+            levels = np.append(0, self._kept + 1)[finding.levels[self._places]]
+            return replace(finding, levels=levels * likely)
         assert finding.shares is not None
-        spans = [k - before for before, k in zip([-1, *self.kept], self.kept, strict=False)]
-        shares = []
-        for g, types in self.places:
-            # A type of probability zero is served first, with share 1.
-            padded = ([*row, Fraction(1)] for row in finding.shares[g])
-            rows = (tuple(map(row.__getitem__, types)) for row in padded)
-            shares.append(tuple(row for row, n in zip(rows, spans, strict=True) for _ in range(n)))
-        return replace(finding, shares=tuple(shares))
+        batches = np.repeat(np.arange(len(self._kept)), np.diff(self._kept, prepend=-1))
+        # A type of probability zero is served first, with share 1.
+        return replace(finding, shares=finding.shares[batches][:, self._places].where(likely, 1))
 
 
-def _columns(group: Group) -> list[Hashable]:
-    # Pairs of ints hash many times faster than Fractions.
-    return list(
-        zip(*(map(Fraction.as_integer_ratio, row) for row in group.allocation), strict=True)
-    )
-
-
-def _signature(group: Group) -> Hashable:
-    part, index = _merge_types(group, _columns(group))
-    return frozenset(zip(index, part.counts, strict=True))
-
-
-def _merge_types(group: Group, columns: list[Hashable]) -> tuple[Group, dict[Hashable, int]]:
-    index: dict[Hashable, int] = {}
-    kept: list[int] = []
-    counts: list[int] = []
-    for t, (column, count) in enumerate(zip(columns, group.counts, strict=True)):
-        if count:
-            if (place := index.setdefault(column, len(kept))) == len(kept):
-                kept.append(t)
-                counts.append(count)
-            else:
-                counts[place] += count
-    if len(kept) == len(columns):
-        return group, index
-    types = tuple(group.types[t] for t in kept)
-    rule = tuple(tuple(row[t] for t in kept) for row in group.allocation)
-    return Group(group.bidders, types, tuple(map(Fraction, counts)), rule), index
-
-
-def _corners(groups: Sequence[Group], supplies: Sequence[Fraction]) -> list[int]:
-    """The supplies at which some type's rule bends, and the last."""
-    zero = Fraction(0)
-    at = (zero, *supplies)
-    rules = [((zero,) * len(group.types), *group.allocation) for group in groups]
-
-    def bends(k: int) -> bool:
-        ratio = (at[k + 1] - at[k]) / (at[k] - at[k - 1])
-        triples = (x for rule in rules for x in zip(*rule[k - 1 : k + 2], strict=True))
-        return any(after - now != ratio * (now - before) for before, now, after in triples)
-
-    return [k - 1 for k in range(1, len(at)) if k == len(supplies) or bends(k)]
+def _corners(rule: Ratios, sizes: Ratios) -> Indices:
+    """The supplies at which some kind's rule bends, and the last."""
+    slopes = rule.increments() / sizes[:, None]
+    return np.flatnonzero(np.append(slopes[:-1].differs(slopes[1:]).any(axis=1), True))

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowcheck.engines.arrays import exact_array
 from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
+from flowcheck.model.arrays import total, wholes
 from flowcheck.model.instance import Instance
 
 if TYPE_CHECKING:
@@ -29,8 +29,8 @@ class SixLayers:
     def __init__(self, instance: Instance) -> None:
         self.profiles = profiles = Profiles(instance, ordered=True)
         self.scale = profiles.total * profiles.unit
-        self.full = profiles.sizes.sum() * profiles.total
-        self.unsold = self.full - (profiles.gains * profiles.presence).sum()
+        self.full = total(profiles.sizes) * profiles.total
+        self.unsold = self.full - total(profiles.gains * profiles.presence)
         labels = [label for group in instance.groups for label in group.types]
         bids = [tuple(labels[kind] for kind in row) for row in profiles.kinds]
         seats = sorted({seat for row in profiles.kinds.tolist() for seat in enumerate(row)})
@@ -72,8 +72,8 @@ class SixLayers:
         ]
         for layer, nodes in enumerate(layers, 1):
             graph.add_nodes_from(nodes, layer=layer)
-        sizes = [group.bidders for group in profiles.instance.groups for _ in group.types]
-        due = profiles.gains * (profiles.presence // exact_array(sizes))
+        kinds = profiles.instance.kinds
+        due = profiles.gains * (profiles.presence // kinds.spread(kinds.bidders))
         for k in range(last):
             graph.add_edge("source", ("source", k + 1))
             for p, store in enumerate(self.stores[k]):
@@ -118,7 +118,7 @@ def _solve(instance: Instance) -> Iterator[Finding]:
                 starved[k, kind] |= graph.nodes[node]["side"] == "sink"
         yield profiles.violation(starved, size)
     else:
-        given = exact_array(
+        given = wholes(
             graph[store][nodes[seat]]["flow"]
             for stores, nodes in zip(network.stores, network.bidders, strict=True)
             for store, kinds in zip(stores, profiles.kinds.tolist(), strict=True)

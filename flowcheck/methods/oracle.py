@@ -9,25 +9,24 @@ and an anchor, and winning more than the anchor has a small price, so cuts move 
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.arrays import Exact, Indices, exact_array, increments
 from flowcheck.engines.lp import Highs, Program, Row, Solution
 from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.border import Border
 from flowcheck.methods.merging import merged
 from flowcheck.methods.sketch import Sketch
 from flowcheck.model import limits
-from flowcheck.model.certificate import Levels
+from flowcheck.model.arrays import Indices, Rationals, increments, rationals
 from flowcheck.model.chains import available, power_bits, promised
 from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import exact
+from flowcheck.model.ratios import Ratios
 
 MAX_ENTRIES = 100_000
+_FIRST_BITS = 1200  # enough to be exact for a hundred bidders with ordinary weights
 _STRAYING_PRICE = mpq(1, 64)
 _CUTS_PER_BATCH = 3
 _FIRST_CUTS = 12  # for each batch, evenly spread over the guessed order
@@ -38,13 +37,14 @@ def _admit(instance: Instance) -> None:
     if instance.joint is not None:
         raise UndecidedError("oracle needs independent bidders; under 'joint', use maxflow")
     if (entries := instance.entries) > MAX_ENTRIES:
-        advice = "; use succinct" if len(instance.groups) == 1 else ""
-        raise LimitError(f"{entries:,} entries are past oracle's limit of {MAX_ENTRIES:,}{advice}")
+        raise LimitError(
+            f"{entries:,} entries are past oracle's limit of {MAX_ENTRIES:,}; use succinct"
+        )
 
 
-@merged
-def _solve(instance: Instance) -> Iterator[Finding]:
-    bits = 1200
+def cutting_planes(instance: Instance) -> Iterator[Finding]:
+    """Findings about a merged instance, with ever less rounding of the chances of sets."""
+    bits = _FIRST_BITS
     while bits <= limits.NUMBER_BITS // 2:
         yield _CuttingPlanes(instance, bits).decide()
         bits *= 4
@@ -54,29 +54,28 @@ class _CuttingPlanes:
     """The LP, with probabilities rounded to so many bits. The last supply is the unit."""
 
     def __init__(self, instance: Instance, bits: int) -> None:
-        self.instance, self.bits, self.border = instance, bits, Border(instance.groups, bits)
-        last = mpq(instance.supplies[-1])
-        self.sizes = exact_array(mpq(size) / last for size in instance.batches)
-        rule = np.hstack([np.array(group.allocation, dtype=object) for group in instance.groups])
-        self.due = increments(np.frompyfunc(mpq, 1, 1)(rule)) * self.border.presence / last
-        variables = np.arange(4 * rule.size).reshape(4, *rule.shape)
+        self.instance, self.bits, self.border = instance, bits, Border(instance.kinds, bits)
+        last = instance.supplies[-1]
+        sizes = Ratios.of(instance.batches) / last
+        self.sizes, self.certain = sizes.rationals(), sizes[:, None] * instance.kinds.presence
+        self.due = (instance.rule.increments() * instance.kinds.presence / last).rationals()
+        variables = np.arange(4 * self.due.size).reshape(4, *self.due.shape)
         self.won, self.kept, self.short, self.strayed = variables
 
     def decide(self) -> Finding:
         solution = self._minimise([*self._promises(), *self._warm_start()], _STRAYING_PRICE)
         if solution.values[self.short].any():  # only without that price is a shortfall a proof
-            solution = self._minimise(solution.rows, 0)
+            solution = self._minimise(solution.rows, mpq(0))
         size = {"variables": len(solution.values), "rows": len(solution.rows)}
         if solution.values[self.short].any():
             rounded = power_bits(self.instance) > self.bits
             return Finding(levels=self._chain(solution), size=size, guess=rounded)
-        shares = solution.values[self.won] / self.border.presence / self.sizes[:, None]
-        parts = np.split(shares, self.border.splits, axis=1)
-        return Finding(tuple(tuple(tuple(map(exact, row)) for row in x) for x in parts), size=size)
+        shares = Ratios.of_rationals(solution.values[self.won] / self.certain.rationals())
+        return Finding(shares=shares, size=size)
 
-    def _minimise(self, rows: list[Row], straying_price: Any) -> Solution:
-        costs = np.repeat([mpq(0), mpq(0), mpq(1), mpq(straying_price)], self.due.size)
-        program = Program(-costs, Highs)
+    def _minimise(self, rows: list[Row], straying_price: mpq) -> Solution:
+        gains = rationals([0, 0, -1, -straying_price])  # of what is won, kept, short and strayed
+        program = Program(gains.repeat(self.due.size), Highs)
         program.add(rows)
         return program.solve(self._separate)
 
@@ -85,29 +84,30 @@ class _CuttingPlanes:
         for cell, amount in np.ndenumerate(self.due):
             k, kind = cell
             columns = [self.kept[cell], self.won[cell], self.short[cell]]
-            columns += [self.kept[k - 1, kind]] if k else []
+            if k:
+                columns.append(self.kept[k - 1, kind])
             yield Row(np.array(columns), _SIGNS[: len(columns)], -amount)
 
     def _warm_start(self) -> Iterator[Row]:
-        for k, shares in enumerate(Sketch(self.instance).steady_shares()):
-            order = self.border.order(shares)
+        sketch = Sketch(self.instance)
+        for k, order in enumerate(sketch.border.order(sketch.steady_shares())):
             sellable = self.sizes[k] * self.border.prefixes(order)
             for kind, anchor in zip(order, increments(sellable), strict=True):
                 yield Row(np.array([self.won[k, kind], self.strayed[k, kind]]), _SIGNS[:2], anchor)
             for end in range(len(order), 0, -(len(order) // _FIRST_CUTS + 1)):
                 yield self._cut(k, order[:end], sellable[end - 1])
 
-    def _cut(self, k: int, kinds: Indices, sellable: Any) -> Row:
+    def _cut(self, k: int, kinds: Indices, sellable: mpq) -> Row:
         return Row(self.won[k, np.sort(kinds)], 1, sellable)
 
-    def _separate(self, point: Exact, amount: Any) -> list[Row]:
+    def _separate(self, point: Rationals, amount: mpq) -> list[Row]:
         """For each batch, the prefixes of the virtual order at which it is most oversold."""
         if point[self.short].sum() > amount:  # more cuts cannot mend a shortfall
             return []
         cuts = []
         for k, size in enumerate(self.sizes):
             won = np.maximum(point[self.won[k]], 0)
-            order = self.border.order(won / self.border.presence)
+            order = self.border.order(won)
             sellable = size * self.border.prefixes(order)
             excess = won[order].cumsum() - sellable
             before, after = np.append(0, excess[:-1]), np.append(excess[1:], 0)
@@ -116,18 +116,14 @@ class _CuttingPlanes:
                 cuts.append(self._cut(k, order[: end + 1], sellable[end]))
         return cuts
 
-    def _chain(self, solution: Solution) -> Levels:
+    def _chain(self, solution: Solution) -> Indices:
         """The promises' prices fall with supply. Their level sets are violated on average."""
         prices = solution.duals[: self.due.size].reshape(self.due.shape)
-
-        def level_set(height: Any) -> Levels:
-            parts = np.split((prices >= height).sum(axis=0), self.border.splits)
-            return tuple(tuple(part.tolist()) for part in parts)
-
+        chains: list[Indices] = [(prices >= x).sum(axis=0) for x in sorted({*prices[prices > 0]})]
         return max(
-            map(level_set, sorted(set(prices.flat) - {0})),
+            chains,
             key=lambda x: promised(self.instance, x) - available(self.instance, x, self.bits),
         )
 
 
-METHOD = Method("oracle", _solve, _admit, explicit=False)
+METHOD = Method("oracle", merged(cutting_planes), _admit, explicit=False)

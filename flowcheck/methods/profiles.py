@@ -1,7 +1,7 @@
 """The profiles that the explicit methods enumerate, and what a flow over them amounts to.
 
-A *kind* is one type of one group, numbered across the groups. Amounts of units are integers: the
-expected units, times the profiles' total mass, times `unit`.
+Amounts of units are whole numbers: the expected units, times the profiles' total mass, times
+`unit`.
 """
 
 import math
@@ -12,20 +12,12 @@ from itertools import chain, combinations, combinations_with_replacement, produc
 
 import numpy as np
 
-from flowcheck.engines.arrays import (
-    Exact,
-    Indices,
-    Mask,
-    exact_array,
-    increments,
-    sums_by,
-    zeros,
-)
 from flowcheck.methods.base import Finding
+from flowcheck.model import fields
+from flowcheck.model.arrays import Indices, Mask, Wholes, increments, sums_by, total, wholes, zeros
 from flowcheck.model.errors import LimitError
-from flowcheck.model.fields import Matrix
 from flowcheck.model.instance import Group, Instance
-from flowcheck.model.numbers import numerators
+from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import MAX_CELLS, Profile, Table
 
 
@@ -43,47 +35,45 @@ class Profiles:
 
     def __init__(self, instance: Instance, *, ordered: bool) -> None:
         self.instance = instance
-        self.offsets = np.cumsum([0, *(len(group.types) for group in instance.groups)])
         if instance.joint is not None:
-            self.kinds = np.array(instance.joint.profiles) + self.offsets[:-1]
-            self.copies, self.masses = np.ones_like(self.kinds), exact_array(instance.joint.counts)
+            self.kinds = np.array(instance.joint.profiles) + instance.kinds.starts
+            self.copies, self.masses = np.ones_like(self.kinds), wholes(instance.joint.counts)
         else:
             self._enumerate(ordered)
-        self.total: int = self.masses.sum()
-        rows = zip(*(group.allocation for group in instance.groups), strict=True)
-        entries = [*instance.batches, *chain.from_iterable(chain.from_iterable(rows))]
-        tops, self.unit = numerators(entries, "allocation")
-        self.sizes, rule = np.split(exact_array(tops), [len(instance.supplies)])
-        self.gains = increments(rule.reshape(len(self.sizes), -1))
-        self.presence = self._by_kind(self.masses[:, None] * self.copies.astype(object))
+        self.total = total(self.masses)
+        batches = Ratios.of(instance.batches)
+        self.unit = fields.denominator(
+            Ratios.join([batches, instance.rule.reshape(-1)]), "allocation"
+        )
+        self.sizes, self.gains = batches.over(self.unit), increments(instance.rule.over(self.unit))
+        self.presence = self._by_kind(self.masses[:, None] * wholes(self.copies))
 
     def _enumerate(self, ordered: bool) -> None:
         parts = [(_tuples if ordered else _multisets)(group) for group in self.instance.groups]
-        kinds, copies, self.masses = [], [], exact_array([1])
+        kinds, copies, self.masses = [], [], wholes([1])
         for _, _, masses in parts:
             self.masses = np.multiply.outer(self.masses, masses).ravel()
         place, stride = np.arange(len(self.masses)), len(self.masses)
-        for (types, counts, masses), offset in zip(parts, self.offsets, strict=False):
+        for (types, counts, masses), offset in zip(parts, self.instance.kinds.starts, strict=True):
             stride //= len(masses)
             kinds.append(types[place // stride % len(masses)] + offset)
             copies.append(counts[place // stride % len(masses)])
         self.kinds, self.copies = np.hstack(kinds), np.hstack(copies)
 
-    def _by_kind(self, amounts: Exact) -> Exact:
-        return sums_by(self.kinds.ravel(), amounts.ravel(), self.offsets[-1])
+    def _by_kind(self, amounts: Wholes) -> Wholes:
+        return sums_by(self.kinds.ravel(), amounts.ravel(), len(self.instance.kinds))
 
     def violation(self, starved: Mask, size: Mapping[str, int]) -> Finding:
         """The chain of a minimum cut, from the `[supply][kind]` cells on the sink's side."""
         levels = (starved * np.arange(1, len(starved) + 1)[:, None]).max(axis=0)
-        chains = np.split(levels, self.offsets[1:-1])
-        return Finding(levels=tuple(tuple(part.tolist()) for part in chains), size=size)
+        return Finding(levels=levels, size=size)
 
-    def delivery(self, given: Exact, size: Mapping[str, int]) -> Finding:
+    def delivery(self, given: Wholes, size: Mapping[str, int]) -> Finding:
         """The shares and the table of a full flow: `[supply][profile][seat]` increments."""
         shares = None if self.instance.joint is not None else self._shares(given)
         return Finding(shares=shares, table=lambda: self._table(given), size=size)
 
-    def _shares(self, given: Exact) -> tuple[Matrix, ...]:
+    def _shares(self, given: Wholes) -> Ratios:
         """Trace each unit to a batch, the latest that it can have come from."""
         waiting, rows = zeros(self.kinds.shape), []
         for size, due in zip(self.sizes[::-1], given[::-1], strict=True):
@@ -91,27 +81,27 @@ class Profiles:
             filled = np.minimum(waiting.cumsum(axis=1), (size * self.masses)[:, None])
             taken = increments(filled, axis=1)
             waiting -= taken
-            pairs = zip(self._by_kind(taken), size * self.presence, strict=True)
-            rows.append([Fraction(won, sure) if sure else Fraction(1) for won, sure in pairs])
-        spans = zip(self.offsets, self.offsets[1:], strict=False)
-        return tuple(tuple(tuple(row[a:b]) for row in reversed(rows)) for a, b in spans)
+            rows.append(self._by_kind(taken))
+        certain = np.multiply.outer(self.sizes, self.presence)  # what a share of 1 wins
+        # A type of probability zero is served first, with share 1.
+        return Ratios(np.array(rows[::-1]), np.maximum(certain, 1)).where(certain > 0, 1)
 
-    def _table(self, given: Exact) -> Table:
+    def _table(self, given: Wholes) -> Table:
         """Average the flow over bidders of one kind, and over the orders of each profile."""
         if len(given) * len(self.masses) * self.instance.bidders > MAX_CELLS:
             raise LimitError(f"the table is past the limit of {MAX_CELLS:,} cells")
-        types = np.concatenate([np.arange(len(group.types)) for group in self.instance.groups])
+        index = self.instance.kinds
         orders: dict[Profile, list[int]] = defaultdict(list)
         for p in np.flatnonzero(self.masses).tolist():
             orders[tuple(sorted(self.kinds[p].repeat(self.copies[p]).tolist()))].append(p)
         totals, rows = given.cumsum(axis=0), {}
         for bidders, alike in orders.items():
             held, kinds = totals[:, alike], self.kinds[alike]
-            whole, units = self.masses[alike].sum() * self.unit, {}
+            whole, units = total(self.masses[alike]) * self.unit, {}
             for kind in set(bidders):
                 heads = bidders.count(kind) * whole
                 units[kind] = [Fraction(x, heads) for x in held[:, kinds == kind].sum(axis=1)]
-            profile = tuple(types[list(bidders)].tolist())
+            profile = tuple(index.locate(kind)[1] for kind in bidders)
             rows[profile] = tuple(zip(*(units[kind] for kind in bidders), strict=True))
         return Table(self.instance, rows)
 
@@ -136,7 +126,7 @@ def refuse_if_over(method: str, size: float, limit: int, what: str, instance: In
     if instance.joint is not None:
         advice = "list fewer profiles" if method == "maxflow" else "use maxflow"
     else:
-        advice = "use succinct" if len(instance.groups) == 1 else "use oracle"
+        advice = "use succinct"
     amount = f"{size:,.0f}" if size < 1e12 else f"{size:.0e}" if size < math.inf else "over 1e300"
     raise LimitError(f"{method} would need {amount} {what}, past its limit of {limit:,}; {advice}")
 
@@ -145,13 +135,13 @@ def _stack(rows: Iterable[tuple[int, ...]], width: int) -> Indices:
     return np.fromiter(chain.from_iterable(rows), dtype=np.intp).reshape(-1, width)
 
 
-def _tuples(group: Group) -> tuple[Indices, Indices, Exact]:
+def _tuples(group: Group) -> tuple[Indices, Indices, Wholes]:
     types = _stack(product(range(len(group.types)), repeat=group.bidders), group.bidders)
-    return types, np.ones_like(types), exact_array(group.counts)[types].prod(axis=1)
+    return types, np.ones_like(types), wholes(group.counts)[types].prod(axis=1)
 
 
-def _multisets(group: Group) -> tuple[Indices, Indices, Exact]:
-    likely = np.flatnonzero(exact_array(group.counts))
+def _multisets(group: Group) -> tuple[Indices, Indices, Wholes]:
+    likely = np.flatnonzero(wholes(group.counts))
     n, m = group.bidders, len(likely)
     if n <= m:  # a seat for each bidder; equal bidders share the last of their seats
         types = _stack(combinations_with_replacement(range(m), n), n)
@@ -164,5 +154,5 @@ def _multisets(group: Group) -> tuple[Indices, Indices, Exact]:
         copies = np.diff(bars, axis=1) - 1
         types = np.broadcast_to(np.arange(m), copies.shape)
     ways = np.frompyfunc(math.comb, 2, 1)(copies.cumsum(axis=1), copies)
-    chances = exact_array(group.counts)[likely[types]] ** copies.astype(object)
+    chances = wholes(group.counts)[likely[types]] ** wholes(copies)
     return likely[types], copies, (ways * chances).prod(axis=1)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
-from typing import TypeAlias
+from functools import cached_property
+from typing import TypeAlias, overload
 
-from flowcheck.model.fields import Matrix
+from flowcheck.model.ratios import Matrix, Ratios
 
 Levels: TypeAlias = tuple[tuple[int, ...], ...]
 
@@ -30,6 +31,23 @@ class Entry:
     type: int
 
 
+Shares: TypeAlias = tuple[Matrix | Ratios, ...]
+
+
+class _SharesField:
+    """A field that keeps each group's shares as they are given, and is read as Fractions."""
+
+    @overload
+    def __get__(self, owner: None, cls: type) -> None: ...
+    @overload
+    def __get__(self, owner: "Certificate", cls: type) -> tuple[Matrix, ...] | None: ...
+    def __get__(self, owner: "Certificate | None", cls: type) -> tuple[Matrix, ...] | None:
+        return None if owner is None else owner._fractions
+
+    def __set__(self, owner: "Certificate", shares: Shares | None) -> None:
+        vars(owner)["_shares"] = shares
+
+
 @dataclass(frozen=True, repr=False)
 class Certificate:
     """A verdict at a tolerance, with one kind of evidence.
@@ -43,13 +61,26 @@ class Certificate:
 
     verdict: Verdict
     tolerance: Fraction = Fraction(0)
-    shares: tuple[Matrix, ...] | None = None
+    shares: _SharesField = _SharesField()
     table: tuple[Matrix, ...] | None = None
     levels: Levels | None = None
     entry: Entry | None = None
 
+    @property
+    def held_shares(self) -> Shares | None:
+        """The shares, without making a Fraction of each."""
+        shares: Shares | None = vars(self)["_shares"]
+        return shares
+
+    @cached_property
+    def _fractions(self) -> tuple[Matrix, ...] | None:
+        if (shares := self.held_shares) is None:
+            return None
+        return tuple(part.matrix() if isinstance(part, Ratios) else part for part in shares)
+
     def __repr__(self) -> str:
-        kinds = [kind for kind in EVIDENCE if getattr(self, kind) is not None]
+        given = (self.held_shares, self.table, self.levels, self.entry)
+        kinds = [kind for kind, value in zip(EVIDENCE, given, strict=True) if value is not None]
         return f"<Certificate: {self.verdict} by {' and '.join(kinds)}>"
 
 

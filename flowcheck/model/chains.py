@@ -1,66 +1,58 @@
-"""The two sides of a chain's inequality (Theorems 3.1 and A.1)."""
+"""The two sides of a chain's inequality (Theorems 3.1 and A.1).
 
-import math
-from collections import defaultdict
+A chain is given as `levels[kind]`: 0 for a type that leaves at once, and k for one that leaves at
+the k-th supply.
+"""
+
 from fractions import Fraction
 
+import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.model import limits
-from flowcheck.model.certificate import Levels
+from flowcheck.model.arrays import Indices, sums_by, wholes
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import exact
+from flowcheck.model.numbers import fraction
+from flowcheck.model.ratios import Ratios
 
 
-def promised(instance: Instance, levels: Levels) -> Fraction:
+def promised(instance: Instance, levels: Indices) -> Fraction:
     """The units that bidders take away if each leaves at the supply that her level names."""
-    units = mpq(0)
-    for group, chain in zip(instance.groups, levels, strict=True):
-        tops: dict[int, int] = defaultdict(int)  # by denominator, as entries share few of them
-        for t, level in enumerate(chain):
-            if level:
-                top, bottom = group.allocation[level - 1][t].as_integer_ratio()
-                tops[bottom] += group.counts[t] * top
-        taken = sum(mpq(top, bottom) for bottom, top in tops.items())
-        units += taken * mpq(group.bidders, group.total)
-    return exact(units)
+    members = np.flatnonzero(levels)
+    return (instance.rule[levels[members] - 1, members] * instance.kinds.presence[members]).sum()
 
 
-def available(instance: Instance, levels: Levels, bits: int = limits.NUMBER_BITS) -> Fraction:
-    """The expected supply at which the last bidder leaves.
+def available(instance: Instance, levels: Indices, bits: int = limits.NUMBER_BITS) -> Fraction:
+    """The expected supply at which the last bidder leaves."""
+    return (chances_of_staying(instance, levels, bits) * Ratios.of(instance.batches)).sum()
 
-    It is exact if `power_bits` is at most `bits`, and otherwise good to about that many bits.
+
+def chances_of_staying(instance: Instance, levels: Indices, bits: int) -> Ratios:
+    """`[supply]`: the chance that some bidder is still there when that batch arrives.
+
+    They are exact if `power_bits` is at most `bits`, and otherwise good to about that many bits.
     """
+    kinds, supplies = instance.kinds, len(instance.supplies)
     if (joint := instance.joint) is not None:
-        supply = (Fraction(0), *instance.supplies)
-        mass = [0] * len(supply)
-        for profile, count in zip(joint.profiles, joint.counts, strict=True):
-            mass[max(chain[t] for chain, t in zip(levels, profile, strict=True))] += count
-        return sum(map(Fraction.__mul__, supply, mass), Fraction(0)) / sum(mass)
-    exactly = power_bits(instance) <= bits
-    gone = [mpq(1)] * len(instance.supplies)
-    for group, chain in zip(instance.groups, levels, strict=True):
-        leaving = [0] * (len(gone) + 1)
-        for count, level in zip(group.counts, chain, strict=True):
-            leaving[level] += count
-        left = 0
-        for k in range(len(gone)):
-            left += leaving[k]
+        last = levels[kinds.starts + np.array(joint.profiles)].max(axis=1)
+        left = sums_by(last, wholes(joint.counts), supplies + 1).cumsum()
+        return Ratios(left[-1] - left[:-1], int(left[-1]))
+    exactly, gone = power_bits(instance) <= bits, [mpq(1)] * supplies
+    for span, bidders, total in zip(kinds.spans, kinds.bidders, kinds.totals, strict=True):
+        left = sums_by(levels[span], kinds.weights[span], supplies + 1).cumsum()
+        for k, weight in enumerate(left[:-1].tolist()):
             if exactly:
-                gone[k] *= mpq(left, group.total) ** group.bidders
+                gone[k] *= mpq(weight, total) ** bidders
             else:
-                gone[k] *= mpq(power_above(left, group.total, group.bidders, bits), 1 << bits)
-    units = sum(
-        mpq(size) * (1 - chance) for size, chance in zip(instance.batches, gone, strict=True)
-    )
-    return exact(units)
+                gone[k] *= mpq(power_above(weight, total, bidders, bits), 1 << bits)
+    return Ratios.of(fraction(1 - chance) for chance in gone)
 
 
 def power_bits(instance: Instance) -> int:
     """About how many bits a profile's probability has in its denominator."""
     if instance.joint is not None:
         return sum(instance.joint.counts).bit_length()
-    return math.ceil(sum(group.bidders * math.log2(group.total) for group in instance.groups))
+    return instance.kinds.profile_bits
 
 
 def power_above(top: int, bottom: int, exponent: int, bits: int) -> int:

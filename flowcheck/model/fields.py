@@ -1,28 +1,38 @@
 """Checks on the fields of users' data. Each takes the field's place, and names it on failure."""
 
 import difflib
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from flowcheck.model.errors import InputError
+from flowcheck.model import limits
+from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import (
     decimal_places,
     describe,
     exact,
     is_numeral,
-    numerators,
-    parse,
+    parse_ratio,
     show,
     show_near_one,
     spell_decimal,
 )
+from flowcheck.model.ratios import Matrix as Matrix
+from flowcheck.model.ratios import Ratios
+from flowcheck.model.ratios import Row as Row
 
 Label: TypeAlias = int | Fraction | str
-Row: TypeAlias = tuple[Fraction, ...]
-Matrix: TypeAlias = tuple[Row, ...]
+
+# How far from 1 decimal probabilities may sum: doubles always, floats of single precision by a few
+# of their last bits, and short decimals as far as their rounding explains, within reason.
+_DOUBLE_NOISE, _SINGLE_NOISE, _MOST_ROUNDING = (
+    Fraction(1, 10**9),
+    Fraction(1, 2**21),
+    Fraction(1, 100),
+)
 
 
 def record(
@@ -46,6 +56,8 @@ def record(
 
 def items(value: object, place: str, length: int | None = None, each: str = "") -> Sequence[Any]:
     """A list that is not empty, with one item for `each` thing if a length is given."""
+    if isinstance(value, Ratios):
+        value = value.row() if len(value.shape) == 1 else list(value)
     if hasattr(value, "__array__") and not np.ma.is_masked(value):
         value = list(array) if (array := np.asarray(value)).ndim else array.item()
     if isinstance(value, str | bytes) or not isinstance(value, Sequence):
@@ -57,21 +69,59 @@ def items(value: object, place: str, length: int | None = None, each: str = "") 
     return value
 
 
-def row(value: object, place: str, length: int | None = None, each: str = "") -> Row:
+def ratios(value: object, place: str, length: int | None = None, each: str = "") -> Ratios:
     """A list of exact numbers."""
-    found: list[Fraction] = []
-    for item in items(value, place, length, each):
-        try:
-            found.append(parse(item))
-        except InputError as error:
-            raise type(error)(f"{place}[{len(found)}]: {error}") from None
-    return tuple(found)
+    if isinstance(value, Ratios) and value.shape == (length or value.size,):
+        return value
+    tops: list[int] = []
+    bottoms: list[int] = []
+    _parse_into(tops, bottoms, items(value, place, length, each), place)
+    return Ratios.of_pairs(tops, bottoms)
+
+
+def ratio_matrix(value: object, place: str, width: int | None = None, each: str = "") -> Ratios:
+    """A list of equally long lists of exact numbers."""
+    if isinstance(value, Ratios) and value.shape[1:] == (width or value.shape[-1],):
+        return value
+    tops: list[int] = []
+    bottoms: list[int] = []
+    for k, line in enumerate(lines := items(value, place)):
+        listed = items(line, f"{place}[{k}]", width, each or "item of the first row")
+        _parse_into(tops, bottoms, listed, f"{place}[{k}]")
+        width = len(listed)
+    return Ratios.of_pairs(tops, bottoms).reshape(len(lines), -1)
+
+
+def _parse_into(tops: list[int], bottoms: list[int], values: Sequence[object], place: str) -> None:
+    start = len(tops)
+    try:
+        for top, bottom in map(parse_ratio, values):
+            tops.append(top)
+            bottoms.append(bottom)
+    except InputError as error:
+        raise type(error)(f"{place}[{len(tops) - start}]: {error}") from None
+
+
+def row(value: object, place: str, length: int | None = None, each: str = "") -> Row:
+    """As `ratios`, in Fractions."""
+    return ratios(value, place, length, each).row()
 
 
 def matrix(value: object, place: str, width: int | None = None, each: str = "") -> Matrix:
-    """A list of lists of exact numbers."""
+    """A list of lists of Fractions. Without a width, their lengths may differ."""
     lines = enumerate(items(value, place))
     return tuple(row(line, f"{place}[{k}]", width, each) for k, line in lines)
+
+
+def denominator(values: Ratios, place: str) -> int:
+    """The least common denominator, if numbers over it stay within the limits."""
+    bits = min(limits.NUMBER_BITS, limits.ARRAY_BITS // max(values.size, 1))
+    if (common := values.denominator(bits)) is None:
+        raise LimitError(
+            f"{place}: the common denominator of these {values.size:,} numbers is past the "
+            f"limit of {bits:,} bits; write them as decimals"
+        )
+    return common
 
 
 def whole(value: object, place: str, least: int = 0) -> int:
@@ -132,29 +182,54 @@ def labels(value: object, place: str, length: int) -> tuple[Label, ...]:
     return tuple(seen)
 
 
-def weights(value: object, place: str) -> Row:
+def none_negative(values: Ratios, place: str) -> Ratios:
+    """The numbers, if all are zero or more."""
+    for index in np.argwhere(values < 0)[:1].tolist():
+        non_negative(values.at(*index), place + "".join(f"[{i}]" for i in index))
+    return values
+
+
+def weight_ratios(value: object, place: str) -> Ratios:
     """Non-negative numbers, not all zero."""
-    found = row(value, place)
-    for t, weight in enumerate(found):
-        if weight.numerator < 0:
-            raise InputError(f"{place}[{t}]: must not be negative, got {show(weight)}")
-    if not any(found):
+    found = none_negative(ratios(value, place), place)
+    if not (found > 0).any():
         raise InputError(f"{place}: all are zero")
     return found
 
 
-def probabilities(value: object, place: str, notes: list[str], advice: str = "") -> Row:
+def probability_ratios(value: object, place: str, notes: list[str], advice: str = "") -> Ratios:
     """Weights that sum to 1, or decimals that miss it only by rounding, which adds a note."""
-    found = weights(value, place)
-    tops, bottom = numerators(found, place)
-    if (total := Fraction(sum(tops), bottom)) == 1:
+    found = weight_ratios(value, place)
+    denominator(found, place)
+    if (total := found.sum()) == 1:
         return found
-    places = [count for count in map(decimal_places, items(value, place)) if count]
-    rounding = sum(Fraction(places.count(count), 2 * 10**count) for count in set(places))
-    if not places or abs(total - 1) > max(Fraction(1, 10**9), min(rounding, Fraction(1, 100))):
+    if not _is_rounding(abs(total - 1), found, list(map(decimal_places, items(value, place)))):
         raise InputError(f"{place}: they sum to {show_near_one(total)}, not 1{advice}")
     notes.append(f"{place} sum to {show_near_one(total)} and were rescaled to sum to 1")
     return found
+
+
+def _is_rounding(miss: Fraction, values: Ratios, places: list[int]) -> bool:
+    """Whether rounding explains why numbers that are written to these places miss their sum."""
+    written = Counter(filter(None, places))
+    rounding = sum(Fraction(count, 2 * 10**digits) for digits, count in written.items())
+    if written and miss <= max(_DOUBLE_NOISE, min(rounding, _MOST_ROUNDING)):
+        return True
+    if not written or miss > _SINGLE_NOISE:
+        return False
+    doubles = values.floats()  # are they all singles, as far as their digits show?
+    unwritten = np.maximum(10.0 ** -np.array(places), np.spacing(doubles))
+    return bool((abs(doubles - doubles.astype(np.float32)) <= unwritten).all())
+
+
+def weights(value: object, place: str) -> Row:
+    """As `weight_ratios`, in Fractions."""
+    return weight_ratios(value, place).row()
+
+
+def probabilities(value: object, place: str, notes: list[str], advice: str = "") -> Row:
+    """As `probability_ratios`, in Fractions."""
+    return probability_ratios(value, place, notes, advice).row()
 
 
 def version(value: object, current: str) -> None:

@@ -1,49 +1,21 @@
 """An instance: bidders, their prior, the supplies, and an interim rule."""
 
-import math
+import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 from flowcheck.model import fields, limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label, Matrix, Row
-from flowcheck.model.numbers import Number, counted, describe, exact, numerators, show
-
-
-def _counts(weights: Row) -> tuple[int, ...]:
-    tops, _ = numerators(weights, "the prior")
-    common = math.gcd(*tops)
-    return tuple(top // common for top in tops)
-
-
-@dataclass(frozen=True)
-class Group:
-    """Bidders who share a prior and a rule. `allocation[k][t]` is a total, not an increment."""
-
-    bidders: int
-    types: tuple[Label, ...]
-    weights: Row
-    allocation: Matrix
-    name: str | None = None
-
-    @cached_property
-    def counts(self) -> tuple[int, ...]:
-        """The prior as the smallest whole weights."""
-        return _counts(self.weights)
-
-    @cached_property
-    def total(self) -> int:
-        """The sum of `counts`: the prior's common denominator."""
-        return sum(self.counts)
-
-    @cached_property
-    def probabilities(self) -> Row:
-        """The prior, summing to exactly 1."""
-        return tuple(Fraction(count, self.total) for count in self.counts)
+from flowcheck.model.group import GROUP_KEYS, read_group, smallest_counts
+from flowcheck.model.group import Group as Group
+from flowcheck.model.kinds import Kinds
+from flowcheck.model.numbers import Number, counted, describe, exact, show
+from flowcheck.model.ratios import Ratios
 
 
 @dataclass(frozen=True)
@@ -56,7 +28,7 @@ class Joint:
     @cached_property
     def counts(self) -> tuple[int, ...]:
         """The prior as the smallest whole weights."""
-        return _counts(self.weights)
+        return smallest_counts(Ratios.of(self.weights))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -81,22 +53,28 @@ class Instance:
         self,
         *,
         bidders: int | None = None,
-        allocation: Iterable[Iterable[Any]] | None = None,
-        probabilities: Iterable[Any] | None = None,
-        weights: Iterable[Any] | None = None,
-        types: Iterable[Any] | None = None,
-        supplies: Iterable[Any] | None = None,
-        groups: Sequence[Mapping[str, Any] | Group] | None = None,
-        joint: Sequence[Mapping[str, Any]] | None = None,
+        allocation: Iterable[object] | None = None,
+        probabilities: Iterable[object] | None = None,
+        weights: Iterable[object] | None = None,
+        types: Iterable[object] | None = None,
+        supplies: Iterable[object] | None = None,
+        groups: Sequence[Mapping[str, object] | Group] | None = None,
+        joint: Sequence[Mapping[str, object]] | None = None,
         name: str | None = None,
         description: str | None = None,
+        payments: Iterable[object] | None = None,
+        budget: Number | None = None,
+        budgets: Iterable[object] | None = None,
     ) -> None:
-        top = {
+        top: dict[str, object] = {
             "bidders": bidders,
             "allocation": allocation,
             "probabilities": probabilities,
             "weights": weights,
             "types": types,
+            "payments": payments,
+            "budget": budget,
+            "budgets": budgets,
         }
         top = {key: value for key, value in top.items() if value is not None}
         notes: list[str] = []
@@ -111,23 +89,38 @@ class Instance:
             notes=tuple(notes),
         )
 
-    def replace(self, **parts: Any) -> Self:
+    def replace(self, **parts: object) -> Self:
         """A copy with other attributes, such as `groups` or `supplies`. Nothing is validated."""
         copy = object.__new__(type(self))
-        vars(copy).update(vars(self), **parts)
+        vars(copy).update(
+            {x.name: getattr(self, x.name) for x in dataclasses.fields(self)}, **parts
+        )
         return copy
 
-    def with_rules(self, rules: Iterable[Matrix]) -> Self:
+    def with_rules(self, rules: Iterable[Matrix | Ratios]) -> Self:
         """A copy with another allocation of the same shape for each group."""
-        pairs = zip(self.groups, rules, strict=True)
-        return self.replace(groups=tuple(replace(group, allocation=rule) for group, rule in pairs))
+        held = (x if isinstance(x, Ratios) else Ratios.of_rows(x) for x in rules)
+        pairs = zip(self.groups, held, strict=True)
+        return self.replace(groups=tuple(replace(group, rule=rule) for group, rule in pairs))
+
+    def with_rule(self, rule: Ratios) -> Self:
+        """A copy with another `rule`."""
+        return self.with_rules(self.kinds.split(rule))
 
     def scaled(self, factor: Number) -> Self:
-        """A copy with every entry of the rule multiplied by the factor."""
-        times = exact(factor, "factor").__mul__
-        return self.with_rules(
-            tuple(tuple(map(times, row)) for row in group.allocation) for group in self.groups
-        )
+        """A copy with every entry of the rule, and any payments, multiplied by the factor."""
+        times = exact(factor, "factor")
+        return self.replace(groups=tuple(group.scaled(times) for group in self.groups))
+
+    @cached_property
+    def kinds(self) -> Kinds:
+        """The index of all groups' types."""
+        return Kinds.of(self.groups)
+
+    @cached_property
+    def rule(self) -> Ratios:
+        """`[supply][kind]`: the allocations of all groups side by side."""
+        return Ratios.join([group.rule for group in self.groups])
 
     @property
     def bidders(self) -> int:
@@ -149,7 +142,7 @@ class Instance:
         """Each bidder's group. Bidders are numbered group by group."""
         return [g for g, group in enumerate(self.groups) for _ in range(group.bidders)]
 
-    @property
+    @cached_property
     def batches(self) -> Row:
         """How many units arrive between each supply and the one before."""
         return tuple(b - a for a, b in pairwise((Fraction(0), *self.supplies)))
@@ -183,65 +176,25 @@ class Instance:
 
 
 def _groups(
-    top: Mapping[str, Any], groups: object, correlated: bool, notes: list[str]
+    top: Mapping[str, object], groups: object, correlated: bool, notes: list[str]
 ) -> tuple[Group, ...]:
     if groups is None:
         if correlated:
             raise InputError("joint: needs 'groups', with one group for each bidder")
-        fields.record(top, "", ["allocation", "bidders"], _GROUP_KEYS)
-        parts = [_group(top, "", correlated, notes)]
+        fields.record(top, "", ["allocation", "bidders"], GROUP_KEYS)
+        parts = [read_group(top, "", correlated, notes)]
     elif top:
         raise InputError(f"{next(iter(top))}: with 'groups', this key belongs in each group")
     else:
         listed = enumerate(fields.items(groups, "groups"))
-        parts = [_group(data, f"groups[{g}]", correlated, notes) for g, data in listed]
+        parts = [read_group(data, f"groups[{g}]", correlated, notes) for g, data in listed]
     if (bidders := sum(part.bidders for part in parts)) > limits.BIDDERS:
         raise LimitError(f"bidders: {show(bidders)} is past the limit of {limits.BIDDERS:,}")
     return tuple(parts)
 
 
-_GROUP_KEYS = ("probabilities", "weights", "types", "bidders", "name")
-
-
-def _group(value: object, place: str, correlated: bool, notes: list[str]) -> Group:
-    if isinstance(value, Group):
-        value = {
-            k: getattr(value, k) for k in ("allocation", "weights", "types", "bidders", "name")
-        }
-    data = fields.record(value, place, ["allocation"], _GROUP_KEYS)
-    at = f"{place}." if place else ""
-    given = [key for key in ("probabilities", "weights") if data.get(key) is not None]
-    bidders = fields.whole(data.get("bidders", 1), f"{at}bidders", least=1)
-    rule = fields.items(data["allocation"], f"{at}allocation")
-    if correlated:
-        if given or bidders != 1:
-            raise InputError(
-                f"{at}{given[0] if given else 'bidders'}: with 'joint', each group is one bidder "
-                "and has no prior of its own"
-            )
-        weights = (Fraction(1),) * len(fields.items(rule[0], f"{at}allocation[0]"))
-    elif len(given) != 1:
-        raise InputError(f"{at}probabilities: give either 'probabilities' or 'weights'")
-    elif given == ["weights"]:
-        weights = fields.weights(data["weights"], f"{at}weights")
-    else:
-        advice = "; for counts or other unscaled numbers, use 'weights'"
-        weights = fields.probabilities(data["probabilities"], f"{at}probabilities", notes, advice)
-    if (entries := len(rule) * len(weights)) > limits.ENTRIES:
-        raise LimitError(
-            f"{at}allocation: {entries:,} entries are past the limit of {limits.ENTRIES:,}"
-        )
-    return Group(
-        bidders=bidders,
-        types=fields.labels(data.get("types"), f"{at}types", len(weights)),
-        weights=weights,
-        allocation=fields.matrix(rule, f"{at}allocation", len(weights), "type"),
-        name=fields.text(data.get("name"), f"{at}name"),
-    )
-
-
 def _supplies(value: object, groups: Sequence[Group], nested: bool) -> Row:
-    default = range(1, len(groups[0].allocation) + 1)
+    default = range(1, len(groups[0].rule) + 1)
     supplies = fields.row(default if value is None else value, "supplies")
     for k, (before, supply) in enumerate(pairwise((Fraction(0), *supplies))):
         if supply <= before:
@@ -251,7 +204,7 @@ def _supplies(value: object, groups: Sequence[Group], nested: bool) -> Row:
             )
     for g, group in enumerate(groups):
         place = f"groups[{g}].allocation" if nested else "allocation"
-        fields.items(group.allocation, place, len(supplies), "supply")
+        fields.items(range(len(group.rule)), place, len(supplies), "supply")
     return supplies
 
 
@@ -284,5 +237,5 @@ def _with_marginals(groups: Sequence[Group], joint: Joint) -> tuple[Group, ...]:
                 f"groups[{i}].types: type {describe(group.types[marginal.index(0)])} has "
                 "probability 0 under 'joint', so its interim allocation has no meaning"
             )
-        found.append(replace(group, weights=tuple(map(Fraction, marginal))))
+        found.append(replace(group, prior=Ratios.of(marginal)))
     return tuple(found)

@@ -7,8 +7,9 @@ from itertools import chain
 from typing import Protocol, Self, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from flowcheck.model.arrays import Indices, Wholes, wholes
+from flowcheck.model.arrays import Entry, Indices, Wholes, from_order, in_order, wholes
 from flowcheck.model.ratios import Ratios
 
 Sliceable = TypeVar("Sliceable", Ratios, Indices, Wholes)
@@ -72,9 +73,29 @@ class Kinds:
         """Each group's part of an array whose last axis runs over the kinds."""
         return [values[..., span] for span in self.spans]
 
+    def nested(self, levels: Indices) -> tuple[tuple[int, ...], ...]:
+        """`[group][type]`, as users and certificates have a chain, from `[kind]`."""
+        return tuple(tuple(part.tolist()) for part in self.split(levels))
+
+    def flat(self, levels: Sequence[Sequence[int]]) -> Indices:
+        """The inverse of `nested`."""
+        return np.fromiter(chain.from_iterable(levels), dtype=np.intp, count=len(self))
+
     def spread(self, values: Sequence[int]) -> Wholes:
         """`[kind]`, from a whole number for each group."""
         return wholes(values)[self.group]
+
+    def from_here_on(self, weights: NDArray[Entry], order: Indices) -> NDArray[Entry]:
+        """For each place in each order of all kinds, its own group's weight there and later."""
+        if len(self.spans) == 1:
+            return weights[order[..., ::-1]].cumsum(axis=-1)[..., ::-1]
+        # A narrow integer is sorted by radix, in linear time.
+        narrow = self.group.astype(np.min_scalar_type(len(self.spans)))
+        by_group = np.argsort(narrow[order], axis=-1, kind="stable")
+        sums = weights[in_order(order, by_group)]
+        for span in self.spans:
+            sums[..., span] = sums[..., span][..., ::-1].cumsum(axis=-1)[..., ::-1]
+        return from_order(sums, by_group)
 
     @cached_property
     def prior(self) -> Ratios:

@@ -7,7 +7,6 @@ not lift that limit for the whole process, so long ones go through GMP.
 import math
 import numbers
 import re
-from collections.abc import Iterable, Sequence
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
 from fractions import Fraction
 from typing import TypeAlias
@@ -20,8 +19,14 @@ from flowcheck.model.errors import InputError, LimitError
 Number: TypeAlias = int | float | str | Decimal | Fraction
 
 _SHORT = 600  # digits that int and str convert under any setting of the interpreter
+_POWERS_OF_TEN = [10**places for places in range(_SHORT + 1)]
 _DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*+)(?:\.(\d*+))?(?:[eE]([+-]?\d++))?", re.ASCII)
 _FRACTION = re.compile(r"([+-]?)(\d++)\s*+/\s*+(\d++)", re.ASCII)
+
+
+def fraction(value: mpq) -> Fraction:
+    """One of GMP's rationals, as users get numbers."""
+    return Fraction(int(value.numerator), int(value.denominator))
 
 
 def exact(value: object, place: str = "number") -> Fraction:
@@ -38,18 +43,23 @@ def exact(value: object, place: str = "number") -> Fraction:
 
 def parse(value: object) -> Fraction:
     """As `exact`, for callers that name the place themselves."""
+    return Fraction(*parse_ratio(value))
+
+
+def parse_ratio(value: object) -> tuple[int, int]:
+    """A numerator and a positive denominator, which may have a common factor."""
     if isinstance(value, str):
         return _from_text(value)
     if type(value) is int:
-        return Fraction(value)
+        return value, 1
+    if isinstance(value, float):
+        return _from_text(str(value))
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"expected a number, got {describe(value)}")
     if not isinstance(value, numbers.Rational):
         return _from_text(str(value))
-    if type(value) is Fraction and type(value.numerator) is type(value.denominator) is int:
-        return value
     # A numpy integer kept inside a Fraction would overflow silently.
-    return Fraction(int(value.numerator), int(value.denominator))
+    return int(value.numerator), int(value.denominator)
 
 
 def is_numeral(text: str) -> bool:
@@ -70,16 +80,16 @@ def _decimal(text: str) -> re.Match[str] | None:
     return _DECIMAL.fullmatch(f"{text[:-1].rstrip()}e-2" if text.endswith("%") else text)
 
 
-def _from_text(text: str) -> Fraction:
+def _from_text(text: str) -> tuple[int, int]:
     whole, _, part = text.partition(".")
     digits = whole + part
     if len(digits) <= _SHORT and digits.isdigit() and digits.isascii():
-        return Fraction(int(digits), 10 ** len(part))
+        return int(digits), _POWERS_OF_TEN[len(part)]
     if match := _FRACTION.fullmatch(text.strip()):
         top, bottom = _integer(match[1] + match[2]), _integer(match[3])
         if not bottom:
             raise InputError(f"{describe(text)} divides by zero")
-        return Fraction(top, bottom)
+        return top, bottom
     if match := _decimal(text):
         part = match[3] or ""
         top, shift = _integer(match[1] + match[2] + part), _integer(match[4] or "0") - len(part)
@@ -87,7 +97,7 @@ def _from_text(text: str) -> Fraction:
             raise LimitError(
                 f"in full, {describe(text)} is past the limit of {limits.DIGITS:,} digits"
             )
-        return Fraction(top * 10**shift) if shift >= 0 else Fraction(top, 10**-shift)
+        return (top * 10**shift, 1) if shift >= 0 else (top, 10**-shift)
     raise InputError(f'expected a number such as 3, 0.25 or "5/6", got {describe(text)}')
 
 
@@ -175,23 +185,16 @@ def describe(value: object) -> str:
     return names.get(type(value).__name__, f"a value of type {type(value).__name__}")
 
 
-def common_denominator(values: Iterable[Fraction | int], bits: int) -> int | None:
-    """The least common denominator, or None as soon as it passes so many bits."""
-    common = 1
-    for denominator in {value.denominator for value in values}:
-        common = math.lcm(common, denominator)
-        if common.bit_length() > bits:
-            return None
-    return common
-
-
-def numerators(values: Sequence[Fraction], place: str) -> tuple[list[int], int]:
+def numerators(values: list[Fraction], place: str) -> tuple[list[int], int]:
     """The values as integers over their least common denominator, and that denominator."""
-    bits = min(limits.NUMBER_BITS, limits.ARRAY_BITS // max(len(values), 1))
-    if (common := common_denominator(values, bits)) is None:
-        raise LimitError(
-            f"{place}: the common denominator of these {len(values):,} numbers is past the "
-            f"limit of {bits:,} bits; write them as decimals"
-        )
-    ratios = map(Fraction.as_integer_ratio, values)
-    return [top * (common // bottom) for top, bottom in ratios], common
+    common = math.lcm(*(value.denominator for value in values))
+    return [int(value * common) for value in values], common
+
+
+def power_of_ten(least: Fraction) -> Fraction:
+    """The smallest power of ten that is at least this positive number."""
+    bits = least.numerator.bit_length() - least.denominator.bit_length()
+    power = Fraction(10) ** (math.floor(bits * math.log10(2)) - 1)
+    while power < least:
+        power *= 10
+    return power

@@ -10,6 +10,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import show
 
 _ROWS = 24
+_LABEL = 15  # characters; a float that was not typed by a person has 17 or more
 
 
 def printable(text: str) -> str:
@@ -18,10 +19,10 @@ def printable(text: str) -> str:
 
 
 def shown(label: Label) -> str:
-    """A label for people: a number in full, so that it can be typed as a bid."""
+    """A label for people: a number in full unless it is as long as a float, which gets a ~."""
     if isinstance(label, str):
         return printable(label if len(label) <= 60 else label[:57] + "...")
-    return text if len(text := spell_label(label)) <= 24 else show(label)
+    return text if len(text := spell_label(label)) <= _LABEL else show(label)
 
 
 def listing(labels: Sequence[Label], most: int = 12) -> str:
@@ -56,6 +57,14 @@ class Columns:
             return [self.header, *self.rows]
         gap = [f"({len(self.rows) - _ROWS + 2:,} more)", *[""] * (len(self.header) - 1)]
         return [self.header, *self.rows[: _ROWS - 8], gap, *self.rows[-6:]]
+
+
+def by_group(instance: Instance, header: Sequence[str], rows: Sequence[Sequence[str]]) -> Columns:
+    """A table without its column "group", if the instance has only one."""
+    if len(instance.groups) > 1:
+        return Columns(header, rows)
+    kept = [j for j, heading in enumerate(header) if heading != "group"]
+    return Columns([header[j] for j in kept], [[row[j] for j in kept] for row in rows])
 
 
 Block: TypeAlias = str | Columns

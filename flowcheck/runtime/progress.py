@@ -4,10 +4,14 @@ import threading
 from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 T = TypeVar("T")
 
+_LARGE = 200_000  # numbers; fewer are read, verified or written before a line could be
 _shown = ContextVar("progress", default=False)
 
 
@@ -21,15 +25,25 @@ def show_progress(shown: bool = True) -> Iterator[None]:
         _shown.reset(token)
 
 
-def hide_progress() -> None:
-    """Show no bars from now on; a pool's workers would draw over each other."""
-    _shown.set(False)
-
-
 def track(steps: Iterable[T], stage: str, unit: str, total: int | None = None) -> Iterable[T]:
     """The steps, counted on a bar if progress is shown."""
     if not _shown.get():
         return steps
+    total = len(steps) if isinstance(steps, Sized) else total
+    return _bar(steps, desc=stage, unit=f" {unit}", total=total, delay=1, miniters=1)
+
+
+@contextmanager
+def stage(words: str, numbers: int) -> Iterator[None]:
+    """Name a step that has no rounds to count while it runs, if it handles many numbers."""
+    if not _shown.get() or numbers < _LARGE:
+        yield
+        return
+    with _bar((), desc=words, bar_format="{desc} ..."):
+        yield
+
+
+def _bar(steps: Iterable[T], **options: Any) -> "tqdm[T]":
     from tqdm import tqdm
 
     class Bar(tqdm):  # type: ignore[type-arg]
@@ -37,5 +51,4 @@ def track(steps: Iterable[T], stage: str, unit: str, total: int | None = None) -
 
     # tqdm's own lock is shared between processes, and a worker may be killed while it holds it.
     Bar.set_lock(threading.RLock())
-    total = len(steps) if isinstance(steps, Sized) else total
-    return Bar(steps, desc=stage, unit=f" {unit}", total=total, delay=1, leave=False, miniters=1)
+    return Bar(steps, leave=False, **options)

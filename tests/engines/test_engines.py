@@ -11,15 +11,13 @@ from scipy.optimize import linprog
 
 import flowcheck as fc
 from flowcheck.engines import flow
-from flowcheck.engines.arrays import exact_array
 from flowcheck.engines.lp import Glop, Highs, Program, Row
+from flowcheck.model.arrays import wholes
 
 
 def network(arcs, demands):
     tails, heads, capacities = zip(*arcs, strict=True)
-    return flow.Network(
-        np.array(tails), np.array(heads), exact_array(capacities), exact_array(demands)
-    )
+    return flow.Network(np.array(tails), np.array(heads), wholes(capacities), wholes(demands))
 
 
 @pytest.mark.parametrize("bits", [3, 62, 64, 300])
@@ -74,7 +72,7 @@ class Lost(Highs):
 def solve(backend, objective, matrix, bounds):
     program = Program(objective, backend)
     columns = np.arange(len(objective))
-    program.add([Row(columns, exact_array(row), b) for row, b in zip(matrix, bounds, strict=True)])
+    program.add([Row(columns, wholes(row), b) for row, b in zip(matrix, bounds, strict=True)])
     return program.solve()
 
 
@@ -86,9 +84,9 @@ def test_solutions_are_exactly_primal_and_dual_optimal(backend):
         return mpq(rng.randint(low, 3)) + mpq(rng.randint(0, 3), 10 ** rng.choice([1, 12, 30]))
 
     for _ in range(40):
-        objective = exact_array(number(-1) for _ in range(5))
+        objective = wholes(number(-1) for _ in range(5))
         matrix = np.array([[number(-2) for _ in range(5)] for _ in range(5)] + [[mpq(1)] * 5])
-        bounds = exact_array(number(0) for _ in range(6))
+        bounds = wholes(number(0) for _ in range(6))
         x, _, y = vars(solve(backend, objective, matrix, bounds)).values()
         assert min(*x, *y, *(bounds - matrix @ x), *(y @ matrix - objective)) >= 0
         assert objective @ x == y @ bounds

@@ -51,11 +51,13 @@ def test_alike_groups_share_tiers():
 
 def test_the_lottery_that_runs_is_the_exact_one():
     instance = fc.generate(bidders=300, types=8, supplies=1)
-    shares = [part[0] for part in fc.check(instance).certificate.shares]
-    rounded, exact = (Lottery(instance.groups, shares, exactly) for exactly in (False, True))
+    shares = fc.check(instance).certificate.held_shares[0][0]
+    rounded, exact = (Lottery(instance.kinds, shares, exactly) for exactly in (False, True))
     for kinds in ([0], [0, 1], [2, 5, 7], list(range(8))):
         present = np.array(kinds), np.ones(len(kinds), dtype=int)
-        assert rounded.chances(*present) == pytest.approx(exact.chances(*present).astype(float))
+        assert rounded.float_chances(*present) == pytest.approx(
+            exact.chances(*present).astype(float)
+        )
 
 
 def test_inspection():

@@ -3,6 +3,7 @@
 import random
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 import flowcheck as fc
@@ -139,7 +140,7 @@ def test_five_groups_of_ten(side):
         "planted", side, groups=5, bidders=10, types=10, supplies=10, margin=HAIR
     )
     result = fc.check(instance)
-    assert (result.method, bool(result)) == ("oracle", side == "on")
+    assert (result.method, bool(result)) == ("succinct", side == "on")
 
 
 def test_groups_that_are_alike_take_the_fast_path():
@@ -169,7 +170,6 @@ def test_a_joint_prior_costs_what_it_lists():
     [
         ("correlated", "oracle", "maxflow"),
         ("correlated", "succinct", "maxflow"),
-        ("unequal-groups", "succinct", "oracle"),
     ],
 )
 def test_a_method_says_why_it_does_not_apply(name, method, advice):
@@ -182,7 +182,7 @@ def test_a_method_says_why_it_does_not_apply(name, method, advice):
 def test_an_explicit_method_refuses_what_is_too_large(method):
     with pytest.raises(fc.LimitError, match=r"past its limit.*use succinct"):
         fc.check(gallery("million-bidders"), method)
-    with pytest.raises(fc.LimitError, match="use oracle"):
+    with pytest.raises(fc.LimitError, match="use succinct"):
         fc.check(fc.generate(side="inside", groups=3, bidders=30, types=10), method)
 
 
@@ -204,7 +204,7 @@ def test_numbers_beyond_floats_and_beyond_4300_digits(method):
 
 def test_no_verdict_leaves_without_the_checker(monkeypatch):
     def solve(instance):
-        yield Finding(levels=((1, 1),))
+        yield Finding(levels=np.array([1, 1]))
 
     monkeypatch.setitem(methods.METHODS, "lp", Method("lp", solve, lambda _: None, explicit=True))
     with pytest.raises(fc.InternalError, match="rejected"):
@@ -218,12 +218,3 @@ def test_a_tolerance_is_exact(method):
     for instance in (over, falls):
         assert fc.check(instance, method, "0.1")
         assert not fc.check(instance, method, Fraction(1, 10) - HAIR)
-
-
-@pytest.mark.parametrize(
-    ("bidders", "types", "supplies", "method"),
-    [(1, 150, 10, "maxflow"), (1, 500, 1, "oracle"), (2, 4, 100, "maxflow"), (8, 4, 10, "oracle")],
-)
-def test_auto_takes_the_method_that_measures_faster(bidders, types, supplies, method):
-    rule = fc.generate(side="inside", groups=2, bidders=bidders, types=types, supplies=supplies)
-    assert methods.choose("auto", rule).name == method

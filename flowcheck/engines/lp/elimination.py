@@ -3,9 +3,11 @@
 import heapq
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
-Vector: TypeAlias = dict[int, Any]  # a missing entry is zero
+from gmpy2 import mpq
+
+Vector: TypeAlias = dict[int, mpq]  # a missing entry is zero
 
 
 class SingularError(ArithmeticError):
@@ -25,7 +27,7 @@ class Factors:
             raise SingularError
         # Each step: the pivot's row, column and value, the rest of its row, and the multiples of
         # that row that were subtracted from others.
-        self._steps: list[tuple[int, int, Any, Vector, Vector]] = []
+        self._steps: list[tuple[int, int, mpq, Vector, Vector]] = []
         shortest = sorted((len(row), i) for i, row in rows.items())
         while rows:
             length, i = heapq.heappop(shortest)
@@ -52,7 +54,7 @@ class Factors:
 
     def solve(self, right: Vector) -> Vector:
         """The x, by column, with `matrix @ x == right`."""
-        right = defaultdict(int, right)
+        right = defaultdict(mpq, right)
         x: Vector = {}
         for i, _, _, _, multiples in self._steps:
             if right[i]:
@@ -64,7 +66,7 @@ class Factors:
 
     def solve_transposed(self, right: Vector) -> Vector:
         """The y, by row, with `y @ matrix == right`."""
-        right, y = defaultdict(int, right), {}
+        right, y = defaultdict(mpq, right), {}
         for i, column, pivot, row, _ in self._steps:
             y[i] = right[column] / pivot
             if y[i]:

@@ -7,39 +7,30 @@ in Gleixner, Steffy and Wolter. What floats cannot mend is left to exact pivots.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import partial
 from itertools import count, repeat
-from typing import Any, NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.arrays import Exact, Floats, Indices, Mask, exact_array, sums_by, zeros
 from flowcheck.engines.lp.backends import Backend
-from flowcheck.engines.lp.elimination import Factors, SingularError, Vector
+from flowcheck.engines.lp.elimination import SingularError
+from flowcheck.engines.lp.rows import Row as Row
+from flowcheck.engines.lp.vertex import Vertex
+from flowcheck.model.arrays import Floats, Mask, Rationals, rationals
 from flowcheck.model.errors import UndecidedError
 from flowcheck.runtime.isolation import interruptible
 from flowcheck.runtime.progress import track
 
 _FAR = 10**12  # a magnified bound beyond this is no bound
 _VISIBLE = mpq(1, 10**7)  # a smaller violation may be the float solver's own tolerance
+_PLAIN = mpq(1, 1000)  # a solver that misses a violation this large is lost, not short of digits
 _LONG_SOLVE = 4_000  # variables; Ctrl-C does not reach into a solver, so these run in a child
 _PIVOT_WORK = 20_000_000  # exact pivots times coefficients, before giving up
 
-
-class Row(NamedTuple):
-    """`coefficients @ x[columns] <= bound`. No column is repeated; one coefficient serves all."""
-
-    columns: Indices
-    coefficients: Any
-    bound: Any
-
-    def excess(self, point: Exact) -> Any:
-        """By how much the point violates the row."""
-        return (point[self.columns] * self.coefficients).sum() - self.bound
-
-
-Separation: TypeAlias = Callable[[Exact, Any], Sequence[Row]]
+Separation: TypeAlias = Callable[[Rationals, mpq], Sequence[Row]]
 """Given a point and an amount, some rows that it violates by more. None at 0: it is feasible."""
 
 
@@ -47,172 +38,116 @@ Separation: TypeAlias = Callable[[Exact, Any], Sequence[Row]]
 class Solution:
     """An optimal point, all the rows with the cuts, and their prices, which prove it optimal."""
 
-    values: Exact
+    values: Rationals
     rows: list[Row]
-    duals: Exact
+    duals: Rationals
+
+
+def _nothing_held_back(point: Rationals, amount: mpq) -> Sequence[Row]:
+    return ()
 
 
 class Program:
-    """A feasible, bounded linear program. Rows may be added between and during solves."""
+    """A feasible, bounded linear program."""
 
-    def __init__(self, objective: Iterable[Any], backend: type[Backend]) -> None:
-        self.objective = exact_array(map(mpq, objective))
+    def __init__(self, objective: Iterable[mpq | Fraction | int], backend: type[Backend]) -> None:
+        self.objective, self._backend = rationals(objective), backend
         self.rows: list[Row] = []
-        self._sizes: list[Any] = []
-        self._floats = backend(self.objective.astype(float))
-        self._centre, self._zoom = zeros(len(self.objective)), mpq(1)
 
     def add(self, rows: Sequence[Row]) -> None:
         """Add rows."""
-        if not rows:
-            return
-        moved, scaled = self._centre.any(), []
-        for row in rows:  # the solver sees each row over its largest coefficient, so none overflows
-            size = np.max(np.abs(row.coefficients)) or 1
-            coefficients = row.coefficients if size == 1 else row.coefficients / mpq(size)
-            scaled.append((row.columns, np.full(len(row.columns), coefficients, dtype=float)))
-            self._sizes.append(size)
-        room = [-row.excess(self._centre) if moved else row.bound for row in rows]
-        self._floats.add_rows(scaled, self._magnified(room, self._sizes[len(self.rows) :]))
         self.rows += rows
 
-    def solve(self, separate: Separation = lambda point, amount: ()) -> Solution:
+    def solve(self, separate: Separation = _nothing_held_back) -> Solution:
         """The exact optimum under the rows so far, and those that `separate` holds back."""
         job = partial(self._solve, separate)
         return interruptible(job) if len(self.objective) > _LONG_SOLVE else job()
 
     def _solve(self, separate: Separation) -> Solution:
-        basis = np.arange(len(self.objective) + len(self.rows)) >= len(self.objective)
-        while self._refine(separate):
-            try:
-                vertex = _Vertex(self, self._floats.basis())
-            except SingularError:
+        """Magnify for as long as that helps. Then pivot, from the last basis that floats gave."""
+        lens = _Lens(self._backend, self.objective, self.rows)
+        basis = np.zeros(len(self.objective), dtype=bool)  # no variable, and so every slack
+        while (vertex := lens.best_vertex(separate)) is not None:
+            basis = vertex.basis
+            lens.add(cuts := separate(vertex.values, mpq(0)))
+            faults = [mpq(0), -mpq(vertex.levels.min()), *(x.excess(vertex.values) for x in cuts)]
+            if not max(faults) and vertex.entering() is None:
+                return Solution(vertex.values, lens.rows, vertex.duals)
+            if not 0 < max(faults) * lens.zoom <= _PLAIN:
                 break
-            basis, point = vertex.basis, vertex.values
-            self.add(cuts := separate(point, 0))
-            fault = max(0, -vertex.levels.min(), *(row.excess(point) for row in cuts))
-            if not fault and vertex.entering() is None:
-                return Solution(point, self.rows, vertex.duals)
-            if not fault or fault * self._zoom > 1e-3:  # magnifying would not help
-                break
-            self._centre, self._zoom = point, 1 / fault
-            room = [*vertex.levels[len(point) :], *(-row.excess(point) for row in cuts)]
-            self._floats.move(
-                -self._magnified(point, repeat(1)), self._magnified(room, self._sizes)
-            )
-        return self._pivot(basis, separate)
+            lens.focus(vertex, cuts, zoom=1 / max(faults))
+        return self._pivot(lens.rows, basis, separate)
 
-    def _magnified(self, amounts: Iterable[Any], sizes: Iterable[Any]) -> Floats:
-        scaled = (x * self._zoom / size for x, size in zip(amounts, sizes, strict=False))
-        return np.array([float(max(x, -_FAR)) if x < _FAR else np.inf for x in scaled])
-
-    def _refine(self, separate: Separation) -> bool:
-        """Solve in floats and add cuts, until none is violated visibly. False if floats fail."""
-        added: set[tuple[bytes, Any]] = set()
-        for _ in track(count(), "cuts", "rounds"):
-            if (estimate := self._floats.solve()) is None:
-                break
-            point, moved = self._centre.copy(), np.flatnonzero(estimate.values)
-            point[moved] += exact_array(map(mpq, estimate.values[moved].tolist())) / self._zoom
-            # A row that comes back can look violated only because the solver is lost.
-            found = separate(point, _VISIBLE / self._zoom)
-            cuts = [row for row in found if (row.columns.tobytes(), row.bound) not in added]
-            added.update((row.columns.tobytes(), row.bound) for row in cuts)
-            if not cuts:
-                return True
-            self.add(cuts)
-        return False
-
-    def _pivot(self, basis: Mask, separate: Separation) -> Solution:
+    def _pivot(self, rows: list[Row], basis: Mask, separate: Separation) -> Solution:
         """The criss-cross method, which ends from any basis, feasible or not."""
-        most = _PIVOT_WORK // sum(len(row.columns) for row in self.rows)
+        most = _PIVOT_WORK // sum(len(row.columns) for row in rows)
         for _ in track(range(most), "exact", "pivots"):
-            new_rows = len(self.objective) + len(self.rows) - len(basis)
-            vertex = _Vertex(self, basis := np.append(basis, np.ones(new_rows, dtype=bool)))
+            new_slacks = np.ones(len(self.objective) + len(rows) - len(basis), dtype=bool)
+            vertex = Vertex(self.objective, rows, basis := np.append(basis, new_slacks))
             if (pair := vertex.exchange()) is not None:
                 basis[list(pair)] ^= True
-            elif cuts := separate(vertex.values, 0):
-                self.add(cuts)
+            elif cuts := separate(vertex.values, mpq(0)):
+                rows = [*rows, *cuts]
             else:
-                return Solution(vertex.values, self.rows, vertex.duals)
+                return Solution(vertex.values, rows, vertex.duals)
         raise UndecidedError("floats could not solve the LP, and it is too large for exact pivots")
 
 
-class _Vertex:
-    """A basis solved exactly. Indices run over the variables and then the rows' slacks.
+class _Lens:
+    """The program as the float solver sees it: its variables are `(x - centre) * zoom`.
 
-    Attributes:
-        levels: the value of each variable and slack.
-        gains: how the objective changes as each of them rises.
+    Each row is also divided by its largest coefficient, its *size*, so that none overflows.
     """
 
-    def __init__(self, program: Program, basis: Mask) -> None:
-        self.basis, self._width, rows = basis, len(program.objective), program.rows
-        lengths = [len(row.columns) for row in rows]
-        self._row = np.repeat(np.arange(len(rows)), lengths)
-        self._column = np.concatenate([row.columns for row in rows])
-        self._value = np.concatenate(
-            [np.full(len(row.columns), row.coefficients, dtype=object) for row in rows]
-        )
-        tight = ~basis[self._width :]
-        square: dict[int, Vector] = {i: {} for i in np.flatnonzero(tight).tolist()}
-        inside = tight[self._row] & basis[self._column] & self._value.astype(bool)
-        entries = self._row[inside].tolist(), self._column[inside].tolist(), self._value[inside]
-        for i, j, value in zip(*entries, strict=True):
-            square[i][j] = mpq(value)
-        if len(square) != basis[: self._width].sum():
-            raise SingularError
-        self._factors = Factors(square)
-        self.levels = self._levels(exact_array(row.bound for row in rows))
-        self.gains = self._gains(program.objective)
-        self.values, self.duals = self.levels[: self._width], -self.gains[self._width :]
+    def __init__(self, backend: type[Backend], objective: Rationals, rows: Sequence[Row]) -> None:
+        self.rows: list[Row] = []
+        self.zoom, self._centre = mpq(1), np.zeros(len(objective), dtype=object)
+        self._objective, self._solver = objective, backend(objective.astype(float))
+        self._sizes: list[mpq] = []
+        self.add(rows)
 
-    def _levels(self, bounds: Exact) -> Exact:
-        x = _dense(self._factors.solve(dict(enumerate(bounds))), self._width)
-        used = self._product(x, self._column, self._row, len(bounds))
-        return np.concatenate([x, bounds - used])
+    def add(self, rows: Sequence[Row]) -> None:
+        """Show the solver more rows."""
+        if not rows:
+            return
+        sizes = [mpq(np.abs(row.entries()).max() or 1) for row in rows]
+        scaled = [
+            (row.columns, (row.entries() if size == 1 else row.entries() / size).astype(float))
+            for row, size in zip(rows, sizes, strict=True)
+        ]
+        moved = self._centre.any()
+        room = [-row.excess(self._centre) if moved else row.bound for row in rows]
+        self._solver.add_rows(scaled, self._magnified(room, sizes))
+        self.rows += rows
+        self._sizes += sizes
 
-    def _gains(self, objective: Exact) -> Exact:
-        height = len(self.basis) - self._width
-        y = _dense(self._factors.solve_transposed(dict(enumerate(objective))), height)
-        priced = self._product(y, self._row, self._column, self._width)
-        return np.concatenate([objective - priced, -y])
+    def focus(self, vertex: Vertex, cuts: Sequence[Row], zoom: mpq) -> None:
+        """Centre on a vertex, since which these cuts were added."""
+        self._centre, self.zoom = vertex.values, zoom
+        slacks = [*vertex.levels[len(self._centre) :], *(-x.excess(self._centre) for x in cuts)]
+        floors = -self._magnified(self._centre.tolist(), repeat(mpq(1)))
+        self._solver.move(floors, self._magnified(slacks, self._sizes))
 
-    def _product(self, vector: Exact, along: Indices, into: Indices, length: int) -> Exact:
-        """The matrix or its transpose, times a vector that is mostly zero."""
-        live = np.flatnonzero(vector.astype(bool)[along])
-        return sums_by(into[live], self._value[live] * vector[along[live]], length)
-
-    def entering(self) -> int | None:
-        """The first index whose rise would raise the objective."""
-        return _first(self.gains > 0)
-
-    def exchange(self) -> tuple[int, int] | None:
-        """The least-index rule's pair to swap, or None at the optimum."""
-        if (index := _first((self.levels < 0) | (self.gains > 0))) is None:
+    def best_vertex(self, separate: Separation) -> Vertex | None:
+        """Solve in floats and add cuts, until none is violated visibly. None if floats fail."""
+        added: set[tuple[bytes, mpq | int]] = set()
+        for _ in track(count(), "cuts", "rounds"):
+            if (estimate := self._solver.solve()) is None:
+                return None
+            point, moved = self._centre.copy(), np.flatnonzero(estimate.values)
+            point[moved] += rationals(estimate.values[moved].tolist()) / self.zoom
+            # A row that comes back can look violated only because the solver is lost.
+            found = separate(point, _VISIBLE / self.zoom)
+            cuts = [row for row in found if (row.columns.tobytes(), row.bound) not in added]
+            if not cuts:
+                break
+            added.update((row.columns.tobytes(), row.bound) for row in cuts)
+            self.add(cuts)
+        try:
+            return Vertex(self._objective, self.rows, self._solver.basis())
+        except SingularError:
             return None
-        height, slack = len(self.basis) - self._width, index - self._width
-        if self.basis[index]:  # it is negative: find what raises it
-            own = self._row == slack
-            goal = -sums_by(self._column[own], self._value[own], self._width)
-            goal[index : index + 1] += 1
-            partner = _first(~self.basis & (self._gains(goal) > 0))
-        else:  # it should rise: find what falls
-            own = self._column == index
-            column = sums_by(self._row[own], self._value[own], height)
-            if slack >= 0:
-                column[slack] = 1
-            partner = _first(self.basis & (self._levels(column) > 0))
-        if partner is None:
-            raise UndecidedError("the linear program is infeasible or unbounded")
-        return index, partner
 
-
-def _dense(vector: Vector, length: int) -> Exact:
-    dense = zeros(length)
-    dense[list(vector)] = exact_array(vector.values())
-    return dense
-
-
-def _first(mask: Mask) -> int | None:
-    return int(mask.argmax()) if mask.any() else None
+    def _magnified(self, amounts: Iterable[mpq | int], sizes: Iterable[mpq]) -> Floats:
+        scaled = (x * self.zoom / size for x, size in zip(amounts, sizes, strict=False))
+        return np.array([float(max(x, mpq(-_FAR))) if x < _FAR else np.inf for x in scaled])

@@ -1,139 +1,123 @@
-"""The fast path for identical bidders. Nothing in it grows with their number.
+"""The method for independent bidders, identical or not. Nothing in it grows with their number.
 
-It tries the cheapest thing first: the rule's own increments as shares; a sort, if there is one
-supply; sweeps in floats, if the instance is large. Flows on the knot network settle the rest.
+It tries the cheapest thing first:
+
+1. The rule's own increments as shares. With one supply, that and a sort decide.
+2. Sweeps in floats, if the instance is large. They settle most rules that are off the boundary.
+3. Exact flows on the knot network, each around the shares of the last.
+4. The cutting planes of `oracle`. With one group the flows are sure to end. With several the knot
+   network is only a model of Border's inequalities, so a complete method stands behind it.
 """
 
 from collections.abc import Generator, Iterator
-from fractions import Fraction
-from itertools import count
 
 import numpy as np
 
-from flowcheck.engines.arrays import Exact, Floats, Indices
+from flowcheck.methods import oracle
 from flowcheck.methods.base import Finding, Method
-from flowcheck.methods.merging import are_alike, merged
+from flowcheck.methods.merging import merged
 from flowcheck.methods.sketch import Sketch
-from flowcheck.methods.succinct.grid import Grid, grids
-from flowcheck.methods.succinct.knots import improve
-from flowcheck.methods.succinct.scouting import Scout
+from flowcheck.methods.succinct.grid import Grid
+from flowcheck.methods.succinct.rounds import by_flows
+from flowcheck.methods.succinct.scouting import NOISE, Scout
 from flowcheck.methods.succinct.sweeps import Sweeps
+from flowcheck.model.arrays import Floats, Indices, Wholes, from_order, wholes
 from flowcheck.model.errors import UndecidedError
 from flowcheck.model.instance import Instance
+from flowcheck.model.ratios import Ratios
 from flowcheck.runtime.progress import track
 
+_NEARLY = 1e-6  # increments that floats see oversold by less may pass the exact test
 _SWEEP_FROM = 4_000  # entries; below, the flows finish before scipy has been imported
 _FEW_TYPES = 8  # a regression for each batch does not pay for so few
+# On the boundary sweeps only give the flows a start. Off it they usually end long before the limit.
 _SWEEPS_ON_BOUNDARY, _SWEEPS = 80, 300
-_STRIDE = 3.0  # arcs reach the rungs 0, 1, 3, 9, ... steps away; more of them after a slow flow
+_SCOUT_EVERY = 16  # sweeps; and before that, after 1, 2, 4 and 8
+_DIGITS = 15  # of the largest share, when floats become decimals
 
 
 def _admit(instance: Instance) -> None:
     if instance.joint is not None:
         raise UndecidedError("succinct needs independent bidders; under 'joint', use maxflow")
-    if not are_alike(instance.groups):
-        raise UndecidedError("succinct needs identical bidders; for unequal groups, use oracle")
+
+
+def _solve(instance: Instance) -> Iterator[Finding]:
+    sketch = Sketch(instance)
+    order, excess = sketch.border.oversold(sketch.gains)
+    if len(instance.supplies) == 1 and excess.max() > NOISE:
+        yield _worst_prefix(order[0], excess[0], guess=True)
+    if excess.max() < _NEARLY:
+        yield _increments(instance)
+    del sketch, order, excess  # merging makes its own
+    yield from _search(instance)
 
 
 @merged
-def _solve(instance: Instance) -> Iterator[Finding]:
-    sketch = Sketch(instance)
-    order, excess = _oversold(sketch, instance.bidders)
-    if len(instance.supplies) == 1 and excess.max() > 1e-11:
-        yield _prefix(order[0], excess[0], guess=True)
-    if excess.max() < 1e-6:
-        yield _increments(instance)
+def _search(instance: Instance) -> Iterator[Finding]:
     if len(instance.supplies) == 1:
-        for grid in grids(instance):
-            yield _by_sorting(instance, grid)
+        yield from _by_sorting(instance)
         return
-    scout = Scout(sketch, instance.bidders)
-    if sketch.rule.size >= _SWEEP_FROM and len(sketch.prior) > _FEW_TYPES:
-        shares = yield from _by_sweeps(Sweeps(sketch, instance.bidders, scout), scout)
-        for grid in grids(instance):
-            yield from _by_flows(grid, grid.by_shares(shares))
-        return
-    scout.follow(shares := sketch.steady_shares())
-    if scout.violated:
-        yield _chain(scout.chain, guess=True)
-    for grid in grids(instance):
-        yield from _by_flows(grid, grid.by_priority(np.argsort(-shares, axis=1, kind="stable")))
-
-
-def _oversold(sketch: Sketch, bidders: int) -> tuple[Indices, Floats]:
-    """Border's test of the increments, in floats: each batch's order, and its prefixes' excess."""
-    order = (gains := sketch.gains).argsort(axis=1)[:, ::-1]
-    prior = sketch.prior[order]
-    sold = bidders * (np.take_along_axis(gains, order, 1) * prior).cumsum(axis=1)
-    return order, sold - 1 + (1 - prior.cumsum(axis=1)).clip(0, 1) ** bidders
+    sketch = Sketch(instance)
+    scout, shares = Scout(sketch), None
+    if sketch.rule.size >= _SWEEP_FROM and len(instance.kinds) > _FEW_TYPES:
+        shares = yield from _by_sweeps(Sweeps(sketch, scout), scout)
+    else:
+        scout.follow(sketch.steady_shares())
+        if scout.violated:
+            yield Finding(levels=scout.chain, guess=True)
+    if (grid := Grid.first(instance)) is not None:
+        if shares is None:
+            won = grid.by_priority(sketch.border.order(sketch.steady_shares()))
+        else:
+            won = grid.by_shares(_decimals(shares))
+        yield from by_flows(grid, won, hint=scout.chain)
+    yield from oracle.cutting_planes(instance)
 
 
 def _increments(instance: Instance) -> Finding:
-    shares, before = [], None
-    for size, row in zip(instance.batches, instance.allocation, strict=True):
-        gains = row if before is None else tuple(map(Fraction.__sub__, row, before))
-        shares.append(gains if size == 1 else tuple(gain / size for gain in gains))
-        before = row
-    return Finding(shares=(tuple(shares),), guess=True)
+    """Each unit is handed over as it is won. A type of probability zero is served first."""
+    shares = instance.rule.increments() / Ratios.of(instance.batches)[:, None]
+    return Finding(shares=shares.where(instance.kinds.weights > 0, 1), guess=True)
 
 
-def _chain(levels: Indices, guess: bool, **size: int) -> Finding:
-    return Finding(levels=(tuple(levels.tolist()),), guess=guess, size=size)
+def _worst_prefix(order: Indices, excess: Floats | Wholes, guess: bool) -> Finding:
+    inside = np.arange(len(order)) <= excess.argmax()
+    return Finding(levels=from_order(inside, order).astype(np.intp), guess=guess)
 
 
-def _prefix(order: Indices, excess: Exact, guess: bool) -> Finding:
-    return _chain((np.argsort(order) <= excess.argmax()).astype(np.intp), guess)
-
-
-def _by_sorting(instance: Instance, grid: Grid) -> Finding:
-    """With one supply, the worst set is a prefix in order of allocation (Theorem 2.2)."""
-    order = np.argsort(-grid.keys(grid.due[0])[0], kind="stable")
-    excess = grid.due[0, order].cumsum() - grid.sellable(grid.weights[order].cumsum()[None])[0]
-    return _prefix(order, excess, not grid.exact) if excess.max() > 0 else _increments(instance)
+def _by_sorting(instance: Instance) -> Iterator[Finding]:
+    """With one supply, the worst set is a prefix of the virtual order (Theorems 2.2 and A.3)."""
+    grid = Grid.first(instance)
+    while grid is not None:
+        order, excess = grid.oversold(grid.due)
+        if excess.max() > 0:
+            yield _worst_prefix(order[0], excess[0], guess=not grid.exact)
+        yield _increments(instance)
+        grid = grid.finer()
 
 
 def _by_sweeps(sweeps: Sweeps, scout: Scout) -> Generator[Finding, None, Floats]:
+    """Guesses from the sweeps, and then their last shares."""
     for done in track(range(1, _SWEEPS + 1), "sweeps", "sweeps"):
         sweeps.sweep()
-        if done.bit_count() == 1 or done % 16 == 0:
+        if done.bit_count() == 1 or done % _SCOUT_EVERY == 0:
             scout.follow(sweeps.lack)
         if scout.violated:
-            yield _chain(scout.chain, guess=True, sweeps=done)
+            yield Finding(levels=scout.chain, guess=True, size={"sweeps": done})
             break
         if not sweeps.margin:
             if done >= _SWEEPS_ON_BOUNDARY:
                 break
         elif done % 2 == 0 and (shares := sweeps.covering_shares()) is not None:
-            yield Finding(shares=(_decimals(shares),), guess=True, size={"sweeps": done})
+            yield Finding(shares=_decimals(shares), guess=True, size={"sweeps": done})
             break
-    return sweeps.shares * (1 - 1e-12)
+    return sweeps.shares
 
 
-def _decimals(shares: Floats) -> tuple[tuple[Fraction, ...], ...]:
-    """Shares rounded down, with 15 digits for the largest."""
-    scale = 10 ** (15 - int(np.log10(shares.max())))
-    return tuple(tuple(Fraction(int(x), scale) for x in row) for row in (shares * scale).tolist())
-
-
-def _by_flows(grid: Grid, won: Exact) -> Iterator[Finding]:
-    """Flows, each around the shares of the last, until they settle it or reach the grid's noise."""
-    size: dict[str, int] = {}
-    stride = _STRIDE
-    unmet = grid.shortage(won)[0][-1].sum()
-    for done in track(count(1), "flows", "flows"):
-        step = improve(grid, won, stride)
-        size = {"nodes": step.nodes, "arcs": max(step.arcs, size.get("arcs", 0)), "flows": done}
-        won, before, unmet = step.won, unmet, grid.shortage(step.won)[0][-1].sum()
-        if not unmet:
-            yield Finding(shares=(grid.shares(won),), size=size)
-            return
-        if grid.excess(step.levels) > grid.noise:
-            yield _chain(step.levels, guess=False, **size)
-            return
-        if unmet >= before and (unmet <= grid.noise * won.size or stride == 1):
-            yield _chain(step.levels, guess=True, **size)
-            return
-        stride = _STRIDE if 10 * unmet < 9 * before else max(1, stride * 0.6)
+def _decimals(shares: Floats) -> Ratios:
+    """The shares, rounded down."""
+    scale = 10 ** (_DIGITS - int(np.log10(shares.max(initial=NOISE))))
+    return Ratios(wholes((shares * float(scale)).astype(np.int64)), scale)
 
 
 METHOD = Method("succinct", _solve, _admit, explicit=False)

@@ -1,108 +1,162 @@
-"""An instance of identical bidders in integers: every amount of units, times one scale."""
+"""An instance of independent bidders in whole numbers: every amount of units, times one scale."""
 
 import math
-from collections.abc import Iterator
-from fractions import Fraction
-from functools import cache
-from itertools import chain
+from typing import Self
 
 import numpy as np
 
-from flowcheck.engines.arrays import Exact, Floats, Indices, exact_array, increments, sums_by, zeros
-from flowcheck.model import limits
-from flowcheck.model.chains import power_above, power_bits
-from flowcheck.model.fields import Matrix
+from flowcheck.methods.border import Border
+from flowcheck.model import fields, limits
+from flowcheck.model.arrays import (
+    Indices,
+    Wholes,
+    from_order,
+    in_order,
+    increments,
+    total,
+    wholes,
+)
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import common_denominator, numerators
+from flowcheck.model.ratios import Ratios
+
+_FIRST_BITS = 128  # beyond those that the weights take up
+_REFINEMENT = 4  # each rounded grid has so many times the bits of the last
+_ARRAYS = 16  # of the rule's size that a flow holds at once
+_ROUNDING = 8  # steps of the grid that one rounded number can be off by, generously
+_GENTLE_TRIMS = 6
 
 
 class Grid:
     """Demands rounded up and supplies rounded down, so that what fits here fits in truth.
 
+    An amount of units is always what all bidders of a kind expect together, times the scale.
+
     Attributes:
         exact: whether nothing was rounded.
-        due: `[supply][type]`, the units that all bidders of a type expect, times the scale.
+        due: `[supply][kind]`, the units that the rule promises.
+        units: `[supply][1]`, the units in each batch.
+        noise: a bound on what rounding can add to a chain's excess.
     """
 
-    def __init__(self, instance: Instance, unit: int, exact: bool) -> None:
-        (group,) = instance.groups
-        self.exact, self.bidders, self.total = exact, group.bidders, group.total
-        self.weights = exact_array(group.counts)
-        sizes, parts = numerators(instance.batches, "supplies")
-        self.sizes = exact_array(sizes)[:, None]
-        self.unit = unit  # the scale of one batch of size 1 / parts
-        self.scale = unit * parts
-        per_weight = self.scale // self.total * self.bidders
-        ratios = map(Fraction.as_integer_ratio, chain.from_iterable(group.allocation))
-        rule = exact_array(-(-top * per_weight // bottom) for top, bottom in ratios)
-        self.due = rule.reshape(len(sizes), -1) * self.weights
-        self._certain = self.sizes * self.weights * (unit // self.total * self.bidders)
-        self._per_profile = unit // self.total**self.bidders if exact else 0
-        self._present = np.frompyfunc(cache(self._someone_present), 1, 1)
+    def __init__(self, instance: Instance, base: int, bits: int) -> None:
+        """Multiples of `1 / base` are exact. The rest is rounded to so many more bits, if any."""
+        self.instance, self.kinds, self._base, self._bits = instance, instance.kinds, base, bits
+        self.exact = not bits
+        sizes = Ratios.of(instance.batches)
+        parts, self._unit = fields.denominator(sizes, "supplies"), base << bits
+        self._sizes = sizes.over(parts)[:, None]
+        self.units = self._sizes * self._unit
+        self.border = Border(self.kinds, self._unit.bit_length() + len(self.kinds.spans))
+        presence = self.kinds.presence.over(self._unit)
+        self.due = (instance.rule * parts * Ratios(presence)).over(1)
+        self._certain = self._sizes * presence  # what a share of 1 wins
+        steps = max(self.kinds.totals) * self.due.size + total(self._sizes)
+        self.noise = 0 if self.exact else _ROUNDING * steps
 
-    def _someone_present(self, weight: int) -> int:
-        rest, bits = self.total - weight, self.unit.bit_length()
+    @classmethod
+    def first(cls, instance: Instance) -> Self | None:
+        """The coarsest grid that is worth a try, or None if its numbers are past the limits."""
+        totals = instance.kinds.totals
+        return cls._at(instance, math.lcm(*totals), _FIRST_BITS + 4 * max(totals).bit_length())
+
+    def finer(self, tight: Indices | None = None) -> Self | None:
+        """The next grid. Where it can, it is exact on a chain that is too tight for this one.
+
+        That is enough for a load, whose other entries may have any number of long denominators.
+        """
         if self.exact:
-            return int(self.unit - rest**self.bidders * self._per_profile)
-        return self.unit + (-self.unit * power_above(rest, self.total, self.bidders, bits) >> bits)
+            return None
+        if tight is not None:
+            members = np.flatnonzero(tight)
+            entries = self.instance.rule[tight[members] - 1, members]
+            base = _exact_base(self.instance, entries, _most_bits(self.instance) - self._bits)
+            if base is not None and self._base % base:
+                return self._at(self.instance, math.lcm(self._base, base), self._bits)
+        return self._at(self.instance, self._base, _REFINEMENT * self._bits)
 
-    def sellable(self, weights: Exact) -> Exact:
-        """Row by row, how much of each batch can go to a set of types of each weight."""
-        return self._present(weights) * self.sizes
+    @classmethod
+    def _at(cls, instance: Instance, base: int, bits: int) -> Self | None:
+        """A grid of so many bits, or the exact one if that is not much longer."""
+        most, common = _most_bits(instance), math.lcm(*instance.kinds.totals)
+        affordable = min(most, base.bit_length() + _REFINEMENT * bits)
+        if (exact := _exact_base(instance, instance.rule, affordable)) is not None:
+            return cls(instance, exact, bits=0)
+        if base.bit_length() + bits > most:
+            return None
+        # Short demands stay exact, since a rule may sell every unit.
+        short = instance.rule.denominator(_REFINEMENT * bits) or 1
+        return cls(instance, math.lcm(base, common * short), bits)
 
-    def keys(self, won: Exact) -> tuple[Exact, int]:
-        """Units won per weight, shifted left by enough bits to keep distinct shares distinct."""
-        bits = 2 * self.total.bit_length()
-        return (won << bits) // self.weights, bits
+    def in_units(self, chances: Wholes) -> Wholes:
+        """Row by row, these parts of `border.whole` as units of that batch, rounded up."""
+        factor, rest = divmod(self._unit, self.border.whole)
+        if rest:
+            return -(chances * -self._unit // self.border.whole) * self._sizes
+        return chances * (self._sizes * factor)
 
-    def by_priority(self, order: Indices) -> Exact:
-        """The units that each type wins if each batch follows its own order strictly."""
-        won, sold = zeros(order.shape), self.sellable(self.weights[order].cumsum(axis=1))
-        np.put_along_axis(won, order, increments(sold, axis=1), axis=1)
-        return won
+    def sellable(self, order: Indices) -> Wholes:
+        """`[supply][prefix]`, from the empty one: how much of the batch can go to that set."""
+        return self.units - self.in_units(self.border.absent(order))
 
-    def by_shares(self, shares: Floats) -> Exact:
-        """The units that each type wins with these shares, rounded down."""
-        tops = np.ldexp(shares.clip(0, 1), 60).astype(np.int64).astype(object)
-        return tops * self._certain >> 60  # type: ignore[no-any-return]
+    def oversold(self, won: Wholes) -> tuple[Indices, Wholes]:
+        """Border's test: each batch's virtual order, and by how much each prefix is oversold."""
+        order = self.border.order(won)
+        return order, in_order(won, order).cumsum(axis=1) - self.sellable(order)[:, 1:]
 
-    def shortage(self, won: Exact) -> tuple[Exact, Exact]:
-        """For each supply and type: the demand unmet so far, and the units won but not yet due."""
+    def trimmed(self, won: Wholes) -> Wholes:
+        """The units, less what makes any batch fail Border's test.
+
+        The last kind of each oversold prefix gives up the excess. That may reorder the kinds and
+        show other oversold sets; if it keeps doing so, every kind gives up the largest excess.
+        """
+        for _ in range(_GENTLE_TRIMS):
+            order, excess = self.oversold(won)
+            largest = np.maximum.accumulate(np.maximum(excess, 0), axis=1)
+            if not largest[:, -1].any():
+                return won
+            won = np.maximum(won - from_order(increments(largest, axis=1), order), 0)
+        return np.maximum(won - largest[:, -1:], 0)
+
+    def by_priority(self, order: Indices) -> Wholes:
+        """The units that each kind wins if each batch follows its own order strictly."""
+        return from_order(np.maximum(np.diff(self.sellable(order), axis=1), 0), order)
+
+    def by_shares(self, shares: Ratios) -> Wholes:
+        """The units that each kind wins with these shares, rounded down."""
+        return -(shares * Ratios(-self._certain)).over(1)
+
+    def shares(self, won: Wholes) -> Ratios:
+        """The inverse of `by_shares`."""
+        return Ratios(won, self._certain)
+
+    def shortage(self, won: Wholes) -> tuple[Wholes, Wholes]:
+        """`[supply][kind]` twice: the demand unmet so far, and the units won but not yet due."""
         behind = self.due - won.cumsum(axis=0)
         unmet = np.maximum.accumulate(np.maximum(behind, 0), axis=0)
         return unmet, unmet - behind
 
+    def unmet(self, won: Wholes) -> int:
+        """All the demand that these units leave unmet."""
+        return total(np.maximum((self.due - won.cumsum(axis=0)).max(axis=0), 0))
+
     def excess(self, levels: Indices) -> int:
         """How much more a chain is promised than can exist."""
-        supplies, members = len(self.sizes), np.flatnonzero(levels)
-        staying = sums_by(levels, self.weights, supplies + 1)[::-1].cumsum()[::-1][1:]
-        return int(
-            self.due[levels[members] - 1, members].sum() - self.sellable(staying[:, None]).sum()
-        )
-
-    @property
-    def noise(self) -> int:
-        """A bound on what rounding can add to an excess."""
-        return 0 if self.exact else 8 * self.total * self.due.size + 8 * int(self.sizes.sum())
-
-    def shares(self, won: Exact) -> Matrix:
-        """The chance of winning one unit, from the units won."""
-        return tuple(tuple(map(Fraction, *rows)) for rows in zip(won, self._certain, strict=True))
+        members = np.flatnonzero(levels)
+        staying = (levels[None, :] > np.arange(len(self.due))[:, None]).sum(axis=1)
+        absent = self.border.absent(np.argsort(-levels))[staying]
+        there = self.units - self.in_units(wholes(absent)[:, None])
+        return total(self.due[levels[members] - 1, members]) - total(there)
 
 
-def grids(instance: Instance) -> Iterator[Grid]:
-    """Ever finer grids, ending with the exact one if its numbers are within the limits."""
-    (group,) = instance.groups
-    cells = len(instance.supplies) * len(group.counts)
-    most = min(limits.NUMBER_BITS // 2, limits.ARRAY_BITS // (16 * cells))
-    denominator = common_denominator(chain.from_iterable(group.allocation), most)
-    base = group.total * (denominator or 1)
-    needed = math.inf if denominator is None else max(base.bit_length(), power_bits(instance))
-    bits = 128 + 4 * group.total.bit_length()
-    while bits <= most and needed > min(4 * bits, most):
-        # Short demands stay exact, since a rule may sell every unit.
-        unit = base if base.bit_length() <= 4 * bits else group.total
-        yield Grid(instance, unit << bits, exact=False)
-        bits *= 4
-    if needed <= most:
-        yield Grid(instance, math.lcm(base, group.total**group.bidders), exact=True)
+def _most_bits(instance: Instance) -> int:
+    return min(limits.NUMBER_BITS // 2, limits.ARRAY_BITS // (_ARRAYS * instance.entries))
+
+
+def _exact_base(instance: Instance, entries: Ratios, most_bits: int) -> int | None:
+    """A denominator for these entries times their presence, and for every chance of a set."""
+    kinds, denominator = instance.kinds, entries.denominator(most_bits)
+    if denominator is None or kinds.profile_bits > most_bits:
+        return None
+    profiles = math.prod(x**n for x, n in zip(kinds.totals, kinds.bidders, strict=True))
+    base = math.lcm(denominator * math.lcm(*kinds.totals), profiles)
+    return base if base.bit_length() <= most_bits else None

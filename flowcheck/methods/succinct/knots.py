@@ -1,168 +1,186 @@
-"""The knot network of identical bidders, as a residual network around the current shares.
+"""The knot network: one flow moves units between kinds and batches, and oversells no set.
 
-Shares pass Border's test exactly when, at every threshold, the units sold above it stay within a
-bound. Knots sit at the prefixes of the current order of shares, and the slopes of the chords
-between them are the thresholds. Each batch is then a ladder with a rung between each two
-thresholds: units move down it freely, and up across a threshold as far as its bound has room. A
-type raises its share by taking from the rungs above it, and lowers it by giving to those below.
+**The idea.** A batch can sell a set of types of mass `x` at most `g(x)`, the chance that it has a
+bidder. There are too many sets to list, but `g` is concave. Rank the types by falling share, put a
+*knot* at each prefix, and join the knots by chords. The chords lie under `g`, so it is enough that
+no set passes any chord. For the chord `I + h x` the worst set is plain: all types that win more
+than `h` per mass. So each slope `h` is a *threshold*, and what is won above it must sum to at most
+`I`. What is left of `I` is the threshold's *room*.
 
-docs/mathematics.md proves that any flow here keeps the shares feasible, and that a cut with no
-room is a chain with no room.
+**As a network**, a batch is a ladder with a *rung* between each two thresholds, on a *floor* of
+unsold units. Units move down freely, and up across a threshold as far as it has room. A type raises
+its share by taking from the rungs above where it stands, and lowers it by giving to those below.
+
+**An example.** Two bidders have the types A and B, equally likely, so `g(x) = 1 - (1 - x)^2`. The
+knots are (0, 0), (1/2, 3/4) and (1, 1). A is sold 5/8 of the unit and B 1/8: 5/4 and 1/4 per mass.
+
+    threshold 3/2   I = 0     room 0                     nobody is above it
+        rung        A stands here; it can take (3/2 - 5/4) / 2 = 1/8, and B could take 1/2
+    threshold 1/2   I = 1/2   room 1/2 - 3/8 = 1/8       A is (5/4 - 1/2) / 2 above it
+        rung        B stands here; it can take (1/2 - 1/4) / 2 = 1/8
+    threshold 0     I = 1     room 1 - 3/4 = 1/4
+        floor
+
+So A can gain 1/8 and reach 3/4, B can gain 1/4, and together they can gain 1/4: Border's limits.
+
+**Across batches**, each kind has a *cell* at each supply. Its cells form a path, which carries
+units forward freely, carries back those that it holds early, and ends in its unmet demands.
+
+**With several groups** the chords are planes, and a threshold has a height for each group
+(thresholds.py). The planes are exact at the knots but only close elsewhere, so the caller trims
+what a flow has oversold. docs/mathematics.md has the proofs.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from flowcheck.engines.arrays import Exact, Indices, increments, sums_by, zeros
-from flowcheck.engines.flow import SOURCE, Network, augment, route
+from flowcheck.engines.flow import SOURCE, Arcs, Network, augment, route
 from flowcheck.methods.succinct.grid import Grid
+from flowcheck.methods.succinct.thresholds import Thresholds
+from flowcheck.model.arrays import (
+    Indices,
+    Mask,
+    Wholes,
+    in_order,
+    increments,
+    sums_by,
+    total,
+    zeros,
+)
 
-_UP, _DOWN = -1, 1
-_THIN_BITS = 40
+_UP, _DOWN = -1, 1  # rungs are numbered from the top
+# The solver sees the leading 60 bits of the total demand. Asking for one part in 2**58 more
+# outweighs that rounding, and saves a flow where there is room.
+_HAIR_BITS = 58
+_THIN_BITS = 40  # a rung that holds under one part in 2**40 of the demand is not worth its arcs
 
 
 @dataclass(frozen=True)
 class Round:
     """The units won after one flow, the chain that stopped it, and the network's size."""
 
-    won: Exact
+    won: Wholes
     levels: Indices
     nodes: int
     arcs: int
 
 
-def improve(grid: Grid, won: Exact, stride: float) -> Round:
-    """Move units between types and batches by one flow, to meet as much demand as it can.
+class _Moves(NamedTuple):
+    """`[arc]`: a cell, numbered batch by batch, may take or give so much at a rung."""
 
-    With a stride of 1 this is an exact flow on the whole knot network, which is sure to help if
-    anything can. A larger stride keeps few of the arcs, and only the flow's leading bits.
+    cells: Indices
+    rungs: Indices
+    amounts: Wholes
+
+
+def improve(grid: Grid, won: Wholes, stride: float) -> Round:
+    """Meet as much of the unmet demand as one flow can. `won` is `[supply][kind]`.
+
+    With a stride of 1 this is an exact flow on the whole network. A larger stride keeps few of the
+    arcs and only the flow's leading bits, which is much faster and usually enough.
     """
-    while (excess := (chords := _Chords(grid, won)).excess()).any():
-        won = np.maximum(won - excess[:, None], 0)
     unmet, stock = grid.shortage(won)
-    # Asking for a hair more outweighs the solver's rounding, and saves a flow where there is room.
     demands = increments(unmet).ravel()
-    demands[demands > 0] += unmet[-1].sum() >> 58
-    endless = demands.sum()
-    ladders = _Ladders(grid, chords, endless, thin=0 if stride == 1 else endless >> _THIN_BITS)
-    takers, above, takes = ladders.reach(grid, won, _UP, stride)
-    givers, below, gives = ladders.reach(grid, won, _DOWN, stride)
+    if stride > 1:
+        demands[demands > 0] += total(demands) >> _HAIR_BITS
+    endless = total(demands)  # no arc can carry more
+    ladders = _Ladders(Thresholds(grid, won), endless, endless >> _THIN_BITS if stride > 1 else 0)
+    takes, gives = ladders.moves(won, stride)
 
-    cells = 1 + np.arange(won.size).reshape(won.shape)
-    rungs = 1 + won.size + np.arange(len(ladders.room))
-    rungs[ladders.floor] = SOURCE
-    lower = np.setdiff1d(np.arange(len(rungs)), ladders.first, assume_unique=True)
+    cell_nodes = 1 + np.arange(won.size).reshape(won.shape)
+    rung_nodes = np.where(ladders.is_floor, SOURCE, 1 + won.size + np.arange(len(ladders.room)))
+    lower = np.flatnonzero(~ladders.is_top)
     network = Network.join(
         [
-            (rungs[above], cells.flat[takers], takes),
-            (cells.flat[givers], rungs[below], gives),
-            (rungs[lower], rungs[lower - 1], ladders.room[lower]),
-            (rungs[lower - 1], rungs[lower], endless),
-            (cells[:-1], cells[1:], endless),
-            (cells[1:], cells[:-1], stock[:-1]),
-            (SOURCE, cells[-1], stock[-1]),
+            Arcs(rung_nodes[takes.rungs], 1 + takes.cells, takes.amounts),
+            Arcs(1 + gives.cells, rung_nodes[gives.rungs], gives.amounts),
+            Arcs(rung_nodes[lower], rung_nodes[lower - 1], ladders.room[lower]),  # up a ladder
+            Arcs(rung_nodes[lower - 1], rung_nodes[lower], endless),  # down it
+            Arcs(cell_nodes[:-1], cell_nodes[1:], endless),  # won now, handed over later
+            Arcs(cell_nodes[1:], cell_nodes[:-1], stock[:-1]),  # no longer held for later
+            Arcs(SOURCE, cell_nodes[-1], stock[-1]),  # won, but never due
         ],
-        demands=np.concatenate([zeros(1), demands, zeros(len(rungs))]),
+        demands=np.concatenate([zeros(1), demands, zeros(len(rung_nodes))]),
     )
-    flow = route(network, maximal=True) if stride == 1 else augment(network)
+    flow = augment(network) if stride > 1 else route(network, maximal=True)
 
-    taken, given, _ = np.split(flow.amounts, np.cumsum([len(takers), len(givers)]))
-    change = sums_by(takers, taken, won.size) - sums_by(givers, given, won.size)
-    levels = flow.starved[cells].sum(axis=0)
+    taken, given, _ = np.split(flow.amounts, np.cumsum([len(takes.cells), len(gives.cells)]))
+    change = sums_by(takes.cells, taken, won.size) - sums_by(gives.cells, given, won.size)
+    levels = flow.starved[cell_nodes].sum(axis=0)  # a kind's starved cells are its first ones
     return Round(won + change.reshape(won.shape), levels, len(flow.met), len(flow.amounts))
 
 
-class _Chords:
-    """For each batch, the chords between the prefixes of its types, in order of falling share.
-
-    Attributes:
-        slopes: the thresholds, in units won per weight. Each row falls, and ends with 0.
-        room: how many more units may be sold above each threshold.
-        under: for each type, the last threshold that its share does not pass.
-    """
-
-    def __init__(self, grid: Grid, won: Exact) -> None:
-        supplies, types = won.shape
-        keys, fine = grid.keys(won)
-        order = np.argsort(-keys, axis=1, kind="stable")
-        weights = grid.weights[order]
-        knots = np.column_stack([zeros(supplies), weights.cumsum(axis=1)])
-        sold = np.column_stack([zeros(supplies), np.take_along_axis(won, order, 1).cumsum(axis=1)])
-        heights = grid.sellable(knots)
-
-        # Slopes are whole on an exact grid. On a rounded one, each line touches its chord at one
-        # end and stays under it, so that nothing is lost at the empty set or at the full one.
-        rises = np.diff(heights, axis=1)
-        slopes = -(-rises // weights)
-        slopes[:, 0] = rises[:, 0] // weights[:, 0]
-        slopes = np.maximum.accumulate(slopes[:, ::-1], axis=1)[:, ::-1]
-        bounds = np.column_stack([heights[:, 1:] - slopes * knots[:, 1:], heights[:, -1]])
-        bounds[:, 0] = 0
-        self.slopes = np.column_stack([slopes, zeros(supplies)])
-
-        rising = np.take_along_axis(keys, order[:, ::-1], 1)
-        passing = types - _ranks(rising, self.slopes << fine)
-        sold_above = np.take_along_axis(sold, passing, 1)
-        self.room = bounds - sold_above + self.slopes * np.take_along_axis(knots, passing, 1)
-        self.under = _ranks(passing[:, :-1], np.argsort(order, axis=1)) - 1
-
-    def excess(self) -> Exact:
-        """How far each batch is oversold: a rounding error, after floats or on a rounded grid."""
-        least: Exact = self.room.min(axis=1)
-        return np.maximum(-least, 0)
-
-
 class _Ladders:
-    """The rungs of all batches in one list. Each ladder stands on a floor: the unsold units.
+    """The rungs of all batches in one list: each ladder from its top rung down to its floor.
 
     Attributes:
-        top, bottom: the thresholds on either side of each rung.
-        room: how many units may move up from each rung.
-        first, floor: each batch's highest rung, and its floor.
-        own: the rung on which each cell stands.
+        room: `[rung]`, how many units may move up from it.
+        is_top, is_floor: `[rung]`.
     """
 
-    def __init__(self, grid: Grid, chords: _Chords, flow: int, thin: int) -> None:
-        # A threshold with room for the whole flow holds nothing back: its two rungs are one.
-        ends = np.zeros(chords.room.shape, dtype=bool)
-        ends[:, [0, -1]] = True
-        binding = ends | (chords.room < flow)
-        top = chords.slopes[binding]
-        bottom = np.roll(top, -1)
-        # A rung too thin for the solver to see would waste arcs: its two thresholds are one.
-        kept = np.flatnonzero(ends[binding] | ((top - bottom) * grid.total > thin))
-        self.top, self.bottom = top[kept], bottom[kept]
-        self.room = np.minimum.reduceat(chords.room[binding], np.append(0, kept[:-1] + 1))
-        rungs = kept.searchsorted(binding.cumsum() - 1, "right").reshape(binding.shape) - 1
-        self.first, self.floor = rungs[:, 0], rungs[:, -1]
-        self.own = np.take_along_axis(rungs, chords.under, 1).ravel()
+    def __init__(self, thresholds: Thresholds, flow: int, thin: int) -> None:
+        self._thresholds = thresholds
+        shape = thresholds.room.shape  # [supply][threshold]; below, they are numbered in one list
+        is_end: Mask = np.isin(np.arange(shape[1]), [0, shape[1] - 1])[None].repeat(shape[0], 0)
 
-    def reach(
-        self, grid: Grid, won: Exact, direction: int, stride: float
-    ) -> tuple[Indices, Indices, Exact]:
-        """Cells, rungs and capacities of the arcs by which types move up or down the ladders.
+        # A threshold with room for the whole flow holds nothing back, so its two rungs are one.
+        binding = np.flatnonzero(is_end | (thresholds.room < flow))
+        next_binding = np.append(binding[1:], binding[-1])
+        # A thin rung is left out, so its two thresholds are one, with the smaller room.
+        volume = thresholds.volume.ravel()
+        thick = volume[binding] - volume[next_binding] > thin
+        kept = np.flatnonzero(is_end.ravel()[binding] | thick)
+        self._above, self._below = binding[kept], next_binding[kept]  # each rung's thresholds
+        after_last_rung = np.append(0, kept[:-1] + 1)
+        self.room = np.minimum.reduceat(thresholds.room.ravel()[binding], after_last_rung)
 
-        Far rungs share one arc, to the farthest of them; each is `stride` times as far as the last.
+        # [supply][threshold]: the rung of a kind that stands just under that threshold.
+        self._rung = self._above.searchsorted(np.arange(is_end.size), "right").reshape(shape) - 1
+        self.is_top = self._above % shape[1] == 0
+        self.is_floor = self._above % shape[1] == shape[1] - 1
+
+    def moves(self, won: Wholes, stride: float) -> tuple[_Moves, _Moves]:
+        """The arcs by which kinds take, and those by which they give."""
+        kinds = self._thresholds.kinds
+        cells = np.arange(won.size).reshape(won.shape)
+        takes, gives = [], []
+        for g, span in enumerate(kinds.spans):
+            heights = self._thresholds.heights(g).ravel()
+            stands = in_order(self._rung, self._thresholds.lowest_above(g)).ravel()
+            own = cells[:, span].ravel()
+            takes += self._reach(own, stands, won, heights[self._above], _UP, stride)
+            gives += self._reach(own, stands, won, heights[self._below], _DOWN, stride)
+        return _joined(takes), _joined(gives)
+
+    def _reach(
+        self, cells: Indices, stands: Indices, won: Wholes, edges: Wholes, way: int, stride: float
+    ) -> list[_Moves]:
+        """Walk from the rungs where the cells stand to their ladders' ends, one way.
+
+        `edges[rung]` is its far edge on that walk, in units per weight. An arc holds what lies
+        between the last edge and its own, so far rungs can share one arc, to the farthest of them.
         """
-        highest, lowest = self.first, self.floor - 1
-        edges, ends = (self.top, highest) if direction == _UP else (self.bottom, lowest)
-        cells, reached = np.arange(won.size), won.ravel()
-        arcs, distance = [], 0
-        while len(cells):
-            batches, types = np.divmod(cells, won.shape[1])
-            rungs = (self.own[cells] + direction * distance).clip(highest[batches], lowest[batches])
-            edge = grid.weights[types] * edges[rungs]
-            if direction == _DOWN:  # a share may lie within a threshold that was made of two
-                edge = np.minimum(edge, reached)
-            arcs.append((cells, rungs, edge - reached if direction == _UP else reached - edge))
-            further = rungs != ends[batches]
-            cells, reached = cells[further], edge[further]
+        batches, kinds = np.divmod(cells, won.shape[1])
+        weights, reached = self._thresholds.kinds.weights[kinds], won.ravel()[cells]
+        top, bottom = self._rung[batches, 0], self._rung[batches, -1] - 1  # above the floor
+        stands = np.minimum(stands, bottom)
+        rungs_left = stands - top if way == _UP else bottom - stands
+        moves, distance = [], 0
+        walking = np.arange(len(cells))
+        while len(walking):
+            rungs = stands[walking] + way * np.minimum(distance, rungs_left[walking])
+            here, edge = reached[walking], weights[walking] * edges[rungs]
+            # A share may lie past an edge already, within a threshold that was made of two.
+            amounts = np.maximum(edge - here if way == _UP else here - edge, 0)
+            moves.append(_Moves(cells[walking], rungs, amounts))
+            reached[walking] = here + amounts if way == _UP else here - amounts
+            walking = walking[rungs_left[walking] > distance]
             distance = max(distance + 1, int(stride * distance))
-        cells, rungs, capacities = map(np.concatenate, zip(*arcs, strict=True))
-        return cells, rungs, capacities
+        return moves
 
 
-def _ranks(rows: Exact, values: Exact) -> Indices:
-    """For each value, how many items of its sorted row are at most that value."""
-    return np.array([row.searchsorted(x, "right") for row, x in zip(rows, values, strict=True)])
+def _joined(parts: list[_Moves]) -> _Moves:
+    cells, rungs, amounts = map(np.concatenate, zip(*parts, strict=True))
+    return _Moves(cells, rungs, amounts)

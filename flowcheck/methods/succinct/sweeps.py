@@ -1,32 +1,38 @@
 """A search in floats for shares, for instances too large to begin with flows.
 
-Shares must lie in two sets: each batch's in Border's polytope, and each type's running totals at or
+Shares must lie in two sets: each batch's in Border's polytope, and each kind's running totals at or
 above the rule. Projecting on either is an isotonic regression, and Douglas-Rachford sweeps between
 the two. Away from the boundary that settles the case; on it, it gives the flows a close start.
 """
 
 import numpy as np
 
-from flowcheck.engines.arrays import Floats
-from flowcheck.methods.sketch import Sketch, falling_regression
+from flowcheck.methods.sketch import Sketch, falling_regression, falling_rows
 from flowcheck.methods.succinct.scouting import Scout
+from flowcheck.model.arrays import Floats, Indices, from_order, in_order
 
 _RELAXATION = 1.8  # measured: about 40% fewer sweeps than the plain step of 1
 _MARGIN = 0.005  # how far beyond the rule to aim, at most, so that rounding does no harm
+_PRICE_STEPS = 2  # a sweep, with several groups
+_TIE_BREAK = 1e-7  # prices that differ by less than this part of a share count as equal
+# Parts of the margin by which final shares stay clear of Border's limits, and of the rule. Both are
+# far above the rounding of floats, and far below what the sweeps have to spare.
+_CLEARANCE = 0.001
+_LOTTERY = 0.5  # the part of the margin that goes to a lottery
 
 
 class Sweeps:
-    """The state of the search.
+    """The state of the search. All arrays are `[supply][kind]`.
 
     Attributes:
-        shares: the latest shares that pass Border's test.
-        lack: what the types last lacked. Its level sets converge to the most loaded chain.
+        shares: the latest shares. They pass Border's test; with several groups, nearly.
+        lack: what the kinds last lacked. Its level sets converge to the most loaded chain.
     """
 
-    def __init__(self, sketch: Sketch, bidders: int, scout: Scout) -> None:
-        self._sketch, self._bidders, self._gains = sketch, bidders, sketch.gains
-        self._scout = scout
+    def __init__(self, sketch: Sketch, scout: Scout) -> None:
+        self._sketch, self._border, self._scout = sketch, sketch.border, scout
         self.shares: Floats = np.zeros_like(sketch.rule)
+        self._prices: Floats = np.zeros_like(sketch.rule)
         self._point = self.lack = self._lacking(self.shares)
 
     @property
@@ -40,43 +46,48 @@ class Sweeps:
         covering = self._point + self.lack
         sellable = self._sellable(covering + self.lack)
         self._point = self._point + _RELAXATION * (sellable - covering)
-        self.shares = sellable.clip(0, None)
+        self.shares = sellable.clip(0, 1)
 
     def covering_shares(self) -> Floats | None:
         """Shares that look sure to pass the exact test, if the latest come close enough.
 
         The sweeps are slowest on the smallest shares, which a small lottery makes up for.
         """
-        part = self.margin / 2
-        shares = (1 - part) * self.shares + 0.99 * part / self._bidders
-        won = (shares * self._sketch.sizes[:, None]).cumsum(axis=0)
-        return (
-            shares * (1 - part / 1000)
-            if (won * (1 - part / 500) >= self._sketch.rule).all()
-            else None
+        part, clear = _LOTTERY * self.margin, 1 - _CLEARANCE * self.margin
+        shares = (1 - part) * self.shares + part / sum(self._border.kinds.bidders)
+        if not self._covers(shares * clear**2):
+            return None
+        order = self._border.order(shares)
+        sold = in_order(shares * self._border.presence, order).cumsum(axis=1)
+        shares *= clear * (self._border.prefixes(order) / sold).min(axis=1, keepdims=True).clip(
+            0, 1
         )
+        return shares if self._covers(shares * clear) else None
+
+    def _covers(self, shares: Floats) -> bool:
+        won = (shares * self._sketch.sizes[:, None]).cumsum(axis=0)
+        return bool((won >= self._sketch.rule).all())
 
     def _lacking(self, shares: Floats) -> Floats:
         """The least addition with which the shares cover the rule and its margin."""
-        lack = self._gains * (1 + self.margin) - shares
+        lack = self._sketch.gains * (1 + self.margin) - shares
         return falling_regression(lack, self._sketch.sizes).clip(0, None)
 
-    def _sellable(self, shares: Floats) -> Floats:
-        """The nearest shares that pass Border's test."""
-        from scipy.optimize import isotonic_regression
+    def _sellable(self, point: Floats) -> Floats:
+        """The nearest shares that pass Border's test: the point, less a price for each kind.
 
-        order = shares.argsort(axis=1)
-        ranked, prior = np.take_along_axis(shares, order, 1), self._sketch.prior[order]
-        excess = ranked - _priority_shares(prior, self._bidders)
-        for row, weights in zip(excess, prior, strict=True):
-            row[:] = isotonic_regression(row, weights=weights).x
-        nearest = np.empty_like(shares)
-        np.put_along_axis(nearest, order, ranked - excess.clip(0, None), 1)
-        return nearest
+        The prices fall along some priority order. With one group it is the point's own order. With
+        several it depends on the prices, so the last ones give an order, and that gives new prices.
+        """
+        if len(self._border.kinds.spans) == 1:
+            return point - self._prices_along(self._border.order(point), point)
+        no_greater = self._border.no_greater(point)
+        for _ in range(_PRICE_STEPS):
+            virtual = (point - self._prices) * no_greater
+            order = np.argsort(-self._prices - _TIE_BREAK * virtual, axis=1)
+            self._prices = self._prices_along(order, point)
+        return point - self._prices
 
-
-def _priority_shares(prior: Floats, bidders: int) -> Floats:
-    """Each type's chance of winning when, in each row, later types beat earlier ones."""
-    absent = prior.cumsum(axis=1).clip(0, 1) ** bidders
-    shares: Floats = np.diff(absent, axis=1, prepend=0) / (bidders * prior)
-    return shares.clip(0, 1)
+    def _prices_along(self, order: Indices, point: Floats) -> Floats:
+        excess = in_order(point, order) - self._border.priority_shares(order)
+        return from_order(falling_rows(excess, self._border.presence[order]).clip(0, None), order)

@@ -1,0 +1,74 @@
+"""Rules that fail only by rounding or by a solver's noise: the tolerance that accepts them."""
+
+from fractions import Fraction
+
+from flowcheck import methods
+from flowcheck.decision.proof import lowered, prove
+from flowcheck.model.certificate import Certificate, Verdict
+from flowcheck.model.chains import available, promised
+from flowcheck.model.errors import LimitError, UndecidedError
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import power_of_ten
+from flowcheck.report.explanation import CHAIN_BITS, entries_up_to
+
+# Parts of the rule's largest entry. A first violation below the one looks like a solver's noise. It
+# need not be the worst, so later ones may go up to the other, which is what first-order solvers
+# leave.
+_NOISE, _MOST_NOISE = Fraction(1, 10**7), Fraction(1, 10**4)
+_LEAST = Fraction(1, 10**13)  # a little above the rounding of doubles
+_ROOM = 10  # times the violation in hand, so that one more check is usually enough
+_PLACES = range(3, 20)  # of decimals that look rounded, and not chosen
+_COARSEST = Fraction(1, 50)  # of the largest entry, for their last place
+
+
+def working_tolerance(instance: Instance, certificate: Certificate) -> Fraction | None:
+    """A tolerance at which the rule is proved feasible, if it looks as if rounding broke it."""
+    noise = _NOISE
+    while (tolerance := _next_to_try(instance, certificate, noise)) is not None:
+        low, noise = lowered(instance, tolerance), _MOST_NOISE
+        try:
+            method = methods.choose(methods.AUTO, low)
+            certificate = prove(instance, low, tolerance, method).certificate
+        except (UndecidedError, LimitError):
+            return None
+        if certificate.verdict == Verdict.FEASIBLE:
+            return tolerance
+    return None
+
+
+def distance(first: Instance, second: Instance) -> Fraction:
+    """The largest difference between their entries."""
+    difference = first.rule - second.rule
+    return max(difference.max(), (difference * -1).max())
+
+
+def _next_to_try(instance: Instance, certificate: Certificate, noise: Fraction) -> Fraction | None:
+    need = _tolerance_needed(instance, certificate)
+    largest = max(instance.rule[-1].max(), (instance.rule[-1] * -1).max())
+    if need <= noise * largest and noise == _NOISE:
+        return power_of_ten(max(_ROOM * need, _LEAST * min(largest, instance.supplies[-1])))
+    last_place = _last_place(instance)
+    if certificate.tolerance < last_place and need <= last_place <= _COARSEST * largest:
+        return last_place
+    return power_of_ten(2 * need) if need <= noise * largest else None
+
+
+def _last_place(instance: Instance) -> Fraction:
+    """The last decimal place, if all entries look rounded to it; otherwise 0."""
+    denominator = instance.rule.denominator((10**_PLACES.stop).bit_length())
+    if denominator is None or denominator % 5:
+        return Fraction(0)
+    places = next((x for x in range(_PLACES.stop) if 10**x % denominator == 0), 0)
+    return Fraction(1, 10**places) if places in _PLACES else Fraction(0)
+
+
+def _tolerance_needed(instance: Instance, certificate: Certificate) -> Fraction:
+    """The least tolerance at which this certificate could stop being one."""
+    if (entry := certificate.entry) is not None:
+        column = entries_up_to(instance, entry)
+        here, supply = column[-1], instance.supplies[entry.level - 1]
+        return max(-here, (max(column) - here) / 2, here - supply, certificate.tolerance)
+    assert certificate.levels is not None
+    low, chain = lowered(instance, certificate.tolerance), instance.kinds.flat(certificate.levels)
+    excess = max(promised(low, chain) - available(low, chain, CHAIN_BITS), Fraction(0))
+    return certificate.tolerance + excess / instance.kinds.presence[chain > 0].sum()

@@ -1,0 +1,171 @@
+"""A group: bidders who share a prior and a rule."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+from typing import Self
+
+from flowcheck.model import fields, limits
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.fields import Label, spell_label
+from flowcheck.model.numbers import parse
+from flowcheck.model.ratios import Matrix, Ratios, Row
+
+_MONEY_KEYS = ("payments", "budget", "budgets")
+GROUP_KEYS = ("probabilities", "weights", "types", "bidders", "name", *_MONEY_KEYS)
+
+
+@dataclass(frozen=True)
+class Group:
+    """Bidders who share a prior and a rule.
+
+    Attributes:
+        types: distinct labels. With private budgets each is the text "value:budget".
+        prior: `[type]`, the weights as they were given.
+        rule: `[supply][type]`, the units that one bidder expects in all, not an increment.
+        payments: `[supply][type]`, what she pays in all, where the rule states it.
+        budget, budgets: the most that any of them can pay, or else each type's private budget.
+    """
+
+    bidders: int
+    types: tuple[Label, ...]
+    prior: Ratios
+    rule: Ratios
+    name: str | None = None
+    payments: Ratios | None = None
+    budget: Fraction | None = None
+    budgets: Row | None = None
+
+    @cached_property
+    def allocation(self) -> Matrix:
+        """The rule as Fractions."""
+        return self.rule.matrix()
+
+    @cached_property
+    def weights(self) -> Row:
+        """The prior as Fractions."""
+        return self.prior.row()
+
+    @cached_property
+    def counts(self) -> tuple[int, ...]:
+        """The prior as the smallest whole weights."""
+        return smallest_counts(self.prior)
+
+    @cached_property
+    def total(self) -> int:
+        """The sum of `counts`: the prior's common denominator."""
+        return sum(self.counts)
+
+    @cached_property
+    def probabilities(self) -> Row:
+        """The prior, summing to exactly 1."""
+        return tuple(Fraction(count, self.total) for count in self.counts)
+
+    @cached_property
+    def values(self) -> Row:
+        """Each type's value per unit. Labels that are text have none, and raise InputError."""
+        if self.budgets is None:
+            return tuple(map(parse, self.types))
+        return tuple(parse(str(label).partition(":")[0]) for label in self.types)
+
+    def scaled(self, factor: Fraction) -> Self:
+        """A copy with the rule and its payments multiplied, which keeps a truthful rule so."""
+        payments = None if self.payments is None else self.payments * factor
+        return replace(self, rule=self.rule * factor, payments=payments)
+
+
+def smallest_counts(weights: Ratios) -> tuple[int, ...]:
+    """The smallest whole numbers in the same proportions."""
+    tops = weights.over(fields.denominator(weights, "the prior"))
+    return tuple((tops // math.gcd(*tops.tolist())).tolist())
+
+
+def private_label(value: Fraction, budget: Fraction) -> str:
+    """The label of a type that has a private budget."""
+    return f"{spell_label(value)}:{spell_label(budget)}"
+
+
+def read_group(value: object, place: str, correlated: bool, notes: list[str]) -> Group:
+    """The group that a user's keys state. `place` is empty for keys at the top of an instance."""
+    given = _keys_of(value) if isinstance(value, Group) else value
+    data = fields.record(given, place, ["allocation"], GROUP_KEYS)
+    at = f"{place}." if place else ""
+    bidders = fields.whole(data.get("bidders", 1), f"{at}bidders", least=1)
+    rows = data["allocation"]
+    if not isinstance(rows, Ratios):
+        rows = fields.items(rows, f"{at}allocation")
+    if correlated:
+        _check_one_bidder(data, bidders, at)
+        prior = Ratios.of([1] * len(fields.items(rows[0], f"{at}allocation[0]")))
+    else:
+        prior = _prior(data, at, notes)
+    if (entries := len(rows) * len(prior)) > limits.ENTRIES:
+        raise LimitError(
+            f"{at}allocation: {entries:,} entries are past the limit of {limits.ENTRIES:,}"
+        )
+    types, budget, budgets = _types(data, at, len(prior))
+    rule = fields.ratio_matrix(rows, f"{at}allocation", len(prior), "type")
+    name = fields.text(data.get("name"), f"{at}name")
+    return Group(bidders, types, prior, rule, name, _payments(data, at, rule), budget, budgets)
+
+
+def _keys_of(group: Group) -> dict[str, object]:
+    return {
+        "bidders": group.bidders,
+        "types": group.types if group.budgets is None else group.values,
+        "weights": group.prior,
+        "allocation": group.rule,
+        **{key: getattr(group, key) for key in ("name", *_MONEY_KEYS)},
+    }
+
+
+def _check_one_bidder(data: Mapping[str, object], bidders: int, at: str) -> None:
+    own = [key for key in ("probabilities", "weights") if data.get(key) is not None]
+    if own or bidders != 1:
+        raise InputError(
+            f"{at}{own[0] if own else 'bidders'}: with 'joint', each group is one bidder "
+            "and has no prior of its own"
+        )
+    for key in _MONEY_KEYS:
+        if data.get(key) is not None:
+            raise InputError(f"{at}{key}: with 'joint', an interim rule cannot state payments")
+
+
+def _prior(data: Mapping[str, object], at: str, notes: list[str]) -> Ratios:
+    weights, probabilities = data.get("weights"), data.get("probabilities")
+    if (weights is None) == (probabilities is None):
+        raise InputError(f"{at}probabilities: give either 'probabilities' or 'weights'")
+    if weights is not None:
+        return fields.weight_ratios(weights, f"{at}weights")
+    advice = "; for counts or other unscaled numbers, use 'weights'"
+    return fields.probability_ratios(probabilities, f"{at}probabilities", notes, advice)
+
+
+def _types(
+    data: Mapping[str, object], at: str, count: int
+) -> tuple[tuple[Label, ...], Fraction | None, Row | None]:
+    """The labels, the group's budget, and the types' private budgets."""
+    types, budget = data.get("types"), data.get("budget")
+    if data.get("budgets") is None:
+        stated = None if budget is None else fields.positive(budget, f"{at}budget")
+        return fields.labels(types, f"{at}types", count), stated, None
+    if budget is not None:
+        raise InputError(f"{at}budgets: give either 'budget' or 'budgets'")
+    listed = fields.ratios(data["budgets"], f"{at}budgets", count, "type")
+    budgets = fields.none_negative(listed, f"{at}budgets").row()
+    values = fields.row(
+        range(1, count + 1) if types is None else types, f"{at}types", count, "type"
+    )
+    labels = list(map(private_label, values, budgets))
+    return fields.labels(labels, f"{at}types", count), None, budgets
+
+
+def _payments(data: Mapping[str, object], at: str, rule: Ratios) -> Ratios | None:
+    if data.get("payments") is None:
+        return None
+    supplies, types = rule.shape
+    stated = fields.ratio_matrix(data["payments"], f"{at}payments", types, "type")
+    fields.items(range(len(stated)), f"{at}payments", supplies, "supply")
+    return stated
