@@ -1,5 +1,7 @@
 """Kushnir and Michelson's two grades, written naively in cvxpy: `solve` against a plain loop."""
 
+import time
+
 import cvxpy as cp
 import numpy as np
 
@@ -7,6 +9,7 @@ import flowcheck as fc
 from benchmarks.measuring import quick_mode, table, timed
 
 BIDDERS = 2
+PATIENCE = 40  # seconds after which the plain loop is stopped
 
 
 def two_grades(steps):
@@ -33,7 +36,8 @@ def by_plain_loop(steps):
     problem, rule = two_grades(steps)
     prior, wins = np.array(rule.setting.probabilities, dtype=float), rule.allocation[0]
     constraints = [*problem.constraints, wins <= 1]
-    while True:
+    deadline = time.monotonic() + PATIENCE
+    while time.monotonic() < deadline:
         value = cp.Problem(problem.objective, constraints).solve(cp.HIGHS)
         order = np.argsort(-wins.value)
         chances = 1 - (1 - prior[order].cumsum()) ** BIDDERS
@@ -42,6 +46,7 @@ def by_plain_loop(steps):
             return value
         worst = order[: excess.argmax() + 1]
         constraints.append(BIDDERS * prior[worst] @ wins[worst] <= chances[excess.argmax()])
+    return None
 
 
 def main(arguments=None):
@@ -53,7 +58,8 @@ def main(arguments=None):
     def rows():
         for name, solver, steps in runs:
             value, seconds = timed(solver, steps)
-            yield name, steps, (steps + 1) ** 2, f"{value:.6f}", seconds
+            revenue = "unfinished" if value is None else f"{value:.6f}"
+            yield name, steps, (steps + 1) ** 2, revenue, seconds
 
     table(["by", "T", "types", "revenue", "seconds"], rows())
 

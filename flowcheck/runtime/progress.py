@@ -25,6 +25,11 @@ def show_progress(shown: bool = True) -> Iterator[None]:
         _shown.reset(token)
 
 
+def progress_shown() -> bool:
+    """Whether `show_progress` is in force."""
+    return _shown.get()
+
+
 def track(steps: Iterable[T], stage: str, unit: str, total: int | None = None) -> Iterable[T]:
     """The steps, counted on a bar if progress is shown."""
     if not _shown.get():

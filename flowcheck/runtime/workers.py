@@ -26,7 +26,7 @@ import cloudpickle
 
 from flowcheck.model.errors import FlowcheckError, InternalError, UndecidedError
 from flowcheck.runtime.memory import within_memory
-from flowcheck.runtime.progress import _shown, show_progress
+from flowcheck.runtime.progress import progress_shown, show_progress
 
 T = TypeVar("T")
 
@@ -119,7 +119,7 @@ class Parcel(Generic[T]):
         folder = None
         with suppress(OSError):  # the folder may have been deleted
             folder = Path.cwd()
-        self.data: bytes = cloudpickle.dumps((job, folder, _shown.get()))
+        self.data: bytes = cloudpickle.dumps((job, folder, progress_shown()))
 
 
 def serve(channel: Connection, parent: int, inherited: Callable[[], object] | None = None) -> None:

@@ -128,7 +128,8 @@ def test_a_command_imports_only_what_it_needs(tmp_path):
         }
         return heavy & {line.split()[-1] for line in log.splitlines()}
 
-    rule, proof = GALLERY / "needs-deferral.json", tmp_path / "proof.json"
+    rule, proof = tmp_path / "rule.json", tmp_path / "proof.json"
+    fc.save(fc.generate(), rule)
     assert imported("check", rule, "--certificate", proof) == {"ortools"}
     assert imported("verify", rule, proof) == set()
 
