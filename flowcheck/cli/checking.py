@@ -39,6 +39,7 @@ class _Job:
     method: str
     tolerance: Fraction
     load: bool
+    explain: bool
     certificate: bool
     repair: bool
     time_limit: float | None
@@ -65,12 +66,14 @@ class _Job:
         instance = fc.load(source, **self.reading)
         with naming(source.name):
             result = fc.check(instance, self.method, self.tolerance, load=self.load)
-        proof, summary = result.certificate, result.summary()
+        proof = result.violation or result.certificate
+        summary = (result.explain() if self.explain else result).summary()
+        explained = self.explain or result.verdict == "infeasible"
         repaired = result.repaired() if self.repair and proof else None
         details = {
             "size": dict(result.size),
             "reason": result.reason,
-            "explanation": summary.partition("\n")[2] if result.verdict == "infeasible" else None,
+            "explanation": summary.partition("\n")[2] if explained else None,
             "suggested_tolerance": result.suggested_tolerance,
             "load": result.load,
             "load_bound": result.load_bound,
@@ -92,6 +95,7 @@ class _Job:
 @options.method
 @options.tolerance
 @click.option("--load", is_flag=True, help="Find the exact load, and the chain that attains it.")
+@click.option("--explain", is_flag=True, help="Show the sums behind the verdict, term by term.")
 @click.option(
     "--certificate", metavar="OUT", help="Write the certificate; for many files, a folder."
 )

@@ -9,15 +9,14 @@ from fractions import Fraction
 from functools import partial
 
 from flowcheck import methods
-from flowcheck.decision.loads import find_load
-from flowcheck.decision.proof import falls, lowered, objection, prove
-from flowcheck.decision.result import InfeasibleError, Result
+from flowcheck.decision.proof import lowered, objection, prove
+from flowcheck.decision.result import InfeasibleError, Result, with_load
 from flowcheck.files import certificates
 from flowcheck.files.source import PathLike
-from flowcheck.methods.base import Finding, Method
+from flowcheck.methods.base import Finding
 from flowcheck.model import fields
 from flowcheck.model.certificate import Certificate, Verdict
-from flowcheck.model.errors import InputError, LimitError, UndecidedError
+from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, describe
 from flowcheck.runtime.isolation import TimeLimitError, limited
@@ -127,25 +126,12 @@ def seconds_of(time_limit: object) -> float | None:
 
 def _check(instance: Instance, method: str, tolerance: Fraction, load: bool) -> Result:
     started = time.perf_counter()
-    result, low, _ = decide(instance, method, tolerance)
+    result, _, _ = decide(instance, method, tolerance)
     if load and result.certificate is not None:
-        result = _with_load(result, low, methods.METHODS[result.method])
+        result = with_load(result)
     return replace(result, seconds=time.perf_counter() - started)
 
 
 def _without_instance(instance: Instance, method: str, tolerance: Fraction, load: bool) -> Result:
     # The parent has the instance already, and sending it back could take longer than the check.
     return replace(_check(instance, method, tolerance, load), instance=instance.replace(groups=()))
-
-
-def _with_load(result: Result, low: Instance, method: Method) -> Result:
-    if not result and falls(result.instance, low, result.tolerance):
-        return replace(result, reason="a rule that is negative or falls with supply has no load")
-    try:
-        found = find_load(low, method)
-    except (UndecidedError, LimitError) as error:
-        return replace(result, reason=f"the load was not found: {error}")
-    exact = found.bound if found.exact else None
-    return replace(
-        result, load=exact, load_bound=found.bound, binding=low.kinds.nested(found.levels)
-    )

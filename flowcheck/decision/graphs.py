@@ -1,11 +1,17 @@
 """The paper's network, for users to look at."""
 
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from flowcheck.decision.checking import check, require_instance
 from flowcheck.decision.proof import falls, lowered
-from flowcheck.decision.result import InfeasibleError
+from flowcheck.decision.result import InfeasibleError, Result
 from flowcheck.methods import network
+from flowcheck.methods.profiles import count_profiles
 from flowcheck.model import fields
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number
@@ -25,7 +31,7 @@ def flow_network(instance: Instance, tolerance: Number = 0) -> "nx.DiGraph":
 
     Raises:
         InfeasibleError: if the rule falls, or promises more than the last supply in all,
-            so that a capacity would be negative.
+            so that a capacity would be negative. `draw_network` draws such a rule all the same.
     """
     require_instance(instance)
     tolerance = fields.non_negative(tolerance, "tolerance")
@@ -34,6 +40,56 @@ def flow_network(instance: Instance, tolerance: Number = 0) -> "nx.DiGraph":
     if layers.unsold < 0 or falls(instance, low, tolerance):
         raise InfeasibleError(
             check(instance, "network", tolerance),
-            "A capacity would be negative, so this rule has no network.",
+            "A capacity would be negative, so this rule has no network; its picture shows why.",
         )
     return layers.in_units()
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """The lowered rule's network, with the nodes that show why the rule is infeasible.
+
+    Attributes:
+        graph: as `flow_network` gives it, except that no capacity is below zero.
+        places: for each node of the fourth layer, its supply's index, its bidder's and its kind.
+        marked: the violated chain's nodes in that layer, and the profiles that can serve them. An
+            entry above its supply is a chain of one type. Any other marks just its own nodes.
+        negative: for the nodes of an entry that falls, the capacity that their arcs would need.
+    """
+
+    graph: "nx.DiGraph"
+    places: Mapping[Hashable, tuple[int, int, int]]
+    marked: frozenset[Hashable] = frozenset()
+    negative: Mapping[Hashable, Fraction] = field(default_factory=dict)
+
+
+def tallest_layer(instance: Instance) -> float:
+    """How many profile nodes or bidder nodes there are, whichever are more."""
+    seats = sum(group.bidders * len(group.types) for group in instance.groups)
+    return len(instance.supplies) * max(seats, count_profiles(instance, ordered=True))
+
+
+def diagram(result: Result) -> Diagram:
+    """The network of any small rule, feasible or not."""
+    instance = result.instance
+    low = lowered(instance, result.tolerance)
+    layers = network.SixLayers(low)
+    graph = layers.in_units()
+    places: dict[Hashable, tuple[int, int, int]] = {
+        node: (k, *seat) for k, nodes in enumerate(layers.bidders) for seat, node in nodes.items()
+    }
+    if (violation := result.violation) is None:
+        return Diagram(graph, places)
+    if (entry := violation.entry) is None:
+        chain = instance.kinds.flat(violation.levels or ())
+    else:
+        cell = k, kind = entry.level - 1, instance.kinds.index(entry.group, entry.type)
+        own = frozenset(node for node, at in places.items() if (at[0], at[2]) == cell)
+        if not (chance := instance.kinds.prior.at(kind)):  # all of its arcs have capacity 0
+            return Diagram(graph, places, own)
+        if (step := instance.rule.at(*cell) + result.tolerance - low.rule.at(*cell)) < 0:
+            return Diagram(graph, places, own, dict.fromkeys(own, chance * step))
+        chain = np.where(np.arange(len(instance.kinds)) == kind, k + 1, 0)
+    members = [node for node, (k, _, kind) in places.items() if k < chain[kind]]
+    serving = [store for node in members for store in graph.predecessors(node)]
+    return Diagram(graph, places, frozenset(members + serving))

@@ -1,24 +1,26 @@
 """What a check returns."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 
 from flowcheck import methods
 from flowcheck.decision.loads import find_load
 from flowcheck.decision.noise import distance, working_tolerance
-from flowcheck.decision.proof import lowered
+from flowcheck.decision.proof import falls, lowered
+from flowcheck.decision.simplest import simplest
 from flowcheck.model.certificate import Certificate, Levels, Verdict
-from flowcheck.model.errors import FlowcheckError, InputError
+from flowcheck.model.errors import FlowcheckError, InputError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, show, show_near_one
 from flowcheck.report.explanation import (
-    chain_table,
+    compare_with_load,
+    explain_binding,
     explain_chain,
     explain_entry,
 )
-from flowcheck.report.layout import Block, Presentable
+from flowcheck.report.layout import Block, Presentable, Report
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,6 +61,24 @@ class Result(Presentable):
             return None
         return working_tolerance(self.instance, self.certificate)
 
+    @cached_property
+    def violation(self) -> Certificate | None:
+        """If the rule is infeasible, the certificate that the report and the pictures show.
+
+        For a small rule its chain is the simplest to follow, and the same for every method.
+        """
+        if self.certificate is None or self:
+            return None
+        return simplest(self.instance, self._lowered, self.certificate)
+
+    def explain(self) -> Presentable:
+        """The report, with both sides of its chain's inequality summed term by term.
+
+        For a feasible rule that is the chain that attains the load.
+        """
+        result = with_load(self) if self and self.binding is None else self
+        return Report(tuple(result._report(sums=True)))
+
     def repaired(self) -> Instance:
         """A feasible rule close to this one. Its `notes` say how close.
 
@@ -80,26 +100,53 @@ class Result(Presentable):
         return lowered(self.instance, self.tolerance)
 
     def _blocks(self) -> Iterator[Block]:
+        return self._report(sums=False)
+
+    def _report(self, sums: bool) -> Iterator[Block]:
         within = f" at tolerance {show(self.tolerance)}" if self.tolerance else ""
         checked = "" if self.certificate is None else ", certificate verified"
         yield f"{self.verdict}{within} ({self.method}, {self.seconds:.2f} s{checked})"
-        violated = None if self.certificate is None else self.certificate.levels
-        if self.certificate is not None and self.certificate.entry is not None:
-            yield explain_entry(self.instance, self.certificate.entry)
-        elif violated is not None:
-            yield from explain_chain(self._lowered, violated)
+        violation = self.violation
+        if violation is not None and violation.entry is not None:
+            yield explain_entry(self.instance, violation.entry)
+        elif sums and self.tolerance:
+            yield "The sums are those of the rule lowered by the tolerance."
+        if violation is not None and violation.levels is not None:
+            yield from explain_chain(self._lowered, violation.levels, sums)
         if (tolerance := self.suggested_tolerance) is not None:
             yield f"This looks like rounding. Try --tolerance {approximate(tolerance)}."
         if self.reason:
             yield f"{self.reason[0].upper()}{self.reason[1:]}."
-        if self.load_bound is not None and self.binding is not None:
-            yield _load_in_words(self.load_bound, exact=self.load is not None)
-            if self.load_bound and self.binding != violated:
-                yield "It is attained by these types at these supplies:"
-                yield chain_table(self.instance, self.binding)
+        yield from self._about_load(sums)
+
+    def _about_load(self, sums: bool) -> Iterator[Block]:
+        """A violation is the one chain of its report; a feasible rule shows the one that binds."""
+        if self.load_bound is None or self.binding is None:
+            return
+        yield _load_in_words(self.load_bound, exact=self.load is not None)
+        if self.violation is None:
+            if self.load_bound:
+                yield from explain_binding(self._lowered, self.binding, sums)
+        elif (levels := self.violation.levels) is not None and levels != self.binding:
+            yield from compare_with_load(self._lowered, levels, self.binding)
 
     def __repr__(self) -> str:
         return f"<Result: {self.verdict} by {self.method}>"
+
+
+def with_load(result: Result) -> Result:
+    """A result that has a verdict, with its load or the reason why there is none."""
+    low = result._lowered
+    if not result and falls(result.instance, low, result.tolerance):
+        return replace(result, reason="a rule that is negative or falls with supply has no load")
+    try:
+        found = find_load(low, methods.METHODS[result.method])
+    except (UndecidedError, LimitError) as error:
+        return replace(result, reason=f"the load was not found: {error}")
+    exact = found.bound if found.exact else None
+    return replace(
+        result, load=exact, load_bound=found.bound, binding=low.kinds.nested(found.levels)
+    )
 
 
 def _load_in_words(load: Fraction, exact: bool) -> str:

@@ -21,7 +21,9 @@ class SixLayers:
     """The network of a rule that never falls. Capacities are integers, `scale` to a unit.
 
     Attributes:
-        unsold: the capacity of noSell's arc. The paper assumes that it is not negative.
+        unsold: the last supply less all that is promised, which is the capacity of noSell's arc.
+            The paper assumes that it is not negative; if it is, that arc is closed.
+        full: the capacity of all arcs into the fifth layer, which a feasible rule's flow fills.
         stores: `[supply][profile]`, the nodes of the third layer.
         bidders: `[supply]`, the nodes of the fourth layer by their bidder and kind.
     """
@@ -29,8 +31,9 @@ class SixLayers:
     def __init__(self, instance: Instance) -> None:
         self.profiles = profiles = Profiles(instance, ordered=True)
         self.scale = profiles.total * profiles.unit
-        self.full = total(profiles.sizes) * profiles.total
-        self.unsold = self.full - total(profiles.gains * profiles.presence)
+        supply = total(profiles.sizes) * profiles.total
+        promised = total(profiles.gains * profiles.presence)
+        self.unsold, self.full = supply - promised, max(supply, promised)
         labels = [label for group in instance.groups for label in group.types]
         bids = [tuple(labels[kind] for kind in row) for row in profiles.kinds]
         seats = sorted({seat for row in profiles.kinds.tolist() for seat in enumerate(row)})
@@ -85,7 +88,7 @@ class SixLayers:
             for (_, kind), node in self.bidders[k].items():
                 graph.add_edge(node, ("sink", k + 1), capacity=due[k, kind])
             graph.add_edge(("sink", k + 1), "sink")
-        graph.add_edge("noSell", ("sink", last), capacity=self.unsold)
+        graph.add_edge("noSell", ("sink", last), capacity=max(self.unsold, 0))
         return graph
 
     def in_units(self) -> "nx.DiGraph":

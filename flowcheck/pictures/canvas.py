@@ -3,7 +3,7 @@
 import warnings
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict, cast
 
 from flowcheck.files.atomic import writing
 from flowcheck.files.source import PathLike
@@ -12,9 +12,16 @@ from flowcheck.model.optional import require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class _TextStyle(TypedDict):
+    parse_math: bool
+    usetex: bool
+
 
 BLUE, RED, GREY = "#0072b2", "#d55e00", "#8c8c8c"  # distinct under colour blindness
-LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}  # "$5" is not mathematics
+LITERAL: _TextStyle = {"parse_math": False, "usetex": False}  # "$5" is not mathematics
 SUFFIXES = (".svg", ".png", ".pdf")
 
 
@@ -23,7 +30,7 @@ def axes(ax: "Axes | None", width: float, height: float) -> "Axes":
     if ax is not None:
         return ax
     pyplot = require("matplotlib.pyplot", extra="plot")
-    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]  # type: ignore[no-any-return]
+    return cast("Axes", pyplot.subplots(figsize=(width, height), layout="constrained")[1])
 
 
 def to_float(value: Fraction) -> float:
@@ -43,7 +50,7 @@ def check_suffix(path: PathLike) -> str:
 def save_picture(ax: "Axes", path: PathLike) -> None:
     """Write the axes' figure. In SVG, text stays text."""
     kind, matplotlib = check_suffix(path), require("matplotlib", extra="plot")
-    figure: Any = ax.figure
+    figure = cast("Figure", ax.figure)
     with (
         matplotlib.rc_context({"svg.fonttype": "none"}),
         writing(path) as file,

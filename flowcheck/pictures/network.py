@@ -1,90 +1,207 @@
-"""The six-layer network, with its flow or its minimum cut."""
+"""The six-layer network, with a maximum flow and whatever keeps it from being full."""
 
-from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+import textwrap
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from flowcheck.decision.graphs import flow_network
+from flowcheck.decision.checking import check, require_instance
+from flowcheck.decision.graphs import Diagram, diagram, tallest_layer
+from flowcheck.decision.result import Result
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import Number, show
+from flowcheck.model.numbers import Number, counted, show
 from flowcheck.pictures.canvas import BLUE, GREY, LITERAL, RED, axes
-from flowcheck.report.layout import shown
+from flowcheck.report.explanation import explain_entry
+from flowcheck.report.layout import group_name, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.text import Text
 
 MAX_LAYER = 120  # nodes; beyond this the labels cannot be read
-_X = {1: 0, 2: 0.9, 3: 2.5, 4: 4.7, 5: 6.4, 6: 7.3}
-_TITLES = ("", "supply", "profile", "bidder: type", "supply", "")
+_SHADE, _INK, _SHORT = "#fde3cf", "#444444", "#7b1fa2"
+_LEGEND_LETTERS = 90  # in a line
+_TITLES = ("", "units arrive", "profile of types", "bidder: type", "units are due", "")
+_SPACE = "\N{NO-BREAK SPACE}"  # SVG viewers drop plain ones
+# Inches. The gaps between layers are wider where arcs cross or have labels.
+_GAPS, _LETTER, _ROW = (0.6, 1.9, 2.3, 2.3, 0.6, 0), 0.075, 0.42
 
 
-def draw_network(instance: Instance, ax: "Axes | None" = None, *, tolerance: Number = 0) -> "Axes":
-    """The network of Theorem 3.1. Arcs show flow / capacity; if infeasible, the cut is marked."""
-    graph = flow_network(instance, tolerance)
-    layers: dict[int, list[Any]] = defaultdict(list)
-    for node, layer in graph.nodes(data="layer"):
-        layers[layer].append(node)
-    if (tallest := max(map(len, layers.values()))) > MAX_LAYER:
+@dataclass(frozen=True)
+class _Box:
+    """A node as it is drawn. Across, the unit is about an inch; down, each layer spans 1."""
+
+    text: "Text"
+    left: float
+    right: float
+    y: float
+
+
+def draw_network(
+    instance: Instance | Result, ax: "Axes | None" = None, *, tolerance: Number = 0
+) -> "Axes":
+    """The network of Theorem 3.1 with a maximum flow, and the report's violation shaded.
+
+    An instance is checked first. A result has its own tolerance.
+    """
+    rule = instance.instance if isinstance(instance, Result) else instance
+    require_instance(rule)
+    if tallest_layer(rule) > MAX_LAYER:
         raise LimitError(
-            f"a layer of {tallest:,} nodes is past the limit of {MAX_LAYER} for a picture; "
+            f"a layer of the network is past the limit of {MAX_LAYER} nodes for a picture; "
             "draw the rule, or convert to GraphML"
         )
-    ax = axes(ax, 12, max(4.5, 1.6 + 0.42 * tallest))
-    place = {
-        node: (_X[layer], -(i + 0.5) / len(nodes))
-        for layer, nodes in layers.items()
-        for i, node in enumerate(nodes)
-    }
-    flow, full = graph.graph["flow"], graph.graph["full_flow"]
-    boxes = {}
-    for node, data in graph.nodes(data=True):
-        starved = flow < full and data["side"] == "sink"
-        box = {"boxstyle": "round,pad=0.3", "fc": "#fde3cf" if starved else "white", "ec": "#444"}
-        text = ax.text(
-            *place[node],
-            _label(instance, node),
-            ha="center",
-            va="center",
-            size=9,
-            bbox=box,
-            zorder=3,
-            **LITERAL,
-        )
-        boxes[node] = text.get_bbox_patch()
-    for u, v, arc in graph.edges(data=True):
-        cut, waits = flow < full and arc["cut"], place[u][0] == place[v][0]
-        colour = RED if cut else BLUE if arc["flow"] else GREY
-        style = {
-            "arrowstyle": "-|>",
-            "color": colour,
-            "lw": 0.6 + (0.5 + 3 * float(arc["flow"] / full) if arc["flow"] or cut else 0),
-            "ls": "-" if arc["flow"] or cut else ":",
-            "connectionstyle": f"arc3,rad={-0.8 if waits else 0}",
-            "patchA": boxes[u],
-            "patchB": boxes[v],
-        }
-        ax.annotate("", place[v], place[u], arrowprops=style, zorder=1)
-        if "capacity" in arc:  # the label sits near the end where arcs do not crowd
-            part = 0.62 if graph.nodes[u]["layer"] == 2 else 0.38
-            x, y = (a + part * (b - a) for a, b in zip(place[u], place[v], strict=True))
-            amounts = f"{show(arc['flow'])} of {show(arc['capacity'])}"
-            ground = {"fc": "white", "ec": "none", "pad": 0.6}
-            ax.text(
-                x, y, amounts, ha="center", va="center", size=8, color=colour, bbox=ground, zorder=2
-            )
-    for layer, title in enumerate(_TITLES, 1):
-        ax.text(_X[layer], 0.02, title, ha="center", va="bottom", color="#444", style="italic")
-    verdict = "feasible" if flow == full else "infeasible; the minimum cut is orange"
-    ax.set_title(f"Maximum flow {show(flow)} of {show(full)}: {verdict}", pad=16)
-    ax.set(xlim=(-0.4, _X[6] + 0.4), ylim=(-1.01, 0.04))
+    result = instance if isinstance(instance, Result) else check(rule, tolerance=tolerance)
+    network = diagram(result)
+    layers: list[dict[Hashable, str]] = [{} for _ in _TITLES]
+    for node, layer in network.graph.nodes(data="layer"):
+        layers[layer - 1][node] = _label(rule, network, node)
+    widths = [_LETTER * max(map(len, labels.values())) for labels in layers]
+    width = sum(widths) + sum(_GAPS)
+    ax = axes(ax, width + 0.6, max(4.5, 2 + _ROW * max(map(len, layers))))
+    boxes = dict(_draw_nodes(ax, layers, widths, network.marked))
+    for tail, head in network.graph.edges:
+        _draw_arc(ax, network, boxes, tail, head)
+    _draw_legend(ax, result, network)
+    ax.set_title(_title(result, network), pad=16)
+    ax.set(xlim=(-0.2, width + 0.2), ylim=(-1.01, 0.04))
     ax.set_axis_off()
     return ax
 
 
-def _label(instance: Instance, node: Any) -> str:
-    if isinstance(node, str):
-        return node
+def _label(instance: Instance, network: Diagram, node: Hashable) -> str:
+    if not isinstance(node, tuple):
+        return str(node)
     supply = f"s={show(instance.supplies[node[1] - 1])}"
     if node[0] == "profile":
         return f"{supply}  ({', '.join(map(shown, node[2]))})"
-    return f"{supply}  {node[2]}: {shown(node[3])}" if node[0] == "bidder" else supply
+    if node[0] == "bidder":
+        return f"{supply}  {_bidder(instance, network.places[node][1])}: {shown(node[3])}"
+    return supply
+
+
+def _bidder(instance: Instance, i: int) -> str:
+    """A bidder, by the name that the report has for her group."""
+    if len(instance.groups) == 1:
+        return f"bidder {i + 1}"
+    g = instance.membership[i]
+    if instance.groups[g].bidders == 1:
+        return group_name(instance, g)
+    return f"{group_name(instance, g)} #{i - instance.membership.index(g) + 1}"
+
+
+def _draw_nodes(
+    ax: "Axes", layers: list[dict[Hashable, str]], widths: list[float], marked: frozenset[Hashable]
+) -> Iterator[tuple[Hashable, _Box]]:
+    left = 0.0
+    for labels, title, width, gap in zip(layers, _TITLES, widths, _GAPS, strict=True):
+        x = left + width / 2
+        ax.text(x, 0.02, title, ha="center", va="bottom", color=_INK, style="italic")
+        letters = max(map(len, labels.values()))  # boxes of one width keep the arcs in the open
+        for i, (node, label) in enumerate(labels.items()):
+            y, fill = -(i + 0.5) / len(labels), _SHADE if node in marked else "white"
+            frame = {"boxstyle": "round,pad=0.3", "fc": fill, "ec": _INK}
+            text = ax.text(x, y, label.ljust(letters, _SPACE), ha="center", va="center", bbox=frame)
+            text.set(family="monospace", size=9, zorder=3, **LITERAL)
+            yield node, _Box(text, left, left + width, y)
+        left += width + gap
+
+
+def _draw_arc(
+    ax: "Axes", network: Diagram, boxes: Mapping[Hashable, _Box], tail: Hashable, head: Hashable
+) -> None:
+    graph, start, end = network.graph, boxes[tail], boxes[head]
+    flow, capacity = graph[tail][head]["flow"], graph[tail][head].get("capacity")
+    layer = graph.nodes[tail]["layer"]
+    colour = BLUE if flow else GREY
+    amounts = "" if capacity is None else f"{show(flow)} of {show(capacity)}"
+    if layer == 4 and tail in network.negative:
+        colour, amounts = _SHORT, f"would be {show(network.negative[tail])}"
+    elif layer == 4 and flow < capacity:
+        colour, amounts = _SHORT, f"{amounts}: {show(capacity - flow)} short"
+    elif layer == 2 and head in network.marked:
+        colour = RED
+    waits = graph.nodes[head]["layer"] == layer
+    style = {
+        "arrowstyle": "-|>",
+        "color": colour,
+        "lw": 0.6 if colour == GREY else 1.1 + 3 * float(flow / graph.graph["full_flow"]),
+        "ls": ":" if colour == GREY else "-",
+        "connectionstyle": f"arc3,rad={-0.35 if waits else 0}",
+        "patchA": None,
+        "shrinkA": 3,
+        "shrinkB": 3,
+    }
+    # Each end is the middle of a box's side. Units that wait for a later supply stay on the right.
+    arrow = ax.annotate(
+        "",
+        xy=(1 if waits else 0, 0.5),
+        xycoords=end.text,
+        xytext=(1, 0.5),
+        textcoords=start.text,
+        arrowprops=style,
+        zorder=1,
+    )
+    arrow.set_in_layout(False)
+    if amounts:
+        part = 0.68 if layer == 2 else 0.36  # near the end where arcs do not crowd
+        x, y = start.right + part * (end.left - start.right), start.y + part * (end.y - start.y)
+        ground = {"fc": "white", "ec": "none", "pad": 0.6}
+        ax.text(
+            x, y, amounts, ha="center", va="center", size=8, color=colour, bbox=ground, zorder=2
+        )
+
+
+def _title(result: Result, network: Diagram) -> str:
+    flow, full = network.graph.graph["flow"], network.graph.graph["full_flow"]
+    short = f", {counted(full - flow, 'unit')} short" if flow < full else ""
+    verdict = str(result.verdict)
+    if result.tolerance:
+        verdict += f" at tolerance {show(result.tolerance)}"
+    if network.negative:
+        verdict += f"; {counted(-sum(network.negative.values()), 'unit')} would have to flow back"
+    return f"Maximum flow {show(flow)} of {show(full)}{short}: {verdict}"
+
+
+def _draw_legend(ax: "Axes", result: Result, network: Diagram) -> None:
+    from matplotlib.lines import Line2D
+    from matplotlib.patches import Patch
+
+    keys = [
+        Patch(fc=colour, ec=_INK, label=textwrap.fill(meaning, _LEGEND_LETTERS))
+        if colour == _SHADE
+        else Line2D([], [], color=colour, ls=":" if colour == GREY else "-", label=meaning)
+        for colour, meaning in _meanings(result, network)
+    ]
+    legend = ax.legend(
+        handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False
+    )
+    for text in legend.get_texts():
+        text.set(size=9, **LITERAL)
+
+
+def _meanings(result: Result, network: Diagram) -> Iterator[tuple[str, str]]:
+    """What each colour stands for. The amounts are those of the arcs that are drawn."""
+    graph, marked = network.graph, network.marked
+    promised = sum(x for _, _, x in graph.out_edges(marked & network.places.keys(), "capacity"))
+    reaching = sum(x or 0 for _, _, x in graph.in_edges(marked - network.places.keys(), "capacity"))
+    shortfall = graph.graph["full_flow"] - graph.graph["flow"]
+    entry = None if result.violation is None else result.violation.entry
+    if entry is not None:
+        unseen = "" if promised or network.negative else " It never occurs, so no arc shows this."
+        yield _SHADE, explain_entry(result.instance, entry) + unseen
+    elif marked:
+        yield _SHADE, "the violated chain, and the profiles that can serve it"
+    if promised > reaching:
+        due = counted(promised, "unit")
+        yield RED, f"the cut: shaded bidders are due {due}, but {show(reaching)} can reach them"
+    if network.negative:
+        yield _SHORT, "negative or short; the flow is for the rule raised until it never falls"
+    elif 0 < promised - reaching < shortfall:
+        part = show(promised - reaching)
+        yield _SHORT, f"a promise left short; the shaded bidders explain {part} of the shortfall"
+    elif shortfall:
+        yield _SHORT, "a promise left short"
+    yield BLUE, "flow, of a capacity if there is one"
+    yield GREY, "no flow"

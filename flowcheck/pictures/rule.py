@@ -1,7 +1,8 @@
 """The rule over types and supplies, with the chain that it violates or that binds it."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from fractions import Fraction
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,76 +15,84 @@ from flowcheck.report.layout import group_name, printable, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 _ANNOTATED = 12  # up to so many rows and columns, each cell shows its number
+_DARK = 0.6  # of the colour scale; past this, numbers are white
+_LETTER = 0.08  # inches
+_FRAME = 0.46 * np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)])  # just inside a cell
 
 
 def draw_rule(subject: Instance | Result, ax: "Axes | None" = None) -> "Axes":
-    """A heat map of the rule. An instance is checked first, with its load."""
+    """A heat map of the rule, with the report's chain. An instance is checked, with its load."""
     result = subject if isinstance(subject, Result) else check(subject, load=True)
     instance = result.instance
+    names = _names(instance)
     columns = [
         column for group in instance.groups for column in zip(*group.allocation, strict=True)
     ]
     rule = np.array([[to_float(x) for x in column] for column in columns])
-    ax = axes(ax, 8.5, 5.5)
+    ax = axes(ax, 8 + _LETTER * max(map(len, names)), 5.5)
     image = ax.imshow(rule, origin="lower", aspect="auto", cmap="Blues", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label="expected units")
     if small := max(rule.shape) <= _ANNOTATED:
         for (t, k), value in np.ndenumerate(rule):
-            text = (
-                show(columns[t][k])
-                if len(show(columns[t][k])) <= 5
-                else approximate(columns[t][k], 3)
-            )
-            dark = value > rule.min() + 0.6 * np.ptp(rule)
-            ax.text(
-                k, t, text, ha="center", va="center", size=9, color="white" if dark else "black"
-            )
-
-    several = len(instance.groups) > 1
-    names = [
-        f"{group_name(instance, g)}: " * several + shown(label)
-        for g, group in enumerate(instance.groups)
-        for label in group.types
-    ]
-    _ticks(
-        ax.xaxis,
-        [show(s) if len(show(s)) <= 7 else approximate(s, 4) for s in instance.supplies],
-        12,
-    )
+            colour = "white" if value > rule.min() + _DARK * np.ptp(rule) else "black"
+            text = _brief(columns[t][k], letters=5, digits=3)
+            ax.text(k, t, text, ha="center", va="center", size=9, color=colour)
+    _ticks(ax.xaxis, [_brief(supply, letters=7, digits=4) for supply in instance.supplies], 12)
     _ticks(ax.yaxis, names, 24)
-    for edge in np.cumsum([len(group.types) for group in instance.groups])[:-1]:
+    for edge in instance.kinds.starts[1:]:
         ax.axhline(edge - 0.5, color="black", lw=1)
     ax.set(xlabel="supply", ylabel="type")
-
-    meaning, cells = _marked(result)
-    if cells and small:
-        for i, (k, t) in enumerate(cells):
-            x, y = k + 0.46 * np.array([-1, 1, 1, -1, -1]), t + 0.46 * np.array([-1, -1, 1, 1, -1])
-            ax.plot(x, y, color=RED, lw=2.5, label=None if i else meaning)
-    elif cells:
-        ax.plot(*zip(*cells, strict=True), "s", color=RED, ms=4, label=meaning)
-    if cells:
-        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.11), frameon=False)
+    _mark(ax, *_marked(result), framed=small)
     load = "" if result.load_bound is None else f", load {show_near_one(result.load_bound)}"
     name = f"{printable(instance.name)[:50]}: " if instance.name else ""
     ax.set_title(f"{name}{result.verdict}{load}", **LITERAL)
     return ax
 
 
+def _names(instance: Instance) -> list[str]:
+    if len(instance.groups) == 1:
+        return list(map(shown, instance.types))
+    return [
+        f"{group_name(instance, g)}: {shown(label)}"
+        for g, group in enumerate(instance.groups)
+        for label in group.types
+    ]
+
+
+def _brief(value: Fraction, letters: int, digits: int) -> str:
+    return text if len(text := show(value)) <= letters else approximate(value, digits)
+
+
 def _marked(result: Result) -> tuple[str, list[tuple[int, int]]]:
-    """What is marked, and its cells as a supply's index and a row."""
-    certificate, groups = result.certificate, result.instance.groups
-    if certificate is not None and (entry := certificate.entry) is not None:
-        row = sum(len(group.types) for group in groups[: entry.group]) + entry.type
-        return "the entry that no auction can deliver", [(entry.level - 1, row)]
-    chain = result.binding or (certificate and certificate.levels) or ()
-    levels = [level for part in chain for level in part]
-    meaning = f"the {'binding' if result else 'violated'} chain: each type's level"
-    return meaning, [(level - 1, row) for row, level in enumerate(levels) if level]
+    """What is marked, and its cells as a supply's index and a kind."""
+    kinds, violation = result.instance.kinds, result.violation
+    if violation is not None and (entry := violation.entry) is not None:
+        cell = entry.level - 1, kinds.index(entry.group, entry.type)
+        return "the entry that no auction can deliver", [cell]
+    name, chain = (
+        ("binding", result.binding) if violation is None else ("violated", violation.levels)
+    )
+    levels = [] if chain is None else kinds.flat(chain).tolist()
+    cells = [(level - 1, kind) for kind, level in enumerate(levels) if level]
+    return f"the {name} chain: the supply at which each of its types leaves", cells
 
 
-def _ticks(axis: Any, labels: Sequence[str], most: int) -> None:
+def _mark(ax: "Axes", meaning: str, cells: list[tuple[int, int]], framed: bool) -> None:
+    if not cells:
+        return
+    if framed:
+        for k, t in cells:
+            ax.plot(k + _FRAME[:, 0], t + _FRAME[:, 1], color=RED, lw=2.5)
+    else:
+        ax.plot(*zip(*cells, strict=True), "s", color=RED, ms=4)
+    ax.legend(
+        ax.lines[-1:], [meaning], loc="upper center", bbox_to_anchor=(0.5, -0.11), frameon=False
+    )
+
+
+def _ticks(axis: "Axis", labels: Sequence[str], most: int) -> None:
     step = -(-len(labels) // most)
     axis.set_ticks(range(0, len(labels), step), labels[::step], **LITERAL)

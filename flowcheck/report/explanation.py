@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from fractions import Fraction
 
 from flowcheck.model.certificate import Entry, Levels
 from flowcheck.model.chains import available, promised
 from flowcheck.model.fields import Label, Row
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import counted, show
+from flowcheck.model.numbers import counted, show, show_near_one
 from flowcheck.report.layout import Block, Columns, by_group, group_name, listing, type_name
+from flowcheck.report.sums import explain_sums
 
 CHAIN_BITS = 8_000  # enough to tell the two sides of any but the thinnest violation apart
 
@@ -27,12 +29,13 @@ def chain_table(instance: Instance, levels: Levels) -> Columns:
     return by_group(instance, ["supply", "group", "types"], rows)
 
 
-def explain_chain(low: Instance, levels: Levels) -> Iterator[Block]:
-    """The chain, and the two sides of its inequality."""
-    chain = low.kinds.flat(levels)
-    taken, there = promised(low, chain), available(low, chain, CHAIN_BITS)
+def explain_chain(low: Instance, levels: Levels, sums: bool = False) -> Iterator[Block]:
+    """The chain, and the two sides of its inequality; with `sums`, term by term."""
+    taken, there = _sides(low, levels)
     yield "Let bidders of these types leave at these supplies, with the units they hold:"
     yield chain_table(low, levels)
+    if sums:
+        yield from explain_sums(low, low.kinds.flat(levels), CHAIN_BITS)
     excess = ""
     if taken > there:
         thin = (taken - there) * 2 ** (CHAIN_BITS - 64) < low.supplies[-1]
@@ -41,6 +44,35 @@ def explain_chain(low: Instance, levels: Levels) -> Iterator[Block]:
         f"In expectation they are promised {counted(taken, 'unit')}, but only {show(there)} "
         f"can exist for them{excess}."
     )
+
+
+def explain_binding(low: Instance, levels: Levels, sums: bool) -> Iterator[Block]:
+    """The chain that attains a feasible rule's load; with `sums`, term by term."""
+    yield "It is attained by these types at these supplies:"
+    yield chain_table(low, levels)
+    if not sums:
+        return
+    chain = low.kinds.flat(levels)
+    if not low.kinds.weights[chain > 0].any():
+        yield "That type never occurs, so only the supply bounds it: the load is its part of that."
+        return
+    yield from explain_sums(low, chain, CHAIN_BITS)
+    yield "The load is the first total over the second. No other chain has a larger ratio."
+
+
+def compare_with_load(low: Instance, violated: Levels, binding: Levels) -> Iterator[Block]:
+    """Why the load is not the ratio of the two numbers just shown, if it is not."""
+    (taken, there), (worst_taken, worst_there) = _sides(low, violated), _sides(low, binding)
+    if there > 0 and taken * worst_there < worst_taken * there:
+        yield (
+            f"The chain above is promised {show_near_one(taken / there)} times what can exist; "
+            "the load is the worst chain's ratio (`binding` in JSON and Python)."
+        )
+
+
+def _sides(low: Instance, levels: Levels) -> tuple[Fraction, Fraction]:
+    chain = low.kinds.flat(levels)
+    return promised(low, chain), available(low, chain, CHAIN_BITS)
 
 
 def explain_entry(instance: Instance, entry: Entry) -> str:

@@ -1,0 +1,83 @@
+"""The two sides of a chain's inequality, term by term, for a reader to follow with a pencil."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from flowcheck.model.arrays import Indices
+from flowcheck.model.chains import available, chances_of_staying, promised
+from flowcheck.model.instance import Instance, Joint
+from flowcheck.model.numbers import show
+from flowcheck.report.layout import Block, Columns, listing, type_name
+
+
+def explain_sums(low: Instance, chain: Indices, bits: int) -> Iterator[Block]:
+    """What the chain is promised, and what can exist for it, with long powers to so many bits."""
+    yield "Promised: the bidders who have each type in expectation, times what each takes away."
+    yield _summed(
+        ["who", "leaves at", "bidders * probability * units"],
+        list(_promises(low, chain)),
+        promised(low, chain),
+    )
+    if low.joint is None:
+        yield "Can exist: units count only if one of these bidders is still there when they arrive."
+        header = ["supply", "new units * (1 - chance that nobody is there)"]
+        rows = list(_arrivals(low, chain, bits))
+    else:
+        yield "Can exist: in each profile, the supply at which the last of these bidders leaves."
+        header = ["profile", "probability * supply"]
+        rows = list(_profiles(low, low.joint, chain))
+    yield _summed(header, rows, available(low, chain, bits))
+
+
+def _summed(header: list[str], rows: list[list[str]], total: Fraction) -> Columns:
+    """A table whose last column has the terms, and their total below."""
+    last = ["total", *[""] * (len(header) - 1), show(total)]
+    return Columns([*header, "term"], [*rows, last], whole=True)
+
+
+def _promises(low: Instance, chain: Indices) -> Iterator[list[str]]:
+    for kind in sorted(np.flatnonzero(chain).tolist(), key=chain.__getitem__):
+        (g, t), k = low.kinds.locate(kind), chain[kind] - 1
+        bidders, chance, units = (
+            low.groups[g].bidders,
+            low.kinds.prior.at(kind),
+            low.rule.at(k, kind),
+        )
+        product = f"{bidders} * {show(chance)} * {show(units)}"
+        yield [type_name(low, g, t), show(low.supplies[k]), product, show(bidders * chance * units)]
+
+
+def _arrivals(low: Instance, chain: Indices, bits: int) -> Iterator[list[str]]:
+    """A row for each stretch of supply in which nobody leaves."""
+    chances, supplies = chances_of_staying(low, chain, bits), (Fraction(0), *low.supplies)
+    for before, level in pairwise(sorted({0, *chain.tolist()})):
+        staying = low.kinds.split(low.kinds.prior.where(chain >= level, 0))
+        nobody = " * ".join(
+            _nobody(mass, group.bidders)
+            for group, part in zip(low.groups, staying, strict=True)
+            if (mass := part.sum())
+        )
+        start, end = supplies[before], supplies[level]
+        yield [
+            f"{show(start)} to {show(end)}",
+            f"{show(end - start)} * (1 - {nobody or 1})",
+            show((end - start) * chances.at(level - 1)),
+        ]
+
+
+def _nobody(mass: Fraction, bidders: int) -> str:
+    """The chance that none of a group's bidders has a type in a set of this mass."""
+    return f"(1 - {show(mass)})" if bidders == 1 else f"(1 - {show(mass)})^{bidders}"
+
+
+def _profiles(low: Instance, joint: Joint, chain: Indices) -> Iterator[list[str]]:
+    """A row for each profile that has a bidder of the chain."""
+    total = sum(joint.counts)
+    for profile, count in zip(joint.profiles, joint.counts, strict=True):
+        if count and (level := chain[low.kinds.of_profile(profile)].max()):
+            bids = [group.types[t] for group, t in zip(low.groups, profile, strict=True)]
+            chance, supply = Fraction(count, total), low.supplies[level - 1]
+            yield [f"({listing(bids)})", f"{show(chance)} * {show(supply)}", show(chance * supply)]
