@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import click
 
 from flowcheck import __version__
-from flowcheck.cli import auctions, checking, designing, files, verifying
+from flowcheck.cli import auctions, checking, designing, files, headings, verifying
 from flowcheck.cli.output import Status, complain, note, say
 from flowcheck.decision.result import InfeasibleError
 from flowcheck.model.errors import FlowcheckError, InternalError, LimitError
@@ -19,7 +19,7 @@ from flowcheck.runtime.memory import within_memory
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
-class _Commands(click.Group):
+class _Commands(headings.Group):
     """Warns of an option that is given twice: click keeps the last, and says nothing."""
 
     def resolve_command(
@@ -42,11 +42,12 @@ def _loses_values(option: click.Option) -> bool:
 
 @click.group(
     cls=_Commands,
-    commands=[
-        *(checking.check, verifying.verify, verifying.compare),
-        *(auctions.extract, auctions.run, auctions.simulate, auctions.payments),
-        *(designing.design, files.generate, files.convert, files.draw),
-    ],
+    headings={
+        "Check a rule": [checking.check, verifying.verify, verifying.compare],
+        "Design an auction": [designing.design, auctions.payments],
+        "Sell": [auctions.extract, auctions.run, auctions.simulate],
+        "Files and pictures": [files.generate, files.convert, files.draw],
+    },
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, message="flowcheck %(version)s")

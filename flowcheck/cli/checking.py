@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import flowcheck as fc
-from flowcheck.cli import options
+from flowcheck.cli import headings, options
 from flowcheck.cli.executors import LOCAL, executor_for
 from flowcheck.cli.output import Status, complain, note, say, to_json
 from flowcheck.decision.batch import expand, run_each
@@ -90,7 +90,13 @@ class _Job:
         )
 
 
-@click.command()
+@headings.command(
+    {
+        "Deciding": ["method", "tolerance", "time_limit"],
+        "Output": ["explain", "load", "certificate", "repair", "as_json"],
+        "Many files": ["jobs", "dask"],
+    }
+)
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @options.method
 @options.tolerance

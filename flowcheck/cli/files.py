@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import flowcheck as fc
-from flowcheck.cli import options
+from flowcheck.cli import headings, options
 from flowcheck.cli.output import note
 from flowcheck.files import graphs, instances, jsontext
 from flowcheck.files.atomic import check_outputs
@@ -27,7 +27,13 @@ def _count(name: str, default: int, meaning: str) -> Callable[[options.Command],
     )
 
 
-@click.command()
+@headings.command(
+    {
+        "Size": ["bidders", "types", "supplies", "groups"],
+        "The rule": ["side", "margin", "seed"],
+        "Output": ["output"],
+    }
+)
 @click.argument("rule", type=click.Choice(RULES), default="planted")
 @click.option(
     "--side",
@@ -57,7 +63,7 @@ def generate(output: str | None, **settings: Any) -> None:
         click.echo(jsontext.dumps(instances.to_json(instance)), nl=False)
 
 
-@click.command()
+@headings.command({"Output": ["output", "long"]})
 @click.argument("file")
 @click.argument("out", required=False)
 @click.option("--output", "-o", metavar="OUT", help="The same as OUT.")
@@ -86,7 +92,7 @@ def convert(
         note(["a table has no place for the name or the description"], target)
 
 
-@click.command()
+@headings.command({"The picture": ["output", "kind", "tolerance", "budget"]})
 @click.argument("file")
 @click.option("--output", "-o", metavar="OUT", required=True, help="An .svg, .png or .pdf file.")
 @click.option(

@@ -6,7 +6,7 @@ from fractions import Fraction
 import click
 
 import flowcheck as fc
-from flowcheck.cli import options
+from flowcheck.cli import headings, options
 from flowcheck.cli.output import Status, complain, say, to_json
 from flowcheck.decision.batch import expand
 from flowcheck.decision.proof import objection
@@ -16,7 +16,7 @@ from flowcheck.model.numbers import show
 from flowcheck.report.layout import printable
 
 
-@click.command()
+@headings.command({"Verifying": ["max_tolerance", "as_json"]})
 @click.argument("file")
 @click.argument("certificate")
 @click.option(
@@ -55,7 +55,7 @@ def verify(
     return int(reason is not None)
 
 
-@click.command()
+@headings.command({"Comparing": ["tolerance", "time_limit", "as_json"]})
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @options.tolerance
 @options.time_limit("Stop each method after so long; 60 by default.", default=60)

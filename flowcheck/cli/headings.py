@@ -1,0 +1,70 @@
+"""Headings in --help: over the commands, and over the options of one command."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import click
+
+Headings: TypeAlias = Mapping[str, Sequence[str]]
+
+# Options that mean the same in every command that has them, by their arguments' names.
+_SHARED: Headings = {
+    "Reading a log of bids": ["column", "counts", "where", "per", "top_per", "quantiles", "bins"],
+    "Reading a table": ["table_bidders", "encoding", "decimal", "sheet"],
+}
+_SUMMARY = 100  # characters of a command's first sentence: all of it, wrapped and not cut
+
+
+class _Command(click.Command):
+    """A command whose options are listed under headings."""
+
+    headings: Headings
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        rows = {
+            option.name: row
+            for option in self.get_params(ctx)
+            if isinstance(option, click.Option) and (row := option.get_help_record(ctx))
+        }
+        sections = {
+            heading: [rows.pop(name) for name in names if name in rows]
+            for heading, names in {**self.headings, **_SHARED}.items()
+        }
+        _write(formatter, {**sections, "Other options": list(rows.values())})
+
+
+def command(headings: Headings) -> Callable[[Callable[..., object]], click.Command]:
+    """As `click.command()`, with the names of the options under each heading.
+
+    Those for logs and tables have their own headings, and the rest come last.
+    """
+
+    def make(function: Callable[..., object]) -> click.Command:
+        made = click.command(cls=_Command)(function)
+        made.headings = headings
+        return made
+
+    return make
+
+
+class Group(click.Group):
+    """Commands that are listed under headings, in the order given."""
+
+    def __init__(self, headings: Mapping[str, Sequence[click.Command]], **settings: Any) -> None:
+        super().__init__(commands=[x for listed in headings.values() for x in listed], **settings)
+        self.headings = headings
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        indent = max(map(len, self.commands))
+        sections = {
+            heading: [(f"{x.name:{indent}}", x.get_short_help_str(_SUMMARY)) for x in listed]
+            for heading, listed in self.headings.items()
+        }
+        _write(formatter, sections)
+
+
+def _write(formatter: click.HelpFormatter, sections: Mapping[str, list[tuple[str, str]]]) -> None:
+    for heading, rows in sections.items():
+        if rows:
+            with formatter.section(heading):
+                formatter.write_dl(rows)
