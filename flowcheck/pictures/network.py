@@ -24,8 +24,9 @@ _SHADE, _INK, _SHORT = "#fde3cf", "#444444", "#7b1fa2"
 _LEGEND_LETTERS = 90  # in a line
 _TITLES = ("", "units arrive", "profile of types", "bidder: type", "units are due", "")
 _SPACE = "\N{NO-BREAK SPACE}"  # SVG viewers drop plain ones
-# Inches. The gaps between layers are wider where arcs cross or have labels.
-_GAPS, _LETTER, _ROW = (0.6, 1.9, 2.3, 2.3, 0.6, 0), 0.075, 0.42
+_LETTER, _ROW = 0.075, 0.42  # inches
+_GAPS = (0.6, 1.9, 2.3, 2.3, 0.6, 0)  # the least inches after each layer; wide where arcs cross
+_LETTER_GAP = 0.1  # of a gap for each letter of an arc's label, which sits off centre
 
 
 @dataclass(frozen=True)
@@ -58,9 +59,10 @@ def draw_network(
     for node, layer in network.graph.nodes(data="layer"):
         layers[layer - 1][node] = _label(rule, network, node)
     widths = [_LETTER * max(map(len, labels.values())) for labels in layers]
-    width = sum(widths) + sum(_GAPS)
+    gaps = _gaps(network)
+    width = sum(widths) + sum(gaps)
     ax = axes(ax, width + 0.6, max(4.5, 2 + _ROW * max(map(len, layers))))
-    boxes = dict(_draw_nodes(ax, layers, widths, network.marked))
+    boxes = dict(_draw_nodes(ax, layers, widths, gaps, network.marked))
     for tail, head in network.graph.edges:
         _draw_arc(ax, network, boxes, tail, head)
     _draw_legend(ax, result, network)
@@ -91,11 +93,37 @@ def _bidder(instance: Instance, i: int) -> str:
     return f"{group_name(instance, g)} #{i - instance.membership.index(g) + 1}"
 
 
+def _reading(network: Diagram, tail: Hashable, head: Hashable) -> tuple[str, str]:
+    """An arc's colour and its label, which is empty if it has no capacity."""
+    arc, layer = network.graph[tail][head], network.graph.nodes[tail]["layer"]
+    flow, capacity = arc["flow"], arc.get("capacity")
+    amounts = "" if capacity is None else f"{show(flow)} of {show(capacity)}"
+    if tail in network.negative:
+        return _SHORT, f"would be {show(network.negative[tail])}"
+    if layer == 4 and flow < capacity:
+        return _SHORT, f"{amounts}: {show(capacity - flow)} short"
+    if layer == 2 and head in network.marked:
+        return RED, amounts
+    return BLUE if flow else GREY, amounts
+
+
+def _gaps(network: Diagram) -> list[float]:
+    gaps = list(_GAPS)
+    for tail, head in network.graph.edges:
+        i, (_, amounts) = network.graph.nodes[tail]["layer"] - 1, _reading(network, tail, head)
+        gaps[i] = max(gaps[i], _LETTER_GAP * len(amounts))
+    return gaps
+
+
 def _draw_nodes(
-    ax: "Axes", layers: list[dict[Hashable, str]], widths: list[float], marked: frozenset[Hashable]
+    ax: "Axes",
+    layers: list[dict[Hashable, str]],
+    widths: list[float],
+    gaps: list[float],
+    marked: frozenset[Hashable],
 ) -> Iterator[tuple[Hashable, _Box]]:
     left = 0.0
-    for labels, title, width, gap in zip(layers, _TITLES, widths, _GAPS, strict=True):
+    for labels, title, width, gap in zip(layers, _TITLES, widths, gaps, strict=True):
         x = left + width / 2
         ax.text(x, 0.02, title, ha="center", va="bottom", color=_INK, style="italic")
         letters = max(map(len, labels.values()))  # boxes of one width keep the arcs in the open
@@ -112,16 +140,8 @@ def _draw_arc(
     ax: "Axes", network: Diagram, boxes: Mapping[Hashable, _Box], tail: Hashable, head: Hashable
 ) -> None:
     graph, start, end = network.graph, boxes[tail], boxes[head]
-    flow, capacity = graph[tail][head]["flow"], graph[tail][head].get("capacity")
-    layer = graph.nodes[tail]["layer"]
-    colour = BLUE if flow else GREY
-    amounts = "" if capacity is None else f"{show(flow)} of {show(capacity)}"
-    if layer == 4 and tail in network.negative:
-        colour, amounts = _SHORT, f"would be {show(network.negative[tail])}"
-    elif layer == 4 and flow < capacity:
-        colour, amounts = _SHORT, f"{amounts}: {show(capacity - flow)} short"
-    elif layer == 2 and head in network.marked:
-        colour = RED
+    flow, layer = graph[tail][head]["flow"], graph.nodes[tail]["layer"]
+    colour, amounts = _reading(network, tail, head)
     waits = graph.nodes[head]["layer"] == layer
     style = {
         "arrowstyle": "-|>",
