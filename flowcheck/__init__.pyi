@@ -10,10 +10,12 @@ from .files.instances import load
 from .files.priors import load_prior
 from .generation import generate
 from .mechanisms.base import Mechanism
-from .mechanisms.extraction import extract, load_mechanism
+from .mechanisms.extraction import extract
 from .mechanisms.incentives import Payments, payments
 from .mechanisms.lottery import LotteryMechanism
+from .mechanisms.sale import Sale
 from .mechanisms.simulation import Simulation, simulate
+from .mechanisms.storage import load_mechanism, load_sale
 from .model.certificate import Certificate, Entry, Verdict
 from .model.errors import (
     FlowcheckError,
@@ -51,6 +53,7 @@ __all__ = [
     "Payments",
     "Result",
     "RuleVariable",
+    "Sale",
     "Simulation",
     "Table",
     "UndecidedError",
@@ -69,6 +72,7 @@ __all__ = [
     "load_certificate",
     "load_mechanism",
     "load_prior",
+    "load_sale",
     "offline_optimum",
     "payments",
     "save",

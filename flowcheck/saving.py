@@ -10,7 +10,8 @@ from flowcheck.files.grids import write_grid
 from flowcheck.files.instances import save_instance
 from flowcheck.files.source import PathLike
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.extraction import save_mechanism
+from flowcheck.mechanisms.sale import Sale
+from flowcheck.mechanisms.storage import save_mechanism, save_sale
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
@@ -22,8 +23,8 @@ def save(thing: Any, path: PathLike, *, long: bool = False) -> None:
     """Write a file atomically. Where there is a choice of format, the name's ending makes it.
 
     Args:
-        thing: an Instance (.json, .csv, .tsv, .xlsx), a Certificate or a Mechanism (JSON), a Table
-            (.csv, .tsv, .xlsx), or the graph of `flow_network` (.graphml, .dimacs).
+        thing: an Instance (.json, .csv, .tsv, .xlsx), a Certificate, Mechanism or Sale (JSON), a
+            Table (.csv, .tsv, .xlsx), or the graph of `flow_network` (.graphml, .dimacs).
         path: where to write.
         long: write an instance's table with a row for each type and supply.
     """
@@ -33,6 +34,8 @@ def save(thing: Any, path: PathLike, *, long: bool = False) -> None:
         write_text(path, jsontext.dumps(certificates.to_json(thing)))
     elif isinstance(thing, Mechanism):
         save_mechanism(thing, path)
+    elif isinstance(thing, Sale):
+        save_sale(thing, path)
     elif isinstance(thing, Table):
         write_grid(path, chain([thing.columns], thing.rows()))
     elif "full_flow" in getattr(thing, "graph", ()):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import click
 
 from flowcheck import __version__
-from flowcheck.cli import auctions, checking, designing, files, headings, verifying
+from flowcheck.cli import auctions, checking, designing, files, headings, selling, verifying
 from flowcheck.cli.output import Status, complain, note, say
 from flowcheck.decision.result import InfeasibleError
 from flowcheck.model.errors import FlowcheckError, InternalError, LimitError
@@ -45,7 +45,7 @@ def _loses_values(option: click.Option) -> bool:
     headings={
         "Check a rule": [checking.check, verifying.verify, verifying.compare],
         "Design an auction": [designing.design, auctions.payments],
-        "Sell": [auctions.extract, auctions.run, auctions.simulate],
+        "Sell": [auctions.extract, selling.run, selling.sell, selling.simulate],
         "Files and pictures": [files.generate, files.convert, files.draw],
     },
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},

@@ -1,37 +1,24 @@
-"""flowcheck extract, run, simulate and payments"""
+"""flowcheck extract and payments"""
 
-import os
-import sys
-from collections.abc import Iterator
 from dataclasses import asdict
 from fractions import Fraction
 from functools import partial
-from itertools import takewhile
 from pathlib import Path
 
 import click
 
 import flowcheck as fc
-from flowcheck.cli import options
+from flowcheck.cli import headings, options
 from flowcheck.cli.output import note, say, to_json
-from flowcheck.files import grids, jsontext
+from flowcheck.files import grids
 from flowcheck.files.atomic import check_outputs
-from flowcheck.files.bids import load_bids, split_list
-from flowcheck.mechanisms.base import seed_of
-from flowcheck.mechanisms.deferral import NOBODY, Handover
+from flowcheck.files.bids import split_list
 from flowcheck.mechanisms.incentives import Budget, why_no_payments
 from flowcheck.model import fields
-from flowcheck.model.numbers import counted, show
+from flowcheck.model.numbers import show
 from flowcheck.model.table import check_table_size
-from flowcheck.report.layout import Columns, as_text, printable, shown
+from flowcheck.report.layout import as_text, printable
 from flowcheck.runtime.isolation import limited
-
-_supply = click.option(
-    "--supply",
-    type=click.IntRange(min=0),
-    metavar="S",
-    help="How many units arrive; by default, all that the rule states.",
-)
 
 
 def _budgets(context: click.Context, option: click.Parameter, text: str | None) -> Budget:
@@ -49,7 +36,7 @@ def _budgets(context: click.Context, option: click.Parameter, text: str | None) 
     return named
 
 
-_budget = click.option(
+budgets = click.option(
     "--budget",
     metavar="B",
     callback=_budgets,
@@ -57,13 +44,15 @@ _budget = click.option(
 )
 
 
-@click.command()
+@headings.command(
+    {"Extracting": ["method", "tolerance", "time_limit"], "Output": ["output", "table", "budget"]}
+)
 @click.argument("file")
 @click.option("--output", "-o", metavar="MECHANISM.json", help="Write the mechanism.")
 @click.option("--table", metavar="OUT.csv", help="Write the ex-post rule on every profile.")
 @options.method
 @options.tolerance
-@_budget
+@budgets
 @options.time_limit("Give up after so long.")
 @options.progress
 @options.instance_file
@@ -110,107 +99,9 @@ def extract(
     say(printable(f"Wrote {written}.") if written else "Nothing was written; give -o or --table.")
 
 
-@click.command()
-@click.argument("mechanism_file", metavar="MECHANISM.json")
-@click.option("--bids", metavar="2,1", help="A type for each bidder, or a file that lists them.")
-@click.option("--bids-file", metavar="FILE", help="A list of bids, or a table with a column 'bid'.")
-@_supply
-@options.seed
-@click.option("--quiet", "-q", is_flag=True, help="Show the outcome only, not each unit.")
-@options.as_json
-def run(
-    mechanism_file: str,
-    bids: str | None,
-    bids_file: str | None,
-    supply: int | None,
-    seed: int | None,
-    quiet: bool,
-    as_json: bool,
-) -> None:
-    """Run an auction as the units arrive."""
-    if (bids is None) == (bids_file is None):
-        raise click.UsageError("give either --bids or --bids-file")
-    mechanism, seed = fc.load_mechanism(mechanism_file), seed_of(seed)
-    instance = mechanism.instance
-    if bids is not None and instance.bidders > 1 and "," not in bids and os.access(bids, os.F_OK):
-        bids, bids_file = None, bids
-    profile = mechanism.profile(
-        split_list(bids or "") if bids_file is None else load_bids(bids_file)
-    )
-    labels = [
-        instance.groups[g].types[t] for g, t in zip(instance.membership, profile, strict=True)
-    ]
-    supply = mechanism.units if supply is None else supply
-    if supply > mechanism.units:
-        note([f"the rule ends at supply {show(instance.supplies[-1])}; nothing more is sold"])
-    if instance.joint is not None and profile not in mechanism.table().sorted_rows:
-        note(["these bids have probability 0 under the joint prior, so nothing is sold"])
-    sold = min(supply, mechanism.units)
-    owed = None if why_no_payments(instance) else fc.payments(instance).owed(profile, sold)
-
-    held = [0] * len(profile)
-
-    def handovers() -> Iterator[Handover]:
-        for due, bidder in takewhile(lambda x: x[0] <= sold, mechanism.handovers(profile, seed)):
-            if bidder != NOBODY:
-                held[bidder] += 1
-                if not quiet:
-                    yield due, bidder + 1
-
-    # Either form is written as it goes, so that memory does not grow with the units.
-    if as_json:
-        start = to_json({"seed": seed, "supply": supply, "bids": jsontext.values(labels)})
-        sys.stdout.write(start[:-1] + ', "handovers": [' * (not quiet))
-        sys.stdout.writelines(
-            f"{', ' * bool(i)}[{x[0]}, {x[1]}]" for i, x in enumerate(handovers())
-        )
-        say("]" * (not quiet) + ", " + to_json({"held": held, "owed": owed})[1:])
-        return
-    sys.stdout.writelines(f"supply {due}: a unit to bidder {i}\n" for due, i in handovers())
-    header = ["bidder", "bid", "units", *["owes"] * (owed is not None)]
-    rows = [
-        [f"{i + 1}", shown(label), f"{held[i]}", *([] if owed is None else [show(owed[i])])]
-        for i, label in enumerate(labels)
-    ]
-    say(
-        as_text(
-            [
-                f"After {counted(supply, 'unit')} (seed {seed}):",
-                Columns(header, rows, whole=True),
-            ]
-        )
-    )
-
-
-@click.command()
-@click.argument("mechanism_file", metavar="MECHANISM.json")
-@click.option(
-    "--runs",
-    type=click.IntRange(min=1),
-    metavar="N",
-    default=1000,
-    help="How many profiles to draw; 1000 by default.",
-)
-@_supply
-@options.seed
-@options.as_json
-@options.progress
-def simulate(
-    mechanism_file: str, runs: int, supply: int | None, seed: int | None, as_json: bool
-) -> None:
-    """Sample profiles and runs, and show promised against delivered."""
-    found = fc.simulate(fc.load_mechanism(mechanism_file), runs, seed, supply)
-    estimates = [asdict(x) | {"type": jsontext.values([x.type])[0]} for x in found.estimates]
-    say(
-        to_json({"runs": runs, "seed": found.seed, "estimates": estimates})
-        if as_json
-        else found.summary()
-    )
-
-
-@click.command()
+@headings.command({"Judging": ["budget", "tolerance", "as_json"]})
 @click.argument("file")
-@_budget
+@budgets
 @click.option(
     "--tolerance",
     metavar="T",

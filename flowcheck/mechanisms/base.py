@@ -3,11 +3,15 @@
 import math
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from itertools import takewhile
+from functools import cached_property
 
-from flowcheck.mechanisms.deferral import NOBODY, Draws, Handover
+from flowcheck.mechanisms.arrivals import Line, Queue
+from flowcheck.mechanisms.bidding import Bid, read_bids
+from flowcheck.mechanisms.billing import EXPECTED, Terms
+from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.sale import Sale
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Matrix
@@ -23,10 +27,12 @@ class Mechanism(Presentable, ABC):
     Attributes:
         instance: the rule that it delivers exactly; under a tolerance, the lowered one.
         tolerance: how far that rule may be from the one that was asked for.
+        terms: what it offers each type, and at what price.
     """
 
     def __init__(self, instance: Instance, tolerance: Fraction) -> None:
         self.instance, self.tolerance = instance, tolerance
+        self.terms = Terms(instance)
         self._indices = [{x: t for t, x in enumerate(group.types)} for group in instance.groups]
 
     def expected(self, bids: Iterable[object]) -> list[list[Fraction]]:
@@ -46,7 +52,22 @@ class Mechanism(Presentable, ABC):
         """
         profile = self.profile(bids)
         units = self.units if supply is None else fields.whole(supply, "supply")
-        return _holdings(self.handovers(profile, seed_of(seed)), len(profile), units)
+        return _holdings(self._pairs(profile, seed_of(seed), units), len(profile), units)
+
+    def start(
+        self, bids: Iterable[object], seed: int | None = None, charge: str = EXPECTED
+    ) -> Sale:
+        """A sale on real bids, which sells one unit a call and can be saved.
+
+        Args:
+            bids: any amounts, group by group; with private budgets, pairs of a value and a budget.
+                Each plays as the highest type that it reaches. There may be fewer than bidders, and
+                None stands for an absent one.
+            seed: as for `run`.
+            charge: "expected" bills each type's expected payment, whatever she wins. "per-unit"
+                bills for the units handed over, and has the same expected revenue.
+        """
+        return Sale(self, read_bids(self.instance, self.terms.menus, bids), seed_of(seed), charge)
 
     @abstractmethod
     def interim(self) -> Instance:
@@ -56,7 +77,7 @@ class Mechanism(Presentable, ABC):
     def table(self) -> Table:
         """The ex-post rule on every profile."""
 
-    @property
+    @cached_property
     def units(self) -> int:
         """How many whole units the rule covers."""
         return math.floor(self.instance.supplies[-1])
@@ -75,18 +96,32 @@ class Mechanism(Presentable, ABC):
             found.append(self._indices[g][label])
         return tuple(found)
 
-    def handovers(self, profile: Profile, seed: int) -> Iterator[Handover]:
-        """A run as pairs of a supply and the bidder who gets a unit then, or -1 for nobody."""
-        if not (last := self.units):
-            return iter(())
-        # What falls due within a fractional last unit would be handed over past the rule's end.
-        return takewhile(lambda x: x[0] <= last, self._handovers(profile, Draws(seed, last)))
+    def named(self, bids: Iterable[object]) -> list[Bid]:
+        """Bids that must name a type for every bidder."""
+        seats = zip(self.instance.membership, self.profile(bids), strict=True)
+        return [Bid(self.instance.groups[g].types[t], t) for g, t in seats]
+
+    def handovers(self, profile: Profile, seed: int) -> Iterator[tuple[int, int]]:
+        """A run as pairs of a supply and the bidder who gets a unit then."""
+        return self._pairs(profile, seed, self.units)
+
+    def _pairs(self, profile: Profile, seed: int, supply: int) -> Iterator[tuple[int, int]]:
+        for dues in self.queue(profile, seed).through(supply):
+            yield from zip(dues.supplies.tolist(), dues.bidders.tolist(), strict=True)
+
+    def queue(self, profile: Profile, seed: int, after: int = 0) -> Queue:
+        """The handovers of a run, after a supply."""
+        return Queue(self._lines(profile), seed, self.units, after)
+
+    @abstractmethod
+    def winnable(self, profile: Profile) -> list[Sequence[Match]]:
+        """For each bidder, the deliveries in which she may be handed units."""
 
     @abstractmethod
     def _expected(self, profile: Profile) -> Matrix: ...
 
     @abstractmethod
-    def _handovers(self, profile: Profile, draws: Draws) -> Iterator[Handover]: ...
+    def _lines(self, profile: Profile) -> list[Line]: ...
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} for {self.instance!r}>"
@@ -97,15 +132,15 @@ def seed_of(seed: int | None) -> int:
     return secrets.randbits(32) if seed is None else fields.whole(seed, "seed")
 
 
-def _holdings(handovers: Iterator[Handover], bidders: int, units: int) -> Iterator[tuple[int, ...]]:
-    held, end = [0] * bidders, (units + 1, NOBODY)
+def _holdings(
+    handovers: Iterator[tuple[int, int]], bidders: int, units: int
+) -> Iterator[tuple[int, ...]]:
+    held, end = [0] * bidders, (units + 1, 0)
     snapshot, (due, bidder) = tuple(held), next(handovers, end)
     for supply in range(1, units + 1):
-        changed = False
-        while due <= supply:
-            if bidder != NOBODY:
+        if due == supply:
+            while due == supply:
                 held[bidder] += 1
-                changed = True
-            due, bidder = next(handovers, end)
-        snapshot = tuple(held) if changed else snapshot
+                due, bidder = next(handovers, end)
+            snapshot = tuple(held)
         yield snapshot

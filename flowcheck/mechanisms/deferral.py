@@ -1,24 +1,14 @@
 """When units that are won are handed over: first won, first handed over, as the rule falls due."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
-import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.numbers import fraction
-
-_BLOCK = 4096
-_NEVER = 2.0**62
-
-Handover: TypeAlias = tuple[int, int]  # a whole supply, and a bidder or NOBODY
-NOBODY = -1
 
 
 @dataclass(frozen=True)
@@ -71,56 +61,3 @@ def schedule(
             found.append(Match((arrival, won), (moment, due), batch, k))
             arrival, moment = won, due
     return tuple(found)
-
-
-class Draws:
-    """Three random numbers for each unit, which depend on the seed and the unit's number alone.
-
-    They can be drawn again when a deferred unit falls due, so a run stores no list of units.
-    """
-
-    def __init__(self, seed: int, units: int) -> None:
-        self._seed, self._size = seed, min(_BLOCK, units)
-        self._block = lru_cache(maxsize=16)(self._draw)
-        self._units = units
-
-    def _draw(self, block: int) -> Floats:
-        return np.random.default_rng([self._seed, block]).random((3, self._size))
-
-    def handovers(
-        self,
-        deliveries: Iterable[Match],
-        winners: Callable[[Match], Callable[[Floats, Floats], Indices] | None],
-    ) -> Iterator[Handover]:
-        """The handovers, in order of supply.
-
-        A unit arrives at a random moment of its own span of supply, which gives its delivery.
-        `winners` turns its other two numbers into a bidder, or is None if nobody can win. Before
-        any work there is a handover to NOBODY, so that the caller need not ask until it is time.
-        """
-        for delivery in deliveries:
-            (start, end), (first, last) = (map(_float, x) for x in (delivery.won, delivery.due))
-            pace = (last - first) / (end - start) if end > start else 0
-            unit, final = math.floor(start), min(math.ceil(end), self._units)
-            earliest, latest = math.floor(first) + 1, math.ceil(last)
-            while unit < final:
-                yield max(earliest, math.floor(first + (unit - start) * pace), unit + 1), NOBODY
-                if (choose := winners(delivery)) is None:
-                    break
-                block, offset = divmod(unit, self._size)
-                early, pick, tie = self._block(block)[:, offset : offset + final - unit]
-                numbers = np.arange(unit + 1, unit + 1 + len(early))
-                moments, bidders = numbers - early, choose(pick, tie)
-                won = (start < moments) & (moments <= end) & (bidders != NOBODY)
-                due = np.ceil(first + (moments[won] - start) * pace).clip(earliest, latest)
-                due = np.maximum(due.astype(np.int64), numbers[won])
-                yield from zip(due.tolist(), bidders[won].tolist(), strict=True)
-                unit += len(early)
-
-
-def _float(value: mpq) -> float:
-    return (
-        float(value)
-        if value.numerator.bit_length() - value.denominator.bit_length() < 61
-        else _NEVER
-    )

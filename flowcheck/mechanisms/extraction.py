@@ -1,13 +1,10 @@
-"""Get a mechanism from a rule or from a file. Neither is trusted without a check."""
+"""Get a mechanism from a rule, or from a certificate that the checker accepts."""
 
 from fractions import Fraction
 
 from flowcheck import methods
 from flowcheck.decision.checking import decide, require_feasible, require_instance
 from flowcheck.decision.proof import bad_entry, lowered, objection
-from flowcheck.files import jsontext, mechanisms
-from flowcheck.files.atomic import write_text
-from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.lottery import LotteryMechanism
 from flowcheck.mechanisms.tabular import TableMechanism, cut_down
@@ -81,38 +78,16 @@ def _from_certificate(
     assert low.joint is not None
     assert certificate.table is not None
     units = (fields.matrix(rows, "certificate: table") for rows in certificate.table)
-    return _checked(
+    return checked(
         cut_down(Table(low, dict(zip(low.joint.profiles, units, strict=True)))), tolerance
     )
 
 
-def _checked(table: Table, tolerance: Fraction) -> TableMechanism:
+def checked(table: Table, tolerance: Fraction) -> TableMechanism:
+    """The auction of a table that is not trusted."""
     mechanism, rule = TableMechanism(table, tolerance), table.instance
     if bad_entry(rule, lowered(rule, Fraction(0)), Fraction(0)):
         raise InputError("the rule falls, or passes its supply")
     if fault := mechanism.fault():
         raise InputError(fault)
     return mechanism
-
-
-def load_mechanism(path: PathLike | Source) -> Mechanism:
-    """The mechanism in a file, after checking that it delivers the rule that the file states."""
-    source = Source.read(path)
-    with naming(source.name):
-        stored = mechanisms.from_json(jsontext.read(source))
-        if isinstance(stored.content, Table):
-            return _checked(stored.content, stored.tolerance)
-        if reason := objection(
-            stored.instance, Certificate(Verdict.FEASIBLE, shares=stored.content)
-        ):
-            raise InputError(f"the shares do not deliver the rule: {reason}")
-        return LotteryMechanism(stored.instance, stored.tolerance, stored.content)
-
-
-def save_mechanism(mechanism: Mechanism, path: PathLike) -> None:
-    """Write the mechanism as JSON."""
-    content = (
-        mechanism.held_shares if isinstance(mechanism, LotteryMechanism) else mechanism.table()
-    )
-    stored = mechanisms.Stored(mechanism.instance, mechanism.tolerance, content)
-    write_text(path, jsontext.dumps(mechanisms.to_json(stored)))

@@ -195,8 +195,8 @@ def myerson(group: Group) -> Ratios:
     return Ratios.of_rationals(from_order(steps.cumsum(axis=1), order[None]))
 
 
-def _budgets(instance: Instance, given: Budget) -> list[Ratios | None]:
-    """For each group: its one budget, its types' own, or None."""
+def group_budgets(instance: Instance, given: Budget) -> list[Fraction | None]:
+    """For each group: the budget that is given, or else the one that the rule states, or None."""
     groups = instance.groups
     if isinstance(given, Mapping):
         names = [group.name or str(g + 1) for g, group in enumerate(groups)]
@@ -205,9 +205,14 @@ def _budgets(instance: Instance, given: Budget) -> list[Ratios | None]:
         listed = list(fields.items(given, "budget", len(groups), "group"))
     else:
         listed = [given] * len(groups)
+    pairs = zip(groups, listed, strict=True)
+    return [group.budget if x is None else fields.positive(x, "budget") for group, x in pairs]
+
+
+def _budgets(instance: Instance, given: Budget) -> list[Ratios | None]:
+    """For each group: its one budget, its types' own, or None."""
     found: list[Ratios | None] = []
-    for group, stated in zip(groups, listed, strict=True):
-        most = group.budget if stated is None else fields.positive(stated, "budget")
+    for group, most in zip(instance.groups, group_budgets(instance, given), strict=True):
         own = group.budgets if most is None else [most]
         found.append(None if own is None else Ratios.of(own))
     return found

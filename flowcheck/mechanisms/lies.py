@@ -1,6 +1,6 @@
 """The most profitable lie at one supply, where each type is a value with its units and payment."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -44,17 +44,20 @@ def to_anyone(offers: Sequence[Offer]) -> Iterator[Gain]:
 
     A type can name only those whose budget is at most its own, as when a budget must be shown.
     """
-    by_units = sorted(offers, key=lambda offer: (offer.units, -offer.payment))
     for budget in sorted({offer.budget for offer in offers}):
-        menu, place = _ever_best([x for x in by_units if x.budget <= budget]), 0
-        for own in (offer for offer in offers if offer.budget == budget):
-            value = own.value  # higher values choose later offers
-            while place + 1 < len(menu) and menu[place + 1].worth(value) >= menu[place].worth(
-                value
-            ):
-                place += 1
-            if (amount := menu[place].worth(value) - own.worth(value)) > 0:
-                yield Gain(amount, own, menu[place])
+        owners = (offer for offer in offers if offer.budget == budget)
+        yield from best_lies(owners, (offer for offer in offers if offer.budget <= budget))
+
+
+def best_lies(owners: Iterable[Offer], menu: Iterable[Offer]) -> Iterator[Gain]:
+    """For owners in order of value, the best offer on the menu wherever it beats their own."""
+    hull, place = _ever_best(sorted(menu, key=lambda offer: (offer.units, -offer.payment))), 0
+    for own in owners:
+        value = own.value  # higher values choose later offers
+        while place + 1 < len(hull) and hull[place + 1].worth(value) >= hull[place].worth(value):
+            place += 1
+        if (amount := hull[place].worth(value) - own.worth(value)) > 0:
+            yield Gain(amount, own, hull[place])
 
 
 def _ever_best(offers: Sequence[Offer]) -> list[Offer]:

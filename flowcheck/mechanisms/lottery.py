@@ -1,21 +1,20 @@
 """An auction of polynomial size: for each unit a lottery over hierarchies, with deferral."""
 
-import heapq
 import math
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, partial
 from itertools import combinations_with_replacement, product
-from operator import itemgetter
 
 import numpy as np
 from gmpy2 import mpq
 
+from flowcheck.mechanisms.arrivals import NOBODY, Choice, Line
 from flowcheck.mechanisms.base import Mechanism, seed_of
-from flowcheck.mechanisms.deferral import NOBODY, Delivery, Draws, Handover, Match, schedule
+from flowcheck.mechanisms.deferral import Delivery, Match, schedule
 from flowcheck.mechanisms.hierarchies import Hierarchy, Lottery, Tiers, tiers_of
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats, Indices, Rationals
@@ -112,6 +111,9 @@ class LotteryMechanism(Mechanism):
         profiles = (sum(parts, ()) for parts in product(*multisets))
         return Table(self.instance, {profile: self._expected(profile) for profile in profiles})
 
+    def winnable(self, profile: Profile) -> list[Sequence[Match]]:
+        return list(map(self._schedule, self._kinds.of_profile(profile).tolist()))
+
     def _lottery(self, k: int, exactly: bool) -> Lottery:
         if (k, exactly) not in self._lotteries:
             self._lotteries[k, exactly] = Lottery(self._kinds, self._shares[k], exactly)
@@ -144,7 +146,7 @@ class LotteryMechanism(Mechanism):
             tuple(row[i] for i in places.tolist()) for row in self._totals(kinds, chances).matrix()
         )
 
-    def _handovers(self, profile: Profile, draws: Draws) -> Iterator[Handover]:
+    def _lines(self, profile: Profile) -> list[Line]:
         kinds, places, counts = self._present(profile)
 
         @cache
@@ -153,9 +155,7 @@ class LotteryMechanism(Mechanism):
                 0, (self._lottery(k, exactly=False).float_chances(kinds, counts) * counts).cumsum()
             )
 
-        def winners(
-            i: int, bidders: Indices, x: Match
-        ) -> Callable[[Floats, Floats], Indices] | None:
+        def winners(i: int, bidders: Indices, x: Match) -> Choice | None:
             low, high = bounds(x.batch)[i : i + 2]
             if low == high:
                 return None
@@ -163,11 +163,10 @@ class LotteryMechanism(Mechanism):
                 (low <= pick) & (pick < high), bidders[(tie * len(bidders)).astype(int)], NOBODY
             )
 
-        streams = [
-            draws.handovers(self._schedule(kind), partial(winners, i, np.flatnonzero(places == i)))
+        return [
+            Line(self._schedule(kind), partial(winners, i, np.flatnonzero(places == i)))
             for i, kind in enumerate(kinds.tolist())
         ]
-        return iter(heapq.merge(*streams, key=itemgetter(0)))
 
     def _draw_unit(self, unit: int, rng: np.random.Generator) -> UnitRule:
         moment = unit - Fraction(rng.random())

@@ -8,10 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from flowcheck.mechanisms.base import Mechanism, seed_of
-from flowcheck.mechanisms.deferral import NOBODY
 from flowcheck.mechanisms.incentives import at_supply
 from flowcheck.model import fields
-from flowcheck.model.arrays import Floats
+from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
@@ -108,7 +107,7 @@ def simulate(
         track(range(runs), "simulate", "runs"), _profiles(instance, rng), strict=False
     ):
         kinds = instance.kinds.of_profile(profile)
-        x = _held(mechanism, profile, int(rng.integers(2**62)), marks, kinds.tolist(), len(names))
+        x = _held(mechanism, profile, int(rng.integers(2**62)), marks, kinds, len(names))
         n = np.broadcast_to(np.bincount(kinds, minlength=len(names)), x.shape)
         sums += np.array([x, n, x * x, x * n, n * n])
 
@@ -141,19 +140,14 @@ def _held(
     profile: Profile,
     seed: int,
     marks: list[int],
-    kinds: list[int],
+    kinds: Indices,
     width: int,
 ) -> Floats:
     """`[mark][kind]`: the units that all bidders of the kind hold in one run."""
-    gains, i = [[0] * width for _ in marks], 0
-    for due, bidder in mechanism.handovers(profile, seed):
-        while i < len(marks) and due > marks[i]:
-            i += 1
-        if i == len(marks):
-            break
-        if bidder != NOBODY:
-            gains[i][kinds[bidder]] += 1
-    return np.array(gains, dtype=float).reshape(len(marks), width).cumsum(axis=0)
+    gains = np.zeros((len(marks), width))
+    for dues in mechanism.queue(profile, seed).through(marks[-1]):
+        np.add.at(gains, (np.searchsorted(marks, dues.supplies), kinds[dues.bidders]), 1)
+    return gains.cumsum(axis=0)
 
 
 def _mean(sums: list[float], supply: int) -> tuple[float | None, tuple[float, float] | None]:

@@ -3,16 +3,17 @@
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
 from gmpy2 import mpq
 
+from flowcheck.mechanisms.arrivals import Choice, Line
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.deferral import Draws, Handover, Match, schedule
-from flowcheck.model.arrays import Floats, Indices
+from flowcheck.mechanisms.deferral import Match, schedule
+from flowcheck.model.arrays import Rationals
 from flowcheck.model.fields import Matrix, Row
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted
@@ -85,17 +86,25 @@ class TableMechanism(Mechanism):
     def _expected(self, profile: Profile) -> Matrix:
         return self._table.units(profile)
 
-    def _handovers(self, profile: Profile, draws: Draws) -> Iterator[Handover]:
-        rows, supplies = self._table.units(profile), list(map(mpq, self.instance.supplies))
-        gains = np.diff(np.array(rows, dtype=object), axis=0, prepend=0)
+    def winnable(self, profile: Profile) -> list[Sequence[Match]]:
+        matches, gains = self._pieces(profile)
+        return [[x for x in matches if own[x.due_batch]] for own in gains.T]
 
-        def winners(delivery: Match) -> Callable[[Floats, Floats], Indices]:
+    def _pieces(self, profile: Profile) -> tuple[tuple[Match, ...], Rationals]:
+        """When all that is sold falls due, and `[batch][bidder]`, each one's part of it."""
+        rows, supplies = self._table.units(profile), list(map(mpq, self.instance.supplies))
+        matches = schedule(supplies, [mpq(1)] * len(supplies), [mpq(sum(row)) for row in rows])
+        return matches, np.diff(np.array(rows, dtype=object), axis=0, prepend=0)
+
+    def _lines(self, profile: Profile) -> list[Line]:
+        matches, gains = self._pieces(profile)
+
+        def winners(delivery: Match) -> Choice:
             running = gains[delivery.due_batch].cumsum()
             bounds = (running / running[-1]).astype(float)
             return lambda pick, _: bounds.searchsorted(pick, "right")
 
-        sold = [mpq(sum(row)) for row in rows]
-        return draws.handovers(schedule(supplies, [mpq(1)] * len(supplies), sold), winners)
+        return [Line(matches, winners)]
 
     def _blocks(self) -> Iterator[Block]:
         yield (

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import flowcheck as fc
 from flowcheck import checker
+from flowcheck.files import jsontext, sales
 from flowcheck.files.bids import load_bids
 from flowcheck.files.source import Source
 from tests.files.samples import PACKERS
@@ -56,6 +57,8 @@ READERS = [
     lambda x: fc.load_prior(x, where=["a!=5", "a<2024-01-01"], decimal=","),
     lambda x: fc.load_prior(x, per="a", top_per="a", encoding="cp1251"),
     load_bids,
+    lambda x: load_bids(x, real=True, budgets=True),
+    fc.load_sale,
 ]
 
 VALUES = st.recursive(
@@ -116,6 +119,31 @@ def test_damaged_bytes(data):
 @given(st.data(), st.sampled_from(FILES))
 def test_altered_json(data, path):
     read_with_each(json.dumps(altered(data.draw, json.loads(path.read_text()))).encode())
+
+
+SALE = (FIXTURES / "sale-1" / "sale.json").read_bytes()
+
+
+@seeded
+@given(damaged([SALE]))
+def test_a_damaged_sale_is_refused_or_unchanged(data):
+    with contextlib.suppress(fc.InputError):
+        assert str(fc.load_sale(Source("file", data))) == str(fc.load_sale(Source("file", SALE)))
+
+
+@seeded
+@given(st.data())
+def test_an_altered_sale_with_a_new_checksum(data):
+    state = json.loads(SALE)
+    del state["sha256"]
+    key = data.draw(st.sampled_from(sorted(state)))
+    state[key] = altered(data.draw, state[key])
+    state["sha256"] = sales._digest(jsontext.parse(json.dumps(state)))
+    with contextlib.suppress(fc.InputError):
+        sale = fc.load_sale(Source("file", json.dumps(state).encode()))
+        sale.sell()
+        assert sum(sale.held) <= sale.supply
+        assert sale.summary()
 
 
 @settings(seeded, max_examples=120)

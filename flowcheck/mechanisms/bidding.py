@@ -1,0 +1,158 @@
+"""Real bids: each plays as the highest type that it reaches, and whether that is truthful.
+
+A bid below every value, or an absent bidder, plays as the lowest type, and her units stay unsold.
+The others then face a profile that the rule knows, and so get what it promises them.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+from gmpy2 import mpq
+
+from flowcheck.mechanisms.lies import Gain, Offer, best_lies
+from flowcheck.model import fields
+from flowcheck.model.errors import InputError
+from flowcheck.model.fields import Label
+from flowcheck.model.group import Group, private_label
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import counted, describe, exact, fraction, show
+from flowcheck.model.prior import WARNING
+from flowcheck.model.ratios import Ratios
+from flowcheck.model.table import Profile
+from flowcheck.report.layout import group_name, listing
+
+_NOISE = Fraction(1, 10**6)  # of the largest payment; a smaller gain is worth a note, not a warning
+
+
+class Bid(NamedTuple):
+    """A bid as it was made, and the type that it plays as.
+
+    Attributes:
+        label: its value, the text "value:budget", or a type's label; None for an absent bidder.
+        type: an index among her group's types; None if she can win nothing.
+    """
+
+    label: Label | None
+    type: int | None
+
+
+class Menu:
+    """The types of one group, in the order that real bids reach them."""
+
+    def __init__(self, group: Group) -> None:
+        self._group, self._indices = group, {x: t for t, x in enumerate(group.types)}
+        self._is_private = group.budgets is not None
+        self._has_values = self._is_private or not any(isinstance(x, str) for x in group.types)
+        self._order = list(range(len(group.types)))
+        if self._has_values:
+            self._budgets = group.budgets or (Fraction(0),) * len(group.types)
+            self._order.sort(key=lambda t: (group.values[t], self._budgets[t]))
+            self._values = [group.values[t] for t in self._order]
+        # A type of probability zero would be served first, and take units from the others.
+        self.lowest = next(t for t in self._order if group.counts[t])
+
+    def read(self, given: object, place: str) -> Bid:
+        """A user's bid: a number, None, or with private budgets a value and a budget."""
+        if given is None:
+            return Bid(None, None)
+        if not self._has_values:
+            if (label := fields.label(given, place)) not in self._indices:
+                types = listing(self._group.types)
+                raise InputError(f"{place}: {describe(label)} is no type; the types are {types}")
+            return Bid(label, self._indices[label])
+        if self._is_private:
+            value, budget = value_and_budget(given, place)
+            return Bid(private_label(value, budget), self._reached(value, budget))
+        value = exact(given, place)
+        return Bid(fields.label(value, place), self._reached(value, Fraction(0)))
+
+    def _reached(self, value: Fraction, budget: Fraction) -> int | None:
+        """The type of the highest value, and then budget, that the bid covers in both."""
+        places = reversed(range(bisect_right(self._values, value)))
+        types = map(self._order.__getitem__, places)
+        return next((t for t in types if self._budgets[t] <= budget), None)
+
+    def gains(self, units: Ratios, paid: Ratios) -> Iterator[Gain]:
+        """At one supply, the lies that pay a bidder of any real value, with her budget shown.
+
+        What a bid leaves her is linear in her value, and the best that she could get is convex.
+        So among the values that play as one type, the gain is largest at one of the two ends.
+        """
+        terms = self._group.values, self._budgets, units.row(), paid.row()
+        offers = [Offer(*(mpq(column[t]) for column in terms)) for t in self._order]
+        for budget in sorted({offer.budget for offer in offers}):
+            nothing = Offer(mpq(0), budget, mpq(0), mpq(0))
+            menu = [nothing, *(offer for offer in offers if offer.budget <= budget)]
+            reached = {offer.value: offer for offer in menu[1:]}  # the highest budget stays
+            played = [nothing, *reached.values()]
+            ends = [*reached, _far_above(played[-1], menu)]
+            uppers = [offer._replace(value=end) for offer, end in zip(played, ends, strict=True)]
+            yield from best_lies(sorted(played + uppers), menu)
+
+
+def _far_above(top: Offer, menu: Sequence[Offer]) -> mpq:
+    """A value at which every offer of more units than the top type's is better than it."""
+    larger = (offer for offer in menu if offer.units > top.units)
+    return (
+        2 * max([top.value, *((x.payment - top.payment) / (x.units - top.units) for x in larger)])
+        + 1
+    )
+
+
+def value_and_budget(given: object, place: str) -> tuple[Fraction, Fraction]:
+    """The two parts of a bid such as "83:200", (83, 200) or {"value": 83, "budget": 200}."""
+    parts = given.split(":") if isinstance(given, str) else given
+    if isinstance(parts, Mapping):
+        record = fields.record(parts, place, ["value", "budget"])
+        parts = [record["value"], record["budget"]]
+    if not isinstance(parts, Iterable) or len(pair := list(parts)) != 2:
+        raise InputError(
+            f"{place}: budgets are private, so a bid is a value and a budget such as 83:200; "
+            f"got {describe(given)}"
+        )
+    return exact(pair[0], place), fields.non_negative(pair[1], f"{place}, its budget")
+
+
+def read_bids(instance: Instance, menus: Sequence[Menu], bids: object) -> tuple[Bid, ...]:
+    """Real bids, group by group. There may be fewer than bidders."""
+    listed = list(bids) if isinstance(bids, Iterator) else bids
+    if isinstance(listed, list | tuple) and not listed:
+        return ()
+    if len(items := fields.items(listed, "bids")) > instance.bidders:
+        raise InputError(
+            f"bids: there are {len(items):,}, and the auction is for "
+            f"{counted(instance.bidders, 'bidder')}"
+        )
+    seats = enumerate(zip(instance.membership, items, strict=False), 1)
+    return tuple(menus[g].read(given, f"bid {i}") for i, (g, given) in seats)
+
+
+def profile_of(instance: Instance, menus: Sequence[Menu], bids: Sequence[Bid]) -> Profile:
+    """The type that each of the auction's bidders plays as."""
+    types = [bid.type for bid in bids] + [None] * (instance.bidders - len(bids))
+    pairs = zip(instance.membership, types, strict=True)
+    return tuple(menus[g].lowest if t is None else t for g, t in pairs)
+
+
+def untruthfulness(instance: Instance, menus: Sequence[Menu], paid: Sequence[Ratios]) -> str | None:
+    """A note on the largest gain from a lie when real bids are rounded down; None if none pays."""
+    lies = (
+        (gain, g, supply)
+        for g, (group, menu) in enumerate(zip(instance.groups, menus, strict=True))
+        for supply, units, prices in zip(instance.supplies, group.rule, paid[g], strict=True)
+        for gain in menu.gains(units, prices)
+    )
+    if (best := max(lies, key=lambda lie: lie[0].amount, default=None)) is None:
+        return None
+    (amount, own, named), g, supply = best
+    owner = f" of {group_name(instance, g)}" if len(menus) > 1 else ""
+    lie = (
+        f"bidding {show(fraction(named.value))}" if named.units or named.payment else "not bidding"
+    )
+    text = (
+        f"rounding bids down is not truthful here: at supply {show(supply)}, a bidder{owner} whose "
+        f"value is near {show(fraction(own.value))} gains {show(fraction(amount))} by {lie}"
+    )
+    return WARNING + text if fraction(amount) > _NOISE * max(x.max() for x in paid) else text
