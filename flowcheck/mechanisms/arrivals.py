@@ -8,10 +8,9 @@ import heapq
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache, partial
 from operator import attrgetter
-from typing import NamedTuple, Self, TypeAlias, TypeVar, cast
+from typing import NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 from gmpy2 import mpq
@@ -65,18 +64,14 @@ class _Parcel(NamedTuple):
     draw: Callable[[], _Drawn]
 
 
-@dataclass(frozen=True)
-class _Timing:
+class _Timing(NamedTuple):
     """A delivery in floats: what arrives from `start` to `end` falls due from `first` to `last`."""
 
+    delivery: Match
     start: float
     end: float
     first: float
     last: float
-
-    @classmethod
-    def of(cls, delivery: Match) -> Self:
-        return cls(*map(_float, (*delivery.won, *delivery.due)))
 
     def due(self, moment: Moment) -> Moment:
         pace = (self.last - self.first) / (self.end - self.start) if self.end > self.start else 0
@@ -130,7 +125,7 @@ class Queue:
 
     def _parcels(self, index: int, line: Line) -> Iterator[_Parcel]:
         for delivery in line.deliveries:
-            timing = _Timing.of(delivery)
+            timing = _Timing(delivery, *map(_float, (*delivery.won, *delivery.due)))
             earliest, latest = math.floor(timing.first) + 1, math.ceil(timing.last)
             unit, final = math.floor(timing.start), min(math.ceil(timing.end), self._units)
             if latest <= self._after:
@@ -144,25 +139,28 @@ class Queue:
             while unit < final:
                 stop = min(final, (unit // self._size + 1) * self._size)
                 soonest = max(earliest, math.floor(timing.due(unit)), unit + 1)
-                yield _Parcel(soonest, partial(self._draw, index, line, delivery, unit, stop))
+                yield _Parcel(soonest, partial(self._draw, index, line, timing, unit, stop))
                 if line.winners(delivery) is None:
                     break
                 unit = stop
 
-    def _draw(self, index: int, line: Line, delivery: Match, unit: int, stop: int) -> _Drawn:
+    def _draw(self, index: int, line: Line, timing: _Timing, unit: int, stop: int) -> _Drawn:
         """The handovers from the units after `unit`, up to `stop`, which lie in one block."""
-        if (choose := line.winners(delivery)) is None:
+        if (choose := line.winners(timing.delivery)) is None:
             return _NOTHING
-        timing, (block, offset) = _Timing.of(delivery), divmod(unit, self._size)
+        block, offset = divmod(unit, self._size)
         early, pick, tie = self._numbers(block)[:, offset : offset + stop - unit]
-        numbers = np.arange(unit + 1, stop + 1)
-        moments, bidders = numbers - early, choose(pick, tie)
-        won = (timing.start < moments) & (moments <= timing.end) & (bidders != NOBODY)
+        if not len(won := ((bidders := choose(pick, tie)) != NOBODY).nonzero()[0]):
+            return _NOTHING
+        numbers = won + (unit + 1)
+        moments = numbers - early[won]
         earliest, latest = math.floor(timing.first) + 1, math.ceil(timing.last)
-        due = np.ceil(timing.due(moments[won])).clip(earliest, latest)
-        due = np.maximum(due.astype(np.int64), numbers[won])
-        batches, lines = np.full_like(due, delivery.due_batch), np.full_like(due, index)
-        return np.stack([due, bidders[won], batches, lines])[:, due > min(self._after, _NEVER)]
+        due = np.ceil(timing.due(moments)).clip(earliest, latest).astype(np.int64)
+        drawn = np.empty((4, len(won)), np.int64)
+        drawn[0], drawn[1] = np.maximum(due, numbers), bidders[won]
+        drawn[2], drawn[3] = timing.delivery.due_batch, index
+        is_inside = (timing.start < moments) & (moments <= timing.end)
+        return drawn[:, is_inside & (drawn[0] > min(self._after, _NEVER))]
 
 
 def _random_numbers(seed: int, size: int, block: int) -> Floats:
@@ -175,5 +173,4 @@ def _random_numbers(seed: int, size: int, block: int) -> Floats:
 
 
 def _float(value: mpq) -> float:
-    is_reached = value.numerator.bit_length() - value.denominator.bit_length() < 61
-    return float(value if is_reached else _NEVER)
+    return float(value) if value < _NEVER // 2 else float(_NEVER)

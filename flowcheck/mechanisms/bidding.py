@@ -151,8 +151,10 @@ def untruthfulness(instance: Instance, menus: Sequence[Menu], paid: Sequence[Rat
     lie = (
         f"bidding {show(fraction(named.value))}" if named.units or named.payment else "not bidding"
     )
-    text = (
-        f"rounding bids down is not truthful here: at supply {show(supply)}, a bidder{owner} whose "
-        f"value is near {show(fraction(own.value))} gains {show(fraction(amount))} by {lie}"
-    )
-    return WARNING + text if fraction(amount) > _NOISE * max(x.max() for x in paid) else text
+    who = f"whose value is near {show(fraction(own.value))} gains {show(fraction(amount))}"
+    if is_unbounded := own.value > max(instance.groups[g].values):
+        who = "gains ever more, the higher her value,"
+    text = f"rounding bids down is not truthful here: at supply {show(supply)}, a bidder{owner} "
+    text += f"{who} by {lie}"
+    is_much = is_unbounded or fraction(amount) > _NOISE * max(x.max() for x in paid)
+    return WARNING + text if is_much else text

@@ -101,3 +101,11 @@ def test_the_largest_gain_agrees_with_trying_every_bid(seed):
     said = re.findall(r"not truthful.* gains (\S+) by", "\n".join(mechanism.start([]).notes))
     gain = Fraction(gain).limit_denominator(1000)
     assert said == ([show(gain)] if gain else [])
+
+
+def test_a_rule_that_falls_with_the_value_tempts_without_bound():
+    (note,) = (
+        fc.extract(fc.Instance(bidders=1, weights=[1, 1], allocation=[[1, 0]])).start([2]).notes
+    )
+    assert note.startswith("warning: rounding bids down is not truthful")
+    assert note.endswith("gains ever more, the higher her value, by bidding 1")
