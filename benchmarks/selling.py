@@ -10,12 +10,12 @@ import flowcheck as fc
 from benchmarks.measuring import command, generated, table, timed
 
 
-def plain(units):
+def plain(units, charge):
     """Two bidders, and each unit goes to the higher bid at once: the cheapest run there is."""
     rule = fc.Instance(
         bidders=2, weights=[1, 1], supplies=[units], allocation=[[units // 4, 3 * units // 4]]
     )
-    return fc.extract(rule), [2, 1], "per-unit"
+    return fc.extract(rule), [2, 1], charge
 
 
 def crowded(units, bidders, size):
@@ -64,7 +64,8 @@ def main(arguments=None):
     given = parser.parse_args(arguments)
     units, bidders, size = (100, 10, 5) if given.quick else (given.units, 1000, 100)
     cases = {
-        "2 bidders": plain(units),
+        "2 bidders": plain(units, "expected"),
+        "2 bidders, per unit": plain(units, "per-unit"),
         f"{bidders:,} bidders, {size} by {size}": crowded(units, bidders, size),
     }
     header = ["Auction", "Units", "`run` (s)", "`Sale.sell` (s)", "`flowcheck sell` (s)"]
