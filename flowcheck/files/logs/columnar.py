@@ -21,9 +21,9 @@ _BATCH = 2**17  # rows
 
 
 def from_sequence(bids: Any) -> Table:
-    """The table with one column that a list, an array or a Series is."""
+    """A list, an array or a Series as a table with the one column "bid"."""
     if hasattr(bids, "iloc"):
-        return from_frame(bids.reset_index(drop=True).to_frame(""))
+        return from_frame(bids.reset_index(drop=True).to_frame("bid"))
     bids = bids if isinstance(bids, np.ndarray) else list(bids)
     if getattr(bids, "ndim", 1) != 1:
         raise InputError(f"expected one bid after another, got the shape {bids.shape}")
@@ -33,7 +33,7 @@ def from_sequence(bids: Any) -> Table:
             cells = _item_cells(bids[start : start + _BATCH])
             yield Batch(range(start + 1, start + len(cells) + 1), {0: cells})
 
-    return Table([""], batches)
+    return Table(["bid"], batches)
 
 
 def from_frame(frame: Any) -> Table:

@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from itertools import dropwhile
+from statistics import mode
 from typing import NamedTuple
 
 from flowcheck.files.logs.tables import is_missing, position
@@ -37,6 +39,7 @@ def named_start(lines: Sequence[Line], column: object) -> Start | None:
 
     if not (candidates := list(filter(has_name, lines))):
         return None
+    candidates = [x for x in candidates if not x.cells[0].startswith("# ")] or candidates
     header = candidates[0]
     for line in candidates[1:]:
         # A title such as "Bids", or a setting such as "Type, sealed", may stand above the header.
@@ -70,7 +73,10 @@ def placed_start(lines: Sequence[Line], column: object) -> Start | None:
         return Start([""], 1) if is_list and _is_number(lines[0].cells[0]) else None
     if (j := position(column)) is None:
         return None
-    reaching = [line for line in lines if len(line.cells) > j]
+    # A title is narrower than most rows.
+    usual = mode(len(line.cells) for line in reversed(lines)) if lines else 0
+    below_title = dropwhile(lambda line: len(line.cells) < usual and _is_title(line), lines)
+    reaching = [line for line in below_title if len(line.cells) > j]
     at = next((i for i, line in enumerate(reaching) if _is_number(line.cells[j])), None)
     if at is None:
         return None
@@ -83,6 +89,10 @@ def placed_start(lines: Sequence[Line], column: object) -> Start | None:
             if not has_digits:  # otherwise it is a mistyped bid, and will be reported as one
                 return Start(line.cells, line.number + 1)
     return Start([""] * width, [*above, reaching[at]][0].number)
+
+
+def _is_title(line: Line) -> bool:
+    return not _is_number(line.cells[0]) and _filled(line) <= 2
 
 
 def _is_number(cell: str) -> bool:

@@ -10,8 +10,9 @@ from typing import Any, TextIO, TypeVar
 
 from flowcheck.files import delimited, packing, spreadsheets
 from flowcheck.files import source as sources
-from flowcheck.files.logs import columnar, headers, records, streams, tables
-from flowcheck.files.logs.tables import Block, Table
+from flowcheck.files.logs import columnar, headers, records, streams
+from flowcheck.files.logs.rows import Block, from_rows
+from flowcheck.files.logs.tables import Table
 from flowcheck.files.sheets import HEADER_WITHIN, Line, lines_of
 from flowcheck.files.source import Source
 from flowcheck.files.spreadsheets import Reading
@@ -74,7 +75,7 @@ def _from_workbook(source: Source, column: object, reading: Reading) -> Table:
     pages = spreadsheets.choose_pages(source, lambda lines: bool(start_of(lines)), reading)
     for lines in pages:
         if start := start_of(lines):
-            return tables.from_rows(*start, partial(blocks, lines), ".")
+            return from_rows(*start, partial(blocks, lines), ".")
     heads = (line for lines in pages for line in lines[:HEADER_WITHIN])
     raise spreadsheets.no_header(headers.sought(column), heads)
 
@@ -109,7 +110,7 @@ def _from_text(text: Callable[[], TextIO], column: object, reading: Reading) -> 
             if len(start.headings) == 1 and reading.decimal == ",":
                 delimiter = ";"  # in a single column, the commas are the decimal marks
             usual = delimited.usual_mark(delimiter) if len(start.headings) > 1 else "."
-            table = tables.from_rows(*start, partial(blocks, delimiter), usual)
+            table = from_rows(*start, partial(blocks, delimiter), usual)
             table.is_text = True
             return table
     if faults:

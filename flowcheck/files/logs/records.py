@@ -21,6 +21,8 @@ _BARE = ""  # the heading of numbers that stand alone
 
 def is_json(start: str) -> bool:
     """Whether text that begins so is JSON. A CSV file may begin with a title in brackets."""
+    if re.match(r'\s*\[[^][{}"\n]*\]\s*[^\s[]', start):
+        return False
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*([-\d"{\[\]]|null|NaN))', start))
 
 

@@ -7,8 +7,7 @@ from flowcheck.files.logs.filters import Condition, Where, conditions
 from flowcheck.files.logs.headers import VALUES, sought
 from flowcheck.files.logs.tables import Table
 from flowcheck.files.money import currency_in, without_unit
-from flowcheck.files.sheets import Line, name_of
-from flowcheck.files.spreadsheets import no_header
+from flowcheck.files.sheets import name_of
 from flowcheck.model.errors import InputError
 
 _COUNTS = ("count", "counts", "weight", "weights", "probability", "probabilities", "frequency")
@@ -65,7 +64,7 @@ class Columns:
         if not found and self._names == [""]:
             return 0
         if not found:
-            raise no_header(sought(column), [Line(0, table.headings)])
+            raise InputError(f"expected {sought(column)}; the columns are {table.titles()}")
         # Beside bids or prices, a column "type" is most often a kind of row.
         amounts = [j for j in found if not self._names[j].startswith("type")]
         if column is None and not amounts:
@@ -92,7 +91,7 @@ class Columns:
     def _currency(self) -> int | None:
         if currency_in(self._table.headings[self.bids]):  # "bid_usd" has been converted
             return None
-        for j in self._named(_CURRENCIES):
+        for j in self._named([*_CURRENCIES, f"{self._names[self.bids]} currency"]):
             if j not in self.by and all(x.relation != "=" for x in self.conditions.get(j, ())):
                 return j
         return None

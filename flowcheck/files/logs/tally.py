@@ -253,8 +253,6 @@ class _Tally:
         table, columns = self.table, self.columns
         yield from table.notes
         yield from columns.notes
-        if not any(table.headings) and len(table.headings) > 1:
-            yield "there is no header, so the first row is a bid too"
         read = f"{counted(self.rows, 'row')} of the column {table.title(columns.bids)}"
         if columns.per is not None:
             read += f" divided by {table.title(columns.per)}"
