@@ -31,9 +31,8 @@ class Border:
         self._known: list[dict[int, int]] = [{} for _ in kinds.spans]
         self._everyone = [self._all_outside(g, total) for g, total in enumerate(kinds.totals)]
         self.whole = math.prod(self._everyone)
-        self._bidders = kinds.spread(kinds.bidders)
-        heads = np.maximum(kinds.weights, 1) * self._bidders
-        self._per_head: Rationals = np.fromiter((mpq(1, x) for x in heads.tolist()), dtype=object)
+        self._heads = np.maximum(kinds.weights, 1) * kinds.spread(kinds.bidders)
+        self._fine = 2 * int(self._heads.max()).bit_length()  # keeps unequal quotients unequal
 
     def _all_outside(self, g: int, weight: int) -> int:
         """The group's factor of the chance, if this weight of it is outside the set."""
@@ -46,13 +45,14 @@ class Border:
             self._known[g][weight] = factor
         return factor
 
-    def order(self, sold: Wholes | Rationals, *, centred: bool = False) -> Indices:
+    def order(self, sold: Wholes, *, centred: bool = False) -> Indices:
         """The virtual order of each row, from what all bidders of each kind are sold, in any scale.
 
         A `centred` order counts only half of a kind's own probability. It is no test, but it puts
         two neighbours from different groups the way round that they are nearer to being tight.
         """
-        kinds, shares = self.kinds, sold * self._per_head
+        kinds, fine = self.kinds, sold << self._fine
+        shares = fine // self._heads
         parts: list[Indices] = [_falling(shares[..., span]) + span.start for span in kinds.spans]
         if len(parts) == 1:
             return parts[0]
@@ -60,7 +60,7 @@ class Border:
         weight = 2 * kinds.from_here_on(kinds.weights, order)
         if centred:
             weight -= kinds.weights[order]
-        return in_order(order, _falling(in_order(shares, order) * weight))
+        return in_order(order, _falling(in_order(fine, order) * weight // self._heads[order]))
 
     def absent(self, order: Indices) -> Wholes:
         """For each row's prefixes, from the empty one: the chance of no bidder, times `whole`."""
@@ -96,6 +96,6 @@ class Border:
         return wholes(products).reshape(shape), np.array(certain).reshape(shape)
 
 
-def _falling(values: Rationals) -> Indices:
+def _falling(values: Wholes) -> Indices:
     """The order of each row, from its largest value. Ties keep their order."""
     return np.argsort(-values, axis=-1, kind="stable")

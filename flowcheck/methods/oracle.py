@@ -107,7 +107,7 @@ class _CuttingPlanes:
         cuts = []
         for k, size in enumerate(self.sizes):
             won = np.maximum(point[self.won[k]], 0)
-            order = self.border.order(won)
+            order = self.border.order(Ratios.of_rationals(won).shared()[0])
             sellable = size * self.border.prefixes(order)
             excess = won[order].cumsum() - sellable
             before, after = np.append(0, excess[:-1]), np.append(excess[1:], 0)

@@ -1,5 +1,7 @@
 """An instance, and Border's inequalities, in floats. They guide searches and decide nothing."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from flowcheck.model.arrays import Floats, Indices, from_order, in_order
@@ -10,6 +12,7 @@ from flowcheck.model.ratios import Ratios
 TINY = 1e-150  # keeps every product and quotient of two weights finite and positive
 # Beyond so many rows and so much work, a regression is worth the import of scipy.
 _MANY_ROWS, _MUCH_WORK = 50, 2_000_000
+_BLOCK_ENTRIES, _BLOCK_ROWS = 16_000, 128
 
 
 class FloatBorder:
@@ -91,10 +94,11 @@ class Sketch:
 def falling_regression(values: Floats, weights: Floats) -> Floats:
     """The nearest array that falls down each column: the slopes of its sums' concave majorant."""
     if len(values) > _MANY_ROWS and len(values) * values.size > _MUCH_WORK:
-        rows = falling_rows(
-            np.ascontiguousarray(values.T), np.broadcast_to(weights, values.T.shape)
-        )
-        return np.ascontiguousarray(rows.T)
+        slopes = np.empty_like(values)
+        for columns in blocks(values.T):
+            rows = values[:, columns].T
+            slopes[:, columns] = falling_rows(rows, np.broadcast_to(weights, rows.shape)).T
+        return slopes
     # Quadratic in the rows, but all columns at once.
     slopes, totals = np.empty_like(values), (values * weights[:, None]).cumsum(axis=0)
     reached = np.zeros(values.shape[1])
@@ -108,7 +112,14 @@ def falling_rows(values: Floats, weights: Floats) -> Floats:
     """The nearest array that falls along each row, each under its own weights."""
     from scipy.optimize import isotonic_regression
 
-    fits = np.empty_like(values)
-    for fit, row, own in zip(fits, values, weights, strict=True):
-        fit[:] = isotonic_regression(row, weights=own, increasing=False).x
+    # Each row is set wholly below the one before, so that one regression fits them all apart.
+    lifts = 2 * np.ptp(values) * np.arange(len(values))[:, None]
+    fit = isotonic_regression((lifts - values).ravel(), weights=weights.ravel()).x
+    fits: Floats = lifts - fit.reshape(values.shape)
     return fits
+
+
+def blocks(rows: Floats) -> Iterator[slice]:
+    """Runs of rows that fit in the processor's cache, and are few enough to lose no precision."""
+    step = max(1, min(_BLOCK_ENTRIES // rows.shape[1], _BLOCK_ROWS))
+    return (slice(start, start + step) for start in range(0, len(rows), step))

@@ -110,7 +110,10 @@ class Ratios:
 
     def spelled(self) -> list[str]:
         """Every entry as an integer or a fraction in lowest terms."""
-        return list(map(spell_ratio, *self._reduced().pairs()))
+        reduced = self._reduced()
+        if object in (reduced._tops.dtype, reduced._bottoms.dtype):
+            return list(map(spell_ratio, *reduced.pairs()))
+        return [f"{p}/{q}" if q > 1 else str(p) for p, q in zip(*reduced.pairs(), strict=True)]
 
     def floats(self) -> Floats:
         """The nearest floats. An entry beyond their range raises OverflowError."""
@@ -272,8 +275,10 @@ class Ratios:
 
     def _sharing(self) -> Self:
         """The same numbers over one denominator, unless that would be much longer than theirs."""
+        if (common := _common(self._bottoms, _MACHINE_BITS)) is not None:
+            return type(self)(_times(self._tops, common // self._bottoms), common)
         lengths = map(int.bit_length, self._bottoms.ravel().tolist())
-        usual = sum(lengths) / max(self._bottoms.size, 1)
+        usual = sum(lengths) / self._bottoms.size
         if (common := _common(self._bottoms, 2 * usual + _SPARE_BITS)) is None:
             return self
         factors = _packed(common // wholes(self._bottoms))
@@ -303,9 +308,11 @@ def _packed(values: Wholes) -> Wholes:
     """Machine integers if all the values fit, and Python's otherwise."""
     if values.dtype.kind not in "iO":
         raise TypeError(f"an array of {values.dtype} does not hold whole numbers")
-    if _bits(values) <= _MACHINE_BITS:
-        return values.astype(np.int64, copy=False)
-    return wholes(values)
+    try:
+        machine = values.astype(np.int64, copy=False)
+    except OverflowError:
+        return values
+    return machine if _bits(machine) <= _MACHINE_BITS else wholes(values)
 
 
 def _times(left: Wholes, right: Wholes) -> Wholes:

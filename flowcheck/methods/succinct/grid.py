@@ -23,7 +23,8 @@ _FIRST_BITS = 128  # beyond those that the weights take up
 _REFINEMENT = 4  # each rounded grid has so many times the bits of the last
 _ARRAYS = 16  # of the rule's size that a flow holds at once
 _ROUNDING = 8  # steps of the grid that one rounded number can be off by, generously
-_GENTLE_TRIMS = 6
+_TRIMS = 8  # passes over an oversold batch; two are usual
+_ALL = slice(None)
 
 
 class Grid:
@@ -87,21 +88,22 @@ class Grid:
         short = instance.rule.denominator(_REFINEMENT * bits) or 1
         return cls(instance, math.lcm(base, common * short), bits)
 
-    def in_units(self, chances: Wholes) -> Wholes:
+    def in_units(self, chances: Wholes, batches: Indices | slice = _ALL) -> Wholes:
         """Row by row, these parts of `border.whole` as units of that batch, rounded up."""
         factor, rest = divmod(self._unit, self.border.whole)
         if rest:
-            return -(chances * -self._unit // self.border.whole) * self._sizes
-        return chances * (self._sizes * factor)
+            return -(chances * -self._unit // self.border.whole) * self._sizes[batches]
+        return chances * (self._sizes[batches] * factor)
 
-    def sellable(self, order: Indices) -> Wholes:
+    def sellable(self, order: Indices, batches: Indices | slice = _ALL) -> Wholes:
         """`[supply][prefix]`, from the empty one: how much of the batch can go to that set."""
-        return self.units - self.in_units(self.border.absent(order))
+        return self.units[batches] - self.in_units(self.border.absent(order), batches)
 
-    def oversold(self, won: Wholes) -> tuple[Indices, Wholes]:
+    def oversold(self, won: Wholes, batches: Indices | slice = _ALL) -> tuple[Indices, Wholes]:
         """Border's test: each batch's virtual order, and by how much each prefix is oversold."""
-        order = self.border.order(won)
-        return order, in_order(won, order).cumsum(axis=1) - self.sellable(order)[:, 1:]
+        order = self.border.order(won[batches])
+        sold = in_order(won[batches], order).cumsum(axis=1)
+        return order, sold - self.sellable(order, batches)[:, 1:]
 
     def trimmed(self, won: Wholes) -> Wholes:
         """The units, less what makes any batch fail Border's test.
@@ -109,13 +111,18 @@ class Grid:
         The last kind of each oversold prefix gives up the excess. That may reorder the kinds and
         show other oversold sets; if it keeps doing so, every kind gives up the largest excess.
         """
-        for _ in range(_GENTLE_TRIMS):
-            order, excess = self.oversold(won)
-            largest = np.maximum.accumulate(np.maximum(excess, 0), axis=1)
-            if not largest[:, -1].any():
-                return won
-            won = np.maximum(won - from_order(increments(largest, axis=1), order), 0)
-        return np.maximum(won - largest[:, -1:], 0)
+        won, batches = won.copy(), np.arange(len(won))
+        for tries_left in reversed(range(_TRIMS)):
+            order, excess = self.oversold(won, batches)
+            failing = (excess > 0).any(axis=1)
+            if not len(batches := batches[failing]):
+                break
+            largest = np.maximum.accumulate(np.maximum(excess[failing], 0), axis=1)
+            by_prefix = from_order(increments(largest, axis=1), order[failing])
+            won[batches] = np.maximum(
+                won[batches] - (by_prefix if tries_left else largest[:, -1:]), 0
+            )
+        return won
 
     def by_priority(self, order: Indices) -> Wholes:
         """The units that each kind wins if each batch follows its own order strictly."""

@@ -7,7 +7,7 @@ the two. Away from the boundary that settles the case; on it, it gives the flows
 
 import numpy as np
 
-from flowcheck.methods.sketch import Sketch, falling_regression, falling_rows
+from flowcheck.methods.sketch import Sketch, blocks, falling_regression, falling_rows
 from flowcheck.methods.succinct.scouting import Scout
 from flowcheck.model.arrays import Floats, Indices, from_order, in_order
 
@@ -18,7 +18,6 @@ _TIE_BREAK = 1e-7  # prices that differ by less than this part of a share count 
 # Parts of the margin by which final shares stay clear of Border's limits, and of the rule. Both are
 # far above the rounding of floats, and far below what the sweeps have to spare.
 _CLEARANCE = 0.001
-_LOTTERY = 0.5  # the part of the margin that goes to a lottery
 
 
 class Sweeps:
@@ -31,9 +30,11 @@ class Sweeps:
 
     def __init__(self, sketch: Sketch, scout: Scout) -> None:
         self._sketch, self._border, self._scout = sketch, sketch.border, scout
+        self._even = 1 / sum(self._border.kinds.bidders)  # the share of each in a lottery
         self.shares: Floats = np.zeros_like(sketch.rule)
         self._prices: Floats = np.zeros_like(sketch.rule)
-        self._point = self.lack = self._lacking(self.shares)
+        self.lack = self._lacking(self.shares, self.margin)
+        self._point = self.lack.copy()
 
     @property
     def margin(self) -> float:
@@ -42,38 +43,31 @@ class Sweeps:
 
     def sweep(self) -> None:
         """One step of Douglas-Rachford."""
-        self.lack = self._lacking(self._point)
+        self.lack = self._lacking(self._point, self.margin)
         covering = self._point + self.lack
-        sellable = self._sellable(covering + self.lack)
-        self._point = self._point + _RELAXATION * (sellable - covering)
-        self.shares = sellable.clip(0, 1)
+        for batches in blocks(covering):
+            sellable = self._sellable(covering[batches] + self.lack[batches], batches)
+            self._point[batches] += _RELAXATION * (sellable - covering[batches])
+            self.shares[batches] = sellable.clip(0, 1)
 
     def covering_shares(self) -> Floats | None:
         """Shares that look sure to pass the exact test, if the latest come close enough.
 
-        The sweeps are slowest on the smallest shares, which a small lottery makes up for.
+        They are scaled back by the margin, and each kind gets just what it then lacks.
         """
-        part, clear = _LOTTERY * self.margin, 1 - _CLEARANCE * self.margin
-        shares = (1 - part) * self.shares + part / sum(self._border.kinds.bidders)
-        if not self._covers(shares * clear**2):
-            return None
-        order = self._border.order(shares)
-        sold = in_order(shares * self._border.presence, order).cumsum(axis=1)
-        shares *= clear * (self._border.prefixes(order) / sold).min(axis=1, keepdims=True).clip(
-            0, 1
-        )
-        return shares if self._covers(shares * clear) else None
+        shares, clear = self.shares / (1 + self.margin), 1 + _CLEARANCE * self.margin
+        shares = clear * (shares + self._lacking(shares, 0)) + _CLEARANCE * self.margin * self._even
+        for batches in blocks(shares):
+            if self._border.oversold(clear * shares[batches])[1].max() > 0:
+                return None
+        return shares
 
-    def _covers(self, shares: Floats) -> bool:
-        won = (shares * self._sketch.sizes[:, None]).cumsum(axis=0)
-        return bool((won >= self._sketch.rule).all())
-
-    def _lacking(self, shares: Floats) -> Floats:
-        """The least addition with which the shares cover the rule and its margin."""
-        lack = self._sketch.gains * (1 + self.margin) - shares
+    def _lacking(self, shares: Floats, margin: float) -> Floats:
+        """The least addition with which the shares cover the rule and a margin."""
+        lack = self._sketch.gains * (1 + margin) - shares
         return falling_regression(lack, self._sketch.sizes).clip(0, None)
 
-    def _sellable(self, point: Floats) -> Floats:
+    def _sellable(self, point: Floats, batches: slice) -> Floats:
         """The nearest shares that pass Border's test: the point, less a price for each kind.
 
         The prices fall along some priority order. With one group it is the point's own order. With
@@ -81,12 +75,11 @@ class Sweeps:
         """
         if len(self._border.kinds.spans) == 1:
             return point - self._prices_along(self._border.order(point), point)
-        no_greater = self._border.no_greater(point)
+        no_greater, prices = self._border.no_greater(point), self._prices[batches]
         for _ in range(_PRICE_STEPS):
-            virtual = (point - self._prices) * no_greater
-            order = np.argsort(-self._prices - _TIE_BREAK * virtual, axis=1)
-            self._prices = self._prices_along(order, point)
-        return point - self._prices
+            order = np.argsort(-prices - _TIE_BREAK * (point - prices) * no_greater, axis=1)
+            prices[:] = self._prices_along(order, point)
+        return point - prices
 
     def _prices_along(self, order: Indices, point: Floats) -> Floats:
         excess = in_order(point, order) - self._border.priority_shares(order)

@@ -15,7 +15,7 @@ import numpy as np
 from flowcheck.methods.succinct.grid import Grid
 from flowcheck.model.arrays import Indices, Wholes, from_order, in_order, zeros
 
-_KEPT = 8  # groups whose heights stay in memory; each has as many as the rule has entries
+_KEPT = 4_000_000  # heights that stay in memory; each group has as many as the rule has entries
 
 
 class Thresholds:
@@ -36,7 +36,7 @@ class Thresholds:
         self._idle = grid.in_units(products)
         sellable = grid.units - np.where(self._certain == 0, self._idle, 0)
         self._chords = _divided_up(np.diff(sellable, axis=1), self.kinds.weights[self._order])
-        self._group = lru_cache(_KEPT)(self._measure)
+        self._group = lru_cache(max(1, _KEPT // won.size))(self._measure)
 
         # The worst set at a threshold is that of the kinds above it. Its plane is exact at the knot
         # after the entering kind, so the room is that knot's slack, less what the change adds.
