@@ -75,18 +75,21 @@ class _Moves(NamedTuple):
     amounts: Wholes
 
 
-def improve(grid: Grid, won: Wholes, stride: float) -> Round:
+def improve(grid: Grid, won: Wholes, stride: float, through: Indices | None = None) -> Round:
     """Meet as much of the unmet demand as one flow can. `won` is `[supply][kind]`.
 
     With a stride of 1 this is an exact flow on the whole network. A larger stride keeps few of the
-    arcs and only the flow's leading bits, which is much faster and usually enough.
+    arcs and only the flow's leading bits, which is much faster and usually enough. The knots can
+    be made to pass `through` a chain, `levels[kind]`, so that the network is exact on it.
     """
     unmet, stock = grid.shortage(won)
     demands = increments(unmet).ravel()
     if stride > 1:
         demands[demands > 0] += total(demands) >> _HAIR_BITS
     endless = total(demands)  # no arc can carry more
-    ladders = _Ladders(Thresholds(grid, won), endless, endless >> _THIN_BITS if stride > 1 else 0)
+    ladders = _Ladders(
+        Thresholds(grid, won, through), endless, endless >> _THIN_BITS if stride > 1 else 0
+    )
     takes, gives = ladders.moves(won, stride)
 
     cell_nodes = 1 + np.arange(won.size).reshape(won.shape)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from fractions import Fraction
 from itertools import count
 
 from flowcheck.methods.base import Finding
@@ -11,8 +12,14 @@ from flowcheck.model.arrays import Indices, Wholes
 from flowcheck.runtime.progress import track
 
 _STRIDE = 3.0  # arcs reach the rungs 0, 1, 3, 9, ... steps away
-_SHORTER = 0.6  # after a slow flow the stride shrinks by this factor, which brings back arcs
-_PATIENCE = 40  # flows in which the unmet demand must halve
+_SLOW = Fraction(9, 10)  # a flow that leaves this part of the demand unmet had too few arcs
+_SHORTER = 0.6  # so the stride shrinks by this factor
+# A flow that leaves this part was stopped by its cut and not by rounding. With several groups the
+# planes may be too low there, so the next knots pass through that cut.
+_BLOCKED = Fraction(1, 100)
+# The flows give up after so many that had every arc and gained nothing, or that did not halve the
+# unmet demand between them.
+_MOST_IDLE, _MOST_TRIES = 5, 40
 
 
 @dataclass
@@ -22,23 +29,25 @@ class _Pace:
     Attributes:
         unmet: the least unmet demand so far.
         goal, tries: half of an earlier unmet demand, and the flows that have not reached it.
-        stuck: whether the last flow gained nothing, although it had every arc.
+        idle: the last flows that had every arc and gained nothing.
     """
 
     unmet: int
     goal: int
     tries: int = 0
+    idle: int = 0
     stride: float = _STRIDE
-    stuck: bool = False
+    blocked: bool = False
 
     def record(self, unmet: int) -> None:
-        self.stuck = unmet >= self.unmet and self.stride == 1
-        slow = 10 * unmet >= 9 * self.unmet
-        self.stride = max(1, self.stride * _SHORTER) if slow else _STRIDE
+        """Take note of what a flow left unmet."""
+        self.idle = self.idle + 1 if unmet >= self.unmet and self.stride == 1 else 0
+        self.stride = max(1, self.stride * _SHORTER) if unmet >= _SLOW * self.unmet else _STRIDE
+        self.blocked = unmet >= _BLOCKED * self.unmet
         self.unmet = min(unmet, self.unmet)
-        self.goal, self.tries = (
-            (unmet // 2, 0) if unmet <= self.goal else (self.goal, self.tries + 1)
-        )
+        self.tries += 1
+        if unmet <= self.goal:
+            self.goal, self.tries = unmet // 2, 0
 
 
 def by_flows(grid: Grid, won: Wholes, hint: Indices) -> Iterator[Finding]:
@@ -60,9 +69,9 @@ def by_flows(grid: Grid, won: Wholes, hint: Indices) -> Iterator[Finding]:
             grid, won = finer, finer.trimmed(finer.by_shares(grid.shares(won)))
             pace = _Pace(unmet := grid.unmet(won), unmet // 2)
             continue
-        if pace.stuck or pace.tries > _PATIENCE:
+        if pace.idle > _MOST_IDLE or pace.tries > _MOST_TRIES:
             return
-        step = improve(grid, won, pace.stride)
+        step = improve(grid, won, pace.stride, levels if pace.blocked else None)
         won, levels = grid.trimmed(step.won), step.levels
         pace.record(unmet := grid.unmet(won))
         size = {"nodes": step.nodes, "arcs": max(step.arcs, size["arcs"]), "flows": done}

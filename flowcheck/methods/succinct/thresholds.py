@@ -14,6 +14,7 @@ import numpy as np
 
 from flowcheck.methods.succinct.grid import Grid
 from flowcheck.model.arrays import Indices, Wholes, from_order, in_order, zeros
+from flowcheck.model.kinds import Kinds
 
 _KEPT = 4_000_000  # heights that stay in memory; each group has as many as the rule has entries
 
@@ -26,9 +27,12 @@ class Thresholds:
         volume: `[supply][threshold]`, the units that all kinds would win if they stood at it.
     """
 
-    def __init__(self, grid: Grid, won: Wholes) -> None:
+    def __init__(self, grid: Grid, won: Wholes, through: Indices | None = None) -> None:
+        """Around the units won. If a chain is given, its set in each batch is among the knots."""
         self.kinds, self._won = grid.kinds, won
         self._order = grid.border.order(won, centred=True)
+        if through is not None:
+            self._order = _chain_first(self.kinds, self._order, through)
         self._entering = self.kinds.group[self._order]
         # [supply][knot], from the empty set. `_idle` is what is left unsold if only that set is
         # served, but that it counts no bidder who is `_certain` to be in it.
@@ -103,6 +107,15 @@ class _Ranked:
         self.types, self.entered = types, _sums(own.astype(np.intp))
         self.rates = _divided_up(in_order(won, types), weights[types])
         self.weight, self.won = _sums(weights[types]), _sums(in_order(won, types))
+
+
+def _chain_first(kinds: Kinds, order: Indices, levels: Indices) -> Indices:
+    """Each batch's order with the chain's kinds first, and with those ahead of them in a group."""
+    firsts = []
+    for k, row in enumerate(order):
+        behind = kinds.from_here_on((levels > k).astype(np.intp), row) == 0
+        firsts.append(row[np.argsort(behind, kind="stable")])
+    return np.array(firsts)
 
 
 def _divided_up(tops: Wholes, bottoms: Wholes) -> Wholes:
