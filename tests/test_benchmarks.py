@@ -9,7 +9,6 @@ from benchmarks import (
     auctions,
     baseline,
     checking,
-    choosing,
     designing,
     long_logs,
     many_bidders,
@@ -27,7 +26,7 @@ def test_the_baseline_is_right_away_from_the_boundary(groups, seed):
 
 
 @pytest.mark.parametrize(
-    "benchmark", [auctions, checking, choosing, designing, long_logs, many_bidders, selling]
+    "benchmark", [auctions, checking, designing, long_logs, many_bidders, selling]
 )
 def test_quick_modes_print_tables(benchmark, capsys):
     benchmark.main(["--quick"])

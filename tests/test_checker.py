@@ -15,7 +15,7 @@ import pytest
 import flowcheck as fc
 from benchmarks import reference
 from flowcheck import checker
-from tests.support import GALLERY, HAIR, RULE, gallery
+from tests.support import FIXTURES, GALLERY, HAIR, RULE, gallery
 
 SHARES = [[["1/4", "3/4"], ["1/4", "3/4"]]]
 JOINT = {
@@ -158,6 +158,34 @@ def test_malformed_certificate(status, certificate):
 )
 def test_malformed_instance(status, change):
     assert status(RULE | change, feasible(shares=SHARES)) == 2
+
+
+@pytest.mark.parametrize(
+    ("most", "status"), [(None, 0), ("1e9", 0), ("1e-9", 1), (0, 1), ("-1", 2)]
+)
+def test_a_certificate_s_own_tolerance_can_be_limited(write, cli, most, status):
+    certificate = feasible(shares=[[[0, 0], [0, 0]]], tolerance="1e9")
+    paths = [str(write("rule.json", OVER)), str(write("proof.json", certificate))]
+    flags = [] if most is None else [f"--max-tolerance={most}"]
+    assert checker.main([*paths, *flags]) == cli("verify", *paths, *flags).status == status
+    if status < 2:
+        assert fc.verify(fc.Instance(**OVER), certificate, max_tolerance=most) == (status == 0)
+
+
+@pytest.mark.parametrize("label", ["50%", "1\u00a0/2", "0,5"])
+def test_it_reads_as_text_the_labels_that_the_package_does(status, label):
+    assert status(RULE | {"types": [label, 0.5]}, feasible(shares=SHARES)) == 0
+
+
+def test_it_runs_on_python_3_9():
+    source = Path(checker.__file__)
+    ast.parse(source.read_text(), feature_version=(3, 9))
+    found = [*Path.home().glob(".pyenv/versions/3.9*/bin/python"), shutil.which("python3.9")]
+    if found[0] is None:
+        pytest.skip("Python 3.9 is not installed")
+    for kind in ("shares", "table", "levels", "entry"):
+        paths = [FIXTURES / "version-1" / f"{kind}{end}.json" for end in ("", ".certificate")]
+        assert subprocess.run([found[0], "-I", source, *paths]).returncode == 0
 
 
 def test_border_s_test_is_that_of_every_set():

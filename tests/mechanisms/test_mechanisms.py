@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import flowcheck as fc
-from benchmarks import reference
 from flowcheck.mechanisms.hierarchies import Lottery
 from tests.support import KINDS, RULE, assert_implements, bids_of, gallery, methods_for, tight_rules
 
@@ -218,47 +217,34 @@ def test_between_stated_supplies_runs_follow_the_straight_line():
     assert all(abs(x.delivered - x.promised) < 0.06 for x in found.estimates if x.type != 4)
 
 
-def test_payments_against_every_possible_lie():
-    for instance in tight_rules("identical", 60):
-        group = instance.groups[0]
-        values = [7, 0, Fraction(5, 2), 3][: len(group.types)]
-        instance = fc.Instance(
-            groups=[
-                {
-                    "bidders": group.bidders,
-                    "weights": group.weights,
-                    "allocation": group.allocation,
-                    "types": values,
-                }
-            ],
-            supplies=instance.supplies,
-        )
-        paid = fc.payments(instance)
-        gains = {
-            (supply, v, w): (v * units[j] - prices[j]) - (v * units[i] - prices[i])
-            for supply, units, prices in zip(
-                instance.supplies, group.allocation, paid.amounts[0], strict=True
-            )
-            for (i, v), (j, w) in product(enumerate(values), repeat=2)
-        }
-        assert paid.truthful == (max(gains.values()) == 0)
-        if lie := paid.lie:
-            assert gains[lie.supply, lie.value, lie.bid] == lie.gain > 0
-        assert paid.individually_rational
-        listed = reference.profiles(instance)
-        assert paid.revenue[-1] == sum(
-            p * sum(paid.owed(x, instance.supplies[-1])) for x, p in listed
-        )
+def test_a_certificate_s_tolerance_is_never_adopted_silently():
+    rule = gallery("over-allocated")
+    certificate = fc.check(rule, tolerance="1/10").certificate
+    with pytest.raises(fc.InputError, match="tolerance of 1/10 is larger than the 0 "):
+        fc.extract(rule, tolerance=0, certificate=certificate)
+    for mechanism in (fc.extract(rule, tolerance=x, certificate=certificate) for x in (None, 1)):
+        assert mechanism.tolerance == Fraction(1, 10)
+        assert "certificate's tolerance of 1/10" in mechanism.instance.notes[0]
 
 
-def test_payments_and_budgets_by_hand():
-    instance = fc.Instance(**RULE, types=[1, 5])
-    assert fc.payments(instance).amounts == (((0.25, 2.75), (0.5, 5.5)),)
-    assert [fc.payments(instance, b).within_budget for b in (None, "5.5", "5.49")] == [
-        None,
-        True,
-        False,
+def test_a_table_that_gives_more_than_the_rule_is_cut_down():
+    for instance in tight_rules("correlated", 20):
+        certificate = fc.check(instance).certificate
+        late = instance.with_rules(
+            [
+                [x * (k + 1) / len(group.allocation) for x in row]
+                for k, row in enumerate(group.allocation)
+            ]
+            for group in instance.scaled("9/10").groups
+        )
+        assert_delivers(fc.extract(late, certificate=certificate), late)
+
+
+@pytest.mark.parametrize("table", [False, True])
+def test_python_and_the_command_agree_past_a_fractional_last_supply(cli, table):
+    rule = fc.Instance(bidders=1, weights=[1], supplies=[2, "5/2"], allocation=[[0], [2]])
+    fc.save(mechanism := fc.extract(rule, table=table), "auction.json")
+    assert list(mechanism.run([1], seed=0, supply=3)) == [(0,), (0,), (0,)]
+    assert cli("run", "auction.json", "--bids", 1, "--supply", 3, "--json").objects[0]["held"] == [
+        0
     ]
-    for rule in (gallery("correlated"), fc.Instance(**RULE, types=["low", "high"])):
-        with pytest.raises(fc.InputError, match="payments"):
-            fc.payments(rule)

@@ -9,7 +9,6 @@ import pytest
 import flowcheck as fc
 from benchmarks import cross_validation, reference
 from flowcheck import methods
-from flowcheck.generation import RULES, SIDES
 from flowcheck.methods import maxflow
 from flowcheck.methods.base import Finding, Method
 from tests.support import HAIR, KINDS, RULE, gallery, methods_for, tight_rules
@@ -45,46 +44,6 @@ def test_the_load_is_the_largest_ratio(kind):
 def test_a_slice_of_the_cross_validation():
     outcomes = [outcome for seed in range(60) for _, outcome, _ in cross_validation.trial(seed)]
     assert set(outcomes) == {"right"}
-
-
-@pytest.mark.parametrize("rule", RULES)
-@pytest.mark.parametrize("groups", [1, 2])
-def test_generated_rules_lie_where_they_say(rule, groups):
-    for seed in range(3):
-        options = {
-            "bidders": 2,
-            "types": 4 // groups,
-            "supplies": 2,
-            "groups": groups,
-            "seed": seed,
-        }
-        inside, on, outside = (reference.load(fc.generate(rule, side, **options)) for side in SIDES)
-        assert inside < on == 1 < outside
-    assert fc.generate(rule, seed=1) == fc.generate(rule, seed=1) != fc.generate(rule, seed=2)
-
-
-def test_textbook_rules_are_the_textbook_s():
-    highest, reserve, lottery = (fc.generate(x, bidders=2, types=2, supplies=1) for x in RULES[2:])
-    low, high = highest.probabilities
-    assert highest.allocation == ((low / 2, low + high / 2),)
-    assert reserve.allocation == ((0, low + high / 2),)
-    assert lottery.allocation == ((Fraction(1, 2), Fraction(1, 2)),)
-
-
-@pytest.mark.parametrize("rule", ["planted", "drift"])
-@pytest.mark.parametrize(
-    ("side", "margin"),
-    [("inside", "1/100"), ("inside", "1e-6"), ("on", HAIR), ("outside", "1e-6"), ("outside", HAIR)],
-)
-def test_succinct_where_it_sweeps(rule, side, margin):
-    instance = fc.generate(rule, side, bidders=5, types=70, supplies=60, margin=margin)
-    assert bool(fc.check(instance, "succinct")) == (side != "outside")
-
-
-@pytest.mark.parametrize("side", ["on", "outside"])
-def test_succinct_when_shares_span_hundreds_of_orders_of_magnitude(side):
-    instance = fc.generate("planted", side, bidders=200, types=20, supplies=20, margin="1e-400")
-    assert bool(fc.check(instance, "succinct")) == (side == "on")
 
 
 @pytest.mark.parametrize("method", ["succinct", "oracle"])

@@ -90,6 +90,15 @@ def test_rounded_probabilities_are_rescaled_with_a_note(prior):
     assert "rescaled" in instance.notes[0]
 
 
+@pytest.mark.parametrize("size", [3, 7, 1000])
+def test_probabilities_in_single_precision(size):
+    weights = np.random.default_rng(size).random(size).astype(np.float32)
+    for prior in (np.full(size, 1 / size, dtype=np.float32), weights / weights.sum()):
+        for given in (prior, prior.tolist()):
+            instance = fc.Instance(bidders=2, probabilities=given, allocation=[[0] * size])
+            assert np.array(instance.probabilities, dtype=float) == pytest.approx(prior, rel=1e-6)
+
+
 GROUP = {"allocation": [[0, 0]]}
 BOTH = [{"profile": [1], "probability": 0.5}, {"profile": [2], "probability": 0.5}]
 
@@ -100,6 +109,10 @@ BOTH = [{"profile": [1], "probability": 0.5}, {"profile": [2], "probability": 0.
         (RULE | {"probabilities": [0.3, 0.6]}, "probabilities: they sum to 9/10, not 1.*'weights'"),
         (RULE | {"probabilities": [0.499, 0.499]}, "sum to 0.998"),
         (RULE | {"probabilities": ["1/2", "499999999999/1000000000000"]}, "sum to 1 - 1e-12"),
+        (RULE | {"probabilities": ["0.500000012345", "0.500000012345"]}, "they sum to"),
+        (RULE | {"budget": 1, "budgets": [1, 2]}, "either 'budget' or 'budgets'"),
+        (RULE | {"types": [1, 1], "budgets": [2, 2]}, "'1:2' is repeated"),
+        (RULE | {"payments": [[0, 0]]}, "payments: expected one item for each supply"),
         (RULE | {"probabilities": [2, -1]}, r"probabilities\[1\]: must not be negative"),
         (RULE | {"probabilities": None, "weights": [0, 0]}, "weights: all are zero"),
         (RULE | {"weights": [1, 1]}, "either 'probabilities' or 'weights'"),

@@ -24,6 +24,7 @@ _REFINEMENT = 4  # each rounded grid has so many times the bits of the last
 _ARRAYS = 16  # of the rule's size that a flow holds at once
 _ROUNDING = 8  # steps of the grid that one rounded number can be off by, generously
 _TRIMS = 8  # passes over an oversold batch; two are usual
+_MIDWAY = 2**16  # with several groups, thresholds lie midway between others and need finer steps
 _ALL = slice(None)
 
 
@@ -48,17 +49,16 @@ class Grid:
         self._sizes = sizes.over(parts)[:, None]
         self.units = self._sizes * self._unit
         self.border = Border(self.kinds, self._unit.bit_length() + len(self.kinds.spans))
-        presence = self.kinds.presence.over(self._unit)
+        presence = self.kinds.presence.over(self._unit)  # rounded up, like the demands
         self.due = (instance.rule * parts * Ratios(presence)).over(1)
         self._certain = self._sizes * presence  # what a share of 1 wins
-        steps = max(self.kinds.totals) * self.due.size + total(self._sizes)
+        steps = max(self.kinds.totals) * self.due.size + total(self._sizes) * len(self.kinds)
         self.noise = 0 if self.exact else _ROUNDING * steps
 
     @classmethod
     def first(cls, instance: Instance) -> Self | None:
         """The coarsest grid that is worth a try, or None if its numbers are past the limits."""
-        totals = instance.kinds.totals
-        return cls._at(instance, math.lcm(*totals), _FIRST_BITS + 4 * max(totals).bit_length())
+        return cls._at(instance, 1, _FIRST_BITS + 4 * max(instance.kinds.totals).bit_length())
 
     def finer(self, tight: Indices | None = None) -> Self | None:
         """The next grid. Where it can, it is exact on a chain that is too tight for this one.
@@ -78,15 +78,17 @@ class Grid:
     @classmethod
     def _at(cls, instance: Instance, base: int, bits: int) -> Self | None:
         """A grid of so many bits, or the exact one if that is not much longer."""
-        most, common = _most_bits(instance), math.lcm(*instance.kinds.totals)
+        most, kinds = _most_bits(instance), instance.kinds
         affordable = min(most, base.bit_length() + _REFINEMENT * bits)
         if (exact := _exact_base(instance, instance.rule, affordable)) is not None:
-            return cls(instance, exact, bits=0)
+            return cls(instance, exact * _MIDWAY if len(kinds.spans) > 1 else exact, bits=0)
         if base.bit_length() + bits > most:
             return None
         # Short demands stay exact, since a rule may sell every unit.
-        short = instance.rule.denominator(_REFINEMENT * bits) or 1
-        return cls(instance, math.lcm(base, common * short), bits)
+        priors, entries = (
+            x.denominator(_REFINEMENT * bits) or 1 for x in (kinds.prior, instance.rule)
+        )
+        return cls(instance, math.lcm(base, priors * entries), bits)
 
     def in_units(self, chances: Wholes, batches: Indices | slice = _ALL) -> Wholes:
         """Row by row, these parts of `border.whole` as units of that batch, rounded up."""

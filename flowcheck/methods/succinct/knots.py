@@ -31,6 +31,7 @@ units forward freely, carries back those that it holds early, and ends in its un
 what a flow has oversold. docs/mathematics.md has the proofs.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -75,12 +76,12 @@ class _Moves(NamedTuple):
     amounts: Wholes
 
 
-def improve(grid: Grid, won: Wholes, stride: float, through: Indices | None = None) -> Round:
+def improve(grid: Grid, won: Wholes, stride: float, cuts: Sequence[Indices] = ()) -> Round:
     """Meet as much of the unmet demand as one flow can. `won` is `[supply][kind]`.
 
     With a stride of 1 this is an exact flow on the whole network. A larger stride keeps few of the
-    arcs and only the flow's leading bits, which is much faster and usually enough. The knots can
-    be made to pass `through` a chain, `levels[kind]`, so that the network is exact on it.
+    arcs and only the flow's leading bits, which is much faster and usually enough. `cuts` are
+    chains that stopped earlier flows; the network is made exact on them.
     """
     unmet, stock = grid.shortage(won)
     demands = increments(unmet).ravel()
@@ -88,7 +89,7 @@ def improve(grid: Grid, won: Wholes, stride: float, through: Indices | None = No
         demands[demands > 0] += total(demands) >> _HAIR_BITS
     endless = total(demands)  # no arc can carry more
     ladders = _Ladders(
-        Thresholds(grid, won, through), endless, endless >> _THIN_BITS if stride > 1 else 0
+        Thresholds(grid, won, cuts), endless, endless >> _THIN_BITS if stride > 1 else 0
     )
     takes, gives = ladders.moves(won, stride)
 

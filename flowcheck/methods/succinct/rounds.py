@@ -15,8 +15,9 @@ _STRIDE = 3.0  # arcs reach the rungs 0, 1, 3, 9, ... steps away
 _SLOW = Fraction(9, 10)  # a flow that leaves this part of the demand unmet had too few arcs
 _SHORTER = 0.6  # so the stride shrinks by this factor
 # A flow that leaves this part was stopped by its cut and not by rounding. With several groups the
-# planes may be too low there, so the next knots pass through that cut.
+# planes may be too low there, so the next knots pass through the last few cuts.
 _BLOCKED = Fraction(1, 100)
+_CUTS = 4  # with fewer, two cuts can take turns at blocking
 # The flows give up after so many that had every arc and gained nothing, or that did not halve the
 # unmet demand between them.
 _MOST_IDLE, _MOST_TRIES = 5, 40
@@ -30,6 +31,7 @@ class _Pace:
         unmet: the least unmet demand so far.
         goal, tries: half of an earlier unmet demand, and the flows that have not reached it.
         idle: the last flows that had every arc and gained nothing.
+        cuts: the chains that blocked the last flows.
     """
 
     unmet: int
@@ -37,13 +39,13 @@ class _Pace:
     tries: int = 0
     idle: int = 0
     stride: float = _STRIDE
-    blocked: bool = False
+    cuts: tuple[Indices, ...] = ()
 
-    def record(self, unmet: int) -> None:
+    def record(self, unmet: int, cut: Indices) -> None:
         """Take note of what a flow left unmet."""
         self.idle = self.idle + 1 if unmet >= self.unmet and self.stride == 1 else 0
         self.stride = max(1, self.stride * _SHORTER) if unmet >= _SLOW * self.unmet else _STRIDE
-        self.blocked = unmet >= _BLOCKED * self.unmet
+        self.cuts = (cut, *self.cuts)[:_CUTS] if unmet >= _BLOCKED * self.unmet else ()
         self.unmet = min(unmet, self.unmet)
         self.tries += 1
         if unmet <= self.goal:
@@ -71,7 +73,7 @@ def by_flows(grid: Grid, won: Wholes, hint: Indices) -> Iterator[Finding]:
             continue
         if pace.idle > _MOST_IDLE or pace.tries > _MOST_TRIES:
             return
-        step = improve(grid, won, pace.stride, levels if pace.blocked else None)
+        step = improve(grid, won, pace.stride, pace.cuts)
         won, levels = grid.trimmed(step.won), step.levels
-        pace.record(unmet := grid.unmet(won))
+        pace.record(unmet := grid.unmet(won), levels)
         size = {"nodes": step.nodes, "arcs": max(step.arcs, size["arcs"]), "flows": done}

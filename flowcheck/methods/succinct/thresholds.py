@@ -8,6 +8,7 @@ planes a room of exactly 0, which is what lets flows end exactly on the boundary
 is 0.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -27,12 +28,12 @@ class Thresholds:
         volume: `[supply][threshold]`, the units that all kinds would win if they stood at it.
     """
 
-    def __init__(self, grid: Grid, won: Wholes, through: Indices | None = None) -> None:
-        """Around the units won. If a chain is given, its set in each batch is among the knots."""
+    def __init__(self, grid: Grid, won: Wholes, cuts: Sequence[Indices] = ()) -> None:
+        """Around the units won. The knots pass through the unions and intersections of the cuts."""
         self.kinds, self._won = grid.kinds, won
         self._order = grid.border.order(won, centred=True)
-        if through is not None:
-            self._order = _chain_first(self.kinds, self._order, through)
+        if cuts:
+            self._order = _cuts_first(self.kinds, self._order, cuts)
         self._entering = self.kinds.group[self._order]
         # [supply][knot], from the empty set. `_idle` is what is left unsold if only that set is
         # served, but that it counts no bidder who is `_certain` to be in it.
@@ -109,13 +110,16 @@ class _Ranked:
         self.weight, self.won = _sums(weights[types]), _sums(in_order(won, types))
 
 
-def _chain_first(kinds: Kinds, order: Indices, levels: Indices) -> Indices:
-    """Each batch's order with the chain's kinds first, and with those ahead of them in a group."""
-    firsts = []
-    for k, row in enumerate(order):
-        behind = kinds.from_here_on((levels > k).astype(np.intp), row) == 0
-        firsts.append(row[np.argsort(behind, kind="stable")])
-    return np.array(firsts)
+def _cuts_first(kinds: Kinds, order: Indices, cuts: Sequence[Indices]) -> Indices:
+    """Each batch's order, with the kinds first that are in the most of these chains' sets.
+
+    A kind also counts as in a set if a later one of its group is, so that no group is reordered.
+    """
+    batches, sets = np.arange(len(order))[:, None], np.zeros(order.shape, dtype=np.intp)
+    for levels in cuts:
+        for k, inside in enumerate((levels > batches).astype(np.intp)):
+            sets[k] += kinds.from_here_on(inside, order[k]) > 0
+    return in_order(order, np.argsort(-sets, axis=1, kind="stable"))
 
 
 def _divided_up(tops: Wholes, bottoms: Wholes) -> Wholes:
