@@ -28,7 +28,7 @@ def case(seed):
     rng = random.Random(seed)
     side, margin = rng.choice(SIDES) or (rng.choice(["inside", "outside"]), Fraction(1, 100))
     if seed % 2:
-        kind = rng.choice(["identical", "unequal", "correlated"])
+        kind = rng.choice(["identical", "unequal", "correlated", "capped"])
         rule = reference.random_rule(rng, kind, most_bidders=rng.choice([3, 3, 10, 60]))
         sign = {"inside": -1, "on": 0, "outside": 1}[side]
         instance = reference.on_boundary(rule).scaled(1 + sign * margin)
@@ -57,7 +57,10 @@ def methods_for(instance):
     )
     found = [method for method, most in PROFILES.items() if ordered <= most]
     found += ["maxflow"] * (multisets <= MULTISETS)
-    if instance.joint is None:
+    if instance.joint is None and instance.capped:
+        if len(instance.groups) == 1:
+            found.append("succinct")
+    elif instance.joint is None:
         found += ["oracle", "succinct"]
     return found
 

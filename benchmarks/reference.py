@@ -1,6 +1,7 @@
 """Answers by brute force, and random small rules. Only the Instance class is flowcheck's."""
 
 import math
+from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 
@@ -32,6 +33,11 @@ def sides(instance, levels):
         if level
     )
     supplies = (0, *instance.supplies)
+    if any(group.cap for group in instance.groups):
+        return promised, sum(
+            chance * min(supplies[1], sum(cap for cap, level in present if level))
+            for present, chance in _caps_and_levels(instance, levels)
+        )
     if instance.joint is not None:
         return promised, sum(
             chance * supplies[max(levels[i][t] for i, t in enumerate(profile))]
@@ -48,18 +54,35 @@ def sides(instance, levels):
     return promised, available
 
 
+def _caps_and_levels(instance, levels):
+    """Each profile of a rule with one supply, as each bidder's cap and level, with its chance."""
+    caps = [group.cap or instance.supplies[0] for group in instance.groups]
+    if len(instance.groups) == 1 and instance.joint is None:  # only how many stay matters
+        n, pairs = instance.bidders, zip(instance.probabilities, levels[0], strict=True)
+        x = sum(f for f, level in pairs if level)
+        for j in range(n + 1):
+            yield [(caps[0], 1)] * j, math.comb(n, j) * x**j * (1 - x) ** (n - j)
+        return
+    for profile, chance in profiles(instance):
+        bids = zip(instance.membership, profile, strict=True)
+        yield [(caps[g], levels[g][t]) for g, t in bids], chance
+
+
 def load(instance):
     """The load of a rule that never falls, as the largest ratio over all chains and entries."""
     levels = range(len(instance.supplies) + 1)
     chains = product(*(product(levels, repeat=len(group.types)) for group in instance.groups))
     ratios = [x / y for x, y in (sides(instance, chain) for chain in chains) if y]
     for group in instance.groups:
-        ratios += [max(row) / s for row, s in zip(group.allocation, instance.supplies, strict=True)]
+        most = [min(s, group.cap or s) for s in instance.supplies]
+        ratios += [max(row) / s for row, s in zip(group.allocation, most, strict=True)]
     return Fraction(max(ratios))
 
 
 def random_rule(rng, kind, most_bidders=3):
     """A small rule that never falls, with ties, flat stretches and types of probability zero."""
+    if kind == "capped":
+        return _capped_rule(rng, most_bidders)
     count = rng.randint(1, 3)
     supplies = sorted(rng.sample([1, 2, 3, 4, Fraction(5, 2), Fraction(1, 3), 1000], count))
     if rng.random() < 0.5:
@@ -89,6 +112,30 @@ def random_rule(rng, kind, most_bidders=3):
     total = sum(weights.values())
     joint = [{"profile": p, "probability": Fraction(w, total)} for p, w in weights.items()]
     return fc.Instance(groups=parts, joint=joint, supplies=supplies)
+
+
+def _capped_rule(rng, most_bidders):
+    """The last supply of a rule of another kind. Its first group has a cap that could bind."""
+    kind = rng.choice(["identical", "identical", "unequal", "unequal", "correlated"])
+    rule = random_rule(rng, kind, most_bidders if kind == "identical" else 3)
+    supply = rng.choice([2, 3, Fraction(5, 2), max(2, rule.bidders // 2)])
+    caps = [rng.choice([1, 1, Fraction(2, 3), Fraction(3, 2)])]
+    caps += [rng.choice([1, 1, 2, Fraction(1, 2), None]) for _ in rule.groups[1:]]
+    groups = tuple(
+        replace(group, rule=group.rule[-1:], cap=cap and Fraction(cap))
+        for group, cap in zip(rule.groups, caps, strict=True)
+    )
+    # Entries are brought near their caps, or the largest alone would nearly always set the load.
+    even = [
+        [
+            [
+                group.most(Fraction(supply)) * (x + 3) / (x + 5) if x else x
+                for x in group.allocation[0]
+            ]
+        ]
+        for group in groups
+    ]
+    return rule.replace(groups=groups, supplies=(Fraction(supply),)).with_rules(even)
 
 
 def on_boundary(instance):

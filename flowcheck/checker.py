@@ -5,7 +5,8 @@
 Exit status 0: the certificate proves its verdict. 1: it does not. 2: a file is malformed.
 
 It needs Python 3.9 and the standard library alone, and no float decides anything. The theorems are
-those of Deng and Panigrahi, "Multi-unit Supply-monotone Auctions with Bayesian Valuations".
+those of Deng and Panigrahi, "Multi-unit Supply-monotone Auctions with Bayesian Valuations". That on
+caps is from Che, Kim and Mierendorff, "Generalized Reduced-Form Auctions: A Network-Flow Approach".
 
 Part 1 is the mathematics, and calls nothing but the arithmetic of part 2. Part 3 reads JSON, and
 sees to it that part 1 gets lists of the right lengths and indices within their ranges.
@@ -21,8 +22,9 @@ import re
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal
+from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal, localcontext
 from fractions import Fraction
+from itertools import product
 from operator import gt, mul
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -38,12 +40,36 @@ class Group(NamedTuple):
     bidders: int
     weights: Sequence[int]  # [type]; under a joint prior, the marginal
     rule: Sequence[Row]  # [supply][type]
+    cap: Fraction | None = None  # the most units that one bidder may hold
 
 
 class Problem(NamedTuple):
     supplies: Sequence[Fraction]
     groups: Sequence[Group]
     joint: Sequence[tuple[Sequence[int], int]] | None  # each profile's type indices and weight
+
+    def most(self, g: int, k: int) -> Fraction:
+        """The most that a bidder of the group can hold at that supply."""
+        cap = self.groups[g].cap
+        return self.supplies[k] if cap is None else min(cap, self.supplies[k])
+
+    @property
+    def capped(self) -> bool:
+        """Whether a cap could bind. If so, `verify` sees to it that there is one supply."""
+        return any(self.most(g, -1) < self.supplies[-1] for g in range(len(self.groups)))
+
+
+class Crowd(NamedTuple):
+    """One group, as a set of types sees it: the weights of its types inside and outside the set."""
+
+    bidders: int
+    inside: int
+    outside: int
+    cap: Fraction
+
+
+Profile = tuple[Sequence[tuple[int, int, int]], int]  # seats (group, type, bidders), and a weight
+Units = Sequence[Sequence[Fraction]]  # [supply][seat]
 
 
 def require(condition: bool, objection: str) -> None:
@@ -74,12 +100,12 @@ def check_close(problem: Problem, low: Problem, tolerance: Fraction) -> None:
 
 
 def check_entry(problem: Problem, low: Problem, tolerance: Fraction, entry: Sequence[int]) -> None:
-    """Infeasible: no rule that never falls is close to this entry and within its supply."""
+    """Infeasible: no rule that never falls is close to it, and within its supply and cap."""
     g, k, t = entry
-    most = min(problem.groups[g].rule[k].at(t) + tolerance, problem.supplies[k])
+    most = min(problem.groups[g].rule[k].at(t) + tolerance, problem.most(g, k))
     require(
         low.groups[g].rule[k].at(t) > most,
-        "the entry is not negative, below an earlier one or above its supply",
+        "the entry is not negative, below an earlier one, or above its supply or cap",
     )
 
 
@@ -88,9 +114,9 @@ def check_levels(low: Problem, levels: Sequence[Sequence[int]]) -> None:
 
     These are Theorems 3.1 and A.1. `levels[g][t]` is 0 to leave at once, or k for the k-th supply.
     """
-    supplies, promised = [Fraction(0), *low.supplies], Fraction(0)
+    supplies, promised, capped = [Fraction(0), *low.supplies], Fraction(0), low.capped
     leaving = [[0] * len(supplies) for _ in low.groups]  # [group][level], a weight
-    for g, (bidders, weights, rule) in enumerate(low.groups):
+    for g, (bidders, weights, rule, _) in enumerate(low.groups):
         held: Counter[int] = Counter()  # numerators, by their denominator
         for t, level in enumerate(levels[g]):
             leaving[g][level] += weights[t]
@@ -100,11 +126,21 @@ def check_levels(low: Problem, levels: Sequence[Sequence[int]]) -> None:
         promised += Fraction(bidders, sum(weights)) * each
 
     if low.joint is not None:
-        arrived = sum(
-            weight * supplies[max(levels[i][t] for i, t in enumerate(profile))]
-            for profile, weight in low.joint
-        )
-        holds = promised * sum(weight for _, weight in low.joint) <= arrived
+        taken = Fraction(0)
+        for profile, weight in low.joint:
+            own = [levels[i][t] for i, t in enumerate(profile)]
+            units = supplies[max(own)]
+            if capped:
+                caps = (low.most(i, 0) for i, level in enumerate(own) if level)
+                units = min(units, sum(caps, Fraction(0)))
+            taken += weight * units
+        holds = promised * sum(weight for _, weight in low.joint) <= taken
+    elif capped:
+        crowds = [
+            Crowd(group.bidders, leaving[g][1], leaving[g][0], low.most(g, 0))
+            for g, group in enumerate(low.groups)
+        ]
+        holds = within_caps(crowds, supplies[1], promised)
     else:  # A batch is lost when every bidder has left before it.
         gone, lost = [(0, sum(group.weights), group.bidders) for group in low.groups], []
         for k in range(len(low.supplies)):
@@ -124,8 +160,11 @@ def check_shares(low: Problem, shares: Sequence[Sequence[Row]]) -> None:
         batch, one = scaled([rows[k] for rows in shares])
         chances = all(min(row) >= 0 and max(row) <= one for row in batch)
         require(chances, f"a share at level {k + 1} is outside [0, 1]")
-        sellable = passes_border(low.groups, batch, one)
-        require(sellable, f"the shares at level {k + 1} fail Border's test")
+        if low.capped:
+            check_capped_shares(low, batch[0], one)
+        else:
+            sellable = passes_border(low.groups, batch, one)
+            require(sellable, f"the shares at level {k + 1} fail Border's test")
 
         [[old, new]], unit = scaled([Row.of([Fraction(1, unit), (supply - before) / one])])
         for g, group in enumerate(low.groups):
@@ -179,23 +218,83 @@ def virtual_order(
     return order
 
 
-def check_table(low: Problem, table: Sequence[Sequence[Sequence[Fraction]]]) -> None:
-    """Feasible: `table[profile][supply][bidder]` is an auction, and gives at least the rule."""
+def check_table(low: Problem, profiles: Sequence[Profile], table: Sequence[Units]) -> None:
+    """Feasible: `table[profile][supply][seat]` is an auction, and gives at least the rule.
+
+    Each bidder in a seat gets that entry. The profiles must be all that can occur.
+    """
     won = [[[Fraction(0)] * len(group.weights) for _ in group.rule] for group in low.groups]
-    for p, (profile, weight) in enumerate(low.joint or ()):
-        before: Sequence[Fraction] = [Fraction(0)] * len(profile)
+    most = [[low.most(g, k) for k in range(len(low.supplies))] for g in range(len(low.groups))]
+    for p, (seats, weight) in enumerate(profiles):
+        before: Sequence[Fraction] = [Fraction(0)] * len(seats)
         for k, units in enumerate(table[p]):
-            place = f"table[{p}][{k}]"
-            require(sum(units) <= low.supplies[k], f"{place} hands out more than the supply")
-            for i, t in enumerate(profile):
-                require(units[i] >= before[i], f"{place} takes units back from bidder {i}")
-                won[i][k][t] += weight * units[i]
+            place, sold = f"table[{p}][{k}]", sum(x * seat[2] for x, seat in zip(units, seats))
+            require(sold <= low.supplies[k], f"{place} hands out more than the supply")
+            require(not any(map(gt, before, units)), f"{place} takes units back from a bidder")
+            for (g, t, bidders), x in zip(seats, units):
+                require(x <= most[g][k], f"{place} gives a bidder more than her cap")
+                won[g][k][t] += weight * bidders * x
             before = units
-    for i, group in enumerate(low.groups):
+    everyone = sum(weight for _, weight in profiles)
+    for g, group in enumerate(low.groups):
+        each = Fraction(everyone * group.bidders, sum(group.weights))
         for k, row in enumerate(group.rule):
             for t, weight in enumerate(group.weights):
-                enough = won[i][k][t] >= weight * row.at(t)
-                require(enough, f"group {i}, type {t} wins too little by level {k + 1}")
+                # A type of probability zero is in no profile. It can be served first.
+                enough = won[g][k][t] >= each * weight * row.at(t) and row.at(t) <= most[g][k]
+                require(enough, f"group {g}, type {t} wins too little by level {k + 1}")
+
+
+def unordered_profiles(groups: Sequence[Group]) -> Iterator[Profile]:
+    """Independent bidders' profiles, but for the order within each group, lexicographically."""
+    each = []
+    for g, group in enumerate(groups):
+        common = math.gcd(*group.weights)
+        likely = [(t, weight // common) for t, weight in enumerate(group.weights) if weight]
+        each.append(list(seatings(g, group.bidders, likely)))
+    for parts in product(*each):
+        yield [seat for seats, _ in parts for seat in seats], math.prod(w for _, w in parts)
+
+
+def seatings(g: int, bidders: int, types: Sequence[tuple[int, int]]) -> Iterator[Profile]:
+    """Each way to give the bidders these weighted types, with the weight of all its orders."""
+    for i, (t, weight) in enumerate(types):  # t is the first type that anyone has
+        yield [(g, t, bidders)], weight**bidders
+        for copies in range(bidders - 1, 0, -1) if i + 1 < len(types) else ():
+            ways = math.comb(bidders, copies) * weight**copies
+            for seats, rest in seatings(g, bidders - copies, types[i + 1 :]):
+                yield [(g, t, copies), *seats], ways * rest
+
+
+def check_capped_shares(low: Problem, shares: Sequence[int], one: int) -> None:
+    """Identical bidders with a cap can be sold `shares[t] / one` of the one supply.
+
+    What a set of types can get is concave in its mass, so only the prefixes by share need testing.
+    """
+    (group,), (supply,), cap = low.groups, low.supplies, low.most(0, 0)
+    require(supply * max(shares) <= cap * one, "a share is more than the cap")
+    total, sold = sum(group.weights), 0
+    for _, _, outside, more in virtual_order([group], [shares], total):
+        sold += more
+        crowd = Crowd(group.bidders, total - outside, outside, cap)
+        fits = within_caps([crowd], supply, supply * Fraction(sold, one * total))
+        require(fits, "the shares give some types more than their caps and the supply allow")
+
+
+def within_caps(crowds: Sequence[Crowd], supply: Fraction, promised: Fraction) -> bool:
+    """Whether a set is promised at most the mean of min(supply, C), for C its bidders' caps."""
+    crowds = [crowd for crowd in crowds if crowd.inside]
+    chances = [Fraction(x.inside, x.inside + x.outside) for x in crowds]
+    mean = sum(x.bidders * x.cap * p for x, p in zip(crowds, chances))
+    if sum(x.bidders * x.cap for x in crowds) <= supply:  # the minimum is always C
+        return promised <= mean
+    if promised >= mean or promised > supply:  # it is sometimes less than C
+        return False
+    # Its mean is below min(supply, mean) by at most half of C's standard deviation.
+    variance = sum(x.bidders * x.cap**2 * p * (1 - p) for x, p in zip(crowds, chances))
+    if 4 * (min(supply, mean) - promised) ** 2 >= variance:
+        return True
+    return unsold_at_most(crowds, supply, supply - promised)
 
 
 # Part 2. Arithmetic.
@@ -306,6 +405,68 @@ def size(absence: Absence) -> int:
     return sum(n * total.bit_length() for weight, total, n in absence if 0 < weight < total)
 
 
+def unsold_at_most(crowds: Sequence[Crowd], supply: Fraction, limit: Fraction) -> bool:
+    """Whether the units that the crowds' caps leave unsold are on average at most the limit.
+
+    Both sides are whole numbers over one denominator, so enough digits settle even a tie.
+    """
+    terms, digits = sum(min(x.bidders, supply // x.cap) for x in crowds if x.outside), 40
+    while digits < 10**6 and terms * digits <= 10**9:
+        down = Context(digits, ROUND_FLOOR, MIN_EMIN, MAX_EMAX)
+        up = Context(digits, ROUND_CEILING, MIN_EMIN, MAX_EMAX)
+        above, everyone = unsold(crowds, supply, up, down)
+        if up.multiply(above, limit.denominator) <= down.multiply(everyone, limit.numerator):
+            return True
+        below, everyone = unsold(crowds, supply, down, up)
+        if down.multiply(below, limit.denominator) > up.multiply(everyone, limit.numerator):
+            return False
+        digits *= 4
+    raise MalformedError("a comparison under caps is past the limit on its terms and digits")
+
+
+def unsold(
+    crowds: Sequence[Crowd], supply: Fraction, top: Context, bottom: Context
+) -> tuple[Decimal, Decimal]:
+    """The mean units unsold, as a numerator and a denominator, each rounded in its own context."""
+    [[units, *caps]], unit = scaled([Row.of([supply, *(crowd.cap for crowd in crowds)])])
+    with localcontext(top):
+        outcomes, totals = iter([(units, Decimal(1))]), []
+        for (bidders, inside, outside, _), cap in zip(crowds, caps):
+            left: dict[int, Decimal] = {}  # the weight of each number of units that may be left
+            for amount, weight in outcomes:
+                left[amount] = left.get(amount, 0) + weight
+            common = math.gcd(inside, outside)
+            outcomes = after_crowd(left, bidders, inside // common, outside // common, cap)
+            totals.append(((inside + outside) // common, bidders))
+        numerator = sum((amount * weight for amount, weight in outcomes), Decimal(0))
+    with localcontext(bottom):
+        return numerator, math.prod((power(*total) for total in totals), start=Decimal(unit))
+
+
+def after_crowd(
+    left: dict[int, Decimal], bidders: int, inside: int, outside: int, cap: int
+) -> Iterator[tuple[int, Decimal]]:
+    """Each amount that is still left once the bidders who are inside take their caps."""
+    present, ways = (0, power(outside, bidders)) if outside else (bidders, power(inside, bidders))
+    most = max(left, default=0)
+    while present * cap < most:  # ways is the binomial weight of so many bidders inside
+        for amount, weight in left.items():
+            if amount > present * cap:
+                yield amount - present * cap, weight * ways
+        if present == bidders:
+            return
+        ways = ways * ((bidders - present) * inside) / ((present + 1) * outside)
+        present += 1
+
+
+def power(base: int, exponent: int) -> Decimal:
+    """By squaring, since Decimal's own power may round the wrong way."""
+    result = Decimal(1)
+    for digit in f"{exponent:b}":
+        result = result * result * base if digit == "1" else result * result
+    return result
+
+
 # Part 3. Reading. JSON numbers arrive as text, so that each means the digits written.
 
 DIGITS = r"[0-9]{1,100000}"
@@ -324,6 +485,8 @@ def verify(problem: Problem, certificate: Any, max_tolerance: Fraction | None = 
     expect(len(kinds) == 1, "certificate: expected one of shares, table, levels and entry")
     tolerance = number(certificate.get("tolerance", 0), "tolerance")
     expect(tolerance >= 0, "tolerance: must not be negative")
+    capped = problem.capped
+    expect(not capped or len(problem.supplies) == 1, "cap: one that could bind needs one supply")
     (kind,) = kinds
     allowed = max_tolerance is None or tolerance <= max_tolerance
     require(allowed, "its tolerance is larger than --max-tolerance allows")
@@ -337,10 +500,12 @@ def verify(problem: Problem, certificate: Any, max_tolerance: Fraction | None = 
         check_levels(low, read_levels(problem, given))
     elif kind == "shares":
         require(low.joint is None, "shares prove nothing under a joint prior; it needs a table")
+        identical = len(low.groups) == 1
+        require(identical or not capped, "shares prove nothing for groups with caps; give a table")
         check_shares(low, read_shares(problem, given))
     else:
-        require(low.joint is not None, "a table is evidence under a joint prior only")
-        check_table(low, read_table(problem, given))
+        require(low.joint is not None or capped, "a table is evidence for a joint prior or caps")
+        check_table(low, *read_table(problem, given))
     if verdict == "feasible":
         check_close(problem, low, tolerance)
     return str(verdict)
@@ -368,12 +533,20 @@ def read_shares(problem: Problem, shares: Any) -> list[list[Row]]:
     ]
 
 
-def read_table(problem: Problem, table: Any) -> list[list[list[Fraction]]]:
-    found, bidders = [], len(problem.groups)
-    for p, rows in enumerate(sized(table, "table", len(problem.joint or ()))):
+def read_table(problem: Problem, table: Any) -> tuple[list[Profile], list[Units]]:
+    """The profiles that a table must have, and its units in each."""
+    profiles: list[Profile]
+    if problem.joint is not None:
+        profiles = [([(i, t, 1) for i, t in enumerate(bids)], w) for bids, w in problem.joint]
+    else:  # They are counted first, as there may be too many to list.
+        sizes = [(group.bidders, sum(map(bool, group.weights))) for group in problem.groups]
+        sized(table, "table", min(math.prod(math.comb(n + m - 1, n) for n, m in sizes), 10**18))
+        profiles = list(unordered_profiles(problem.groups))
+    found: list[Units] = []
+    for p, rows in enumerate(sized(table, "table", len(profiles))):
         given = enumerate(sized(rows, f"table[{p}]", len(problem.supplies)))
-        found.append([numbers(row, f"table[{p}][{k}]", bidders) for k, row in given])
-    return found
+        found.append([numbers(row, f"table[{p}][{k}]", len(profiles[p][0])) for k, row in given])
+    return profiles, found
 
 
 def read_rows(items: Any, place: str, height: int | None, width: int) -> list[Row]:
@@ -455,7 +628,7 @@ def prior(items: Any, place: str, sums_to_one: bool) -> list[int]:
 def read_groups(data: Any) -> Iterator[tuple[Group, dict[Fraction | str, int]]]:
     """Each group, and the index of each of its labels. Under `joint` its weights are zeros."""
     top = {"format", "name", "description", "supplies"}
-    own = {"name", "bidders", "types"}
+    own = {"name", "bidders", "types", "cap"}
     if "joint" not in data:
         own |= {"probabilities", "weights", "payments", "budget", "budgets"}  # money is no matter
     if "groups" in data or "joint" in data:
@@ -478,7 +651,10 @@ def read_groups(data: Any) -> Iterator[tuple[Group, dict[Fraction | str, int]]]:
         expect(len(index) == len(types) or "budgets" in group, f"{at}types: a label is repeated")
         rule = read_rows(rows, f"{at}allocation", None, len(weights))
         most = 1 if "joint" in data else 10**9
-        yield Group(whole(group.get("bidders", 1), f"{at}bidders", 1, most), weights, rule), index
+        bidders = whole(group.get("bidders", 1), f"{at}bidders", 1, most)
+        cap = number(group["cap"], f"{at}cap") if "cap" in group else None
+        expect(cap is None or cap > 0, f"{at}cap: must be positive")
+        yield Group(bidders, weights, rule, cap), index
 
 
 def read_problem(data: Any) -> Problem:

@@ -26,9 +26,10 @@ def gallery(name):
 
 def methods_for(instance):
     """The methods that must settle a small instance."""
-    if instance.joint is not None:
-        return [name for name, method in METHODS.items() if method.explicit]
-    return list(METHODS)
+    explicit = [name for name, method in METHODS.items() if method.explicit]
+    if instance.joint is not None or (instance.capped and len(instance.groups) > 1):
+        return explicit
+    return [*explicit, "succinct"] if instance.capped else list(METHODS)
 
 
 def tight_rules(kind, count):

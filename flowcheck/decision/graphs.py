@@ -27,7 +27,8 @@ def flow_network(instance: Instance, tolerance: Number = 0) -> "nx.DiGraph":
     "noSell", ("sink", k) and "sink", with supplies k and bidders i counted from 1. Each has a
     `layer` from 1 to 6, and the `side` of the cut that it lies on. Each arc has its `flow`,
     whether it is `cut`, and a `capacity` unless it has no bound. The graph has its `flow` and the
-    `full_flow` of a feasible rule. All amounts are Fractions.
+    `full_flow` of a feasible rule. All amounts are Fractions. Caps are the capacities of the arcs
+    from profiles to bidders.
 
     Raises:
         InfeasibleError: if the rule falls, or promises more than the last supply in all,
@@ -92,4 +93,11 @@ def diagram(result: Result) -> Diagram:
         chain = np.where(np.arange(len(instance.kinds)) == kind, k + 1, 0)
     members = [node for node, (k, _, kind) in places.items() if k < chain[kind]]
     serving = [store for node in members for store in graph.predecessors(node)]
+    if instance.capped:  # where their caps are less than the supply, the cut passes through those
+        serving = [store for store in serving if _caps_cover_supply(graph, store, members)]
     return Diagram(graph, places, frozenset(members + serving))
+
+
+def _caps_cover_supply(graph: "nx.DiGraph", store: Hashable, members: list[Hashable]) -> bool:
+    caps = sum(arc["capacity"] for node, arc in graph[store].items() if node in members)
+    return bool(caps >= graph["source", 1][store]["capacity"])

@@ -13,7 +13,6 @@ from flowcheck.model import limits
 from flowcheck.model.arrays import Indices
 from flowcheck.model.chains import available, power_bits, promised
 from flowcheck.model.instance import Instance
-from flowcheck.model.ratios import Ratios
 from flowcheck.runtime.progress import track
 
 _EXACT_BITS = limits.NUMBER_BITS // 8
@@ -47,13 +46,13 @@ def find_load(low: Instance, method: Method) -> Load:
 def _start(low: Instance) -> list[Load]:
     """The chain of everyone at the last supply, and that of the largest entry for its supply.
 
-    No entry passes its supply once the rule is divided by the second's ratio.
+    No entry passes its supply or cap once the rule is divided by the second's ratio.
     """
-    parts = low.rule / Ratios.of(low.supplies)[:, None]
+    parts = low.rule / low.ceilings
     k, kind = parts.argmax()
     alone = np.where(np.arange(len(low.kinds)) == kind, k + 1, 0)
     everyone = _ratio(low, np.full(len(low.kinds), len(low.supplies)))
-    if not low.kinds.weights[kind]:  # a type of probability zero is bound by its supply alone
+    if not low.kinds.weights[kind]:  # a type of probability zero is bound by that alone
         return [everyone, Load(parts.at(k, kind), alone, exact=True)]
     return [everyone, _ratio(low, alone)]
 

@@ -66,8 +66,9 @@ def _tolerance_needed(instance: Instance, certificate: Certificate) -> Fraction:
     """The least tolerance at which this certificate could stop being one."""
     if (entry := certificate.entry) is not None:
         column = entries_up_to(instance, entry)
-        here, supply = column[-1], instance.supplies[entry.level - 1]
-        return max(-here, (max(column) - here) / 2, here - supply, certificate.tolerance)
+        here = column[-1]
+        most = instance.groups[entry.group].most(instance.supplies[entry.level - 1])
+        return max(-here, (max(column) - here) / 2, here - most, certificate.tolerance)
     assert certificate.levels is not None
     low, chain = lowered(instance, certificate.tolerance), instance.kinds.flat(certificate.levels)
     excess = max(promised(low, chain) - available(low, chain, CHAIN_BITS), Fraction(0))

@@ -11,6 +11,7 @@ from flowcheck.model.certificate import Certificate, Entry, Verdict
 from flowcheck.model.errors import InputError, InternalError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Matrix, Ratios
+from flowcheck.model.table import as_evidence
 from flowcheck.runtime.progress import stage
 
 
@@ -40,7 +41,7 @@ def _problem(instance: Instance) -> checker.Problem:
     joint = instance.joint
     return checker.Problem(
         instance.supplies,
-        [checker.Group(g.bidders, g.counts, _rows(g.rule)) for g in instance.groups],
+        [checker.Group(g.bidders, g.counts, _rows(g.rule), g.cap) for g in instance.groups],
         None if joint is None else list(zip(joint.profiles, joint.counts, strict=True)),
     )
 
@@ -81,8 +82,8 @@ def falls(instance: Instance, low: Instance, tolerance: Fraction) -> bool:
 
 
 def bad_entry(instance: Instance, low: Instance, tolerance: Fraction) -> Entry | None:
-    """The first entry that is negative, below an earlier one or above its supply."""
-    bad = low.rule > Ratios.of(instance.supplies)[:, None]
+    """The first entry that is negative, below an earlier one or above its supply or cap."""
+    bad = low.rule > instance.ceilings
     if low is not instance:
         bad |= low.rule > instance.rule + tolerance
     if not bad.any():
@@ -112,7 +113,5 @@ def _certificate(low: Instance, tolerance: Fraction, finding: Finding) -> Certif
         return Certificate(Verdict.INFEASIBLE, tolerance, levels=low.kinds.nested(finding.levels))
     if finding.shares is not None:
         return Certificate(Verdict.FEASIBLE, tolerance, tuple(low.kinds.split(finding.shares)))
-    assert low.joint is not None
     assert finding.table is not None
-    table = tuple(map(finding.table().units, low.joint.profiles))
-    return Certificate(Verdict.FEASIBLE, tolerance, table=table)
+    return Certificate(Verdict.FEASIBLE, tolerance, table=as_evidence(finding.table()))

@@ -20,6 +20,7 @@ import numpy as np
 
 from flowcheck import methods
 from flowcheck.decision.proof import objection, prove
+from flowcheck.methods.profiles import count_profiles, needs_profiles
 from flowcheck.model.arrays import Indices
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InternalError, LimitError, UndecidedError
@@ -51,8 +52,15 @@ def _is_small(low: Instance) -> bool:
     return (
         low.entries <= MAX_ENTRIES
         and (low.joint is None or len(low.joint.profiles) <= MAX_PROFILES)
+        and (not low.capped or _is_quick_under_caps(low))
         and low.rule.denominator(MAX_BITS) is not None
     )
+
+
+def _is_quick_under_caps(low: Instance) -> bool:
+    if needs_profiles(low):
+        return count_profiles(low, ordered=False) <= MAX_PROFILES
+    return low.supplies[0] <= MAX_PROFILES * low.ceilings.max()  # a term for each winner
 
 
 class _Paring:

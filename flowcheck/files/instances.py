@@ -19,7 +19,7 @@ SUFFIXES = (".json", *grids.SUFFIXES)
 _BYTES_EACH = 20  # about what a number takes in a file
 _KEYS = (
     *("format", "name", "description", "bidders", "types", "probabilities", "weights"),
-    *("supplies", "allocation", "groups", "joint", "payments", "budget", "budgets"),
+    *("supplies", "allocation", "groups", "joint", "payments", "budget", "budgets", "cap"),
 )
 
 
@@ -115,6 +115,8 @@ def _group_json(group: Group, independent: bool) -> dict[str, Any]:
     if independent:
         key = "probabilities" if group.prior.sum() == 1 else "weights"
         data[key] = jsontext.values(group.weights)
+    if group.cap is not None:
+        data["cap"] = jsontext.values([group.cap])[0]
     if group.budget is not None:
         data["budget"] = jsontext.values([group.budget])[0]
     if group.budgets is not None:

@@ -44,15 +44,17 @@ class _Reader:
         self.sheet = sheet
         self.type, self.prior = sheet.find(*_TYPE) or 0, sheet.find(*_PROBABILITY, *_WEIGHT) or 0
         self.group, self.bidders = sheet.find("group", "groups"), sheet.find("bidders")
+        self.cap = sheet.find("cap", "caps")
         supply, units = sheet.find("supply", "supplies"), sheet.find("allocation", "allocations")
-        rest = sheet.others([self.type, self.prior, self.group, self.bidders, supply, units])
+        known = [self.type, self.prior, self.group, self.bidders, self.cap, supply, units]
+        rest = sheet.others(known)
         self.supplies: dict[Fraction, int] = {}
         self.groups: dict[str, _Group] = {}
         self.long = supply is not None or units is not None
         for column in [j for j in rest if (_is_apart if self.long else _holds_remarks)(sheet, j)]:
             notes.append(f"the column {describe(sheet.header.cells[column])} was ignored")
             rest.remove(column)
-        sheet.expect_numbers([self.prior, supply, units, *rest])
+        sheet.expect_numbers([self.prior, self.cap, supply, units, *rest])
         if not self.long:
             self._read_wide(rest)
         elif supply is None or units is None:
@@ -108,6 +110,11 @@ class _Reader:
         group = self.groups.setdefault(name_of(name), _Group(name, line))
         if self.bidders is not None:
             self._same(line, group.first, self.bidders)
+        if self.cap is not None and self._cap_of(line) != self._cap_of(group.first):
+            raise InputError(
+                f"{sheet.place(line, self.cap)}: the cap differs from that in row "
+                f"{group.first.number}; a group has one cap, written in each of its rows"
+            )
         label = sheet.cell(line, self.type, sheet.notation.label)
         if (kind := group.types.get(label)) is None:
             if is_total(line.cells[self.type]):
@@ -115,6 +122,13 @@ class _Reader:
             sheet.cell(line, self.prior, sheet.amount)
             kind = group.types[label] = _Type(line, sheet.notation.numeral(line.cells[self.prior]))
         return kind
+
+    def _cap_of(self, line: Line) -> Fraction | None:
+        """An empty cell means no cap."""
+        if self.cap is None or not line.cells[self.cap]:
+            return None
+        stated = self.sheet.cell(line, self.cap, self.sheet.number)
+        return fields.positive(stated, self.sheet.place(line, self.cap))
 
     def _same(self, line: Line, first: Line, column: int) -> None:
         if line.cells[column] != first.cells[column]:
@@ -150,6 +164,7 @@ class _Reader:
         return {
             "name": name or None,
             "bidders": self._bidders(group, bidders, notes),
+            "cap": self._cap_of(group.first),
             "types": labels,
             "weights": weights,
             "allocation": [[x.units[k] for x in kinds] for _, k in sorted(self.supplies.items())],
@@ -208,12 +223,16 @@ def to_rows(instance: Instance, long: bool) -> Iterator[list[Label]]:
     grouped = len(names) > 1 or instance.groups[0].name is not None
     prior = "probability" if all(sum(group.weights) == 1 for group in instance.groups) else "weight"
     rest: list[Label] = ["supply", "allocation"] if long else [*instance.supplies]
-    yield [*["group"] * grouped, "bidders", "type", prior, *rest]
-    for name, group in zip(names, instance.groups, strict=True):
+    about: dict[str, list[Label]] = {"group": [*names]} if grouped else {}
+    about["bidders"] = [group.bidders for group in instance.groups]
+    if any(group.cap for group in instance.groups):
+        about["cap"] = [group.cap or "" for group in instance.groups]
+    yield [*about, "type", prior, *rest]
+    for g, group in enumerate(instance.groups):
         for label, weight, *units in zip(
             group.types, group.weights, *group.allocation, strict=True
         ):
-            start: list[Label] = [*[name] * grouped, group.bidders, label, weight]
+            start: list[Label] = [*(column[g] for column in about.values()), label, weight]
             if long:
                 yield from ([*start, *pair] for pair in zip(instance.supplies, units, strict=True))
             else:

@@ -6,14 +6,14 @@ from flowcheck import methods
 from flowcheck.decision.checking import decide, require_feasible, require_instance
 from flowcheck.decision.proof import bad_entry, lowered, objection
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.lottery import LotteryMechanism
+from flowcheck.mechanisms.lottery import LotteryMechanism, refuse_caps
 from flowcheck.mechanisms.tabular import TableMechanism, cut_down
 from flowcheck.model import fields
 from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, show
-from flowcheck.model.table import Table
+from flowcheck.model.table import Table, from_evidence
 
 
 def extract(
@@ -31,6 +31,7 @@ def extract(
         certificate: use this one and skip the search. The auction has the certificate's own
             tolerance, which must not be larger than a `tolerance` that is given.
         table: read the ex-post table off an explicit method's flow; "auto" then means "maxflow".
+            A rule with caps needs this, since a lottery cannot honour them.
 
     Raises:
         InfeasibleError: if there is no such auction. It holds the explanation.
@@ -42,6 +43,8 @@ def extract(
     """
     require_instance(instance)
     stated = None if tolerance is None else fields.non_negative(tolerance, "tolerance")
+    if not table and instance.joint is None:
+        refuse_caps(instance)
     if certificate is not None:
         mechanism = _from_certificate(instance, certificate, stated)
     else:
@@ -73,21 +76,20 @@ def _from_certificate(
         note = f"lowered by the certificate's tolerance of {show(tolerance)}"
         instance = instance.replace(notes=(*instance.notes, note))
     low = lowered(instance, tolerance)
-    if certificate.held_shares is not None:
-        return LotteryMechanism(low, tolerance, certificate.held_shares)
-    assert low.joint is not None
-    assert certificate.table is not None
-    units = (fields.matrix(rows, "certificate: table") for rows in certificate.table)
-    return checked(
-        cut_down(Table(low, dict(zip(low.joint.profiles, units, strict=True)))), tolerance
-    )
+    if certificate.table is not None:
+        units = (fields.matrix(rows, "certificate: table") for rows in certificate.table)
+        return checked(cut_down(from_evidence(low, units)), tolerance)
+    if low.capped:  # its shares prove that a table exists, but do not say which
+        return TableMechanism(extract(low, table=True).table(), tolerance)
+    assert certificate.held_shares is not None
+    return LotteryMechanism(low, tolerance, certificate.held_shares)
 
 
 def checked(table: Table, tolerance: Fraction) -> TableMechanism:
     """The auction of a table that is not trusted."""
     mechanism, rule = TableMechanism(table, tolerance), table.instance
     if bad_entry(rule, lowered(rule, Fraction(0)), Fraction(0)):
-        raise InputError("the rule falls, or passes its supply")
+        raise InputError("the rule falls, or passes its supply or cap")
     if fault := mechanism.fault():
         raise InputError(fault)
     return mechanism

@@ -41,6 +41,15 @@ class UnitRule:
     delivery: dict[tuple[int, Label], int | None]
 
 
+def refuse_caps(instance: Instance) -> None:
+    """Refuse a lottery for a rule whose caps could bind."""
+    if instance.capped:
+        raise InputError(
+            "a lottery sells each unit on its own, so it cannot honour a cap; extract a table "
+            "(--table, or table=True) by auto, network, maxflow or lp"
+        )
+
+
 class LotteryMechanism(Mechanism):
     """The auction of Theorems 3.3 and A.4. A batch is decomposed when it is first needed.
 
@@ -49,6 +58,7 @@ class LotteryMechanism(Mechanism):
     """
 
     def __init__(self, instance: Instance, tolerance: Fraction, shares: Shares) -> None:
+        refuse_caps(instance)
         super().__init__(instance, tolerance)
         self.held_shares = tuple(fields.ratio_matrix(part, "shares") for part in shares)
         self._kinds = instance.kinds

@@ -1,4 +1,4 @@
-"""An auction given by its ex-post table, which correlated bidders need."""
+"""An auction given by its ex-post table, which correlated bidders and caps need."""
 
 import math
 from bisect import bisect_left
@@ -10,7 +10,8 @@ from itertools import pairwise
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.arrivals import Choice, Line
+from flowcheck.mechanisms import circle
+from flowcheck.mechanisms.arrivals import Choice, Line, Queue
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.deferral import Match, schedule
 from flowcheck.model.arrays import Rationals
@@ -27,7 +28,7 @@ class TableMechanism(Mechanism):
 
     Each supply's increments are cut from the earliest units still unsold. Each piece goes to a
     bidder drawn in proportion to her increment, so that equal bidders are treated alike. A profile
-    that a joint prior leaves out gets nothing.
+    that a joint prior leaves out gets nothing. Under caps the units go round a `circle` instead.
     """
 
     def __init__(self, table: Table, tolerance: Fraction) -> None:
@@ -56,6 +57,7 @@ class TableMechanism(Mechanism):
     def fault(self) -> str | None:
         """Why the table is no auction for its rule, or None. Tables from files are not trusted."""
         instance = self.instance
+        caps = [instance.groups[g].most(instance.supplies[-1]) for g in instance.membership]
         for p, (profile, rows) in enumerate(self._table.sorted_rows.items()):
             if any(sum(row) > supply for row, supply in zip(rows, instance.supplies, strict=True)):
                 return f"table[{p}] hands out more than the supply"
@@ -65,6 +67,8 @@ class TableMechanism(Mechanism):
                 for x, y in pairwise((Fraction(0), *column))
             ):
                 return f"table[{p}] takes units back"
+            if any(x > cap for x, cap in zip(rows[-1], caps, strict=True)):
+                return f"table[{p}] gives a bidder more than her cap"
             if self._table.units(profile) != rows:
                 return f"table[{p}] is not sorted, or treats equal bidders unequally"
         return None if self.interim() == instance else "the table does not average to the rule"
@@ -86,7 +90,15 @@ class TableMechanism(Mechanism):
     def _expected(self, profile: Profile) -> Matrix:
         return self._table.units(profile)
 
+    def queue(self, profile: Profile, seed: int, after: int = 0) -> Queue:
+        if not self.instance.capped:
+            return super().queue(profile, seed, after)
+        line = circle.line(self.instance, self._table.units(profile)[0], seed)
+        return Queue([line], seed, self.units, after)
+
     def winnable(self, profile: Profile) -> list[Sequence[Match]]:
+        if self.instance.capped:
+            return [circle.most_won(self.instance, x) for x in self._table.units(profile)[0]]
         matches, gains = self._pieces(profile)
         return [[x for x in matches if own[x.due_batch]] for own in gains.T]
 
@@ -115,7 +127,7 @@ class TableMechanism(Mechanism):
 
 
 def cut_down(table: Table) -> Table:
-    """A table under a joint prior that gives at least its rule, made to give exactly that.
+    """A table that gives at least its rule, made to give exactly that.
 
     Each type is held back: at each supply it gets, in every profile, what the table had given it
     at the earlier moment when its average reached the rule. So nothing is taken back or oversold.
@@ -125,12 +137,12 @@ def cut_down(table: Table) -> Table:
         [_reaching(own.row(), promised.row()) for own, promised in _columns(more.rule, group.rule)]
         for more, group in zip(given.groups, rule.groups, strict=True)
     ]
-    rows = {}
+    rows, membership = {}, rule.membership
     for profile, units in table.sorted_rows.items():
         columns = []
-        for i, t in enumerate(profile):
+        for i, (g, t) in enumerate(zip(membership, profile, strict=True)):
             held = [Fraction(0), *(row[i] for row in units)]
-            columns.append([held[k] + part * (held[k + 1] - held[k]) for k, part in moments[i][t]])
+            columns.append([held[k] + part * (held[k + 1] - held[k]) for k, part in moments[g][t]])
         rows[profile] = tuple(zip(*columns, strict=True))
     return Table(rule, rows)
 

@@ -1,9 +1,9 @@
 """The ex-post LP over all profiles, on GLOP: an independent witness for the networks.
 
 It is the definition of an auction. In each profile, each bidder gains some units at each supply and
-loses none; by each supply no more is handed out than has arrived; and each bidder's type gains, on
-average, at most what the rule says. The rule is feasible when the most that can be handed out is
-all that it promises.
+loses none; by each supply no more is handed out than has arrived; nobody passes her cap; and each
+bidder's type gains, on average, at most what the rule says. The rule is feasible when the most that
+can be handed out is all that it promises.
 """
 
 from collections.abc import Iterator
@@ -57,6 +57,9 @@ def _solve(instance: Instance) -> Iterator[Finding]:
             for k in range(supplies)
         ]
     )
+    if instance.capped:
+        caps = zip(gained.reshape(-1, 1), profiles.caps.ravel().tolist(), strict=True)
+        program.add([Row(column, 1, mpq(cap, scale)) for column, cap in caps])
     solution = program.solve()
 
     size = {"variables": gained.size, "rows": len(solution.rows)}

@@ -47,9 +47,10 @@ def _solve(instance: Instance) -> Iterator[Finding]:
     stores = 1 + due.size + np.arange(supplies * count).reshape(supplies, count)
     profile, seat = np.nonzero(profiles.copies)
     endless = total(due)
+    to_bidders = profiles.caps[profile, seat] if instance.capped else endless
     network = Network.join(
         [
-            Arcs(stores[:, profile], kinds[:, profiles.kinds[profile, seat]], endless),
+            Arcs(stores[:, profile], kinds[:, profiles.kinds[profile, seat]], to_bidders),
             Arcs(stores[:-1], stores[1:], endless),
             Arcs(SOURCE, stores, np.multiply.outer(profiles.sizes, profiles.masses)),
         ],

@@ -83,8 +83,9 @@ class SixLayers:
                 arriving = profiles.sizes[k] * profiles.masses[p]
                 graph.add_edge(("source", k + 1), store, capacity=arriving)
                 graph.add_edge(store, self.stores[k + 1][p] if k + 1 < last else "noSell")
-                for seat in enumerate(profiles.kinds[p].tolist()):
-                    graph.add_edge(store, self.bidders[k][seat])
+                for i, kind in enumerate(profiles.kinds[p].tolist()):
+                    cap = {"capacity": profiles.caps[p, i]} if profiles.instance.capped else {}
+                    graph.add_edge(store, self.bidders[k][i, kind], **cap)
             for (_, kind), node in self.bidders[k].items():
                 graph.add_edge(node, ("sink", k + 1), capacity=due[k, kind])
             graph.add_edge(("sink", k + 1), "sink")

@@ -8,11 +8,13 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
+from functools import cached_property
 from itertools import chain, combinations, combinations_with_replacement, product
 
 import numpy as np
 
 from flowcheck.methods.base import Finding
+from flowcheck.methods.capped import own_shares
 from flowcheck.model import fields
 from flowcheck.model.arrays import Indices, Mask, Wholes, increments, sums_by, total, wholes, zeros
 from flowcheck.model.errors import LimitError
@@ -42,9 +44,8 @@ class Profiles:
             self._enumerate(ordered)
         self.total = total(self.masses)
         batches = Ratios.of(instance.batches)
-        self.unit = fields.denominator(
-            Ratios.join([batches, instance.rule.reshape(-1)]), "allocation"
-        )
+        amounts = [batches, instance.ceilings.reshape(-1), instance.rule.reshape(-1)]
+        self.unit = fields.denominator(Ratios.join(amounts), "allocation")
         self.sizes, self.gains = batches.over(self.unit), increments(instance.rule.over(self.unit))
         self.presence = self._by_kind(self.masses[:, None] * wholes(self.copies))
 
@@ -63,6 +64,12 @@ class Profiles:
     def _by_kind(self, amounts: Wholes) -> Wholes:
         return sums_by(self.kinds.ravel(), amounts.ravel(), len(self.instance.kinds))
 
+    @cached_property
+    def caps(self) -> Wholes:
+        """`[profile][seat]`: the most that the seat's bidders may get, for a capped rule."""
+        each: Wholes = self.instance.ceilings[0].over(self.unit)[self.kinds]
+        return self.masses[:, None] * wholes(self.copies) * each
+
     def violation(self, starved: Mask, size: Mapping[str, int]) -> Finding:
         """The chain of a minimum cut, from the `[supply][kind]` cells on the sink's side."""
         levels = (starved * np.arange(1, len(starved) + 1)[:, None]).max(axis=0)
@@ -70,7 +77,10 @@ class Profiles:
 
     def delivery(self, given: Wholes, size: Mapping[str, int]) -> Finding:
         """The shares and the table of a full flow: `[supply][profile][seat]` increments."""
-        shares = None if self.instance.joint is not None else self._shares(given)
+        if needs_profiles(self.instance):
+            shares = None
+        else:
+            shares = own_shares(self.instance) if self.instance.capped else self._shares(given)
         return Finding(shares=shares, table=lambda: self._table(given), size=size)
 
     def _shares(self, given: Wholes) -> Ratios:
@@ -106,6 +116,11 @@ class Profiles:
         return Table(self.instance, rows)
 
 
+def needs_profiles(instance: Instance) -> bool:
+    """Whether only a table can prove it feasible: under a joint prior, or for groups with caps."""
+    return instance.joint is not None or (instance.capped and len(instance.groups) > 1)
+
+
 def count_profiles(instance: Instance, *, ordered: bool) -> float:
     """How many profiles `Profiles` would list, without listing them. It may be infinite."""
     if instance.joint is not None:
@@ -123,10 +138,14 @@ def refuse_if_over(method: str, size: float, limit: int, what: str, instance: In
     """Refuse a problem past an explicit method's limit, and name the method to use."""
     if size <= limit:
         return
-    if instance.joint is not None:
-        advice = "list fewer profiles" if method == "maxflow" else "use maxflow"
-    else:
+    if not needs_profiles(instance):
         advice = "use succinct"
+    elif method != "maxflow":
+        advice = "use maxflow"
+    elif instance.joint is not None:
+        advice = "list fewer profiles"
+    else:
+        advice = "groups with caps need every profile, so state fewer types or bidders"
     amount = f"{size:,.0f}" if size < 1e12 else f"{size:.0e}" if size < math.inf else "over 1e300"
     raise LimitError(f"{method} would need {amount} {what}, past its limit of {limit:,}; {advice}")
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TypeAlias, overload
 
+from flowcheck.model import views
 from flowcheck.model.ratios import Matrix, Ratios
 
 Levels: TypeAlias = tuple[tuple[int, ...], ...]
@@ -54,9 +55,10 @@ class Certificate:
 
     Attributes:
         shares: `[group][supply][type]`, the chance of winning one unit of that batch.
-        table: `[listed profile][supply][bidder]`, expected total units under a joint prior.
+        table: `[listed profile][supply][bidder]`, expected total units under a joint prior. For
+            groups with caps it is `[unordered profile][supply][kind present]`.
         levels: `[group][type]`, a chain that is promised more than can exist.
-        entry: a cell that is negative, below an earlier one, or above its supply.
+        entry: a cell that is negative, below an earlier one, or above its supply or cap.
     """
 
     verdict: Verdict
@@ -82,6 +84,9 @@ class Certificate:
         given = (self.held_shares, self.table, self.levels, self.entry)
         kinds = [kind for kind, value in zip(EVIDENCE, given, strict=True) if value is not None]
         return f"<Certificate: {self.verdict} by {' and '.join(kinds)}>"
+
+    def _repr_html_(self) -> str:
+        return views.of_certificate(self)
 
 
 EVIDENCE = ("shares", "table", "levels", "entry")

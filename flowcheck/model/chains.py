@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.model import limits
+from flowcheck.model import caps, limits
 from flowcheck.model.arrays import Indices, sums_by, wholes
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import fraction
@@ -23,7 +23,12 @@ def promised(instance: Instance, levels: Indices) -> Fraction:
 
 
 def available(instance: Instance, levels: Indices, bits: int = limits.NUMBER_BITS) -> Fraction:
-    """The expected supply at which the last bidder leaves."""
+    """The expected supply at which the last bidder leaves; under caps, what they can hold of it.
+
+    It is exact if `power_bits` is at most `bits`, and otherwise a little less.
+    """
+    if instance.capped:
+        return caps.available(instance, levels > 0, bits)
     return (chances_of_staying(instance, levels, bits) * Ratios.of(instance.batches)).sum()
 
 

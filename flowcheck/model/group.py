@@ -14,7 +14,7 @@ from flowcheck.model.numbers import parse
 from flowcheck.model.ratios import Matrix, Ratios, Row
 
 _MONEY_KEYS = ("payments", "budget", "budgets")
-GROUP_KEYS = ("probabilities", "weights", "types", "bidders", "name", *_MONEY_KEYS)
+GROUP_KEYS = ("probabilities", "weights", "types", "bidders", "name", "cap", *_MONEY_KEYS)
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Group:
         rule: `[supply][type]`, the units that one bidder expects in all, not an increment.
         payments: `[supply][type]`, what she pays in all, where the rule states it.
         budget, budgets: the most that any of them can pay, or else each type's private budget.
+        cap: the most units that one of them may hold.
     """
 
     bidders: int
@@ -37,6 +38,7 @@ class Group:
     payments: Ratios | None = None
     budget: Fraction | None = None
     budgets: Row | None = None
+    cap: Fraction | None = None
 
     @cached_property
     def allocation(self) -> Matrix:
@@ -69,6 +71,10 @@ class Group:
         if self.budgets is None:
             return tuple(map(parse, self.types))
         return tuple(parse(str(label).partition(":")[0]) for label in self.types)
+
+    def most(self, supply: Fraction) -> Fraction:
+        """The most that one bidder can hold at this supply."""
+        return supply if self.cap is None else min(self.cap, supply)
 
     def scaled(self, factor: Fraction) -> Self:
         """A copy with the rule and its payments multiplied, which keeps a truthful rule so."""
@@ -108,7 +114,8 @@ def read_group(value: object, place: str, correlated: bool, notes: list[str]) ->
     types, budget, budgets = _types(data, at, len(prior))
     rule = fields.ratio_matrix(rows, f"{at}allocation", len(prior), "type")
     name = fields.text(data.get("name"), f"{at}name")
-    return Group(bidders, types, prior, rule, name, _payments(data, at, rule), budget, budgets)
+    cap = None if data.get("cap") is None else fields.positive(data["cap"], f"{at}cap")
+    return Group(bidders, types, prior, rule, name, _payments(data, at, rule), budget, budgets, cap)
 
 
 def _keys_of(group: Group) -> dict[str, object]:
@@ -117,7 +124,7 @@ def _keys_of(group: Group) -> dict[str, object]:
         "types": group.types if group.budgets is None else group.values,
         "weights": group.prior,
         "allocation": group.rule,
-        **{key: getattr(group, key) for key in ("name", *_MONEY_KEYS)},
+        **{key: getattr(group, key) for key in ("name", "cap", *_MONEY_KEYS)},
     }
 
 

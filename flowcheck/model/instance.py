@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
-from flowcheck.model import fields, limits
+from flowcheck.model import fields, limits, views
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label, Matrix, Row
 from flowcheck.model.group import GROUP_KEYS, read_group, smallest_counts
@@ -65,6 +65,7 @@ class Instance:
         payments: Iterable[object] | None = None,
         budget: Number | None = None,
         budgets: Iterable[object] | None = None,
+        cap: Number | None = None,
     ) -> None:
         top: dict[str, object] = {
             "bidders": bidders,
@@ -75,6 +76,7 @@ class Instance:
             "payments": payments,
             "budget": budget,
             "budgets": budgets,
+            "cap": cap,
         }
         top = {key: value for key, value in top.items() if value is not None}
         notes: list[str] = []
@@ -121,6 +123,19 @@ class Instance:
     def rule(self) -> Ratios:
         """`[supply][kind]`: the allocations of all groups side by side."""
         return Ratios.join([group.rule for group in self.groups])
+
+    @cached_property
+    def capped(self) -> bool:
+        """Whether some cap is below the supply, and so could bind. There is then one supply."""
+        return any(group.most(self.supplies[-1]) < self.supplies[-1] for group in self.groups)
+
+    @cached_property
+    def ceilings(self) -> Ratios:
+        """`[supply][kind]`, or one column for all: the supply, or the cap if that is less."""
+        if not self.capped:
+            return Ratios.of(self.supplies)[:, None]
+        most = Ratios.of(group.most(self.supplies[0]) for group in self.groups)
+        return most[self.kinds.group][None, :]
 
     @property
     def bidders(self) -> int:
@@ -172,7 +187,11 @@ class Instance:
         groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 and not kind else ""
         types = counted(self.type_count, "type")
         supplies = counted(len(self.supplies), "supply", "supplies")
+        kind += "capped " if self.capped else ""
         return f"<Instance: {counted(self.bidders, kind + 'bidder')}{groups}, {types}, {supplies}>"
+
+    def _repr_html_(self) -> str:
+        return views.of_instance(self)
 
 
 def _groups(
@@ -203,8 +222,14 @@ def _supplies(value: object, groups: Sequence[Group], nested: bool) -> Row:
                 f"but {show(supply)} is not above {show(before)}"
             )
     for g, group in enumerate(groups):
-        place = f"groups[{g}].allocation" if nested else "allocation"
-        fields.items(range(len(group.rule)), place, len(supplies), "supply")
+        at = f"groups[{g}]." if nested else ""
+        fields.items(range(len(group.rule)), f"{at}allocation", len(supplies), "supply")
+        if len(supplies) > 1 and (cap := group.most(supplies[-1])) < supplies[-1]:
+            raise InputError(
+                f"{at}cap: a cap of {show(cap)} could bind at supply {show(supplies[-1])}, and "
+                "with several supplies it ties their batches together, which no method here can "
+                "decide; state one supply"
+            )
     return supplies
 
 

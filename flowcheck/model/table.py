@@ -1,11 +1,12 @@
 """An ex-post rule written out: each bidder's expected units, for every profile and supply."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from itertools import product
+from itertools import combinations_with_replacement, product
 from typing import TYPE_CHECKING, TypeAlias
 
 from flowcheck.model.errors import LimitError
@@ -83,6 +84,38 @@ class Table:
 
     def __repr__(self) -> str:
         return f"<Table: {len(self.sorted_rows)} distinct profiles of {self.instance!r}>"
+
+
+def as_evidence(table: Table) -> tuple[Matrix, ...]:
+    """The table as a certificate holds it.
+
+    Under a joint prior that is each listed profile. Otherwise it is each sorted profile, in order,
+    with one column for all bidders of a kind.
+    """
+    if (joint := table.instance.joint) is not None:
+        return tuple(map(table.units, joint.profiles))
+    membership, found = table.instance.membership, []
+    for profile, rows in sorted(table.sorted_rows.items()):
+        seats = {bid: seat for seat, bid in enumerate(zip(membership, profile, strict=True))}
+        found.append(tuple(tuple(row[seat] for seat in seats.values()) for row in rows))
+    return tuple(found)
+
+
+def from_evidence(instance: Instance, evidence: Iterable[Matrix]) -> Table:
+    """The inverse of `as_evidence`, for evidence that the checker has accepted."""
+    if instance.joint is not None:
+        return Table(instance, dict(zip(instance.joint.profiles, evidence, strict=True)))
+    each = (
+        combinations_with_replacement([t for t, n in enumerate(group.counts) if n], group.bidders)
+        for group in instance.groups
+    )
+    table = {}
+    for parts, rows in zip(product(*each), evidence, strict=True):
+        copies = [n for part in parts for n in Counter(part).values()]
+        table[sum(parts, ())] = tuple(
+            tuple(x for x, n in zip(row, copies, strict=True) for _ in range(n)) for row in rows
+        )
+    return Table(instance, table)
 
 
 def check_table_size(instance: Instance) -> None:

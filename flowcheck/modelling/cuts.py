@@ -4,36 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from flowcheck.engines.conic.program import Rows
+from flowcheck.methods.capped import CappedBorder
+from flowcheck.methods.sketch import FloatBorder
 from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.instance import Instance
-from flowcheck.model.kinds import Kinds
 
 _PULL = 0.8  # the weight of the inner point where cuts are sought
 _STEPS = 5  # how many times in a round the inner point may move up
-
-
-class _Border:
-    def __init__(self, kinds: Kinds) -> None:
-        self.kinds = kinds
-        self.prior = kinds.prior.floats()
-        self.presence = kinds.presence.floats()
-
-    def order(self, shares: Floats) -> Indices:
-        if len(self.kinds.spans) == 1:
-            return np.argsort(-shares, kind="stable")
-        virtual = np.empty_like(shares)
-        for span in self.kinds.spans:
-            rising = np.argsort(shares[span], kind="stable")
-            virtual[span][rising] = shares[span][rising] * self.prior[span][rising].cumsum()
-        return np.argsort(-virtual, kind="stable")
-
-    def chances(self, order: Indices) -> Floats:
-        logs = np.zeros(len(order))
-        for g, bidders in enumerate(self.kinds.bidders):
-            mass = (self.prior[order] * (self.kinds.group[order] == g)).cumsum()
-            with np.errstate(divide="ignore"):
-                logs += bidders * np.log1p(-mass.clip(0, 1))
-        return -np.expm1(logs)
 
 
 class BorderCuts:
@@ -46,7 +23,8 @@ class BorderCuts:
 
     def __init__(self, setting: Instance, columns: Indices) -> None:
         """`columns[batch, kind]` says where each share is in a point."""
-        self._border, self._columns = _Border(Kinds.of(setting.groups)), columns
+        self._border = CappedBorder(setting) if setting.capped else FloatBorder(setting.kinds)
+        self._columns, self._likely = columns, setting.kinds.weights > 0
         self._inner = np.full(columns.shape, 1 / (2 * setting.bidders))
 
     def __call__(self, point: Floats, amount: float) -> Rows:
@@ -77,7 +55,8 @@ class BorderCuts:
     def _peaks(self, shares: Floats, amount: float) -> list[tuple[Indices, Floats]]:
         """The prefixes of the virtual order at which the excess peaks, with their coefficients."""
         order = self._border.order(shares)
-        presence, chances = self._border.presence[order], self._border.chances(order)
+        order = order[self._likely[order]]
+        presence, chances = self._border.presence[order], self._border.prefixes(order)
         excess = (presence * shares[order]).cumsum() - chances
         excess[excess <= amount * chances] = 0
         before, after = np.append(0, excess[:-1]), np.append(excess[1:], 0)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from itertools import pairwise
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from flowcheck.decision.checking import check, require_feasible
 from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.instance import Instance
+from flowcheck.model.ratios import Ratios
 
 _DIGITS = 12  # decimals, counted from the first digit of a supply's largest entry
 _SIMPLE = 10**4  # the largest denominator of a fraction that a float is taken to stand for
@@ -30,38 +30,29 @@ class Rounded:
 
 def rounded(setting: Instance, values: Floats) -> Rounded:
     """The first feasible rule among ever more cautious roundings of `values[supply, kind]`."""
-    rising = np.maximum.accumulate(values.clip(0, None))
+    rising = np.maximum.accumulate(values.clip(0, setting.ceilings.floats()))
     for rule in _candidates(rising):
-        if result := check(_instance(setting, rule)):
+        if result := check(setting.with_rule(rule)):
             break
     else:
         result = check(check(result.instance, load=True).repaired())
         require_feasible(result)
     assert result.certificate is not None
-    exact = np.hstack([np.array(group.allocation, dtype=float) for group in result.instance.groups])
-    distance = float(np.abs(exact - values).max())
+    distance = float(np.abs(result.instance.rule.floats() - values).max())
     note = f"this rule is exactly feasible, and each entry is within {distance:.1e} of the solver's"
     instance = result.instance.replace(notes=(*setting.notes, note))
     return Rounded(instance, result.certificate, distance)
 
 
-def _candidates(values: Floats) -> Iterator[list[list[Fraction]]]:
+def _candidates(values: Floats) -> Iterator[Ratios]:
     """Simple fractions, if the floats stand for some; then decimals, further and further below."""
-    simple = [[Fraction(x).limit_denominator(_SIMPLE) for x in row] for row in values.tolist()]
-    if np.abs(np.array(simple, dtype=float) - values).max() <= _NOISE * values.max():
-        yield simple
+    simple = Ratios.of(Fraction(x).limit_denominator(_SIMPLE) for x in values.ravel().tolist())
+    if np.abs(simple.floats() - values.ravel()).max() <= _NOISE * values.max():
+        yield simple.reshape(*values.shape)
     for shrink in _SHRINKS:
-        decimals = np.array([_decimals_below(row * (1 - shrink)) for row in values])
-        yield np.maximum.accumulate(decimals).tolist()
+        yield Ratios.of_rows(_decimals_below(row * (1 - shrink)) for row in values).running_max()
 
 
 def _decimals_below(row: Floats) -> list[Fraction]:
     unit = Fraction(10) ** (math.ceil(math.log10(row.max() or 1)) - _DIGITS)
     return [Fraction(x) // unit * unit for x in row.tolist()]
-
-
-def _instance(setting: Instance, rule: list[list[Fraction]]) -> Instance:
-    edges = np.cumsum([0, *(len(group.types) for group in setting.groups)])
-    return setting.with_rules(
-        tuple(tuple(row[start:end]) for row in rule) for start, end in pairwise(edges)
-    )

@@ -102,7 +102,7 @@ def _reading(network: Diagram, tail: Hashable, head: Hashable) -> tuple[str, str
         return _SHORT, f"would be {show(network.negative[tail])}"
     if layer == 4 and flow < capacity:
         return _SHORT, f"{amounts}: {show(capacity - flow)} short"
-    if layer == 2 and head in network.marked:
+    if capacity is not None and head in network.marked and tail not in network.marked:
         return RED, amounts
     return BLUE if flow else GREY, amounts
 
@@ -165,7 +165,7 @@ def _draw_arc(
     )
     arrow.set_in_layout(False)
     if amounts:
-        part = 0.68 if layer == 2 else 0.36  # near the end where arcs do not crowd
+        part = {2: 0.68, 3: 0.2}.get(layer, 0.36)  # near the end where arcs do not crowd
         x, y = start.right + part * (end.left - start.right), start.y + part * (end.y - start.y)
         ground = {"fc": "white", "ec": "none", "pad": 0.6}
         ax.text(
@@ -205,12 +205,15 @@ def _meanings(result: Result, network: Diagram) -> Iterator[tuple[str, str]]:
     """What each colour stands for. The amounts are those of the arcs that are drawn."""
     graph, marked = network.graph, network.marked
     promised = sum(x for _, _, x in graph.out_edges(marked & network.places.keys(), "capacity"))
-    reaching = sum(x or 0 for _, _, x in graph.in_edges(marked - network.places.keys(), "capacity"))
+    entering = graph.in_edges(marked, "capacity")
+    reaching = sum(x or 0 for tail, _, x in entering if tail not in marked)
     shortfall = graph.graph["full_flow"] - graph.graph["flow"]
     entry = None if result.violation is None else result.violation.entry
     if entry is not None:
         unseen = "" if promised or network.negative else " It never occurs, so no arc shows this."
         yield _SHADE, explain_entry(result.instance, entry) + unseen
+    elif marked and result.instance.capped:
+        yield _SHADE, "the violated set, and the profiles where its caps cover the supply"
     elif marked:
         yield _SHADE, "the violated chain, and the profiles that can serve it"
     if promised > reaching:

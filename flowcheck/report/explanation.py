@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 
+from flowcheck.model import caps
 from flowcheck.model.certificate import Entry, Levels
 from flowcheck.model.chains import available, promised
 from flowcheck.model.fields import Label, Row
@@ -32,18 +33,22 @@ def chain_table(instance: Instance, levels: Levels) -> Columns:
 def explain_chain(low: Instance, levels: Levels, sums: bool = False) -> Iterator[Block]:
     """The chain, and the two sides of its inequality; with `sums`, term by term."""
     taken, there = _sides(low, levels)
-    yield "Let bidders of these types leave at these supplies, with the units they hold:"
+    if low.capped:
+        yield "Take the bidders of these types:"
+    else:
+        yield "Let bidders of these types leave at these supplies, with the units they hold:"
     yield chain_table(low, levels)
     if sums:
         yield from explain_sums(low, low.kinds.flat(levels), CHAIN_BITS)
     excess = ""
     if taken > there:
-        thin = (taken - there) * 2 ** (CHAIN_BITS - 64) < low.supplies[-1]
+        bits = caps.LEAST_BITS if low.capped else CHAIN_BITS
+        thin = (taken - there) * 2 ** (bits - 64) < low.supplies[-1]
         excess = f": {'a hair' if thin else show(taken - there)} too many"
-    yield (
-        f"In expectation they are promised {counted(taken, 'unit')}, but only {show(there)} "
-        f"can exist for them{excess}."
-    )
+    bound = f"only {show(there)} can exist for them"
+    if low.capped:
+        bound = f"their caps and the supply allow only {show(there)}"
+    yield f"In expectation they are promised {counted(taken, 'unit')}, but {bound}{excess}."
 
 
 def explain_binding(low: Instance, levels: Levels, sums: bool) -> Iterator[Block]:
@@ -54,7 +59,8 @@ def explain_binding(low: Instance, levels: Levels, sums: bool) -> Iterator[Block
         return
     chain = low.kinds.flat(levels)
     if not low.kinds.weights[chain > 0].any():
-        yield "That type never occurs, so only the supply bounds it: the load is its part of that."
+        bound = "its cap or the supply" if low.capped else "the supply"
+        yield f"That type never occurs, so only {bound} bounds it: the load is its part of that."
         return
     yield from explain_sums(low, chain, CHAIN_BITS)
     yield "The load is the first total over the second. No other chain has a larger ratio."
@@ -90,6 +96,8 @@ def explain_entry(instance: Instance, entry: Entry) -> str:
             f"{start}, which is {show(most - column[k])} less than at supply {before}: "
             "units would have to be taken back."
         )
+    if (cap := instance.groups[entry.group].most(instance.supplies[k])) < instance.supplies[k]:
+        return f"{start}, which is {show(column[k] - cap)} more than its cap of {show(cap)}."
     return f"{start}, which is {show(column[k] - instance.supplies[k])} more than there are."
 
 

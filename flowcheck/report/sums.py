@@ -1,16 +1,20 @@
 """The two sides of a chain's inequality, term by term, for a reader to follow with a pencil."""
 
-from collections.abc import Iterator
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import pairwise
 
 import numpy as np
 
 from flowcheck.model.arrays import Indices
-from flowcheck.model.chains import available, chances_of_staying, promised
+from flowcheck.model.chains import available, chances_of_staying, power_bits, promised
 from flowcheck.model.instance import Instance, Joint
 from flowcheck.model.numbers import show
 from flowcheck.report.layout import Block, Columns, listing, type_name
+
+_MOST_SUMS = 40  # of caps that are listed
 
 
 def explain_sums(low: Instance, chain: Indices, bits: int) -> Iterator[Block]:
@@ -21,7 +25,11 @@ def explain_sums(low: Instance, chain: Indices, bits: int) -> Iterator[Block]:
         list(_promises(low, chain)),
         promised(low, chain),
     )
-    if low.joint is None:
+    if low.capped:
+        yield "Can exist: the caps of those who are there, or the supply if that is less."
+        header = ["their caps", "probability * units"]
+        rows = list(_holdings(low, chain, bits))
+    elif low.joint is None:
         yield "Can exist: units count only if one of these bidders is still there when they arrive."
         header = ["supply", "new units * (1 - chance that nobody is there)"]
         rows = list(_arrivals(low, chain, bits))
@@ -81,3 +89,51 @@ def _profiles(low: Instance, joint: Joint, chain: Indices) -> Iterator[list[str]
             bids = [group.types[t] for group, t in zip(low.groups, profile, strict=True)]
             chance, supply = Fraction(count, total), low.supplies[level - 1]
             yield [f"({listing(bids)})", f"{show(chance)} * {show(supply)}", show(chance * supply)]
+
+
+def _holdings(low: Instance, chain: Indices, bits: int) -> Iterator[list[str]]:
+    """A row for each sum of caps below the supply, and one for all the rest."""
+    supply = low.supplies[0]
+    if power_bits(low) > bits or (chances := _short_caps(low, chain)) is None:
+        yield ["any", "(too long to write out)", show(available(low, chain, bits))]
+        return
+    rows = [(show(held), chance, held) for held, chance in sorted(chances.items()) if held]
+    rows.append((f"{show(supply)} or more", 1 - sum(chances.values(), Fraction(0)), supply))
+    for name, chance, units in rows:
+        if chance:
+            yield [name, f"{show(chance)} * {show(units)}", show(chance * units)]
+
+
+def _short_caps(low: Instance, chain: Indices) -> dict[Fraction, Fraction] | None:
+    """The chance of each sum of the set's caps that is below the supply; None if they are many."""
+    supply, chances = low.supplies[0], {Fraction(0): Fraction(1)}
+    if (joint := low.joint) is not None:
+        caps, total = low.ceilings[0].where(chain > 0, 0), sum(joint.counts)
+        pairs = zip(joint.profiles, joint.counts, strict=True)
+        outcomes = ((caps[low.kinds.of_profile(x)].sum(), Fraction(n, total)) for x, n in pairs)
+        return _gathered(outcomes, supply)
+    masses = low.kinds.split(low.kinds.prior.where(chain > 0, 0))
+    for group, part in zip(low.groups, masses, strict=True):
+        n, x, cap = group.bidders, part.sum(), group.most(supply)
+        present = [int(n * x)] if x in (0, 1) else range(min(n, supply // cap) + 1)
+        outcomes = (
+            (held + j * cap, chance * math.comb(n, j) * x**j * (1 - x) ** (n - j))
+            for held, chance in chances.items()
+            for j in present
+        )
+        if (gathered := _gathered(outcomes, supply)) is None:
+            return None
+        chances = gathered
+    return chances
+
+
+def _gathered(
+    outcomes: Iterable[tuple[Fraction, Fraction]], supply: Fraction
+) -> dict[Fraction, Fraction] | None:
+    chances: dict[Fraction, Fraction] = defaultdict(Fraction)
+    for held, chance in outcomes:
+        if held < supply:
+            chances[held] += chance
+        if len(chances) > _MOST_SUMS:
+            return None
+    return chances

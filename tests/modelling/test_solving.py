@@ -8,6 +8,7 @@ from fractions import Fraction
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import stats
 
 import flowcheck as fc
 from benchmarks.modelling import two_grades
@@ -44,32 +45,37 @@ def by_profiles(rule):
         constraints += [held >= before, cp.sum(held, axis=1) <= float(supply)]
         before = held
         for i, g in enumerate(setting.membership):
+            constraints += [held[:, i] <= float(groups[i].cap or supply)]
             for t in range(len(groups[i].types)):
                 mine = weights * (profiles[:, i] == t)
                 constraints += [rule.allocations[g][k, t] == mine @ held[:, i] / mine.sum()]
     return constraints
 
 
-def random_rule(rng, shape):
-    supplies = rng.integers(1, 4, rng.integers(1, 4)).cumsum()
+def random_rule(rng, shape, capped):
+    supplies = [2.5] if capped else rng.integers(1, 4, rng.integers(1, 4)).cumsum()
+    caps = [{"cap": cap} if capped else {} for cap in (1, 2, 3)]
     if shape == "joint":
         weights = rng.integers(1, 9, 6).tolist()
         joint = [
             {"profile": profile, "probability": Fraction(weight, sum(weights))}
             for profile, weight in zip(itertools.product([1, 2], [1, 2, 3]), weights, strict=True)
         ]
-        groups = [{"types": [1, 2]}, {"types": [1, 2, 3]}]
+        groups = [{"types": [1, 2], **caps[0]}, {"types": [1, 2, 3], **caps[1]}]
         return fc.RuleVariable(groups=groups, joint=joint, supplies=supplies)
-    groups = [{"bidders": n, "weights": rng.integers(1, 9, rng.integers(2, 4))} for n in shape]
+    groups = [
+        {"bidders": n, "weights": rng.integers(1, 9, rng.integers(2, 4)), **cap}
+        for n, cap in zip(shape, caps, strict=False)
+    ]
     return fc.RuleVariable(groups=groups, supplies=supplies)
 
 
 @pytest.mark.parametrize("shape", [(1,), (3,), (1, 1, 1), (2, 1), "joint"], ids=str)
 @pytest.mark.parametrize("aim", ["linear", "quadratic", "norm", "logarithm"])
-@pytest.mark.parametrize("seed", range(3))
-def test_the_optimum_is_that_over_all_profiles(shape, aim, seed):
+@pytest.mark.parametrize(("seed", "capped"), [(0, False), (1, False), (2, True)])
+def test_the_optimum_is_that_over_all_profiles(shape, aim, seed, capped):
     rng = np.random.default_rng(seed)
-    rule = random_rule(rng, shape)
+    rule = random_rule(rng, shape, capped)
     entries = cp.vec(cp.hstack(rule.allocations), order="C")
     target = rng.uniform(0.1, 3, entries.size)
     objective = {
@@ -127,6 +133,17 @@ def test_money_in_any_unit(money):
     )
     myerson = sum((2 * v - 30) * (2 * v - 1) / 900 for v in range(15, 31))
     assert fc.solve(problem, rule) / money == pytest.approx(myerson, rel=1e-8)
+
+
+@pytest.mark.parametrize(("bidders", "supply"), [(3, 2), (10**6, 5000)])
+def test_one_unit_each(bidders, supply):
+    weights = [bidders - supply, supply] if bidders > 3 else [1, 1]
+    rule = fc.RuleVariable(bidders=bidders, weights=weights, supplies=[supply], cap=1)
+    rivals = stats.binom(bidders - 1, weights[1] / sum(weights))
+    counts = np.arange(min(bidders, 2 * supply))
+    best = rivals.pmf(counts) @ np.minimum(1, supply / (counts + 1))
+    assert fc.solve(cp.Problem(cp.Maximize(rule.allocation[0, 1])), rule) == pytest.approx(best)
+    assert_certified(rule)
 
 
 def test_parameters_semidefinite_cones_and_groups_that_are_not_mentioned():
