@@ -29,6 +29,7 @@ from flowcheck.runtime.progress import track
 
 _NEARLY = 1e-6  # increments that floats see oversold by less may pass the exact test
 _SWEEP_FROM = 4_000  # entries; below, the flows finish before scipy has been imported
+_CHEAP_GROUPS = 4  # thresholds for so many cost about as much as the rest of a flow
 _FEW_TYPES = 8  # a regression for each batch does not pay for so few
 # On the boundary sweeps only give the flows a start. Off it they usually end long before the limit.
 _SWEEPS_ON_BOUNDARY, _SWEEPS = 80, 300
@@ -59,7 +60,8 @@ def _search(instance: Instance) -> Iterator[Finding]:
         return
     sketch = Sketch(instance)
     scout, shares = Scout(sketch), None
-    if sketch.rule.size >= _SWEEP_FROM and len(instance.kinds) > _FEW_TYPES:
+    flow_work = instance.entries * max(1, len(instance.groups) // _CHEAP_GROUPS)
+    if flow_work >= _SWEEP_FROM and len(instance.kinds) > _FEW_TYPES:
         shares = yield from _by_sweeps(Sweeps(sketch, scout), scout)
     else:
         scout.follow(sketch.steady_shares())
