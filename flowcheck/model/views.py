@@ -46,6 +46,8 @@ def _instance(instance: "Instance") -> Iterator[Block]:
         if group.payments is not None:
             yield "What she expects to pay:"
             yield from _by_type(["type", "probability", *supplies], types, group.payments)
+        if group.cap is not None:
+            yield f"She may hold at most {counted(group.cap, 'unit')}."
         if group.budget is not None:
             yield f"Her budget is {show(group.budget)}."
     yield from _left_out(len(instance.groups), "group")
@@ -73,7 +75,7 @@ def _certificate(certificate: "Certificate") -> Iterator[Block]:
         "It has no labels: #1 is the first in the rule's own order."
     )
     if (entry := certificate.entry) is not None:
-        yield "This entry is negative, below an earlier one, or above its supply:"
+        yield "This entry is negative, below an earlier one, or above its supply or cap:"
         place = [entry.group + 1, entry.type + 1, entry.level]
         yield Columns(["group", "type", "supply"], [[f"#{number}" for number in place]])
     if certificate.levels is not None:
@@ -104,15 +106,20 @@ def _shares(shares: Sequence[Matrix | Ratios]) -> Iterator[Block]:
 
 
 def _table(table: Sequence[Matrix]) -> Iterator[Block]:
+    width = max(len(matrix[0]) for matrix in table[:_MOST])  # under caps, profiles differ in this
+    seats = _numbered("seat ", width)
     rows = [
-        [f"#{p + 1}", f"#{k + 1}", *map(show, units[:_MOST])]
+        [f"#{p + 1}", f"#{k + 1}", *map(show, units[:_MOST]), *[""] * (len(seats) - len(units))]
         for p, matrix in enumerate(table[:_MOST])
         for k, units in enumerate(matrix)
     ]
-    yield "This auction delivers the rule. The units that each bidder holds:"
-    yield Columns(["profile", "supply", *_numbered("bidder ", len(table[0][0]))], rows)
+    yield (
+        "This auction delivers the rule. It gives so many units to a bidder in each seat: under a "
+        "joint prior every bidder has her own, and otherwise those of one group and type share one."
+    )
+    yield Columns(["profile", "supply", *seats], rows)
     yield from _left_out(len(table), "profile")
-    yield from _left_out(len(table[0][0]), "bidder")
+    yield from _left_out(width, "seat")
 
 
 def _by_type(header: list[str], names: list[list[str]], matrix: Ratios) -> Iterator[Block]:
