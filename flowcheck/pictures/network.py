@@ -94,7 +94,7 @@ def _bidder(instance: Instance, i: int) -> str:
 
 
 def _reading(network: Diagram, tail: Hashable, head: Hashable) -> tuple[str, str]:
-    """An arc's colour and its label, which is empty if it has no capacity."""
+    """An arc's colour and its label, which is empty for no capacity or for a cap off the cut."""
     arc, layer = network.graph[tail][head], network.graph.nodes[tail]["layer"]
     flow, capacity = arc["flow"], arc.get("capacity")
     amounts = "" if capacity is None else f"{show(flow)} of {show(capacity)}"
@@ -102,9 +102,10 @@ def _reading(network: Diagram, tail: Hashable, head: Hashable) -> tuple[str, str
         return _SHORT, f"would be {show(network.negative[tail])}"
     if layer == 4 and flow < capacity:
         return _SHORT, f"{amounts}: {show(capacity - flow)} short"
-    if capacity is not None and head in network.marked and tail not in network.marked:
+    entering = head in network.marked and tail not in network.marked
+    if capacity and entering and not network.negative:
         return RED, amounts
-    return BLUE if flow else GREY, amounts
+    return BLUE if flow else GREY, "" if layer == 3 else amounts  # there, labels would pile up
 
 
 def _gaps(network: Diagram) -> list[float]:
@@ -226,5 +227,8 @@ def _meanings(result: Result, network: Diagram) -> Iterator[tuple[str, str]]:
         yield _SHORT, f"a promise left short; the shaded bidders explain {part} of the shortfall"
     elif shortfall:
         yield _SHORT, "a promise left short"
-    yield BLUE, "flow, of a capacity if there is one"
+    if result.instance.capped:
+        yield BLUE, "flow; to a bidder, at most her cap times the profile's probability"
+    else:
+        yield BLUE, "flow, of a capacity if there is one"
     yield GREY, "no flow"

@@ -88,3 +88,10 @@ def test_its_amounts_are_those_of_enumeration(kind):
 def test_a_large_network_is_refused():
     with pytest.raises(fc.LimitError, match="120 nodes"):
         fc.draw_network(gallery("million-bidders"))
+
+
+def test_of_the_caps_only_those_in_the_cut_are_labelled():
+    ax = fc.draw_network(gallery("caps-unequal"))
+    labels = [text.get_text() for text in ax.texts]
+    assert labels.count("0.315 of 0.315") == labels.count("0.135 of 0.135") == 1
+    assert "due 1.5500003 units, but 1.55 can reach" in legend(ax)
