@@ -3,6 +3,7 @@ from typing import NamedTuple
 
 import pytest
 
+from flowcheck import checker
 from flowcheck.cli import execute
 
 
@@ -39,5 +40,18 @@ def write(tmp_path):
             content.encode() if isinstance(content, str) else content
         )
         return path
+
+    return run
+
+
+@pytest.fixture
+def status(write, cli):
+    """The exit status, on which the lone checker and `flowcheck verify` must agree."""
+
+    def run(instance, certificate):
+        paths = [str(write("rule.json", instance)), str(write("proof.json", certificate))]
+        alone, ran = checker.main(paths), cli("verify", *paths)
+        assert alone == ran.status
+        return alone
 
     return run

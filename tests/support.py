@@ -65,3 +65,11 @@ def assert_implements(instance, units):
 
 def bids_of(instance, profile):
     return [instance.groups[g].types[t] for g, t in zip(instance.membership, profile, strict=True)]
+
+
+def feasible(**evidence):
+    return {"verdict": "feasible", **evidence}
+
+
+def infeasible(**evidence):
+    return {"verdict": "infeasible", **evidence}

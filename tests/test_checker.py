@@ -15,7 +15,7 @@ import pytest
 import flowcheck as fc
 from benchmarks import reference
 from flowcheck import checker
-from tests.support import FIXTURES, GALLERY, HAIR, RULE, gallery
+from tests.support import FIXTURES, GALLERY, HAIR, RULE, feasible, gallery, infeasible
 
 SHARES = [[["1/4", "3/4"], ["1/4", "3/4"]]]
 JOINT = {
@@ -28,29 +28,8 @@ OVER = RULE | {"allocation": [["1/4", "3/4"], ["1/2", "8/5"]]}
 FALLS = RULE | {"allocation": [["1/4", "3/4"], ["1/5", "3/2"]]}
 
 
-def feasible(**evidence):
-    return {"verdict": "feasible", **evidence}
-
-
-def infeasible(**evidence):
-    return {"verdict": "infeasible", **evidence}
-
-
 def entry(level, kind, group=0):
     return {"group": group, "level": level, "type": kind}
-
-
-@pytest.fixture
-def status(write, cli):
-    """The exit status, on which the lone checker and `flowcheck verify` must agree."""
-
-    def run(instance, certificate):
-        paths = [str(write("rule.json", instance)), str(write("proof.json", certificate))]
-        alone, ran = checker.main(paths), cli("verify", *paths)
-        assert alone == ran.status
-        return alone
-
-    return run
 
 
 @pytest.mark.parametrize(

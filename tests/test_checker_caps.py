@@ -8,7 +8,7 @@ import pytest
 import flowcheck as fc
 from benchmarks import reference
 from flowcheck import checker
-from tests.support import tight_rules
+from tests.support import feasible, infeasible, tight_rules
 
 SAME = {"bidders": 3, "weights": [1, 1], "supplies": [2], "cap": 1}
 TIGHT = SAME | {"allocation": [["5/12", "11/12"]]}
@@ -33,25 +33,6 @@ def changed(instance, g, **keys):
 def without_caps(instance):
     groups = {"groups": list(map(without_caps, instance["groups"]))} if "groups" in instance else {}
     return {key: value for key, value in instance.items() if key != "cap"} | groups
-
-
-def feasible(**evidence):
-    return {"verdict": "feasible", **evidence}
-
-
-def infeasible(**evidence):
-    return {"verdict": "infeasible", **evidence}
-
-
-@pytest.fixture
-def status(write, cli):
-    def run(instance, certificate):
-        paths = [str(write("rule.json", instance)), str(write("proof.json", certificate))]
-        alone, ran = checker.main(paths), cli("verify", *paths)
-        assert alone == ran.status
-        return alone
-
-    return run
 
 
 @pytest.mark.parametrize(
