@@ -66,6 +66,11 @@ def blocks(stream: TextIO, delimiter: str, longest: int) -> Iterator[list[list[s
         block += next_line(longest)
         if "\0" in block:
             raise InputError("this is not a text file")
+        if '"' not in block and "\r" not in block:  # each line is a row, and is quicker cut so
+            lines = block.removesuffix("\n").split("\n")
+            yield list(_reader(lines, delimiter))
+            done += len(lines)
+            continue
         lines = io.StringIO(block, newline="").readlines()
         count, reader = len(lines), _reader(chain(lines[:], further(lines)), delimiter)
         try:

@@ -43,8 +43,11 @@ class RowCounter:
     def drain(self) -> Iterator[tuple[tuple[str, ...], int]]:
         """Each distinct row with its count. This empties the counter."""
         self._sort()
-        cells = map(bytes.decode, self._words.view(f"S{_WORD}"))
-        yield from zip(zip(cells), self._times.tolist(), strict=True)
+        cells = self._words.view(f"S{_WORD}")
+        # Prices are then nearly in order, so that they are quick to sort as numbers.
+        order = np.lexsort((self._words.byteswap(), np.strings.str_len(cells)))
+        texts = map(bytes.decode, cells[order])
+        yield from zip(zip(texts), self._times[order].tolist(), strict=True)
         yield from self._rows.items()
         self._rows.clear()
         self._words, self._times = self._words[:0], self._times[:0]
