@@ -14,6 +14,7 @@ from typing import Any, Generic, TypeAlias, TypeVar
 from flowcheck.decision.checking import check
 from flowcheck.decision.result import Result
 from flowcheck.files import instances
+from flowcheck.files.packing import inner_suffix
 from flowcheck.files.source import PathLike, Source, is_folder
 from flowcheck.model.errors import FlowcheckError, InputError, InternalError, LimitError
 from flowcheck.model.instance import Instance
@@ -62,7 +63,7 @@ def expand(rules: Iterable[T]) -> list[T | Path]:
     found: list[T | Path] = []
     for rule in rules:
         if isinstance(rule, str | os.PathLike) and is_folder(rule):
-            files = (x for x in Path(rule).iterdir() if x.suffix.lower() in instances.SUFFIXES)
+            files = (x for x in Path(rule).iterdir() if inner_suffix(x) in instances.SUFFIXES)
             # Names that begin so are hidden files, and the locks of open spreadsheets.
             found += sorted(x for x in files if not x.name.startswith((".", "~$"))) or [rule]
         else:

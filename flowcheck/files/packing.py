@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import PurePosixPath
+from pathlib import PurePath, PurePosixPath
 from typing import Any, BinaryIO
 
 from flowcheck.model.errors import InputError, LimitError
@@ -59,6 +59,11 @@ def unpacking(file: BinaryIO, limit: int) -> BinaryIO:
         if re.match(mark, head, re.DOTALL):
             raise InputError(f"this is a {name} archive; unpack it, or use gzip, bzip2, xz or zip")
     return file
+
+
+def inner_suffix(path: PurePath) -> str:
+    """A name's ending in lower case, behind any such as .gz."""
+    return (path.with_suffix("") if path.suffix.lower() in SUFFIXES else path).suffix.lower()
 
 
 def skim(stream: BinaryIO) -> None:

@@ -60,6 +60,12 @@ def test_a_log_may_be_longer_than_other_files(write, monkeypatch):
         fc.load_prior(write("log", data), column="id")
 
 
+def test_a_folder_has_its_compressed_rules(write, tmp_path):
+    write("rule.CSV.gz", gzip.compress(CLEAN.encode()))
+    write("other.zip", zipped("no rule"))
+    assert [x.result.instance for x in fc.check_many(tmp_path, bidders=2)] == [EXPECTED]
+
+
 def test_an_archive_has_one_data_file(write):
     extras = ["README.txt", "__MACOSX/folder/._data.csv"]
     assert fc.load_prior(write("log", zipped("bid\n1\n", extras))).values == (1,)
