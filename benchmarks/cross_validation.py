@@ -1,7 +1,8 @@
 """Every method against the known verdict, and so against each other, on many seeded instances.
 
-Half are small random rules scaled by their load, which is found by enumerating all chains. Half are
-generated, with up to 60 bidders. Four in five lie on the boundary or within 1e-25 of it.
+Some are small random rules scaled by their load, which is found by enumerating all chains. Some are
+generated, with up to 60 bidders. Some have awkward shapes: ties, masses of 0 and 1e-12, and groups
+with one type. Four in five lie on the boundary or within 1e-25 of it.
 """
 
 import argparse
@@ -13,40 +14,55 @@ from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 
 import flowcheck as fc
-from benchmarks import reference
+from benchmarks import reference, shapes
 from benchmarks.measuring import table
 
 HAIR = Fraction(1, 10**25)
 SIDES = [("on", HAIR), ("on", HAIR), ("outside", HAIR), ("inside", HAIR), None]
-# Each explicit method is asked only where it takes under about a second.
-PROFILES = {"network": 150, "lp": 300}
-MULTISETS = 3000
+SIGNS = {"inside": -1, "on": 0, "outside": 1}
+# Who bids and how the rule is made, with how many rules in a hundred are so.
+MIX = {
+    ("identical", "enumerated"): 8,
+    ("identical", "generated"): 12,
+    ("identical", "awkward"): 3,
+    ("unequal", "enumerated"): 20,
+    ("unequal", "generated"): 20,
+    ("unequal", "awkward"): 13,
+    ("correlated", "enumerated"): 12,
+    ("capped", "enumerated"): 12,
+}
+FAMILIES = ["planted", "planted", "planted", "drift", "drift", "highest-bid", "reserve"]
+AWKWARD_WEIGHTS = [[1], [1, 2, 3], [0, 1, 1, 10**12], [1, 10**6, 10**12]]
+# Each explicit method is asked only where it takes about a tenth of a second at most.
+PROFILES = {"network": 30, "lp": 60}
+MULTISETS = 500
+OUTCOMES = ("right", "wrong", "undecided", "crashed")
 
 
 def case(seed):
-    """An instance and its verdict."""
+    """Who bids, an instance, and its verdict."""
     rng = random.Random(seed)
     side, margin = rng.choice(SIDES) or (rng.choice(["inside", "outside"]), Fraction(1, 100))
-    if seed % 2:
-        kind = rng.choice(["identical", "unequal", "correlated", "capped"])
-        rule = reference.random_rule(rng, kind, most_bidders=rng.choice([3, 3, 10, 60]))
-        sign = {"inside": -1, "on": 0, "outside": 1}[side]
-        instance = reference.on_boundary(rule).scaled(1 + sign * margin)
+    ((kind, making),) = rng.choices(list(MIX), MIX.values())
+    groups = rng.choice([2, 2, 3]) if kind == "unequal" else 1
+    verdict = "infeasible" if side == "outside" else "feasible"
+    if making == "generated":
+        shape = {
+            "bidders": rng.randint(1, rng.choice([3, 6, 60]) // groups),
+            "types": rng.randint(2, 8 // groups + 1),
+            "supplies": rng.randint(1, 6),
+            "groups": groups,
+        }
+        family = rng.choice(FAMILIES)
+        return kind, fc.generate(family, side, margin=margin, seed=seed, **shape), verdict
+    if making == "awkward":
+        bidders = [rng.choice([1, 1, 2, 3]) for _ in range(groups)]
+        weights, supplies = rng.choice(AWKWARD_WEIGHTS), rng.randint(1, 5)
+        tight = shapes.priority_rule(rng, bidders, weights, [1, 2, 3, 5], supplies)
     else:
-        groups = rng.choice([1, 1, 2, 3])
-        instance = fc.generate(
-            rng.choice(
-                ["planted", "planted", "planted", "drift", "drift", "highest-bid", "reserve"]
-            ),
-            side,
-            bidders=rng.randint(1, rng.choice([3, 6, 60]) // groups),
-            types=rng.randint(2, 8 // groups + 1),
-            supplies=rng.randint(1, 6),
-            groups=groups,
-            margin=margin,
-            seed=seed,
-        )
-    return instance, "infeasible" if side == "outside" else "feasible"
+        rule = reference.random_rule(rng, kind, most_bidders=rng.choice([3, 3, 10, 60]))
+        tight = reference.on_boundary(rule)
+    return kind, tight.scaled(1 + SIGNS[side] * margin), verdict
 
 
 def methods_for(instance):
@@ -67,7 +83,7 @@ def methods_for(instance):
 
 def trial(seed):
     """Each method's outcome on one instance."""
-    instance, verdict = case(seed)
+    kind, instance, verdict = case(seed)
     outcomes = []
     for method in methods_for(instance):
         try:
@@ -79,25 +95,26 @@ def trial(seed):
             found, outcome = repr(error), "crashed"
         if outcome != "right":
             print(f"seed {seed}, {method}: {found}, not {verdict}", file=sys.stderr)
-        outcomes.append((method, outcome, instance.bidders))
+        outcomes.append((method, outcome, kind))
     return outcomes
 
 
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instances", type=int, default=10_000)
+    parser.add_argument("--instances", type=int, default=100_000)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, help="processes; by default, one for each core")
     options = parser.parse_args(arguments)
     seeds = range(options.first_seed, options.first_seed + options.instances)
-    counts, most = Counter(), Counter()
-    with ProcessPoolExecutor() as pool:
+    counts, kinds = Counter(), Counter()
+    with ProcessPoolExecutor(options.jobs) as pool:
         for outcomes in pool.map(trial, seeds, chunksize=20):
-            for method, outcome, bidders in outcomes:
-                counts[method, outcome] += 1
-                most[method] = max(most[method], bidders)
-    kinds = ("right", "wrong", "undecided", "crashed")
-    rows = ([f"`{x}`", most[x], *(f"{counts[x, kind]:,}" for kind in kinds)] for x in sorted(most))
-    table(["Method", "Most bidders", *map(str.capitalize, kinds)], rows)
+            kinds[outcomes[0][2]] += 1
+            counts.update((method, outcome) for method, outcome, _ in outcomes)
+    table(["Bidders", "Rules"], ([kind, f"{count:,}"] for kind, count in sorted(kinds.items())))
+    methods = sorted({method for method, _ in counts})
+    rows = ([f"`{x}`", *(f"{counts[x, outcome]:,}" for outcome in OUTCOMES)] for x in methods)
+    table(["Method", *map(str.capitalize, OUTCOMES)], rows)
     return int(any(outcome != "right" for _, outcome in counts))
 
 

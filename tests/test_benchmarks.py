@@ -15,6 +15,7 @@ from benchmarks import (
     modelling,
     scaling,
     selling,
+    unequal,
 )
 
 
@@ -26,7 +27,7 @@ def test_the_baseline_is_right_away_from_the_boundary(groups, seed):
 
 
 @pytest.mark.parametrize(
-    "benchmark", [auctions, checking, designing, long_logs, many_bidders, selling]
+    "benchmark", [auctions, checking, designing, long_logs, many_bidders, selling, unequal]
 )
 def test_quick_modes_print_tables(benchmark, capsys):
     benchmark.main(["--quick"])
