@@ -7,6 +7,7 @@ from .decision.graphs import flow_network
 from .decision.result import InfeasibleError, Result
 from .files.certificates import load_certificate
 from .files.instances import load
+from .files.markets import load_market
 from .files.priors import load_prior
 from .generation import generate
 from .mechanisms.base import Mechanism
@@ -25,13 +26,16 @@ from .model.errors import (
     UndecidedError,
 )
 from .model.instance import Instance
+from .model.market import Market
 from .model.table import Table
 from .modelling.solving import solve
 from .modelling.variables import RuleVariable
+from .pictures.design import draw_design
 from .pictures.network import draw_network
 from .pictures.revenue import draw_revenue
 from .pictures.rule import draw_rule
-from .revenue.designs import Design, design, offline_optimum
+from .revenue.designs import design, offline_optimum
+from .revenue.result import Design
 from .runtime.progress import show_progress
 from .saving import save
 
@@ -48,6 +52,7 @@ __all__ = [
     "InternalError",
     "LimitError",
     "LotteryMechanism",
+    "Market",
     "Mechanism",
     "Outcome",
     "Payments",
@@ -62,6 +67,7 @@ __all__ = [
     "check_many",
     "compare",
     "design",
+    "draw_design",
     "draw_network",
     "draw_revenue",
     "draw_rule",
@@ -70,6 +76,7 @@ __all__ = [
     "generate",
     "load",
     "load_certificate",
+    "load_market",
     "load_mechanism",
     "load_prior",
     "load_sale",

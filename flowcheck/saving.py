@@ -1,35 +1,44 @@
 """One function that writes anything that flowcheck makes."""
 
 from itertools import chain
+from pathlib import Path
 from typing import Any
 
-from flowcheck.files import certificates, jsontext
+from flowcheck.files import certificates, grids, jsontext, markets
 from flowcheck.files.atomic import write_text
 from flowcheck.files.graphs import save_graph
-from flowcheck.files.grids import write_grid
 from flowcheck.files.instances import save_instance
 from flowcheck.files.source import PathLike
 from flowcheck.mechanisms.base import Mechanism
+from flowcheck.mechanisms.incentives import myerson
 from flowcheck.mechanisms.sale import Sale
 from flowcheck.mechanisms.storage import save_mechanism, save_sale
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
+from flowcheck.model.market import Market
 from flowcheck.model.numbers import describe
 from flowcheck.model.table import Table
+from flowcheck.proof_checker import Proof
 
 
 def save(thing: Any, path: PathLike, *, long: bool = False) -> None:
     """Write a file atomically. Where there is a choice of format, the name's ending makes it.
 
     Args:
-        thing: an Instance (.json, .csv, .tsv, .xlsx), a Certificate, Mechanism or Sale (JSON), a
-            Table (.csv, .tsv, .xlsx), or the graph of `flow_network` (.graphml, .dimacs).
+        thing: an Instance (.json, .csv, .tsv, .xlsx), a Table (.csv, .tsv, .xlsx), the graph of
+            `flow_network` (.graphml, .dimacs); or as JSON a Certificate, Mechanism, Sale, Market or
+            a design's proof.
         path: where to write.
         long: write an instance's table with a row for each type and supply.
     """
     if isinstance(thing, Instance):
+        table_notes(thing, path)
         save_instance(thing, path, long)
+    elif isinstance(thing, Market):
+        write_text(path, jsontext.dumps(markets.to_json(thing)))
+    elif isinstance(thing, Proof):
+        write_text(path, jsontext.dumps(markets.proof_to_json(thing)))
     elif isinstance(thing, Certificate):
         write_text(path, jsontext.dumps(certificates.to_json(thing)))
     elif isinstance(thing, Mechanism):
@@ -37,8 +46,22 @@ def save(thing: Any, path: PathLike, *, long: bool = False) -> None:
     elif isinstance(thing, Sale):
         save_sale(thing, path)
     elif isinstance(thing, Table):
-        write_grid(path, chain([thing.columns], thing.rows()))
+        grids.write_grid(path, chain([thing.columns], thing.rows()))
     elif "full_flow" in getattr(thing, "graph", ()):
         save_graph(thing, path)
     else:
         raise InputError(f"cannot save {describe(thing)}")
+
+
+def table_notes(instance: Instance, path: PathLike) -> list[str]:
+    """What the file would leave out, if it is a table. Refuse to lose part of the auction."""
+    if Path(path).suffix.lower() not in grids.SUFFIXES:
+        return []
+    for group in instance.groups:
+        if group.budgets is not None:
+            raise InputError(f"{path}: a table has no place for private budgets; write .json")
+        if group.payments is not None and group.payments != myerson(group):
+            raise InputError(f"{path}: a table has no place for these payments; write .json")
+    if all(group.budget is None for group in instance.groups):
+        return []
+    return ["a table has no place for the budget; give --budget where it is needed"]

@@ -9,10 +9,10 @@ import click
 
 import flowcheck as fc
 from flowcheck.cli import headings, options
+from flowcheck.cli.groups import per_group
 from flowcheck.cli.output import note, say, to_json
 from flowcheck.files import grids
 from flowcheck.files.atomic import check_outputs
-from flowcheck.files.bids import split_list
 from flowcheck.mechanisms.incentives import Budget, why_no_payments
 from flowcheck.model import fields
 from flowcheck.model.numbers import show
@@ -23,17 +23,7 @@ from flowcheck.runtime.isolation import limited
 
 def _budgets(context: click.Context, option: click.Parameter, text: str | None) -> Budget:
     """One budget, one for each group in turn, or pairs NAME=BUDGET."""
-    if text is None:
-        return None
-    items = split_list(text)
-    if not any("=" in item for item in items):
-        amounts = [fields.positive(item, "--budget") for item in items]
-        return amounts[0] if len(amounts) == 1 else amounts
-    pairs = [item.rpartition("=") for item in items]
-    named = {name.strip(): fields.positive(amount, "--budget") for name, _, amount in pairs}
-    if "" in named or len(named) < len(pairs):
-        raise click.BadParameter("give each NAME=B a name of its own")
-    return named
+    return None if text is None else per_group(text, "--budget", fields.positive)
 
 
 budgets = click.option(

@@ -7,12 +7,14 @@ import click
 
 import flowcheck as fc
 from flowcheck.cli import headings, options
-from flowcheck.cli.output import Status, complain, say, to_json
+from flowcheck.cli.output import Status, complain, note, say, to_json
 from flowcheck.decision.batch import expand
+from flowcheck.decision.designs import examine, is_proof
 from flowcheck.decision.proof import objection
-from flowcheck.files.source import naming
+from flowcheck.files.source import Source, naming
 from flowcheck.model import fields
-from flowcheck.model.numbers import show
+from flowcheck.model.numbers import counted, show
+from flowcheck.report.claims import claims_of
 from flowcheck.report.layout import printable
 
 
@@ -30,9 +32,11 @@ from flowcheck.report.layout import printable
 def verify(
     file: str, certificate: str, max_tolerance: str | None, as_json: bool, reading: options.Reading
 ) -> int:
-    """Check a certificate, without any solver."""
+    """Check a rule's certificate, or the proof of a market's design, without any solver."""
     most = None if max_tolerance is None else fields.non_negative(max_tolerance, "--max-tolerance")
-    instance, proof = options.read_instance(file, reading), fc.load_certificate(certificate)
+    if is_proof(evidence := Source.read(certificate)):
+        return _verify_design(file, evidence, as_json)
+    instance, proof = options.read_instance(file, reading), fc.load_certificate(evidence)
     with naming(certificate):
         reason = objection(instance, proof, most)
     if as_json:
@@ -52,6 +56,24 @@ def verify(
         say(f"The certificate proves that the rule is {proof.verdict} at tolerance {within}.")
     else:
         say(f"The certificate does not prove its verdict: {reason}.")
+    return int(reason is not None)
+
+
+def _verify_design(file: str, evidence: Source, as_json: bool) -> int:
+    market = fc.load_market(file)
+    note(market.notes, file)
+    proof, reason = examine(market, evidence)
+    if as_json:
+        keys = ("objective", "payments", "supplies", "value", "bound")
+        claims = {key: getattr(proof, key, None) for key in keys}
+        say(to_json({"file": file, "valid": reason is None, **claims, "reason": reason}))
+    elif proof is None or reason is not None:
+        say(f"The proof does not hold: {reason}.")
+    else:
+        say(
+            f"The proof holds at the market's {counted(len(proof.supplies), 'supply', 'supplies')}."
+        )
+        say(claims_of(proof))
     return int(reason is not None)
 
 

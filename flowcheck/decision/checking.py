@@ -9,6 +9,7 @@ from fractions import Fraction
 from functools import partial
 
 from flowcheck import methods
+from flowcheck.decision.designs import examine
 from flowcheck.decision.proof import lowered, objection, prove
 from flowcheck.decision.result import InfeasibleError, Result, with_load
 from flowcheck.files import certificates
@@ -18,7 +19,9 @@ from flowcheck.model import fields
 from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.instance import Instance
+from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, describe
+from flowcheck.proof_checker import Proof
 from flowcheck.runtime.isolation import TimeLimitError, limited
 
 
@@ -56,8 +59,8 @@ def check(
 
 
 def verify(
-    instance: Instance,
-    certificate: Certificate | Mapping[str, object] | PathLike | None,
+    instance: Instance | Market,
+    certificate: Certificate | Proof | Mapping[str, object] | PathLike | None,
     *,
     max_tolerance: Number | None = None,
 ) -> bool:
@@ -66,7 +69,11 @@ def verify(
     The certificate may also be its JSON value or its file. A malformed one raises InputError.
     A certificate names its own tolerance, and at a large one any rule is feasible. So for one that
     you did not make, give the `max_tolerance` that you accept.
+
+    For a market, it is whether a design's proof proves both its value and its bound.
     """
+    if isinstance(instance, Market):
+        return certificate is not None and examine(instance, certificate)[1] is None
     require_instance(instance)
     most = None if max_tolerance is None else fields.non_negative(max_tolerance, "max_tolerance")
     if certificate is None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from flowcheck.files.distributions import Distribution, prior_of
 from flowcheck.files.logs.filters import Where
 from flowcheck.files.logs.selection import Selection
 from flowcheck.files.logs.tally import Amount, Log, read_log
@@ -19,7 +20,7 @@ Bids: TypeAlias = "PathLike | Source | pd.DataFrame | Iterable[Number | None]"
 
 
 def load_prior(
-    source: Bids,
+    source: "Bids | Distribution",
     *,
     column: str | int | None = None,
     counts: str | int | None = None,
@@ -32,10 +33,11 @@ def load_prior(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Prior:
-    """The prior in a log, a DataFrame, or a list, array or Series of bids.
+    """The prior in a log, a DataFrame, a list, array or Series of bids, or a distribution.
 
     Args:
         source: each row is one bid, or a value with its count. Missing bids are left out.
+            A distribution is a frozen one of scipy.stats, and is always rounded down.
         column: the column of values, by its heading or its position from 1. By default it is the
             one named value, type, bid or price.
         counts: the column of counts, or "none". By default it is the one named count, weight,
@@ -53,8 +55,12 @@ def load_prior(
     """
     rounding = Rounding.of(bins, quantiles)
     selection = Selection(column, counts, where, per, top_per)
+    if isinstance(source, Distribution):
+        if any(x is not None for x in (column, counts, where, per, top_per)):
+            raise InputError("a distribution has no columns; it takes only bins or quantiles")
+        return prior_of(source, rounding)
     log = read_log(source, selection, Reading(encoding, decimal, sheet))
-    return _prior(log.bids[()] if log.bids else {}, rounding, _notes(log), "")
+    return _prior(log.bids[()] if log.bids else {}, rounding, _notes(log), None)
 
 
 def load_priors(
@@ -78,7 +84,7 @@ def load_priors(
         raise InputError(f"some rows have no {describe(by)}; leave them out with --where '{by}!='")
     priors, notes = {}, _notes(log)
     for (label,), weights in log.bids.items():
-        priors[label], notes = _prior(weights, rounding, notes, f"{describe(label)}: "), []
+        priors[label], notes = _prior(weights, rounding, notes, label), []
     return priors
 
 
@@ -90,10 +96,10 @@ def _notes(log: Log) -> list[str]:
 
 
 def _prior(
-    weights: dict[Amount, Amount], rounding: Rounding, notes: list[str], about: str
+    weights: dict[Amount, Amount], rounding: Rounding, notes: list[str], group: str | None
 ) -> Prior:
     if not (total := sum(weights.values())):
-        raise InputError(f"{about}the counts are all zero")
+        raise InputError(about(group, "the counts are all zero"))
     own = []
     if negative := [bid for bid in weights if bid < 0]:
         weights = dict(weights)
@@ -105,11 +111,12 @@ def _prior(
     order = sorted(range(len(values)), key=values.__getitem__)
     prior = rounding.prior([values[t] for t in order], [amounts[t] for t in order])
     own += prior.notes
-    return Prior(prior.values, prior.weights, (*notes, *(_about(about, note) for note in own)))
+    return Prior(prior.values, prior.weights, (*notes, *(about(group, note) for note in own)))
 
 
-def _about(group: str, note: str) -> str:
+def about(group: str | None, note: str) -> str:
     """The note with its group's name, behind the word that marks a warning."""
-    if note.startswith(WARNING):
-        return f"{WARNING}{group}{note.removeprefix(WARNING)}"
-    return group + note
+    if group is None:
+        return note
+    mark = WARNING if note.startswith(WARNING) else ""
+    return f"{mark}{describe(group)}: {note.removeprefix(WARNING)}"

@@ -185,12 +185,6 @@ def describe(value: object) -> str:
     return names.get(type(value).__name__, f"a value of type {type(value).__name__}")
 
 
-def numerators(values: list[Fraction], place: str) -> tuple[list[int], int]:
-    """The values as integers over their least common denominator, and that denominator."""
-    common = math.lcm(*(value.denominator for value in values))
-    return [int(value * common) for value in values], common
-
-
 def power_of_ten(least: Fraction) -> Fraction:
     """The smallest power of ten that is at least this positive number."""
     bits = least.numerator.bit_length() - least.denominator.bit_length()

@@ -13,31 +13,29 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, show
 from flowcheck.pictures.canvas import BLUE, GREY, RED, axes, to_float
-from flowcheck.revenue.designs import Design, offline_optimum, whole_neighbours
+from flowcheck.pictures.design import WIDE, draw_revenues
+from flowcheck.revenue.designs import offline_optimum, whole_neighbours
+from flowcheck.revenue.offline import Offline
+from flowcheck.revenue.result import Design
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-_WIDE = 200  # supplies that span more than this factor are drawn on a logarithmic axis
-
-
 def draw_revenue(
     subject: Design | Instance, ax: "Axes | None" = None, *, budget: Number | None = None
 ) -> "Axes":
-    """Both revenues as supply grows, with their ratio inset. An instance needs its budget.
+    """Both revenues as supply grows, with their ratio inset. An instance needs a budget.
 
     The title has the least ratio at any whole or stated supply, unless the rule is no auction.
     """
+    if isinstance(subject, Design) and not subject.has_critical_supplies:
+        draw_revenues(ax := axes(ax, 8.5, 5.5), subject)
+        return ax
     if isinstance(subject, Design):
         instance, offline = subject.instance, subject.offline
-    elif budget is None or not isinstance(subject, Instance) or len(subject.groups) > 1:
-        raise InputError("the revenue picture needs identical bidders and their --budget")
     else:
-        instance = subject
-        offline = offline_optimum(
-            subject.probabilities, types=subject.types, bidders=subject.bidders, budget=budget
-        )
+        instance, offline = subject, _offline(subject, budget)
     paid, last = payments(instance, offline.market.budget), instance.supplies[-1]
     revenues = tuple((x,) for x in paid.revenue)
 
@@ -47,7 +45,7 @@ def draw_revenue(
     critical = [x for x in offline.critical_supplies if x <= last]
     marks = sorted({*instance.supplies, *(x for x in whole_neighbours(critical) if x <= last)})
     ratios = [online(s) / offline.revenue(s) for s in marks]
-    wide = last > _WIDE * marks[0]
+    wide = last > WIDE * marks[0]
     start = marks[0] / 2 if wide else Fraction(0)
     # Straight lines bend on a logarithmic axis, so it needs points in between.
     between = np.geomspace(to_float(start), to_float(last), 200).tolist() if wide else []
@@ -74,6 +72,15 @@ def draw_revenue(
     inset.set_title("online / offline", size=9)
     inset.tick_params(labelsize=8)
     return ax
+
+
+def _offline(instance: Instance, budget: Number | None) -> Offline:
+    if isinstance(instance, Instance) and len(instance.groups) == 1:
+        [group] = instance.groups
+        if (budget := group.budget if budget is None else budget) is not None and not group.budgets:
+            types, bidders = group.types, group.bidders
+            return offline_optimum(group.probabilities, types=types, bidders=bidders, budget=budget)
+    raise InputError("the revenue picture needs identical bidders and their --budget")
 
 
 def _plot(

@@ -1,110 +1,246 @@
-"""LP (onlineOPT), posed so that every row is short. The same code poses it in floats or exactly.
+"""The linear program of a design.
 
-The variables are the ratio; `rule[k, t]`, the allocation over its supply; and `lag[k, i]`: by how
-much the sales to the i-th likely value and those above it trail "highest bid wins", as an average
-over the units up to supply k. Border's inequality for a run of neighbouring values has only the
-lags at its two ends, so those of all short runs are there from the start. They usually suffice.
+Number the supplies `s[0] < s[1] < ...` by `k`, and the kinds of bidder by `t`. Kind `t` has the
+value `v[t]`, and `w[t]` bidders have it in expectation. For one bidder of that kind, in all by
+supply `k` and in expectation over the others, the unknowns are
+
+    won[k, t]     the units that have been set aside for her,
+    rule[k, t]    those of them that she has been handed,
+    paid[k, t]    what she has paid.
+
+Each block of rows has a name, under which its prices come back:
+
+    kept        rule[k - 1] <= rule[k]                nothing is taken back
+    covered     rule <= won                           nothing is handed over before it is won
+    share       won[k] - won[k - 1] <= the batch
+    rational    paid <= v * rule
+    budget      paid <= her budget
+    lie_*       v[t] * rule[u] - paid[u] <= v[t] * rule[t] - paid[t]      t does not envy u
+    refund      paid[k - 1] <= paid[k]                                    for per-unit payments
+    overcharge  paid[k] - paid[k - 1] <= v * (rule[k] - rule[k - 1])      for per-unit payments
+
+and the blocks `no_*` keep the unknowns from being negative. The kinds of a group that have one
+budget form a *ladder*, by rising value. There it is enough that no kind envies the one below
+(`lie_down`) or above (`lie_up`). With private budgets she can also name a kind that has less
+(`lie_poorer`).
+
+Border's inequalities say that the batch between two supplies can be sold so: for every set of
+kinds, `w @ (won[k] - won[k - 1])` over the set is at most the batch times the chance that some
+bidder is in the set. They are too many to list, so the solvers add them as cuts.
+
+Revenue `w @ paid[k]` and welfare `w @ (v * rule[k])` are maximised as they stand, with a weight for
+each supply. The competitive ratio takes two more unknowns for each supply, and three more blocks:
+
+    earned      earned[k] <= w @ paid[k]
+    compete     ratio[k] * the offline revenue at k <= earned[k]
+    least       ratio[k] <= ratio[k - 1]              so the last is the least, and is maximised
+
+Example. Two bidders have the value 1 or 2 with equal chance, so `w = (1, 1)`. There is one unit,
+and the budget is 1. Write `a` for the rule and `p` for the payments. Revenue is `p1 + p2`, and
+
+    rational:  p1 <= a1          lie_down:  2 a1 - p1 <= 2 a2 - p2          budget:  p2 <= 1
+    Border:    a2 <= 3/4,  a1 + a2 <= 1
+
+The optimum is `a = (1/3, 2/3)` and `p = (1/3, 1)`. Prices prove it: 2/3 of `budget`, 1/3 of
+`lie_down`, 4/3 of `rational` and 2/3 of the last row add up to `p1 + p2 <= 4/3`.
+
+Where each group has one budget, the best payments are nearly always Myerson's: each step up in
+units is charged at the value that takes it. With those, `paid` drops out, and truthfulness is the
+one block `rising`.
+
+The program may leave supplies out. Those that it has are its *stages*, and between two stages the
+auction follows a straight line, which keeps every row. The ratio is still judged at all supplies.
 """
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from flowcheck.engines.arrays import Exact, Indices, increments
-from flowcheck.revenue.market import Market
+from flowcheck.engines.lp.blocks import Block, Blocks, at_most, sums_at_most
+from flowcheck.engines.lp.stages import ABSENT, Layout
+from flowcheck.model.arrays import Indices, Rationals, increments, rationals
+from flowcheck.revenue.setting import Setting
 
 
-class Rows(NamedTuple):
-    """Rows with equally many entries: `[row][entry]`, and a bound for each row."""
+@dataclass(frozen=True)
+class Goal:
+    """What is maximised, over which supplies, and with which payments.
 
-    columns: Indices
-    coefficients: Exact
-    bounds: Exact
+    Attributes:
+        figures: `[supply]`: for the ratio, the offline revenues; otherwise the supplies' weights.
+        myerson: whether the payments must be Myerson's. It needs one budget for each group.
+    """
 
+    objective: str
+    supplies: Rationals
+    figures: Rationals
+    per_unit: bool = False
+    myerson: bool = False
 
-def _rows(bounds: Any, *terms: tuple[Any, Any]) -> Rows:
-    """Rows from pairs of columns and coefficients, all broadcast against each other."""
-    bounds, *flat = (
-        x.ravel() for x in np.broadcast_arrays(bounds, *(x for term in terms for x in term))
-    )
-    return Rows(np.column_stack(flat[::2]), np.column_stack(flat[1::2]), bounds)
+    @property
+    def judged(self) -> Indices:
+        """The supplies that count."""
+        return np.flatnonzero(self.figures)
+
+    def positions(self, stages: Indices) -> tuple[Indices, Rationals]:
+        """`[supply]`: the next stage, and the part of the way to it that is gone; at most 1."""
+        stage = stages.searchsorted(np.arange(len(self.supplies))).clip(max=len(stages) - 1)
+        ends = self.supplies[stages]
+        part = 1 - (ends[stage] - self.supplies) / increments(ends)[stage]
+        return stage, np.minimum(part, 1)
+
+    def interpolated(self, rows: Rationals, stages: Indices) -> Rationals:
+        """`[supply, ...]`, on straight lines from zero through the rows `[stage, ...]`."""
+        stage, part = self.positions(stages)
+        found: Rationals = (rows[stage].T - (1 - part) * increments(rows)[stage].T).T
+        return found
 
 
 class Formulation:
-    """The rows of the LP. The first three blocks are the ones whose prices bound the ratio."""
+    """The columns, the objective and the rows, with these indices of the goal's supplies as stages.
 
-    def __init__(self, market: Market, supplies: Exact, optimum: Exact, dtype: type) -> None:
-        self._market, self._dtype = market, dtype
-        self._likely = np.flatnonzero(market.chances)
-        count, types = len(supplies), len(market.values)
-        cells = np.arange(count * (types + len(self._likely))).reshape(count, -1)
-        self.rule, self._lag, self.ratio = cells[:, :types], cells[:, types:], cells.size
-        self.objective = (np.arange(cells.size + 1) == self.ratio).astype(int)
+    Attributes:
+        paid, rule, won: `[stage, kind]`, the columns of the unknowns.
+        objective: `[column]`.
+        tie_break: `[column]`: the stages' mean ratio, which the best ratio leaves open; or zeros.
+        batches: `[stage]`, the units that arrive since the stage before.
+    """
 
-        each = np.eye(types, dtype=int).astype(object)
-        self.earning = self._cast(np.outer(supplies / optimum, market.revenue(each)))
-        self.paying = self._cast(np.outer(supplies / market.budget, market.top_payment(each)))
-        # The part of each supply that its own batch is, and the part that came before.
-        self._new = self._cast(increments(supplies) / supplies)[:, None]
-        self._old = 1 - self._new
-        self._chances = self._cast(market.chances[self._likely])
-        self._tails = np.append(market.tails[self._likely], 0)
-        self._present = market.present(self._tails)
-        self._highest_wins = self._cast(-np.diff(self._present))
+    def __init__(self, setting: Setting, goal: Goal, stages: Indices) -> None:
+        self.setting, self.goal, self.stages = setting, goal, stages
+        self.batches = increments(goal.supplies[stages])
+        self._number_columns()
+        blocks = self._delivery() | (self._myerson() if goal.myerson else self._any_payments())
+        if goal.per_unit:
+            blocks |= self._unit_prices()
+        self.objective, self.tie_break = np.zeros((2, self.layout.size), dtype=object)
+        if goal.objective == "ratio":
+            blocks |= self._competition()
+            self.objective[self._ratio[-1]] = 1
+            self.tie_break[self._earned] = 1 / (len(stages) * goal.figures[stages])
+        else:
+            welfare = setting.presence * setting.values, self.rule
+            worth, columns = welfare if goal.objective == "welfare" else self._revenue()
+            self.objective[columns] = np.outer(goal.figures[stages], worth)
+        self.rows = Blocks(self.layout, blocks)
 
-    def _cast(self, values: Exact) -> Exact:
-        return values.astype(self._dtype)
+    def _number_columns(self) -> None:
+        """A stage has any `paid` and then `rule` ladder by ladder, `won`, `earned` and `ratio`."""
+        setting, count = self.setting, len(self.setting.kinds)
+        self._paying = (setting.values > 0) & (not self.goal.myerson)  # the kinds that have `paid`
+        climb = np.concatenate([ladder.kinds for ladder in setting.ladders])
+        payers = climb[self._paying[climb]]
+        paid, rule = np.full(count, ABSENT), len(payers) + np.argsort(climb)
+        paid[payers] = np.arange(len(payers))
+        won = slice(len(payers) + count, len(payers) + 2 * count)
 
-    def rows(self, longest_run: int) -> Iterator[Rows]:
-        """Every row but Border's for sets that are neither upper sets nor short runs."""
-        rule, ones = self.rule, np.ones((len(self.rule), 1), dtype=int)
-        yield Rows(
-            np.hstack([rule, ones * self.ratio]), np.hstack([-self.earning, ones]), 0 * ones[:, 0]
+        runs = [places[ladder.kinds] for places in (paid, rule) for ladder in setting.ladders]
+        spans = tuple(
+            slice(run[run != ABSENT][0], run[-1] + 1) for run in runs if run[-1] != ABSENT
         )
-        yield Rows(rule, self.paying, ones[:, 0])
-        yield _rows(0, (rule[:, :-1], 1), (rule[:, 1:], -1))  # truthful
-        yield _rows(0, (rule[:-1], self._old[1:]), (rule[1:], -1))  # nothing is taken back
-        yield _rows(1, (rule[:, -1], 1))
+        width = won.stop + (2 if self.goal.objective == "ratio" else 0)
+        self.layout = Layout(len(self.stages), width, spans, totals=won)
 
-        # Each value is handed no more than it has won. The row is per bidder, as far as that
-        # keeps its coefficients moderate.
-        held, lag, bidders = rule[:, self._likely], self._lag, self._market.bidders * self._chances
-        scale = np.minimum(1 / bidders, 100)
-        own, won = bidders * scale, self._highest_wins * scale
-        yield _rows(
-            won[:-1], (held[:, :-1], own[:-1]), (lag[:, :-1], scale[:-1]), (lag[:, 1:], -scale[:-1])
-        )
-        yield _rows(won[-1], (held[:, -1], own[-1]), (lag[:, -1], scale[-1]))
+        starts = width * np.arange(len(self.stages))
+        self.paid: Indices = np.where(self._paying, starts[:, None] + paid, ABSENT)
+        self.rule: Indices = starts[:, None] + rule
+        self.won: Indices = starts[:, None] + np.arange(won.start, won.stop)
+        self._earned, self._ratio = starts + won.stop, starts + won.stop + 1
 
-        count = len(self._likely)
-        yield from self._border(slice(None), np.arange(count)[:, None])
-        starts, ends = np.triu_indices(count, 1)
-        yield from self._border(
-            slice(None), np.column_stack([starts, ends])[ends - starts <= longest_run]
-        )
+    def _delivery(self) -> dict[str, Block]:
+        rule, won = self.rule, self.won
+        return {
+            "kept": at_most(0, (1, _before(rule)), (-1, rule)),
+            "covered": at_most(0, (1, rule), (-1, won)),
+            "share": at_most(self.batches[:, None], (1, won), (-1, _before(won))),
+            "no_share": at_most(0, (-1, won), (1, _before(won))),
+        }
 
-    def _border(self, batches: slice, edges: Indices) -> Iterator[Rows]:
-        """Border's inequality for sets given by the edges at which they begin and end in turn."""
-        signs = (-1) ** np.arange(edges.shape[1])
-        room = self._cast(
-            self._market.present(self._tails[edges] @ signs) - self._present[edges] @ signs
-        )
-        ks = np.arange(len(self.rule))[batches]
-        for k in filter(len, (ks[ks == 0], ks[ks > 0])):
-            terms = []
-            for edge, sign in zip(edges.T, signs.tolist(), strict=True):
-                terms.append((self._lag[k[:, None], edge], -sign))
-                terms += [(self._lag[k[:, None] - 1, edge], sign * self._old[k])] * bool(k[0])
-            yield _rows(room * self._new[k], *terms)
+    def _any_payments(self) -> dict[str, Block]:
+        """A ladder's lowest value gains and pays the least, and its highest pays the most.
 
-    def cuts(self, point: Exact, amount: Any) -> Iterator[Rows]:
-        """Border's inequalities that the point violates by more than the amount."""
-        lag = point[self._lag]
-        trailing = (lag - self._old * np.roll(lag, 1, axis=0)) / self._new
-        for k, sold in enumerate(self._highest_wins + np.diff(trailing, axis=1, append=0)):
-            order = np.argsort(-sold / self._chances, kind="stable")
-            excess = sold[order].cumsum() - self._market.present(self._chances[order].cumsum())
-            for end in np.flatnonzero(excess * self._new[k] > amount):
-                edges = np.flatnonzero(np.diff(np.argsort(order) <= end, prepend=False))
-                yield from self._border(slice(k, k + 1), edges[None])
+        Between neighbours, the extra payment lies between the extra units at their two values.
+        """
+        setting, paid, rule, value = self.setting, self.paid, self.rule, self.setting.values
+        lowest = np.array([ladder.kinds[0] for ladder in setting.ladders])
+        lower, higher = setting.neighbours
+        dearer, more = self.layout.steps(paid[:, higher]), self.layout.steps(rule[:, higher])
+        liar, named = setting.descents
+        return {
+            "rational": at_most(0, (1, paid[:, lowest]), (-value[lowest], rule[:, lowest])),
+            "no_payment": at_most(0, (-1, paid[:, lowest])),
+            "budget": at_most(setting.budgets, (1, paid[:, setting.highest])),
+            "lie_down": at_most(0, (1, dearer), (-value[higher], more)),
+            "lie_up": at_most(0, (value[lower], more), (-1, dearer)),
+            "lie_poorer": at_most(
+                0,
+                (value[liar], rule[:, named]),
+                (-1, paid[:, named]),
+                (-value[liar], rule[:, liar]),
+                (1, paid[:, liar]),
+            ),
+        }
+
+    def _myerson(self) -> dict[str, Block]:
+        """The highest value takes every step of its ladder, and so pays for them all."""
+        setting, more = self.setting, self.layout.steps(self.rule)
+        charges = np.zeros((len(setting.limited), len(setting.kinds)), dtype=object)
+        for row, ladder in zip(charges, setting.limited, strict=True):
+            row[ladder.kinds] = setting.values[ladder.kinds]
+        columns = more[:, None].repeat(len(charges), axis=1)  # [stage, ladder, kind]
+        return {
+            "rising": at_most(0, (-1, more[:, setting.neighbours[1]])),
+            "budget": sums_at_most(setting.budgets, (charges, columns)),
+        }
+
+    def _revenue(self) -> tuple[Rationals, Indices]:
+        """What each of these columns `[stage, kind]` adds to the revenue at its stage."""
+        setting = self.setting
+        if not self.goal.myerson:
+            return setting.presence[self._paying], self.paid[:, self._paying]
+        # A kind's units raise its own step, and lower the step to the kind above.
+        of_step, (lower, higher) = setting.values * setting.tails, setting.neighbours
+        worth = of_step.copy()
+        worth[lower] -= of_step[higher]
+        return worth, self.rule
+
+    def _unit_prices(self) -> dict[str, Block]:
+        paid, rule, value = self.paid, self.rule, self.setting.values
+        return {
+            "refund": at_most(0, (1, _before(paid)), (-1, paid)),
+            "overcharge": at_most(
+                0, (1, paid), (-1, _before(paid)), (-value, rule), (value, _before(rule))
+            ),
+        }
+
+    def _competition(self) -> dict[str, Block]:
+        """`compete` has a row for every supply, where revenue is on the line between two stages."""
+        earned, ratio = self._earned, self._ratio
+        stage, part = self.goal.positions(self.stages)
+        worth, columns = self._revenue()
+        return {
+            "earned": sums_at_most(0, (1, earned[:, None]), (-worth, columns)),
+            "compete": at_most(
+                0,
+                (self.goal.figures, ratio[stage]),
+                (-part, earned[stage]),
+                (part - 1, _before(earned)[stage]),
+            ),
+            "least": at_most(0, (1, ratio[1:]), (-1, ratio[:-1])),
+            "no_ratio": at_most(0, (-1, ratio)),
+        }
+
+    def point(self, won: Rationals, rule: Rationals, paid: Rationals) -> Rationals:
+        """`[column]`: an auction `[stage, kind]`, with slack in the ratio's own rows."""
+        point, paying = np.zeros(self.layout.size, dtype=object), self._paying
+        point[self.won], point[self.rule], point[self.paid[:, paying]] = won, rule, paid[:, paying]
+        if self.goal.objective == "ratio":
+            point[self._earned] = earned = paid @ self.setting.presence / 2
+            ratio = (self.goal.interpolated(earned, self.stages) / self.goal.figures).min()
+            point[self._ratio] = ratio * rationals(np.linspace(0.9, 0.5, len(self.stages)))
+        return point
+
+
+def _before(columns: Indices) -> Indices:
+    """The same columns one stage earlier. Before the first, everything is zero."""
+    return np.concatenate([np.full_like(columns[:1], ABSENT), columns[:-1]])

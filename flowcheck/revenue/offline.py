@@ -11,17 +11,23 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.arrays import Exact, zeros
 from flowcheck.model import fields
-from flowcheck.model.fields import Row
+from flowcheck.model.arrays import Rationals, rationals
+from flowcheck.model.errors import InputError
+from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, approximate, exact, show
+from flowcheck.model.prior import Prior
+from flowcheck.model.ratios import Ratios, Row
 from flowcheck.report.layout import Block, Columns, Presentable
-from flowcheck.revenue.market import Market
+from flowcheck.revenue.identical import Identical
+
+MAX_VALUES = 200  # finding every corner takes time in their square
+MAX_PRIOR_BITS = 20_000
 
 
 @dataclass(frozen=True)
@@ -45,9 +51,18 @@ class Gradient:
 @dataclass(frozen=True)
 class _Corner:
     starts: frozenset[int]  # the lowest value of each tier
-    shares: Exact
-    payment: Any
-    revenue: Any
+    shares: Rationals
+    payment: mpq
+    revenue: mpq
+
+
+class _Point(NamedTuple):
+    """Serving every value from `start` up: the chance of those, the net gain, and the charge."""
+
+    start: int
+    tail: mpq
+    gain: mpq
+    value: mpq
 
 
 class Offline(Presentable):
@@ -58,7 +73,9 @@ class Offline(Presentable):
             from the last on revenue is level.
     """
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Identical) -> None:
+        if not (market.values * market.chances).any():
+            raise InputError("every value that can occur is zero, so there is no revenue to be had")
         self.market = market
         self._corners = list(_hull(market))
         self._supplies = [mpq(market.budget) / corner.payment for corner in self._corners]
@@ -72,13 +89,25 @@ class Offline(Presentable):
         """The optimal expected revenue at this supply."""
         return exact(self.market.revenue(self.rule(mpq(fields.non_negative(supply, "supply")))))
 
-    def rule(self, supply: Any) -> Exact:
+    def rule(self, supply: mpq) -> Rationals:
         """As `allocation`, in the package's own numbers."""
         i = bisect_left(self._supplies, supply)
-        if i == 0:
-            return self._corners[0].shares * supply  # type: ignore[no-any-return]
-        start = self._supplies[i - 1]
-        return self._corners[i - 1].shares * start + self._slope(i - 1) * (supply - start)  # type: ignore[no-any-return]
+        start = self._supplies[i - 1] if i else supply
+        rule: Rationals = self._corners[max(i - 1, 0)].shares * start
+        if i:
+            rule += self._slope(i - 1) * (supply - start)
+        return rule
+
+    def budget_price(self, supply: mpq) -> mpq:
+        """What 1 more of budget would earn at this supply: the slope of the hull there."""
+        if (i := bisect_left(self._supplies, supply)) == 0:
+            return mpq(0)
+        above = self._corners[i - 1]
+        if i == len(self._corners):
+            return above.revenue / above.payment
+        return (above.revenue - self._corners[i].revenue) / (
+            above.payment - self._corners[i].payment
+        )
 
     @property
     def gradients(self) -> tuple[Gradient, ...]:
@@ -105,21 +134,44 @@ class Offline(Presentable):
     def __repr__(self) -> str:
         return f"<Offline: {len(self.critical_supplies)} critical supplies>"
 
-    def _slope(self, i: int) -> Exact:
+    def _slope(self, i: int) -> Rationals:
         if i + 1 == len(self._corners):
-            return zeros(len(self.market.values))
+            return rationals([0] * len(self.market.values))
         (start, end), (before, after) = self._supplies[i : i + 2], self._corners[i : i + 2]
-        return (after.shares * end - before.shares * start) / (end - start)  # type: ignore[no-any-return]
+        slope: Rationals = (after.shares * end - before.shares * start) / (end - start)
+        return slope
+
+
+def why_too_large(market: Identical) -> str | None:
+    """Why every critical supply cannot be found exactly, or None if they can."""
+    if (count := len(market.values)) > MAX_VALUES:
+        return f"{count:,} values are past the limit of {MAX_VALUES}; use --quantiles or --bins"
+    denominator = fields.denominator(Ratios.of_rationals(market.chances), "weights")
+    if market.bidders * denominator.bit_length() > MAX_PRIOR_BITS:
+        return (
+            f"bidders: exact critical supplies for {market.bidders:,} with this prior are past "
+            f"the limit of {MAX_PRIOR_BITS:,} bits; use fewer bidders or rounder weights"
+        )
+    return None
+
+
+def offline_of(market: Market) -> Offline | None:
+    """The market's offline optimum, if it is the paper's setting and not too large."""
+    group, *others = market.groups
+    if others or group.budget is None:
+        return None
+    setting = Identical(Prior.of(group.weights, group.types), group.bidders, group.budget)
+    return None if why_too_large(setting) else Offline(setting)
 
 
 def _kind(before: _Corner, after: _Corner) -> str:
-    pools, lowers = before.starts - after.starts, after.starts - before.starts
-    return "+".join(["I"] * bool(pools) + ["II"] * bool(lowers))
+    changes = {"I": before.starts - after.starts, "II": after.starts - before.starts}
+    return "+".join(name for name, starts in changes.items() if starts)
 
 
-def _hull(market: Market) -> Iterator[_Corner]:
+def _hull(market: Identical) -> Iterator[_Corner]:
     """The corners by falling payment, found by pricing the budget at the slope between two."""
-    nothing = _Corner(frozenset(), zeros(len(market.values)), mpq(0), mpq(0))
+    nothing = _Corner(frozenset(), rationals([0] * len(market.values)), mpq(0), mpq(0))
     current, pending = _best(market, mpq(0)), [nothing]
     while pending:
         target = pending[-1]
@@ -132,30 +184,27 @@ def _hull(market: Market) -> Iterator[_Corner]:
             current = pending.pop()
 
 
-def _best(market: Market, price: Any) -> _Corner:
+def _best(market: Identical, price: mpq) -> _Corner:
     """The hierarchy with the most revenue net of its priced top payment; the cheapest of them."""
     # Serving a value and all above it earns this; ironing is its upper hull over the tail's chance.
-    points = [(-1, mpq(0), mpq(0), mpq(0))]
+    points = [_Point(len(market.values), mpq(0), mpq(0), mpq(0))]
     for t in np.flatnonzero(market.chances)[::-1].tolist():
         tail, value = market.tails[t], market.values[t]
-        point = (t, tail, value * (market.bidders * tail - price), -value)
+        point = _Point(t, tail, value * (market.bidders * tail - price), value)
         while len(points) > 1 and _slope(points[-2], points[-1]) <= _slope(points[-1], point):
             points.pop()
         points.append(point)
-    starts: list[int] = []
-    shares = zeros(len(market.values))
+    starts, shares = set(), rationals([0] * len(market.values))
     for higher, point in pairwise(points):
-        if _slope(higher, point) <= (0, 0):
+        if _slope(higher, point) <= (mpq(0), mpq(0)):
             break
-        sold = market.present(point[1]) - market.present(higher[1])
-        shares[point[0] : starts[-1] if starts else None] = sold / (
-            market.bidders * (point[1] - higher[1])
-        )
-        starts.append(point[0])
+        sold = market.present(point.tail) - market.present(higher.tail)
+        shares[point.start : higher.start] = sold / (market.bidders * (point.tail - higher.tail))
+        starts.add(point.start)
     return _Corner(frozenset(starts), shares, market.top_payment(shares), market.revenue(shares))
 
 
-def _slope(left: tuple[Any, ...], right: tuple[Any, ...]) -> tuple[Any, Any]:
+def _slope(left: _Point, right: _Point) -> tuple[mpq, mpq]:
     """A virtual value, and its change if the price rose a little, which breaks ties."""
-    width = right[1] - left[1]
-    return (right[2] - left[2]) / width, (right[3] - left[3]) / width
+    width = right.tail - left.tail
+    return (right.gain - left.gain) / width, (left.value - right.value) / width

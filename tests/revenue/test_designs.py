@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import flowcheck as fc
 from benchmarks import table1
-from flowcheck.revenue import online
+from flowcheck.revenue import proving
 
 
 def coefficients(values, weights, bidders):
@@ -73,8 +73,7 @@ def assert_sound(auction, budget):
 @pytest.mark.parametrize("in_floats", [False, True])
 @pytest.mark.parametrize("seed", range(20))
 def test_any_prior_agrees_with_the_lp_over_every_supply(seed, in_floats, monkeypatch):
-    monkeypatch.setattr(online, "_EXACT_FIRST", 0 if in_floats else 10**6)
-    monkeypatch.setattr(online, "_EXACT_AT_MOST", 0 if in_floats else 10**6)
+    monkeypatch.setattr(proving, "EXACT_ENTRIES", (0, 0) if in_floats else (10**6, 10**6))
     values, weights, bidders, budget = market = random_market(seed)
     auction = fc.design(weights, types=values, bidders=bidders, budget=budget, supply=16)
     assert_sound(auction, budget)

@@ -121,7 +121,6 @@ def test_a_command_imports_only_what_it_needs(tmp_path):
             "networkx",
             "scipy",
             "highspy",
-            "piqp",
             "matplotlib",
             "pandas",
             "openpyxl",

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from flowcheck.engines.arrays import Floats, Indices, Mask
+from flowcheck.model.arrays import Floats, Indices, Mask
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,169 @@
+"""Seeded markets of every kind: `design` against one LP over all profiles.
+
+Each market is designed twice, in exact arithmetic and as a large one would be, in floats.
+"""
+
+import random
+import sys
+from collections import Counter
+from itertools import permutations, product
+from unittest import mock
+
+import numpy as np
+from scipy.optimize import linprog
+from scipy.sparse import coo_array
+
+import flowcheck as fc
+from benchmarks.measuring import quick_mode, table
+from flowcheck.revenue import proving
+
+OBJECTIVES, PAYMENTS = ("ratio", "revenue", "welfare"), ("any", "per-unit")
+KINDS = ("identical", "unequal", "no budget", "private budgets")
+
+
+def random_case(seed):
+    """A kind, a market of it, an objective and a kind of payments."""
+    rng = random.Random(seed)
+    kind, objective, payments = list(product(KINDS, OBJECTIVES, PAYMENTS))[seed % 24]
+    sizes = [[1], [2], [3]] if kind == "identical" else [[1, 1], [2, 1], [1, 1, 1], [1, 1], [2]]
+    supplies = sorted(rng.sample([0.5, 1, 2, 3, 4, 6, 9, 20], rng.randint(1, 4)))
+    weights = [rng.choice([0, 1, 1, 5]) for _ in supplies]
+    market = fc.Market(
+        groups=[random_group(rng, kind, bidders) for bidders in rng.choice(sizes)],
+        supplies=supplies,
+        supply_weights=weights if any(weights) else None,
+    )
+    return kind, market, objective, payments
+
+
+def random_group(rng, kind, bidders):
+    values, count = [0, 1, 2, 2.5, 3, 5, 8, 20], rng.randint(1, 4)
+    if kind == "private budgets":
+        pairs = list(product(rng.sample(values, 3), rng.sample([0, 1, 2, 5, 9, 30], 3)))
+        types, budgets = zip(*rng.sample(pairs, count + 1), strict=True)
+        group = {"types": list(types), "budgets": list(budgets)}
+    else:
+        group = {"types": rng.sample(values, count)}
+        if kind == "identical" or (kind == "unequal" and rng.random() < 0.8):
+            group["budget"] = rng.choice([1, 3, 7, 12])
+    weights = [rng.choice([0, 1, 1, 2, 3, 9, 100]) for _ in group["types"]]
+    weights[rng.randrange(len(weights))] += 1
+    return group | {"bidders": bidders, "weights": weights}
+
+
+def over_all_profiles(market, objective, payments):
+    """The optimum, from the definition: who holds what in every profile, at every supply."""
+    supplies = list(map(float, market.supplies))
+    if objective != "ratio":
+        weights = np.array(market.supply_weights, dtype=float)
+        return _solve(market, supplies, objective, weights / weights.sum(), payments)
+    offline = [_solve(market, [supply], "revenue", [1], "any") for supply in supplies]
+    return _solve(market, supplies, "ratio", offline, payments) if min(offline) > 1e-9 else 0
+
+
+def _solve(market, supplies, objective, figures, payments):
+    bidders = [group for group in market.groups for _ in range(group.bidders)]
+    priors = [np.array(group.counts) / sum(group.counts) for group in bidders]
+    profiles = list(product(*(range(len(prior)) for prior in priors)))
+    columns, entries, bounds = {}, [], []
+
+    def at_most(bound, *terms):
+        """Each term is a factor, and a linear form as a list of (variable, coefficient)."""
+        for factor, form in terms:
+            for name, coefficient in form:
+                column = columns.setdefault(name, len(columns))
+                entries.append((len(bounds), column, float(factor) * coefficient))
+        bounds.append(float(bound))
+
+    def held(k, profile, i):
+        return [(("held", k, profile, i), 1)] if k >= 0 else []
+
+    def paid(k, i, t):
+        return [(("paid", k, i, t), 1)] if k >= 0 else []
+
+    def units(k, i, t):
+        return [
+            (name, np.prod([priors[j][u] for j, u in enumerate(profile) if j != i]))
+            for profile in profiles
+            if profile[i] == t
+            for name, _ in held(k, profile, i)
+        ]
+
+    goal, scores = [("goal", 1)], []
+    for k, supply in enumerate(supplies):
+        for profile in profiles:
+            at_most(supply, *((1, held(k, profile, i)) for i in range(len(bidders))))
+            for i in range(len(bidders)):
+                at_most(0, (1, held(k - 1, profile, i)), (-1, held(k, profile, i)))
+        scores.append([])
+        for i, group in enumerate(bidders):
+            limits = group.limits
+            for t, value in enumerate(group.types):
+                now, before = units(k, i, t), units(k - 1, i, t)
+                at_most(0, (1, paid(k, i, t)), (-value, now))
+                if limits[t] is not None:
+                    at_most(limits[t], (1, paid(k, i, t)))
+                if payments == "per-unit":
+                    extra = (1, paid(k, i, t)), (-1, paid(k - 1, i, t))
+                    at_most(0, *extra, (-value, now), (value, before))
+                    at_most(0, (-1, paid(k, i, t)), (1, paid(k - 1, i, t)))
+                gain = (value, now) if objective == "welfare" else (1, paid(k, i, t))
+                scores[k].append((priors[i][t] * float(gain[0]), gain[1]))
+            for t, u in permutations(range(len(limits)), 2):
+                if (limits[u] or 0) <= (limits[t] or 0):
+                    value = group.types[t]
+                    lying = (value, units(k, i, u)), (-1, paid(k, i, u))
+                    at_most(0, *lying, (-value, units(k, i, t)), (1, paid(k, i, t)))
+    pairs = list(zip(figures, scores, strict=True))
+    if objective == "ratio":
+        for offline, score in pairs:
+            at_most(0, (offline, goal), *((-factor, form) for factor, form in score))
+    else:
+        at_most(0, (1, goal), *((-w * x, form) for w, score in pairs for x, form in score))
+
+    rows, places, coefficients = zip(*entries, strict=True)
+    matrix = coo_array((coefficients, (rows, places)), shape=(len(bounds), len(columns)))
+    cost = -1.0 * (np.arange(len(columns)) == columns["goal"])
+    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    return -linprog(cost, matrix, bounds, options=options).fun
+
+
+def in_floats(market, **options):
+    """The design, made as a large one is, with no exact arithmetic to fall back on."""
+    with mock.patch.object(proving, "EXACT_ENTRIES", (0, 0)):
+        return fc.design(market=market, **options)
+
+
+def outcomes(seed):
+    """The market's kind, and for exact arithmetic and for floats whether the design agrees."""
+    kind, market, objective, payments = random_case(seed)
+    best, found = over_all_profiles(market, objective, payments), []
+    for method in fc.design, in_floats:
+        try:
+            design = method(market=market, objective=objective, payments=payments)
+        except fc.UndecidedError:
+            found.append("undecided")
+        except fc.InputError:  # nothing can be gained
+            found.append("agree" if best < 1e-9 else "disagree")
+        else:
+            brackets = design.value <= best * (1 + 1e-8) and best <= design.bound * (1 + 1e-8)
+            tight = (design.exact_bound - design.exact_value) * 10**6 <= design.exact_value
+            found.append("agree" if brackets and tight else "disagree")
+    return kind, found
+
+
+def main(arguments=None):
+    counts = Counter()
+    for seed in range(8 if quick_mode(__doc__, arguments) else 2000):
+        kind, found = outcomes(seed)
+        counts.update((kind, outcome) for outcome in found)
+        if set(found) != {"agree"}:
+            print(f"seed {seed}: {found}", file=sys.stderr)
+    words = ["agree", "disagree", "undecided"]
+    rows = ([kind, *(counts[kind, word] for word in words)] for kind in KINDS)
+    table(["Markets", "Designs that agree", "Disagree", "Undecided"], rows)
+    return int(any(word != "agree" for _, word in counts))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,44 @@
+"""The gate for designs: put a proof to the proof checker."""
+
+import os
+
+from flowcheck import checker, proof_checker
+from flowcheck.files import jsontext
+from flowcheck.files.markets import proof_to_json
+from flowcheck.files.source import Source, naming
+from flowcheck.model.errors import InputError
+from flowcheck.model.market import Market
+from flowcheck.proof_checker import Proof
+
+
+def is_proof(source: Source) -> bool:
+    """Whether a file is a design's proof. A certificate has no such word, and no free text."""
+    with naming(source.name):
+        text = source.text(None, [])
+    return '"auction"' in text or "flowcheck-proof" in text
+
+
+def examine(market: Market, stated: object) -> tuple[Proof | None, str | None]:
+    """A proof, its JSON or its file as read; and the checker's objection, if there is one."""
+    if isinstance(stated, str | os.PathLike | Source):
+        source = Source.read(stated)
+        with naming(source.name):
+            return _examine(market, jsontext.read(source))
+    if not isinstance(stated, Proof):
+        return _examine(market, stated)
+    try:  # reading it is what holds it to this market's shape
+        return _examine(market, proof_to_json(stated))
+    except InputError as error:
+        return None, str(error)
+
+
+def _examine(market: Market, stated: object) -> tuple[Proof | None, str | None]:
+    proof = None
+    try:
+        proof = proof_checker.read_proof(market.trusted, stated)
+        proof_checker.check_proof(market.trusted, proof)
+    except checker.MalformedError as error:
+        raise InputError(str(error)) from None
+    except checker.RejectedError as error:
+        return proof, str(error)
+    return proof, None

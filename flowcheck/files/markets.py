@@ -1,0 +1,95 @@
+"""Read and write markets, and write proofs. The proof checker is the one reader of proofs."""
+
+from fractions import Fraction
+
+from flowcheck.files import jsontext
+from flowcheck.files.source import PathLike, Source, naming
+from flowcheck.model import fields
+from flowcheck.model.errors import InputError
+from flowcheck.model.market import KEYS, NO_CAPS, Buyers, Market
+from flowcheck.model.numbers import spell, spell_decimal
+from flowcheck.proof_checker import Auction, Offline, Prices, Proof
+
+FORMAT = "flowcheck-market/1"
+PROOF_FORMAT = "flowcheck-proof/1"
+
+
+def load_market(path: PathLike | Source) -> Market:
+    """The market in a JSON file."""
+    source = Source.read(path)
+    with naming(source.name):
+        return from_json(jsontext.read(source))
+
+
+def from_json(value: object) -> Market:
+    """The market that a JSON value states."""
+    if isinstance(value, dict):
+        if "allocation" in value or str(value.get("format")).startswith("flowcheck-instance/"):
+            raise InputError("this is an instance; a market has no 'allocation'")
+        if value.get("cap") is not None:
+            raise InputError(f"cap: {NO_CAPS}")
+        fields.version(value.get("format"), FORMAT)
+    given = fields.record(value, "", (), ("format", *KEYS))
+    return Market(**{key: item for key, item in given.items() if key != "format"})
+
+
+def to_json(market: Market) -> dict[str, object]:
+    """The market as a JSON value, with every digit."""
+    data = {
+        "format": FORMAT,
+        "name": market.name,
+        "description": market.description,
+        "groups": list(map(_group_json, market.groups)),
+        "supplies": jsontext.values(market.supplies),
+        "supply_weights": jsontext.values(market.supply_weights),
+    }
+    return {key: value for key, value in data.items() if value is not None}
+
+
+def _group_json(group: Buyers) -> dict[str, object]:
+    data = group.stated()
+    for key, value in data.items():
+        if isinstance(value, tuple):
+            data[key] = jsontext.values(value)
+        elif isinstance(value, Fraction):
+            [data[key]] = jsontext.values([value])
+    return data
+
+
+def proof_to_json(proof: Proof) -> dict[str, object]:
+    """The proof as a JSON value."""
+    data: dict[str, object] = {
+        "format": PROOF_FORMAT,
+        "objective": proof.objective,
+        "payments": proof.payments,
+        "supplies": jsontext.values(proof.supplies),
+        "value": spell(proof.value),
+        "bound": spell(proof.bound),
+        "auction": _auction_json(proof.auction),
+        "prices": list(map(_prices_json, proof.prices)),
+    }
+    if proof.offline:
+        data["offline"] = list(map(_offline_json, proof.offline))
+    return data
+
+
+def _auction_json(auction: Auction) -> dict[str, object]:
+    return {
+        key: [[list(map(spell_decimal, row)) for row in rows] for rows in table]
+        for key, table in auction._asdict().items()
+    }
+
+
+def _prices_json(prices: Prices) -> dict[str, object]:
+    return {
+        key: [[*place, spell_decimal(price)] for *place, price in listed]
+        for key, listed in prices._asdict().items()
+        if listed
+    }
+
+
+def _offline_json(offline: Offline) -> dict[str, object]:
+    data: dict[str, object] = {"prices": _prices_json(offline.prices)}
+    if offline.auction is not None:
+        data |= {"weight": spell_decimal(offline.weight), "auction": _auction_json(offline.auction)}
+    return data

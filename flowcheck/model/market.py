@@ -1,0 +1,216 @@
+"""A market: bidders with their values and budgets, and the supplies. It has no rule yet."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+
+from flowcheck import proof_checker
+from flowcheck.model import fields, limits
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.group import smallest_counts
+from flowcheck.model.kinds import Kinds
+from flowcheck.model.numbers import Number, counted, show
+from flowcheck.model.ratios import Ratios, Row
+
+GROUP_KEYS = ("name", "bidders", "types", "probabilities", "weights", "budget", "budgets")
+KEYS = (*GROUP_KEYS, "description", "groups", "supplies", "supply_weights")
+NO_CAPS = "a design cannot honour a cap on a bidder's units"
+
+
+@dataclass(frozen=True)
+class Buyers:
+    """A market's group: bidders who share a prior. `types` are their values for one unit.
+
+    They have one `budget`, or private `budgets` with one for each type, or no limit.
+    """
+
+    bidders: int
+    types: Row
+    weights: Row
+    budget: Fraction | None = None
+    budgets: Row | None = None
+    name: str | None = None
+
+    @cached_property
+    def counts(self) -> tuple[int, ...]:
+        """The prior as the smallest whole weights."""
+        return smallest_counts(Ratios.of(self.weights))
+
+    @property
+    def limits(self) -> tuple[Fraction | None, ...]:
+        """The most that each type can pay; None where there is no limit."""
+        return self.budgets or (self.budget,) * len(self.types)
+
+    def stated(self) -> dict[str, object]:
+        """The group as the keys of a market file."""
+        stated = {key: getattr(self, key) for key in GROUP_KEYS if key != "probabilities"}
+        return {key: value for key, value in stated.items() if value is not None}
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Market:
+    """What an auction is designed for. The arguments are the keys of a market file.
+
+    Identical bidders are one group, whose keys may stand at the top.
+
+    >>> shops = {"types": [1, 3, 1, 3], "weights": [1, 1, 2, 1], "budgets": [2, 2, 9, 9]}
+    >>> Market(groups=[{"bidders": 2, "weights": [3, 2, 1], "budget": 12}, shops], supplies=[1, 4])
+    <Market: 3 bidders in 2 groups, 7 types, 2 supplies>
+    """
+
+    groups: tuple[Buyers, ...]
+    supplies: Row
+    supply_weights: Row
+    name: str | None
+    description: str | None
+    notes: tuple[str, ...] = field(compare=False)
+
+    def __init__(
+        self,
+        *,
+        bidders: int | None = None,
+        types: Iterable[Number] | None = None,
+        probabilities: Iterable[Number] | None = None,
+        weights: Iterable[Number] | None = None,
+        budget: Number | None = None,
+        budgets: Iterable[Number] | None = None,
+        groups: Sequence[Mapping[str, object] | Buyers] | None = None,
+        supplies: Iterable[Number] | None = None,
+        supply_weights: Iterable[Number] | None = None,
+        name: str | None = None,
+        description: str | None = None,
+    ) -> None:
+        top = {
+            "bidders": bidders,
+            "types": types,
+            "probabilities": probabilities,
+            "weights": weights,
+            "budget": budget,
+            "budgets": budgets,
+        }
+        notes: list[str] = []
+        parts = _groups({key: x for key, x in top.items() if x is not None}, groups, notes)
+        stated = _supplies(supplies)
+        if (entries := len(stated) * sum(len(part.types) for part in parts)) > limits.ENTRIES:
+            raise LimitError(
+                f"supplies: {entries:,} supplies x types are past the limit of {limits.ENTRIES:,}"
+            )
+        vars(self).update(
+            groups=parts,
+            supplies=stated,
+            supply_weights=_supply_weights(supply_weights, len(stated)),
+            name=fields.text(name, "name"),
+            description=fields.text(description, "description"),
+            notes=tuple(notes),
+        )
+
+    def noting(self, notes: Iterable[str]) -> "Market":
+        """A copy whose notes begin with these."""
+        copy = object.__new__(Market)
+        vars(copy).update(vars(self), notes=(*notes, *self.notes))
+        return copy
+
+    @cached_property
+    def kinds(self) -> Kinds:
+        """The index of all groups' types."""
+        return Kinds.of(self.groups)
+
+    @cached_property
+    def trusted(self) -> proof_checker.Market:
+        """The market as the proof checker holds it."""
+        groups = [proof_checker.Buyers(x.bidders, x.counts, x.types, x.limits) for x in self.groups]
+        total = sum(self.supply_weights)
+        return proof_checker.Market(groups, self.supplies, [x / total for x in self.supply_weights])
+
+    @property
+    def bidders(self) -> int:
+        """The number of bidders in all groups."""
+        return sum(group.bidders for group in self.groups)
+
+    def __repr__(self) -> str:
+        groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 else ""
+        types = counted(len(self.kinds), "type")
+        supplies = counted(len(self.supplies), "supply", "supplies")
+        return f"<Market: {counted(self.bidders, 'bidder')}{groups}, {types}, {supplies}>"
+
+
+def _groups(top: Mapping[str, object], groups: object, notes: list[str]) -> tuple[Buyers, ...]:
+    if groups is None:
+        fields.record(top, "", ["bidders"], GROUP_KEYS)
+        parts = [_group(top, "", notes)]
+    elif top:
+        raise InputError(f"{next(iter(top))}: with 'groups', this key belongs in each group")
+    else:
+        listed = enumerate(fields.items(groups, "groups"))
+        parts = [_group(data, f"groups[{g}]", notes) for g, data in listed]
+    if (bidders := sum(part.bidders for part in parts)) > limits.BIDDERS:
+        raise LimitError(f"bidders: {show(bidders)} is past the limit of {limits.BIDDERS:,}")
+    return tuple(parts)
+
+
+def _group(value: object, place: str, notes: list[str]) -> Buyers:
+    if isinstance(value, Mapping) and value.get("cap") is not None:
+        raise InputError(f"{place}.cap: {NO_CAPS}")
+    stated = fields.record(
+        value.stated() if isinstance(value, Buyers) else value, place, (), GROUP_KEYS
+    )
+    data = {key: item for key, item in stated.items() if item is not None}
+    at = f"{place}." if place else ""
+    if ("probabilities" in data) == ("weights" in data):
+        raise InputError(f"{at}probabilities: give either 'probabilities' or 'weights'")
+    if "weights" in data:
+        weights = fields.weights(data["weights"], f"{at}weights")
+    else:
+        advice = "; for counts or other unscaled numbers, use 'weights'"
+        weights = fields.probabilities(data["probabilities"], f"{at}probabilities", notes, advice)
+
+    budget, budgets = None, None
+    if "budget" in data and "budgets" in data:
+        raise InputError(f"{at}budgets: give either one 'budget', or 'budgets' for each type")
+    if "budget" in data:
+        budget = fields.positive(data["budget"], f"{at}budget")
+    if "budgets" in data:
+        listed = enumerate(fields.items(data["budgets"], f"{at}budgets", len(weights), "type"))
+        budgets = tuple(fields.non_negative(item, f"{at}budgets[{t}]") for t, item in listed)
+
+    default = range(1, len(weights) + 1)
+    group = Buyers(
+        bidders=fields.whole(data.get("bidders", 1), f"{at}bidders", least=1),
+        types=fields.row(data.get("types", default), f"{at}types", len(weights), "weight"),
+        weights=weights,
+        budget=budget,
+        budgets=budgets,
+        name=fields.text(data.get("name"), f"{at}name"),
+    )
+    _check_types(group, f"{at}types")
+    return group
+
+
+def _check_types(group: Buyers, place: str) -> None:
+    seen: set[tuple[Fraction, Fraction | None]] = set()
+    for t, (value, limit) in enumerate(zip(group.types, group.limits, strict=True)):
+        if value < 0:
+            raise InputError(f"{place}[{t}]: a value must not be negative, got {show(value)}")
+        if (value, limit) in seen:
+            same = " with the same budget" if group.budgets else ""
+            raise InputError(f"{place}[{t}]: a value must not be repeated{same}, got {show(value)}")
+        seen.add((value, limit))
+
+
+def _supplies(value: object) -> Row:
+    supplies = fields.row([1] if value is None else value, "supplies")
+    for k, (before, supply) in enumerate(pairwise((Fraction(0), *supplies))):
+        if supply <= before:
+            raise InputError(
+                f"supplies[{k}]: supplies must be positive and increasing, "
+                f"but {show(supply)} is not above {show(before)}"
+            )
+    return supplies
+
+
+def _supply_weights(value: object, count: int) -> Row:
+    if value is None:
+        return (Fraction(0),) * (count - 1) + (Fraction(1),)
+    return fields.weights(fields.items(value, "supply_weights", count, "supply"), "supply_weights")

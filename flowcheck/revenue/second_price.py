@@ -1,0 +1,87 @@
+"""The yardstick of a design: a second-price auction with its best reserve.
+
+The whole supply is sold as one lot. Each bidder bids, for a unit, the lesser of her value and her
+budget over the supply, which is her best bid whatever the others do. The highest bid wins if it
+reaches the reserve, with ties broken at random, and pays the larger of the reserve and the next
+bid. There is one reserve for all groups, chosen for the supply, which it knows in advance.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck.model.arrays import Floats, increments, rationals, sums_by
+from flowcheck.model.market import Market
+from flowcheck.revenue.setting import fraction
+
+_DIGITS = 10  # of the revenue, which is summed in floats
+
+
+@dataclass(frozen=True)
+class SecondPrice:
+    """The auction for a supply. `reserve` is for one unit; `revenue` is expected, to ten digits."""
+
+    supply: Fraction
+    reserve: Fraction
+    revenue: Fraction
+
+    def outcome(
+        self, values: Sequence[Fraction], budgets: Sequence[Fraction | None]
+    ) -> tuple[list[Fraction], list[Fraction]]:
+        """Each bidder's units and payment, in expectation over the ties."""
+        bids = [_bid(v, budget, self.supply) for v, budget in zip(values, budgets, strict=True)]
+        *_, price, best = sorted([Fraction(0), self.reserve, *bids])
+        units = [self.supply / bids.count(best) if bid == best else Fraction(0) for bid in bids]
+        return units, [price * each for each in units]
+
+
+def best_reserve(market: Market, supply: Fraction) -> SecondPrice:
+    """The second-price auction that earns the most from this supply.
+
+    >>> best_reserve(Market(bidders=2, types=[1, 3], weights=[1, 1]), Fraction(1))
+    SecondPrice(supply=Fraction(1, 1), reserve=Fraction(3, 1), revenue=Fraction(9, 4))
+    """
+    bids = rationals(
+        _bid(value, limit, supply)
+        for group in market.groups
+        for value, limit in zip(group.types, group.limits, strict=True)
+    )
+    levels, level_of = np.unique(bids, return_inverse=True)
+    if not levels[-1]:
+        return SecondPrice(supply, Fraction(0), Fraction(0))
+
+    # [level]: the chance that no bid reaches it, and that exactly one does.
+    none, one = np.ones(len(levels)), np.zeros(len(levels))
+    prior = market.kinds.prior.floats()
+    for group, span in zip(market.groups, market.kinds.spans, strict=True):
+        reach = _from_here_on(sums_by(level_of[span], prior[span], len(levels))).clip(0, 1)
+        own_none = _all_miss(reach, group.bidders)
+        own_one = group.bidders * reach * _all_miss(reach, group.bidders - 1)
+        none, one = none * own_none, one * own_none + none * own_one
+
+    # The price is the reserve, and one more step for each higher level that two bids reach.
+    heights: Floats = (levels / levels[-1]).astype(float)
+    steps = increments(heights) * (1 - none - one)
+    revenues = heights * (1 - none) + _from_here_on(steps) - steps
+    best = int(revenues.argmax())
+    revenue = mpq(f"{revenues[best]:.{_DIGITS}g}") * levels[-1] * supply
+    return SecondPrice(supply, fraction(levels[best]), fraction(revenue))
+
+
+def _bid(value: Fraction, budget: Fraction | None, supply: Fraction) -> Fraction:
+    return value if budget is None else min(value, budget / supply)
+
+
+def _all_miss(chance: Floats, bidders: int) -> Floats:
+    if not bidders:
+        return np.ones_like(chance)
+    with np.errstate(divide="ignore"):
+        missed: Floats = np.exp(bidders * np.log1p(-chance))
+    return missed
+
+
+def _from_here_on(amounts: Floats) -> Floats:
+    return amounts[::-1].cumsum()[::-1]

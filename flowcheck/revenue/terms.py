@@ -1,0 +1,50 @@
+"""An auction in a seller's terms: whom it serves, whom it treats alike, and whose budget binds."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import groupby
+
+from flowcheck.model.market import Market
+from flowcheck.proof_checker import Auction
+from flowcheck.revenue.setting import Setting, fraction
+
+_NEARLY = 1 - Fraction(1, 10**5)  # of a budget; a rounded auction stays a little short of it
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What the bidders of a group who have one budget meet at one supply.
+
+    Values that never occur are left out.
+
+    Attributes:
+        reserve: the lowest value that gets any units; None if none does.
+        pools: the lowest and the highest of each run of values that get the same units.
+        binds_from: the lowest value that pays the whole budget; None if none does.
+    """
+
+    group: int
+    budget: Fraction | None
+    supply: Fraction
+    reserve: Fraction | None
+    pools: tuple[tuple[Fraction, Fraction], ...]
+    binds_from: Fraction | None
+
+
+def terms_of(market: Market, auction: Auction) -> Iterator[Terms]:
+    """The terms, by group, budget and supply."""
+    for ladder in Setting(market).ladders:
+        g = ladder.group
+        group, budget = market.groups[g], None if ladder.budget is None else fraction(ladder.budget)
+        types = [t for t in (ladder.kinds - market.kinds.starts[g]).tolist() if group.weights[t]]
+        rows = zip(market.supplies, auction.allocation[g], auction.payments[g], strict=True)
+        for supply, units, paid in rows:
+            served = [t for t in types if units[t]]
+            tiers = [
+                [group.types[t] for t in tier] for _, tier in groupby(served, units.__getitem__)
+            ]
+            whole = None if budget is None else _NEARLY * budget
+            bound = (group.types[t] for t in served if whole is not None and paid[t] >= whole)
+            pools = tuple((tier[0], tier[-1]) for tier in tiers if len(tier) > 1)
+            yield Terms(g, budget, supply, tiers[0][0] if tiers else None, pools, next(bound, None))
