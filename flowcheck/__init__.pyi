@@ -35,6 +35,7 @@ from .pictures.network import draw_network
 from .pictures.revenue import draw_revenue
 from .pictures.rule import draw_rule
 from .revenue.designs import design, offline_optimum
+from .revenue.replaying import Replay, replay
 from .revenue.result import Design
 from .runtime.progress import show_progress
 from .saving import save
@@ -56,6 +57,7 @@ __all__ = [
     "Mechanism",
     "Outcome",
     "Payments",
+    "Replay",
     "Result",
     "RuleVariable",
     "Sale",
@@ -82,6 +84,7 @@ __all__ = [
     "load_sale",
     "offline_optimum",
     "payments",
+    "replay",
     "save",
     "show_progress",
     "simulate",

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import flowcheck as fc
-from flowcheck.cli import headings, options
+from flowcheck.cli import auctions, headings, logs, options
 from flowcheck.cli.output import note, say, to_json
 from flowcheck.files import jsontext
 from flowcheck.files.atomic import check_outputs, locked
@@ -21,7 +21,9 @@ from flowcheck.files.spreadsheets import Reading
 from flowcheck.mechanisms.base import seed_of
 from flowcheck.mechanisms.billing import CHARGES, EXPECTED, PER_UNIT
 from flowcheck.mechanisms.sale import Handover
-from flowcheck.model.numbers import show, spell
+from flowcheck.model.numbers import approximate, show, spell
+
+_DIGITS = 15  # that a double holds
 
 _supply = click.option(
     "--supply",
@@ -134,6 +136,7 @@ def sell(
     if start is not None:
         check_outputs([state], [start, given["bids_file"], given["bids"]])
         sale = _start(start, real=True, **given)
+        sale.resumed(0, {}).sell()  # an auction that cannot be run is refused before it is saved
     with locked(state, new=start is not None):
         sale = fc.load_sale(state) if sale is None else sale
         if since is not None and since > sale.supply:
@@ -145,7 +148,7 @@ def sell(
     # Nothing is printed before it is saved. The handovers are then drawn a second time.
     _note_the_end(sale, sale.supply)
     if not quiet:
-        price = _Prices('"{}"', spell, "null")
+        price = _Prices("{}", _both_ways, 'null, "approximate_price": null')
         sys.stdout.writelines(
             f'{{"supply": {at}, "bidder": {x.bidder + 1}, "price": {price(x)}}}\n'
             for at, x in sale.resumed(since, {}).stream(sale.supply - since)
@@ -157,24 +160,48 @@ def sell(
 @headings.command(
     {
         "The runs": ["runs", "supply", "seed"],
+        "Replaying a log": ["auction", "by", "charge", "budget"],
     }
 )
 @click.argument("mechanism_file", metavar="MECHANISM.json")
+@click.argument("log_file", required=False, metavar="[LOG]")
 @click.option(
     "--runs",
     type=click.IntRange(min=1),
     metavar="N",
-    help="How many profiles to draw; 1000 by default.",
+    help="How many profiles to draw; 1000 by default, or every --auction.",
 )
 @_supply
 @options.seed
+@logs.log_options
+@click.option("--auction", metavar="C", help="Replay together the bids that agree in this column.")
+@click.option("--by", metavar="C", help="The log's column that names each bid's group.")
+@_charge
+@auctions.budgets
 @options.as_json
 @options.progress
+@options.spreadsheet
 def simulate(
-    mechanism_file: str, runs: int | None, supply: int | None, seed: int | None, as_json: bool
+    mechanism_file: str,
+    log_file: str | None,
+    runs: int | None,
+    supply: int | None,
+    seed: int | None,
+    log: logs.LogOptions,
+    as_json: bool,
+    reading: options.Reading,
+    **replaying: Any,
 ) -> None:
-    """Sample profiles and runs, and show promised against delivered."""
+    """Show promised against delivered, on profiles from the prior or on the real bids in LOG."""
+    log |= {key: value for key, value in replaying.items() if value is not None}
+    if log_file is None:
+        logs.refuse_without_log(log)
     mechanism = fc.load_mechanism(mechanism_file)
+    if log_file is not None:
+        replay = fc.replay(mechanism, log_file, runs, seed, supply, **log, **reading)
+        note(replay.notes)
+        say(to_json(asdict(replay)) if as_json else replay.summary())
+        return
     found = fc.simulate(mechanism, runs or 1000, seed, supply)
     estimates = [asdict(x) | {"type": jsontext.values([x.type])[0]} for x in found.estimates]
     data = {"runs": found.runs, "seed": found.seed, "estimates": estimates}
@@ -228,6 +255,11 @@ def _outcome(sale: fc.Sale, limits: bool = True) -> dict[str, object]:
     if limits and sale.charge == PER_UNIT:
         outcome |= {"largest_bills": sale.largest_bills, "budgets": sale.budgets}
     return outcome
+
+
+def _both_ways(price: Fraction) -> str:
+    """Exactly, and as a JSON number: a designed price may have dozens of digits."""
+    return f'"{spell(price)}", "approximate_price": {approximate(price, _DIGITS)}'
 
 
 class _Prices:

@@ -39,7 +39,8 @@ def mechanism(tmp_path):
 
 def reference(mechanism, units):
     handovers = mechanism.start([83.5, 70], 1, "per-unit").stream(units)
-    return [{"supply": at, "bidder": x.bidder + 1, "price": str(x.price)} for at, x in handovers]
+    prices = {"price": "50/3", "approximate_price": 16.6666666666667}
+    return [{"supply": at, "bidder": x.bidder + 1, **prices} for at, x in handovers]
 
 
 def handovers(text):

@@ -1,0 +1,84 @@
+"""A replay gives what its auctions bring, worked out by hand or promised by the design."""
+
+import pytest
+
+import flowcheck as fc
+
+# The higher bid wins the one unit. A winner of type 20 pays 50/3, and one of type 10 pays 10.
+HIGHEST = {"bidders": 2, "types": [10, 20], "weights": [1, 1], "allocation": [["1/4", "3/4"]]}
+LOG = "lot,bid\nA,25\nB,12\nA,14\nC,3\nC,-1\nD,30\nD,-\nB,4\n"
+
+
+def auction(**changes):
+    return fc.extract(fc.Instance(**HIGHEST | changes))
+
+
+def test_a_log_s_own_auctions(write):
+    found = fc.replay(auction(), write("log.csv", LOG), seed=0, auction="lot", budget=12)
+    assert (found.runs, found.bids, found.promised_revenue, found.promised_units) == (4, 7, 15, 1)
+    assert found.delivered.revenue == (15 + 2.5 + 0 + 12.5) / 4
+    assert found.delivered.budgets_passed == 2
+    # Under this budget the best reserve is 10, and A's second bid counts as 12.
+    assert (found.reserve, found.second_price.revenue) == (10, (12 + 10 + 0 + 10) / 4)
+    assert (found.second_price.units, found.second_price.budgets_passed) == (3 / 4, 0)
+    assert "1 place stayed empty" in found.notes[-1]
+    first = fc.replay(auction(), write("log.csv", LOG), 1, auction="lot", charge="per-unit")
+    assert (first.delivered.revenue, first.delivered.units) == (50 / 3, 1)
+
+
+@pytest.mark.parametrize("charge", ["expected", "per-unit"])
+def test_the_bids_of_the_design_bring_its_promise(write, charge):
+    log = write("log.csv", "bid,count\n1.5,5\n2,5\n4.25,6\n5,4\n9,10\n")
+    prior = fc.load_prior(log, quantiles=3)
+    design = fc.design(prior=prior, bidders=3, budget=12, supply=4, payments="per-unit")
+    found = fc.replay(fc.extract(design.instance), log, 600, seed=1, charge=charge, quantiles=3)
+    assert found.promised_revenue == design.revenue[-1]
+    assert (
+        abs(found.delivered.revenue - found.promised_revenue) < 1.5 * found.delivered.revenue_error
+    )
+    assert (found.delivered.budgets_passed > 0) == (charge == "per-unit")
+
+
+def test_too_many_bids_are_thinned_at_random(write):
+    log = write(
+        "log.csv", "lot,bid\n" + "".join(f"{i},{x}\n" for i in range(300) for x in (10, 20) * 2)
+    )
+    found = fc.replay(auction(), log, seed=0, auction="lot")
+    assert found.delivered.revenue == pytest.approx(15, abs=0.8)
+    assert any("left out 600 bids at random" in note for note in found.notes)
+
+
+def test_groups_and_private_budgets(cli, write, tmp_path):
+    shop = {"types": [3, 3], "budgets": [1, 9], "weights": [1, 1], "allocation": [["1/3", 1]]}
+    brand = {"name": "Brand", "types": [2], "weights": [1], "allocation": [[0]]}
+    rule = fc.Instance(groups=[brand, shop | {"name": "shop", "payments": [[1, 3]]}])
+    fc.save(fc.extract(rule), tmp_path / "auction.json")
+    log = write("log.csv", "lot,who,bid,budget\n1,shop,4,2\n1,brand,5,\n2,shop,4,50\n")
+    ran = cli("simulate", "auction.json", log, "--by", "who", "--auction", "lot", "--json")
+    assert ran.objects[0]["delivered"]["revenue"] == (1 + 3) / 2
+    assert "second price" in cli("simulate", "auction.json", log, "--by", 2, "--runs", 5).out
+    assert "--by names" in cli("simulate", "auction.json", log).err
+    assert "'1' is no group" in cli("simulate", "auction.json", log, "--by", "lot").err
+    assert "no log of bids for --auction" in cli("simulate", "auction.json", "--auction", 1).err
+
+
+def test_second_price_cannot_honour_a_cap():
+    rule = fc.Instance(**HIGHEST, supplies=[2], cap=1)
+    found = fc.replay(fc.extract(rule, table=True), [10, 20], runs=3)
+    assert (found.second_price, found.reserve) == (None, None)
+    assert "second price" not in found.summary()
+
+
+@pytest.mark.parametrize(
+    ("changes", "log", "options", "message"),
+    [
+        ({"types": ["a", "b"]}, LOG, {}, "needs payments"),
+        ({}, LOG, {"supply": 0}, "not one whole unit"),
+        ({}, "lot,bid\n,1\n", {"auction": "lot"}, "some rows have no 'lot'"),
+        ({}, "lot,bid,weight\n1,1,0.5\n", {"auction": "lot"}, "counts that are whole"),
+        ({"types": [1, "1e400"]}, "bid\n1e400\n", {}, "floats"),
+    ],
+)
+def test_refusals(write, changes, log, options, message):
+    with pytest.raises(fc.InputError, match=message):
+        fc.replay(auction(**changes), write("log.csv", log), **options)
