@@ -2,7 +2,6 @@
 
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from flowcheck.files import certificates, grids, jsontext, markets
 from flowcheck.files.atomic import write_text
@@ -22,7 +21,7 @@ from flowcheck.model.table import Table
 from flowcheck.proof_checker import Proof
 
 
-def save(thing: Any, path: PathLike, *, long: bool = False) -> None:
+def save(thing: object, path: PathLike, *, long: bool = False) -> None:
     """Write a file atomically. Where there is a choice of format, the name's ending makes it.
 
     Args:

@@ -4,7 +4,6 @@ import json
 from collections.abc import Iterable
 from enum import IntEnum
 from fractions import Fraction
-from typing import Any
 
 import click
 
@@ -30,7 +29,7 @@ def say(text: str) -> None:
     click.echo(text)
 
 
-def to_json(data: Any) -> str:
+def to_json(data: object) -> str:
     """One line of JSON, with exact numbers as strings."""
 
     def exact(value: object) -> str:

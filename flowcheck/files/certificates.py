@@ -1,7 +1,7 @@
 """Read and write certificates."""
 
 from dataclasses import asdict
-from typing import Any
+from itertools import starmap
 
 from flowcheck.files import jsontext
 from flowcheck.files.source import PathLike, Source, naming
@@ -33,27 +33,21 @@ def from_json(value: object) -> Certificate:
     if len(kinds := [kind for kind in EVIDENCE if kind in data]) != 1:
         raise InputError(f"expected exactly one of the keys {', '.join(EVIDENCE)}")
     tolerance = fields.non_negative(data.get("tolerance", 0), "tolerance")
-    return Certificate(
-        Verdict(data["verdict"]), tolerance, **{kinds[0]: _evidence(kinds[0], data[kinds[0]])}
-    )
-
-
-def _evidence(kind: str, value: object) -> Any:
+    verdict, (kind,) = Verdict(data["verdict"]), kinds
     if kind == "entry":
-        cell = fields.record(value, kind, ["group", "level", "type"])
-        return Entry(**{key: fields.whole(x, f"entry.{key}") for key, x in cell.items()})
-    parts = enumerate(fields.items(value, kind))
+        cell = fields.record(data[kind], kind, ["group", "level", "type"])
+        entry = Entry(**{key: fields.whole(x, f"entry.{key}") for key, x in cell.items()})
+        return Certificate(verdict, tolerance, entry=entry)
+    parts = [(part, f"{kind}[{i}]") for i, part in enumerate(fields.items(data[kind], kind))]
     if kind == "shares":
-        return tuple(_shares(part, f"shares[{g}]") for g, part in parts)
+        return Certificate(verdict, tolerance, shares=tuple(starmap(_shares, parts)))
     if kind == "table":
-        return tuple(fields.matrix(part, f"table[{p}]") for p, part in parts)
-    return tuple(
-        tuple(
-            fields.whole(x, f"levels[{g}][{t}]")
-            for t, x in enumerate(fields.items(part, f"levels[{g}]"))
-        )
-        for g, part in parts
-    )
+        return Certificate(verdict, tolerance, table=tuple(starmap(fields.matrix, parts)))
+    return Certificate(verdict, tolerance, levels=tuple(starmap(_levels, parts)))
+
+
+def _levels(value: object, place: str) -> tuple[int, ...]:
+    return tuple(fields.whole(x, f"{place}[{t}]") for t, x in enumerate(fields.items(value, place)))
 
 
 def _shares(value: object, place: str) -> Ratios | Matrix:
@@ -63,9 +57,9 @@ def _shares(value: object, place: str) -> Ratios | Matrix:
     return fields.ratio_matrix(value, place) if len(widths) == 1 else fields.matrix(value, place)
 
 
-def to_json(certificate: Certificate) -> dict[str, Any]:
+def to_json(certificate: Certificate) -> dict[str, object]:
     """The certificate as a JSON value."""
-    data: dict[str, Any] = {
+    data: dict[str, object] = {
         "format": FORMAT,
         "verdict": str(certificate.verdict),
         "tolerance": spell(certificate.tolerance),

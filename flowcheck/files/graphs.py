@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from flowcheck.files.atomic import write_text, writing
 from flowcheck.files.source import PathLike
@@ -41,7 +41,7 @@ def _name(node: Hashable) -> str:
 def _write_graphml(graph: "nx.DiGraph", path: PathLike) -> None:
     import networkx as nx
 
-    def typed(data: dict[str, Any]) -> dict[str, Any]:
+    def typed(data: dict[str, object]) -> dict[str, object]:
         # GraphML has no rationals, so each amount comes as a double and, exactly, as text.
         amounts = {key: x for key, x in data.items() if isinstance(x, Fraction)}
         doubles = {key: float(approximate(x, 17)) for key, x in amounts.items()}
@@ -62,7 +62,7 @@ def _dimacs(graph: "nx.DiGraph") -> list[str]:
     return [
         f"c capacities are units times {spell(scale)}",
         f"c the rule is feasible exactly when the maximum flow is {spell(full)}",
-        *["c these numbers do not fit in 64 bits"] * (full + 1 >= 2**63),
+        *(["c these numbers do not fit in 64 bits"] if full + 1 >= 2**63 else []),
         *(f"c node {i} is {_name(node)}" for node, i in number.items()),
         f"p max {len(number)} {graph.number_of_edges()}",
         f"n {number['source']} s",

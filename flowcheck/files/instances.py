@@ -1,7 +1,7 @@
 """Read and write instances, in every format."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from flowcheck.files import grids, jsontext, rule_tables, sheets, spreadsheets
 from flowcheck.files.atomic import write_text
@@ -81,9 +81,9 @@ def from_json(data: object) -> Instance:
     return Instance(**{key: value for key, value in given.items() if key != "format"})
 
 
-def to_json(instance: Instance) -> dict[str, Any]:
+def to_json(instance: Instance) -> dict[str, object]:
     """The instance as a JSON value, with every digit."""
-    data: dict[str, Any] = {
+    data: dict[str, object] = {
         "format": FORMAT,
         "name": instance.name,
         "description": instance.description,
@@ -108,8 +108,8 @@ def to_json(instance: Instance) -> dict[str, Any]:
     return {key: value for key, value in data.items() if value is not None}
 
 
-def _group_json(group: Group, independent: bool) -> dict[str, Any]:
-    data: dict[str, Any] = {} if group.name is None else {"name": group.name}
+def _group_json(group: Group, independent: bool) -> dict[str, object]:
+    data: dict[str, object] = {} if group.name is None else {"name": group.name}
     types = group.types if group.budgets is None else group.values
     data |= {"bidders": group.bidders, "types": jsontext.values(types)}
     if independent:

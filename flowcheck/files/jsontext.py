@@ -28,7 +28,7 @@ def parse(text: str) -> Any:
         raise LimitError("the JSON is nested past the limit; no format has over 6 levels") from None
 
 
-def read(source: Source) -> Any:
+def read(source: Source) -> object:
     """The JSON value in a file."""
     return parse(source.text(None, []))
 
@@ -37,8 +37,8 @@ def _integer(digits: str) -> int | str:
     return int(digits) if len(digits) < _SHORT else digits
 
 
-def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
+def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    found: dict[str, object] = {}
     for written, value in pairs:
         if (key := written.strip().lower()) in found:
             raise InputError(f"the key {describe(written)} is repeated")
@@ -46,7 +46,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def dumps(value: Any, indent: str = "") -> str:
+def dumps(value: object, indent: str = "") -> str:
     """JSON with each innermost list on one line, so that a matrix reads as one."""
     inner = indent + "  "
     if isinstance(value, Mapping) and any(_nests(item) for item in value.values()):

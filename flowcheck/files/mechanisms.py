@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
 from flowcheck.files import instances, jsontext
 from flowcheck.files.source import naming
@@ -26,7 +25,7 @@ class Stored:
     content: tuple[Ratios, ...] | Table
 
 
-def to_json(stored: Stored) -> dict[str, Any]:
+def to_json(stored: Stored) -> dict[str, object]:
     """The file's JSON value."""
     data = {
         "format": FORMAT,

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any
 
 from flowcheck.files.cells import is_date, is_total, unguarded
 from flowcheck.files.money import check_one_currency
@@ -139,7 +138,7 @@ class _Reader:
                     f"but {show(there)} in row {first.number}"
                 )
 
-    def group_data(self, group: _Group, bidders: int | None, notes: list[str]) -> dict[str, Any]:
+    def group_data(self, group: _Group, bidders: int | None, notes: list[str]) -> dict[str, object]:
         sheet, name = self.sheet, group.name
         labels = list(group.types)
         if self.long and not any(isinstance(label, str) for label in labels):

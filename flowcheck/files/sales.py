@@ -3,7 +3,6 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from typing import Any
 
 from flowcheck.files import jsontext, mechanisms
 from flowcheck.files.source import naming
@@ -34,13 +33,13 @@ class Stored:
     counts: dict[tuple[int, int], int]
 
 
-def to_json(stored: Stored) -> dict[str, Any]:
+def to_json(stored: Stored) -> dict[str, object]:
     """The file's JSON value."""
     units: list[list[int]] = [[] for _ in stored.bids]
     for (bidder, batch), count in sorted(stored.counts.items()):
         units[bidder] += [0] * (batch - len(units[bidder])) + [count]
     supply, seed = jsontext.values([stored.supply, stored.seed])
-    data = {
+    data: dict[str, object] = {
         "format": FORMAT,
         "supply": supply,
         "seed": seed,
@@ -86,13 +85,13 @@ def from_json(value: object) -> Stored:
     return Stored(mechanism, bids, types, seed, charge, supply, counts)
 
 
-def _digest(data: dict[str, Any]) -> str:
+def _digest(data: dict[str, object]) -> str:
     """It shows damage, not forgery. Spaces and the order of keys do not affect it."""
     text = json.dumps(data, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _list(value: object, place: str, length: int | None = None) -> list[Any]:
+def _list(value: object, place: str, length: int | None = None) -> list[object]:
     """As `fields.items`, but it may be empty."""
     return [] if value == [] and not length else list(fields.items(value, place, length, "bid"))
 

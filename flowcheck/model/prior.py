@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from itertools import accumulate, pairwise
-from typing import Any, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from gmpy2 import mpq
@@ -17,7 +17,7 @@ from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Row
 from flowcheck.model.numbers import approximate, counted, show
 
-Amounts: TypeAlias = Sequence[Any]  # exact: ints, Fractions, or gmpy2's faster rationals
+Amounts: TypeAlias = Sequence[mpq | int]
 
 WARNING = "warning: "  # begins a note that the user should act on
 MAX_BINS = 10_000
@@ -34,7 +34,7 @@ class Prior:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, weights: Iterable[Any], values: Iterable[Any] | None = None) -> Self:
+    def of(cls, weights: Iterable[object], values: Iterable[object] | None = None) -> Self:
         """A prior from users' numbers. Values are 1..m by default, and may come in any order."""
         amounts = fields.weights(weights, "weights")
         default = range(1, len(amounts) + 1)
@@ -118,7 +118,7 @@ class Rounding:
         ]
 
 
-def _parts(amounts: Amounts, whole: Any) -> NDArray[np.float64]:
+def _parts(amounts: Amounts, whole: mpq | int) -> NDArray[np.float64]:
     """The amounts as parts of the whole, so that floats hold them. They serve only a note."""
     if 1e-100 < whole < 1e100:
         return np.fromiter(map(float, amounts), np.float64) / float(whole)
@@ -141,7 +141,7 @@ def _fractions(amounts: Amounts) -> Row:
     return tuple(Fraction(int(x.numerator), int(x.denominator)) for x in amounts)
 
 
-def _even_edges(least: Any, most: Any, bins: int) -> Row:
+def _even_edges(least: mpq | int, most: mpq | int, bins: int) -> Row:
     """The lower edges of bins of equal width."""
     start, width = _fractions([least, mpq(most - least) / bins])
     if not width:
