@@ -3,7 +3,7 @@
 Rank the types by falling share and draw one uniform number. Each gap between neighbours has a
 threshold, and it divides two tiers when the number is below that. Unlike Caratheodory's method,
 this takes each threshold from the shares themselves, so digits do not pile up from step to step.
-docs/mathematics.md has the proof.
+docs/algorithms.md has the proof.
 
 Two bidders with two equally likely types and the shares 5/8 and 3/8 are sold 1/8 more to the first
 type than in one tier, and dividing them would sell it 1/4 more. So that gap's threshold is 1/2.

@@ -28,7 +28,7 @@ units forward freely, carries back those that it holds early, and ends in its un
 
 **With several groups** the chords are planes, and a threshold has a height for each group
 (thresholds.py). The planes are exact at the knots but only close elsewhere, so the caller trims
-what a flow has oversold. docs/mathematics.md has the proofs.
+what a flow has oversold. docs/algorithms.md has the proofs.
 """
 
 from collections.abc import Sequence
