@@ -12,9 +12,11 @@ from flowcheck.revenue.formulation import Goal
 
 FIRST_STAGES = 28
 _CHEAP = 10**7  # stages x kinds cubed; so small a program may as well have every supply
-_STRAIGHT = 5e-7  # a chord that sags by a smaller part of the offline revenue is as good as a bend
-_COSTLY = 1e-3  # of the costliest chord's loss; others that lose as much are refined too
+_LOSS = 6e-7  # of the ratio; what straight lines may cost, out of the one in a million
+_STRAIGHT = 1e-6  # a chord that sags less, as a part of the offline revenue, is at first left alone
 _SURE = 3  # a loss counts once it is this many times the solver's gap
+_COSTLY = 0.01  # chords that lose this part of what the worst one loses are refined too
+_MARGIN = 2  # and so are this many more on either side
 
 
 class Staging:
@@ -35,13 +37,17 @@ class Staging:
             return False
         sags = self._sags()
         losses = prices * self._offline * sags
-        if losses.sum() < max(_STRAIGHT, _SURE * gap):
+        if losses.sum() < max(_LOSS, _SURE * gap):
             return False
         chord = self.stages.searchsorted(np.arange(len(sags)))
         of_chord = np.bincount(chord, losses)
         costly, before = np.flatnonzero(of_chord >= _COSTLY * of_chord.max()), len(self.stages)
         # Starting afresh is dear, so every bend from the first such chord to the last is taken.
-        self._add((costly[0] - 1 <= chord) & (chord <= costly[-1] + 1), _STRAIGHT, most=len(sags))
+        self._add(
+            (costly[0] - _MARGIN <= chord) & (chord <= costly[-1] + _MARGIN),
+            min(_STRAIGHT, losses.sum() / 4),
+            most=len(sags),
+        )
         return len(self.stages) > before
 
     def _add(self, allowed: Mask, least_sag: float, most: int) -> None:

@@ -9,7 +9,7 @@ blocks. The moves are Mehrotra's predictor and corrector, with Gondzio's further
 once for each round of cuts.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,9 +18,10 @@ from flowcheck.model.arrays import Floats, Indices, increments
 
 _FIRST_GAP = 100  # for an objective near 1; the early moves are short if the prices start small
 _TO_BOUNDARY = 0.9  # the part of the longest move that is made; more leaves no room for new cuts
-_LEAST_CENTRING = 0.1  # the gap aims at no less than this part of itself, for the same reason
+_CENTRING = (0.1, 0.5)  # the least and the most of itself that the gap aims at in one move
 _CUT_SLACK = 0.1  # a new cut's least slack, as a part of its bound times the root of the gap
-_CORRECTORS = 3
+_CORRECTORS = 2
+_LONG_ENOUGH = 0.6  # a move of this length is not worth another corrector
 _DELICATE = 1e-3  # below this gap, a second solve mends the rounding of each move
 _VISIBLE = 1e-14  # a smaller slack, beside its row's terms, may be all rounding
 
@@ -141,14 +142,14 @@ class InteriorPoint:
         aim = self._newton(factors, -products)
         primal, dual = self._lengths(aim)
         fall = self._products(aim, primal, dual).sum() / products.sum()
-        target = max(fall**2, _LEAST_CENTRING) * products.mean()
+        target = np.clip(fall**2, *_CENTRING) * products.mean()
         change = target - products - primal * dual * aim.slacks * aim.prices
         move = self._newton(factors, change)
         primal, dual = self._lengths(move)
 
         # Lengthen the move, by pulling in the products that a longer one would leave far off.
         for _ in range(_CORRECTORS):
-            if min(primal, dual) > _TO_BOUNDARY:
+            if min(primal, dual) > _LONG_ENOUGH:
                 break
             ahead = self._products(move, _further(primal), _further(dual))
             pull = np.maximum(ahead.clip(target / 10, 10 * target) - ahead, -10 * target)
@@ -166,22 +167,27 @@ class InteriorPoint:
 
     def _factorise(self) -> StagedFactors:
         """The factors of rows' @ diag(prices / slacks) @ rows, as a matrix over the steps."""
+        from scipy.sparse import diags_array
+
         layout, totals, width = self._layout, self._layout.totals, self._layout.width
         of_rows, *of_cuts = self._split(self._prices / self._slacks)
-        product = self._columns @ self._rows.multiply(of_rows[:, None])
+        product = self._columns @ (diags_array(of_rows) @ self._rows)
         links, factors = slice(self._first_link, width), self._factors
         tied_totals = slice(totals.start - links.start, totals.stop - links.start)
 
-        def part(stage: int, other: int, places: slice) -> Floats:
-            """The block between the variables of two stages, or past the last between steps."""
+        def block(stage: int, other: int, places: slice) -> Any:
+            """The sparse block between two stages. Those past the last stand for their steps."""
             rows, columns = (
                 slice(k * width + places.start, (k + 1) * width) for k in (stage, other)
             )
-            block: Floats = product[rows, columns].toarray()
-            if stage < layout.stages:
-                layout.charge_steps(block, places.start)
-                layout.charge_steps(block.T, places.start)
-            return block
+            return product[rows, columns]
+
+        def part(stage: int, other: int, places: slice) -> Floats:
+            """The block between the variables of two stages, as one between their steps."""
+            dense: Floats = block(stage, other, places).toarray()
+            layout.charge_steps(dense, places.start)
+            layout.charge_steps(dense.T, places.start)
+            return dense
 
         def square(k: int) -> Floats | int:
             if k == layout.stages:
@@ -191,7 +197,9 @@ class InteriorPoint:
 
         own, everything = square(0), slice(0, width)
         for k in range(layout.stages):
-            within = part(k, k, everything) + part(layout.stages + k, layout.stages + k, everything)
+            within = part(k, k, everything)
+            steps = block(layout.stages + k, layout.stages + k, everything).tocoo()
+            within[steps.row, steps.col] += steps.data
             within[totals, totals] += own + (following := square(k + 1))
             between = part(k, k - 1, links) if k else None
             if between is not None:

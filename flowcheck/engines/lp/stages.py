@@ -11,7 +11,7 @@ ABSENT = -1  # in place of a column: a variable that is fixed at zero
 
 # Rounding can make a nearly singular matrix indefinite. Its diagonal is then raised by the least
 # of these parts that mends it.
-_NUDGES = (1e-15, 1e-14, 1e-13, 1e-11, 1e-9, 1e-6)
+_NUDGES = (1e-14, 1e-13, 1e-11, 1e-9, 1e-6)
 
 
 @dataclass(frozen=True)
