@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from itertools import count, islice
 
 import numpy as np
 from gmpy2 import mpq
@@ -25,11 +26,14 @@ from flowcheck.runtime.progress import track
 
 _PROVING = ("rising", "lie_down", "lie_up", "lie_poorer", "budget", "refund", "overcharge")
 _MOST_MOVES = 500  # of the interior point in all; each choice of stages takes 20 to 80
-_GAPS = (5e-8, 2e-9)  # relative; the point is rounded when its gap first falls below each
+# These four are parts of the value.
+_NEAR = 2e-7  # a point with a wider gap, or that oversells by more, is not worth rounding
+_SLACKS = (5e-8, 2e-9, 1e-10, 1e-12)  # a near point is rounded as its slack falls below each
+_OVERSOLD = 1e-9  # a set that is oversold by less gets no cut; shrinking the rule mends it
+_SPENT = 1e-15  # with so little slack, floats can do no better
 _TIE_WEIGHT = 1e-5  # it loosens the bound by this much of what the other ratios exceed the least
 _TIE_WORK = 2 * 10**7  # stages x kinds cubed; breaking ties may double the time, so only up to here
 _TIE_GAP, _TIE_MOVES = 1e-9, 20  # it is clean at this gap, if so many more moves reach it
-_OVERSOLD = 1e-9  # relative; a set that is oversold by less is mended by shrinking the rule
 _STRICTNESS = 1e-7  # the part of a strictly truthful auction in the last resort
 
 
@@ -84,17 +88,19 @@ def _power_of_two(size: mpq) -> mpq:
 
 def in_floats(setting: Setting, goal: Goal) -> Iterator[Candidate]:
     """Prices and auctions, ever nearer to the optimum. More stages mean a fresh start."""
-    staging, gaps = Staging(goal, len(setting.kinds)), list(_GAPS)
+    staging, slacks = Staging(goal, len(setting.kinds)), list(_SLACKS)
     search = _Search(Formulation(setting, goal, staging.stages))
-    for _ in track(range(_MOST_MOVES), "design", "moves", total=None):
-        oversold, gap = search.cut(), search.point.gap / abs(search.point.value)
-        if staging.refine(search.prices().get("compete"), search.point.slack):
+    for _ in track(islice(count(), _MOST_MOVES), "design", "moves"):
+        oversold, point = search.cut(), search.point
+        if staging.refine(search.prices().get("compete"), point.slack):
             search = _Search(Formulation(setting, goal, staging.stages))
             continue
-        if gap < gaps[0] and not oversold and search.is_clean():
+        near = max(point.gap / point.value, oversold) < _NEAR and search.is_clean()
+        if near and slacks and point.slack < slacks[0] * point.value:
             yield from search.candidates()
-            if not (gaps := gaps[1:]):
-                return
+            slacks = [x for x in slacks if x * point.value < point.slack]
+        if point.slack < _SPENT * point.value:
+            break
         try:
             search.advance()
         except FloatingPointError:
@@ -126,19 +132,19 @@ class _Search:
             weight = np.clip(self.point.slack**0.5 / 3, _TIE_WEIGHT, 1)
             self.point.aim(self._objective + weight * self._tie_break)
         self.point.advance()
-        if self.point.slack < _GAPS[0]:
+        if self.point.slack < _SLACKS[0]:
             self._late_moves += 1
 
     def is_clean(self) -> bool:
         """Whether the ties are broken, or have been waited for long enough."""
         return not self._breaks_ties or self.point.gap < _TIE_GAP or self._late_moves >= _TIE_MOVES
 
-    def cut(self) -> bool:
-        """Add the inequalities that the point breaks, and say whether there are any."""
+    def cut(self) -> float:
+        """Add the inequalities that the point breaks, and give the most that it oversells by."""
         shares = increments(self.point.point[self._lp.won]) / self._batches[:, None]
         order, load = loads(self._border, shares.clip(0))
-        self._add(order, broken := load > 1 + _OVERSOLD)
-        return bool(broken.any())
+        self._add(order, load > 1 + _OVERSOLD)
+        return float(load.max() - 1)
 
     def _add(self, order: Indices, ends: Mask) -> None:
         """Add a cut for each prefix of `order[stage]` that ends at a chosen rank."""
