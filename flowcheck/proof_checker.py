@@ -220,12 +220,14 @@ def price_bound(
             for g, t, price in at.overcharge:  # what they are worth, less that
                 of_units[level][g][t] += sign * price * market.groups[g].values[t]
                 of_bills[level][g][t] -= sign * price
-    # A payment lies between zero and the value of her units.
+    # A payment lies between zero and the value of her units; with a budget of 0, it is zero.
     gains = [
         [
-            of_unit + value * of_bill if of_bill > 0 else of_unit
+            of_unit + value * of_bill if of_bill > 0 and budget != 0 else of_unit
             for g, group in enumerate(market.groups)
-            for of_unit, of_bill, value in zip(units[g], bills[g], group.values)
+            for of_unit, of_bill, value, budget in zip(
+                units[g], bills[g], group.values, group.budgets
+            )
         ]
         for units, bills in zip(of_units, of_bills)
     ]

@@ -127,7 +127,7 @@ class Formulation:
     def _number_columns(self) -> None:
         """A stage has any `paid` and then `rule` ladder by ladder, `won`, `earned` and `ratio`."""
         setting, count = self.setting, len(self.setting.kinds)
-        self._paying = (setting.values > 0) & (not self.goal.myerson)  # the kinds that have `paid`
+        self._paying = setting.paying & (not self.goal.myerson)  # the kinds that have `paid`
         climb = np.concatenate([ladder.kinds for ladder in setting.ladders])
         payers = climb[self._paying[climb]]
         paid, rule = np.full(count, ABSENT), len(payers) + np.argsort(climb)

@@ -32,6 +32,7 @@ from flowcheck.runtime.progress import track
 
 GAP = mpq(1, 10**6)  # the most by which the bound exceeds the value, as a part of the value
 _OFFLINE_GAP = GAP / 4  # the same for one supply, which leaves room for a ratio of two of them
+_EXACT_GAP = mpq(1, 10**100)  # the checker rounds the chances of many bidders, by far less
 _CLAIM_DIGITS = 12
 
 # Exact arithmetic comes first up to these sizes, and is the last resort up to the second ones.
@@ -83,11 +84,8 @@ def prove(
 def _admit(setting: Setting, objective: str, judged: int) -> None:
     """Refuse a market that has nothing to gain, or is too large."""
     market, kinds = setting.market, len(setting.kinds)
-    gaining = setting.values * setting.presence > 0
-    if objective != "welfare":
-        for ladder in setting.limited:
-            gaining[ladder.kinds] &= ladder.budget != 0
-    if not gaining.any():
+    gaining = setting.values > 0 if objective == "welfare" else setting.paying
+    if not setting.presence[gaining].any():
         what = "welfare" if objective == "welfare" else "revenue"
         raise InputError(
             f"every value that can occur is zero or has no budget, so there is no {what} to be had"
@@ -167,10 +165,10 @@ class _Pipeline:
     def _meet(
         self, market: proof_checker.Market, goal: Goal, candidates: Iterator[Candidate], gap: mpq
     ) -> _Solved:
-        """The first auction that comes within the gap of a bound. Exact ones must meet it."""
+        """The first auction that comes within the gap of a bound."""
         plans: list[tuple[Plan, mpq]] = []
         bounds: list[tuple[Pricing, mpq]] = []
-        slack = mpq(0) if self._exactly else gap * mpq(99, 100)  # the claims are rounded outwards
+        slack = _EXACT_GAP if self._exactly else gap * mpq(99, 100)  # claims are rounded outwards
         for candidate in candidates:
             if isinstance(candidate, Plan):
                 plans.append((candidate, self._value(goal, candidate)))
@@ -255,6 +253,9 @@ class _Pipeline:
         if setting.public and goal.objective != "welfare" and not goal.per_unit:
             yield from solve(setting, replace(goal, myerson=True))
         yield from solve(setting, replace(goal, myerson=False))
+        if goal.per_unit:  # refunds seldom help, and floats find the prices with them more easily
+            freer = self._programs(replace(goal, per_unit=False))
+            yield from (candidate for candidate in freer if isinstance(candidate, Pricing))
 
 
 def _times(prices: Prices, weight: Fraction) -> Prices:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.model.arrays import Indices, Rationals, rationals
+from flowcheck.model.arrays import Indices, Mask, Rationals, rationals
 from flowcheck.model.market import Market
 from flowcheck.proof_checker import Table
 
@@ -68,6 +68,14 @@ class Setting:
     def highest(self) -> Indices:
         """The highest kind of each of those ladders."""
         return np.array([ladder.kinds[-1] for ladder in self.limited], dtype=np.intp)
+
+    @cached_property
+    def paying(self) -> Mask:
+        """`[kind]`: whether neither its value nor its budget is zero."""
+        paying: Mask = self.values > 0
+        for ladder in self.limited:
+            paying[ladder.kinds] &= ladder.budget != 0
+        return paying
 
     @cached_property
     def tails(self) -> Rationals:

@@ -207,7 +207,7 @@ def _lie_prices(setting: Setting, weight: mpq, own: dict[str, Rationals]) -> dic
 
 
 def modest_auction(lp: Formulation) -> tuple[Rationals, Rationals, Rationals]:
-    """`won`, `rule` and `paid` that meet every row strictly, unless a budget is zero.
+    """`won`, `rule` and `paid` that meet every row, and strictly unless a budget is zero.
 
     Each bidder wins almost an equal part. Each step up in value brings her more of it, at a charge
     halfway between the two values, and so does each step up in budget, for nothing.
@@ -227,5 +227,8 @@ def modest_auction(lp: Formulation) -> tuple[Rationals, Rationals, Rationals]:
         for rank, ladder in enumerate(ladders):
             rungs = values.searchsorted(setting.values[ladder.kinds])
             rule[:, ladder.kinds] = units[:, rungs] + units[:, -1:] * mpq(rank, 2 * len(ladders))
-            paid[:, ladder.kinds] = bills[:, rungs]
+            if ladder.budget == 0:  # with nothing to pay, all values must get the same
+                rule[:, ladder.kinds] = units[:, :1] / 4
+            else:
+                paid[:, ladder.kinds] = bills[:, rungs]
     return won, rule, paid

@@ -22,7 +22,10 @@ _CENTRING = (0.1, 0.5)  # the least and the most of itself that the gap aims at 
 _CUT_SLACK = 0.1  # a new cut's least slack, as a part of its bound times the root of the gap
 _CORRECTORS = 2
 _LONG_ENOUGH = 0.6  # a move of this length is not worth another corrector
-_DELICATE = 1e-3  # below this gap, a second solve mends the rounding of each move
+_SOLVES = 6  # the most for one move; each mends the rounding of those before it
+_MENDED = 0.01  # of the slack: an error in the prices that is not worth another solve
+_STUCK = 0.01  # so short a move, near the optimum, is a sign of a wild solution
+_NEAR = 1e-5
 _VISIBLE = 1e-14  # a smaller slack, beside its row's terms, may be all rounding
 
 
@@ -79,6 +82,7 @@ class InteriorPoint:
         # Slacks and prices run over the rows, and then over each stage's cuts.
         slacks = rows.bounds - self._used(self._steps)
         terms = abs(self._rows) @ abs(np.append(start, self._steps))
+        terms = np.where(terms > 0, terms, abs(self._rows) @ abs(np.append(start, start)))
         self._slacks: Floats = np.where(slacks > _VISIBLE * terms, slacks, terms)
         self._prices: Floats = _FIRST_GAP / len(slacks) / self._slacks
 
@@ -159,6 +163,8 @@ class InteriorPoint:
             move, change = longer, change + pull
             primal, dual = self._lengths(move)
 
+        if max(primal, dual) < _STUCK and products.sum() < _NEAR:
+            factors.steady()
         self._steps = self._steps + _TO_BOUNDARY * primal * move.steps
         self._slacks = self._slacks + _TO_BOUNDARY * primal * move.slacks
         self._prices = self._prices + _TO_BOUNDARY * dual * move.prices
@@ -214,8 +220,11 @@ class InteriorPoint:
         steps = np.zeros_like(self._steps)
         slacks = bounds - self._used(self._steps) - self._slacks
         prices = (change - self._prices * slacks) / self._slacks
-        for _ in range(2 if self.slack < _DELICATE else 1):
-            more = factors.solve(self._objective - self._priced(self._prices + prices))
+        for solve in range(_SOLVES):
+            unpriced = self._objective - self._priced(self._prices + prices)
+            if solve and np.vdot(abs(unpriced), abs(self._steps)) < _MENDED * self.slack:
+                break
+            more = factors.solve(unpriced)
             used = self._used(more)
             steps, slacks = steps + more, slacks - used
             prices = prices + used * self._prices / self._slacks

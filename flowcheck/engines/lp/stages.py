@@ -9,9 +9,9 @@ from flowcheck.model.arrays import Floats, Indices
 
 ABSENT = -1  # in place of a column: a variable that is fixed at zero
 
-# Rounding can make a nearly singular matrix indefinite. Its diagonal is then raised by the least
-# of these parts that mends it.
-_NUDGES = (1e-14, 1e-13, 1e-11, 1e-9, 1e-6)
+# Rounding can make a nearly singular matrix indefinite, or its solutions wild. So its diagonal is
+# raised by a part of itself, the nudge, which is as small as will do.
+_LEAST_NUDGE, _MOST_KEPT_NUDGE, _MOST_NUDGE = 1e-15, 1e-13, 1e-6
 
 
 @dataclass(frozen=True)
@@ -88,10 +88,15 @@ class StagedFactors:
     """
 
     def __init__(self, stages: int, width: int, first_link: int) -> None:
+        self._nudge = _LEAST_NUDGE
         self._links, links = slice(first_link, width), width - first_link
         # U, where U'U is a stage's block less what came before it; and U' \ the next stage's ties.
         self._uppers = np.empty((stages, width, width)).swapaxes(1, 2)  # in LAPACK's order
         self._ties = np.empty((stages - 1, links, links)).swapaxes(1, 2)
+
+    def steady(self) -> None:
+        """From now on, trade some accuracy for tamer solutions."""
+        self._nudge = min(10 * self._nudge, _MOST_KEPT_NUDGE)
 
     def eliminate(self, k: int, within: Floats, between: Floats | None) -> None:
         """Take in stage k, after those before it. A variable in no row is given a 1.
@@ -108,7 +113,7 @@ class StagedFactors:
             tie = blas.dtrsm(1, self._uppers[k - 1, links, links], between.T, trans_a=1)
             within[links, links] -= tie.T @ tie
             self._ties[k - 1] = tie
-        self._uppers[k] = _cholesky(within, sizes)
+        self._uppers[k] = _cholesky(within, sizes, self._nudge)
 
     def solve(self, right: Floats) -> Floats:
         """The solution `[stage, place]` for a right side of that shape."""
@@ -126,15 +131,16 @@ class StagedFactors:
         return x
 
 
-def _cholesky(block: Floats, sizes: Floats) -> Floats:
+def _cholesky(block: Floats, sizes: Floats, nudge: float) -> Floats:
     """The upper factor. The diagonal's rounding errors are in proportion to the `sizes`."""
     from scipy.linalg import lapack
 
     diagonal = block.diagonal().copy()
-    for nudge in _NUDGES:
+    while nudge <= _MOST_NUDGE:
         np.fill_diagonal(block, diagonal + nudge * sizes)
         upper: Floats
         upper, failed = lapack.dpotrf(block.T, clean=False)
         if not failed:
             return upper
+        nudge *= 30
     raise FloatingPointError("the matrix is not positive definite")
