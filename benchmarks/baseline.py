@@ -74,23 +74,34 @@ def decide(instance):
     return "infeasible" if model.solve() is None else "feasible"
 
 
-def best_ratio(weights, bidders, budget):
-    """LP (onlineOPT) for the values 1..m. The offline optimum is flowcheck's, and takes no time."""
-    offline = fc.offline_optimum(weights, bidders=bidders, budget=budget)
-    supplies = sorted(
-        {f(x) for x in offline.critical_supplies for f in (math.floor, math.ceil)} - {0}
-    )
-    groups = fc.Instance(bidders=bidders, weights=weights, allocation=[[0] * len(weights)]).groups
-    model = CuttingPlanes(groups, supplies, others=len(supplies) * len(weights) + 1)
-    rule, ratio = model.shares + model.shares.size, 2 * model.shares.size
-    values, (prior,) = np.arange(1, len(weights) + 1), model.priors
-    revenue = bidders * (prior * values - (1 - prior.cumsum()))
-    model.lp.changeColCost(ratio, -1)
-    for k, supply in enumerate(supplies):
-        model.require([*rule[k], ratio], [*-revenue, offline.revenue(supply)], 0)
-        model.require(rule[k], [*[-1] * (len(weights) - 1), values[-1]], budget)
-    for (k, t), column in np.ndenumerate(rule):
-        model.require([column, *model.shares[: k + 1, t]], [1, *-model.sizes[: k + 1]], 0)
-        for lower in [rule[k - 1, t]] * bool(k) + [rule[k, t - 1]] * bool(t):
-            model.require([lower, column], [1, -1], 0)
-    return model.solve()[ratio]
+def best_ratio(market):
+    """LP (onlineOPT), for groups with one budget each and rising values."""
+    offline = [_least_part(market, [supply], [1]) for supply in market.supplies]
+    return _least_part(market, market.supplies, offline)
+
+
+def _least_part(market, supplies, revenues):
+    """The largest part of these revenues that one auction earns at all of these supplies."""
+    blank = [{**x.stated(), "allocation": [[0] * len(x.types)]} for x in market.groups]
+    entries = len(supplies) * len(market.kinds)
+    model = CuttingPlanes(fc.Instance(groups=blank).groups, supplies, others=3 * entries + 1)
+    rule, paid, kept = (model.shares + i * entries for i in (1, 2, 3))
+    part = 4 * entries
+    model.lp.changeColCost(part, -1)
+    for k, revenue in enumerate(revenues):
+        model.require([*paid[k], part], [*-model.presence, revenue], 0)
+        for group, span in zip(market.groups, market.kinds.spans, strict=True):
+            units, bills, values = rule[k, span], paid[k, span], list(map(float, group.types))
+            model.require([bills[0], units[0]], [1, -values[0]], 0)
+            model.require([bills[-1]], [1], float(group.budget))
+            for t in range(1, len(values)):
+                step = [*bills[t - 1 : t + 1], *units[t - 1 : t + 1]]
+                model.require(step, [-1, 1, values[t], -values[t]], 0)
+                model.require(step, [1, -1, -values[t - 1], values[t - 1]], 0)
+    for (k, t), held in np.ndenumerate(rule):
+        columns, signs = [held, kept[k, t], model.shares[k, t]], [1, 1, -model.sizes[k]]
+        if k:
+            columns, signs = [*columns, rule[k - 1, t], kept[k - 1, t]], [*signs, -1, -1]
+            model.require([rule[k - 1, t], held], [1, -1], 0)
+        model.require(columns, signs, 0)
+    return model.solve()[part]

@@ -18,11 +18,13 @@ import sys
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from operator import mul
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING or __package__:
     from flowcheck import checker
-else:
+else:  # the two have been copied out, and `python -I` does not look beside a script
+    sys.path.insert(0, str(Path(__file__).resolve().parent))
     import checker
 
 expect, require = checker.expect, checker.require

@@ -9,6 +9,7 @@ from benchmarks import (
     auctions,
     baseline,
     checking,
+    design_validation,
     designing,
     long_logs,
     many_bidders,
@@ -16,6 +17,7 @@ from benchmarks import (
     scaling,
     selling,
     unequal,
+    worst_ratio,
 )
 
 
@@ -27,7 +29,11 @@ def test_the_baseline_is_right_away_from_the_boundary(groups, seed):
 
 
 @pytest.mark.parametrize(
-    "benchmark", [auctions, checking, designing, long_logs, many_bidders, selling, unequal]
+    "benchmark",
+    [
+        *(auctions, checking, design_validation, designing, long_logs),
+        *(many_bidders, selling, unequal, worst_ratio),
+    ],
 )
 def test_quick_modes_print_tables(benchmark, capsys):
     benchmark.main(["--quick"])

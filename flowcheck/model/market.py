@@ -81,7 +81,10 @@ class Market:
         supply_weights: Iterable[Number] | None = None,
         name: str | None = None,
         description: str | None = None,
+        cap: None = None,
     ) -> None:
+        if cap is not None:
+            raise InputError(f"cap: {NO_CAPS}")
         top = {
             "bidders": bidders,
             "types": types,

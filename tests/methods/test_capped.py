@@ -145,6 +145,8 @@ def test_what_cannot_honour_a_cap_refuses(cli, write):
         "several supplies": lambda: fc.Instance(
             **ONE_EACH | {"supplies": [1, 2]}, allocation=[[0, 0]] * 2
         ),
+        "design cannot honour a cap": lambda: fc.Market(**ONE_EACH),
+        "offline optimum.*cap": lambda: fc.draw_revenue(rule, budget=9),
         "lottery.*cap": lambda: fc.extract(rule),
         "lottery.*table": lambda: fc.extract(rule, certificate=shares),
         "cap: must be positive": lambda: fc.Instance(**ONE_EACH | {"cap": 0}, allocation=[[0, 0]]),

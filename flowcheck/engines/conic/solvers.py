@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from flowcheck.engines.conic.program import Answer, Program, Rows, Status
+from flowcheck.engines.lp.backends import new_highs
 from flowcheck.model.arrays import Floats, Mask
 
 
@@ -33,20 +34,7 @@ class Simplex:
     accuracy = 1e-8
 
     def __init__(self, program: Program) -> None:
-        import highspy
-
-        self._lp = lp = highspy.Highs()
-        options = {
-            "output_flag": False,
-            "parallel": "off",
-            "presolve": "off",
-            "primal_feasibility_tolerance": 1e-9,
-            "dual_feasibility_tolerance": 1e-9,
-            "small_matrix_value": 1e-12,
-            "simplex_dual_edge_weight_strategy": 1,
-        }
-        for name, value in options.items():
-            lp.setOptionValue(name, value)
+        self._lp = lp = new_highs()
         count = len(program.cost)
         self._scale = program.scale
         lp.addVars(count, np.full(count, -np.inf), np.full(count, np.inf))

@@ -40,6 +40,27 @@ class Backend(Protocol):
         """Which of the variables, and then of the rows' slacks, are basic."""
 
 
+def new_highs() -> Any:
+    """An empty HiGHS, set up to go on from its last basis as rows are added."""
+    import highspy
+
+    lp = highspy.Highs()
+    options = {
+        "output_flag": False,
+        # The number of threads is left alone: it is shared with any other use of HiGHS in the
+        # process, and a solve fails if it differs.
+        "parallel": "off",
+        "presolve": "off",
+        "primal_feasibility_tolerance": 1e-9,
+        "dual_feasibility_tolerance": 1e-9,
+        "small_matrix_value": 1e-12,
+        "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up when rows are added
+    }
+    for name, value in options.items():
+        lp.setOptionValue(name, value)
+    return lp
+
+
 class Highs:
     """HiGHS, which loads rows in bulk and is the faster on cutting planes."""
 
@@ -47,20 +68,7 @@ class Highs:
         import highspy
 
         self._status, self._basic = highspy.HighsModelStatus, highspy.HighsBasisStatus.kBasic
-        self._lp = lp = highspy.Highs()
-        options = {
-            "output_flag": False,
-            # Its threads would not survive a fork. Their number is left alone: it is shared with
-            # any other use of HiGHS in the process, and a solve fails if it differs.
-            "parallel": "off",
-            "presolve": "off",
-            "primal_feasibility_tolerance": 1e-9,
-            "dual_feasibility_tolerance": 1e-9,
-            "small_matrix_value": 1e-12,
-            "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up when rows are added
-        }
-        for name, value in options.items():
-            lp.setOptionValue(name, value)
+        self._lp = lp = new_highs()
         count = len(objective)
         lp.addVars(count, np.zeros(count), np.full(count, np.inf))
         lp.changeColsCost(count, np.arange(count), -objective)

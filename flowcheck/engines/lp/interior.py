@@ -27,6 +27,7 @@ _MENDED = 0.01  # of the slack: an error in the prices that is not worth another
 _STUCK = 0.01  # so short a move, near the optimum, is a sign of a wild solution
 _NEAR = 1e-5
 _VISIBLE = 1e-14  # a smaller slack, beside its row's terms, may be all rounding
+_WIDENING = 1e-9  # of such a row's terms; with no room inside, its price would grow without end
 
 
 class SparseRows(NamedTuple):
@@ -65,7 +66,7 @@ class InteriorPoint:
     def __init__(self, layout: Layout, objective: Floats, rows: SparseRows, start: Floats) -> None:
         from scipy.sparse import csr_array
 
-        self._layout, self._bounds = layout, rows.bounds
+        self._layout = layout
         start = start.reshape(layout.stages, layout.width)
         self._steps = layout.to_steps(start)
         self.aim(objective)
@@ -83,7 +84,9 @@ class InteriorPoint:
         slacks = rows.bounds - self._used(self._steps)
         terms = abs(self._rows) @ abs(np.append(start, self._steps))
         terms = np.where(terms > 0, terms, abs(self._rows) @ abs(np.append(start, start)))
-        self._slacks: Floats = np.where(slacks > _VISIBLE * terms, slacks, terms)
+        thin = slacks <= _VISIBLE * terms
+        self._bounds: Floats = rows.bounds + thin * _WIDENING * terms
+        self._slacks: Floats = np.where(thin, terms, slacks)
         self._prices: Floats = _FIRST_GAP / len(slacks) / self._slacks
 
     def aim(self, objective: Floats) -> None:

@@ -1,0 +1,94 @@
+"""Market and proof files. Damaged ones give an error of ours, and both readers agree."""
+
+import contextlib
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import flowcheck as fc
+from flowcheck import checker, proof_checker
+from tests.files.test_fuzzing import altered, damaged, seeded
+from tests.support import FIXTURES
+
+STORED = FIXTURES / "market-1"
+GROUP = {"types": [1, 2], "weights": [1, 1]}
+
+
+def test_a_market_is_saved_as_it_was_stored(tmp_path):
+    market = fc.load_market(STORED / "market.json")
+    fc.save(market, path := tmp_path / "market.json")
+    assert json.loads(path.read_text()) == json.loads((STORED / "market.json").read_text())
+    assert market.groups[1].budgets == (2, 2, 9, 9)
+
+
+@pytest.mark.parametrize(
+    ("market", "message"),
+    [
+        ([], "expected an object"),
+        (GROUP, "'bidders' is missing"),
+        ({"groups": []}, "groups: the list is empty"),
+        ({"groups": [GROUP], "budget": 1}, "budget: with 'groups'"),
+        ({"groups": [GROUP | {"budjet": 1}]}, "did you mean 'budget'"),
+        ({"groups": [GROUP, GROUP | {"budget": 0}]}, r"groups\[1\].budget: must be positive"),
+        ({"groups": [GROUP | {"budgets": [1]}]}, r"budgets: expected one item for each type"),
+        ({"groups": [GROUP | {"budgets": [1, -1]}]}, r"budgets\[1\]: must not be negative"),
+        ({"groups": [GROUP | {"budget": 1, "budgets": [1, 2]}]}, "either one 'budget'"),
+        ({"groups": [GROUP | {"types": ["low", 2]}]}, r"types\[0\]: expected a number"),
+        ({"groups": [GROUP | {"types": [-1, 2]}]}, r"types\[0\]: a value must not be negative"),
+        ({"groups": [GROUP | {"types": [2, 2]}]}, r"types\[1\]: a value must not be repeated"),
+        ({"groups": [GROUP | {"types": [2, 2], "budgets": [1, 1]}]}, "with the same budget"),
+        ({"groups": [GROUP | {"cap": 1}]}, "cannot honour a cap"),
+        ({"groups": [GROUP], "supplies": [2, 1]}, r"supplies\[1\]"),
+        ({"groups": [GROUP], "supply_weights": [1, 1]}, "one item for each supply"),
+        ({"groups": [GROUP], "supply_weights": [0]}, "supply_weights: all are zero"),
+        ({"groups": [GROUP], "format": "flowcheck-market/2"}, "upgrade"),
+        ({"bidders": 1, **GROUP, "allocation": [[0, 0]]}, "this is an instance"),
+    ],
+)
+def test_a_malformed_market_names_the_place(market, message, write):
+    with pytest.raises(fc.InputError, match=f"market.json: .*{message}"):
+        fc.load_market(write("market.json", market))
+
+
+def changed(data, path):
+    if data.draw(st.booleans()):
+        return json.dumps(altered(data.draw, json.loads(path.read_text()))).encode()
+    return data.draw(damaged([path.read_bytes()]))
+
+
+def as_lists(market):
+    groups = [
+        (x.bidders, [w / sum(x.weights) for w in x.weights], *map(list, x[2:]))
+        for x in market.groups
+    ]
+    return groups, list(market.supplies), list(market.supply_weights)
+
+
+@seeded
+@given(data=st.data())
+def test_a_damaged_market_is_refused_or_read_alike_by_the_checker(data, write):
+    path, readings = write("market.json", changed(data, STORED / "market.json")), []
+    with contextlib.suppress(fc.InputError):
+        readings.append(as_lists(fc.load_market(path).trusted))
+    with contextlib.suppress(checker.MalformedError):
+        readings.append(as_lists(proof_checker.read_market(checker.read_json(path))))
+    assert all(reading == readings[0] for reading in readings)
+
+
+@seeded
+@given(data=st.data(), objective=st.sampled_from(["ratio", "welfare"]))
+def test_a_damaged_proof_never_crashes_or_proves_more(data, objective, write):
+    market, stored = STORED / "market.json", STORED / f"{objective}.proof.json"
+    path = write("proof.json", changed(data, stored))
+    status = proof_checker.main([market, path])
+    assert status in (0, 1, 2)
+    with contextlib.suppress(fc.InputError):
+        assert fc.verify(fc.load_market(market), path) == (status == 0) or status == 2
+    if status == 0:
+        claims, best = (
+            checker.read_json(path),
+            checker.number(checker.read_json(stored)["value"], ""),
+        )
+        assert checker.number(claims["value"], "") <= best <= checker.number(claims["bound"], "")
