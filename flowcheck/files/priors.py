@@ -1,7 +1,7 @@
 """A prior from a table of values and counts, or from a log of bids."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 from flowcheck.files.distributions import Distribution, prior_of
 from flowcheck.files.logs.filters import Where
@@ -19,6 +19,38 @@ if TYPE_CHECKING:
 Bids: TypeAlias = "PathLike | Source | pd.DataFrame | Iterable[Number | None]"
 
 
+@overload
+def load_prior(
+    source: "Bids | Distribution",
+    *,
+    by: None = ...,
+    column: str | int | None = ...,
+    counts: str | int | None = ...,
+    bins: int | None = ...,
+    quantiles: int | None = ...,
+    where: Where | None = ...,
+    per: str | int | None = ...,
+    top_per: str | Iterable[str | int] | None = ...,
+    encoding: str | None = ...,
+    decimal: str | None = ...,
+    sheet: str | None = ...,
+) -> Prior: ...
+@overload
+def load_prior(
+    source: Bids,
+    *,
+    by: str | int,
+    column: str | int | None = ...,
+    counts: str | int | None = ...,
+    bins: int | None = ...,
+    quantiles: int | None = ...,
+    where: Where | None = ...,
+    per: str | int | None = ...,
+    top_per: str | Iterable[str | int] | None = ...,
+    encoding: str | None = ...,
+    decimal: str | None = ...,
+    sheet: str | None = ...,
+) -> dict[str, Prior]: ...
 def load_prior(
     source: "Bids | Distribution",
     *,
@@ -29,10 +61,11 @@ def load_prior(
     where: Where | None = None,
     per: str | int | None = None,
     top_per: str | Iterable[str | int] | None = None,
+    by: str | int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
-) -> Prior:
+) -> Prior | dict[str, Prior]:
     """The prior in a log, a DataFrame, a list, array or Series of bids, or a distribution.
 
     Args:
@@ -48,38 +81,31 @@ def load_prior(
             have a mapping's value, or one of its list of values, in each of its columns.
         per: divide each bid by this column.
         top_per: of the rows that agree in these columns, keep the highest bid.
+        by: give a dict, with a prior for each value in this column, in order of appearance. The
+            notes on the whole log are the first prior's.
         encoding, decimal, sheet: as for `load`.
 
     >>> load_prior([4, 1, None, 2, 9], quantiles=2).values
     (Fraction(1, 1), Fraction(4, 1))
     """
     rounding = Rounding.of(bins, quantiles)
-    selection = Selection(column, counts, where, per, top_per)
     if isinstance(source, Distribution):
-        if any(x is not None for x in (column, counts, where, per, top_per)):
+        if any(x is not None for x in (column, counts, where, per, top_per, by)):
             raise InputError("a distribution has no columns; it takes only bins or quantiles")
         return prior_of(source, rounding)
+    selection = Selection(column, counts, where, per, top_per, by=[] if by is None else [by])
     log = read_log(source, selection, Reading(encoding, decimal, sheet))
+    if by is not None:
+        return _by_group(log, by, rounding)
     return _prior(log.bids[()] if log.bids else {}, rounding, _notes(log), None)
 
 
-def load_priors(
-    source: Bids,
-    by: str | int,
-    *,
-    bins: int | None = None,
-    quantiles: int | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-    sheet: str | None = None,
-    **selection: Any,
-) -> dict[str, Prior]:
-    """As `load_prior`, with a prior for each value in the column `by`, in order of appearance.
+def load_priors(source: Bids, by: str | int, **options: Any) -> dict[str, Prior]:
+    """`load_prior` with `by`."""
+    return load_prior(source, by=by, **options)
 
-    The log is read once. The notes on the whole of it are the first prior's.
-    """
-    rounding = Rounding.of(bins, quantiles)
-    log = read_log(source, Selection(by=[by], **selection), Reading(encoding, decimal, sheet))
+
+def _by_group(log: Log, by: str | int, rounding: Rounding) -> dict[str, Prior]:
     if ("",) in log.bids:
         raise InputError(f"some rows have no {describe(by)}; leave them out with --where '{by}!='")
     priors, notes = {}, _notes(log)

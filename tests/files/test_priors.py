@@ -4,7 +4,6 @@ import pandas as pd
 import pytest
 
 import flowcheck as fc
-from flowcheck.files.priors import load_priors
 from tests.support import GALLERY
 
 
@@ -38,10 +37,10 @@ def test_negative_bids_never_pay(write):
 
 def test_a_prior_for_each_group(write):
     log = write("log.csv", "kind,bid\nshop,1\nbrand,8\n shop,3\nshop,-\nbrand,9\nshop,3\n")
-    shop, brand = load_priors(log, "kind", quantiles=1).values()
+    shop, brand = fc.load_prior(log, by="kind", quantiles=1).values()
     assert (shop.values, shop.weights, brand.values, brand.weights) == ((1,), (3,), (8,), (2,))
     assert "left out 1 row with no bid" in shop.notes
     assert [x[:21] for x in brand.notes] == ["'brand': rounded down"]
     with pytest.raises(fc.InputError, match="some rows have no 'kind'"):
-        load_priors(log := write("log.csv", "kind,bid\na,1\n,2\n"), "kind")
-    assert list(load_priors(log, "kind", where="kind!=")) == ["a"]
+        fc.load_prior(log := write("log.csv", "kind,bid\na,1\n,2\n"), by="kind")
+    assert list(fc.load_prior(log, by="kind", where="kind!=")) == ["a"]
