@@ -151,7 +151,8 @@ def untruthfulness(instance: Instance, menus: Sequence[Menu], paid: Sequence[Rat
     lie = (
         f"bidding {show(fraction(named.value))}" if named.units or named.payment else "not bidding"
     )
-    who = f"whose value is near {show(fraction(own.value))} gains {show(fraction(amount))}"
+    near = "just under" if own.value == named.value else "near"
+    who = f"whose value is {near} {show(fraction(own.value))} gains {show(fraction(amount))}"
     if is_unbounded := own.value > max(instance.groups[g].values):
         who = "gains ever more, the higher her value,"
     text = f"rounding bids down is not truthful here: at supply {show(supply)}, a bidder{owner} "

@@ -109,3 +109,9 @@ def test_a_rule_that_falls_with_the_value_tempts_without_bound():
     )
     assert note.startswith("warning: rounding bids down is not truthful")
     assert note.endswith("gains ever more, the higher her value, by bidding 1")
+
+
+def test_a_gift_tempts_those_just_under_the_lowest_value():
+    gift = fc.Instance(bidders=1, types=[6], weights=[1], allocation=[[1]], payments=[[0]])
+    (note,) = fc.extract(gift).start([6]).notes
+    assert note.endswith("a bidder whose value is just under 6 gains 6 by bidding 6")
