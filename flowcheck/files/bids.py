@@ -108,6 +108,8 @@ def _from_record(item: object, budgets: bool) -> object:
 
 def _real(notation: Notation, cell: str) -> Label | None:
     """An amount, a pair "value:budget", a label that is no number, or None for no bid."""
+    if cell.strip().casefold() == "nan":  # a sum gone wrong, more likely than a bidder away
+        raise InputError("NaN is no bid; for an absent bidder, leave it empty or write -")
     if is_missing(cell):
         return None
     value, colon, budget = cell.partition(":")

@@ -39,6 +39,8 @@ def test_types_are_never_missing(write):
     [
         ("$1,€2", "different currencies"),
         ("bid\n$1\n€2\n", "different currencies"),
+        ("5,nan", "bid 2: NaN is no bid"),
+        ("bid\n5\nNaN\n", "row 3.*NaN is no bid"),
         ("1,250;2", "bid 1: .*--decimal"),
     ],
 )
