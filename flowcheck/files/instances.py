@@ -76,9 +76,21 @@ def _is_json(text: str, name: str) -> bool:
 def from_json(data: object) -> Instance:
     """The instance that a JSON value states."""
     if isinstance(data, dict):
+        if _is_market(data):
+            raise InputError("this is a market; `flowcheck design -o` makes a rule from it")
         fields.version(data.get("format"), FORMAT)
     given = fields.record(data, "", (), _KEYS)
     return Instance(**{key: value for key, value in given.items() if key != "format"})
+
+
+def _is_market(data: dict[str, object]) -> bool:
+    """Whether it says so, or has a key that only markets have and no rule anywhere."""
+    if "format" in data:
+        return str(data["format"]).startswith("flowcheck-market/")
+    groups = data.get("groups")
+    parts = [data, *groups] if isinstance(groups, list) else [data]
+    has_rule = any(isinstance(part, dict) and "allocation" in part for part in parts)
+    return "supply_weights" in data and not has_rule
 
 
 def to_json(instance: Instance) -> dict[str, object]:

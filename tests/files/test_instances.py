@@ -118,3 +118,16 @@ def test_files_of_version_1_still_open():
     )
     assert lottery.interim() == fc.load(folder / "shares.json")
     assert table.expected([2, 2]) == [[0.5, 0.5]]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('{"format": "flowcheck-market/1", "bidders": 2, "weights": [1]}', "this is a market"),
+        ('{"groups": [{"weights": [1]}], "supply_weights": [1]}', "this is a market"),
+        ('{"groups": [{"allocation": [[1]]}], "supply_weights": [1]}', "unknown key"),
+    ],
+)
+def test_a_market_is_told_from_a_rule(write, content, message):
+    with pytest.raises(fc.InputError, match=message):
+        fc.load(write("market.json", content))
