@@ -12,15 +12,15 @@ import flowcheck as fc
 from benchmarks import baseline
 from benchmarks.measuring import table
 
-# For each kind of market: the bidders in each group, the values in each, and the supplies.
+# The bidders in each group, the values in each, and how many supplies the search chooses. Identical
+# bidders are judged at their critical supplies, where the ratio over all real supplies is decided.
 KINDS = {
-    "one-bidder": ([1], 3, 3),
-    "two-identical": ([2], 3, 3),
-    "three-identical": ([3], 3, 3),
-    "ten-identical": ([10], 3, 3),
-    "hundred-identical": ([100], 3, 3),
-    "two-unequal": ([1, 1], 2, 3),
-    "three-unequal": ([1, 1, 1], 2, 4),
+    "two-unequal": ([1, 1], 2, 2),
+    "three-unequal": ([1, 1, 1], 2, 3),
+    "two-identical": ([2], 3, 0),
+    "three-identical": ([3], 3, 0),
+    "ten-identical": ([10], 3, 0),
+    "hundred-identical": ([100], 3, 0),
 }
 WIDEST = 3  # decades on either side of 1, within which the baseline's floats can be trusted
 
@@ -39,7 +39,10 @@ def market_at(point, bidders, values, supplies):
         {"bidders": n, "types": take(values, True), "weights": take(values), "budget": take(1)[0]}
         for n in bidders
     ]
-    return fc.Market(groups=groups, supplies=take(supplies, True))
+    if supplies:
+        return fc.Market(groups=groups, supplies=take(supplies, True))
+    critical = fc.offline_optimum(**groups[0]).critical_supplies
+    return fc.Market(groups=groups, supplies=sorted({float(f"{float(x):.4g}") for x in critical}))
 
 
 def climb(shape, starts, steps, rng):
@@ -68,7 +71,7 @@ def rows(starts, steps, out):
         if out is not None:
             fc.save(design.market, out / f"{name}.json")
             fc.save(design.proof, out / f"{name}.proof.json")
-        yield name.replace("-", " "), shape[1], shape[2], f"{design.bound:.4f}"
+        yield name.replace("-", " "), shape[1], len(design.market.supplies), f"{design.bound:.4f}"
 
 
 def main(arguments=None):
@@ -76,7 +79,7 @@ def main(arguments=None):
     parser.add_argument("--quick", action="store_true", help="a short search, to see that it runs")
     parser.add_argument("--out", type=Path, help="a folder for the worst markets and their proofs")
     given = parser.parse_args(arguments)
-    starts, steps = (3, 3) if given.quick else (500, 3_000)
+    starts, steps = (3, 3) if given.quick else (200, 1_000)
     table(["Bidders", "Values", "Supplies", "Lowest ratio found"], rows(starts, steps, given.out))
 
 

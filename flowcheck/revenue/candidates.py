@@ -10,8 +10,11 @@ from gmpy2 import mpq
 
 from flowcheck.model.arrays import Floats, Indices, Rationals
 from flowcheck.proof_checker import Auction, Prices
-from flowcheck.revenue.formulation import Goal
+from flowcheck.revenue.formulation import Formulation, Goal
 from flowcheck.revenue.setting import Setting, fraction
+
+# The blocks whose prices make the bound. The checker settles the others by itself.
+_PROVING = ("rising", "lie_down", "lie_up", "lie_poorer", "budget", "refund", "overcharge")
 
 
 @dataclass(frozen=True)
@@ -73,3 +76,36 @@ def decimals(values: Floats) -> Rationals:
     """The shortest decimals that the floats stand for."""
     spelled = map(repr, values.ravel().tolist())
     return np.fromiter(map(mpq, spelled), dtype=object).reshape(values.shape)
+
+
+def pricing_of(lp: Formulation, blocks: dict[str, Rationals]) -> Pricing:
+    """The prices at every supply, from those of the blocks at the stages."""
+    supplies = len(lp.goal.supplies)
+    found, weights = [Prices()] * supplies, [Fraction(0)] * supplies
+    for stage, k in enumerate(lp.stages.tolist()):
+        own = {name: blocks[name][stage] for name in _PROVING if name in blocks}
+        weight = blocks["earned"][stage] if lp.goal.objective == "ratio" else lp.goal.figures[k]
+        if lp.goal.myerson:
+            own |= _lie_prices(lp.setting, weight, own)
+        found[k], weights[k] = priced(lp.setting, own), fraction(weight)
+        # A row between two stages is the sum of those between the supplies on the way.
+        for passed in range(lp.stages[stage - 1] + 1 if stage else 0, k):
+            found[passed] = Prices(refund=found[k].refund, overcharge=found[k].overcharge)
+    return Pricing(found, weights)
+
+
+def _lie_prices(setting: Setting, weight: mpq, own: dict[str, Rationals]) -> dict[str, Rationals]:
+    """Prices that hold for any payments, from those for Myerson's at one stage.
+
+    `lie_down` less `lie_up` must be what charging 1 for the step gains, and the two rows add up to
+    `rising` times the gap in value. Where that asks for a negative price, both are raised: a
+    discount might help there, and the bound is looser.
+    """
+    lower, higher = setting.neighbours
+    gains = weight * setting.tails
+    for ladder, price in zip(setting.limited, own["budget"], strict=True):
+        gains[ladder.kinds] -= price
+    up = np.maximum(
+        own["rising"] / (setting.values[higher] - setting.values[lower]), -gains[higher]
+    )
+    return {"lie_up": up, "lie_down": up + gains[higher]}

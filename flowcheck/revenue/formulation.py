@@ -35,6 +35,8 @@ each supply. The competitive ratio takes two more unknowns for each supply, and 
     compete     ratio[k] * the offline revenue at k <= earned[k]
     least       ratio[k] <= ratio[k - 1]              so the last is the least, and is maximised
 
+That leaves most supplies some freedom, so ties are broken by the mean of all their ratios.
+
 Example. Two bidders have the value 1 or 2 with equal chance, so `w = (1, 1)`. There is one unit,
 and the budget is 1. Write `a` for the rule and `p` for the payments. Revenue is `p1 + p2`, and
 

@@ -15,19 +15,20 @@ from gmpy2 import mpq
 from flowcheck import proof_checker
 from flowcheck.checker import RejectedError
 from flowcheck.model.arrays import rationals
-from flowcheck.model.errors import InputError, InternalError, LimitError, UndecidedError
+from flowcheck.model.errors import InternalError, UndecidedError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, exact
 from flowcheck.proof_checker import Prices, Proof
-from flowcheck.revenue import solving
+from flowcheck.revenue.admission import MAX_WORK, admit
 from flowcheck.revenue.candidates import Candidate, Plan, Pricing, decimals, priced
 from flowcheck.revenue.charging import largest_payments
+from flowcheck.revenue.estimating import solve_in_floats
+from flowcheck.revenue.exact import solve_exactly
 from flowcheck.revenue.formulation import Goal
 from flowcheck.revenue.ironing import BudgetSearch, row_prices
 from flowcheck.revenue.offline import Offline
 from flowcheck.revenue.rounding import Draft, rounded
 from flowcheck.revenue.setting import Setting, fraction
-from flowcheck.revenue.staging import FIRST_STAGES
 from flowcheck.runtime.progress import track
 
 GAP = mpq(1, 10**6)  # the most by which the bound exceeds the value, as a part of the value
@@ -38,10 +39,6 @@ _CLAIM_DIGITS = 12
 # Exact arithmetic comes first up to these sizes, and is the last resort up to the second ones.
 EXACT_ENTRIES = (100, 1_000)  # judged supplies x kinds
 _EXACT_BITS = (2_000, 20_000)  # of a profile's probability
-
-MAX_ENTRIES = 500_000  # supplies x kinds
-MAX_WORK = 10**10  # stages x kinds cubed, which is what one move of the interior point costs
-MAX_ROWS = 2_000_000  # stages x the lies that private budgets allow
 
 
 @dataclass(frozen=True)
@@ -64,12 +61,8 @@ def prove(
     """
     setting = Setting(market)
     judged = len(market.supplies) if objective == "ratio" else sum(map(bool, market.supply_weights))
-    _admit(setting, objective, judged)
-    entries, bits = judged * len(market.kinds), market.kinds.profile_bits
-    first, at_all = (
-        entries <= x and bits <= y for x, y in zip(EXACT_ENTRIES, _EXACT_BITS, strict=True)
-    )
-    for exactly in [True, False] if first else [False, True] if at_all else [False]:
+    admit(setting, objective, judged)
+    for exactly in _arithmetics(judged * len(market.kinds), market.kinds.profile_bits):
         try:
             with np.errstate(all="ignore"):
                 return _Pipeline(setting, exactly, paper).prove(objective, payments)
@@ -81,37 +74,18 @@ def prove(
     )
 
 
-def _admit(setting: Setting, objective: str, judged: int) -> None:
-    """Refuse a market that has nothing to gain, or is too large."""
-    market, kinds = setting.market, len(setting.kinds)
-    gaining = setting.values > 0 if objective == "welfare" else setting.paying
-    if not setting.presence[gaining].any():
-        what = "welfare" if objective == "welfare" else "revenue"
-        raise InputError(
-            f"every value that can occur is zero or has no budget, so there is no {what} to be had"
-        )
-    fewer = "use fewer values (--quantiles or --bins) or fewer supplies"
-    if len(market.supplies) * kinds > MAX_ENTRIES:
-        raise LimitError(
-            f"{kinds:,} types at {len(market.supplies):,} supplies are past the limit of "
-            f"{MAX_ENTRIES:,} for supplies x types; {fewer}"
-        )
-    if setting.public and (judged == 1 or not setting.limited):
-        return
-    stages = min(judged, 2 * FIRST_STAGES) if objective == "ratio" else judged
-    if stages * kinds**3 > MAX_WORK:
-        raise LimitError(
-            f"{kinds:,} types with budgets are past the limit of "
-            f"{int((MAX_WORK / stages) ** (1 / 3)):,} for {judged:,} judged supplies; {fewer}"
-        )
-    if (rows := judged * len(setting.descents[0])) > MAX_ROWS:
-        raise LimitError(
-            f"budgets: they allow {rows:,} lies at all supplies, past the limit of {MAX_ROWS:,}; "
-            f"use fewer different budgets, or {fewer.removeprefix('use ')}"
-        )
+def _arithmetics(entries: int, bits: int) -> list[bool]:
+    """Whether to work exactly, for each attempt in turn."""
+    if entries <= EXACT_ENTRIES[0] and bits <= _EXACT_BITS[0]:
+        return [True, False]
+    if entries <= EXACT_ENTRIES[1] and bits <= _EXACT_BITS[1]:
+        return [False, True]
+    return [False]
 
 
 class _Pipeline:
+    """One attempt, in exact arithmetic or in floats."""
+
     def __init__(self, setting: Setting, exactly: bool, paper: Offline | None) -> None:
         self._setting, self._exactly, self._paper = setting, exactly, paper
         self._market = setting.market.trusted
@@ -131,14 +105,13 @@ class _Pipeline:
         else:
             solved = self._meet(self._market, goal, self._online(goal), GAP)
 
+        value, bound = self._claim(solved.value, -1), self._claim(solved.bound, +1)
         proof = Proof(
             objective,
             payments,
             self._market.supplies,
-            self._claim(solved.value, -1),
-            min(self._claim(solved.bound, +1), Fraction(1))
-            if self._offline
-            else self._claim(solved.bound, +1),
+            value,
+            min(bound, Fraction(1)) if objective == "ratio" else bound,
             solved.plan.auction(self._setting, goal),
             solved.pricing.prices,
             [self._evidence(k, solved.pricing.weights[k]) for k in range(len(self._offline))],
@@ -214,9 +187,8 @@ class _Pipeline:
             rule = self._paper.rule(supply)[None, np.argsort(setting.ladders[0].kinds)]
             yield self._ironed_prices(goal, [self._paper.budget_price(supply)])
             if not self._exactly:
-                yield from rounded(
-                    setting, goal, Draft(only, rule.astype(float), rule.astype(float))
-                )
+                estimate = rule.astype(float)
+                yield from rounded(setting, goal, Draft(only, won=estimate, rule=estimate))
             elif (paid := largest_payments(setting, rule, per_unit=False)) is not None:
                 yield Plan(only, rule / supply, rule, paid)
         elif setting.public and not self._exactly:
@@ -247,9 +219,9 @@ class _Pipeline:
         yield from self._programs(goal)
 
     def _programs(self, goal: Goal) -> Iterator[Candidate]:
-        setting, solve = self._setting, solving.exactly if self._exactly else solving.in_floats
+        setting, solve = self._setting, solve_exactly if self._exactly else solve_in_floats
         if len(goal.judged) * len(setting.kinds) ** 3 > MAX_WORK and goal.objective != "ratio":
-            return
+            return  # the market was admitted for ironing, which has failed
         if setting.public and goal.objective != "welfare" and not goal.per_unit:
             yield from solve(setting, replace(goal, myerson=True))
         yield from solve(setting, replace(goal, myerson=False))

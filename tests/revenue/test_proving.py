@@ -117,6 +117,7 @@ def test_the_answer_is_in_the_market_s_own_order():
     [
         ({"weights": [1] * 3000, "budget": 5, "supplies": [1, 2]}, "--quantiles"),
         ({"weights": [1] * 1000, "supplies": range(1, 1000)}, "supplies x types"),
+        ({"weights": [1, 1], "supplies": range(1, 3000)}, "supplies: 2,999 that count"),
         ({"weights": [1] * 500, "budgets": range(1, 501), "supplies": range(1, 30)}, "budgets"),
     ],
 )

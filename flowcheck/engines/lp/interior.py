@@ -141,7 +141,7 @@ class InteriorPoint:
         self._slacks, self._prices = np.concatenate(slacks), np.concatenate(prices)
 
     def advance(self) -> None:
-        """Move towards the optimum. Raises FloatingPointError if rounding has taken over."""
+        """Move towards the optimum. If rounding has taken over, raise FloatingPointError."""
         factors = self._factorise()
         products = self._slacks * self._prices
 
@@ -168,11 +168,11 @@ class InteriorPoint:
 
         if max(primal, dual) < _STUCK and products.sum() < _NEAR:
             factors.steady()
+        if not all(np.isfinite(part).all() for part in move):
+            raise FloatingPointError("the move is beyond the range of floats")
         self._steps = self._steps + _TO_BOUNDARY * primal * move.steps
         self._slacks = self._slacks + _TO_BOUNDARY * primal * move.slacks
         self._prices = self._prices + _TO_BOUNDARY * dual * move.prices
-        if not np.isfinite(self.gap):
-            raise FloatingPointError("the point has left the range of floats")
 
     def _factorise(self) -> StagedFactors:
         """The factors of rows' @ diag(prices / slacks) @ rows, as a matrix over the steps."""
@@ -185,7 +185,7 @@ class InteriorPoint:
         tied_totals = slice(totals.start - links.start, totals.stop - links.start)
 
         def block(stage: int, other: int, places: slice) -> Any:
-            """The sparse block between two stages. Those past the last stand for their steps."""
+            """scipy's sparse block between two stages; those past the last are their steps."""
             rows, columns = (
                 slice(k * width + places.start, (k + 1) * width) for k in (stage, other)
             )
