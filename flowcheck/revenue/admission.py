@@ -11,6 +11,11 @@ MAX_WORK = 10**10  # stages x kinds cubed, which is what one move of the interio
 MAX_ROWS = 2_000_000  # stages x the lies that private budgets allow
 
 
+def may_need_program(setting: Setting, judged: int) -> bool:
+    """Whether ironing may fall short, with so many supplies that count."""
+    return not setting.public or (judged > 1 and bool(setting.limited))
+
+
 def admit(setting: Setting, objective: str, judged: int) -> None:
     """Refuse a market that has nothing to gain, or is too large."""
     market, kinds = setting.market, len(setting.kinds)
@@ -34,7 +39,7 @@ def admit(setting: Setting, objective: str, judged: int) -> None:
             f"{kinds:,} types at {len(market.supplies):,} supplies are past the limit of "
             f"{MAX_ENTRIES:,} for supplies x types; {fewer}"
         )
-    if setting.public and (judged == 1 or not setting.limited):
+    if not may_need_program(setting, judged):
         return
     stages = min(judged, 2 * FIRST_STAGES) if objective == "ratio" else judged
     if stages * kinds**3 > MAX_WORK:

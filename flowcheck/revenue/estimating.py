@@ -88,7 +88,8 @@ class _Search:
         """Add the inequalities that the point breaks, and give the most that it oversells by."""
         shares = increments(self.point.point[self._lp.won]) / self._batches[:, None]
         order, load = loads(self._border, shares.clip(0))
-        self._add(order, load > 1 + _OVERSOLD)
+        if (broken := load > 1 + _OVERSOLD).any():
+            self._add(order, broken)
         return float(load.max() - 1)
 
     def _add(self, order: Indices, ends: Mask) -> None:

@@ -8,6 +8,7 @@ else takes the linear program, first with Myerson's payments and then, if need b
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
 from gmpy2 import mpq
@@ -19,7 +20,7 @@ from flowcheck.model.errors import InternalError, UndecidedError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, exact
 from flowcheck.proof_checker import Prices, Proof
-from flowcheck.revenue.admission import MAX_WORK, admit
+from flowcheck.revenue.admission import MAX_WORK, admit, may_need_program
 from flowcheck.revenue.candidates import Candidate, Plan, Pricing, decimals, priced
 from flowcheck.revenue.charging import largest_payments
 from flowcheck.revenue.estimating import solve_in_floats
@@ -29,12 +30,15 @@ from flowcheck.revenue.ironing import BudgetSearch, row_prices
 from flowcheck.revenue.offline import Offline
 from flowcheck.revenue.rounding import Draft, rounded
 from flowcheck.revenue.setting import Setting, fraction
+from flowcheck.runtime.isolation import interruptible
 from flowcheck.runtime.progress import track
+from flowcheck.runtime.workers import can_fork
 
 GAP = mpq(1, 10**6)  # the most by which the bound exceeds the value, as a part of the value
 _OFFLINE_GAP = GAP / 4  # the same for one supply, which leaves room for a ratio of two of them
 _EXACT_GAP = mpq(1, 10**100)  # the checker rounds the chances of many bidders, by far less
 _CLAIM_DIGITS = 12
+_THREADED_KINDS = 24  # with fewer, the blocks of the program are too small for BLAS to split
 
 # Exact arithmetic comes first up to these sizes, and is the last resort up to the second ones.
 EXACT_ENTRIES = (100, 1_000)  # judged supplies x kinds
@@ -63,9 +67,15 @@ def prove(
     judged = len(market.supplies) if objective == "ratio" else sum(map(bool, market.supply_weights))
     admit(setting, objective, judged)
     for exactly in _arithmetics(judged * len(market.kinds), market.kinds.profile_bits):
+        attempt = partial(_Pipeline(setting, exactly, paper).prove, objective, payments)
+        # The threads of numpy's BLAS and of scipy's fight over the cores. A worker has none.
+        threaded = not exactly and len(market.kinds) >= _THREADED_KINDS and not can_fork()
         try:
-            with np.errstate(all="ignore"):
-                return _Pipeline(setting, exactly, paper).prove(objective, payments)
+            return (
+                interruptible(attempt)
+                if threaded and may_need_program(setting, judged)
+                else attempt()
+            )
         except (UndecidedError, ArithmeticError):  # floats overflow, for one
             continue
     raise UndecidedError(
@@ -92,6 +102,7 @@ class _Pipeline:
         self._supplies = rationals(self._market.supplies)
         self._offline: list[_Solved] = []  # for the ratio: the best at each supply alone
 
+    @np.errstate(all="ignore")
     def prove(self, objective: str, payments: str) -> tuple[Proof, list[Fraction]]:
         if objective == "ratio":
             supplies = track(range(len(self._supplies)), "offline", "supplies")

@@ -9,7 +9,8 @@ blocks. The moves are Mehrotra's predictor and corrector, with Gondzio's further
 once for each round of cuts.
 """
 
-from typing import Any, NamedTuple
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -129,6 +130,8 @@ class InteriorPoint:
         slacks, prices = self._split(self._slacks), self._split(self._prices)
         rises = increments(self._steps[:, self._layout.totals])
         for k, (old, new) in enumerate(zip(self._cuts, found, strict=True)):
+            if not len(new.bounds):
+                continue
             fresh = ~np.isin(_names(new), _names(old))
             matrix, bounds = new.matrix[fresh], new.bounds[fresh]
             self._cuts[k] = Cuts(np.vstack([old.matrix, matrix]), np.append(old.bounds, bounds))
@@ -181,21 +184,24 @@ class InteriorPoint:
         layout, totals, width = self._layout, self._layout.totals, self._layout.width
         of_rows, *of_cuts = self._split(self._prices / self._slacks)
         product = self._columns @ (diags_array(of_rows) @ self._rows)
-        links, factors = slice(self._first_link, width), self._factors
-        tied_totals = slice(totals.start - links.start, totals.stop - links.start)
+        row_place = (np.arange(product.shape[0]) % width).repeat(np.diff(product.indptr))
+        column_stage, column_place = np.divmod(product.indices, width)
+        first, factors = self._first_link, self._factors
+        tied_totals = slice(totals.start - first, totals.stop - first)
 
-        def block(stage: int, other: int, places: slice) -> Any:
-            """scipy's sparse block between two stages; those past the last are their steps."""
-            rows, columns = (
-                slice(k * width + places.start, (k + 1) * width) for k in (stage, other)
-            )
-            return product[rows, columns]
+        def entries(stage: int, other: int) -> tuple[Indices, Indices, Floats]:
+            """The product between two stages, by places. Stages past the last are their steps."""
+            span = slice(product.indptr[stage * width], product.indptr[(stage + 1) * width])
+            inside = column_stage[span] == other
+            return row_place[span][inside], column_place[span][inside], product.data[span][inside]
 
-        def part(stage: int, other: int, places: slice) -> Floats:
-            """The block between the variables of two stages, as one between their steps."""
-            dense: Floats = block(stage, other, places).toarray()
-            layout.charge_steps(dense, places.start)
-            layout.charge_steps(dense.T, places.start)
+        def block(stage: int, other: int, first: int) -> Floats:
+            """The same for the places from the first on, as a dense block between their steps."""
+            rows, columns, values = entries(stage, other)
+            dense = np.zeros((width - first, width - first))
+            dense[rows - first, columns - first] = values
+            layout.charge_steps(dense, first)
+            layout.charge_steps(dense.T, first)
             return dense
 
         def square(k: int) -> Floats | int:
@@ -204,13 +210,13 @@ class InteriorPoint:
             scaled = self._cuts[k].matrix * np.sqrt(of_cuts[k])[:, None]
             return scaled.T @ scaled
 
-        own, everything = square(0), slice(0, width)
+        own = square(0)
         for k in range(layout.stages):
-            within = part(k, k, everything)
-            steps = block(layout.stages + k, layout.stages + k, everything).tocoo()
-            within[steps.row, steps.col] += steps.data
+            within = block(k, k, 0)
+            rows, columns, values = entries(layout.stages + k, layout.stages + k)
+            within[rows, columns] += values
             within[totals, totals] += own + (following := square(k + 1))
-            between = part(k, k - 1, links) if k else None
+            between = block(k, k - 1, first) if k else None
             if between is not None:
                 between[tied_totals, tied_totals] -= own
             factors.eliminate(k, within, between)
@@ -264,7 +270,7 @@ class InteriorPoint:
     def _split(self, values: Floats) -> list[Floats]:
         """The part for the rows, and then the part for each stage's cuts."""
         sizes = [len(self._bounds), *(len(cuts.bounds) for cuts in self._cuts)]
-        return np.split(values, np.cumsum(sizes)[:-1])
+        return [values[start:end] for start, end in pairwise(accumulate(sizes, initial=0))]
 
 
 def _further(length: float) -> float:
