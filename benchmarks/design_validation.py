@@ -143,10 +143,11 @@ def outcomes(seed):
             design = method(market=market, objective=objective, payments=payments)
         except fc.UndecidedError:
             found.append("undecided")
-        except fc.InputError:  # nothing can be gained
+        except fc.InputError:  # there is no revenue, and so no ratio
             found.append("agree" if best < 1e-9 else "disagree")
         else:
-            brackets = design.value <= best * (1 + 1e-8) and best <= design.bound * (1 + 1e-8)
+            noise = 1e-8 * best + 1e-12  # of the reference
+            brackets = design.value - noise <= best <= design.bound + noise
             tight = (design.exact_bound - design.exact_value) * 10**6 <= design.exact_value
             found.append("agree" if brackets and tight else "disagree")
     return kind, found

@@ -53,6 +53,8 @@ class Request:
             return best(market=self._grouped(objective))
         if self.bidders is None:
             return best(market=self._market())
+        if self.supply is not None and "," in self.supply:
+            raise click.UsageError("--supply: a list of supplies needs --by, or a market file")
         return best(
             **self._prior(),
             bidders=_count(self.bidders, "--bidders"),

@@ -6,11 +6,10 @@ from flowcheck.files import jsontext
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
-from flowcheck.model.market import KEYS, NO_CAPS, Buyers, Market
+from flowcheck.model.market import FORMAT, KEYS, NO_CAPS, Buyers, Market
 from flowcheck.model.numbers import spell, spell_decimal
 from flowcheck.proof_checker import Auction, Offline, Prices, Proof
 
-FORMAT = "flowcheck-market/1"
 PROOF_FORMAT = "flowcheck-proof/1"
 
 
@@ -29,8 +28,7 @@ def from_json(value: object) -> Market:
         if value.get("cap") is not None:
             raise InputError(f"cap: {NO_CAPS}")
         fields.version(value.get("format"), FORMAT)
-    given = fields.record(value, "", (), ("format", *KEYS))
-    return Market(**{key: item for key, item in given.items() if key != "format"})
+    return Market(**fields.record(value, "", (), ("format", *KEYS)))
 
 
 def to_json(market: Market) -> dict[str, object]:

@@ -14,6 +14,7 @@ from flowcheck.model.kinds import Kinds
 from flowcheck.model.numbers import Number, counted, show
 from flowcheck.model.ratios import Ratios, Row
 
+FORMAT = "flowcheck-market/1"
 GROUP_KEYS = ("name", "bidders", "types", "probabilities", "weights", "budget", "budgets")
 KEYS = (*GROUP_KEYS, "description", "groups", "supplies", "supply_weights")
 NO_CAPS = "a design cannot honour a cap on a bidder's units"
@@ -81,10 +82,12 @@ class Market:
         supply_weights: Iterable[Number] | None = None,
         name: str | None = None,
         description: str | None = None,
+        format: str | None = None,
         cap: None = None,
     ) -> None:
         if cap is not None:
             raise InputError(f"cap: {NO_CAPS}")
+        fields.version(format, FORMAT)
         top = {
             "bidders": bidders,
             "types": types,

@@ -17,13 +17,11 @@ def may_need_program(setting: Setting, judged: int) -> bool:
 
 
 def admit(setting: Setting, objective: str, judged: int) -> None:
-    """Refuse a market that has nothing to gain, or is too large."""
+    """Refuse a market that is too large, or has no ratio."""
     market, kinds = setting.market, len(setting.kinds)
-    gaining = setting.values > 0 if objective == "welfare" else setting.paying
-    if not setting.presence[gaining].any():
-        what = "welfare" if objective == "welfare" else "revenue"
+    if objective == "ratio" and not setting.can_gain(objective):
         raise InputError(
-            f"every value that can occur is zero or has no budget, so there is no {what} to be had"
+            "every value that can occur is zero or has no budget, so there is no revenue to be had"
         )
     if len(market.groups) > MAX_GROUPS:
         raise LimitError(

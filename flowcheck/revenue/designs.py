@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from functools import partial
 
+from flowcheck.decision.checking import seconds_of
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.market import Market
@@ -14,6 +16,7 @@ from flowcheck.revenue.identical import Identical
 from flowcheck.revenue.offline import MAX_VALUES, Offline, offline_of, why_too_large
 from flowcheck.revenue.proving import prove
 from flowcheck.revenue.result import Design
+from flowcheck.runtime.isolation import limited
 
 
 def design(
@@ -28,6 +31,7 @@ def design(
     market: Market | None = None,
     objective: str = "ratio",
     payments: str = "any",
+    time_limit: float | None = None,
 ) -> Design:
     """The best supply-monotone auction, with a proof that it is the best.
 
@@ -44,6 +48,7 @@ def design(
         continuous: compete at every real supply, and not only at whole ones.
         objective: "ratio", the competitive ratio; or expected "revenue" or "welfare".
         payments: "any", or "per-unit": never a refund, and never more for a unit than its value.
+        time_limit: raise UndecidedError after so many seconds.
 
     >>> design([1, 1, 1], bidders=2, budget=100).exact_ratio
     Fraction(41, 42)
@@ -56,6 +61,10 @@ def design(
     ):
         if choice not in known:
             raise InputError(f"{name}: expected one of {', '.join(known)}, got {describe(choice)}")
+    if (seconds := seconds_of(time_limit)) is not None:
+        job = partial(design, weights, bidders=bidders, budget=budget, types=types, prior=prior)
+        job = partial(job, supply=supply, continuous=continuous, market=market)
+        return limited(partial(job, objective=objective, payments=payments), seconds)
     if market is None:
         if isinstance(prior, Prior) and objective == "ratio" and budget is not None:
             prior = prior.at_most(MAX_VALUES)

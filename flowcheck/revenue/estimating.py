@@ -106,6 +106,8 @@ class _Search:
 
     def candidates(self) -> Iterator[Candidate]:
         lp, point = self._lp, self.point.point
+        if not np.isfinite(self.point.gap):
+            return
         yield pricing_of(lp, {name: decimals(x) for name, x in self.prices().items()})
         for x in point, point + _STRICTNESS * (self._start - point):
             paid = x[lp.paid] * (lp.paid != ABSENT)

@@ -194,7 +194,10 @@ class _Pipeline:
 
     def _one_supply(self, goal: Goal) -> Iterator[Candidate]:
         setting, [supply], only = self._setting, goal.supplies, np.array([0])
-        if self._paper is not None:
+        if not setting.can_gain(goal.objective):
+            yield Pricing([Prices()], [Fraction(0)])
+            yield Plan(only, *np.zeros((3, 1, len(setting.kinds)), dtype=object))
+        elif self._paper is not None:
             rule = self._paper.rule(supply)[None, np.argsort(setting.ladders[0].kinds)]
             yield self._ironed_prices(goal, [self._paper.budget_price(supply)])
             if not self._exactly:

@@ -115,6 +115,11 @@ class Setting:
                 named.append(poorer.kinds[rung[wanted]])
         return np.concatenate(liars), np.concatenate(named)
 
+    def can_gain(self, objective: str) -> bool:
+        """Whether any auction has more than nothing of it."""
+        gaining = self.values > 0 if objective == "welfare" else self.paying
+        return bool(self.presence[gaining].any())
+
     def tables(self, rows: Rationals) -> Table:
         """`[group][supply][type]` for the proof, from `[supply, kind]`."""
         return [[list(map(fraction, row)) for row in rows[:, span]] for span in self.kinds.spans]

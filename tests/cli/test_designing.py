@@ -111,6 +111,7 @@ def test_a_table_loses_nothing_in_silence(cli):
         ([MARKET, "--budget", 2], "states its own budgets"),
         ([MARKET, "--offline", "x.json"], "identical bidders"),
         ([MARKET, "--certificate", MARKET], "overwrite an input"),
+        ([*PRIOR, "--supply", "1,2"], "needs --by"),
         ([*PRIOR, "--by", "slot"], "no log of bids"),
         ([*BY_SLOT, "--budget", "vidoe=3"], "did you mean 'video'"),
         ([*BY_SLOT, "--bidders", "1,2,3"], "one item for each group"),

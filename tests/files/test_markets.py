@@ -20,6 +20,7 @@ def test_a_market_is_saved_as_it_was_stored(tmp_path):
     market = fc.load_market(STORED / "market.json")
     fc.save(market, path := tmp_path / "market.json")
     assert json.loads(path.read_text()) == json.loads((STORED / "market.json").read_text())
+    assert market == fc.Market(**json.loads(path.read_text()))
     assert market.groups[1].budgets == (2, 2, 9, 9)
 
 

@@ -73,6 +73,23 @@ def test_values_over_five_decades(payments):
     assert 0.9 < design.value <= design.bound <= design.value * (1 + 1e-6)
 
 
+@pytest.mark.parametrize("objective", ["revenue", "welfare"])
+@pytest.mark.parametrize("method", [fc.design, design_validation.in_floats])
+def test_a_market_with_nothing_to_gain(objective, method):
+    market = fc.Market(bidders=2, types=[0, 5], weights=[1, 0], budget=1, supplies=[1, 2])
+    design = method(market=market, objective=objective)
+    assert (design.exact_value, design.exact_bound) == (0, 0)
+    assert "unserved" in str(design)
+
+
+def test_the_time_limit():
+    assert fc.design([1, 1, 1], bidders=2, budget=100, time_limit=60).exact_ratio == Fraction(
+        41, 42
+    )
+    with pytest.raises(fc.UndecidedError, match="time limit"):
+        fc.design(market=designing.groups_market([2, 3], 100, 100), time_limit=0.2)
+
+
 def test_a_hundred_million_bidders():
     market = fc.Market(bidders=10**8, weights=[1] * 5, supplies=[1, 3])
     assert fc.design(market=market, objective="revenue").value == pytest.approx(15, rel=1e-6)
