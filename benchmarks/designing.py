@@ -43,7 +43,6 @@ def cases(folder, size):
 
     yield online(size, size)
     yield online(size, 10 * size)
-    yield online(10 * size // 3, 3 * size)
     many = 10 * size // 3
     equal = ["--weights", ",".join("1" * many), "--bidders", 2, "--budget", 100]
     yield f"2 bidders, {many} equally likely values, every supply", equal
@@ -70,7 +69,7 @@ def rows(folder, size, every):
 
 
 def main(arguments=None):
-    size, every = (3, 4) if quick_mode(__doc__, arguments) else (30, 1)
+    size, every = (3, 3) if quick_mode(__doc__, arguments) else (30, 1)
     with tempfile.TemporaryDirectory() as folder:
         header = ["Market", "Value", "Seconds", "MiB", "`verify`, seconds"]
         table(header, rows(Path(folder), size, every))
