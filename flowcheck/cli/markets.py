@@ -14,7 +14,7 @@ from flowcheck.cli import logs, options
 from flowcheck.cli.groups import for_each
 from flowcheck.files import distributions
 from flowcheck.files.bids import split_list
-from flowcheck.files.priors import about, load_priors
+from flowcheck.files.priors import about
 from flowcheck.files.source import Source, naming
 from flowcheck.model import fields
 from flowcheck.model.numbers import show
@@ -90,7 +90,7 @@ class Request:
         if self.continuous:
             raise click.UsageError("groups are judged at stated supplies; list them in --supply")
         supplies, notes = self._supplies(objective), []
-        priors = load_priors(self.file, self.by, **self.log, **self.reading)
+        priors = fc.load_prior(self.file, by=self.by, **self.log, **self.reading)
         counts = for_each(list(priors), self.bidders, "--bidders", _count)
         budgets = for_each(list(priors), self.budget, "--budget", fields.positive)
         online = objective == "ratio" and len(supplies) > 1 and any(budgets)

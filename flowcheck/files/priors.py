@@ -1,7 +1,7 @@
 """A prior from a table of values and counts, or from a log of bids."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, TypeAlias, overload
+from typing import TYPE_CHECKING, TypeAlias, overload
 
 from flowcheck.files.distributions import Distribution, prior_of
 from flowcheck.files.logs.filters import Where
@@ -98,11 +98,6 @@ def load_prior(
     if by is not None:
         return _by_group(log, by, rounding)
     return _prior(log.bids[()] if log.bids else {}, rounding, _notes(log), None)
-
-
-def load_priors(source: Bids, by: str | int, **options: Any) -> dict[str, Prior]:
-    """`load_prior` with `by`."""
-    return load_prior(source, by=by, **options)
 
 
 def _by_group(log: Log, by: str | int, rounding: Rounding) -> dict[str, Prior]:
