@@ -68,9 +68,9 @@ class Border:
         return np.where(certain == 0, products, 0)
 
     def prefixes(self, order: Indices) -> Rationals:
-        """For each prefix of one order, from its first kind: the chance that it has a bidder."""
-        absent = self.absent(order)[1:].tolist()
-        return np.fromiter((mpq(self.whole - x, self.whole) for x in absent), dtype=object)
+        """For each row's prefixes, from its first kind: the chance that it has a bidder."""
+        chances: Rationals = (self.whole - self.absent(order)[..., 1:]) * mpq(1, self.whole)
+        return chances
 
     def products(self, order: Indices) -> tuple[Wholes, Indices]:
         """As `absent`, with 1 for each factor that is 0; and the number of bidders behind those.

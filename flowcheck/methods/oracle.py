@@ -8,6 +8,7 @@ Plain cutting planes leap between far corners. Here a guessed priority order giv
 and an anchor, and winning more than the anchor has a small price, so cuts move the point little.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,7 +20,15 @@ from flowcheck.methods.border import Border
 from flowcheck.methods.merging import merged
 from flowcheck.methods.sketch import Sketch
 from flowcheck.model import limits
-from flowcheck.model.arrays import Indices, Rationals, increments, rationals
+from flowcheck.model.arrays import (
+    Indices,
+    Rationals,
+    Wholes,
+    in_order,
+    increments,
+    rationals,
+    wholes,
+)
 from flowcheck.model.chains import available, power_bits, promised
 from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
@@ -104,12 +113,13 @@ class _CuttingPlanes:
         """For each batch, the prefixes of the virtual order at which it is most oversold."""
         if point[self.short].sum() > amount:  # more cuts cannot mend a shortfall
             return []
+        won = np.maximum(point[self.won], 0)
+        orders = self.border.order(np.array(list(map(_in_proportion, won))))
+        sellables = self.sizes[:, None] * self.border.prefixes(orders)
+        excesses = in_order(won, orders).cumsum(axis=1) - sellables
         cuts = []
-        for k, size in enumerate(self.sizes):
-            won = np.maximum(point[self.won[k]], 0)
-            order = self.border.order(Ratios.of_rationals(won).shared()[0])
-            sellable = size * self.border.prefixes(order)
-            excess = won[order].cumsum() - sellable
+        for k in np.flatnonzero((excesses > amount).any(axis=1)).tolist():
+            order, sellable, excess = orders[k], sellables[k], excesses[k]
             before, after = np.append(0, excess[:-1]), np.append(excess[1:], 0)
             peaks = np.flatnonzero((excess > amount) & (excess > before) & (excess >= after))
             for end in peaks[np.argsort(-excess[peaks])][:_CUTS_PER_BATCH]:
@@ -124,6 +134,13 @@ class _CuttingPlanes:
             chains,
             key=lambda x: promised(self.instance, x) - available(self.instance, x, self.bits),
         )
+
+
+def _in_proportion(amounts: Rationals) -> Wholes:
+    """Whole numbers in the same proportions."""
+    ratios = [x.as_integer_ratio() for x in amounts.tolist()]
+    common = math.lcm(*{bottom for _, bottom in ratios})
+    return wholes(top * (common // bottom) for top, bottom in ratios)
 
 
 METHOD = Method("oracle", merged(cutting_planes), _admit, explicit=False)

@@ -110,11 +110,8 @@ class _Lens:
         """Show the solver more rows."""
         if not rows:
             return
-        sizes = [mpq(np.abs(row.entries()).max() or 1) for row in rows]
-        scaled = [
-            (row.columns, (row.entries() if size == 1 else row.entries() / size).astype(float))
-            for row, size in zip(rows, sizes, strict=True)
-        ]
+        sizes = [row.size() for row in rows]
+        scaled = [(row.columns, row.floats(size)) for row, size in zip(rows, sizes, strict=True)]
         moved = self._centre.any()
         room = [-row.excess(self._centre) if moved else row.bound for row in rows]
         self._solver.add_rows(scaled, self._magnified(room, sizes))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.model.arrays import Indices, Rationals
+from flowcheck.model.arrays import Floats, Indices, Rationals
 
 
 class Row(NamedTuple):
@@ -18,6 +18,16 @@ class Row(NamedTuple):
     def entries(self) -> Rationals:
         """One coefficient for each column."""
         return np.full(len(self.columns), self.coefficients, dtype=object)
+
+    def size(self) -> mpq:
+        """The largest magnitude of a coefficient, or 1 if all are zero."""
+        given = self.coefficients
+        return mpq(max(map(abs, given.tolist() if isinstance(given, np.ndarray) else [given])) or 1)
+
+    def floats(self, size: mpq) -> Floats:
+        """Each column's coefficient over the size."""
+        scaled = self.coefficients if size == 1 else self.coefficients / size
+        return np.full(len(self.columns), scaled, dtype=float)
 
     def excess(self, point: Rationals) -> mpq:
         """By how much the point violates the row."""

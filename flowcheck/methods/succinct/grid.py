@@ -79,7 +79,9 @@ class Grid:
     def _at(cls, instance: Instance, base: int, bits: int) -> Self | None:
         """A grid of so many bits, or the exact one if that is not much longer."""
         most, kinds = _most_bits(instance), instance.kinds
-        affordable = min(most, base.bit_length() + _REFINEMENT * bits)
+        # A rule that is written with long numbers is likely on the boundary, and needs them all.
+        written = instance.rule.denominator(_REFINEMENT**2 * bits) or 1
+        affordable = min(most, max(base, written).bit_length() + _REFINEMENT * bits)
         if (exact := _exact_base(instance, instance.rule, affordable)) is not None:
             return cls(instance, exact * _MIDWAY if len(kinds.spans) > 1 else exact, bits=0)
         if base.bit_length() + bits > most:

@@ -74,6 +74,7 @@ def by_flows(grid: Grid, won: Wholes, hint: Indices) -> Iterator[Finding]:
         if pace.idle > _MOST_IDLE or pace.tries > _MOST_TRIES:
             return
         step = improve(grid, won, pace.stride, pace.cuts)
-        won, levels = grid.trimmed(step.won), step.levels
+        sure = grid.exact and len(grid.kinds.spans) == 1  # exact chords never oversell
+        won, levels = step.won if sure else grid.trimmed(step.won), step.levels
         pace.record(unmet := grid.unmet(won), levels)
         size = {"nodes": step.nodes, "arcs": max(step.arcs, size["arcs"]), "flows": done}
