@@ -69,8 +69,9 @@ class Border:
 
     def prefixes(self, order: Indices) -> Rationals:
         """For each row's prefixes, from its first kind: the chance that it has a bidder."""
-        chances: Rationals = (self.whole - self.absent(order)[..., 1:]) * mpq(1, self.whole)
-        return chances
+        present = self.whole - self.absent(order)[..., 1:]
+        chances = (mpq(x, self.whole) for x in present.ravel().tolist())
+        return np.fromiter(chances, dtype=object).reshape(order.shape)
 
     def products(self, order: Indices) -> tuple[Wholes, Indices]:
         """As `absent`, with 1 for each factor that is 0; and the number of bidders behind those.
