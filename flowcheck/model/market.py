@@ -183,7 +183,7 @@ def _group(value: object, place: str, notes: list[str]) -> Buyers:
 
     default = range(1, len(weights) + 1)
     group = Buyers(
-        bidders=fields.whole(data.get("bidders", 1), f"{at}bidders", least=1),
+        bidders=fields.whole(stated.get("bidders", 1), f"{at}bidders", least=1),
         types=fields.row(data.get("types", default), f"{at}types", len(weights), "weight"),
         weights=weights,
         budget=budget,

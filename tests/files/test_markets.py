@@ -93,3 +93,8 @@ def test_a_damaged_proof_never_crashes_or_proves_more(data, objective, write):
             checker.number(checker.read_json(stored)["value"], ""),
         )
         assert checker.number(claims["value"], "") <= best <= checker.number(claims["bound"], "")
+
+
+def test_null_bidders_are_not_taken_for_one():
+    with pytest.raises(fc.InputError, match=r"groups\[0\]\.bidders: expected a number, got null"):
+        fc.Market(groups=[{"bidders": None, "weights": [1, 1]}])
