@@ -22,7 +22,8 @@ class Row(NamedTuple):
     def size(self) -> mpq:
         """The largest magnitude of a coefficient, or 1 if all are zero."""
         given = self.coefficients
-        return mpq(max(map(abs, given.tolist() if isinstance(given, np.ndarray) else [given])) or 1)
+        listed: list[mpq | int] = given.tolist() if isinstance(given, np.ndarray) else [given]
+        return mpq(max(max(listed), -min(listed)) or 1)
 
     def floats(self, size: mpq) -> Floats:
         """Each column's coefficient over the size."""
