@@ -16,6 +16,7 @@ sees to it that part 1 gets lists of the right lengths and indices within their 
 from __future__ import annotations
 
 import argparse
+import heapq
 import json
 import math
 import re
@@ -185,7 +186,8 @@ def passes_border(groups: Sequence[Group], shares: Sequence[Sequence[int]], one:
     unsold = unit = one * common
     written_out = all(n * total.bit_length() <= SHORT for _, total, n in outside)
     absent = everyone = math.prod(total**n for _, total, n in outside) if written_out else 0
-    for _, g, remaining, sold in virtual_order(groups, shares, common):
+    each_group = (by_falling_share(g, group, shares[g], common) for g, group in enumerate(groups))
+    for _, g, remaining, sold in heapq.merge(*each_group, reverse=True):  # the virtual order
         before, total, n = outside[g]
         outside[g], unsold = (remaining, total, n), unsold - sold
         if written_out:  # the chance of no bidder is absent / everyone
@@ -197,25 +199,23 @@ def passes_border(groups: Sequence[Group], shares: Sequence[Sequence[int]], one:
     return True
 
 
-def virtual_order(
-    groups: Sequence[Group], shares: Sequence[Sequence[int]], common: int
-) -> list[tuple[int, int, int, int]]:
-    """Each group's distinct shares, by falling share times the chance of no greater one.
+def by_falling_share(
+    g: int, group: Group, shares: Sequence[int], common: int
+) -> Iterator[tuple[int, int, int, int]]:
+    """A group's distinct shares, from the largest. Chances are counted in parts of `common`.
 
-    An item has that product, the group, its weight of smaller shares, and the sales to this share.
+    An item has the share times the chance of no greater one, which falls too and gives the virtual
+    order; then the group, its weight of smaller shares, and the sales to this share.
     """
-    order = []
-    for g, group in enumerate(groups):
-        weight_of = dict.fromkeys(shares[g], 0)
-        for share, weight in zip(shares[g], group.weights):
-            weight_of[share] += weight
-        smaller, factor = 0, common // sum(group.weights)
-        for share in sorted(weight_of):
-            weight, each = weight_of[share], share * factor
-            order.append((each * (smaller + weight), g, smaller, each * weight * group.bidders))
-            smaller += weight
-    order.sort(reverse=True)
-    return order
+    weight_of: dict[int, int] = {}
+    for share, weight in zip(shares, group.weights):
+        weight_of[share] = weight_of.get(share, 0) + weight
+    no_greater = sum(group.weights)
+    factor, bidders = common // no_greater, group.bidders
+    for share in sorted(weight_of, reverse=True):
+        weight, each = weight_of[share], share * factor
+        yield each * no_greater, g, no_greater - weight, each * weight * bidders
+        no_greater -= weight
 
 
 def check_table(low: Problem, profiles: Sequence[Profile], table: Sequence[Units]) -> None:
@@ -274,7 +274,7 @@ def check_capped_shares(low: Problem, shares: Sequence[int], one: int) -> None:
     (group,), (supply,), cap = low.groups, low.supplies, low.most(0, 0)
     require(supply * max(shares) <= cap * one, "a share is more than the cap")
     total, sold = sum(group.weights), 0
-    for _, _, outside, more in virtual_order([group], [shares], total):
+    for _, _, outside, more in by_falling_share(0, group, shares, total):
         sold += more
         crowd = Crowd(group.bidders, total - outside, outside, cap)
         fits = within_caps([crowd], supply, supply * Fraction(sold, one * total))

@@ -15,9 +15,10 @@ from flowcheck.files import grids
 from flowcheck.files.atomic import check_outputs
 from flowcheck.mechanisms.incentives import Budget, why_no_payments
 from flowcheck.model import fields
+from flowcheck.model.blocks import printable
 from flowcheck.model.numbers import show
 from flowcheck.model.table import check_table_size
-from flowcheck.report.layout import as_text, printable
+from flowcheck.report.layout import as_text
 from flowcheck.runtime.isolation import limited
 
 

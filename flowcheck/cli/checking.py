@@ -18,8 +18,8 @@ from flowcheck.decision.noise import distance
 from flowcheck.files import certificates, jsontext
 from flowcheck.files.atomic import check_outputs, write_text
 from flowcheck.files.source import Source, is_folder, naming
+from flowcheck.model.blocks import printable
 from flowcheck.model.numbers import counted
-from flowcheck.report.layout import printable
 from flowcheck.runtime.isolation import TimeLimitError, limited
 
 

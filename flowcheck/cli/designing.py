@@ -11,10 +11,10 @@ from flowcheck.cli import headings, logs, options
 from flowcheck.cli.markets import Request
 from flowcheck.cli.output import note, say, to_json
 from flowcheck.files.atomic import check_outputs
+from flowcheck.model.blocks import printable
 from flowcheck.model.optional import require
 from flowcheck.pictures.canvas import check_suffix, save_picture
 from flowcheck.proof_checker import OBJECTIVES, PAYMENTS
-from flowcheck.report.layout import printable
 from flowcheck.runtime.isolation import limited
 from flowcheck.saving import table_notes
 

@@ -7,10 +7,10 @@ from fractions import Fraction
 
 import click
 
+from flowcheck.model.blocks import printable
 from flowcheck.model.errors import FlowcheckError, InputError, UndecidedError
 from flowcheck.model.numbers import spell
 from flowcheck.model.prior import WARNING
-from flowcheck.report.layout import printable
 from flowcheck.runtime.workers import WorkerDiedError
 
 

@@ -13,9 +13,9 @@ from flowcheck.decision.designs import examine, is_proof
 from flowcheck.decision.proof import objection
 from flowcheck.files.source import Source, naming
 from flowcheck.model import fields
+from flowcheck.model.blocks import printable
 from flowcheck.model.numbers import counted, show
 from flowcheck.report.claims import claims_of
-from flowcheck.report.layout import printable
 
 
 @headings.command({"Verifying": ["max_tolerance", "as_json"]})

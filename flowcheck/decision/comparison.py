@@ -12,10 +12,11 @@ from flowcheck.decision.proof import lowered
 from flowcheck.files import certificates, jsontext
 from flowcheck.methods import METHODS, choose
 from flowcheck.model import fields
+from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InternalError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number
-from flowcheck.report.layout import Block, Columns, Presentable
+from flowcheck.report.layout import Presentable
 from flowcheck.runtime.isolation import TimeLimitError, isolated
 from flowcheck.runtime.progress import track
 from flowcheck.runtime.workers import can_fork

@@ -10,6 +10,7 @@ from flowcheck.decision.loads import find_load
 from flowcheck.decision.noise import distance, working_tolerance
 from flowcheck.decision.proof import falls, lowered
 from flowcheck.decision.simplest import simplest
+from flowcheck.model.blocks import Block
 from flowcheck.model.certificate import Certificate, Levels, Verdict
 from flowcheck.model.errors import FlowcheckError, InputError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
@@ -20,7 +21,7 @@ from flowcheck.report.explanation import (
     explain_chain,
     explain_entry,
 )
-from flowcheck.report.layout import Block, Presentable, Report
+from flowcheck.report.layout import Presentable, Report
 
 
 @dataclass(frozen=True, repr=False)

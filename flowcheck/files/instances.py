@@ -8,7 +8,8 @@ from flowcheck.files.atomic import write_text
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
-from flowcheck.model.instance import Group, Instance
+from flowcheck.model.group import Group
+from flowcheck.model.instance import Instance
 from flowcheck.runtime.progress import stage, track
 
 if TYPE_CHECKING:

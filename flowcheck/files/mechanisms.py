@@ -7,10 +7,9 @@ from flowcheck.files import instances, jsontext
 from flowcheck.files.source import naming
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
-from flowcheck.model.fields import Matrix
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import spell
-from flowcheck.model.ratios import Ratios
+from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import Profile, Table
 
 FORMAT = "flowcheck-mechanism/1"

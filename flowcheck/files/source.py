@@ -32,7 +32,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_LARGE_EXPONENT = re.compile(r"[eE](?<=[0-9.][eE])[+-]?0*+([1-9][0-9]{3,8})")
+# One for each letter, since a pattern that begins with one letter is found ten times faster.
+_LARGE_EXPONENTS = [re.compile(rf"{e}(?<=[0-9.]{e})[+-]?0*+([1-9][0-9]{{3,8}})") for e in "eE"]
 
 
 def _keep_code(error: UnicodeError) -> tuple[str, int]:
@@ -148,7 +149,7 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def check_expansion(text: str) -> None:
     """Refuse short numerals that stand for more digits than memory holds."""
-    exponents = (int(match[1]) for match in _LARGE_EXPONENT.finditer(text))
+    exponents = (int(x[1]) for pattern in _LARGE_EXPONENTS for x in pattern.finditer(text))
     if sum(x for x in exponents if x <= limits.DIGITS) > limits.EXPANDED_DIGITS:
         raise LimitError(
             f"the exponents stand for more digits than the limit of {limits.EXPANDED_DIGITS:,}"

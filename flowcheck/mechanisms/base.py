@@ -14,9 +14,9 @@ from flowcheck.mechanisms.deferral import Match
 from flowcheck.mechanisms.sale import Sale
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
-from flowcheck.model.fields import Matrix
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import describe
+from flowcheck.model.ratios import Matrix
 from flowcheck.model.table import Profile, Table
 from flowcheck.report.layout import Presentable, listing
 

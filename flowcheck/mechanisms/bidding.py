@@ -13,6 +13,7 @@ from gmpy2 import mpq
 
 from flowcheck.mechanisms.lies import Gain, Offer, best_lies
 from flowcheck.model import fields
+from flowcheck.model.blocks import group_name
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import Group, private_label
@@ -21,7 +22,7 @@ from flowcheck.model.numbers import counted, describe, exact, fraction, show
 from flowcheck.model.prior import WARNING
 from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import Profile
-from flowcheck.report.layout import group_name, listing
+from flowcheck.report.layout import listing
 
 _NOISE = Fraction(1, 10**6)  # of the largest payment; a smaller gain is worth a note, not a warning
 

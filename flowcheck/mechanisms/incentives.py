@@ -12,11 +12,13 @@ from flowcheck.decision.checking import require_instance
 from flowcheck.mechanisms.lies import Gain, Offer, to_anyone, to_neighbours
 from flowcheck.model import fields
 from flowcheck.model.arrays import from_order, increments, rationals
+from flowcheck.model.blocks import Block, Columns, group_name, shown
 from flowcheck.model.errors import InputError
-from flowcheck.model.instance import Group, Instance
+from flowcheck.model.group import Group
+from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, approximate, describe, fraction, power_of_ten, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
-from flowcheck.report.layout import Block, Columns, Presentable, group_name, shown
+from flowcheck.report.layout import Presentable
 
 Budget: TypeAlias = Number | Sequence[Number | None] | Mapping[str, Number] | None
 

@@ -18,14 +18,14 @@ from flowcheck.mechanisms.deferral import Delivery, Match, schedule
 from flowcheck.mechanisms.hierarchies import Hierarchy, Lottery, Tiers, tiers_of
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats, Indices, Rationals
+from flowcheck.model.blocks import Block
 from flowcheck.model.certificate import Shares
 from flowcheck.model.errors import InputError
-from flowcheck.model.fields import Label, Matrix
+from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, describe, fraction, show
-from flowcheck.model.ratios import Ratios
+from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import Profile, Table, check_table_size
-from flowcheck.report.layout import Block
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,11 @@ from flowcheck.mechanisms.bidding import Bid, profile_of, value_and_budget
 from flowcheck.mechanisms.billing import PER_UNIT, Books, largest_bill
 from flowcheck.model import fields
 from flowcheck.model.arrays import Indices
+from flowcheck.model.blocks import Block, Columns, group_name, shown
 from flowcheck.model.fields import Label
 from flowcheck.model.numbers import counted, show
 from flowcheck.model.ratios import Row
-from flowcheck.report.layout import Block, Columns, Presentable, group_name, shown
+from flowcheck.report.layout import Presentable
 
 if TYPE_CHECKING:
     from flowcheck.mechanisms.base import Mechanism

@@ -11,12 +11,13 @@ from flowcheck.mechanisms.base import Mechanism, seed_of
 from flowcheck.mechanisms.incentives import at_supply
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats, Indices
+from flowcheck.model.blocks import Block, group_name, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, counted, describe
 from flowcheck.model.table import Profile
-from flowcheck.report.layout import Block, Presentable, by_group, group_name, shown
+from flowcheck.report.layout import Presentable, by_group
 from flowcheck.runtime.progress import track
 
 MAX_BIDDERS = 10_000_000

@@ -15,12 +15,11 @@ from flowcheck.mechanisms.arrivals import Choice, Line, Queue
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.deferral import Match, schedule
 from flowcheck.model.arrays import Rationals
-from flowcheck.model.fields import Matrix, Row
+from flowcheck.model.blocks import Block
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted
-from flowcheck.model.ratios import Ratios
+from flowcheck.model.ratios import Matrix, Ratios, Row
 from flowcheck.model.table import Profile, Table
-from flowcheck.report.layout import Block
 
 
 class TableMechanism(Mechanism):

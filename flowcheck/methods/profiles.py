@@ -18,7 +18,8 @@ from flowcheck.methods.capped import own_shares
 from flowcheck.model import fields
 from flowcheck.model.arrays import Indices, Mask, Wholes, increments, sums_by, total, wholes, zeros
 from flowcheck.model.errors import LimitError
-from flowcheck.model.instance import Group, Instance
+from flowcheck.model.group import Group
+from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import MAX_CELLS, Profile, Table
 

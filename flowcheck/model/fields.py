@@ -4,6 +4,7 @@ import difflib
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from fractions import Fraction
+from itertools import islice
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,16 +16,17 @@ from flowcheck.model.numbers import (
     describe,
     exact,
     is_numeral,
+    parse_plain,
     parse_ratio,
     show,
     show_near_one,
     spell_decimal,
 )
-from flowcheck.model.ratios import Matrix as Matrix
-from flowcheck.model.ratios import Ratios
-from flowcheck.model.ratios import Row as Row
+from flowcheck.model.ratios import Matrix, Ratios, Row
 
 Label: TypeAlias = int | Fraction | str
+
+_RUN = 1000  # numbers that are parsed at once; one odd item slows down only its own run
 
 # How far from 1 decimal probabilities may sum: doubles always, floats of single precision by a few
 # of their last bits, and short decimals as far as their rounding explains, within reason.
@@ -93,13 +95,18 @@ def ratio_matrix(value: object, place: str, width: int | None = None, each: str 
 
 
 def _parse_into(tops: list[int], bottoms: list[int], values: Sequence[object], place: str) -> None:
-    start = len(tops)
+    before, rest = len(tops), iter(values)
     try:
-        for top, bottom in map(parse_ratio, values):
-            tops.append(top)
-            bottoms.append(bottom)
+        while run := list(islice(rest, _RUN)):
+            if (plain := parse_plain(run)) is not None:
+                tops += plain[0]
+                bottoms += plain[1]
+                continue
+            for top, bottom in map(parse_ratio, run):
+                tops.append(top)
+                bottoms.append(bottom)
     except InputError as error:
-        raise type(error)(f"{place}[{len(tops) - start}]: {error}") from None
+        raise type(error)(f"{place}[{len(tops) - before}]: {error}") from None
 
 
 def row(value: object, place: str, length: int | None = None, each: str = "") -> Row:

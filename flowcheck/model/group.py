@@ -1,13 +1,12 @@
 """A group: bidders who share a prior and a rule."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
-from flowcheck.model import fields, limits
+from flowcheck.model import fields, keys, limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import parse
@@ -53,7 +52,7 @@ class Group:
     @cached_property
     def counts(self) -> tuple[int, ...]:
         """The prior as the smallest whole weights."""
-        return smallest_counts(self.prior)
+        return keys.smallest_counts(self.prior)
 
     @cached_property
     def total(self) -> int:
@@ -82,12 +81,6 @@ class Group:
         return replace(self, rule=self.rule * factor, payments=payments)
 
 
-def smallest_counts(weights: Ratios) -> tuple[int, ...]:
-    """The smallest whole numbers in the same proportions."""
-    tops = weights.over(fields.denominator(weights, "the prior"))
-    return tuple((tops // math.gcd(*tops.tolist())).tolist())
-
-
 def private_label(value: Fraction, budget: Fraction) -> str:
     """The label of a type that has a private budget."""
     return f"{spell_label(value)}:{spell_label(budget)}"
@@ -106,12 +99,13 @@ def read_group(value: object, place: str, correlated: bool, notes: list[str]) ->
         _check_one_bidder(data, bidders, at)
         prior = Ratios.of([1] * len(fields.items(rows[0], f"{at}allocation[0]")))
     else:
-        prior = _prior(data, at, notes)
+        prior = keys.prior(data, at, notes)
     if (entries := len(rows) * len(prior)) > limits.ENTRIES:
         raise LimitError(
             f"{at}allocation: {entries:,} entries are past the limit of {limits.ENTRIES:,}"
         )
-    types, budget, budgets = _types(data, at, len(prior))
+    budget, budgets = keys.budgets(data, at, len(prior))
+    types = _labels(data.get("types"), f"{at}types", len(prior), budgets)
     rule = fields.ratio_matrix(rows, f"{at}allocation", len(prior), "type")
     name = fields.text(data.get("name"), f"{at}name")
     cap = None if data.get("cap") is None else fields.positive(data["cap"], f"{at}cap")
@@ -140,33 +134,11 @@ def _check_one_bidder(data: Mapping[str, object], bidders: int, at: str) -> None
             raise InputError(f"{at}{key}: with 'joint', an interim rule cannot state payments")
 
 
-def _prior(data: Mapping[str, object], at: str, notes: list[str]) -> Ratios:
-    weights, probabilities = data.get("weights"), data.get("probabilities")
-    if (weights is None) == (probabilities is None):
-        raise InputError(f"{at}probabilities: give either 'probabilities' or 'weights'")
-    if weights is not None:
-        return fields.weight_ratios(weights, f"{at}weights")
-    advice = "; for counts or other unscaled numbers, use 'weights'"
-    return fields.probability_ratios(probabilities, f"{at}probabilities", notes, advice)
-
-
-def _types(
-    data: Mapping[str, object], at: str, count: int
-) -> tuple[tuple[Label, ...], Fraction | None, Row | None]:
-    """The labels, the group's budget, and the types' private budgets."""
-    types, budget = data.get("types"), data.get("budget")
-    if data.get("budgets") is None:
-        stated = None if budget is None else fields.positive(budget, f"{at}budget")
-        return fields.labels(types, f"{at}types", count), stated, None
-    if budget is not None:
-        raise InputError(f"{at}budgets: give either 'budget' or 'budgets'")
-    listed = fields.ratios(data["budgets"], f"{at}budgets", count, "type")
-    budgets = fields.none_negative(listed, f"{at}budgets").row()
-    values = fields.row(
-        range(1, count + 1) if types is None else types, f"{at}types", count, "type"
-    )
-    labels = list(map(private_label, values, budgets))
-    return fields.labels(labels, f"{at}types", count), None, budgets
+def _labels(types: object, place: str, count: int, budgets: Row | None) -> tuple[Label, ...]:
+    if budgets is not None:
+        values = fields.row(range(1, count + 1) if types is None else types, place, count, "type")
+        types = list(map(private_label, values, budgets))
+    return fields.labels(types, place, count)
 
 
 def _payments(data: Mapping[str, object], at: str, rule: Ratios) -> Ratios | None:

@@ -4,18 +4,17 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Self
 
-from flowcheck.model import fields, limits, views
-from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.fields import Label, Matrix, Row
-from flowcheck.model.group import GROUP_KEYS, read_group, smallest_counts
-from flowcheck.model.group import Group as Group
+from flowcheck.model import fields, keys, views
+from flowcheck.model.errors import InputError
+from flowcheck.model.fields import Label
+from flowcheck.model.group import Group, read_group
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.numbers import Number, counted, describe, exact, show
-from flowcheck.model.ratios import Ratios
+from flowcheck.model.ratios import Matrix, Ratios, Row
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Joint:
     @cached_property
     def counts(self) -> tuple[int, ...]:
         """The prior as the smallest whole weights."""
-        return smallest_counts(Ratios.of(self.weights))
+        return keys.smallest_counts(Ratios.of(self.weights))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -78,9 +77,13 @@ class Instance:
             "budgets": budgets,
             "cap": cap,
         }
-        top = {key: value for key, value in top.items() if value is not None}
+        if joint is not None and groups is None:
+            raise InputError("joint: needs 'groups', with one group for each bidder")
+        if allocation is None and groups is None:
+            raise InputError("the key 'allocation' is missing")
         notes: list[str] = []
-        parts = _groups(top, groups, joint is not None, notes)
+        read = partial(read_group, correlated=joint is not None, notes=notes)
+        parts = keys.groups(top, groups, read)
         prior = None if joint is None else _joint(joint, parts, notes)
         vars(self).update(
             groups=parts if prior is None else _with_marginals(parts, prior),
@@ -194,33 +197,8 @@ class Instance:
         return views.of_instance(self)
 
 
-def _groups(
-    top: Mapping[str, object], groups: object, correlated: bool, notes: list[str]
-) -> tuple[Group, ...]:
-    if groups is None:
-        if correlated:
-            raise InputError("joint: needs 'groups', with one group for each bidder")
-        fields.record(top, "", ["allocation", "bidders"], GROUP_KEYS)
-        parts = [read_group(top, "", correlated, notes)]
-    elif top:
-        raise InputError(f"{next(iter(top))}: with 'groups', this key belongs in each group")
-    else:
-        listed = enumerate(fields.items(groups, "groups"))
-        parts = [read_group(data, f"groups[{g}]", correlated, notes) for g, data in listed]
-    if (bidders := sum(part.bidders for part in parts)) > limits.BIDDERS:
-        raise LimitError(f"bidders: {show(bidders)} is past the limit of {limits.BIDDERS:,}")
-    return tuple(parts)
-
-
 def _supplies(value: object, groups: Sequence[Group], nested: bool) -> Row:
-    default = range(1, len(groups[0].rule) + 1)
-    supplies = fields.row(default if value is None else value, "supplies")
-    for k, (before, supply) in enumerate(pairwise((Fraction(0), *supplies))):
-        if supply <= before:
-            raise InputError(
-                f"supplies[{k}]: supplies must be positive and increasing, "
-                f"but {show(supply)} is not above {show(before)}"
-            )
+    supplies = keys.supplies(range(1, len(groups[0].rule) + 1) if value is None else value)
     for g, group in enumerate(groups):
         at = f"groups[{g}]." if nested else ""
         fields.items(range(len(group.rule)), f"{at}allocation", len(supplies), "supply")

@@ -3,13 +3,11 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, partial
 
 from flowcheck import proof_checker
-from flowcheck.model import fields, limits
+from flowcheck.model import fields, keys, limits
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.group import smallest_counts
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.numbers import Number, counted, show
 from flowcheck.model.ratios import Ratios, Row
@@ -37,7 +35,7 @@ class Buyers:
     @cached_property
     def counts(self) -> tuple[int, ...]:
         """The prior as the smallest whole weights."""
-        return smallest_counts(Ratios.of(self.weights))
+        return keys.smallest_counts(Ratios.of(self.weights))
 
     @property
     def limits(self) -> tuple[Fraction | None, ...]:
@@ -97,8 +95,8 @@ class Market:
             "budgets": budgets,
         }
         notes: list[str] = []
-        parts = _groups({key: x for key, x in top.items() if x is not None}, groups, notes)
-        stated = _supplies(supplies)
+        parts = keys.groups(top, groups, partial(_group, notes=notes))
+        stated = keys.supplies([1] if supplies is None else supplies)
         if (entries := len(stated) * sum(len(part.types) for part in parts)) > limits.ENTRIES:
             raise LimitError(
                 f"supplies: {entries:,} supplies x types are past the limit of {limits.ENTRIES:,}"
@@ -142,49 +140,17 @@ class Market:
         return f"<Market: {counted(self.bidders, 'bidder')}{groups}, {types}, {supplies}>"
 
 
-def _groups(top: Mapping[str, object], groups: object, notes: list[str]) -> tuple[Buyers, ...]:
-    if groups is None:
-        fields.record(top, "", ["bidders"], GROUP_KEYS)
-        parts = [_group(top, "", notes)]
-    elif top:
-        raise InputError(f"{next(iter(top))}: with 'groups', this key belongs in each group")
-    else:
-        listed = enumerate(fields.items(groups, "groups"))
-        parts = [_group(data, f"groups[{g}]", notes) for g, data in listed]
-    if (bidders := sum(part.bidders for part in parts)) > limits.BIDDERS:
-        raise LimitError(f"bidders: {show(bidders)} is past the limit of {limits.BIDDERS:,}")
-    return tuple(parts)
-
-
 def _group(value: object, place: str, notes: list[str]) -> Buyers:
     if isinstance(value, Mapping) and value.get("cap") is not None:
         raise InputError(f"{place}.cap: {NO_CAPS}")
-    stated = fields.record(
-        value.stated() if isinstance(value, Buyers) else value, place, (), GROUP_KEYS
-    )
-    data = {key: item for key, item in stated.items() if item is not None}
-    at = f"{place}." if place else ""
-    if ("probabilities" in data) == ("weights" in data):
-        raise InputError(f"{at}probabilities: give either 'probabilities' or 'weights'")
-    if "weights" in data:
-        weights = fields.weights(data["weights"], f"{at}weights")
-    else:
-        advice = "; for counts or other unscaled numbers, use 'weights'"
-        weights = fields.probabilities(data["probabilities"], f"{at}probabilities", notes, advice)
-
-    budget, budgets = None, None
-    if "budget" in data and "budgets" in data:
-        raise InputError(f"{at}budgets: give either one 'budget', or 'budgets' for each type")
-    if "budget" in data:
-        budget = fields.positive(data["budget"], f"{at}budget")
-    if "budgets" in data:
-        listed = enumerate(fields.items(data["budgets"], f"{at}budgets", len(weights), "type"))
-        budgets = tuple(fields.non_negative(item, f"{at}budgets[{t}]") for t, item in listed)
-
-    default = range(1, len(weights) + 1)
+    given = value.stated() if isinstance(value, Buyers) else value
+    data, at = fields.record(given, place, (), GROUP_KEYS), f"{place}." if place else ""
+    weights = keys.prior(data, at, notes).row()
+    budget, budgets = keys.budgets(data, at, len(weights))
+    types = range(1, len(weights) + 1) if data.get("types") is None else data["types"]
     group = Buyers(
-        bidders=fields.whole(stated.get("bidders", 1), f"{at}bidders", least=1),
-        types=fields.row(data.get("types", default), f"{at}types", len(weights), "weight"),
+        bidders=fields.whole(data.get("bidders", 1), f"{at}bidders", least=1),
+        types=fields.row(types, f"{at}types", len(weights), "weight"),
         weights=weights,
         budget=budget,
         budgets=budgets,
@@ -203,17 +169,6 @@ def _check_types(group: Buyers, place: str) -> None:
             same = " with the same budget" if group.budgets else ""
             raise InputError(f"{place}[{t}]: a value must not be repeated{same}, got {show(value)}")
         seen.add((value, limit))
-
-
-def _supplies(value: object) -> Row:
-    supplies = fields.row([1] if value is None else value, "supplies")
-    for k, (before, supply) in enumerate(pairwise((Fraction(0), *supplies))):
-        if supply <= before:
-            raise InputError(
-                f"supplies[{k}]: supplies must be positive and increasing, "
-                f"but {show(supply)} is not above {show(before)}"
-            )
-    return supplies
 
 
 def _supply_weights(value: object, count: int) -> Row:

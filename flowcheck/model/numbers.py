@@ -7,9 +7,12 @@ not lift that limit for the whole process, so long ones go through GMP.
 import math
 import numbers
 import re
+from collections.abc import Sequence
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
 from fractions import Fraction
-from typing import TypeAlias
+from itertools import repeat
+from operator import itemgetter
+from typing import TypeAlias, cast
 
 from gmpy2 import mpq, mpz
 
@@ -21,6 +24,7 @@ Number: TypeAlias = int | float | str | Decimal | Fraction
 _SHORT = 600  # digits that int and str convert under any setting of the interpreter
 _POWERS_OF_TEN = [10**places for places in range(_SHORT + 1)]
 _DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*+)(?:\.(\d*+))?(?:[eE]([+-]?\d++))?", re.ASCII)
+_PLAIN_LIST = re.compile(r"(?:\d{1,300}+\.?+\d{0,300}+,)*+", re.ASCII)  # each within _SHORT
 _FRACTION = re.compile(r"([+-]?)(\d++)\s*+/\s*+(\d++)", re.ASCII)
 
 
@@ -60,6 +64,29 @@ def parse_ratio(value: object) -> tuple[int, int]:
         return _from_text(str(value))
     # A numpy integer kept inside a Fraction would overflow silently.
     return int(value.numerator), int(value.denominator)
+
+
+def parse_plain(values: Sequence[object]) -> tuple[list[int], list[int]] | None:
+    """As `parse_ratio` for a whole list, if it has only integers or only texts such as "0.25".
+
+    Large files are like that, and this takes no Python code for an item.
+
+    >>> parse_plain(["0.25", "3", "1."]), parse_plain(["0.25", "1/3"])
+    (([25, 3, 1], [100, 1, 1]), None)
+    """
+    forms = set(map(type, values))
+    if forms == {int}:
+        return list(cast(Sequence[int], values)), [1] * len(values)
+    if forms != {str}:
+        return None
+    texts = cast(Sequence[str], values)
+    if not _PLAIN_LIST.fullmatch(joined := ",".join(texts) + ","):
+        return None
+    *digits, _ = joined.replace(".", "").split(",")
+    if len(digits) != len(texts):  # an item has a comma of its own
+        return None
+    places = map(len, map(itemgetter(2), map(str.partition, texts, repeat("."))))
+    return list(map(int, digits)), list(map(_POWERS_OF_TEN.__getitem__, places))
 
 
 def is_numeral(text: str) -> bool:

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.fields import Row
 from flowcheck.model.numbers import approximate, counted, show
+from flowcheck.model.ratios import Row
 
 Amounts: TypeAlias = Sequence[mpq | int]
 

@@ -110,7 +110,7 @@ class Ratios:
 
     def spelled(self) -> list[str]:
         """Every entry as an integer or a fraction in lowest terms."""
-        reduced = self._reduced()
+        reduced = self.lowest_terms()
         if object in (reduced._tops.dtype, reduced._bottoms.dtype):
             return list(map(spell_ratio, *reduced.pairs()))
         return [f"{p}/{q}" if q > 1 else str(p) for p, q in zip(*reduced.pairs(), strict=True)]
@@ -129,19 +129,24 @@ class Ratios:
 
     def denominator(self, most_bits: float = math.inf) -> int | None:
         """The least common denominator, or None as soon as it passes so many bits."""
-        return _common(self._reduced()._bottoms, most_bits)
+        return _common(self.lowest_terms()._bottoms, most_bits)
 
     def shared(self) -> tuple[Wholes, int]:
         """The numerators over the least common denominator, and that. It may be very long."""
         bottom = self.denominator() or 1
         return self.over(bottom), bottom
 
+    def lowest_terms(self) -> Self:
+        """The same numbers, each over its own least denominator."""
+        common = np.gcd(self._tops, self._bottoms)
+        return self._with(self._tops // common, self._bottoms // common)
+
     def names(self) -> Wholes:
         """Whole numbers that are equal exactly where the entries are."""
         if self._bottoms.size == 1:
             return self._tops
         seen: dict[tuple[int, int], int] = {}
-        pairs = zip(*self._reduced().pairs(), strict=True)
+        pairs = zip(*self.lowest_terms().pairs(), strict=True)
         return np.array([seen.setdefault(pair, len(seen)) for pair in pairs]).reshape(self.shape)
 
     # Shape.
@@ -255,7 +260,7 @@ class Ratios:
         return self.shape == other.shape and not self.differs(other).any()
 
     def __hash__(self) -> int:
-        return hash((self.shape, *map(tuple, self._reduced().pairs())))
+        return hash((self.shape, *map(tuple, self.lowest_terms().pairs())))
 
     def __repr__(self) -> str:
         return f"<Ratios of shape {self.shape}>"
@@ -268,10 +273,6 @@ class Ratios:
 
     def _each_bottom(self) -> Wholes:
         return np.broadcast_to(self._bottoms, self.shape)
-
-    def _reduced(self) -> Self:
-        common = np.gcd(self._tops, self._bottoms)
-        return self._with(self._tops // common, self._bottoms // common)
 
     def _sharing(self) -> Self:
         """The same numbers over one denominator, unless that would be much longer than theirs."""

@@ -10,9 +10,10 @@ from itertools import combinations_with_replacement, product
 from typing import TYPE_CHECKING, TypeAlias
 
 from flowcheck.model.errors import LimitError
-from flowcheck.model.fields import Label, Matrix
+from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.optional import require
+from flowcheck.model.ratios import Matrix
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,11 +4,11 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from flowcheck.model import fields
+from flowcheck.model.blocks import group_name
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, describe, show
 from flowcheck.pictures.canvas import BLUE, GREY, LITERAL, RED, axes, to_float
 from flowcheck.report.claims import claims_of
-from flowcheck.report.layout import group_name
 from flowcheck.revenue.result import Design
 from flowcheck.revenue.terms import Terms
 

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 from flowcheck.decision.checking import check, require_instance
 from flowcheck.decision.graphs import Diagram, diagram, tallest_layer
 from flowcheck.decision.result import Result
+from flowcheck.model.blocks import group_name, shown
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, counted, show
 from flowcheck.pictures.canvas import BLUE, GREY, LITERAL, RED, axes
 from flowcheck.report.explanation import explain_entry
-from flowcheck.report.layout import group_name, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,10 +8,10 @@ import numpy as np
 
 from flowcheck.decision.checking import check
 from flowcheck.decision.result import Result
+from flowcheck.model.blocks import group_name, printable, shown
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, show, show_near_one
 from flowcheck.pictures.canvas import LITERAL, RED, axes, to_float
-from flowcheck.report.layout import group_name, printable, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

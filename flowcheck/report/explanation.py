@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from flowcheck.model import caps
+from flowcheck.model.blocks import Block, Columns, group_name
 from flowcheck.model.certificate import Entry, Levels
 from flowcheck.model.chains import available, promised
-from flowcheck.model.fields import Label, Row
+from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, show, show_near_one
-from flowcheck.report.layout import Block, Columns, by_group, group_name, listing, type_name
+from flowcheck.model.ratios import Row
+from flowcheck.report.layout import by_group, listing, type_name
 from flowcheck.report.sums import explain_sums
 
 CHAIN_BITS = 8_000  # enough to tell the two sides of any but the thinnest violation apart

@@ -3,12 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from flowcheck.model.blocks import Block as Block
-from flowcheck.model.blocks import Columns as Columns
-from flowcheck.model.blocks import as_html
-from flowcheck.model.blocks import group_name as group_name
-from flowcheck.model.blocks import printable as printable
-from flowcheck.model.blocks import shown as shown
+from flowcheck.model.blocks import Block, Columns, as_html, group_name, printable, shown
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 

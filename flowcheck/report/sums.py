@@ -9,10 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from flowcheck.model.arrays import Indices
+from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.chains import available, chances_of_staying, power_bits, promised
 from flowcheck.model.instance import Instance, Joint
 from flowcheck.model.numbers import show
-from flowcheck.report.layout import Block, Columns, listing, type_name
+from flowcheck.report.layout import listing, type_name
 
 _MOST_SUMS = 40  # of caps that are listed
 

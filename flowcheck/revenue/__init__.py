@@ -1,1 +1,1 @@
-"""The best auctions for identical bidders with a budget (Section 4 of the paper)."""
+"""The best auction for a market, with its proof; and how an auction fares on real bids."""

@@ -9,9 +9,10 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.model.arrays import Floats, Indices, Rationals
+from flowcheck.model.numbers import fraction
 from flowcheck.proof_checker import Auction, Prices
 from flowcheck.revenue.formulation import Formulation, Goal
-from flowcheck.revenue.setting import Setting, fraction
+from flowcheck.revenue.setting import Setting
 
 # The blocks whose prices make the bound. The checker settles the others by itself.
 _PROVING = ("rising", "lie_down", "lie_up", "lie_poorer", "budget", "refund", "overcharge")

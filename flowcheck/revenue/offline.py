@@ -18,12 +18,13 @@ from gmpy2 import mpq
 
 from flowcheck.model import fields
 from flowcheck.model.arrays import Rationals, rationals
+from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, approximate, exact, show
 from flowcheck.model.prior import Prior
 from flowcheck.model.ratios import Ratios, Row
-from flowcheck.report.layout import Block, Columns, Presentable
+from flowcheck.report.layout import Presentable
 from flowcheck.revenue.identical import Identical
 
 MAX_VALUES = 200  # finding every corner takes time in their square

@@ -18,7 +18,7 @@ from flowcheck.checker import RejectedError
 from flowcheck.model.arrays import rationals
 from flowcheck.model.errors import InternalError, UndecidedError
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import approximate, exact
+from flowcheck.model.numbers import approximate, exact, fraction
 from flowcheck.proof_checker import Prices, Proof
 from flowcheck.revenue.admission import MAX_WORK, admit, may_need_program
 from flowcheck.revenue.candidates import Candidate, Plan, Pricing, decimals, priced
@@ -29,7 +29,7 @@ from flowcheck.revenue.formulation import Goal
 from flowcheck.revenue.ironing import BudgetSearch, row_prices
 from flowcheck.revenue.offline import Offline
 from flowcheck.revenue.rounding import Draft, rounded
-from flowcheck.revenue.setting import Setting, fraction
+from flowcheck.revenue.setting import Setting
 from flowcheck.runtime.isolation import interruptible
 from flowcheck.runtime.progress import track
 from flowcheck.runtime.workers import can_fork

@@ -13,12 +13,13 @@ from flowcheck.mechanisms.billing import EXPECTED
 from flowcheck.mechanisms.incentives import Budget, at_supply, group_budgets, why_no_payments
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats
+from flowcheck.model.blocks import Block, Columns, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, describe
 from flowcheck.model.ratios import Ratios
-from flowcheck.report.layout import Block, Columns, Presentable, shown
+from flowcheck.report.layout import Presentable
 from flowcheck.revenue.history import History
 from flowcheck.revenue.second_price import best_reserve
 from flowcheck.runtime.progress import track

@@ -8,6 +8,7 @@ from functools import cached_property
 from gmpy2 import mpq
 
 from flowcheck import proof_checker
+from flowcheck.model.blocks import Block, Columns, group_name, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
@@ -15,7 +16,7 @@ from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.model.ratios import Matrix, Row
 from flowcheck.proof_checker import Proof
 from flowcheck.report.claims import claims_of
-from flowcheck.report.layout import Block, Columns, Presentable, group_name, shown
+from flowcheck.report.layout import Presentable
 from flowcheck.revenue.offline import Offline, offline_of
 from flowcheck.revenue.second_price import SecondPrice, best_reserve
 from flowcheck.revenue.terms import Terms, terms_of

@@ -15,7 +15,7 @@ from gmpy2 import mpq
 
 from flowcheck.model.arrays import Floats, increments, rationals, sums_by
 from flowcheck.model.market import Market
-from flowcheck.revenue.setting import fraction
+from flowcheck.model.numbers import fraction
 
 _DIGITS = 10  # of the revenue, which is summed in floats
 

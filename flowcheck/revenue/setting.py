@@ -1,7 +1,6 @@
 """A market as arrays over its kinds, in the market's own order."""
 
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +8,7 @@ from gmpy2 import mpq
 
 from flowcheck.model.arrays import Indices, Mask, Rationals, rationals
 from flowcheck.model.market import Market
+from flowcheck.model.numbers import fraction
 from flowcheck.proof_checker import Table
 
 
@@ -123,8 +123,3 @@ class Setting:
     def tables(self, rows: Rationals) -> Table:
         """`[group][supply][type]` for the proof, from `[supply, kind]`."""
         return [[list(map(fraction, row)) for row in rows[:, span]] for span in self.kinds.spans]
-
-
-def fraction(value: mpq) -> Fraction:
-    """The same number for the standard library."""
-    return Fraction(int(value.numerator), int(value.denominator))

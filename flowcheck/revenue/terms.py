@@ -6,8 +6,9 @@ from fractions import Fraction
 from itertools import groupby
 
 from flowcheck.model.market import Market
+from flowcheck.model.numbers import fraction
 from flowcheck.proof_checker import Auction
-from flowcheck.revenue.setting import Setting, fraction
+from flowcheck.revenue.setting import Setting
 
 _NEARLY = 1 - Fraction(1, 10**5)  # of a budget; a rounded auction stays a little short of it
 

@@ -1,4 +1,5 @@
 import pickle
+import random
 import sys
 from decimal import Decimal
 from fractions import Fraction
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import flowcheck as fc
+from flowcheck.model import fields
 from flowcheck.model.chains import power_above
 from flowcheck.model.numbers import exact, show, spell, spell_decimal
 from tests.support import RULE
@@ -110,7 +112,7 @@ BOTH = [{"profile": [1], "probability": 0.5}, {"profile": [2], "probability": 0.
         (RULE | {"probabilities": [0.499, 0.499]}, "sum to 0.998"),
         (RULE | {"probabilities": ["1/2", "499999999999/1000000000000"]}, "sum to 1 - 1e-12"),
         (RULE | {"probabilities": ["0.500000012345", "0.500000012345"]}, "they sum to"),
-        (RULE | {"budget": 1, "budgets": [1, 2]}, "either 'budget' or 'budgets'"),
+        (RULE | {"budget": 1, "budgets": [1, 2]}, "either one 'budget', or 'budgets'"),
         (RULE | {"types": [1, 1], "budgets": [2, 2]}, "'1:2' is repeated"),
         (RULE | {"payments": [[0, 0]]}, "payments: expected one item for each supply"),
         (RULE | {"probabilities": [2, -1]}, r"probabilities\[1\]: must not be negative"),
@@ -139,3 +141,16 @@ BOTH = [{"profile": [1], "probability": 0.5}, {"profile": [2], "probability": 0.
 def test_bad_input_names_the_place_and_the_cause(data, message):
     with pytest.raises(fc.InputError, match=message):
         fc.Instance(**data)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_list_reads_as_its_items_do(seed):
+    """Plain runs of a long list are parsed at once, and an odd item is still found by its place."""
+    rng = random.Random(seed)
+    items = [f"{rng.randrange(10**5)}.{rng.randrange(10**4):04}"[: rng.randrange(1, 12)]] * 3
+    items += [f"{rng.random():.{rng.randrange(20)}f}" for _ in range(2500)]
+    items[rng.randrange(2500)] = rng.choice(["1/3", " 2", "-.5", "1e3", "007.", 4, "1" * 400])
+    assert fields.row(items, "list") == tuple(map(Fraction, items))
+    items[place := rng.randrange(2500)] = rng.choice(["1,5", "1.2.3", "", ".", "1_0", True, "٣"])
+    with pytest.raises(fc.InputError, match=rf"list\[{place}\]: expected a number"):
+        fields.row(items, "list")
