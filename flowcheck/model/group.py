@@ -12,8 +12,8 @@ from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import parse
 from flowcheck.model.ratios import Matrix, Ratios, Row
 
-_MONEY_KEYS = ("payments", "budget", "budgets")
-GROUP_KEYS = ("probabilities", "weights", "types", "bidders", "name", "cap", *_MONEY_KEYS)
+MONEY_KEYS = ("payments", "budget", "budgets")
+GROUP_KEYS = ("probabilities", "weights", "types", "bidders", "name", "cap", *MONEY_KEYS)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def _keys_of(group: Group) -> dict[str, object]:
         "types": group.types if group.budgets is None else group.values,
         "weights": group.prior,
         "allocation": group.rule,
-        **{key: getattr(group, key) for key in ("name", "cap", *_MONEY_KEYS)},
+        **{key: getattr(group, key) for key in ("name", "cap", *MONEY_KEYS)},
     }
 
 
@@ -129,7 +129,7 @@ def _check_one_bidder(data: Mapping[str, object], bidders: int, at: str) -> None
             f"{at}{own[0] if own else 'bidders'}: with 'joint', each group is one bidder "
             "and has no prior of its own"
         )
-    for key in _MONEY_KEYS:
+    for key in MONEY_KEYS:
         if data.get(key) is not None:
             raise InputError(f"{at}{key}: with 'joint', an interim rule cannot state payments")
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowcheck.model.arrays import Entry, Indices, Wholes, from_order, in_order, wholes
+from flowcheck.model.errors import InternalError
 from flowcheck.model.ratios import Ratios
 
 Sliceable = TypeVar("Sliceable", Ratios, Indices, Wholes)
@@ -87,6 +88,8 @@ class Kinds:
 
     def from_here_on(self, weights: NDArray[Entry], order: Indices) -> NDArray[Entry]:
         """For each place in each order of all kinds, its own group's weight there and later."""
+        if order.shape[-1] != len(self):
+            raise InternalError("an order leaves some kinds out")
         if len(self.spans) == 1:
             return weights[order[..., ::-1]].cumsum(axis=-1)[..., ::-1]
         # A narrow integer is sorted by radix, in linear time.

@@ -1,5 +1,7 @@
 """Border's inequalities as cuts on the shares of a rule."""
 
+from fractions import Fraction
+
 import numpy as np
 from scipy import sparse
 
@@ -11,6 +13,18 @@ from flowcheck.model.instance import Instance
 
 _PULL = 0.8  # the weight of the inner point where cuts are sought
 _STEPS = 5  # how many times in a round the inner point may move up
+_UNIT_STEP = 16.0  # units are powers of this, so they round nothing and leave few bidders alone
+
+
+def share_units(setting: Instance) -> Floats:
+    """`[kind]`: a bound on its share. Among a million bidders that can be far below 1.
+
+    Solvers' tolerances are absolute, so they are given the shares in these units.
+    """
+    winners = float(min(setting.supplies[0] / setting.ceilings[0].max(), Fraction(setting.bidders)))
+    most = np.minimum(1, winners / FloatBorder(setting.kinds).presence)
+    units: Floats = _UNIT_STEP ** np.ceil(np.log(most) / np.log(_UNIT_STEP))
+    return units
 
 
 class BorderCuts:
@@ -22,8 +36,9 @@ class BorderCuts:
     """
 
     def __init__(self, setting: Instance, columns: Indices) -> None:
-        """`columns[batch, kind]` says where each share is in a point."""
+        """`columns[batch, kind]` says where each share is in a point, in its `share_units`."""
         self._border = CappedBorder(setting) if setting.capped else FloatBorder(setting.kinds)
+        self._units = share_units(setting)
         self._columns, self._likely = columns, setting.kinds.weights > 0
         self._inner = np.full(columns.shape, 1 / (2 * setting.bidders))
 
@@ -31,10 +46,10 @@ class BorderCuts:
         """Cuts, each divided by its right side. There are none if the point is within `amount`."""
         cuts = []
         for batch, columns in enumerate(self._columns):
-            shares = point[columns].clip(0, None)
+            shares = point[columns].clip(0, None) * self._units
             if found := self._peaks(shares, amount):
                 found += self._peaks_further_in(batch, shares, amount)
-                cuts += [(columns[kinds], coefficients) for kinds, coefficients in found]
+                cuts += [(columns[kinds], row * self._units[kinds]) for kinds, row in found]
         starts = np.cumsum([0, *(len(columns) for columns, _ in cuts)])
         matrix = sparse.csr_array((len(cuts), len(point)))
         if cuts:
@@ -55,8 +70,9 @@ class BorderCuts:
     def _peaks(self, shares: Floats, amount: float) -> list[tuple[Indices, Floats]]:
         """The prefixes of the virtual order at which the excess peaks, with their coefficients."""
         order = self._border.order(shares)
-        order = order[self._likely[order]]
-        presence, chances = self._border.presence[order], self._border.prefixes(order)
+        likely = self._likely[order]
+        order, chances = order[likely], self._border.prefixes(order)[likely]
+        presence = self._border.presence[order]
         excess = (presence * shares[order]).cumsum() - chances
         excess[excess <= amount * chances] = 0
         before, after = np.append(0, excess[:-1]), np.append(excess[1:], 0)

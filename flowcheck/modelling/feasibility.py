@@ -18,6 +18,7 @@ from flowcheck.model.arrays import wholes
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
+from flowcheck.modelling.cuts import share_units
 from flowcheck.modelling.variables import RuleVariable
 
 MAX_SEATS = 200_000
@@ -25,7 +26,10 @@ MAX_SEATS = 200_000
 
 @dataclass(frozen=True)
 class Feasibility:
-    """Constraints on one rule, and whether its shares need cuts as well."""
+    """Constraints on one rule, and whether its shares need cuts as well.
+
+    The variable holds the shares in their `share_units`, unless every profile is written out.
+    """
 
     shares: cp.Variable
     constraints: list[cp.Constraint]
@@ -36,17 +40,18 @@ def feasibility(rule: RuleVariable) -> Feasibility:
     """What `solve` adds to the user's problem for this rule."""
     setting, totals = rule.setting, cp.hstack(rule.allocations)
     choose(AUTO, setting).admit(setting)  # so that no solve is wasted on what cannot be checked
-    shares = cp.Variable(totals.shape)
-    constraints = [shares <= 1]
+    variable, needs_cuts = cp.Variable(totals.shape), not needs_profiles(setting)
+    shares = cp.multiply(share_units(setting)[None], variable) if needs_cuts else variable
+    constraints = [variable <= 1]
     if len(setting.supplies) == 1:
         constraints += [totals == cp.multiply(setting.ceilings.floats(), shares)]
     else:
         sizes = np.array(setting.batches, dtype=float)[:, None]
         won = cp.cumsum(cp.multiply(sizes, shares), axis=0)
-        constraints += [shares >= 0, totals <= won, totals[:-1] <= totals[1:]]
-    if needs_profiles(setting):
-        return Feasibility(shares, constraints + _by_profile(setting, shares), needs_cuts=False)
-    return Feasibility(shares, constraints, needs_cuts=True)
+        constraints += [variable >= 0, totals <= won, totals[:-1] <= totals[1:]]
+    if not needs_cuts:
+        constraints += _by_profile(setting, variable)
+    return Feasibility(variable, constraints, needs_cuts)
 
 
 def _by_profile(setting: Instance, shares: cp.Variable) -> list[cp.Constraint]:

@@ -16,7 +16,7 @@ from flowcheck.model.ratios import Ratios
 _DIGITS = 12  # decimals, counted from the first digit of a supply's largest entry
 _SIMPLE = 10**4  # the largest denominator of a fraction that a float is taken to stand for
 _NOISE = 1e-10  # how far, for the size of the largest entry, such a float may be from it
-_SHRINKS = (1e-10, 1e-8, 1e-6)  # from a vertex's error to an interior point's
+_SHRINKS = (1e-10, 1e-8, 1e-7, 1e-6)  # from a vertex's error to an interior point's
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _LONG_SOLVE = 50_000  # coefficients; with more, one call of a solver could keep Ctrl-C waiting
+_FAR = 1e-4  # of the last supply; rounding moves a sound solution by far less
+_INACCURATE = (
+    "the solver fell short of its accuracy, so the value may be off; inside a logarithm, a root or "
+    "a norm, bring tiny numbers near 1, as in log(bidders * rule.allocation)"
+)
 
 
 def solve(
@@ -72,17 +77,23 @@ def solve(
         job = partial(interruptible, job)
     answer = clock.run(job)
     if answer.status is Status.FAILED:
-        raise UndecidedError("the solver failed; bring the problem's numbers to a similar size")
+        raise UndecidedError(
+            "the solver failed; see that the objective has a maximum that is attained, "
+            "and bring the problem's numbers to a similar size"
+        )
     compiled.fill_in(answer)
     if answer.status is Status.INFEASIBLE:
         raise InputError("the problem is infeasible: no feasible rule meets its constraints")
     if answer.status is Status.UNBOUNDED:
         raise InputError("the problem is unbounded: rules are bounded, so another variable is not")
     if answer.status is Status.INACCURATE:
-        warnings.warn("the solver fell short of its accuracy; the value may be off", stacklevel=2)
+        warnings.warn(_INACCURATE, stacklevel=2)
     for rule in unknowns:
         values = np.hstack([variable.value for variable in rule.allocations])
         rule.solution = clock.run(partial(rounded, rule.setting, values))
+        if rule.distance > _FAR * float(rule.setting.supplies[-1]):
+            far = f"the solver's rule is {rule.distance:.2g} from a feasible one"
+            warnings.warn(f"{far}, so the value may be out of reach", stacklevel=2)
     return float(problem.value)
 
 

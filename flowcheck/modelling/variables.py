@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from flowcheck.model import fields
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
+from flowcheck.model.group import MONEY_KEYS
 from flowcheck.model.instance import Instance
 from flowcheck.model.optional import require
 from flowcheck.modelling.rounding import Rounded
@@ -96,6 +97,9 @@ def _with_zero_rule(group: object, place: str, supplies: int) -> dict[str, Any]:
         raise InputError(f"{place.rstrip('.')}: expected an object with a group's keys")
     if "allocation" in group:
         raise InputError(f"{place}allocation: it is the unknown, so leave it out")
+    for key in MONEY_KEYS:
+        if group.get(key) is not None:
+            raise InputError(f"{place}{key}: solve adds only feasibility; model this yourself")
     for key in ("probabilities", "weights", "types"):
         if group.get(key) is not None:
             types = len(fields.items(group[key], f"{place}{key}"))

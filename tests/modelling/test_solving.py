@@ -89,6 +89,48 @@ def test_the_optimum_is_that_over_all_profiles(shape, aim, seed, capped):
     assert_certified(rule, within=1e-5)
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_types_of_probability_zero_change_nothing_for_the_others(seed):
+    rng = np.random.default_rng(seed)
+    weights = [rng.integers(1, 9, rng.integers(1, 4)) for _ in range(rng.integers(2, 4))]
+    gains = [rng.uniform(0, 1, (2, len(own))) for own in weights]
+
+    def best(zeros):
+        groups = [{"bidders": 1 + seed % 2, "weights": [0] * zeros + [*own]} for own in weights]
+        rule = fc.RuleVariable(groups=groups, supplies=[1, 3])
+        pairs = zip(gains, rule.allocations, strict=True)
+        aim = sum(cp.sum(cp.multiply(gain, x[:, zeros:])) for gain, x in pairs)
+        value = fc.solve(cp.Problem(cp.Maximize(aim)), rule)
+        assert_certified(rule)
+        return value
+
+    assert best(zeros=1) == pytest.approx(best(zeros=0))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("bidders", [10**3, 10**6, 10**9])
+def test_curved_objectives_for_many_bidders(bidders):
+    rule, values = fc.RuleVariable(bidders=bidders, weights=[1, 1, 1]), np.array([1, 2, 3])
+    wins = rule.allocation[0]
+    fc.solve(cp.Problem(cp.Minimize(cp.sum_squares(wins - values / bidders))), rule)
+    assert bidders * wins.value == pytest.approx([0, 1, 2], abs=1e-3)
+    fc.solve(cp.Problem(cp.Maximize(cp.log(bidders * wins) @ values)), rule)
+    assert bidders * wins.value == pytest.approx(values / 2, abs=1e-3)
+
+
+def test_a_logarithm_of_tiny_numbers_gets_a_warning():
+    rule = fc.RuleVariable(bidders=10**9, weights=[1, 1, 1])
+    with pytest.warns(UserWarning, match="bring tiny numbers near 1"):
+        fc.solve(cp.Problem(cp.Maximize(cp.sum(cp.log(rule.allocation)))), rule)
+
+
+@pytest.mark.parametrize("supply", [1e-14, 1e14])
+def test_supplies_in_any_unit(supply):
+    rule = fc.RuleVariable(bidders=2, weights=[1, 1, 1], supplies=[supply])
+    best = fc.solve(cp.Problem(cp.Maximize(rule.allocation[0] @ [1, 2, 3])), rule)
+    assert best / supply == pytest.approx(11 / 3)
+
+
 def test_yao_s_two_goods_for_three_bidders():
     values = np.array([[1, 1], [1, 2], [2, 1], [2, 2]])
     goods = [fc.RuleVariable(bidders=3, weights=[1] * 4) for _ in range(2)]
@@ -204,6 +246,7 @@ def test_mistakes_are_named():
         ({"bidders": 2}, "give either"),
         ({"bidders": 2, "weights": [1], "allocation": [[0]]}, "allocation: it is the unknown"),
         ({"groups": [{"weights": [1, -1]}]}, r"groups\[0\].weights\[1\]"),
+        ({"bidders": 2, "weights": [1], "budget": 1}, "budget: solve adds only feasibility"),
         ({"groups": [3]}, r"groups\[0\]: expected an object"),
         ({"bidders": 2, "weights": [1], "supplies": [2, 1]}, "increasing"),
     ],

@@ -33,6 +33,15 @@ class Rows:
     def __getitem__(self, chosen: slice | Indices | Mask) -> Self:
         return type(self)(self.matrix[chosen], self.bounds[chosen])
 
+    def sizes(self) -> Floats:
+        """Each row's largest coefficient, or 1 if it has none."""
+        sizes: Floats = abs(self.matrix).max(axis=1).toarray().ravel() if len(self) else np.ones(0)
+        return np.where(sizes == 0, 1, sizes)
+
+    def divided(self, sizes: Floats) -> Self:
+        """Each row over its own number."""
+        return type(self)(sparse.diags_array(1 / sizes) @ self.matrix, self.bounds / sizes)
+
     def excess(self, point: Floats) -> Floats:
         """How far each left side is above its right side."""
         left: Floats = self.matrix @ point

@@ -26,6 +26,7 @@ _MANY_ROWS = 10  # for each column; with fewer, holding rows back costs more rou
 _PATIENCE = 3  # rounds for which a row may be slack
 _TILTS = (1e-5, 1e-7)  # for the largest cost; both are well above the solver's tolerance
 _SAME_VALUE = 1e-10  # a smaller relative change in the objective is noise
+_FAINT = 1e-4  # a smaller row of a cone keeps under four digits within the solver's tolerance
 _CUT = -1  # in place of an index among the program's inequalities
 
 
@@ -36,9 +37,14 @@ def minimise(program: Program, separators: Sequence[Separator], bounded: Indices
     """
     units = column_units(program, bounded)
     program = in_units(program, units)
+    sizes = program.equalities.sizes()
+    program = replace(program, equalities=program.equalities.divided(sizes))
     answer = _Rounds(program, separators).optimum(bounded)
     if answer.found:
-        return replace(answer, point=answer.point * units)
+        # The rows of one cone cannot be scaled apart.
+        status = Status.INACCURATE if (program.conic.sizes() < _FAINT).any() else answer.status
+        prices = answer.equality_prices / sizes
+        return replace(answer, status=status, point=answer.point * units, equality_prices=prices)
     if answer.status is not Status.UNBOUNDED:
         return answer
     # Only a program with a feasible point is unbounded, and the cuts have not been asked yet.
@@ -61,10 +67,8 @@ class _Rounds:
     def __init__(self, program: Program, separators: Sequence[Separator]) -> None:
         self.program, self.separators = program, separators
         self.solver: Solver = Simplex(program) if program.linear else InteriorPoint(program)
-        matrix, bounds = program.inequalities.matrix, program.inequalities.bounds
-        self.size: Floats = abs(matrix).max(axis=1).toarray().ravel()
-        self.size[self.size == 0] = 1
-        self.listed = Rows(sparse.diags_array(1 / self.size) @ matrix, bounds / self.size)
+        self.size = program.inequalities.sizes()
+        self.listed = program.inequalities.divided(self.size)
         self.lengths: Indices = np.diff(self.listed.matrix.indptr)
         few = len(self.listed) <= _MANY_ROWS * len(program.cost)
         self.permanent = (self.lengths == 1) | few
