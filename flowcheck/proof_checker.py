@@ -304,7 +304,7 @@ def read_market(data: Any) -> Market:
     expect(isinstance(data, dict), "market: expected an object")
     checker.version(data, "flowcheck-market/1")
     top = {"format", "name", "description", "supplies", "supply_weights"}
-    own = {"name", "bidders", "types", "probabilities", "weights", "budget", "budgets"}
+    own = {"name", "bidders", "types", "probabilities", "weights", "budget", "budgets", "cap"}
     if "groups" in data:
         checker.keys(data, "market", {"groups"}, top)
         groups = []
@@ -316,6 +316,8 @@ def read_market(data: Any) -> Market:
         groups = [read_buyers(data, "")]
     supplies = checker.numbers(data.get("supplies", [1]), "supplies")
     expect(supplies[0] > 0 and supplies == sorted(set(supplies)), "supplies: must rise from 0")
+    caps = [checker.number(x["cap"], "cap") for x in data.get("groups", [data]) if "cap" in x]
+    expect(all(cap >= supplies[-1] for cap in caps), "cap: no proof holds where one could bind")
     stated = data.get("supply_weights", [0] * (len(supplies) - 1) + [1])
     checker.sized(stated, "supply_weights", len(supplies))
     weights = checker.prior(stated, "supply_weights", sums_to_one=False)

@@ -59,7 +59,7 @@ def table_notes(instance: Instance, path: PathLike) -> list[str]:
     for group in instance.groups:
         if group.budgets is not None:
             raise InputError(f"{path}: a table has no place for private budgets; write .json")
-        if group.payments is not None and group.payments != myerson(group):
+        if group.paid is not None and group.paid != myerson(group):
             raise InputError(f"{path}: a table has no place for these payments; write .json")
     if all(group.budget is None for group in instance.groups):
         return []

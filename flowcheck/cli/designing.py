@@ -1,5 +1,6 @@
 """flowcheck design"""
 
+import math
 from dataclasses import asdict
 from functools import partial
 from typing import Any
@@ -102,6 +103,8 @@ def design(
         fc.save(auction.market, save_market)
     if picture:
         save_picture(fc.draw_design(auction), picture)
+    if certificate and not save_market and (request.by or request.bidders):
+        note(["verify needs the market beside the proof; --save-market writes it"])
     say(printed)
     if not as_json and (written := list(filter(None, outputs))):
         listed = " and ".join(filter(None, [", ".join(written[:-1]), written[-1]]))
@@ -115,7 +118,10 @@ def _data(auction: fc.Design) -> dict[str, object]:
         names += ["ratio", "ratio_bound", "exact_ratio", "offline_revenue"]
     data = {"objective": proof.objective, **{name: getattr(auction, name) for name in names}}
     data["supplies"] = market.supplies
-    data["second_price"] = list(map(asdict, auction.second_price))
+    data["second_price"] = [
+        asdict(x) | ({} if math.isfinite(x.revenue) else {"revenue": None})
+        for x in auction.second_price
+    ]
     data["groups"] = [
         {
             **group.stated(),
@@ -127,7 +133,7 @@ def _data(auction: fc.Design) -> dict[str, object]:
     ]
     if len(market.groups) == 1:
         data |= {"types": market.groups[0].types, "payments": auction.payments}
-    if auction.has_critical_supplies:
+    if auction.offline is not None:
         data["critical_supplies"] = auction.critical_supplies
         data["gradients"] = list(map(asdict, auction.offline.gradients))
     return data

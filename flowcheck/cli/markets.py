@@ -98,17 +98,14 @@ class Request:
 
         groups = []
         for (name, prior), bidders, budget in zip(priors.items(), counts, budgets, strict=True):
-            if not self.log.keys() & {"bins", "quantiles"}:
-                known, prior = len(prior.notes), prior.at_most(most)
-                notes += [*prior.notes[:known], *(about(name, x) for x in prior.notes[known:])]
-            else:
-                notes += prior.notes
+            known, prior = len(prior.notes), prior.at_most(most)
+            notes += [*prior.notes[:known], *(about(name, x) for x in prior.notes[known:])]
             if bidders is None:
                 notes.append(about(name, "--bidders does not say how many there are, so one"))
             if budget is None and any(budgets):
                 notes.append(about(name, "--budget gives this group none, so it has no limit"))
             stated = {"types": prior.values, "weights": prior.weights, "budget": budget}
-            groups.append({"name": name, "bidders": bidders, **stated})
+            groups.append({"name": name, "bidders": bidders or 1, **stated})
         if objective == "ratio" and len(supplies) == 1:
             notes.append("at one supply the ratio is 1 and revenue is best; see --supply")
         return fc.Market(groups=groups, supplies=supplies).noting(notes)

@@ -90,11 +90,15 @@ def prior_of(distribution: Distribution, rounding: Rounding) -> Prior:
         notes.append(f"{100 * negative:.3g}% of the values are negative; they count as 0")
     after = sum(value * weight for value, weight in kept) / sum(weights)
     before = f"{mean:.6g}" if math.isfinite(mean) else "no finite one"
+    if negative > 0:
+        before += ", with those below 0,"
     notes.append(
         f"rounded down to {counted(len(kept), 'value')}, which takes the mean from {before} to "
         f"{approximate(Fraction(after))}; the true bidders pay what these do"
     )
-    return Prior(tuple(x for x, _ in kept), tuple(x for _, x in kept), tuple(notes))
+    return Prior(
+        tuple(x for x, _ in kept), tuple(x for _, x in kept), tuple(notes), is_rounded=True
+    )
 
 
 def _edges(distribution: Distribution, count: int, by_width: bool) -> Floats:

@@ -137,8 +137,8 @@ def _group_json(group: Group, independent: bool) -> dict[str, object]:
     data["allocation"] = [
         jsontext.values(row.row()) for row in track(group.rule, "writing", "rows")
     ]
-    if group.payments is not None:
-        data["payments"] = [jsontext.values(row.row()) for row in group.payments]
+    if group.paid is not None:
+        data["payments"] = [jsontext.values(row.row()) for row in group.paid]
     return data
 
 

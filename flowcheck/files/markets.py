@@ -6,7 +6,7 @@ from flowcheck.files import jsontext
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
-from flowcheck.model.market import FORMAT, KEYS, NO_CAPS, Buyers, Market
+from flowcheck.model.market import FORMAT, KEYS, Buyers, Market
 from flowcheck.model.numbers import spell, spell_decimal
 from flowcheck.proof_checker import Auction, Offline, Prices, Proof
 
@@ -25,8 +25,6 @@ def from_json(value: object) -> Market:
     if isinstance(value, dict):
         if "allocation" in value or str(value.get("format")).startswith("flowcheck-instance/"):
             raise InputError("this is an instance; a market has no 'allocation'")
-        if value.get("cap") is not None:
-            raise InputError(f"cap: {NO_CAPS}")
         fields.version(value.get("format"), FORMAT)
     return Market(**fields.record(value, "", (), ("format", *KEYS)))
 

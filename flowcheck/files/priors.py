@@ -1,6 +1,7 @@
 """A prior from a table of values and counts, or from a log of bids."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias, overload
 
 from flowcheck.files.distributions import Distribution, prior_of
@@ -132,7 +133,7 @@ def _prior(
     order = sorted(range(len(values)), key=values.__getitem__)
     prior = rounding.prior([values[t] for t in order], [amounts[t] for t in order])
     own += prior.notes
-    return Prior(prior.values, prior.weights, (*notes, *(about(group, note) for note in own)))
+    return replace(prior, notes=(*notes, *(about(group, note) for note in own)))
 
 
 def about(group: str | None, note: str) -> str:

@@ -16,7 +16,7 @@ from gmpy2 import mpq
 
 from flowcheck.mechanisms.bidding import Menu, untruthfulness
 from flowcheck.mechanisms.deferral import Match
-from flowcheck.mechanisms.incentives import at_supply, myerson, why_no_payments
+from flowcheck.mechanisms.incentives import at_supply, paid_by, why_no_payments
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import describe, fraction, show
@@ -44,7 +44,7 @@ class Terms:
         """Each group's `[supply][type]`; None if the rule has none."""
         if why_no_payments(self._instance):
             return None
-        return [myerson(x) if x.payments is None else x.payments for x in self._instance.groups]
+        return list(map(paid_by, self._instance.groups))
 
     @cached_property
     def untruthfulness(self) -> str | None:

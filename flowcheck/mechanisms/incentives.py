@@ -50,7 +50,7 @@ class Payments(Presentable):
         lie: the most profitable lie, to a neighbouring value if one counts; or None (BIC).
         individually_rational: whether no type expects a loss at any supply (BIR).
         budget: the budget, if all bidders have the same.
-        overrun: how far the payment that is nearest to its budget passes it; None without budgets.
+        overrun: where budgets differ, how far the payment that is nearest to its own passes it.
         suggested_tolerance: one at which all is well, if what is wrong looks like rounding.
     """
 
@@ -77,7 +77,11 @@ class Payments(Presentable):
     @property
     def within_budget(self) -> bool | None:
         """Whether no payment passes the budget; None if no budget was stated."""
-        return None if self.overrun is None else self.overrun <= self.tolerance
+        return None if (overrun := self._overrun) is None else overrun <= self.tolerance
+
+    @property
+    def _overrun(self) -> Fraction | None:
+        return self.overrun if self.budget is None else self.largest - self.budget
 
     def owed(self, profile: Sequence[int], supply: Fraction | int) -> list[Fraction]:
         """What each bidder owes at a supply, for a type's index for each."""
@@ -101,8 +105,8 @@ class Payments(Presentable):
             yield f"Individually rational at every supply{within}."
         else:
             yield "Not individually rational: a type expects a loss."
-        if self.overrun is not None:
-            yield self._budget_in_words(self.overrun, within)
+        if (overrun := self._overrun) is not None:
+            yield self._budget_in_words(overrun, within)
         if (tolerance := self.suggested_tolerance) is not None:
             yield f"This looks like rounding. Try --tolerance {approximate(tolerance)}."
 
@@ -164,7 +168,7 @@ def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0
         raise InputError(reason)
     tolerance, budgets = fields.non_negative(tolerance, "tolerance"), _budgets(instance, budget)
     groups = instance.groups
-    parts = [myerson(group) if group.payments is None else group.payments for group in groups]
+    parts = list(map(paid_by, groups))
     paid = Ratios.join(parts)
 
     near, far = _best_lies(instance, parts)
@@ -176,17 +180,23 @@ def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0
     fault = max(loss, far.gain if far else loss, *overruns)
     noisy = tolerance < fault <= _NOISE * paid.max()
     distinct = {x for most in budgets for x in ([None] if most is None else most.row())}
+    common = distinct.pop() if len(distinct) == 1 else None
     return Payments(
         instance,
         amounts=tuple(part.matrix() for part in parts),
         revenue=tuple(row.sum() for row in paid * instance.kinds.presence),
         lie=lie,
         individually_rational=loss <= tolerance,
-        budget=distinct.pop() if len(distinct) == 1 else None,
-        overrun=max(overruns, default=None),
+        budget=common,
+        overrun=max(overruns, default=None) if common is None else None,
         tolerance=tolerance,
         suggested_tolerance=power_of_ten(fault) if noisy else None,
     )
+
+
+def paid_by(group: Group) -> Ratios:
+    """`[supply][type]`: the payments that the rule states, or else Myerson's."""
+    return myerson(group) if group.paid is None else group.paid
 
 
 def myerson(group: Group) -> Ratios:
@@ -251,7 +261,7 @@ def why_no_payments(instance: Instance) -> str | None:
         return "under 'joint' a lie changes the odds too, so an interim rule does not fix payments"
     for group in instance.groups:
         if group.budgets is not None:
-            if group.payments is None:
+            if group.paid is None:
                 return "with private budgets the rule does not fix its payments; state them"
         elif texts := [label for label in group.types if isinstance(label, str)]:
             return f"payments need types that are values, and {describe(texts[0])} is text"

@@ -1,10 +1,10 @@
 """A group: bidders who share a prior and a rule."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Generic, Self, TypeVar, cast
 
 from flowcheck.model import fields, keys, limits
 from flowcheck.model.errors import InputError, LimitError
@@ -12,42 +12,79 @@ from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import parse
 from flowcheck.model.ratios import Matrix, Ratios, Row
 
+Shown = TypeVar("Shown")
+
 MONEY_KEYS = ("payments", "budget", "budgets")
 GROUP_KEYS = ("probabilities", "weights", "types", "bidders", "name", "cap", *MONEY_KEYS)
 
 
-@dataclass(frozen=True)
+class _Exact(Generic[Shown]):
+    """A field that takes Ratios or Fractions, holds Ratios, and makes Fractions when it is read."""
+
+    def __init__(self, held_as: str, *, optional: bool = False) -> None:
+        self._held_as, self._optional = held_as, optional
+
+    def __set_name__(self, cls: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, group: "Group | None", cls: type) -> Shown:
+        if group is None:  # the dataclass asks for a default
+            if not self._optional:
+                raise AttributeError(self._name)
+            return cast(Shown, None)
+        own = vars(group)
+        if self._name not in own and (held := own[self._held_as]) is not None:
+            own[self._name] = held.row() if len(held.shape) == 1 else held.matrix()
+        return cast(Shown, own.get(self._name))
+
+    def __set__(self, group: "Group", given: Shown | Ratios) -> None:
+        read = fields.ratios if self._name == "weights" else fields.ratio_matrix
+        vars(group)[self._held_as] = None if given is None else read(given, self._name)
+
+
+@dataclass(frozen=True, eq=False)
 class Group:
     """Bidders who share a prior and a rule.
 
     Attributes:
         types: distinct labels. With private budgets each is the text "value:budget".
-        prior: `[type]`, the weights as they were given.
-        rule: `[supply][type]`, the units that one bidder expects in all, not an increment.
+        weights: `[type]`, the prior as it was given.
+        allocation: `[supply][type]`, the units that one bidder expects in all, not an increment.
         payments: `[supply][type]`, what she pays in all, where the rule states it.
+        prior, rule, paid: those three as Ratios, which is how they are held.
         budget, budgets: the most that any of them can pay, or else each type's private budget.
+            Like an instance's notes, `budget` is no part of the rule, and is not compared.
         cap: the most units that one of them may hold.
     """
 
     bidders: int
     types: tuple[Label, ...]
-    prior: Ratios
-    rule: Ratios
+    weights: _Exact[Row] = _Exact("prior")
+    allocation: _Exact[Matrix] = _Exact("rule")
     name: str | None = None
-    payments: Ratios | None = None
+    payments: _Exact[Matrix | None] = _Exact("paid", optional=True)
     budget: Fraction | None = None
     budgets: Row | None = None
     cap: Fraction | None = None
 
-    @cached_property
-    def allocation(self) -> Matrix:
-        """The rule as Fractions."""
-        return self.rule.matrix()
+    if TYPE_CHECKING:
+        prior: Ratios = field(init=False)
+        rule: Ratios = field(init=False)
+        paid: Ratios | None = field(init=False)
 
-    @cached_property
-    def weights(self) -> Row:
-        """The prior as Fractions."""
-        return self.prior.row()
+    def holding(self, **changes: Ratios | None) -> Self:
+        """A copy with other `weights`, `allocation` or `payments`. It makes no Fractions."""
+        held = {"weights": self.prior, "allocation": self.rule, "payments": self.paid}
+        return replace(self, **(held | changes))  # type: ignore[arg-type]
+
+    def __eq__(self, other: object) -> bool:
+        return self._compared() == other._compared() if isinstance(other, Group) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(self._compared())
+
+    def _compared(self) -> tuple[object, ...]:
+        return self.bidders, self.types, self.prior, self.rule, self.name, self.paid, self.cap
 
     @cached_property
     def counts(self) -> tuple[int, ...]:
@@ -77,8 +114,8 @@ class Group:
 
     def scaled(self, factor: Fraction) -> Self:
         """A copy with the rule and its payments multiplied, which keeps a truthful rule so."""
-        payments = None if self.payments is None else self.payments * factor
-        return replace(self, rule=self.rule * factor, payments=payments)
+        payments = None if self.paid is None else self.paid * factor
+        return self.holding(allocation=self.rule * factor, payments=payments)
 
 
 def private_label(value: Fraction, budget: Fraction) -> str:
@@ -118,7 +155,8 @@ def _keys_of(group: Group) -> dict[str, object]:
         "types": group.types if group.budgets is None else group.values,
         "weights": group.prior,
         "allocation": group.rule,
-        **{key: getattr(group, key) for key in ("name", "cap", *MONEY_KEYS)},
+        "payments": group.paid,
+        **{key: getattr(group, key) for key in ("name", "cap", "budget", "budgets")},
     }
 
 

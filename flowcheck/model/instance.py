@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import pairwise
@@ -103,10 +103,9 @@ class Instance:
         return copy
 
     def with_rules(self, rules: Iterable[Matrix | Ratios]) -> Self:
-        """A copy with another allocation of the same shape for each group."""
-        held = (x if isinstance(x, Ratios) else Ratios.of_rows(x) for x in rules)
-        pairs = zip(self.groups, held, strict=True)
-        return self.replace(groups=tuple(replace(group, rule=rule) for group, rule in pairs))
+        """A copy with another allocation of the same shape for each group. Stated payments stay."""
+        pairs = zip(self.groups, (fields.ratio_matrix(x, "rules") for x in rules), strict=True)
+        return self.replace(groups=tuple(group.holding(allocation=rule) for group, rule in pairs))
 
     def with_rule(self, rule: Ratios) -> Self:
         """A copy with another `rule`."""
@@ -240,5 +239,5 @@ def _with_marginals(groups: Sequence[Group], joint: Joint) -> tuple[Group, ...]:
                 f"groups[{i}].types: type {describe(group.types[marginal.index(0)])} has "
                 "probability 0 under 'joint', so its interim allocation has no meaning"
             )
-        found.append(replace(group, prior=Ratios.of(marginal)))
+        found.append(group.holding(weights=Ratios.of(marginal)))
     return tuple(found)

@@ -14,8 +14,7 @@ from flowcheck.model.ratios import Ratios, Row
 
 FORMAT = "flowcheck-market/1"
 GROUP_KEYS = ("name", "bidders", "types", "probabilities", "weights", "budget", "budgets")
-KEYS = (*GROUP_KEYS, "description", "groups", "supplies", "supply_weights")
-NO_CAPS = "a design cannot honour a cap on a bidder's units"
+KEYS = (*GROUP_KEYS, "cap", "description", "groups", "supplies", "supply_weights")
 
 
 @dataclass(frozen=True)
@@ -81,10 +80,8 @@ class Market:
         name: str | None = None,
         description: str | None = None,
         format: str | None = None,
-        cap: None = None,
+        cap: Number | None = None,
     ) -> None:
-        if cap is not None:
-            raise InputError(f"cap: {NO_CAPS}")
         fields.version(format, FORMAT)
         top = {
             "bidders": bidders,
@@ -93,10 +90,11 @@ class Market:
             "weights": weights,
             "budget": budget,
             "budgets": budgets,
+            "cap": cap,
         }
         notes: list[str] = []
-        parts = keys.groups(top, groups, partial(_group, notes=notes))
         stated = keys.supplies([1] if supplies is None else supplies)
+        parts = keys.groups(top, groups, partial(_group, supply=stated[-1], notes=notes))
         if (entries := len(stated) * sum(len(part.types) for part in parts)) > limits.ENTRIES:
             raise LimitError(
                 f"supplies: {entries:,} supplies x types are past the limit of {limits.ENTRIES:,}"
@@ -140,11 +138,13 @@ class Market:
         return f"<Market: {counted(self.bidders, 'bidder')}{groups}, {types}, {supplies}>"
 
 
-def _group(value: object, place: str, notes: list[str]) -> Buyers:
-    if isinstance(value, Mapping) and value.get("cap") is not None:
-        raise InputError(f"{place}.cap: {NO_CAPS}")
+def _group(value: object, place: str, supply: Fraction, notes: list[str]) -> Buyers:
     given = value.stated() if isinstance(value, Buyers) else value
-    data, at = fields.record(given, place, (), GROUP_KEYS), f"{place}." if place else ""
+    data, at = fields.record(given, place, (), (*GROUP_KEYS, "cap")), f"{place}." if place else ""
+    if data.get("cap") is not None and fields.positive(data["cap"], f"{at}cap") < supply:
+        raise InputError(
+            f"{at}cap: a design cannot honour a cap on a bidder's units that could bind"
+        )
     weights = keys.prior(data, at, notes).row()
     budget, budgets = keys.budgets(data, at, len(weights))
     types = range(1, len(weights) + 1) if data.get("types") is None else data["types"]

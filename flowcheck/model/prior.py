@@ -2,7 +2,7 @@
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from itertools import accumulate, pairwise
@@ -32,6 +32,7 @@ class Prior:
     values: Row
     weights: Row
     notes: tuple[str, ...] = ()
+    is_rounded: bool = field(default=False, compare=False, repr=False)
 
     @classmethod
     def of(cls, weights: Iterable[object], values: Iterable[object] | None = None) -> Self:
@@ -55,8 +56,8 @@ class Prior:
         return replace(prior, notes=(*self.notes, *prior.notes))
 
     def at_most(self, limit: int) -> "Prior":
-        """The prior itself, or its quantiles if it has more values than the limit."""
-        if len(self.values) <= limit:
+        """The prior itself, or its quantiles if it has too many values and was not rounded yet."""
+        if len(self.values) <= limit or self.is_rounded:
             return self
         quantiles = min(limit, DEFAULT_QUANTILES)
         note = f"{len(self.values):,} values are too many, so --quantiles {quantiles} is assumed"
@@ -96,7 +97,7 @@ class Rounding:
         masses = _fractions([below[j] - below[i] for i, j in spans])
         note = f"rounded down to {counted(len(edges), 'value')}, {how}, which gives up"
         if len(values) <= len(edges) and set(_fractions(values)) <= set(edges):
-            return Prior(edges, masses, (f"{note} none of the mean bid",))
+            return Prior(edges, masses, (f"{note} none of the mean bid",), is_rounded=True)
         lowered = np.repeat(_parts(list(map(mpq, edges)), values[-1]), [j - i for i, j in spans])
         bids, chances = _parts(values, values[-1]), _parts(weights, below[-1])
         cuts = np.divide(bids - lowered, bids, out=np.zeros_like(bids), where=bids > 0)
@@ -105,7 +106,8 @@ class Rounding:
         top = _fractions(values[-1:])[0]
         means = " to ".join(approximate(top * Fraction(mean)) for mean in (before, after))
         note += f" {_percent(loss)} of the mean bid ({means})"
-        return Prior(edges, masses, (note, *self._warnings(loss, float(chances @ cuts))))
+        notes = (note, *self._warnings(loss, float(chances @ cuts)))
+        return Prior(edges, masses, notes, is_rounded=True)
 
     def _warnings(self, loss: float, typical: float) -> list[str]:
         """One outlier can carry the mean, so what a bid loses on average counts too."""

@@ -43,9 +43,9 @@ def _instance(instance: "Instance") -> Iterator[Block]:
         ]
         yield f"The units that {owner} expects to hold:"
         yield from _by_type(["type", "probability", *supplies], types, group.rule)
-        if group.payments is not None:
+        if group.paid is not None:
             yield "What she expects to pay:"
-            yield from _by_type(["type", "probability", *supplies], types, group.payments)
+            yield from _by_type(["type", "probability", *supplies], types, group.paid)
         if group.cap is not None:
             yield f"She may hold at most {counted(group.cap, 'unit')}."
         if group.budget is not None:

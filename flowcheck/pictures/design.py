@@ -15,14 +15,8 @@ from flowcheck.revenue.terms import Terms
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COLOURS = (
-    BLUE,
-    RED,
-    "#009e73",
-    "#cc79a7",
-    "#e69f00",
-    "#56b4e9",
-)  # distinct under colour blindness
+# These are distinct under colour blindness.
+_COLOURS = (BLUE, RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _NAMED_CURVES = 8  # a longer legend would hide them
 _FEW_SUPPLIES = 40  # that get a dot each
 WIDE = 200  # amounts that span more than this factor are drawn on a logarithmic axis
@@ -92,13 +86,12 @@ def _draw_ladder(
 
 def draw_revenues(ax: "Axes", design: Design) -> None:
     """The revenue at each of the market's supplies, beside the yardsticks."""
-    curves = {"this auction": (design.revenue, BLUE)}
-    if design.proof.objective == "ratio":
-        curves["offline optimum"] = design.offline_revenue, RED
-    curves["second price"] = tuple(x.revenue for x in design.second_price), GREY
+    curves = {"this auction": (list(map(to_float, design.revenue)), BLUE)}
+    if design.objective == "ratio":
+        curves["offline optimum"] = list(map(to_float, design.offline_revenue)), RED
+    curves["second price"] = [x.revenue for x in design.second_price], GREY
     supplies = list(map(to_float, design.market.supplies))
-    for i, (name, (revenues, colour)) in enumerate(curves.items()):
-        heights = list(map(to_float, revenues))
+    for i, (name, (heights, colour)) in enumerate(curves.items()):
         if len(supplies) == 1:
             ax.bar_label(ax.bar(i, heights[0], color=colour, width=0.6), fmt="%.4g")
         else:

@@ -29,10 +29,10 @@ def draw_revenue(
 
     The title has the least ratio at any whole or stated supply, unless the rule is no auction.
     """
-    if isinstance(subject, Design) and not subject.has_critical_supplies:
-        draw_revenues(ax := axes(ax, 8.5, 5.5), subject)
-        return ax
     if isinstance(subject, Design):
+        if subject.offline is None:
+            draw_revenues(ax := axes(ax, 8.5, 5.5), subject)
+            return ax
         instance, offline = subject.instance, subject.offline
     else:
         instance, offline = subject, _offline(subject, budget)

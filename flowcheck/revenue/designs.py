@@ -12,10 +12,11 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, describe, show
 from flowcheck.model.prior import Prior
 from flowcheck.proof_checker import OBJECTIVES, PAYMENTS
+from flowcheck.revenue.admission import MAX_JUDGED
 from flowcheck.revenue.identical import Identical
 from flowcheck.revenue.offline import MAX_VALUES, Offline, offline_of, why_too_large
 from flowcheck.revenue.proving import prove
-from flowcheck.revenue.result import Design
+from flowcheck.revenue.result import Design, Origin
 from flowcheck.runtime.isolation import limited
 
 
@@ -77,11 +78,9 @@ def design(
     else:
         paper = offline_of(market) if objective == "ratio" else None
 
-    notes = list(market.notes)
-    if paper is not None and (failure := paper.market.assumption_failure()):
-        notes.append(f"the paper's assumptions fail ({failure}); this is the optimum all the same")
     proof, offline_bounds = prove(market, objective, payments, paper)
-    return Design(market, proof, tuple(notes), tuple(offline_bounds), paper)
+    offline_revenue = offline_bounds if paper is None else map(paper.revenue, market.supplies)
+    return Design.of(Origin(market, proof, tuple(offline_revenue)), paper)
 
 
 def _identical(
@@ -98,14 +97,19 @@ def _identical(
     largest = None if supply is None else fields.positive(supply, "supply")
     if largest is not None and largest.denominator != 1 and not continuous:
         raise InputError(f"supply: {show(largest)} is not whole; it needs --continuous")
-    paper, supplies = None, {largest or Fraction(1)}
-    if objective == "ratio" and budget is not None:
+    supplies = {largest or Fraction(1)}
+    # With too many values for the paper's algorithm, a few whole supplies can be judged one by one.
+    is_short = largest is not None and largest <= MAX_JUDGED and not continuous
+    if objective == "ratio" and budget is not None and len(prior.values) > MAX_VALUES and is_short:
+        supplies = set(map(Fraction, range(1, int(max(supplies)) + 1)))
+    elif objective == "ratio" and budget is not None:
         # Between these supplies the offline revenue is a straight line, so the rule can be one too.
         paper = offline_optimum(prior=prior, bidders=bidders, budget=budget)
         critical = paper.critical_supplies
         supplies = set(critical) if continuous else whole_neighbours(critical)
         if largest is not None:
             supplies = {x for x in supplies if x < largest} | {largest}
+        return paper.market.at(sorted(supplies)), paper
     market = Market(
         bidders=bidders,
         types=prior.values,
@@ -113,7 +117,7 @@ def _identical(
         budget=budget,
         supplies=sorted(supplies),
     )
-    return market.noting(prior.notes), paper
+    return market.noting(prior.notes), None
 
 
 def whole_neighbours(supplies: Iterable[Fraction]) -> set[Fraction]:

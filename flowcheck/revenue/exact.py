@@ -19,10 +19,10 @@ from flowcheck.revenue.setting import Setting
 from flowcheck.revenue.starting import modest_auction
 
 
-def solve_exactly(setting: Setting, goal: Goal) -> Iterator[Candidate]:
-    """The optimum's prices, and then its auction."""
+def solve_exactly(setting: Setting, goal: Goal, pivots: int | None) -> Iterator[Candidate]:
+    """The optimum's prices, and then its auction. `pivots` is as for a `Program`."""
     lp = Formulation(setting, goal, goal.judged)
-    program = _Scaled(lp)
+    program = _Scaled(lp, pivots)
     solution = program.maximise(lp.objective, program.rows)
     yield pricing_of(lp, lp.rows.prices(solution.duals))
 
@@ -42,7 +42,8 @@ def solve_exactly(setting: Setting, goal: Goal) -> Iterator[Candidate]:
 class _Scaled:
     """The program with each variable in `units` near its size, as the engine's floats need."""
 
-    def __init__(self, lp: Formulation) -> None:
+    def __init__(self, lp: Formulation, pivots: int | None) -> None:
+        self._pivots = pivots
         self._lp, self._border = lp, Border(lp.setting.kinds, limits.NUMBER_BITS)
         self.units = rationals(map(_power_of_two, modest_auction(lp)))
         self.rows = list(map(self._scaled, lp.rows.exact()))
@@ -50,7 +51,7 @@ class _Scaled:
     def maximise(self, objective: Rationals, rows: list[Row]) -> Solution:
         """The optimum under these scaled rows and Border's inequalities."""
         size = (objective * self.units).max()
-        program = Program((objective * self.units / size).tolist(), Highs)
+        program = Program((objective * self.units / size).tolist(), Highs, self._pivots)
         program.add(rows)
         solution = program.solve(self._cuts)
         return replace(solution, duals=solution.duals * size)

@@ -1,5 +1,6 @@
 """The paper's setting: identical bidders with one budget."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -9,6 +10,8 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.model.arrays import Rationals, increments, rationals
+from flowcheck.model.instance import Instance
+from flowcheck.model.market import Market
 from flowcheck.model.prior import Prior
 
 
@@ -45,6 +48,28 @@ class Identical:
     def revenue(self, rule: Rationals) -> mpq:
         """The expected revenue: each step up in allocation is sold at its value."""
         return self.bidders * mpq(increments(rule).dot(self.values * self.tails))
+
+    def at(self, supplies: Iterable[Fraction]) -> Market:
+        """These bidders as a market."""
+        values, weights = self.prior.values, self.prior.weights
+        return Market(
+            bidders=self.bidders,
+            types=values,
+            weights=weights,
+            budget=self.budget,
+            supplies=supplies,
+        ).noting(self.prior.notes)
+
+    def instance(self, supplies: Iterable[object], rule: Iterable[object], name: str) -> Instance:
+        """A rule for these bidders, as an ordinary instance."""
+        return Instance(
+            name=name,
+            bidders=self.bidders,
+            types=self.prior.values,
+            weights=self.prior.weights,
+            supplies=supplies,
+            allocation=rule,
+        )
 
     def assumption_failure(self) -> str | None:
         """How the prior departs from the paper's assumptions, or None."""

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from gmpy2 import mpq
@@ -43,6 +44,12 @@ _THREADED_KINDS = 24  # with fewer, the blocks of the program are too small for 
 # Exact arithmetic comes first up to these sizes, and is the last resort up to the second ones.
 EXACT_ENTRIES = (100, 1_000)  # judged supplies x kinds
 _EXACT_BITS = (2_000, 20_000)  # of a profile's probability
+_FEW_PIVOTS = 30  # where HiGHS has missed the optimum by no more than a hair, so many reach it
+
+
+class _Attempt(NamedTuple):
+    exactly: bool
+    pivots: int | None = None  # the most for one exact program, if fewer than the engine's limit
 
 
 @dataclass(frozen=True)
@@ -66,8 +73,8 @@ def prove(
     setting = Setting(market)
     judged = len(market.supplies) if objective == "ratio" else sum(map(bool, market.supply_weights))
     admit(setting, objective, judged)
-    for exactly in _arithmetics(judged * len(market.kinds), market.kinds.profile_bits):
-        attempt = partial(_Pipeline(setting, exactly, paper).prove, objective, payments)
+    for exactly, pivots in _attempts(judged * len(market.kinds), market.kinds.profile_bits):
+        attempt = partial(_Pipeline(setting, exactly, pivots, paper).prove, objective, payments)
         # The threads of numpy's BLAS and of scipy's fight over the cores. A worker has none.
         threaded = not exactly and len(market.kinds) >= _THREADED_KINDS and not can_fork()
         try:
@@ -84,19 +91,22 @@ def prove(
     )
 
 
-def _arithmetics(entries: int, bits: int) -> list[bool]:
-    """Whether to work exactly, for each attempt in turn."""
+def _attempts(entries: int, bits: int) -> list[_Attempt]:
+    """The attempts in turn. Pivots in long numbers can take minutes, so floats come before many."""
     if entries <= EXACT_ENTRIES[0] and bits <= _EXACT_BITS[0]:
-        return [True, False]
+        return [_Attempt(True, _FEW_PIVOTS), _Attempt(False), _Attempt(True)]
     if entries <= EXACT_ENTRIES[1] and bits <= _EXACT_BITS[1]:
-        return [False, True]
-    return [False]
+        return [_Attempt(False), _Attempt(True)]
+    return [_Attempt(False)]
 
 
 class _Pipeline:
     """One attempt, in exact arithmetic or in floats."""
 
-    def __init__(self, setting: Setting, exactly: bool, paper: Offline | None) -> None:
+    def __init__(
+        self, setting: Setting, exactly: bool, pivots: int | None, paper: Offline | None
+    ) -> None:
+        self._solve = partial(solve_exactly, pivots=pivots) if exactly else solve_in_floats
         self._setting, self._exactly, self._paper = setting, exactly, paper
         self._market = setting.market.trusted
         self._supplies = rationals(self._market.supplies)
@@ -233,7 +243,7 @@ class _Pipeline:
         yield from self._programs(goal)
 
     def _programs(self, goal: Goal) -> Iterator[Candidate]:
-        setting, solve = self._setting, solve_exactly if self._exactly else solve_in_floats
+        setting, solve = self._setting, self._solve
         if len(goal.judged) * len(setting.kinds) ** 3 > MAX_WORK and goal.objective != "ratio":
             return  # the market was admitted for ironing, which has failed
         if setting.public and goal.objective != "welfare" and not goal.per_unit:

@@ -1,28 +1,42 @@
-"""A design: the best auction with its proof, and the report of it."""
+"""A design: the best auction, with its proof."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from typing import Self
 
 from gmpy2 import mpq
 
-from flowcheck import proof_checker
-from flowcheck.model.blocks import Block, Columns, group_name, shown
+from flowcheck.mechanisms.incentives import myerson, paid_by
+from flowcheck.model.blocks import Block
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import approximate, counted, show
-from flowcheck.model.ratios import Matrix, Row
-from flowcheck.proof_checker import Proof
+from flowcheck.model.numbers import approximate, show
+from flowcheck.model.ratios import Matrix, Ratios, Row
+from flowcheck.proof_checker import Proof, scores
 from flowcheck.report.claims import claims_of
 from flowcheck.report.layout import Presentable
+from flowcheck.revenue import summary
 from flowcheck.revenue.offline import Offline, offline_of
 from flowcheck.revenue.second_price import SecondPrice, best_reserve
 from flowcheck.revenue.terms import Terms, terms_of
 
 _LARGEST_FLOAT = 10**300
-_SHOWN_POOLS = 4
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What `design` was asked, and what it proved.
+
+    Attributes:
+        offline_revenue: `[supply]` for the ratio, and otherwise empty.
+    """
+
+    market: Market
+    proof: Proof
+    offline_revenue: Row
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,25 +44,61 @@ class Design(Presentable):
     """The best online auction for a market.
 
     Attributes:
-        proof: the auction and the prices, which have passed the proof checker.
-        notes: how the market was made, and what the design assumes.
+        instance: the rule with its budgets: exactly feasible, truthful and affordable.
+        exact_ratio: the least part of `offline_revenue` that it earns at any supply; None for
+            another objective.
+        exact_bound: no auction has more of the objective. It is within a millionth of the value.
+        offline: the offline optimum at any supply, with its gradients; None unless this is the
+            ratio for identical bidders with one budget.
     """
 
-    market: Market
-    proof: Proof
-    notes: tuple[str, ...]
-    _offline_bounds: Row  # for the ratio: the offline revenues from above
-    _offline: Offline | None  # if it was needed
+    instance: Instance
+    exact_ratio: Fraction | None
+    exact_bound: Fraction
+    offline: Offline | None
+    _origin: Origin | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, origin: Origin, offline: Offline | None) -> Self:
+        """The design that a proof states."""
+        market, proof, ratio = origin.market, origin.proof, None
+        if proof.objective == "ratio":
+            revenues = scores(market.trusted, "revenue", proof.auction)
+            ratio = min(map(Fraction.__truediv__, revenues, origin.offline_revenue))
+        return cls(_rule(market, proof, offline is not None), ratio, proof.bound, offline, origin)
+
+    @property
+    def proof(self) -> Proof:
+        """The auction and the prices, which have passed the proof checker."""
+        if self._origin is None:
+            raise AttributeError("only a design that `design` has made has a proof")
+        return self._origin.proof
+
+    @cached_property
+    def market(self) -> Market:
+        """What it is designed for."""
+        if self._origin is not None:
+            return self._origin.market
+        assert self.offline is not None
+        return self.offline.market.at(self.instance.supplies)
+
+    @property
+    def objective(self) -> str:
+        """Which of "ratio", "revenue" and "welfare" it makes the most of."""
+        return "ratio" if self.exact_ratio is not None else self.proof.objective
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """How the market was made, and whether the paper's assumptions fail."""
+        if self.offline is None or not (failure := self.offline.market.assumption_failure()):
+            return self.market.notes
+        note = f"the paper's assumptions fail ({failure}); this is the optimum all the same"
+        return (*self.market.notes, note)
 
     @property
     def exact_value(self) -> Fraction:
         """The ratio, expected revenue or expected welfare that the auction is proved to attain."""
         return self.proof.value
-
-    @property
-    def exact_bound(self) -> Fraction:
-        """No auction has more. It is within one part in a million of the value."""
-        return self.proof.bound
 
     @property
     def value(self) -> float:
@@ -61,180 +111,119 @@ class Design(Presentable):
         return _float(self.exact_bound)
 
     @cached_property
-    def instance(self) -> Instance:
-        """The rule with its payments and budgets: exactly feasible, truthful and affordable."""
-        auction, budget = self.proof.auction, self.market.groups[0].budget
-        groups = [
-            group.stated() | {"allocation": rule, "payments": paid}
-            for group, rule, paid in zip(
-                self.market.groups, auction.allocation, auction.payments, strict=True
-            )
-        ]
-        name = f"the best online auction for {self.proof.objective}"
-        if self.proof.objective == "ratio" and len(groups) == 1 and budget is not None:
-            name = f"the best online auction for a budget of {show(budget)}"
-        return Instance(name=name, groups=groups, supplies=self.market.supplies)
+    def paid(self) -> tuple[Matrix, ...]:
+        """`[group][supply][type]`: what a bidder expects to pay."""
+        return tuple(paid_by(group).matrix() for group in self.instance.groups)
 
     @property
     def payments(self) -> Matrix:
         """`[supply][type]`, where there is one group."""
-        if len(self.market.groups) > 1:
-            raise AttributeError("this market has several groups; look in .proof.auction.payments")
-        return tuple(map(tuple, self.proof.auction.payments[0]))
+        if len(self.paid) > 1:
+            raise AttributeError("this market has several groups; look in .paid")
+        return self.paid[0]
 
     @cached_property
     def revenue(self) -> Row:
         """The expected revenue at each of the market's supplies."""
-        return tuple(proof_checker.scores(self.market.trusted, "revenue", self.proof.auction))
+        return self._in_all(Ratios.join(list(map(paid_by, self.instance.groups))))
 
     @cached_property
     def welfare(self) -> Row:
         """The expected value of the units to their holders, at each supply."""
-        return tuple(proof_checker.scores(self.market.trusted, "welfare", self.proof.auction))
+        values = Ratios.of(value for group in self.instance.groups for value in group.values)
+        return self._in_all(self.instance.rule * values)
+
+    def _in_all(self, amounts: Ratios) -> Row:
+        return tuple(row.sum() for row in amounts * self.instance.kinds.presence)
 
     @cached_property
     def terms(self) -> tuple[Terms, ...]:
         """The reserve, the pools and where the budget binds, by group, budget and supply."""
-        return tuple(terms_of(self.market, self.proof.auction))
+        units = [group.allocation for group in self.instance.groups]
+        return tuple(terms_of(self.market, units, self.paid))
 
     @cached_property
     def second_price(self) -> tuple[SecondPrice, ...]:
         """For each supply, the second-price auction with the best reserve, and its revenue."""
-        return tuple(best_reserve(self.market, supply) for supply in self.market.supplies)
+        return tuple(best_reserve(self.market, supply) for supply in self.instance.supplies)
 
     # A design for the ratio also has these.
-
-    @cached_property
-    def offline_revenue(self) -> Row:
-        """The best revenue at each supply if it is known in advance, or a hair more."""
-        if self.proof.objective != "ratio":
-            raise AttributeError(f"this design is for {self.proof.objective}, not for the ratio")
-        if self._offline is None:
-            return self._offline_bounds
-        return tuple(map(self._offline.revenue, self.market.supplies))
-
-    @property
-    def exact_ratio(self) -> Fraction:
-        """The least part of `offline_revenue` that the auction earns at any supply."""
-        return min(x / best for x, best in zip(self.revenue, self.offline_revenue, strict=True))
 
     @property
     def ratio(self) -> float:
         """The competitive ratio."""
-        return float(self.exact_ratio)
+        return float(self._ratio())
 
     @property
     def ratio_bound(self) -> float:
         """The proven upper bound on any auction's ratio."""
-        if self.proof.objective != "ratio":
-            raise AttributeError(f"this design is for {self.proof.objective}; use .bound")
+        self._ratio()
         return self.bound
+
+    @cached_property
+    def offline_revenue(self) -> Row:
+        """The best revenue at each supply if it is known in advance, or a hair more."""
+        self._ratio()
+        if self._origin is not None and self.offline is None:
+            return self._origin.offline_revenue
+        return tuple(map(self._offline.revenue, self.instance.supplies))
+
+    def _ratio(self) -> Fraction:
+        if self.exact_ratio is None:
+            raise AttributeError(f"this design is for {self.objective}; use .value and .bound")
+        return self.exact_ratio
 
     # A design for identical bidders with one budget also has these.
 
     @property
-    def has_critical_supplies(self) -> bool:
-        """Whether this is the ratio for such bidders, from the paper's offline algorithm."""
-        return self._offline is not None
+    def critical_supplies(self) -> Row:
+        """Where the offline revenue bends."""
+        return self._offline.critical_supplies
 
     @cached_property
-    def offline(self) -> Offline:
-        """The offline optimum at any supply, with its gradients."""
-        if (offline := self._offline or offline_of(self.market)) is None:
+    def offline_instance(self) -> Instance:
+        """The offline optimum at the same supplies. Unless the ratio is 1, it is infeasible."""
+        offline, supplies = self._offline, self.instance.supplies
+        rule = [offline.rule(mpq(supply)) for supply in supplies]
+        return offline.market.instance(supplies, rule, "the offline optimum")
+
+    @cached_property
+    def _offline(self) -> Offline:
+        if (offline := self.offline or offline_of(self.market)) is None:
             raise InputError(
                 "the offline optimum at every supply is for identical bidders with one budget, "
                 "and a prior that is not too large"
             )
         return offline
 
-    @property
-    def critical_supplies(self) -> Row:
-        """Where the offline revenue bends."""
-        return self.offline.critical_supplies
-
-    @cached_property
-    def offline_instance(self) -> Instance:
-        """The offline optimum at the same supplies. Unless the ratio is 1, it is infeasible."""
-        bidders = self.offline.market
-        return Instance(
-            name="the offline optimum",
-            bidders=bidders.bidders,
-            types=bidders.prior.values,
-            weights=bidders.prior.weights,
-            supplies=self.market.supplies,
-            allocation=[self.offline.rule(mpq(supply)) for supply in self.market.supplies],
-        )
-
     def _blocks(self) -> Iterator[Block]:
-        yield from self._claims()
-        yield self._revenues()
-        yield "The second-price auction sells the supply as one lot, at the best reserve for it."
-        for g in range(len(self.market.groups)):
-            yield from self._terms(g)
-        if self._offline is not None:
-            yield from self._offline._blocks()
-
-    def _claims(self) -> Iterator[str]:
-        market = self.market
-        yield claims_of(self.proof)
-        who = counted(market.bidders, "bidder")
-        if len(market.groups) > 1:
-            who += f" in {len(market.groups)} groups"
-        elif (budget := market.groups[0].budget) is not None:
-            who += f" with a budget of {show(budget)} each"
-        limited = any(group.budget or group.budgets for group in market.groups)
-        third = "within budget" if limited else "rational"
-        yield f"For {who} it is feasible, truthful and {third}."
-
-    def _revenues(self) -> Columns:
-        columns = {"revenue": self.revenue}
-        if self.proof.objective == "welfare":
-            columns = {"welfare": self.welfare} | columns
-        if self.proof.objective == "ratio":
-            ratios = map(Fraction.__truediv__, self.revenue, self.offline_revenue)
-            columns |= {"offline": self.offline_revenue, "ratio": tuple(ratios)}
-        by_supply = zip(*self.proof.auction.payments, strict=True)
-        columns["top payment"] = tuple(max(map(max, rows)) for rows in by_supply)
-        columns["second price"] = tuple(auction.revenue for auction in self.second_price)
-        columns["at reserve"] = tuple(auction.reserve for auction in self.second_price)
-        rows = zip(self.market.supplies, *columns.values(), strict=True)
-        return Columns(["supply", *columns], [[show(s), *map(approximate, x)] for s, *x in rows])
-
-    def _terms(self, g: int) -> Iterator[Block]:
-        group = self.market.groups[g]
-        if len(self.market.groups) == 1:
-            yield "The terms, by value:"
+        if self._origin is None:
+            yield f"Competitive ratio {self.ratio:.7f}."
         else:
-            budget = "" if group.budget is None else f", budget {show(group.budget)}"
-            bidders = counted(group.bidders, "bidder")
-            yield f"The terms for {group_name(self.instance, g)} ({bidders}{budget}):"
-        own = [terms for terms in self.terms if terms.group == g]
-        columns = {
-            "supply": [show(terms.supply) for terms in own],
-            "reserve": ["unserved" if x.reserve is None else shown(x.reserve) for x in own],
-            "pooled": list(map(_pools, own)),
-        }
-        if group.budgets:
-            columns = {"budget": [show(terms.budget or 0) for terms in own]} | columns
-        if group.budget or group.budgets:
-            starts = (terms.binds_from for terms in own)
-            columns["budget binds"] = ["no" if x is None else f"from {shown(x)}" for x in starts]
-        yield Columns(list(columns), list(zip(*columns.values(), strict=True)))
+            yield from (claims_of(self.proof), summary.guarantees(self.market))
+        yield from summary.of(self)
+        if self.offline is not None:
+            yield from self.offline._blocks()
 
     def __repr__(self) -> str:
-        value = (
-            f"{self.ratio:.6f}"
-            if self.proof.objective == "ratio"
-            else approximate(self.exact_value)
-        )
-        return f"<Design: {self.proof.objective} {value} for {self.instance!r}>"
+        value = f"{self.ratio:.6f}" if self.objective == "ratio" else approximate(self.exact_value)
+        return f"<Design: {self.objective} {value} for {self.instance!r}>"
 
 
-def _pools(terms: Terms) -> str:
-    runs = [f"{shown(low)} to {shown(high)}" for low, high in terms.pools]
-    if len(runs) > _SHOWN_POOLS:
-        runs = [f"{len(runs) - _SHOWN_POOLS + 1} lower runs", *runs[1 - _SHOWN_POOLS :]]
-    return ", ".join(runs) or "none"
+def _rule(market: Market, proof: Proof, is_the_papers: bool) -> Instance:
+    """The auction as an instance that carries its payments.
+
+    In the paper's setting Myerson's are left unstated, so that they follow any change to the rule.
+    """
+    parts = zip(market.groups, proof.auction.allocation, proof.auction.payments, strict=True)
+    groups = [x.stated() | {"allocation": rule, "payments": paid} for x, rule, paid in parts]
+    name = f"the best online auction for {proof.objective}"
+    if is_the_papers:
+        name = f"the best online auction for a budget of {show(market.groups[0].budget or 0)}"
+    rule = Instance(name=name, groups=groups, supplies=market.supplies)
+    if is_the_papers and (group := rule.groups[0]).paid == myerson(group):
+        return rule.replace(groups=(group.holding(payments=None),))
+    return rule
 
 
 def _float(number: Fraction) -> float:

@@ -11,11 +11,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from gmpy2 import mpq
 
 from flowcheck.model.arrays import Floats, increments, rationals, sums_by
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import fraction
+from flowcheck.model.numbers import approximate, fraction
 
 _DIGITS = 10  # of the revenue, which is summed in floats
 
@@ -26,7 +25,7 @@ class SecondPrice:
 
     supply: Fraction
     reserve: Fraction
-    revenue: Fraction
+    revenue: float
 
     def outcome(
         self, values: Sequence[Fraction], budgets: Sequence[Fraction | None]
@@ -42,7 +41,7 @@ def best_reserve(market: Market, supply: Fraction) -> SecondPrice:
     """The second-price auction that earns the most from this supply.
 
     >>> best_reserve(Market(bidders=2, types=[1, 3], weights=[1, 1]), Fraction(1))
-    SecondPrice(supply=Fraction(1, 1), reserve=Fraction(3, 1), revenue=Fraction(9, 4))
+    SecondPrice(supply=Fraction(1, 1), reserve=Fraction(3, 1), revenue=2.25)
     """
     bids = rationals(
         _bid(value, limit, supply)
@@ -51,7 +50,7 @@ def best_reserve(market: Market, supply: Fraction) -> SecondPrice:
     )
     levels, level_of = np.unique(bids, return_inverse=True)
     if not levels[-1]:
-        return SecondPrice(supply, Fraction(0), Fraction(0))
+        return SecondPrice(supply, Fraction(0), 0.0)
 
     # [level]: the chance that no bid reaches it, and that exactly one does.
     none, one = np.ones(len(levels)), np.zeros(len(levels))
@@ -67,8 +66,8 @@ def best_reserve(market: Market, supply: Fraction) -> SecondPrice:
     steps = increments(heights) * (1 - none - one)
     revenues = heights * (1 - none) + _from_here_on(steps) - steps
     best = int(revenues.argmax())
-    revenue = mpq(f"{revenues[best]:.{_DIGITS}g}") * levels[-1] * supply
-    return SecondPrice(supply, fraction(levels[best]), fraction(revenue))
+    revenue = Fraction(revenues[best]) * fraction(levels[-1]) * supply
+    return SecondPrice(supply, fraction(levels[best]), float(approximate(revenue, _DIGITS)))
 
 
 def _bid(value: Fraction, budget: Fraction | None, supply: Fraction) -> Fraction:

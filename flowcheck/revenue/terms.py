@@ -7,7 +7,7 @@ from itertools import groupby
 
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import fraction
-from flowcheck.proof_checker import Auction
+from flowcheck.proof_checker import Table
 from flowcheck.revenue.setting import Setting
 
 _NEARLY = 1 - Fraction(1, 10**5)  # of a budget; a rounded auction stays a little short of it
@@ -33,13 +33,13 @@ class Terms:
     binds_from: Fraction | None
 
 
-def terms_of(market: Market, auction: Auction) -> Iterator[Terms]:
-    """The terms, by group, budget and supply."""
+def terms_of(market: Market, allocation: Table, payments: Table) -> Iterator[Terms]:
+    """The terms, by group, budget and supply. The tables are `[group][supply][type]`."""
     for ladder in Setting(market).ladders:
         g = ladder.group
         group, budget = market.groups[g], None if ladder.budget is None else fraction(ladder.budget)
         types = [t for t in (ladder.kinds - market.kinds.starts[g]).tolist() if group.weights[t]]
-        rows = zip(market.supplies, auction.allocation[g], auction.payments[g], strict=True)
+        rows = zip(market.supplies, allocation[g], payments[g], strict=True)
         for supply, units, paid in rows:
             served = [t for t in types if units[t]]
             tiers = [

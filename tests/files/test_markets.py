@@ -40,7 +40,7 @@ def test_a_market_is_saved_as_it_was_stored(tmp_path):
         ({"groups": [GROUP | {"types": [-1, 2]}]}, r"types\[0\]: a value must not be negative"),
         ({"groups": [GROUP | {"types": [2, 2]}]}, r"types\[1\]: a value must not be repeated"),
         ({"groups": [GROUP | {"types": [2, 2], "budgets": [1, 1]}]}, "with the same budget"),
-        ({"groups": [GROUP | {"cap": 1}]}, "cannot honour a cap"),
+        ({"groups": [GROUP | {"cap": 1}], "supplies": [1, 2]}, "cannot honour a cap"),
         ({"groups": [GROUP], "supplies": [2, 1]}, r"supplies\[1\]"),
         ({"groups": [GROUP], "supply_weights": [1, 1]}, "one item for each supply"),
         ({"groups": [GROUP], "supply_weights": [0]}, "supply_weights: all are zero"),

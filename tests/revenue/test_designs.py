@@ -184,3 +184,34 @@ def test_bad_input(options, message):
 @pytest.mark.parametrize(("weights", "named"), [([1, 1, 1], True), ([5, 0, 1, 9], False)])
 def test_gradients_are_headed_only_where_they_have_names(weights, named):
     assert ("gradient" in str(fc.offline_optimum(weights, bidders=2, budget=100))) == named
+
+
+def test_a_prior_that_was_rounded_is_not_rounded_again():
+    prior = fc.load_prior(range(1, 301), quantiles=250)
+    with pytest.raises(fc.LimitError, match="250 values are past the limit of 200"):
+        fc.design(prior=prior, bidders=2, budget=100)
+    assert len(fc.design(prior=prior, bidders=2, budget=100, supply=1).instance.types) == 250
+
+
+@pytest.mark.parametrize("cap", [2, 5])
+def test_a_cap_that_cannot_bind_changes_no_design(cap):
+    keys = {"bidders": 2, "weights": [1, 1], "supplies": [1, 2]}
+    assert fc.Market(**keys, cap=cap) == fc.Market(**keys)
+
+
+def test_floats_come_before_many_exact_pivots(monkeypatch):
+    """Numbers of such different sizes defeat HiGHS, and pivots in them take minutes."""
+    values = [0.01137477069210275, 3.384195799329681, 0.0003125456324501355, 245.2760333040522]
+    values += [0.028333883922264647, 2.0883157495933387, 0.044819111996180834, 2.1113421476723175]
+    values += [0.002060587028155703, 5.380456363472125, 0.2611189626449874]
+    weights = [5, 5, 1000, 1, 5, 0.8345090605888064, 0, 2, 2, 1e-06, 1000]
+    market = fc.Market(
+        bidders=2, types=values, weights=weights, budget=0.01, supplies=[0.25, 1, 5, 6]
+    )
+    limits, solve = [], proving.solve_exactly
+    monkeypatch.setattr(
+        proving, "solve_exactly", lambda *x, pivots: limits.append(pivots) or solve(*x, pivots)
+    )
+    assert fc.design(market=market, payments="per-unit").value == pytest.approx(1, abs=1e-6)
+    assert limits
+    assert None not in limits

@@ -17,7 +17,7 @@ from gmpy2 import mpq
 
 from flowcheck.engines.lp.backends import Backend
 from flowcheck.engines.lp.elimination import SingularError
-from flowcheck.engines.lp.rows import Row as Row
+from flowcheck.engines.lp.rows import Row
 from flowcheck.engines.lp.vertex import Vertex
 from flowcheck.model.arrays import Floats, Mask, Rationals, rationals
 from flowcheck.model.errors import UndecidedError
@@ -48,10 +48,15 @@ def _nothing_held_back(point: Rationals, amount: mpq) -> Sequence[Row]:
 
 
 class Program:
-    """A feasible, bounded linear program."""
+    """A feasible, bounded linear program. If floats fail, it takes at most so many exact pivots."""
 
-    def __init__(self, objective: Iterable[mpq | Fraction | int], backend: type[Backend]) -> None:
-        self.objective, self._backend = rationals(objective), backend
+    def __init__(
+        self,
+        objective: Iterable[mpq | Fraction | int],
+        backend: type[Backend],
+        pivots: int | None = None,
+    ) -> None:
+        self.objective, self._backend, self._pivots = rationals(objective), backend, pivots
         self.rows: list[Row] = []
 
     def add(self, rows: Sequence[Row]) -> None:
@@ -81,7 +86,7 @@ class Program:
     def _pivot(self, rows: list[Row], basis: Mask, separate: Separation) -> Solution:
         """The criss-cross method, which ends from any basis, feasible or not."""
         most = _PIVOT_WORK // sum(len(row.columns) for row in rows)
-        for _ in track(range(most), "exact", "pivots"):
+        for _ in track(range(most)[: self._pivots], "exact", "pivots"):
             new_slacks = np.ones(len(self.objective) + len(rows) - len(basis), dtype=bool)
             vertex = Vertex(self.objective, rows, basis := np.append(basis, new_slacks))
             if (pair := vertex.exchange()) is not None:
