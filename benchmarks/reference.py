@@ -122,7 +122,7 @@ def _capped_rule(rng, most_bidders):
     caps = [rng.choice([1, 1, Fraction(2, 3), Fraction(3, 2)])]
     caps += [rng.choice([1, 1, 2, Fraction(1, 2), None]) for _ in rule.groups[1:]]
     groups = tuple(
-        replace(group, rule=group.rule[-1:], cap=cap and Fraction(cap))
+        replace(group, allocation=group.rule[-1:], cap=cap and Fraction(cap))
         for group, cap in zip(rule.groups, caps, strict=True)
     )
     # Entries are brought near their caps, or the largest alone would nearly always set the load.

@@ -1,6 +1,9 @@
 """The benchmarks run, and their baseline is right where floats can be."""
 
 import csv
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -19,6 +22,7 @@ from benchmarks import (
     unequal,
     worst_ratio,
 )
+from tests.support import ROOT
 
 
 @pytest.mark.parametrize("groups", [1, 2])
@@ -41,7 +45,10 @@ def test_quick_modes_print_tables(benchmark, capsys):
 
 
 def test_scaling_writes_its_files(tmp_path):
-    scaling.main(["--quick", "--time-limit", "60", "--out", str(tmp_path)])
+    # Beside the threads of a test run, each trial would have to start an interpreter.
+    command = [sys.executable, "-m", "benchmarks.scaling", "--quick", "--time-limit", "60"]
+    alone = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    subprocess.run([*command, "--out", tmp_path], cwd=ROOT, env=alone, check=True)
     rows = list(csv.DictReader((tmp_path / "scaling.csv").read_text().splitlines()))
     assert {row["method"] for row in rows if row["outcome"] == "right"} == set(scaling.CONTENDERS)
     assert len(list(tmp_path.glob("*.png"))) == 4

@@ -1,7 +1,5 @@
 """The command line: it parses arguments, calls the library, and prints."""
 
-import os
-import sys
 import traceback
 from collections import Counter
 from collections.abc import Sequence
@@ -10,7 +8,7 @@ import click
 
 from flowcheck import __version__
 from flowcheck.cli import auctions, checking, designing, files, headings, selling, verifying
-from flowcheck.cli.output import Status, complain, note, say
+from flowcheck.cli.output import Status, complain, discard_output, note, printing, say
 from flowcheck.decision.result import InfeasibleError
 from flowcheck.model.errors import FlowcheckError, InternalError, LimitError
 from flowcheck.model.prior import WARNING
@@ -64,9 +62,12 @@ def flowcheck() -> None:
 def execute(arguments: Sequence[str]) -> int:
     """Run one command and give its exit status. Only a verdict gives 1."""
     try:
-        with within_memory(), flowcheck.make_context("flowcheck", list(arguments)) as context:
+        with (
+            within_memory(),
+            printing(),
+            flowcheck.make_context("flowcheck", list(arguments)) as context,
+        ):
             status = flowcheck.invoke(context)
-        sys.stdout.flush()
     except click.exceptions.Exit as done:
         return done.exit_code
     except click.ClickException as error:
@@ -83,7 +84,7 @@ def execute(arguments: Sequence[str]) -> int:
         click.echo("interrupted", err=True)
         return _INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()
         return _PIPE_CLOSED
     except Exception:
         return complain(InternalError(traceback.format_exc()))

@@ -35,7 +35,7 @@ def log_options(command: Command) -> Command:
     @wraps(command)
     def gathered(**arguments: Any) -> Any:
         given = {name: arguments.pop(name) for name in _OPTIONS}
-        return command(log={k: x for k, x in given.items() if x not in (None, ())}, **arguments)
+        return command(log={k: x for k, x in given.items() if x not in (None, (), "")}, **arguments)
 
     decorated: Command = gathered
     for name, settings in reversed(_OPTIONS.items()):

@@ -1,7 +1,11 @@
 """What commands print, and the status that they end with."""
 
+import errno
 import json
-from collections.abc import Iterable
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from fractions import Fraction
 
@@ -27,6 +31,24 @@ class Status(IntEnum):
 def say(text: str) -> None:
     """Print a result."""
     click.echo(text)
+
+
+@contextmanager
+def printing(advice: str = "") -> Iterator[None]:
+    """A block whose output is flushed at its end. A full disk is an error of ours."""
+    try:
+        yield
+        sys.stdout.flush()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        discard_output()
+        raise InputError(f"the output cannot be written: {error.strerror}{advice}") from None
+
+
+def discard_output() -> None:
+    """Give up on standard output, so that Python does not try it again on the way out."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def to_json(data: object) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from fractions import Fraction
 from typing import Any
@@ -11,7 +11,7 @@ import click
 
 import flowcheck as fc
 from flowcheck.cli import auctions, headings, logs, options
-from flowcheck.cli.output import note, say, to_json
+from flowcheck.cli.output import note, printing, say, to_json
 from flowcheck.files import jsontext
 from flowcheck.files.atomic import check_outputs, locked
 from flowcheck.files.bids import listed_bids, load_bids
@@ -147,14 +147,19 @@ def sell(
             fc.save(sale, state)
     # Nothing is printed before it is saved. The handovers are then drawn a second time.
     _note_the_end(sale, sale.supply)
-    if not quiet:
+    with printing(f"; the sale is saved at supply {sale.supply}, and --since {since} prints again"):
+        _print_sale(sale, None if quiet else since, is_new=start is not None)
+
+
+def _print_sale(sale: fc.Sale, since: int | None, is_new: bool) -> None:
+    if since is not None:
         price = _Prices("{}", _both_ways, 'null, "approximate_price": null')
         sys.stdout.writelines(
             f'{{"supply": {at}, "bidder": {x.bidder + 1}, "price": {price(x)}}}\n'
             for at, x in sale.resumed(since, {}).stream(sale.supply - since)
         )
-    opening = {} if start is None else {"seed": sale.seed, "types": labels(sale.types)}
-    say(to_json({"supply": sale.supply} | opening | _outcome(sale, limits=start is not None)))
+    opening = {"seed": sale.seed, "types": labels(sale.types)} if is_new else {}
+    say(to_json({"supply": sale.supply} | opening | _outcome(sale, limits=is_new)))
 
 
 @headings.command(
@@ -224,11 +229,12 @@ def _start(
     instance = mechanism.instance
     if bids is not None and instance.bidders > 1 and "," not in bids and os.access(bids, os.F_OK):
         bids_file = bids
+    listed: Sequence[object]
     if bids_file is None:
         listed = listed_bids(bids or "", Reading(**reading), real)
     else:
-        is_private = any(group.budgets is not None for group in instance.groups)
-        listed = load_bids(bids_file, Reading(**reading), real, is_private)
+        listed = load_bids(bids_file, instance, notes := list[str](), Reading(**reading), real)
+        note(notes, bids_file)
     if real:
         sale = mechanism.start(listed, seed, charge or EXPECTED)
         note(sale.notes)

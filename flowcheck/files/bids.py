@@ -1,25 +1,24 @@
 """A list of bids, from the command line or from a file."""
 
-from collections.abc import Callable
-from functools import partial
+import re
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from flowcheck.files import delimited, jsontext, sheets, spreadsheets
-from flowcheck.files.cells import Notation, unguarded
-from flowcheck.files.logs.tables import is_missing
-from flowcheck.files.money import check_one_currency, without_unit
+from flowcheck.files import delimited, jsontext, money, sheets, spreadsheets
+from flowcheck.files.bid_tables import HEADINGS, BidTable, passed_over, real_bid
+from flowcheck.files.cells import Notation, Numeral, unguarded
+from flowcheck.files.sheets import Line, Sheet
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.files.spreadsheets import Reading
 from flowcheck.model.errors import InputError
-from flowcheck.model.fields import Label, spell_label
-from flowcheck.model.numbers import parse
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import describe, is_numeral
 
-_HEADINGS = ("bid", "bids", "type", "value")
-_BUDGET = "budget"
 _HEADER = sheets.Wanted(
-    lambda names: any(without_unit(name) in _HEADINGS for name in names), "a column 'bid'"
+    lambda names: any(money.without_unit(name) in HEADINGS for name in names), "a column 'bid'"
 )
 _AS_WRITTEN = Reading()
+_GAP = re.compile(r"\S[ \t]*\r?\n\s*\n\s*\S")  # an empty line between two that are not
 
 
 def split_list(text: str) -> list[str]:
@@ -47,75 +46,67 @@ def listed_bids(text: str, reading: Reading = _AS_WRITTEN, real: bool = False) -
     bids = []
     for i, item in enumerate(items, 1):
         with naming(f"bid {i}"):
-            bids.append(_real(notation, item))
-    check_one_currency(notation.currencies)
+            bids.append(real_bid(notation, item))
+    money.check_one_currency(notation.currencies)
     return bids
 
 
 def load_bids(
     path: PathLike | Source,
+    instance: Instance,
+    notes: list[str],
     reading: Reading = _AS_WRITTEN,
     real: bool = False,
-    budgets: bool = False,
-) -> Any:
-    """The bids in a JSON list, a bare list, or a table's column headed bid.
+) -> Sequence[object]:
+    """The bids in a bare list, a JSON list or records, or a table's column headed bid.
 
     Args:
         path, reading: the file.
+        instance: the auction's rule. A column headed group seats the bids among its groups, and one
+            headed budget is part of the bids where its budgets are private.
+        notes: gains what was guessed or passed over.
         real: whether they are amounts, rather than types' labels.
-        budgets: whether a column headed budget is part of the bids. They are then "value:budget".
     """
     source = Source.read(path)
     with naming(source.name):
         if spreadsheets.is_workbook(source):
             table = spreadsheets.from_workbook(source, _HEADER, reading)
-        elif (text := source.text(reading.encoding, [])).lstrip().startswith("["):
-            return [_from_record(item, budgets) for item in jsontext.parse(text)]
+        elif (text := source.text(reading.encoding, notes)).lstrip().startswith(("[", "{")):
+            items = _json_items(text)
+            if not any(isinstance(item, dict) for item in items):
+                return items
+            table = Sheet(_lines(items), reading.decimal, ".")
         else:
             try:
                 table = spreadsheets.from_text(text, _HEADER, reading)
             except spreadsheets.NoHeaderError:
+                if real and _GAP.search(text):
+                    notes.append(passed_over("an empty line"))
                 return listed_bids(text, reading, real)
-        return _from_table(table, real, budgets)
+        return BidTable(table, instance, real, notes).bids()
 
 
-def _from_table(table: sheets.Sheet, real: bool, budgets: bool) -> list[Label | None]:
-    table.names = list(map(without_unit, table.names))
-    column = table.find(*_HEADINGS[:2])
-    column = table.find(*_HEADINGS) or 0 if column is None else column
-    limit = table.find(_BUDGET) if budgets else None
-    table.expect_numbers([column, limit])
-    read: Callable[[str], Label | None] = table.notation.label
-    if real:
-        read = partial(_real, table.notation)
-    bids = []
-    for line in table.rows:
-        bid = table.cell(line, column, read)
-        if bid is not None and limit is not None and line.cells[limit]:
-            bid = f"{spell_label(bid)}:{spell_label(table.cell(line, limit, table.amount))}"
-        bids.append(bid)
-    check_one_currency(table.notation.currencies)
-    return bids
+def _json_items(text: str) -> list[object]:
+    """The items of a list, or one record from each line."""
+    if text.lstrip().startswith("{"):
+        text = "[" + re.sub(r"(?<=\})(?=\s*\n\s*\{)", ",", text) + "]"
+    items: list[object] = jsontext.parse(text)
+    return items
 
 
-def _from_record(item: object, budgets: bool) -> object:
-    """A JSON item as a bid: the item itself, unless it is a record with a key for one."""
-    if not isinstance(item, dict) or not (keys := [x for x in _HEADINGS if x in item]):
-        return item
-    bid, limit = item[keys[0]], item.get(_BUDGET) if budgets else None
-    return bid if bid is None or limit is None else f"{bid}:{limit}"
+def _lines(items: Sequence[object]) -> Iterator[Line]:
+    """JSON records as a table, whose rows count them from 1. Any other item is a bid alone."""
 
+    def cell(value: object) -> str:
+        if isinstance(value, list):  # a value and a budget
+            return ":".join(map(cell, value))
+        return Numeral(value) if is_numeral(text := spreadsheets.cell_of(value)) else text
 
-def _real(notation: Notation, cell: str) -> Label | None:
-    """An amount, a pair "value:budget", a label that is no number, or None for no bid."""
-    if cell.strip().casefold() == "nan":  # a sum gone wrong, more likely than a bidder away
-        raise InputError("NaN is no bid; for an absent bidder, leave it empty or write -")
-    if is_missing(cell):
-        return None
-    value, colon, budget = cell.partition(":")
-    try:
-        if colon:
-            return f"{notation.numeral(value.strip())}:{notation.numeral(budget.strip())}"
-        return parse(notation.numeral(cell))
-    except InputError:
-        return notation.label(cell)  # which raises again if the cell looks like a number
+    records = [item if isinstance(item, dict) else {} for item in items]
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    if not (bid := next((key for key in HEADINGS if key in keys), None)):
+        raise InputError(f"no record has the key 'bid'; they have {', '.join(map(describe, keys))}")
+    yield Line(0, keys)
+    for number, item in enumerate(items, 1):
+        record = item if isinstance(item, dict) else {bid: item}
+        yield Line(number, [cell(record.get(key)) for key in keys])

@@ -44,12 +44,18 @@ class Notation:
     Attributes:
         evidence: the cells that may show it. Text in other columns, such as 10.0.0.100, must not.
         currencies: the signs and codes beside the numbers read so far, in their order.
+        guesses: notes on the first number of each form that could have been read otherwise.
     """
 
     def __init__(self, given: str | None, usual: str) -> None:
         self.evidence: Iterable[str] = ()
         self.currencies: dict[str, None] = {}
         self._given, self._usual = given, usual
+        self._guesses: dict[str, str] = {}
+
+    @property
+    def guesses(self) -> list[str]:
+        return list(self._guesses.values())
 
     def numeral(self, cell: str) -> str:
         """The cell as a numeral that `parse` reads, with its digits as written."""
@@ -72,17 +78,25 @@ class Notation:
         if "/" in text and is_numeral(text):
             return text
         readings = _readings(text)
-        if self._given or len(set(readings.values())) > 1:
+        is_doubtful = len(set(readings.values())) > 1
+        if self._given or is_doubtful:
             readings = {mark: x for mark, x in readings.items() if mark == self._decimal_mark(text)}
         if not readings:
             raise InputError(f"expected a number such as 3, 0.25, 25% or 5/6, got {describe(cell)}")
-        return next(iter(readings.values()))
+        ((mark, numeral), *_) = readings.items()
+        if is_doubtful and not self._given and mark != self._usual:
+            reason = f"as other cells have the decimal mark '{mark}'; --decimal chooses"
+            self._guesses.setdefault("mark", f"read {describe(cell)} as {numeral}, {reason}")
+        if re.fullmatch(r"\d{1,3}( \d{3})+", cell):
+            reason = "as a space may part thousands, but never columns"
+            self._guesses.setdefault("space", f"read {describe(cell)} as {numeral}, {reason}")
+        return numeral
 
     def label(self, cell: str) -> Label:
         """The cell as a type's label: a number if it is one, and else its text."""
         if cell.startswith("'"):
             return unguarded(cell)
-        if cell and not isinstance(cell, Numeral) and not _looks_numeric(cell):
+        if cell and not isinstance(cell, Numeral) and not looks_numeric(cell):
             return cell
         return parse(self.numeral(cell))
 
@@ -142,7 +156,8 @@ def is_total(cell: str) -> bool:
     return cell.casefold().rstrip(":") in ("total", "totals", "sum", "grand total")
 
 
-def _looks_numeric(cell: str) -> bool:
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell is meant as a number rather than as a label, though it may be mistyped."""
     text = _tidy(cell).strip("$€£¥ ")  # a label such as "10 USD" stays text
     return bool(
         is_numeral(text) or _readings(text) or _MIXED.fullmatch(text) or _ISO_DATE.match(text)
@@ -154,7 +169,7 @@ def guarded(label: Label, formulas: bool = True) -> str:
     risky = ("'", "=", "+", "-", "@") if formulas else ("'",)
     if isinstance(label, str) and (
         label.lstrip().startswith(risky)
-        or _looks_numeric(label)
+        or looks_numeric(label)
         or is_total(label)
         or (formulas and len(label.splitlines()) > 1)  # its lines may look like rows
     ):

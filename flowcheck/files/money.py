@@ -1,9 +1,11 @@
 """Currencies beside numbers and in headings. Amounts in different ones must not be mixed."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from flowcheck.model.errors import InputError
+from flowcheck.model.numbers import describe
+from flowcheck.model.prior import WARNING
 
 # ISO 4217 codes. Three capitals alone would also take a typing error, or a unit such as MWH.
 _CODES = """
@@ -41,6 +43,10 @@ _SIGNS = {
 _MEANINGS = {code: {code} for code in _CODES.split()} | {
     sign: set(codes.split()) for sign, codes in _SIGNS.items()
 }
+_NAMES = {"EURO": "EUR", "EUROS": "EUR", "DOLLAR": "$", "DOLLARS": "$", "YEN": "JPY"}
+_ALSO_WORDS = ("COP", "MAD", "PEN", "PHP", "RON", "RUB", "TRY")  # in a heading, only in capitals
+_CURRENCY = re.compile(r"currency|\b(ccy|curr?)\b")
+_ABOUT_CURRENCY = ("code", "id", "iso", "name", "symbol", "type", "unit", "bid", "price")
 _ANY = "|".join(map(re.escape, sorted(_MEANINGS, key=len, reverse=True)))
 _BEFORE = re.compile(rf"([+-]?)({_ANY}) ?(?=[-+.,\d])", re.IGNORECASE)
 _AFTER = re.compile(rf"(?<=[\d.,]) ?({_ANY})$", re.IGNORECASE)
@@ -75,7 +81,30 @@ def without_unit(name: str) -> str:
 
 def currency_in(heading: str) -> str | None:
     """The currency that a heading names, if any."""
-    return match[1].upper() if (match := _WORD.search(heading)) else None
+    found = (x for x in _WORD.findall(heading) if x.isupper() or x.upper() not in _ALSO_WORDS)
+    return next(map(str.upper, found), None)
+
+
+def holds_currencies(name: str, amounts: str) -> bool:
+    """Whether a column gives the currency of the column `amounts`. Both names are in lower case.
+
+    >>> [holds_currencies(x, "bid") for x in ("currencycode", "bid.currency", "fee currency")]
+    [True, True, False]
+    """
+    rest, found = _CURRENCY.subn(" ", name)
+    words = set(re.findall(r"[^\W\d_]+", rest))
+    return bool(found) and words <= {*_ABOUT_CURRENCY, *re.findall(r"[^\W\d_]+", amounts)}
+
+
+def check_column(cells: Iterable[str], name: str, advice: str = "convert them to one") -> list[str]:
+    """Refuse a column with different currencies; or warn, if they are not known as currencies."""
+    stated = sorted({_NAMES.get(x, x) for x in map(str.upper, cells) if x.strip("-")})
+    known = [x for x in stated if x in _MEANINGS or re.fullmatch("[A-Z]{3}", x)]
+    check_one_currency(known, advice)
+    if len(stated) - len(known) + bool(known) < 2:
+        return []
+    listed = ", ".join(map(describe, stated[:10]))
+    return [f"{WARNING}the column {describe(name)} has {listed}; if these are currencies, {advice}"]
 
 
 def check_one_currency(currencies: Collection[str], advice: str = "convert them to one") -> None:

@@ -17,6 +17,7 @@ from flowcheck.model.numbers import describe, parse, show
 _TYPE = ("type", "types")
 _PROBABILITY = ("probability", "probabilities")
 _WEIGHT = ("weight", "weights")
+_IN_WORDS = re.compile(r"(?i)(one|two|three|four|five|six|seven|eight|nine|ten|half|single)\b")
 
 HEADER = Wanted(
     lambda names: bool({*names} & {*_TYPE} and {*names} & {*_PROBABILITY, *_WEIGHT}),
@@ -43,7 +44,7 @@ class _Reader:
         self.sheet = sheet
         self.type, self.prior = sheet.find(*_TYPE) or 0, sheet.find(*_PROBABILITY, *_WEIGHT) or 0
         self.group, self.bidders = sheet.find("group", "groups"), sheet.find("bidders")
-        self.cap = sheet.find("cap", "caps")
+        self.cap = _cap_column(sheet)
         supply, units = sheet.find("supply", "supplies"), sheet.find("allocation", "allocations")
         known = [self.type, self.prior, self.group, self.bidders, self.cap, supply, units]
         rest = sheet.others(known)
@@ -184,6 +185,13 @@ class _Reader:
         return 1 if given is None else given
 
 
+def _cap_column(sheet: Sheet) -> int | None:
+    """The column of caps, unless it has only remarks. A cap in words must not be passed over."""
+    if (column := sheet.find("cap", "caps")) is None or not _holds_remarks(sheet, column):
+        return column
+    return column if any(_IN_WORDS.match(line.cells[column]) for line in sheet.rows) else None
+
+
 def _holds_remarks(sheet: Sheet, column: int) -> bool:
     """Whether a column is surely no supply: neither its heading nor any cell begins as a number."""
     numeric = re.compile(r"(?i)(supply)?\W*\d").match
@@ -209,6 +217,7 @@ def from_sheet(sheet: Sheet, bidders: int | None, notes: list[str]) -> Instance:
     reader = _Reader(sheet, notes)
     groups = [reader.group_data(x, bidders, notes) for x in reader.groups.values()]
     check_one_currency(sheet.notation.currencies)
+    notes += sheet.notation.guesses
     return Instance(groups=groups, supplies=sorted(reader.supplies))
 
 

@@ -43,6 +43,14 @@ def trimmed(cell: str) -> str:
     return unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
 
 
+def all_trimmed(cells: list[str]) -> list[str]:
+    """Each cell trimmed. Most columns need none of that, which one look shows."""
+    text = "".join(cells)
+    if text.isascii():
+        return cells if text.isalnum() else list(map(str.strip, cells))
+    return list(map(trimmed, cells))
+
+
 class Sheet:
     """A header and the rows below it, all of one width."""
 
@@ -111,10 +119,11 @@ class Sheet:
 
 def too_many_cells(number: int, width: int) -> InputError:
     """The error for a row that is wider than the header."""
-    advice = "quote them or separate the cells with semicolons" if width > 1 else "give --decimal ,"
+    advice = "quote them or separate the cells with semicolons"
+    if width == 1:
+        advice = "quote them, or if those are decimal marks, give --decimal ,"
     return InputError(
-        f"row {number} has more cells than the header's {width}; "
-        f"if numbers have decimal commas, {advice}"
+        f"row {number} has more cells than the header's {width}; if numbers have commas, {advice}"
     )
 
 
@@ -130,11 +139,18 @@ def find_header(
         if is_header(line):
             below = list(islice(lines, 1))
             # A title such as "Bids" looks like a header, but then the row below it does too.
-            is_title = sum(map(bool, line.cells)) == 1 and any(map(is_header, below))
+            is_title = any(is_header(x) and _heads_better(x, line) for x in below)
             return chain([] if is_title else [line], below, lines)
         if passed is not None:
             passed.append(line)
     return None
+
+
+def _heads_better(below: Line, above: Line) -> bool:
+    """Of two rows that look like a header, whether the lower is one, and not data."""
+    lower, upper = (sum(map(bool, line.cells)) for line in (below, above))
+    has_digits = any(re.search(r"\d", cell) for cell in below.cells)
+    return upper == 1 or lower > upper or (lower == upper and not has_digits)
 
 
 def lines_of(rows: Iterable[tuple[int, Iterable[str]]]) -> Iterator[Line]:

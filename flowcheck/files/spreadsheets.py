@@ -90,14 +90,15 @@ def from_workbook(source: Source, wanted: Wanted, reading: Reading) -> Sheet:
 
 
 def choose_pages(
-    source: Source, fits: Callable[[list[Line]], bool], reading: Reading
+    source: Source, fit: Callable[[list[Line]], int], reading: Reading
 ) -> list[list[Line]]:
-    """The rows of the named sheet, or of the only one that fits; if none fits, of every sheet."""
+    """The rows of the named sheet, or of the only one that fits best; if none fits, of all."""
     pages = _pages(source)
     if reading.sheet is not None:
         chosen = [title for title in pages if name_of(title) == name_of(reading.sheet)]
     else:
-        chosen = [title for title, rows in pages.items() if fits(rows)]
+        fits = {title: fit(rows) for title, rows in pages.items()}
+        chosen = [title for title, x in fits.items() if x and x == max(fits.values())]
     if len(chosen) > 1 or (reading.sheet is not None and not chosen):
         listed = ", ".join(map(describe, chosen or pages))
         raise InputError(f"choose one of the sheets {listed} with --sheet")

@@ -32,7 +32,7 @@ class Mechanism(Presentable, ABC):
 
     def __init__(self, instance: Instance, tolerance: Fraction) -> None:
         self.instance, self.tolerance = instance, tolerance
-        self.terms = Terms(instance)
+        self.terms = Terms(instance, tolerance)
         self._indices = [{x: t for t, x in enumerate(group.types)} for group in instance.groups]
 
     def expected(self, bids: Iterable[object]) -> list[list[Fraction]]:

@@ -66,6 +66,8 @@ class Menu:
         if self._is_private:
             value, budget = value_and_budget(given, place)
             return Bid(private_label(value, budget), self._reached(value, budget))
+        if isinstance(given, str) and ":" in given:
+            raise InputError(f"{place}: her group's budgets are not private, so give a value alone")
         value = exact(given, place)
         return Bid(fields.label(value, place), self._reached(value, Fraction(0)))
 
@@ -75,7 +77,7 @@ class Menu:
         types = map(self._order.__getitem__, places)
         return next((t for t in types if self._budgets[t] <= budget), None)
 
-    def gains(self, units: Ratios, paid: Ratios) -> Iterator[Gain]:
+    def gains(self, units: Ratios, paid: Ratios, tolerance: mpq) -> Iterator[Gain]:
         """At one supply, the lies that pay a bidder of any real value, with her budget shown.
 
         What a bid leaves her is linear in her value, and the best that she could get is convex.
@@ -88,18 +90,16 @@ class Menu:
             menu = [nothing, *(offer for offer in offers if offer.budget <= budget)]
             reached = {offer.value: offer for offer in menu[1:]}  # the highest budget stays
             played = [nothing, *reached.values()]
-            ends = [*reached, _far_above(played[-1], menu)]
+            ends = [*reached, _far_above(played[-1], menu, tolerance)]
             uppers = [offer._replace(value=end) for offer, end in zip(played, ends, strict=True)]
             yield from best_lies(sorted(played + uppers), menu)
 
 
-def _far_above(top: Offer, menu: Sequence[Offer]) -> mpq:
+def _far_above(top: Offer, menu: Sequence[Offer], tolerance: mpq) -> mpq:
     """A value at which every offer of more units than the top type's is better than it."""
-    larger = (offer for offer in menu if offer.units > top.units)
-    return (
-        2 * max([top.value, *((x.payment - top.payment) / (x.units - top.units) for x in larger)])
-        + 1
-    )
+    larger = (offer for offer in menu if offer.units > top.units + tolerance)
+    indifferent = ((x.payment - top.payment) / (x.units - top.units) for x in larger)
+    return 2 * max([top.value, *indifferent]) + 1
 
 
 def value_and_budget(given: object, place: str) -> tuple[Fraction, Fraction]:
@@ -137,13 +137,16 @@ def profile_of(instance: Instance, menus: Sequence[Menu], bids: Sequence[Bid]) -
     return tuple(menus[g].lowest if t is None else t for g, t in pairs)
 
 
-def untruthfulness(instance: Instance, menus: Sequence[Menu], paid: Sequence[Ratios]) -> str | None:
+def untruthfulness(
+    instance: Instance, menus: Sequence[Menu], paid: Sequence[Ratios], tolerance: Fraction
+) -> str | None:
     """A note on the largest gain from a lie when real bids are rounded down; None if none pays."""
     lies = (
         (gain, g, supply)
         for g, (group, menu) in enumerate(zip(instance.groups, menus, strict=True))
         for supply, units, prices in zip(instance.supplies, group.rule, paid[g], strict=True)
-        for gain in menu.gains(units, prices)
+        for gain in menu.gains(units, prices, mpq(tolerance))
+        if gain.amount > tolerance
     )
     if (best := max(lies, key=lambda lie: lie[0].amount, default=None)) is None:
         return None

@@ -2,7 +2,8 @@
 
 A unit that falls due in batch k costs (p^k - p^(k-1)) / (a^k - a^(k-1)): the type's further
 payment over its further units. Expected payments are then the rule's at every supply, and so are
-its incentives. A budget holds only in expectation.
+its incentives. A budget holds only in expectation. Within a mechanism's tolerance, a price that
+rounding has put below 0 or above the type's value is brought back to it.
 """
 
 import math
@@ -11,15 +12,14 @@ from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 
-import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.mechanisms.bidding import Menu, untruthfulness
 from flowcheck.mechanisms.deferral import Match
-from flowcheck.mechanisms.incentives import at_supply, paid_by, why_no_payments
+from flowcheck.mechanisms.incentives import NOISE, at_supply, paid_by, why_no_payments
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import describe, fraction, show
+from flowcheck.model.numbers import approximate, describe, fraction, power_of_ten, show
 from flowcheck.model.ratios import Ratios, Row
 from flowcheck.report.layout import type_name
 
@@ -29,8 +29,8 @@ EXPECTED, PER_UNIT = CHARGES = ("expected", "per-unit")
 class Terms:
     """What a rule offers each type, and at what price. All of it is worked out on first use."""
 
-    def __init__(self, instance: Instance) -> None:
-        self._instance = instance
+    def __init__(self, instance: Instance, tolerance: Fraction) -> None:
+        self._instance, self._tolerance = instance, tolerance
         self._prices: dict[tuple[int, int], Row] = {}
         self._expected: dict[tuple[int, int], tuple[Row, ...]] = {}
 
@@ -51,13 +51,13 @@ class Terms:
         """Why rounding bids down is not truthful, or None."""
         if self.payments is None:
             return None
-        return untruthfulness(self._instance, self.menus, self.payments)
+        return untruthfulness(self._instance, self.menus, self.payments, self._tolerance)
 
     def check(self, charge: object) -> None:
         """Refuse a way of charging that is unknown, or that the rule's payments do not allow."""
         if not isinstance(charge, str) or charge not in CHARGES:
             raise InputError(f"charge: expected 'expected' or 'per-unit', got {describe(charge)}")
-        if charge == PER_UNIT and (reason := self._why_not_per_unit):
+        if charge == PER_UNIT and (reason := self._why_not_per_unit()):
             raise InputError(
                 f"this auction cannot charge per unit: {reason}; "
                 "`design --payments per-unit` makes one that can"
@@ -71,28 +71,48 @@ class Terms:
         return at_supply(self._instance.supplies, self._expected[g, t], supply)[0]
 
     def prices(self, g: int, t: int) -> Row:
-        """`[batch]`: what a type pays for a unit that falls due then."""
+        """`[batch]`: what a type pays for a unit that falls due then; between 0 and its value."""
         assert self.payments is not None
         if (g, t) not in self._prices:
             paid, units = self.payments[g][:, t], self._instance.groups[g].rule[:, t]
             steps = zip(paid.increments().row(), units.increments().row(), strict=True)
-            self._prices[g, t] = tuple(more / gain if gain else Fraction(0) for more, gain in steps)
+            prices = (more / gain if gain else Fraction(0) for more, gain in steps)
+            value = self._instance.groups[g].values[t]
+            self._prices[g, t] = tuple(min(max(x, Fraction(0)), value) for x in prices)
         return self._prices[g, t]
 
     @cached_property
-    def _why_not_per_unit(self) -> str | None:
-        instance = self._instance
-        if self.payments is None:
-            return why_no_payments(instance)
+    def misfit(self) -> tuple[Fraction, str]:
+        """The most by which a payment's step lies outside 0 and its units' worth, and where."""
+        assert self.payments is not None
+        instance, worst = self._instance, (Fraction(0), "")
         for g, (group, paid) in enumerate(zip(instance.groups, self.payments, strict=True)):
             more, worth = paid.increments(), group.rule.increments() * Ratios.of(group.values)
-            for k, t in np.argwhere((more < 0) | (more > worth))[:1].tolist():
-                step, who = more.at(k, t), type_name(instance, g, t)
-                fault = f"falls by {show(-step)}"
-                if step > 0:
-                    fault = f"rises by {show(step - worth.at(k, t))} more than her new units' worth"
-                return f"at supply {show(instance.supplies[k])} the payment of {who} {fault}"
-        return None
+            faults = {
+                "falls by {}": more * -1,
+                "rises by {} more than her new units' worth": more - worth,
+            }
+            for words, amounts in faults.items():
+                k, t = amounts.argmax()
+                if (amount := amounts.at(k, t)) > worst[0]:
+                    place = f"at supply {show(instance.supplies[k])} the payment of"
+                    worst = (
+                        amount,
+                        f"{place} {type_name(instance, g, t)} {words.format(show(amount))}",
+                    )
+        return worst
+
+    def _why_not_per_unit(self) -> str | None:
+        if self.payments is None:
+            return why_no_payments(self._instance)
+        amount, words = self.misfit
+        if amount <= self._tolerance:
+            return None
+        if amount <= NOISE * max(paid.max() for paid in self.payments):
+            words += (
+                f", which extract --tolerance {approximate(power_of_ten(10 * amount))} would allow"
+            )
+        return words
 
 
 class Books:

@@ -22,7 +22,7 @@ from flowcheck.report.layout import Presentable
 
 Budget: TypeAlias = Number | Sequence[Number | None] | Mapping[str, Number] | None
 
-_NOISE = Fraction(1, 10**5)  # of the largest payment; a smaller fault looks like a solver's
+NOISE = Fraction(1, 10**5)  # of the largest payment; a smaller fault looks like a solver's
 _TYPES_SHOWN = 8
 
 
@@ -178,7 +178,7 @@ def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0
         (x - most).max() for x, most in zip(parts, budgets, strict=True) if most is not None
     ]
     fault = max(loss, far.gain if far else loss, *overruns)
-    noisy = tolerance < fault <= _NOISE * paid.max()
+    noisy = tolerance < fault <= NOISE * paid.max()
     distinct = {x for most in budgets for x in ([None] if most is None else most.row())}
     common = distinct.pop() if len(distinct) == 1 else None
     return Payments(

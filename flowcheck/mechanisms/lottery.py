@@ -75,9 +75,8 @@ class LotteryMechanism(Mechanism):
 
     def lottery(self, unit: int) -> list[Hierarchy]:
         """The hierarchies by which a unit, counted from 1, is sold, with their exact chances."""
-        if (unit := fields.whole(unit, "unit", least=1)) > (
-            last := math.ceil(self.instance.supplies[-1])
-        ):
+        last = math.ceil(self.instance.supplies[-1])
+        if (unit := fields.whole(unit, "unit", least=1)) > last:
             raise InputError(f"unit: the rule covers {counted(last, 'unit')}, not {show(unit)}")
         weights: dict[Tiers, Fraction] = defaultdict(Fraction)
         spans = zip(self.instance.supplies, self.instance.batches, strict=True)

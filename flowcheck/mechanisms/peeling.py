@@ -42,9 +42,8 @@ def peel(kinds: Kinds, shares: Ratios) -> tuple[list[mpq], Indices]:
     border = Border(kinds, kinds.profile_bits)
     sales, denominator = (shares * kinds.presence * border.whole).shared()
     rest = _Rest(mpz(denominator), wholes(map(mpz, sales.tolist())), mpz(denominator))
-    blocks = np.zeros(
-        len(kinds), dtype=np.intp
-    )  # the tight sets: each is the blocks up to some one
+    # [kind]: its block. Each set that is known to be tight is the blocks up to some one.
+    blocks = np.zeros(len(kinds), dtype=np.intp)
     weights, tiers = [], []
     while rest.sales.any():
         order = border.order(rest.sales)

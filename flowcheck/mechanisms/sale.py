@@ -15,7 +15,7 @@ from flowcheck.model import fields
 from flowcheck.model.arrays import Indices
 from flowcheck.model.blocks import Block, Columns, group_name, shown
 from flowcheck.model.fields import Label
-from flowcheck.model.numbers import counted, show
+from flowcheck.model.numbers import counted, parse, show
 from flowcheck.model.ratios import Row
 from flowcheck.report.layout import Presentable
 
@@ -51,9 +51,8 @@ class Sale(Presentable):
         self.profile = profile_of(instance, terms.menus, bids)
         self._groups = instance.membership[: len(bids)]
         self._plays = np.zeros(len(self.profile), bool)  # [bidder]: whether she can win
-        self._prices: list[Sequence[Fraction | None]] = [(None,) * len(instance.supplies)] * len(
-            bids
-        )
+        unpriced = (None,) * len(instance.supplies)
+        self._prices: list[Sequence[Fraction | None]] = [unpriced] * len(bids)
         for i, g, t in self._players():
             self._plays[i] = True
             if charge == PER_UNIT:
@@ -192,14 +191,17 @@ class Sale(Presentable):
     def notes(self) -> tuple[str, ...]:
         """What was done to the bids, and whether rounding them down is truthful."""
         notes, pairs = [], list(zip(self.bids, self.types, strict=True))
-        if rounded := sum(kind is not None and kind != bid for bid, kind in pairs):
-            notes.append(f"rounded {counted(rounded, 'bid')} down to the auction's types")
+        if cuts := [_value(bid) - _value(t) for bid, t in pairs if t is not None and t != bid]:
+            size = f"by at most {show(max(cuts))}" if max(cuts) else "in their budgets alone"
+            notes.append(f"rounded {counted(len(cuts), 'bid')} down to the auction's types, {size}")
         if low := sum(kind is None and bid is not None for bid, kind in pairs):
             notes.append(f"{counted(low, 'bid')} below every type can win nothing")
         if absent := len(self.profile) - sum(bid is not None for bid in self.bids):
             notes.append(f"{counted(absent, 'bidder')} absent; what they would win stays unsold")
         if reason := self.mechanism.terms.untruthfulness:
             notes.append(reason)
+        if self.charge == PER_UNIT and (misfit := self.mechanism.terms.misfit)[0]:
+            notes.append(f"{misfit[1]}; that is within the tolerance, and prices leave it out")
         return tuple(notes)
 
     def counts(self) -> dict[tuple[int, int], int]:
@@ -256,6 +258,11 @@ class Sale(Presentable):
 
     def __repr__(self) -> str:
         return f"<Sale: {counted(len(self.entries), 'bid')}, at supply {show(self._supply)}>"
+
+
+def _value(label: Label | None) -> Fraction:
+    """The value in a bid or a type that may have a private budget."""
+    return parse(label.partition(":")[0] if isinstance(label, str) else label)
 
 
 def _restored(

@@ -35,7 +35,7 @@ each supply. The competitive ratio takes two more unknowns for each supply, and 
     compete     ratio[k] * the offline revenue at k <= earned[k]
     least       ratio[k] <= ratio[k - 1]              so the last is the least, and is maximised
 
-That leaves most supplies some freedom, so ties are broken by the mean of all their ratios.
+That leaves most supplies some freedom, so ties are broken by the mean ratio at the stages (below).
 
 Example. Two bidders have the value 1 or 2 with equal chance, so `w = (1, 1)`. There is one unit,
 and the budget is 1. Write `a` for the rule and `p` for the payments. Revenue is `p1 + p2`, and
@@ -48,10 +48,22 @@ The optimum is `a = (1/3, 2/3)` and `p = (1/3, 1)`. Prices prove it: 2/3 of `bud
 
 Where each group has one budget, the best payments are nearly always Myerson's: each step up in
 units is charged at the value that takes it. With those, `paid` drops out, and truthfulness is the
-one block `rising`.
+one block `rising`. The exception is a budget so tight that a discount pays; the prices then prove
+too little, and proving.py asks again with any payments.
 
 The program may leave supplies out. Those that it has are its *stages*, and between two stages the
 auction follows a straight line, which keeps every row. The ratio is still judged at all supplies.
+
+In the code, `at_most(b, (c, x), (d, y))` is the block `c * x + d * y <= b`, where `x` and `y` are
+arrays of columns and all is broadcast as in numpy. The column ABSENT stands for 0, and
+`layout.steps(x)` for `x` less the same unknown of the kind below on its ladder. The `Setting` has
+
+    presence, values    `[kind]`: w and v
+    paying              `[kind]`: whether it can pay at all, which takes a value and a budget
+    tails               `[kind]`: the sum of w over it and those above it on its ladder
+    limited             the ladders that have a budget; with their `budgets` and `highest` kinds
+    neighbours          `[pair]` twice: the lower and the higher of two kinds next on a ladder
+    descents            `[lie]` twice: a kind, and a poorer one that she might name
 """
 
 from dataclasses import dataclass
@@ -127,10 +139,16 @@ class Formulation:
         self.rows = Blocks(self.layout, blocks)
 
     def _number_columns(self) -> None:
-        """A stage has any `paid` and then `rule` ladder by ladder, `won`, `earned` and `ratio`."""
+        """A stage has any `paid` and then `rule` ladder by ladder, `won`, `earned` and `ratio`.
+
+        The interior point needs each ladder's columns in one run, to take steps along it, and the
+        running totals `won` in one slice, which the cuts bound. For the example that gives
+
+            paid[0] paid[1] | rule[0] rule[1] | won[0] won[1]
+        """
         setting, count = self.setting, len(self.setting.kinds)
         self._paying = setting.paying & (not self.goal.myerson)  # the kinds that have `paid`
-        climb = np.concatenate([ladder.kinds for ladder in setting.ladders])
+        climb = np.concatenate([ladder.kinds for ladder in setting.ladders])  # all kinds, in turn
         payers = climb[self._paying[climb]]
         paid, rule = np.full(count, ABSENT), len(payers) + np.argsort(climb)
         paid[payers] = np.arange(len(payers))
@@ -233,7 +251,10 @@ class Formulation:
         }
 
     def point(self, won: Rationals, rule: Rationals, paid: Rationals) -> Rationals:
-        """`[column]`: an auction `[stage, kind]`, with slack in the ratio's own rows."""
+        """`[column]`: an auction `[stage, kind]`, as a start for the interior point.
+
+        That needs slack in every row, so the ratio's own unknowns are set well below their bounds.
+        """
         point, paying = np.zeros(self.layout.size, dtype=object), self._paying
         point[self.won], point[self.rule], point[self.paid[:, paying]] = won, rule, paid[:, paying]
         if self.goal.objective == "ratio":

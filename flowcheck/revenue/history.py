@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from flowcheck.files.bid_tables import group_named
 from flowcheck.files.cells import Notation
 from flowcheck.files.logs.selection import Selection
 from flowcheck.files.logs.tally import read_log
 from flowcheck.files.priors import Bids
-from flowcheck.files.sheets import name_of
 from flowcheck.files.source import naming
 from flowcheck.files.spreadsheets import Reading
 from flowcheck.model.arrays import Floats
@@ -91,14 +91,8 @@ class History:
     def _group(self, label: str | None) -> int:
         if label is None:
             return 0
-        names = [group.name or f"{g + 1}" for g, group in enumerate(self._instance.groups)]
-        found = [g for g, name in enumerate(names) if name == label] or [
-            g for g, name in enumerate(names) if name_of(name) == name_of(label)
-        ]
-        if not found:
-            listed = ", ".join(map(describe, names[:10]))
-            raise InputError(f"--by: {describe(label)} is no group; the groups are {listed}")
-        return found[0]
+        with naming("--by"):
+            return group_named(self._instance, label)
 
     def _drawn(self, rng: np.random.Generator) -> Iterator[list[RealBid | None]]:
         """Each bidder draws from all her group's bids. A group that has none is absent."""

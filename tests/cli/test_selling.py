@@ -5,6 +5,7 @@ import random
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -142,3 +143,13 @@ def test_calls_at_once_take_turns(cli, tmp_path, mechanism):
         with seller:
             seen += handovers(seller.stdout.read())
     assert sorted(seen, key=lambda x: x["supply"]) == reference(mechanism, 3 * 25 * 3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full")
+def test_a_full_disk_says_how_to_print_again(cli, mechanism):
+    cli("sell", "sale.json", *START)
+    with Path("/dev/full").open("w") as full:
+        command = [sys.executable, "-m", "flowcheck", "sell", "sale.json", "--units", "2"]
+        ran = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
+    assert (ran.returncode, fc.load_sale("sale.json").supply) == (2, 2)
+    assert ran.stderr.endswith("saved at supply 2, and --since 0 prints again\n")

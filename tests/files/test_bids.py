@@ -3,8 +3,17 @@
 import pytest
 
 import flowcheck as fc
-from flowcheck.files.bids import load_bids
+from flowcheck.files import bids as files
 from flowcheck.files.spreadsheets import Reading
+
+PUBLIC = {"weights": [1, 1], "allocation": [[0, 0]]}
+PRIVATE = PUBLIC | {"budgets": [1, 2], "payments": [[0, 0]]}
+GROUPS = [PUBLIC | {"name": "brands", "bidders": 2}, PRIVATE | {"name": "shops", "bidders": 2}]
+
+
+def load_bids(path, reading=None, real=False, groups=(PUBLIC | {"bidders": 5},), notes=None):
+    notes = [] if notes is None else notes
+    return files.load_bids(path, fc.Instance(groups=groups), notes, reading or Reading(), real)
 
 
 @pytest.mark.parametrize(
@@ -16,6 +25,8 @@ from flowcheck.files.spreadsheets import Reading
         ("83,5;;1.200\r\n", ","),
         ("name;type;Bid (€)\na;x;83,5\nb;y;\nc;z;1.200\n", None),
         ('[{"name": "a", "bid": 83.5}, {"bid": null}, 1200]', None),
+        ('{"bid": 83.5}\n{"bid": null}\n{"bid": "$1,200.00"}\n', None),
+        ("bidder,price\n,-\na,83.5\nb,\nc,1200\n", None),
     ],
 )
 def test_real_bids(write, content, decimal):
@@ -27,7 +38,7 @@ def test_real_bids(write, content, decimal):
     "content", ["bid,budget\n3,9.5\n2,\n", "3:9.5,2", '[{"value": 3, "budget": 9.5}, 2]']
 )
 def test_private_budgets(write, content):
-    assert load_bids(write("bids", content), real=True, budgets=True) == ["3:9.5", 2]
+    assert load_bids(write("bids", content), real=True, groups=GROUPS[1:]) == ["3:9.5", 2]
 
 
 def test_types_are_never_missing(write):
@@ -39,6 +50,9 @@ def test_types_are_never_missing(write):
     [
         ("$1,€2", "different currencies"),
         ("bid\n$1\n€2\n", "different currencies"),
+        ("bidder,bid,currency\na,300,USD\nb,7000,JPY\n", "different currencies"),
+        ("bidder,bid\na,83\nb,70\n,153\n", "row 4: remove this row of totals"),
+        ("bidder,bid\na,83\nb,7O\n", "row 3, column 'bid'"),
         ("5,nan", "bid 2: NaN is no bid"),
         ("bid\n5\nNaN\n", "row 3.*NaN is no bid"),
         ("1,250;2", "bid 1: .*--decimal"),
@@ -47,3 +61,43 @@ def test_types_are_never_missing(write):
 def test_faults(write, content, message):
     with pytest.raises(fc.InputError, match=message):
         load_bids(write("bids", content), real=True)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected", "note"),
+    [
+        ("group,bid,budget\nShops,5,9\nbrands,7,\n", [7, None, "5:9"], None),
+        ('[{"group": "shops", "bid": [5, 9]}]', [None, None, "5:9"], None),
+        ("bid,budget\n-,\n7,3\n5,9\n", [None, 7, "5:9"], "'budget' was ignored"),
+        ("bid\n9\n\n2\n", [9, 2], "an empty row among the bids was passed over"),
+        ("9\n\n2\n", [9, 2], "an empty line among the bids was passed over"),
+    ],
+)
+def test_bids_take_the_seats_of_their_groups(write, content, expected, note):
+    notes = []
+    assert load_bids(write("bids", content), real=True, groups=GROUPS, notes=notes) == expected
+    assert [note in x for x in notes] == ([] if note is None else [True])
+
+
+@pytest.mark.parametrize(
+    ("rows", "message"),
+    [("malls,1", "row 2.*'malls' is no group"), ("shops,1\n" * 3, "row 4.*only 2 bidders")],
+)
+def test_bids_without_a_seat(write, rows, message):
+    with pytest.raises(fc.InputError, match=message):
+        load_bids(write("bids", f"group,bid\n{rows}"), real=True, groups=GROUPS)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "type,bid (usd)\n2,1\n1,2",
+        "bid,bid (usd)\n2,5\n1,7",
+        "value,type (kind)\n2,a\n1,b",
+        "Bids,March\nid,bid\na,2\nb,1",
+        "Bids (March)\nbid\n2\n1",
+        "group,bid\ncontrol,2\ntreated,1",
+    ],
+)
+def test_a_heading_without_a_unit_comes_first(write, content):
+    assert load_bids(write("bids", content), groups=GROUPS) == [2, 1]

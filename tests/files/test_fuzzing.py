@@ -31,6 +31,8 @@ TABLES = [
     b"group;type;weight;supply;allocation\na;1;1;1;0,5\nb;x;2;1;1/2\n",
     b"bid,count\n1,2\n3.5,4\n",
     b'a,b,Bid ($)\n1,"x\ny",$1.250\n2,2024-01-02,-\n2,z,(3.00)\nSource: us\n',
+    b"Bids,March\ngroup,bid,budget,currency\n,-\nshops,3,9,USD\n\nbrands,2,,$\nTotal,5\nCount,2\n",
+    b'{"group": "shops", "bid": [3, 9]}\n{"group": "brands", "bid": 2, "budget": null}\n',
     b"1;2,5;3\n4;5;6\n",
     b'[{"a": 1, "bid": 2.5}, {"a": {"b": null}, "bid": "3"}]',
     b'{"a": 1, "bid": 2}\n{"a": 2, "bid": 1e3}\n',
@@ -48,6 +50,7 @@ TOKENS = [
     "\\ud800",
     "1.000",
 ]
+SEATS = fc.design(market=fc.load_market(FIXTURES / "market-1" / "market.json")).instance
 READERS = [
     lambda x: fc.load(x, bidders=None),
     fc.load_certificate,
@@ -56,8 +59,8 @@ READERS = [
     lambda x: fc.load_prior(x, column=2, where="1>0", quantiles=2),
     lambda x: fc.load_prior(x, where=["a!=5", "a<2024-01-01"], decimal=","),
     lambda x: fc.load_prior(x, per="a", top_per="a", encoding="cp1251"),
-    load_bids,
-    lambda x: load_bids(x, real=True, budgets=True),
+    lambda x: load_bids(x, SEATS, []),
+    lambda x: load_bids(x, SEATS, [], real=True),
     fc.load_sale,
 ]
 

@@ -131,3 +131,9 @@ def test_files_of_version_1_still_open():
 def test_a_market_is_told_from_a_rule(write, content, message):
     with pytest.raises(fc.InputError, match=message):
         fc.load(write("market.json", content))
+
+
+def test_a_column_of_remarks_may_be_called_cap(write):
+    table = "type,probability\nbidders,type,probability,1,cap\n2,1,.5,.25,yes\n2,2,.5,.75,no\n"
+    rule = fc.load(write("rule.csv", table))
+    assert (rule.groups[0].cap, rule.notes) == (None, ("the column 'cap' was ignored",))

@@ -79,3 +79,21 @@ def test_payments_that_do_not_allow_it(changes, reason):
         mechanism.start([], charge="per-unit")
     with pytest.raises(fc.InputError, match="charge: expected"):
         mechanism.start([], charge="per unit")
+
+
+def test_a_solver_s_noise_is_sold_per_unit_within_the_tolerance():
+    """A payment falls by 1e-12, and the top type gets 1e-12 less than the one below it."""
+    hair, half = Fraction(1, 10**12), Fraction(1, 2)
+    rule = fc.Instance(
+        bidders=2, weights=[1, 1, 1], allocation=[[0, half, half], [hair, half + hair, half]]
+    )
+    with pytest.raises(fc.InputError, match="extract --tolerance 1e-10 would allow"):
+        fc.extract(rule).start([2, 3], charge="per-unit")
+    sale = fc.extract(rule, tolerance=hair / 10**9).start([2, 3])
+    assert any("gains ever more" in note for note in sale.notes)
+
+    noisy = rule.with_rules([[[1e-3, 0.5, 0.5], [1e-3 + 1e-12, 0.5 + 1e-12, 0.5]]])
+    sale = fc.extract(noisy, tolerance="1e-10").start([2, 3], seed=0, charge="per-unit")
+    assert ["within the tolerance" in note for note in sale.notes] == [True]
+    terms = sale.mechanism.terms
+    assert all(0 <= price <= t + 1 for t in range(3) for price in terms.prices(0, t))

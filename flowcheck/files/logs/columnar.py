@@ -23,6 +23,8 @@ _BATCH = 2**17  # rows
 def from_sequence(bids: Any) -> Table:
     """A list, an array or a Series as a table with the one column "bid"."""
     if hasattr(bids, "iloc"):
+        if bids.name in ("count", "proportion"):  # from `value_counts`, with the bids as its index
+            return from_frame(bids.rename_axis("bid").rename("count").reset_index())
         return from_frame(bids.reset_index(drop=True).to_frame("bid"))
     bids = bids if isinstance(bids, np.ndarray) else list(bids)
     if getattr(bids, "ndim", 1) != 1:
@@ -47,17 +49,19 @@ def from_frame(frame: Any) -> Table:
             yield Batch(range(start + 1, start + len(part) + 1), cells)
 
     table = Table([cell_of(name).strip() for name in frame.columns], batches)
-    if len(frame) and sums_up(map(cell_of, [frame.index[-1], *frame.iloc[-1]])):
+    if len(frame) and any(
+        sums_up(list(map(cell_of, x))) for x in ([frame.index[-1]], frame.iloc[-1])
+    ):
         table.totals = len(frame)
     return table
 
 
 def from_parquet(file: Callable[[], BinaryIO]) -> Table:
-    """The table in a Parquet file."""
-    parquet = require("pyarrow.parquet", extra="pandas")
+    """The table in a Parquet file. Nested fields are joined by points, as in `bid.amount`."""
+    arrow, parquet = require("pyarrow", extra="pandas"), require("pyarrow.parquet", extra="pandas")
     with _reading("Parquet"):
         facts = parquet.ParquetFile(file())
-        names, rows = facts.schema_arrow.names, facts.metadata.num_rows
+        names, rows = _flat(facts.schema_arrow.empty_table()).column_names, facts.metadata.num_rows
     if rows > limits.LOG_BYTES // 8:  # a few bytes can stand for any number of equal rows
         raise LimitError(f"unpacked, it is past the limit of {limits.LOG_BYTES >> 20:,} MiB")
 
@@ -66,11 +70,18 @@ def from_parquet(file: Callable[[], BinaryIO]) -> Table:
         with _reading("Parquet"):
             reader = parquet.ParquetFile(file(), pre_buffer=False)
             for part in reader.iter_batches(_BATCH, columns=wanted, use_threads=False):
-                cells = {j: _arrow_cells(part.column(names[j])) for j in columns}
+                flat = _flat(arrow.Table.from_batches([part]))
+                cells = {j: _arrow_cells(flat[names[j]].combine_chunks()) for j in columns}
                 yield Batch(range(start, start + len(part)), cells)
                 start += len(part)
 
     return Table(names, batches)
+
+
+def _flat(table: Any) -> Any:
+    while (flatter := table.flatten()).column_names != table.column_names:
+        table = flatter
+    return table
 
 
 def from_stata(file: Callable[[], BinaryIO]) -> Table:

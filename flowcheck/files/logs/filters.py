@@ -2,12 +2,13 @@
 
 import operator
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
 from datetime import UTC, datetime, time
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
-from flowcheck.files.cells import Notation, Numeral
+from flowcheck.files.cells import Notation, Numeral, looks_numeric
 from flowcheck.files.logs.tables import is_missing
 from flowcheck.files.sheets import name_of, trimmed
 from flowcheck.model.errors import InputError
@@ -15,10 +16,11 @@ from flowcheck.model.numbers import describe, parse
 
 Where: TypeAlias = Mapping[str, object] | Iterable[str] | str
 
-_CONDITION = re.compile(r"(.+?)(<=|>=|!=|==|<|>|=)(.*)", re.DOTALL)
+_CONDITION = re.compile(r"(.+?)(<=|>=|!=|<|>|=)(.*)", re.DOTALL)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _TIME = re.compile(r"\d\d:\d\d(:[\d.]+)?")
+_MIDNIGHT = re.compile(r"(?<=\d)[ t]00:00:00(\.0*)?$")  # as a date is in a column of moments
 _REMEMBERED = 2**17  # cells whose outcome is kept, so that most columns are judged once a value
 _EXAMPLES = 10
 
@@ -31,9 +33,12 @@ class Condition(NamedTuple):
     value: str
 
 
-def conditions(where: Where | None) -> list[Condition]:
-    """The conditions in texts such as "bid>=10", or in a mapping to a value or a list of them."""
-    if where is None:
+def conditions(where: Where | None, names: Collection[str]) -> list[Condition]:
+    """The conditions in texts such as "bid>=10", or in a mapping to a value or a list of them.
+
+    The columns' `names` may have a relation in them, as in "size<10=yes".
+    """
+    if where is None or (isinstance(where, str) and not where):
         return []
     found = []
     if isinstance(where, Mapping):
@@ -50,7 +55,10 @@ def conditions(where: Where | None) -> list[Condition]:
             raise InputError(
                 f"--where takes COLUMN=VALUE, or <, <=, >, >= or != for =; got {describe(text)}"
             )
-        found.append(Condition(match[1].strip(), match[2].replace("==", "="), match[3].strip()))
+        column, relation, value = text.partition("=")
+        if not relation or name_of(column) not in names:
+            column, relation, value = match.groups()
+        found.append(Condition(column.strip(), relation, value.strip()))
     return found
 
 
@@ -94,10 +102,10 @@ class Filter:
 
     def _meaning(self, cell: str) -> object:
         """What "=" compares: 1.0 is 1, and letter case does not matter."""
-        try:
-            return self._number(cell) if re.search(r"\d", cell) else name_of(cell)
-        except InputError:
-            return name_of(cell).removesuffix(" 00:00:00")
+        with suppress(InputError):
+            if (cell.isascii() and cell.isdigit()) or looks_numeric(cell):  # "PEN100" does not
+                return self._number(cell)
+        return _MIDNIGHT.sub("", name_of(cell))
 
     def _number(self, cell: str) -> Any:
         if len(cell) < 100 and cell.isdigit() and cell.isascii():

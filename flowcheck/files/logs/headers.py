@@ -33,23 +33,40 @@ def named_start(lines: Sequence[Line], column: object) -> Start | None:
     """The start of a table whose header names the bids' column, or has a usual name for it."""
     names = VALUES if column is None else (name_of(str(column)),)
 
-    def has_name(line: Line) -> bool:
-        found = list(map(name_of, line.cells))
-        return any(x in names or without_unit(x) in names for x in found)
+    def named(line: Line) -> list[int]:
+        found = enumerate(map(name_of, line.cells))
+        return [j for j, name in found if name in names or without_unit(name) in names]
 
-    if not (candidates := list(filter(has_name, lines))):
+    def heads_numbers(line: Line) -> bool:
+        below = [x.cells for x in lines[lines.index(line) + 1 :][:1]]
+        cells = (row[j] for row in below for j in named(line) if j < len(row))
+        return any(_is_number(cell) or is_missing(cell) for cell in cells)
+
+    if not (candidates := list(filter(named, lines))):
         return None
-    candidates = [x for x in candidates if not x.cells[0].startswith("# ")] or candidates
-    header = candidates[0]
-    for line in candidates[1:]:
-        # A title such as "Bids", or a setting such as "Type, sealed", may stand above the header.
+    header = _below_titles(candidates, lines)
+    if not heads_numbers(header):
+        wordy = (x for x in candidates if not any(map(_is_number, x.cells)))
+        header = next(filter(heads_numbers, wordy), header)
+    j = position(column)
+    if (
+        j is not None
+        and j < max(len(x.cells) for x in lines)
+        and not _heads_by_numbers(header, lines)
+    ):
+        return None
+    return Start(header.cells, header.number + 1)
+
+
+def _below_titles(candidates: Sequence[Line], lines: Sequence[Line]) -> Line:
+    """A title such as "Bids", or a setting such as "Type, sealed", may stand above the header."""
+    header, *others = [x for x in candidates if not x.cells[0].startswith("# ")] or candidates
+    for line in others:
         is_wider = _filled(header) <= 2 and _filled(line) > _filled(header)
         is_next = _filled(header) == 1 and lines.index(line) == lines.index(header) + 1
         if (is_wider and not any(map(_is_number, line.cells))) or is_next:
             header = line
-    if position(column) is not None and not _heads_by_numbers(header, lines):
-        return None
-    return Start(header.cells, header.number + 1)
+    return header
 
 
 def _heads_by_numbers(line: Line, lines: Sequence[Line]) -> bool:
@@ -57,8 +74,9 @@ def _heads_by_numbers(line: Line, lines: Sequence[Line]) -> bool:
     if line is not next(x for x in lines if _filled(x) >= min(_filled(line), 2)):
         return False
     filled = list(filter(None, line.cells))
-    if filled == [f"{j}" for j in range(len(filled))]:  # as pandas writes
-        return True
+    numbering = [f"{j}" for j in range(len(filled) + 1)]
+    if filled == numbering[:-1] or (len(filled) > 2 and filled == numbering[1:]):
+        return True  # pandas numbers columns from 0, and people from 1
     below = lines[lines.index(line) + 1 :]
     return any(
         not _is_number(cell) and not is_missing(cell) and _holds_numbers(below, j)
@@ -82,13 +100,19 @@ def placed_start(lines: Sequence[Line], column: object) -> Start | None:
         return None
     # Above the first bid there may be rows that miss theirs, a header, and a title.
     width = max(len(line.cells) for line in reaching[at:][:10])
-    above = [line for line in reaching[:at] if _filled(line) > 1 or width == 1]
+    above = [x for x in reaching[:at] if _filled(x) > 1 or width == 1 or _misses_bid(x, j, lines)]
     for line in reversed(above):
         if not is_missing(line.cells[j]):
             has_digits = any(map(_is_number, line.cells)) or line.cells[j][0].isdigit()
             if not has_digits:  # otherwise it is a mistyped bid, and will be reported as one
                 return Start(line.cells, line.number + 1)
     return Start([""] * width, [*above, reaching[at]][0].number)
+
+
+def _misses_bid(line: Line, j: int, lines: Sequence[Line]) -> bool:
+    """Whether a row is a short label and an empty cell, like the row below it but for the bid."""
+    below = lines[lines.index(line) + 1]
+    return not line.cells[j] and _filled(below) == 2 and " " not in "".join(line.cells)
 
 
 def _is_title(line: Line) -> bool:

@@ -12,7 +12,7 @@ from flowcheck.files import delimited, packing, spreadsheets
 from flowcheck.files import source as sources
 from flowcheck.files.logs import columnar, headers, records, streams
 from flowcheck.files.logs.rows import Block, from_rows
-from flowcheck.files.logs.tables import Table
+from flowcheck.files.logs.tables import Table, position
 from flowcheck.files.sheets import HEADER_WITHIN, Line, lines_of
 from flowcheck.files.source import Source
 from flowcheck.files.spreadsheets import Reading
@@ -34,7 +34,7 @@ def with_table(source: Any, column: object, reading: Reading, use: Callable[[Tab
     """
     if spreadsheets.is_frame(source):
         with sources.naming("the data frame"):
-            return use(columnar.from_frame(source))
+            return use(_from_frame(source, column))
     if not isinstance(source, str | os.PathLike | Source):
         if not isinstance(source, Iterable) or isinstance(source, bytes | Mapping | io.IOBase):
             raise InputError(f"expected a file's path or a list of bids, got {describe(source)}")
@@ -62,22 +62,47 @@ def with_table(source: Any, column: object, reading: Reading, use: Callable[[Tab
         return use(table)
 
 
+def _from_frame(frame: Any, column: object) -> Table:
+    """A frame that was read from below a title has its header among its rows."""
+    table = columnar.from_frame(frame)
+    if position(column) is not None or headers.named_start([Line(0, table.headings)], column):
+        return table
+
+    def lines(part: Any) -> list[Line]:
+        columns = (spreadsheets.cells_of(cells) for _, cells in part.items())
+        return list(lines_of(enumerate(zip(*columns, strict=True), 1)))
+
+    if (start := headers.named_start(lines(frame.iloc[:HEADER_WITHIN]), column)) is None:
+        return table
+    return _from_lines(start, lines(frame))
+
+
 def _from_workbook(source: Source, column: object, reading: Reading) -> Table:
     def start_of(lines: list[Line]) -> headers.Start | None:
         head = lines[:HEADER_WITHIN]
         return headers.named_start(head, column) or headers.placed_start(head, column)
 
-    def blocks(lines: list[Line]) -> Iterator[Block]:
+    def fit(lines: list[Line]) -> int:
+        """Rows below a header come before a bare list, which may be a setting on its own sheet."""
+        if (start := start_of(lines)) is None or start.first > lines[-1].number:
+            return 0
+        return 2 if any(start.headings) else 1
+
+    spreadsheets.is_workbook(source)  # it refuses xls by name
+    pages = spreadsheets.choose_pages(source, fit, reading)
+    for lines in pages:
+        if start := start_of(lines):
+            return _from_lines(start, lines)
+    heads = (line for lines in pages for line in lines[:HEADER_WITHIN])
+    raise spreadsheets.no_header(headers.sought(column), heads)
+
+
+def _from_lines(start: headers.Start, lines: list[Line]) -> Table:
+    def blocks() -> Iterator[Block]:
         rows = {line.number: line.cells for line in lines}
         yield [rows.get(number, []) for number in range(1, lines[-1].number + 1)]
 
-    spreadsheets.is_workbook(source)  # it refuses xls by name
-    pages = spreadsheets.choose_pages(source, lambda lines: bool(start_of(lines)), reading)
-    for lines in pages:
-        if start := start_of(lines):
-            return from_rows(*start, partial(blocks, lines), ".")
-    heads = (line for lines in pages for line in lines[:HEADER_WITHIN])
-    raise spreadsheets.no_header(headers.sought(column), heads)
+    return from_rows(*start, blocks, ".")
 
 
 def _from_text(text: Callable[[], TextIO], column: object, reading: Reading) -> Table:

@@ -2,11 +2,11 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import compress
+from itertools import chain, compress
 from operator import itemgetter
 from typing import TypeAlias
 
-from flowcheck.files.logs.tables import Batch, Table, sums_up
+from flowcheck.files.logs.tables import Batch, Table, row_label, sums_up
 from flowcheck.files.sheets import too_many_cells, trimmed
 from flowcheck.model.numbers import counted, describe
 from flowcheck.model.prior import WARNING
@@ -19,6 +19,8 @@ _REMARK = re.compile(
     r"|[©*]|# |```|\(?\d+ (rows?|records?)\b",
     re.IGNORECASE,
 )
+_STATISTIC = re.compile(r"count|rows|mean|average|avg|median|minimum|maximum|st(d|dev)\.?")
+_EXTREME = re.compile(r"min|max")  # alone, it may be a bidder's name
 _AMOUNT = re.compile(r"\W*([A-Z]{1,3}\W*)?\d")
 _FOOTER_ROWS = 20  # the most in a footer
 _HELD_ROWS = 1000  # the most that wait to be known as data or as a footer
@@ -56,15 +58,16 @@ def from_rows(
             table.totals = start + len(held) - 1
         elif doubt := _doubt_of_last(held, columns[0], len(headings)):
             table.notes[f"{WARNING}the last row, {start + len(held) - 1}, {doubt}"] = None
-        watch(held[:-1], start, columns[0])
+        watch(held[:-1], start, columns[0], _FOOTER_ROWS)
         yield _batch(held, start, len(headings), columns)
 
-    def watch(rows: Block, start: int, bids: int) -> None:
-        """Warn of the first row that may be misread, among the early ones."""
-        for number, row in enumerate(rows[: max(_WATCHED_ROWS - start, 0)], start):
-            if not doubts and (doubt := _doubt(row, bids, headings)):
+    def watch(rows: Block, start: int, bids: int, last: int = 0) -> None:
+        """Warn of the first row that may be misread, among the early ones and so many last."""
+        early = min(max(_WATCHED_ROWS - start, 0), len(rows))
+        for i in chain(range(early), range(max(early, len(rows) - last), len(rows))):
+            if not doubts and (doubt := _doubt(rows[i], bids, headings)):
                 doubts.append(doubt)
-                table.notes[f"{WARNING}row {number} {doubt}"] = None
+                table.notes[f"{WARNING}row {start + i} {doubt}"] = None
 
     doubts: list[str] = []
     table = Table(headings, batches, usual)
@@ -76,7 +79,7 @@ def from_rows(
 def _doubt(row: list[str], bids: int, headings: list[str]) -> str | None:
     if len(row) <= bids or not _AMOUNT.match(row[bids]):
         return None
-    if sums_up(row):
+    if sums_up(row) or _STATISTIC.fullmatch(row_label(row[:bids])):
         return "may hold totals, and counts as a bid unless --where leaves it out"
     pair = row[bids : bids + 2]
     is_unheaded = bool(headings[bids]) and headings[bids + 1 : bids + 2] == [""]
@@ -107,12 +110,24 @@ def _cut_footer(rows: Block, bids: int, width: int) -> Block:
     while rows and len(footer) < _FOOTER_ROWS:
         cells = [trimmed(x).rstrip("\x1a") for x in rows[-1]]
         if any(cells):
-            if not _is_footer(cells, bids, width):
+            is_summary = _is_summary(cells, rows[-2] if len(rows) > 1 else [], footer[:1], bids)
+            if not is_summary and not _is_footer(cells, bids, width):
                 rows[-1] = cells
                 break
             footer.insert(0, cells)
         rows.pop()
     return footer
+
+
+def _is_summary(cells: list[str], above: list[str], below: Block, bids: int) -> bool:
+    """Whether a row gives a count, a mean or the like. Totals are checked, so they do not count."""
+
+    def is_named(row: list[str], *patterns: re.Pattern[str]) -> bool:
+        return any(pattern.fullmatch(row_label(row[:bids])) for pattern in patterns)
+
+    if is_named(cells, _EXTREME):
+        return any(is_named(row, _STATISTIC, _EXTREME) or sums_up(row) for row in (above, *below))
+    return is_named(cells, _STATISTIC)
 
 
 def _is_footer(cells: list[str], bids: int, width: int) -> bool:

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from flowcheck.files.logs.filters import Condition, Where, conditions
 from flowcheck.files.logs.headers import VALUES, sought
 from flowcheck.files.logs.tables import Table
-from flowcheck.files.money import currency_in, without_unit
+from flowcheck.files.money import currency_in, holds_currencies, without_unit
 from flowcheck.files.sheets import name_of
 from flowcheck.model.errors import InputError
 
 _COUNTS = ("count", "counts", "weight", "weights", "probability", "probabilities", "frequency")
-_CURRENCIES = ("currency", "currency code", "ccy", "cur")
 _NO_COUNTS = "none"
 
 
@@ -47,10 +46,10 @@ class Columns:
         self.top_per = self._several(selection.top_per)
         self.counts = self._counts(selection.counts)
         self.conditions: dict[int, list[Condition]] = {}
-        for condition in conditions(selection.where):
+        for condition in conditions(selection.where, self._names):
             self.conditions.setdefault(table.column(condition.column), []).append(condition)
         self.currency = self._currency()
-        if self.bids in (self.per, self.counts):
+        if self.bids == self.per:
             raise InputError(f"the column {table.title(self.bids)} holds the bids themselves")
 
     def _bids(self, column: str | int | None) -> int:
@@ -91,8 +90,9 @@ class Columns:
     def _currency(self) -> int | None:
         if currency_in(self._table.headings[self.bids]):  # "bid_usd" has been converted
             return None
-        for j in self._named([*_CURRENCIES, f"{self._names[self.bids]} currency"]):
-            if j not in self.by and all(x.relation != "=" for x in self.conditions.get(j, ())):
+        for j, name in enumerate(self._names):
+            is_chosen = j in self.by or any(x.relation == "=" for x in self.conditions.get(j, ()))
+            if j != self.bids and not is_chosen and holds_currencies(name, self._names[self.bids]):
                 return j
         return None
 

@@ -1,7 +1,7 @@
 """A log as a table that is read in batches, as often as needed, and never held whole."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import NamedTuple, Self
@@ -14,6 +14,7 @@ from flowcheck.model.numbers import describe
 _MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "\\n"} | {
     *("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", "missing")
 }
+_TOTAL = re.compile(r"(sub)?totals?( bids| \(.*\))?|summe|gesamt|somme|suma|totale")
 
 
 class Batch(NamedTuple):
@@ -82,7 +83,11 @@ def is_missing(cell: str) -> bool:
     return trimmed(cell).strip("$€£¥ ").casefold() in _MISSING
 
 
-def sums_up(row: Iterable[str]) -> bool:
-    """Whether a row holds totals or averages."""
-    cells = map(trimmed, row)
-    return any(is_total(x) or x.casefold().rstrip(":") in ("average", "subtotal") for x in cells)
+def sums_up(row: Sequence[str]) -> bool:
+    """Whether a row holds totals or subtotals."""
+    return any(is_total(trimmed(x)) for x in row) or bool(_TOTAL.fullmatch(row_label(row)))
+
+
+def row_label(row: Sequence[str]) -> str:
+    """A row's first cell that is not empty, in lower case and without a colon."""
+    return next(filter(None, map(trimmed, row)), "").casefold().rstrip(": ")

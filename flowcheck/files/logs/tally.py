@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 from gmpy2 import mpq
 
@@ -19,16 +19,18 @@ from flowcheck.files.logs.filters import Filter
 from flowcheck.files.logs.opening import with_table
 from flowcheck.files.logs.selection import Columns, Selection
 from flowcheck.files.logs.tables import Batch, Table
-from flowcheck.files.sheets import name_of, trimmed
+from flowcheck.files.sheets import all_trimmed, name_of
 from flowcheck.files.spreadsheets import Reading
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import counted, describe
+from flowcheck.model.prior import WARNING
 from flowcheck.runtime.progress import track
 
 Amount: TypeAlias = mpq | int  # Fractions sort and hash ten times slower
 
 _SLACK = mpq(1, 1000)  # by which a spreadsheet's rounded total may differ
+_FEW_ROWS = 4
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,7 @@ class _Tally:
         self.bids: dict[Key, dict[Amount, Amount]] = defaultdict(dict)
         self.tops: dict[str, Entry] = {}  # by the cells in the columns `top_per`
         self.total: str | None = None  # the bids' cell in a last row that is marked as a total
+        self.last = 0, ""  # the number of the last row that is kept, and its bid
         self.rows = self.nameless = 0
         self.left_out: Counter[str] = Counter()  # rows, by the reason
 
@@ -98,6 +101,8 @@ class _Tally:
             if batch.numbers and batch.numbers[-1] == self.table.totals:
                 self.total = batch.columns[self.columns.bids][-1]
                 batch = batch.only([number != self.table.totals for number in batch.numbers])
+            if batch.numbers:
+                self.last = batch.numbers[-1], batch.columns[self.columns.bids][-1]
             yield batch
 
     def _count(self, batches: Iterable[Batch]) -> None:
@@ -125,23 +130,33 @@ class _Tally:
     def _keep_highest(self, batches: Iterable[Batch]) -> None:
         tops = self.tops
         for batch in batches:
-            entries = map(self.reader.entry, *(batch.columns[j] for j in self.reader.needed))
-            keys = zip(*(map(trimmed, batch.columns[j]) for j in self.columns.top_per), strict=True)
-            for entry, names in zip(entries, keys, strict=True):
-                if isinstance(entry, str):
-                    self.left_out[entry] += 1
-                    continue
-                self.rows += 1
-                if not all(names):
-                    self.nameless += 1
-                    self._add(*entry)
-                elif entry.weight:
-                    top = tops.setdefault(key := "\0".join(names), entry)
-                    if entry.bid > top.bid:
-                        tops[key] = entry
+            for key, entry in self._named(batch):
+                if entry.bid > tops.setdefault(key, entry).bid:
+                    tops[key] = entry
             self._check_size(len(tops))
-        for entry in tops.values():
-            self._add(*entry)
+        for (bid, weight, group), times in Counter(tops.values()).items():
+            self._add(bid, weight * times, group)
+
+    def _named(self, batch: Batch) -> Iterable[tuple[str, Entry]]:
+        """The rows that compete, with their cells in the columns `top_per`. It counts the rest."""
+        entries = list(map(self.reader.entry, *(batch.columns[j] for j in self.reader.needed)))
+        names = [all_trimmed(batch.columns[j]) for j in self.columns.top_per]
+        keys = names[0] if len(names) == 1 else map("\0".join, zip(*names, strict=True))
+        if self.columns.counts is None and all(map(all, names)) and str not in map(type, entries):
+            self.rows += len(entries)  # the usual case, which needs no look at any row
+            return zip(keys, cast(list[Entry], entries), strict=True)
+        named = []
+        for key, entry, *cells in zip(keys, entries, *names, strict=True):
+            if isinstance(entry, str):
+                self.left_out[entry] += 1
+                continue
+            self.rows += 1
+            if not all(cells):
+                self.nameless += 1
+                self._add(*entry)
+            elif entry.weight:
+                named.append((key, entry))
+        return named
 
     def _add(self, bid: Amount, weight: Amount, group: Key) -> None:
         weights = self.bids[group]
@@ -184,8 +199,9 @@ class _Tally:
             dict.fromkeys(filter(None, [stated, *self.reader.notation.currencies]))
         )
         if columns.currency is not None:
-            advice = f"keep one with --where {table.headings[columns.currency]}=..."
-            money.check_one_currency(sorted(self.reader.currencies), advice)
+            heading = table.headings[columns.currency]
+            advice = f"keep one with --where {heading}=..."
+            columns.notes += money.check_column(self.reader.currencies, heading, advice)
 
     def _check_total(self, cell: str) -> None:
         """Leave out a row of totals if it adds up. If not, it may be a bidder called Total."""
@@ -204,10 +220,22 @@ class _Tally:
             "or leave it out with --where and !="
         )
 
+    def _ends_in_its_sum(self) -> bool:
+        """A row of totals may have any label. Among fewer rows, this can well be chance."""
+        if len(self.reader.numeric) > 1 or self.columns.top_per or self.rows < _FEW_ROWS:
+            return False
+        last = self.reader.number(self.last[1], self.columns.bids)
+        amounts = (bid * weight for bids in self.bids.values() for bid, weight in bids.items())
+        return bool(last) and 2 * (last or 0) == sum(amounts)
+
     def _notes(self) -> Iterator[str]:
         table, columns = self.table, self.columns
         yield from table.notes
         yield from columns.notes
+        yield from self.reader.notation.guesses
+        if self._ends_in_its_sum():
+            doubt = "is the sum of those above, and counts as a bid; remove it if it is a total"
+            yield f"{WARNING}the last bid, in row {self.last[0]}, {doubt}"
         read = f"{counted(self.rows, 'row')} of the column {table.title(columns.bids)}"
         if columns.per is not None:
             read += f" divided by {table.title(columns.per)}"

@@ -1,34 +1,45 @@
 """The knot network: one flow moves units between kinds and batches, and oversells no set.
 
-**The idea.** A batch can sell a set of types of mass `x` at most `g(x)`, the chance that it has a
-bidder. There are too many sets to list, but `g` is concave. Rank the types by falling share, put a
-*knot* at each prefix, and join the knots by chords. The chords lie under `g`, so it is enough that
-no set passes any chord. For the chord `I + h x` the worst set is plain: all types that win more
-than `h` per mass. So each slope `h` is a *threshold*, and what is won above it must sum to at most
-`I`. What is left of `I` is the threshold's *room*.
+**The task.** A *batch* is the units that arrive between two supplies, and a *kind* is one type of
+one group. `won[batch][kind]` is what all bidders of a kind expect of that batch. By each supply a
+kind must have won what the rule promises it; what it lacks is its *demand*, and what it has won
+early is its *stock*. The flow meets demands. If it cannot, the kinds and supplies that it leaves
+*starved* form a *chain*, a set for each supply that may be promised more than can exist.
+
+**The idea.** Of one unit, a set of types of probability `x`, its *mass*, can win at most `g(x)`,
+the chance that it has a bidder. There are too many sets to list, but `g` is concave. Rank the types
+by *height*, their wins per mass, put a *knot* at each prefix, and join the knots by chords. The
+chords lie under `g`, so it is enough that no set passes any chord. For the chord `I + h x` the
+worst set is plain: all types higher than `h`. So each slope `h` is a *threshold*, and what is won
+above it must sum to at most `I`. What is left of `I` is the threshold's *room*.
 
 **As a network**, a batch is a ladder with a *rung* between each two thresholds, on a *floor* of
-unsold units. Units move down freely, and up across a threshold as far as it has room. A type raises
-its share by taking from the rungs above where it stands, and lowers it by giving to those below.
+unsold units. Units move down freely, and up across a threshold as far as it has room. A type rises
+by taking from the rungs above where it stands, and sinks by giving to those below.
 
-**An example.** Two bidders have the types A and B, equally likely, so `g(x) = 1 - (1 - x)^2`. The
-knots are (0, 0), (1/2, 3/4) and (1, 1). A is sold 5/8 of the unit and B 1/8: 5/4 and 1/4 per mass.
+**An example.** Two bidders have the types A and B, each of mass 1/2, so `g(x) = 1 - (1 - x)^2`. The
+knots are (0, 0), (1/2, 3/4) and (1, 1). The lines are the two chords, `3x/2` and `1/2 + x/2`, and
+the level line 1. So far the unit goes to an A with chance 5/8 and to a B with 1/8, which puts them
+at the heights 5/4 and 1/4. To rise by a height takes that times the mass.
 
-    threshold 3/2   I = 0     room 0                     nobody is above it
-        rung        A stands here; it can take (3/2 - 5/4) / 2 = 1/8, and B could take 1/2
-    threshold 1/2   I = 1/2   room 1/2 - 3/8 = 1/8       A is (5/4 - 1/2) / 2 above it
-        rung        B stands here; it can take (1/2 - 1/4) / 2 = 1/8
-    threshold 0     I = 1     room 1 - 3/4 = 1/4
+    threshold 3/2   I = 0     room 0                   nobody is above it
+        rung        A stands here, and can take (3/2 - 5/4) * 1/2 = 1/8; B could take 1/2
+    threshold 1/2   I = 1/2   room 1/2 - 3/8 = 1/8     A has (5/4 - 1/2) * 1/2 = 3/8 above it
+        rung        B stands here, and can take (1/2 - 1/4) * 1/2 = 1/8
+    threshold 0     I = 1     room 1 - 3/4 = 1/4       all that is won is above it
         floor
 
-So A can gain 1/8 and reach 3/4, B can gain 1/4, and together they can gain 1/4: Border's limits.
+So A can gain 1/8 and reach 3/4. B can gain 1/8 on its own rung and 1/8 on the one above. Only 1/4
+can leave the floor, so together they gain no more than that. These are Border's limits.
 
 **Across batches**, each kind has a *cell* at each supply. Its cells form a path, which carries
-units forward freely, carries back those that it holds early, and ends in its unmet demands.
+units forward freely, carries its stock back, and has its demands.
 
 **With several groups** the chords are planes, and a threshold has a height for each group
 (thresholds.py). The planes are exact at the knots but only close elsewhere, so the caller trims
 what a flow has oversold. docs/algorithms.md has the proofs.
+
+In the code, units are whole numbers in the scale of a `Grid`, and masses are whole *weights*.
 """
 
 from collections.abc import Sequence
@@ -52,15 +63,20 @@ from flowcheck.model.arrays import (
 )
 
 _UP, _DOWN = -1, 1  # rungs are numbered from the top
-# The solver sees the leading 60 bits of the total demand. Asking for one part in 2**58 more
-# outweighs that rounding, and saves a flow where there is room.
+# The solver sees the leading 60 bits of the total demand, and what is rounded off would need
+# another flow. So each demand asks for one part in 2**58 more, which covers that if there is room.
 _HAIR_BITS = 58
 _THIN_BITS = 40  # a rung that holds under one part in 2**40 of the demand is not worth its arcs
 
 
 @dataclass(frozen=True)
 class Round:
-    """The units won after one flow, the chain that stopped it, and the network's size."""
+    """What one flow did, and the network's size.
+
+    Attributes:
+        won: `[batch][kind]`, after the flow.
+        levels: `[kind]`, the chain that stopped it: each kind is starved at so many first supplies.
+    """
 
     won: Wholes
     levels: Indices
@@ -77,11 +93,11 @@ class _Moves(NamedTuple):
 
 
 def improve(grid: Grid, won: Wholes, stride: float, cuts: Sequence[Indices] = ()) -> Round:
-    """Meet as much of the unmet demand as one flow can. `won` is `[supply][kind]`.
+    """Meet as much of the unmet demand as one flow can. `won` is `[batch][kind]`.
 
     With a stride of 1 this is an exact flow on the whole network. A larger stride keeps few of the
-    arcs and only the flow's leading bits, which is much faster and usually enough. `cuts` are
-    chains that stopped earlier flows; the network is made exact on them.
+    arcs and only the flow's leading bits, which is much faster and usually enough. `cuts` are the
+    `levels` of earlier flows; the network is made exact on them.
     """
     unmet, stock = grid.shortage(won)
     demands = increments(unmet).ravel()
@@ -108,6 +124,7 @@ def improve(grid: Grid, won: Wholes, stride: float, cuts: Sequence[Indices] = ()
         ],
         demands=np.concatenate([zeros(1), demands, zeros(len(rung_nodes))]),
     )
+    # `augment` is one solve in 60 bits, and `route` repeats it until no bit is left.
     flow = augment(network) if stride > 1 else route(network, maximal=True)
 
     taken, given, _ = np.split(flow.amounts, np.cumsum([len(takes.cells), len(gives.cells)]))
@@ -119,8 +136,13 @@ def improve(grid: Grid, won: Wholes, stride: float, cuts: Sequence[Indices] = ()
 class _Ladders:
     """The rungs of all batches in one list: each ladder from its top rung down to its floor.
 
+    There are fewer rungs than thresholds. Say that a ladder has the thresholds 0 to 4, that 1 has
+    room for the whole flow, and that hardly anything fits between 2 and 3. Then 0, 2, 3 and 4 are
+    `binding`. The rungs lie between 0 and 2, between 3 and 4, and below 4, which is the floor. From
+    the second to the first, units cross both 3 and 2, so they have the smaller of those rooms.
+
     Attributes:
-        room: `[rung]`, how many units may move up from it.
+        room: `[rung]`, how many units may move up from it: the least room on the way to the next.
         is_top, is_floor: `[rung]`.
     """
 
@@ -133,7 +155,7 @@ class _Ladders:
         binding = np.flatnonzero(is_end | (thresholds.room < flow))
         next_binding = np.append(binding[1:], binding[-1])
         # A thin rung is left out, so its two thresholds are one, with the smaller room.
-        volume = thresholds.volume.ravel()
+        volume = thresholds.volume.ravel()  # what all kinds would win at that height
         thick = volume[binding] - volume[next_binding] > thin
         kept = np.flatnonzero(is_end.ravel()[binding] | thick)
         self._above, self._below = binding[kept], next_binding[kept]  # each rung's thresholds
@@ -163,13 +185,13 @@ class _Ladders:
     ) -> list[_Moves]:
         """Walk from the rungs where the cells stand to their ladders' ends, one way.
 
-        `edges[rung]` is its far edge on that walk, in units per weight. An arc holds what lies
+        `edges[rung]` is its far edge on that walk, as a height. An arc holds what lies
         between the last edge and its own, so far rungs can share one arc, to the farthest of them.
         """
         batches, kinds = np.divmod(cells, won.shape[1])
         weights, reached = self._thresholds.kinds.weights[kinds], won.ravel()[cells]
         top, bottom = self._rung[batches, 0], self._rung[batches, -1] - 1  # above the floor
-        stands = np.minimum(stands, bottom)
+        stands = np.minimum(stands, bottom)  # at height 0 it is at the foot of the last rung
         rungs_left = stands - top if way == _UP else bottom - stands
         moves, distance = [], 0
         walking = np.arange(len(cells))

@@ -36,6 +36,26 @@ def bids(prior):
         ("a,bid,b\nx,10,1\ny,20,1\nz,30", {}, "warning: the last row, 4, ends early"),
         ("a,bid,\nx,10,50\ny,20,\nz,30,\n", {}, "warning: row 2 has digits after"),
         ("10\n20\n30\n", {}, "3 rows"),
+        ("a,\nb,10\nc,20\nd,30\n", {"column": 2}, "left out 1 row"),
+        ("name,2023,2024\na,1,10\nb,2,20\nc,3,30\n", {"column": "2024"}, "column '2024'"),
+        ("1,2,3\n5,10,5\n5,20,5\n5,30,5\n", {"column": "2"}, "column '2'"),
+        ("Bids,March\nid,bid\n1,10\n2,20\n3,30\n", {}, "column 'bid'"),
+        ("Report,Bids\nid,bid\n1,10\n2,20\n3,30\n", {}, "column 'bid'"),
+        ("Bids (March)\nexported today\nbid\n10\n20\n30\n", {}, "column 'bid'"),
+        ("# id,price,side\n1,10,ask\n2,20,bid\n3,30,ask\n", {}, "column 'price'"),
+        ('{"meta": 1}\nid,bid\n1,10\n2,20\n3,30\n', {}, "3 rows"),
+        ("who,bid,grade\na,10,good\nb,20,poor\nc,30,average\n", {}, "3 rows"),
+        ("who,bid\nAnn,10\nBo,20\nMax,30\n", {}, "3 rows"),
+        ("a,bid\nx,10\nx,20\nx,30\nTotal (3 bids),60\nCount,3\n", {}, "1 row of totals"),
+        ("a,bid\nx,10\nx,20\nx,30\nRows:,3\nMin,10\nMax,30\nMean,20\n", {}, "footer of 4 rows"),
+        ("sku,bid\nPEN1,10\nCAD1,5\nPEN1,20\nPEN1,30\n", {"where": "sku=PEN1"}, "3 rows"),
+        ("a,bid\n=x,10\nx,5\n=x,20\n=x,30\n", {"where": "a==x"}, "3 rows"),
+        ("a<9,bid\ny,10\nn,5\ny,20\ny,30\n", {"where": "a<9=y"}, "3 rows"),
+        ("a,bid\n½,10\n1,5\n0.5,20\n1/2,30\n", {"where": {"a": "0.5"}}, "3 rows"),
+        ("bid,currency\n10,EUR\n20,Euro\n30,€\n", {}, "3 rows"),
+        ("bid,cur\n10,1\n20,0\n30,0\n", {}, "warning: the column 'cur' has '0', '1'"),
+        ("bid,fee currency\n10,EUR\n20,USD\n30,USD\n", {}, "3 rows"),
+        ("first try bid\n$10\n$20\n$30\n", {"column": "first try bid"}, "3 rows"),
         ("lot,count,paid\nA,9,10\nB,1,20\nC,1,30\n", {"column": "paid", "counts": "none"}, "each"),
         ("count,bid\n1,10\n1,20\n1,30\n", {}, "--counts none"),
         ("auction,bid\n1,10\n1,\n1,30\n2,20\n", {}, "left out 1 row with no bid"),
@@ -156,3 +176,50 @@ def test_against_pandas_in_small_pieces(write, monkeypatch, seed):
     lines[row := draw.randint(1, 700)] += "x"
     with pytest.raises(fc.InputError, match=f"row {row + 1}, column 'bid'"):
         fc.load_prior(write("log.csv", "\n".join(lines)))
+
+
+@pytest.mark.parametrize(
+    "heading", ["currencyCode", "bid.currency", "currency_id", "Currency (ISO)", "Curr", "ccy"]
+)
+def test_a_column_of_currencies_by_any_name(write, heading):
+    with pytest.raises(fc.InputError, match=r"different currencies \(JPY, USD\)"):
+        fc.load_prior(write("log.csv", f"bid,{heading}\n10,USD\n3000,JPY\n"))
+
+
+def test_money_as_a_nested_record(write, tmp_path):
+    prices = [{"value": 10, "currency": "USD"}, {"value": 3000, "currency": "JPY"}]
+    frame = pd.DataFrame({"price": prices, "day": pd.to_datetime(["2024-01-02", "2024-01-03"])})
+    frame.to_parquet(parquet := tmp_path / "log.parquet")
+    lines = frame.to_json(orient="records", lines=True, date_format="iso")
+    for path in parquet, write("log.jsonl", lines):
+        with pytest.raises(fc.InputError, match="different currencies"):
+            fc.load_prior(path, column="price.value")
+        assert fc.load_prior(path, column="price.value", where="day=2024-01-02").values == (10,)
+
+
+def test_totals_at_the_end_of_a_long_log(write):
+    log = "a,bid\n" + "x,2\n" * 9000
+    assert bids(fc.load_prior(write("log.csv", log + "Total,18000\nCount,9000\n"))) == {2: 9000}
+    for end, doubt in ("Total,18000\nx,2\n", "may hold totals"), ("Yhteensä,18000\n", "is the sum"):
+        assert any(doubt in note for note in fc.load_prior(write("log.csv", log + end)).notes)
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        ('id,bid\n1,1.250\n2,"12,50"\n', "read '1.250' as 1250, as other cells have"),
+        ("10 300\n20 150\n", "read '10 300' as 10300, as a space may part thousands"),
+    ],
+)
+def test_a_doubtful_number_gets_a_note(write, content, note):
+    assert any(x.startswith(note) for x in fc.load_prior(write("log.csv", content)).notes)
+
+
+def test_frames_that_are_no_plain_logs(tmp_path):
+    counted = pd.Series([10, 10, 20], name="bid").value_counts()
+    titled = pd.DataFrame([["id", "bid"], [1, 10], [2, 10], [3, 20]], columns=["Report", ""])
+    with pd.ExcelWriter(path := tmp_path / "log.xlsx") as book:
+        for name, rows in {"log": titled.to_numpy(), "a": [[0.2]], "b": [["Price", 3]]}.items():
+            pd.DataFrame(rows).to_excel(book, sheet_name=name, header=False, index=False)
+    for source in counted, titled, path:
+        assert bids(fc.load_prior(source)) == {10: 2, 20: 1}
