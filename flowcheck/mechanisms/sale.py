@@ -15,7 +15,7 @@ from flowcheck.model import fields
 from flowcheck.model.arrays import Indices
 from flowcheck.model.blocks import Block, Columns, group_name, shown
 from flowcheck.model.fields import Label
-from flowcheck.model.numbers import counted, parse, show
+from flowcheck.model.numbers import counted, parse, show, spell
 from flowcheck.model.ratios import Row
 from flowcheck.report.layout import Presentable
 
@@ -244,7 +244,7 @@ class Sale(Presentable):
         if self.charge == PER_UNIT:
             columns["largest possible bill"] = list(map(show, self.largest_bills or ()))
             columns["budget"] = [None if x is None else show(x) for x in self.budgets]
-        yield f"After {counted(self._supply, 'unit')} (seed {self.seed}):"
+        yield f"After {counted(self._supply, 'unit')} (seed {spell(self.seed)}):"
         rows = zip(*columns.values(), strict=True)
         cells = [["-" if x is None else shown(x) for x in row] for row in rows]
         yield Columns(list(columns), cells, whole=True)

@@ -15,7 +15,7 @@ from flowcheck.model.blocks import Block, group_name, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import approximate, counted, describe
+from flowcheck.model.numbers import approximate, counted, describe, spell
 from flowcheck.model.table import Profile
 from flowcheck.report.layout import Presentable, by_group
 from flowcheck.runtime.progress import track
@@ -66,8 +66,9 @@ class Simulation(Presentable):
         yield by_group(self.instance, header, rows)
         drawn = [x for x in self.estimates if x.interval is not None]
         yield (
-            f"{counted(self.runs, 'run')} with seed {self.seed}: {sum(x.covered for x in drawn)} "
-            f"of {len(drawn)} intervals hold the promise; up to 1 in 20 miss it by chance."
+            f"{counted(self.runs, 'run')} with seed {spell(self.seed)}: "
+            f"{sum(x.covered for x in drawn)} of {len(drawn)} intervals hold the promise; "
+            "up to 1 in 20 miss it by chance."
         )
 
     def __repr__(self) -> str:

@@ -17,7 +17,7 @@ from flowcheck.model.blocks import Block, Columns, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import approximate, counted, describe
+from flowcheck.model.numbers import approximate, counted, describe, spell
 from flowcheck.model.ratios import Ratios
 from flowcheck.report.layout import Presentable
 from flowcheck.revenue.history import History
@@ -72,7 +72,7 @@ class Replay(Presentable):
     def _blocks(self) -> Iterator[Block]:
         yield (
             f"{counted(self.runs, 'auction')} of {counted(self.supply, 'unit')} on "
-            f"{counted(self.bids, 'real bid')}, with seed {self.seed}. On average:"
+            f"{counted(self.bids, 'real bid')}, with seed {spell(self.seed)}. On average:"
         )
         revenue, units = approximate(self.promised_revenue), approximate(self.promised_units)
         rows = [["promised", revenue, "", units, ""], ["this auction", *_cells(self.delivered)]]

@@ -97,3 +97,7 @@ def test_a_solver_s_noise_is_sold_per_unit_within_the_tolerance():
     assert ["within the tolerance" in note for note in sale.notes] == [True]
     terms = sale.mechanism.terms
     assert all(0 <= price <= t + 1 for t in range(3) for price in terms.prices(0, t))
+
+
+def test_a_seed_of_any_length_is_shown():
+    assert "0" * 5000 in fc.extract(chargeable(0)).start([3], seed=10**5000).summary()
