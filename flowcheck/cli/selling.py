@@ -22,6 +22,7 @@ from flowcheck.mechanisms.base import seed_of
 from flowcheck.mechanisms.billing import CHARGES, EXPECTED, PER_UNIT
 from flowcheck.mechanisms.sale import Handover
 from flowcheck.model.numbers import approximate, show, spell
+from flowcheck.model.prior import WARNING
 
 _DIGITS = 15  # that a double holds
 
@@ -245,6 +246,10 @@ def _start(
             hint = "" if mechanism.terms.payments is None else "; --round takes any real bids"
             raise type(error)(f"{error}{hint}") from None
         sale = fc.Sale(mechanism, named, seed_of(seed), charge or EXPECTED)
+    if any((paid < 0).any() for paid in mechanism.terms.payments or ()):
+        note(
+            [f"{WARNING}some payments are negative; `flowcheck payments` shows who gains by a lie"]
+        )
     if instance.joint is not None and sale.profile not in mechanism.table().sorted_rows:
         note(["these bids have probability 0 under the joint prior, so nothing is sold"])
     return sale

@@ -88,7 +88,7 @@ class Result(Presentable):
         """
         if self.certificate is None:
             raise InputError(f"cannot repair: {self.reason}")
-        low, load = self._lowered, self.load_bound
+        low, load = self._lowered, Fraction(1) if self else self.load_bound
         if load is None:
             load = find_load(low, methods.choose(self.method, low)).bound
         mended = low.scaled(1 / load) if load > 1 else low
@@ -121,14 +121,14 @@ class Result(Presentable):
         yield from self._about_load(sums)
 
     def _about_load(self, sums: bool) -> Iterator[Block]:
-        """A violation is the one chain of its report; a feasible rule shows the one that binds."""
+        """A violated chain is the one chain of its report; any other shows the one that binds."""
         if self.load_bound is None or self.binding is None:
             return
         yield _load_in_words(self.load_bound, exact=self.load is not None)
-        if self.violation is None:
+        if self.violation is None or (levels := self.violation.levels) is None:
             if self.load_bound:
                 yield from explain_binding(self._lowered, self.binding, sums)
-        elif (levels := self.violation.levels) is not None and levels != self.binding:
+        elif levels != self.binding:
             yield from compare_with_load(self._lowered, levels, self.binding)
 
     def __repr__(self) -> str:

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from flowcheck.files import money
 from flowcheck.files.cells import Notation
+from flowcheck.files.logs.summaries import closing_statistics, sums_up
 from flowcheck.files.logs.tables import is_missing
 from flowcheck.files.sheets import Line, Sheet, name_of
 from flowcheck.model.errors import InputError
@@ -14,8 +15,8 @@ from flowcheck.model.numbers import counted, describe, parse
 from flowcheck.model.prior import WARNING
 
 _AMOUNTS, _TYPES = ("bid", "bids"), ("type", "value")
-_PRICES = ("price",)  # the last resort
-HEADINGS = (*_AMOUNTS, *_TYPES, *_PRICES)
+HEADINGS, PRICES = (*_AMOUNTS, *_TYPES), ("price",)  # the second are the last resort
+_NO_BUDGETS = f"{WARNING}the column 'budget' was ignored where the auction has no private budgets"
 
 
 class BidTable:
@@ -23,18 +24,22 @@ class BidTable:
 
     def __init__(self, table: Sheet, instance: Instance, real: bool, notes: list[str]) -> None:
         self._table, self._instance, self._real, self._notes = table, instance, real, notes
-        self._bid, self._budget = self._bid_column(), self._column("budget")
-        self._group = self._column("group") if len(instance.groups) > 1 else None
+        self._bid, self._group = self._bid_column(), self._group_column()
+        is_private = any(group.budgets is not None for group in instance.groups)
+        self._budget = self._column("budget") if is_private else None
+        if not is_private and "budget" in map(money.without_unit, table.names):
+            notes.append(_NO_BUDGETS)
         table.expect_numbers([self._bid, self._budget])
 
     def bids(self) -> list[Label | None]:
         """Seat by seat, up to the last that is taken."""
         table, groups = self._table, self._instance.groups
-        rows = self._checked_rows() if self._real else table.rows
-        seated = self._by_group(rows) if self._is_grouped(rows) else rows
+        if self._real:
+            self._check_rows()
+        seated = table.rows if self._group is None else self._by_group(table.rows)
         seats = (g for g, group in enumerate(groups) for _ in range(group.bidders))
         bids = [self._read(line, next(seats, len(groups) - 1)) for line in seated]
-        money.check_one_currency(table.notation.currencies)
+        self._check_currencies()
         self._notes.extend(table.notation.guesses)
         return bids
 
@@ -48,29 +53,31 @@ class BidTable:
         table = self._table
         if not self._real and table.find(*_AMOUNTS) is None and {*_TYPES} & {*table.names}:
             return table.find(*_TYPES) or 0
-        found = (self._column(*names) for names in (_AMOUNTS, _TYPES, _PRICES))
+        found = (self._column(*names) for names in (_AMOUNTS, _TYPES, PRICES))
         return next(column for column in found if column is not None)
 
-    def _checked_rows(self) -> list[Line]:
-        """The rows of real bids. A row too many or too few would move bidders to other seats."""
-        table, rows = self._table, self._table.rows
-        if (
-            len(rows) > 1
-            and self._is_odd(rows[0], rows[1:])
-            and is_missing(rows[0].cells[self._bid])
-        ):
-            self._notes.append(passed_over(f"row {rows[0].number}, which names nobody,"))
-            rows = rows[1:]  # it is the row of units
+    def _check_rows(self) -> None:
+        """A row too many or too few would add a bidder, or move the others to other seats."""
+        rows = self._table.rows
         if rows[-1].number - rows[0].number >= len(rows) and self._group is None:
             self._notes.append(passed_over("an empty row"))
+        sums = [line for line in rows if sums_up(line.cells)]
+        sums += rows[len(rows) - closing_statistics([line.cells for line in rows]) :]
         if len(rows) > 2 and self._is_odd(rows[-1], rows[:-1]) and self._is_sum(rows):
+            sums.append(rows[-1])
+        if sums:
             raise InputError(
-                f"row {rows[-1].number}: remove this row of totals, or name its bidder"
+                f"row {sums[0].number}: remove this row of totals, or rename its bidder"
             )
-        for j, name in enumerate(table.names):
+
+    def _check_currencies(self) -> None:
+        table, amounts = self._table, [j for j in (self._bid, self._budget) if j is not None]
+        stated = [money.currency_in(table.header.cells[j]) for j in amounts if self._real]
+        money.check_one_currency(dict.fromkeys(filter(None, [*stated, *table.notation.currencies])))
+        for j, name in enumerate(table.names if self._real and not any(stated) else ()):
             if j != self._bid and money.holds_currencies(name, table.names[self._bid]):
-                self._notes.extend(money.check_column({line.cells[j] for line in rows}, name))
-        return rows
+                cells = {line.cells[j] for line in table.rows if not is_missing(line.cells[j])}
+                self._notes.extend(money.check_column(cells, name))
 
     def _is_odd(self, line: Line, others: Sequence[Line]) -> bool:
         """Whether it alone says nothing of its bidder."""
@@ -85,16 +92,17 @@ class BidTable:
             return bool(last) and last == sum(above)
         return False
 
-    def _is_grouped(self, rows: Sequence[Line]) -> bool:
+    def _group_column(self) -> int | None:
         """Where bids must be types, a column that names no group may be about something else."""
-        if self._group is None or self._real:
-            return self._group is not None
-        try:
-            self._by_group(rows)
-        except InputError as error:
-            self._notes.append(f"the column 'group' was ignored ({error})")
-            return False
-        return True
+        if len(self._instance.groups) == 1 or (column := self._column("group", "groups")) is None:
+            return None
+        for line in self._table.rows:
+            with suppress(InputError):
+                group_named(self._instance, line.cells[column])
+                return column
+        if not self._real:
+            self._notes.append("the column 'group' names no group of the auction, and was ignored")
+        return column if self._real else None
 
     def _by_group(self, rows: Sequence[Line]) -> list[Line | None]:
         assert self._group is not None
@@ -129,9 +137,8 @@ class BidTable:
             return bid
         if is_private:
             return f"{spell_label(bid)}:{spell_label(table.cell(line, self._budget, table.amount))}"
-        note = f"{WARNING}the column 'budget' was ignored where the auction has no private budgets"
-        if note not in self._notes:
-            self._notes.append(note)
+        if _NO_BUDGETS not in self._notes:
+            self._notes.append(_NO_BUDGETS)
         return bid
 
 

@@ -1,12 +1,14 @@
 """A list of bids, from the command line or from a file."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 from flowcheck.files import delimited, jsontext, money, sheets, spreadsheets
-from flowcheck.files.bid_tables import HEADINGS, BidTable, passed_over, real_bid
+from flowcheck.files.bid_tables import HEADINGS, PRICES, BidTable, passed_over, real_bid
 from flowcheck.files.cells import Notation, Numeral, unguarded
+from flowcheck.files.logs.records import is_json
 from flowcheck.files.sheets import Line, Sheet
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.files.spreadsheets import Reading
@@ -14,9 +16,6 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import describe, is_numeral
 
-_HEADER = sheets.Wanted(
-    lambda names: any(money.without_unit(name) in HEADINGS for name in names), "a column 'bid'"
-)
 _AS_WRITTEN = Reading()
 _GAP = re.compile(r"\S[ \t]*\r?\n\s*\n\s*\S")  # an empty line between two that are not
 
@@ -70,20 +69,34 @@ def load_bids(
     source = Source.read(path)
     with naming(source.name):
         if spreadsheets.is_workbook(source):
-            table = spreadsheets.from_workbook(source, _HEADER, reading)
-        elif (text := source.text(reading.encoding, notes)).lstrip().startswith(("[", "{")):
+            table = _find_table(partial(spreadsheets.from_workbook, source, reading=reading))
+        elif (text := source.text(reading.encoding, notes)).lstrip().startswith("[") or is_json(
+            text
+        ):
             items = _json_items(text)
             if not any(isinstance(item, dict) for item in items):
                 return items
             table = Sheet(_lines(items), reading.decimal, ".")
         else:
             try:
-                table = spreadsheets.from_text(text, _HEADER, reading)
+                table = _find_table(partial(spreadsheets.from_text, text, reading=reading))
             except spreadsheets.NoHeaderError:
                 if real and _GAP.search(text):
                     notes.append(passed_over("an empty line"))
                 return listed_bids(text, reading, real)
         return BidTable(table, instance, real, notes).bids()
+
+
+def _find_table(find: Callable[[sheets.Wanted], Sheet]) -> Sheet:
+    def header(headings: Sequence[str]) -> sheets.Wanted:
+        return sheets.Wanted(
+            lambda names: any(money.without_unit(x) in headings for x in names), "a column 'bid'"
+        )
+
+    try:
+        return find(header(HEADINGS))
+    except spreadsheets.NoHeaderError:
+        return find(header(PRICES))
 
 
 def _json_items(text: str) -> list[object]:
@@ -104,7 +117,7 @@ def _lines(items: Sequence[object]) -> Iterator[Line]:
 
     records = [item if isinstance(item, dict) else {} for item in items]
     keys = list(dict.fromkeys(key for record in records for key in record))
-    if not (bid := next((key for key in HEADINGS if key in keys), None)):
+    if not (bid := next((key for key in (*HEADINGS, *PRICES) if key in keys), None)):
         raise InputError(f"no record has the key 'bid'; they have {', '.join(map(describe, keys))}")
     yield Line(0, keys)
     for number, item in enumerate(items, 1):

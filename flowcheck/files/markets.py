@@ -17,7 +17,9 @@ def load_market(path: PathLike | Source) -> Market:
     """The market in a JSON file."""
     source = Source.read(path)
     with naming(source.name):
-        return from_json(jsontext.read(source))
+        text = source.text(None, guesses := list[str]())
+        note = "not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8"
+        return from_json(jsontext.parse(text)).noting([note] if guesses else [])
 
 
 def from_json(value: object) -> Market:

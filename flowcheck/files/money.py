@@ -45,8 +45,8 @@ _MEANINGS = {code: {code} for code in _CODES.split()} | {
 }
 _NAMES = {"EURO": "EUR", "EUROS": "EUR", "DOLLAR": "$", "DOLLARS": "$", "YEN": "JPY"}
 _ALSO_WORDS = ("COP", "MAD", "PEN", "PHP", "RON", "RUB", "TRY")  # in a heading, only in capitals
-_CURRENCY = re.compile(r"currency|\b(ccy|curr?)\b")
-_ABOUT_CURRENCY = ("code", "id", "iso", "name", "symbol", "type", "unit", "bid", "price")
+_CURRENCY = re.compile(r"currency|\bccy\b|^curr?(?=$| code| id)")
+_ABOUT_CURRENCY = ("code", "id", "iso", "name", "symbol", "type", "unit")
 _ANY = "|".join(map(re.escape, sorted(_MEANINGS, key=len, reverse=True)))
 _BEFORE = re.compile(rf"([+-]?)({_ANY}) ?(?=[-+.,\d])", re.IGNORECASE)
 _AFTER = re.compile(rf"(?<=[\d.,]) ?({_ANY})$", re.IGNORECASE)
@@ -98,7 +98,7 @@ def holds_currencies(name: str, amounts: str) -> bool:
 
 def check_column(cells: Iterable[str], name: str, advice: str = "convert them to one") -> list[str]:
     """Refuse a column with different currencies; or warn, if they are not known as currencies."""
-    stated = sorted({_NAMES.get(x, x) for x in map(str.upper, cells) if x.strip("-")})
+    stated = sorted({_NAMES.get(x, x) for x in map(str.upper, cells)})
     known = [x for x in stated if x in _MEANINGS or re.fullmatch("[A-Z]{3}", x)]
     check_one_currency(known, advice)
     if len(stated) - len(known) + bool(known) < 2:

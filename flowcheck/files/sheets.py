@@ -150,7 +150,7 @@ def _heads_better(below: Line, above: Line) -> bool:
     """Of two rows that look like a header, whether the lower is one, and not data."""
     lower, upper = (sum(map(bool, line.cells)) for line in (below, above))
     has_digits = any(re.search(r"\d", cell) for cell in below.cells)
-    return upper == 1 or lower > upper or (lower == upper and not has_digits)
+    return upper == 1 or lower > upper or (lower == upper == 2 and not has_digits)
 
 
 def lines_of(rows: Iterable[tuple[int, Iterable[str]]]) -> Iterator[Line]:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from flowcheck.model import fields
 from flowcheck.model.blocks import group_name
 from flowcheck.model.errors import InputError
-from flowcheck.model.numbers import Number, describe, show
+from flowcheck.model.numbers import Number, counted, describe, show
 from flowcheck.pictures.canvas import BLUE, GREY, LITERAL, RED, axes, to_float
 from flowcheck.report.claims import claims_of
 from flowcheck.revenue.result import Design
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 # These are distinct under colour blindness.
 _COLOURS = (BLUE, RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _NAMED_CURVES = 8  # a longer legend would hide them
-_FEW_SUPPLIES = 40  # that get a dot each
+_FEW_SUPPLIES = 40  # that get a mark each
+_STYLES = {BLUE: (".-", "-"), RED: ("o", "--"), GREY: ("s", "-")}  # for few supplies, and many
 WIDE = 200  # amounts that span more than this factor are drawn on a logarithmic axis
 
 
@@ -40,7 +41,8 @@ def draw_design(
 
     ax = axes(ax, 12, 5)
     ax.set_axis_off()
-    ax.set_title(claims_of(proof))
+    judged = counted(len(market.supplies), "supply", "supplies")
+    ax.set_title(f"At the market's {judged}: {claims_of(proof)}")
     _draw_terms(ax.inset_axes((0, 0, 0.55, 0.92)), design, chosen)
     draw_revenues(ax.inset_axes((0.63, 0, 0.37, 0.92)), design)
     return ax
@@ -95,10 +97,10 @@ def draw_revenues(ax: "Axes", design: Design) -> None:
         if len(supplies) == 1:
             ax.bar_label(ax.bar(i, heights[0], color=colour, width=0.6), fmt="%.4g")
         else:
-            style = ("." if len(supplies) <= _FEW_SUPPLIES else "") + (
-                "--" if colour == RED else "-"
-            )
-            ax.plot(supplies, heights, style, color=colour, label=name)
+            # Between few supplies the auction is straight, and the yardsticks are not.
+            few, many = _STYLES[colour]
+            style = few if len(supplies) <= _FEW_SUPPLIES else many
+            ax.plot(supplies, heights, style, color=colour, mfc="none", label=name)
     if len(supplies) > 1:
         ax.set(xlabel="supply", xscale="log" if supplies[-1] > WIDE * supplies[0] else "linear")
         ax.legend(frameon=False, fontsize=9)

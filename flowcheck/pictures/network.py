@@ -182,6 +182,8 @@ def _title(result: Result, network: Diagram) -> str:
         verdict += f" at tolerance {show(result.tolerance)}"
     if network.negative:
         verdict += f"; {counted(-sum(network.negative.values()), 'unit')} would have to flow back"
+    elif flow == full and result.violation is not None:
+        verdict += ", through a type that never occurs"
     return f"Maximum flow {show(flow)} of {show(full)}{short}: {verdict}"
 
 

@@ -54,7 +54,7 @@ def explain_chain(low: Instance, levels: Levels, sums: bool = False) -> Iterator
 
 
 def explain_binding(low: Instance, levels: Levels, sums: bool) -> Iterator[Block]:
-    """The chain that attains a feasible rule's load; with `sums`, term by term."""
+    """The chain that attains a rule's load; with `sums`, term by term."""
     yield "It is attained by these types at these supplies:"
     yield chain_table(low, levels)
     if not sums:
@@ -69,9 +69,13 @@ def explain_binding(low: Instance, levels: Levels, sums: bool) -> Iterator[Block
 
 
 def compare_with_load(low: Instance, violated: Levels, binding: Levels) -> Iterator[Block]:
-    """Why the load is not the ratio of the two numbers just shown, if it is not."""
+    """Why the load is not the ratio of the two numbers just shown, if it reads differently."""
     (taken, there), (worst_taken, worst_there) = _sides(low, violated), _sides(low, binding)
-    if there > 0 and taken * worst_there < worst_taken * there:
+    if (
+        there > 0
+        and worst_there > 0
+        and show_near_one(taken / there) != show_near_one(worst_taken / worst_there)
+    ):
         yield (
             f"The chain above is promised {show_near_one(taken / there)} times what can exist; "
             "the load is the worst chain's ratio (`binding` in JSON and Python)."

@@ -12,7 +12,7 @@ from flowcheck.model.arrays import Indices
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.chains import available, chances_of_staying, power_bits, promised
 from flowcheck.model.instance import Instance, Joint
-from flowcheck.model.numbers import show
+from flowcheck.model.numbers import show, show_near_one
 from flowcheck.report.layout import listing, type_name
 
 _MOST_SUMS = 40  # of caps that are listed
@@ -55,7 +55,7 @@ def _promises(low: Instance, chain: Indices) -> Iterator[list[str]]:
             low.kinds.prior.at(kind),
             low.rule.at(k, kind),
         )
-        product = f"{bidders} * {show(chance)} * {show(units)}"
+        product = f"{bidders} * {_factor(chance)} * {show(units)}"
         yield [type_name(low, g, t), show(low.supplies[k]), product, show(bidders * chance * units)]
 
 
@@ -79,7 +79,13 @@ def _arrivals(low: Instance, chain: Indices, bits: int) -> Iterator[list[str]]:
 
 def _nobody(mass: Fraction, bidders: int) -> str:
     """The chance that none of a group's bidders has a type in a set of this mass."""
-    return f"(1 - {show(mass)})" if bidders == 1 else f"(1 - {show(mass)})^{bidders}"
+    absent = show(1 - mass) if show(mass) == "~1" else f"(1 - {show(mass)})"
+    return absent if bidders == 1 else f"{absent}^{bidders}"
+
+
+def _factor(chance: Fraction) -> str:
+    """A chance in a product. One that would look like 1 keeps what it lacks."""
+    return f"({show_near_one(chance)})" if show(chance) == "~1" else show(chance)
 
 
 def _profiles(low: Instance, joint: Joint, chain: Indices) -> Iterator[list[str]]:

@@ -19,6 +19,8 @@ from flowcheck.revenue.proving import prove
 from flowcheck.revenue.result import Design, Origin
 from flowcheck.runtime.isolation import limited
 
+_ONLY_THOSE = "the ratio is judged only at the market's supplies; at others it may be lower"
+
 
 def design(
     weights: Iterable[Number] | None = None,
@@ -77,6 +79,8 @@ def design(
         raise InputError("a market states its own bidders, priors, budgets and supplies")
     else:
         paper = offline_of(market) if objective == "ratio" else None
+        if objective == "ratio" and _skips_supplies(market):
+            market = market.noting([_ONLY_THOSE])
 
     proof, offline_bounds = prove(market, objective, payments, paper)
     offline_revenue = offline_bounds if paper is None else map(paper.revenue, market.supplies)
@@ -118,6 +122,13 @@ def _identical(
         supplies=sorted(supplies),
     )
     return market.noting(prior.notes), None
+
+
+def _skips_supplies(market: Market) -> bool:
+    """Whether a budget could make the ratio worse at a whole supply that is not listed."""
+    wholes = sum(supply.denominator == 1 for supply in market.supplies)
+    is_limited = any(group.budget or group.budgets for group in market.groups)
+    return is_limited and wholes < math.floor(market.supplies[-1])
 
 
 def whole_neighbours(supplies: Iterable[Fraction]) -> set[Fraction]:

@@ -55,7 +55,7 @@ def test_a_bad_entry_draws_with_its_shortfall(allocation, title, nodes):
 
 def test_a_type_that_never_occurs_can_spoil_a_full_flow():
     ax = fc.draw_network(gallery("null-type-too-much"))
-    assert ax.get_title() == "Maximum flow 1 of 1: infeasible"
+    assert ax.get_title() == "Maximum flow 1 of 1: infeasible, through a type that never occurs"
     assert "never occurs" in legend(ax)
 
 

@@ -65,3 +65,16 @@ def test_the_command_explains_in_words_and_in_json(cli):
         assert words.status == data.status == status
         assert "2 * 1/2 * 3/2" in words.out
         assert data.objects[0]["explanation"] in words.out
+
+
+def test_an_entry_above_its_supply_shows_the_sums_of_its_load():
+    rule = fc.Instance(bidders=2, weights=[1, 1], allocation=[[0.1, 1.2]])
+    text = str(fc.check(rule, load=True).explain())
+    assert all(words in text for words in ("load is 8/5", "2 * 1/2 * 6/5", "1 * (1 - (1 - 1/2)^2)"))
+
+
+def test_a_tiny_mass_stays_in_the_sums():
+    rule = fc.Instance(bidders=2, weights=[1, 10**12 - 1], allocation=[[0, 0.6]])
+    text = str(fc.check(rule).explain())
+    assert "2 * (1 - 1e-12) * 3/5" in text
+    assert "(1 - 1e-12^2)" in text

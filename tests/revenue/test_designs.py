@@ -215,3 +215,9 @@ def test_floats_come_before_many_exact_pivots(monkeypatch):
     assert fc.design(market=market, payments="per-unit").value == pytest.approx(1, abs=1e-6)
     assert limits
     assert None not in limits
+
+
+@pytest.mark.parametrize(("supplies", "noted"), [([1, 20], True), ([1, 2, 2.5], False)])
+def test_a_ratio_that_skips_supplies_says_so(supplies, noted):
+    market = fc.Market(bidders=2, weights=[1, 1, 1], budget=2, supplies=supplies)
+    assert any("judged only at" in note for note in fc.design(market=market).notes) == noted

@@ -9,22 +9,25 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from flowcheck.files.cells import Numeral
-from flowcheck.files.logs.tables import Batch, Table, sums_up
+from flowcheck.files.logs.summaries import closing_statistics, sums_up
+from flowcheck.files.logs.tables import Batch, Table
 from flowcheck.files.spreadsheets import cell_of, cells_of, with_named_index
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.numbers import counted
 from flowcheck.model.optional import require
 
 PARQUET = re.compile(rb"PAR1[\x00-\x1f]")
 STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")  # since version 13, and before it
 _BATCH = 2**17  # rows
+_LAST_ROWS = 100  # of a frame, which show whether it has a footer
 
 
 def from_sequence(bids: Any) -> Table:
     """A list, an array or a Series as a table with the one column "bid"."""
     if hasattr(bids, "iloc"):
-        if bids.name in ("count", "proportion"):  # from `value_counts`, with the bids as its index
-            return from_frame(bids.rename_axis("bid").rename("count").reset_index())
+        if (frame := _counted_values(bids)) is not None:
+            return from_frame(frame)
         return from_frame(bids.reset_index(drop=True).to_frame("bid"))
     bids = bids if isinstance(bids, np.ndarray) else list(bids)
     if getattr(bids, "ndim", 1) != 1:
@@ -41,6 +44,11 @@ def from_sequence(bids: Any) -> Table:
 def from_frame(frame: Any) -> Table:
     """The table in a DataFrame. Rows are counted from 1, below the header."""
     frame = with_named_index(frame)
+    last = [list(map(cell_of, row)) for row in frame.iloc[-_LAST_ROWS:].itertuples(name=None)]
+    if frame.index.dtype.kind in "iu":  # it only numbers the rows
+        last = [row[1:] for row in last]
+    footer = closing_statistics(last)
+    frame = frame.iloc[: len(frame) - footer]
 
     def batches(columns: Sequence[int]) -> Iterator[Batch]:
         for start in range(0, len(frame), _BATCH):
@@ -49,11 +57,22 @@ def from_frame(frame: Any) -> Table:
             yield Batch(range(start + 1, start + len(part) + 1), cells)
 
     table = Table([cell_of(name).strip() for name in frame.columns], batches)
-    if len(frame) and any(
-        sums_up(list(map(cell_of, x))) for x in ([frame.index[-1]], frame.iloc[-1])
-    ):
+    if footer:
+        table.notes[f"left out a footer of {counted(footer, 'row')} of statistics"] = None
+    if len(last) > footer and sums_up(last[-footer - 1]):
         table.totals = len(frame)
     return table
+
+
+def _counted_values(series: Any) -> Any:
+    """What `value_counts` gives, as a frame of bids and counts; None for any other Series."""
+    index = series.index
+    is_default = index.names == [None] and getattr(index, "start", None) == 0
+    if series.name not in ("count", "proportion") or is_default:
+        return None
+    if index.nlevels > 1:
+        raise InputError("these are counts of several columns; call reset_index() to name them")
+    return series.rename_axis("bid").rename("count").reset_index()
 
 
 def from_parquet(file: Callable[[], BinaryIO]) -> Table:

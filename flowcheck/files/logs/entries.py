@@ -44,16 +44,16 @@ class EntryReader:
     Attributes:
         entry: a row's Entry, or the reason to leave it out.
         is_plain: whether a cell is such as 12 or 12.50, which no notation affects.
-        currencies: those in the column of currencies, so far.
+        currencies: for each column of currencies, its cells so far.
     """
 
     def __init__(self, table: Table, columns: Columns, decimal: str | None) -> None:
         self._table, self._columns, self._digits = table, columns, 0
         self.numeric = [j for j in (columns.bids, columns.counts, columns.per) if j is not None]
-        others = [j for j in (*columns.by, columns.currency) if j is not None]
+        others = [*columns.by, *columns.currencies]
         self.needed = list(dict.fromkeys(self.numeric + others))
         self.notation = notation_of(table, self.numeric, decimal)
-        self.currencies: set[str] = set()
+        self.currencies = {j: set[str]() for j in columns.currencies}
         self.is_plain = (_WHOLE if decimal == "," else _PLAIN).fullmatch
         self.entry = lru_cache(_REMEMBERED)(self._entry)
         self._remembered = lru_cache(_REMEMBERED)(self._number)
@@ -82,8 +82,9 @@ class EntryReader:
             if (count := self._size(row[columns.counts], columns.counts)) is None:
                 raise CellError(InputError("the count is missing"), columns.counts)
             weight = count
-        if columns.currency is not None and not is_missing(row[columns.currency]):
-            self.currencies.add(trimmed(row[columns.currency]).upper())
+        for j, seen in self.currencies.items():
+            if not is_missing(row[j]):
+                seen.add(trimmed(row[j]))
         return Entry(bid, weight, tuple(trimmed(row[j]) for j in columns.by))
 
     def _size(self, cell: str, column: int) -> mpq | None:

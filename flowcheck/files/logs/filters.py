@@ -44,7 +44,8 @@ def conditions(where: Where | None, names: Collection[str]) -> list[Condition]:
     if isinstance(where, Mapping):
         for column, given in where.items():
             values = [given]
-            if isinstance(given, Iterable) and not isinstance(given, str):
+            is_one = isinstance(given, str | bytes) or getattr(given, "ndim", None) == 0
+            if isinstance(given, Iterable) and not is_one:
                 values = list(given)
             if not values:
                 raise InputError(f"where: the list for {describe(column)} is empty")

@@ -37,40 +37,33 @@ def named_start(lines: Sequence[Line], column: object) -> Start | None:
         found = enumerate(map(name_of, line.cells))
         return [j for j, name in found if name in names or without_unit(name) in names]
 
+    def cells_below(header: Line, end: int) -> list[str]:
+        rows = (line.cells for line in lines[lines.index(header) + 1 : end])
+        return [row[j] for row in rows for j in named(header) if j < len(row)]
+
     def heads_numbers(line: Line) -> bool:
-        below = [x.cells for x in lines[lines.index(line) + 1 :][:1]]
-        cells = (row[j] for row in below for j in named(line) if j < len(row))
-        return any(_is_number(cell) or is_missing(cell) for cell in cells)
+        return any(_is_number(x) or is_missing(x) for x in cells_below(line, lines.index(line) + 2))
 
     if not (candidates := list(filter(named, lines))):
         return None
-    header = _below_titles(candidates, lines)
-    if not heads_numbers(header):
-        wordy = (x for x in candidates if not any(map(_is_number, x.cells)))
-        header = next(filter(heads_numbers, wordy), header)
-    j = position(column)
-    if (
-        j is not None
-        and j < max(len(x.cells) for x in lines)
-        and not _heads_by_numbers(header, lines)
-    ):
+    header, *others = [x for x in candidates if not x.cells[0].startswith("# ")] or candidates
+    if any(map(_is_number, header.cells)) and not heads_numbers(header):  # it is data
+        header = next(filter(heads_numbers, candidates[: candidates.index(header)]), header)
+    for line in others:
+        # A title such as "Bids", or a setting such as "Type, sealed", may stand above the header.
+        if any(map(_is_number, cells_below(header, lines.index(line)))):
+            break
+        is_wider = _filled(header) <= 2 and _filled(line) > _filled(header)
+        is_next = _filled(header) == 1 and lines.index(line) == lines.index(header) + 1
+        if is_next or ((is_wider or heads_numbers(line)) and not any(map(_is_number, line.cells))):
+            header = line
+    if (j := position(column)) is not None and not _heads_by_numbers(header, j, lines):
         return None
     return Start(header.cells, header.number + 1)
 
 
-def _below_titles(candidates: Sequence[Line], lines: Sequence[Line]) -> Line:
-    """A title such as "Bids", or a setting such as "Type, sealed", may stand above the header."""
-    header, *others = [x for x in candidates if not x.cells[0].startswith("# ")] or candidates
-    for line in others:
-        is_wider = _filled(header) <= 2 and _filled(line) > _filled(header)
-        is_next = _filled(header) == 1 and lines.index(line) == lines.index(header) + 1
-        if (is_wider and not any(map(_is_number, line.cells))) or is_next:
-            header = line
-    return header
-
-
-def _heads_by_numbers(line: Line, lines: Sequence[Line]) -> bool:
-    """Whether a row that has a number such as 3 for a heading is a header, and not data."""
+def _heads_by_numbers(line: Line, place: int, lines: Sequence[Line]) -> bool:
+    """Whether a row with the column's number is a header, and not data with the bids in `place`."""
     if line is not next(x for x in lines if _filled(x) >= min(_filled(line), 2)):
         return False
     filled = list(filter(None, line.cells))
@@ -78,6 +71,9 @@ def _heads_by_numbers(line: Line, lines: Sequence[Line]) -> bool:
     if filled == numbering[:-1] or (len(filled) > 2 and filled == numbering[1:]):
         return True  # pandas numbers columns from 0, and people from 1
     below = lines[lines.index(line) + 1 :]
+    is_split = not re.search(r"[,;|\t]", "".join(filled))  # by the right delimiter
+    if is_split and not any(_is_number(x) for row in below for x in row.cells[place : place + 1]):
+        return True
     return any(
         not _is_number(cell) and not is_missing(cell) and _holds_numbers(below, j)
         for j, cell in enumerate(line.cells)

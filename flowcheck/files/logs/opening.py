@@ -83,10 +83,10 @@ def _from_workbook(source: Source, column: object, reading: Reading) -> Table:
         return headers.named_start(head, column) or headers.placed_start(head, column)
 
     def fit(lines: list[Line]) -> int:
-        """Rows below a header come before a bare list, which may be a setting on its own sheet."""
+        """A column by name comes before a bare list, which may be a setting on its own sheet."""
         if (start := start_of(lines)) is None or start.first > lines[-1].number:
             return 0
-        return 2 if any(start.headings) else 1
+        return 2 if headers.named_start(lines[:HEADER_WITHIN], column) else 1
 
     spreadsheets.is_workbook(source)  # it refuses xls by name
     pages = spreadsheets.choose_pages(source, fit, reading)

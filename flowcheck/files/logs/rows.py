@@ -6,7 +6,8 @@ from itertools import chain, compress
 from operator import itemgetter
 from typing import TypeAlias
 
-from flowcheck.files.logs.tables import Batch, Table, row_label, sums_up
+from flowcheck.files.logs.summaries import closing_statistics, gives_statistic, sums_up
+from flowcheck.files.logs.tables import Batch, Table
 from flowcheck.files.sheets import too_many_cells, trimmed
 from flowcheck.model.numbers import counted, describe
 from flowcheck.model.prior import WARNING
@@ -19,8 +20,6 @@ _REMARK = re.compile(
     r"|[©*]|# |```|\(?\d+ (rows?|records?)\b",
     re.IGNORECASE,
 )
-_STATISTIC = re.compile(r"count|rows|mean|average|avg|median|minimum|maximum|st(d|dev)\.?")
-_EXTREME = re.compile(r"min|max")  # alone, it may be a bidder's name
 _AMOUNT = re.compile(r"\W*([A-Z]{1,3}\W*)?\d")
 _FOOTER_ROWS = 20  # the most in a footer
 _HELD_ROWS = 1000  # the most that wait to be known as data or as a footer
@@ -58,7 +57,7 @@ def from_rows(
             table.totals = start + len(held) - 1
         elif doubt := _doubt_of_last(held, columns[0], len(headings)):
             table.notes[f"{WARNING}the last row, {start + len(held) - 1}, {doubt}"] = None
-        watch(held[:-1], start, columns[0], _FOOTER_ROWS)
+        watch(held[:-1] if table.totals else held, start, columns[0], _FOOTER_ROWS)
         yield _batch(held, start, len(headings), columns)
 
     def watch(rows: Block, start: int, bids: int, last: int = 0) -> None:
@@ -79,7 +78,7 @@ def from_rows(
 def _doubt(row: list[str], bids: int, headings: list[str]) -> str | None:
     if len(row) <= bids or not _AMOUNT.match(row[bids]):
         return None
-    if sums_up(row) or _STATISTIC.fullmatch(row_label(row[:bids])):
+    if sums_up(row) or gives_statistic(row):
         return "may hold totals, and counts as a bid unless --where leaves it out"
     pair = row[bids : bids + 2]
     is_unheaded = bool(headings[bids]) and headings[bids + 1 : bids + 2] == [""]
@@ -105,29 +104,22 @@ def _has_data(block: Block, bids: int) -> bool:
 
 
 def _cut_footer(rows: Block, bids: int, width: int) -> Block:
-    """Remove the remarks and the empty rows at the end, and give the remarks."""
+    """Remove the remarks, statistics and empty rows at the end, and give all but the empty."""
     footer: Block = []
     while rows and len(footer) < _FOOTER_ROWS:
         cells = [trimmed(x).rstrip("\x1a") for x in rows[-1]]
         if any(cells):
-            is_summary = _is_summary(cells, rows[-2] if len(rows) > 1 else [], footer[:1], bids)
-            if not is_summary and not _is_footer(cells, bids, width):
+            if not _is_footer(cells, bids, width):
                 rows[-1] = cells
                 break
             footer.insert(0, cells)
         rows.pop()
+    for _ in range(closing_statistics(rows[-_HELD_ROWS:])):
+        if any(cells := rows.pop()):
+            footer.insert(0, cells)
+    while rows and not any(rows[-1]):
+        rows.pop()
     return footer
-
-
-def _is_summary(cells: list[str], above: list[str], below: Block, bids: int) -> bool:
-    """Whether a row gives a count, a mean or the like. Totals are checked, so they do not count."""
-
-    def is_named(row: list[str], *patterns: re.Pattern[str]) -> bool:
-        return any(pattern.fullmatch(row_label(row[:bids])) for pattern in patterns)
-
-    if is_named(cells, _EXTREME):
-        return any(is_named(row, _STATISTIC, _EXTREME) or sums_up(row) for row in (above, *below))
-    return is_named(cells, _STATISTIC)
 
 
 def _is_footer(cells: list[str], bids: int, width: int) -> bool:

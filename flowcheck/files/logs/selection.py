@@ -31,7 +31,7 @@ class Columns:
 
     Attributes:
         bids, counts, per: the columns of numbers.
-        currency: a column that says each bid's currency, unless the user has dealt with it.
+        currencies: the columns that say each bid's currency, less those that the user dealt with.
         by, top_per: the columns that tell groups of rows apart.
         conditions: those on each column that has any.
         notes: the guesses that were made, and how to undo each.
@@ -48,7 +48,7 @@ class Columns:
         self.conditions: dict[int, list[Condition]] = {}
         for condition in conditions(selection.where, self._names):
             self.conditions.setdefault(table.column(condition.column), []).append(condition)
-        self.currency = self._currency()
+        self.currencies = self._currencies()
         if self.bids == self.per:
             raise InputError(f"the column {table.title(self.bids)} holds the bids themselves")
 
@@ -87,14 +87,18 @@ class Columns:
             )
         return found[0] if found else None
 
-    def _currency(self) -> int | None:
+    def _currencies(self) -> list[int]:
         if currency_in(self._table.headings[self.bids]):  # "bid_usd" has been converted
-            return None
-        for j, name in enumerate(self._names):
-            is_chosen = j in self.by or any(x.relation == "=" for x in self.conditions.get(j, ()))
-            if j != self.bids and not is_chosen and holds_currencies(name, self._names[self.bids]):
-                return j
-        return None
+            return []
+        chosen = [
+            j for j, given in self.conditions.items() if any(x.relation == "=" for x in given)
+        ]
+        return [
+            j
+            for j, name in enumerate(self._names)
+            if j not in (self.bids, *self.by, *chosen)
+            and holds_currencies(name, self._names[self.bids])
+        ]
 
     def _several(self, given: str | Iterable[str | int] | None) -> list[int]:
         if given is None:

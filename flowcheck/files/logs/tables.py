@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from itertools import compress
 from typing import NamedTuple, Self
 
-from flowcheck.files.cells import is_total
 from flowcheck.files.sheets import name_of, trimmed
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe
@@ -14,7 +13,6 @@ from flowcheck.model.numbers import describe
 _MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "\\n"} | {
     *("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", "missing")
 }
-_TOTAL = re.compile(r"(sub)?totals?( bids| \(.*\))?|summe|gesamt|somme|suma|totale")
 
 
 class Batch(NamedTuple):
@@ -81,13 +79,3 @@ def position(name: object) -> int | None:
 def is_missing(cell: str) -> bool:
     """Whether a cell says that there is no value. A mistyped number does not."""
     return trimmed(cell).strip("$€£¥ ").casefold() in _MISSING
-
-
-def sums_up(row: Sequence[str]) -> bool:
-    """Whether a row holds totals or subtotals."""
-    return any(is_total(trimmed(x)) for x in row) or bool(_TOTAL.fullmatch(row_label(row)))
-
-
-def row_label(row: Sequence[str]) -> str:
-    """A row's first cell that is not empty, in lower case and without a colon."""
-    return next(filter(None, map(trimmed, row)), "").casefold().rstrip(": ")

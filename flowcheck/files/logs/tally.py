@@ -115,7 +115,7 @@ class _Tally:
 
     def _settle(self, pending: RowCounter) -> None:
         """Read the pending rows as numbers."""
-        is_simple = len(self.reader.needed) == 1 and not self.columns.by
+        is_simple = len(self.reader.needed) == len(self.reader.numeric) == 1 and not self.columns.by
         for row, times in pending.drain():
             if is_simple and self.reader.is_plain(row[0]):
                 self._add(mpq(row[0]), times, ())
@@ -184,9 +184,10 @@ class _Tally:
         for j, condition in self.filters.items():
             if condition.matched_nothing() and condition.examples:
                 values = [describe(x.value) for x in condition.unmet.values() if x.relation == "="]
+                hint = "; --where takes a single =" if values[0].startswith("'=") else ""
                 raise InputError(
                     f"no row has {' or '.join(values)} in the column {table.title(j)}; "
-                    f"it has {', '.join(map(describe, condition.examples))}"
+                    f"it has {', '.join(map(describe, condition.examples))}{hint}"
                 )
         if not self.rows:
             reasons = "".join(f"; {counted(n, 'row')} {why}" for why, n in self.left_out.items())
@@ -198,10 +199,10 @@ class _Tally:
         money.check_one_currency(
             dict.fromkeys(filter(None, [stated, *self.reader.notation.currencies]))
         )
-        if columns.currency is not None:
-            heading = table.headings[columns.currency]
+        for j, cells in self.reader.currencies.items():
+            heading = table.headings[j]
             advice = f"keep one with --where {heading}=..."
-            columns.notes += money.check_column(self.reader.currencies, heading, advice)
+            columns.notes += money.check_column(cells, heading, advice)
 
     def _check_total(self, cell: str) -> None:
         """Leave out a row of totals if it adds up. If not, it may be a bidder called Total."""

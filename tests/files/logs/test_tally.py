@@ -38,6 +38,8 @@ def bids(prior):
         ("10\n20\n30\n", {}, "3 rows"),
         ("a,\nb,10\nc,20\nd,30\n", {"column": 2}, "left out 1 row"),
         ("name,2023,2024\na,1,10\nb,2,20\nc,3,30\n", {"column": "2024"}, "column '2024'"),
+        ("name,1,2\na,10,1\nb,20,2\nc,30,3\n", {"column": "1"}, "column '1'"),
+        ("3,5;a;10\n2,5;b;20\n1,5;c;30\n", {"column": "3"}, "no header"),
         ("1,2,3\n5,10,5\n5,20,5\n5,30,5\n", {"column": "2"}, "column '2'"),
         ("Bids,March\nid,bid\n1,10\n2,20\n3,30\n", {}, "column 'bid'"),
         ("Report,Bids\nid,bid\n1,10\n2,20\n3,30\n", {}, "column 'bid'"),
@@ -45,6 +47,17 @@ def bids(prior):
         ("# id,price,side\n1,10,ask\n2,20,bid\n3,30,ask\n", {}, "column 'price'"),
         ('{"meta": 1}\nid,bid\n1,10\n2,20\n3,30\n', {}, "3 rows"),
         ("who,bid,grade\na,10,good\nb,20,poor\nc,30,average\n", {}, "3 rows"),
+        ("who,bid\nAnn,10\nMax,20\nMax,30\n", {}, "3 rows"),
+        ("who,bid\nAnn,10\nBo,20\nSuma,30\n", {}, "3 rows"),
+        ("tier,who,bid\nstd,a,10\nmax,b,20\nmin,c,30\n", {}, "3 rows"),
+        ("grade,bid\naverage,10\npoor,20\naverage,30\n", {}, "3 rows"),
+        ("lot,who,bid\nA,a,10\nA,Subtotal,20\nB,c,30\n", {}, "warning: row 3 may hold totals"),
+        ("bid,who\n10,a\n30,b\n20,Average\n", {}, "warning: row 4 may hold totals"),
+        (
+            "bid,bid_ccy,price,price_ccy\n1,USD,10,USD\n2,EUR,20,USD\n3,JPY,30,USD\n",
+            {"column": "price"},
+            "3 rows",
+        ),
         ("who,bid\nAnn,10\nBo,20\nMax,30\n", {}, "3 rows"),
         ("a,bid\nx,10\nx,20\nx,30\nTotal (3 bids),60\nCount,3\n", {}, "1 row of totals"),
         ("a,bid\nx,10\nx,20\nx,30\nRows:,3\nMin,10\nMax,30\nMean,20\n", {}, "footer of 4 rows"),
@@ -183,7 +196,7 @@ def test_against_pandas_in_small_pieces(write, monkeypatch, seed):
 )
 def test_a_column_of_currencies_by_any_name(write, heading):
     with pytest.raises(fc.InputError, match=r"different currencies \(JPY, USD\)"):
-        fc.load_prior(write("log.csv", f"bid,{heading}\n10,USD\n3000,JPY\n"))
+        fc.load_prior(write("log.csv", f"bid,currency symbol,{heading}\n10,$,USD\n3000,$,JPY\n"))
 
 
 def test_money_as_a_nested_record(write, tmp_path):
@@ -221,5 +234,18 @@ def test_frames_that_are_no_plain_logs(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "log.xlsx") as book:
         for name, rows in {"log": titled.to_numpy(), "a": [[0.2]], "b": [["Price", 3]]}.items():
             pd.DataFrame(rows).to_excel(book, sheet_name=name, header=False, index=False)
-    for source in counted, titled, path:
+    summed = pd.DataFrame({"who": [*"abc", "Total", "Mean"], "bid": [10, 10, 20, 40, 13.3]})
+    for source in counted, titled, path, summed, pd.Series([10, 10, 20], name="count"):
         assert bids(fc.load_prior(source)) == {10: 2, 20: 1}
+    with pytest.raises(fc.InputError, match="counts of several columns"):
+        fc.load_prior(summed.value_counts())
+
+
+@pytest.mark.parametrize("later", ["who,bid", "Setting,Value", "a,b,price"])
+def test_a_later_header_takes_no_rows_away(write, later):
+    with pytest.raises(fc.InputError, match=r"row 2.*'1O'|row 4 has more cells"):
+        fc.load_prior(write("log.csv", f"who,bid\nAnn,1O\nBob,25\n{later}\nCy,31\n"))
+
+
+def test_bids_may_count_themselves(write):
+    assert bids(fc.load_prior(write("log.csv", "bid\n10\n25\n"), counts="bid")) == {10: 10, 25: 25}
