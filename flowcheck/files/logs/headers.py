@@ -12,6 +12,7 @@ from flowcheck.files.sheets import Line, name_of
 from flowcheck.model.numbers import describe
 
 VALUES = ("value", "values", "type", "types", "bid", "bids", "price", "prices")
+_FIRST_ROWS = 3  # below a header; one of them is likely to have its bid
 _NUMBER = re.compile(r"[-+(]?[.,]?\d[\d.,/ '%)]*([eE][-+]?\d+)?")
 
 
@@ -42,7 +43,7 @@ def named_start(lines: Sequence[Line], column: object) -> Start | None:
         return [row[j] for row in rows for j in named(header) if j < len(row)]
 
     def heads_numbers(line: Line) -> bool:
-        return any(_is_number(x) or is_missing(x) for x in cells_below(line, lines.index(line) + 2))
+        return any(map(_is_number, cells_below(line, lines.index(line) + 1 + _FIRST_ROWS)))
 
     if not (candidates := list(filter(named, lines))):
         return None
