@@ -247,9 +247,7 @@ def _start(
             raise type(error)(f"{error}{hint}") from None
         sale = fc.Sale(mechanism, named, seed_of(seed), charge or EXPECTED)
     if any((paid < 0).any() for paid in mechanism.terms.payments or ()):
-        note(
-            [f"{WARNING}some payments are negative; `flowcheck payments` shows who gains by a lie"]
-        )
+        note([f"{WARNING}some payments are negative; see `flowcheck payments` on the rule"])
     if instance.joint is not None and sale.profile not in mechanism.table().sorted_rows:
         note(["these bids have probability 0 under the joint prior, so nothing is sold"])
     return sale

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Any
 
 from flowcheck.files import delimited, jsontext, money, sheets, spreadsheets
 from flowcheck.files.bid_tables import HEADINGS, PRICES, BidTable, passed_over, real_bid
@@ -17,7 +16,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import describe, is_numeral
 
 _AS_WRITTEN = Reading()
-_GAP = re.compile(r"\S[ \t]*\r?\n\s*\n\s*\S")  # an empty line between two that are not
+_GAP = re.compile(r"\S[ \t\r]*+\n[ \t\r]*+\n\s*+\S")  # an empty line between two that are not
 
 
 def split_list(text: str) -> list[str]:
@@ -29,7 +28,7 @@ def split_list(text: str) -> list[str]:
     return [unguarded(cell.strip()) for row in rows for cell in row]
 
 
-def listed_bids(text: str, reading: Reading = _AS_WRITTEN, real: bool = False) -> list[Any]:
+def listed_bids(text: str, reading: Reading = _AS_WRITTEN, real: bool = False) -> list[object]:
     """The bids in a bare list. `real` ones may be missing, or be written as money."""
     _, start = delimited.delimiters_of(text)
     text = text[start:]
@@ -42,7 +41,7 @@ def listed_bids(text: str, reading: Reading = _AS_WRITTEN, real: bool = False) -
         return list(items)
     notation = Notation(reading.decimal, ".")
     notation.evidence = items
-    bids = []
+    bids: list[object] = []
     for i, item in enumerate(items, 1):
         with naming(f"bid {i}"):
             bids.append(real_bid(notation, item))
@@ -70,9 +69,7 @@ def load_bids(
     with naming(source.name):
         if spreadsheets.is_workbook(source):
             table = _find_table(partial(spreadsheets.from_workbook, source, reading=reading))
-        elif (text := source.text(reading.encoding, notes)).lstrip().startswith("[") or is_json(
-            text
-        ):
+        elif is_json(text := source.text(reading.encoding, notes)) or text.lstrip()[0] == "[":
             items = _json_items(text)
             if not any(isinstance(item, dict) for item in items):
                 return items
@@ -102,7 +99,7 @@ def _find_table(find: Callable[[sheets.Wanted], Sheet]) -> Sheet:
 def _json_items(text: str) -> list[object]:
     """The items of a list, or one record from each line."""
     if text.lstrip().startswith("{"):
-        text = "[" + re.sub(r"(?<=\})(?=\s*\n\s*\{)", ",", text) + "]"
+        text = "[" + re.sub(r"(?<=\})(?=[ \t\r]*+\n\s*+\{)", ",", text) + "]"
     items: list[object] = jsontext.parse(text)
     return items
 

@@ -95,11 +95,9 @@ class Terms:
             for words, amounts in faults.items():
                 k, t = amounts.argmax()
                 if (amount := amounts.at(k, t)) > worst[0]:
-                    place = f"at supply {show(instance.supplies[k])} the payment of"
-                    worst = (
-                        amount,
-                        f"{place} {type_name(instance, g, t)} {words.format(show(amount))}",
-                    )
+                    supply, who = show(instance.supplies[k]), type_name(instance, g, t)
+                    fault = words.format(show(amount))
+                    worst = amount, f"at supply {supply} the payment of {who} {fault}"
         return worst
 
     def _why_not_per_unit(self) -> str | None:
@@ -109,9 +107,8 @@ class Terms:
         if amount <= self._tolerance:
             return None
         if amount <= NOISE * max(paid.max() for paid in self.payments):
-            words += (
-                f", which extract --tolerance {approximate(power_of_ten(10 * amount))} would allow"
-            )
+            tolerance = approximate(power_of_ten(10 * amount))
+            words += f", which looks like rounding (try extract --tolerance {tolerance})"
         return words
 
 

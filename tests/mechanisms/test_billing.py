@@ -87,7 +87,7 @@ def test_a_solver_s_noise_is_sold_per_unit_within_the_tolerance():
     rule = fc.Instance(
         bidders=2, weights=[1, 1, 1], allocation=[[0, half, half], [hair, half + hair, half]]
     )
-    with pytest.raises(fc.InputError, match="extract --tolerance 1e-10 would allow"):
+    with pytest.raises(fc.InputError, match="try extract --tolerance 1e-10"):
         fc.extract(rule).start([2, 3], charge="per-unit")
     sale = fc.extract(rule, tolerance=hair / 10**9).start([2, 3])
     assert any("gains ever more" in note for note in sale.notes)

@@ -23,7 +23,9 @@ def is_json(start: str) -> bool:
     """Whether text that begins so is JSON. A CSV file may begin with a title in brackets."""
     if re.match(r'\s*\[[^][{}"\n]*\]\s*[^\s[]', start):
         return False
-    if re.match(r"\s*\{[^\n]*\}\s*\n\s*(?!null|NaN)[^\W\d]", start):  # or with a line of settings
+    if re.match(
+        r"\s*+\{[^\n]*\}[ \t\r]*+\n\s*+(?!null|NaN)[^\W\d]", start
+    ):  # or with a line of settings
         return False
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*([-\d"{\[\]]|null|NaN))', start))
 

@@ -30,7 +30,7 @@ from flowcheck.runtime.progress import track
 Amount: TypeAlias = mpq | int  # Fractions sort and hash ten times slower
 
 _SLACK = mpq(1, 1000)  # by which a spreadsheet's rounded total may differ
-_FEW_ROWS = 4
+_FEW_ROWS = 4  # among fewer, the last bid can well be the sum of the others by chance
 
 
 @dataclass(frozen=True)
@@ -222,12 +222,14 @@ class _Tally:
         )
 
     def _ends_in_its_sum(self) -> bool:
-        """A row of totals may have any label. Among fewer rows, this can well be chance."""
+        """Whether the last row may hold a total under a label that is not known."""
         if len(self.reader.numeric) > 1 or self.columns.top_per or self.rows < _FEW_ROWS:
             return False
         last = self.reader.number(self.last[1], self.columns.bids)
+        if not last or any(max(bids) > last for bids in self.bids.values()):
+            return False
         amounts = (bid * weight for bids in self.bids.values() for bid, weight in bids.items())
-        return bool(last) and 2 * (last or 0) == sum(amounts)
+        return 2 * last == sum(amounts)
 
     def _notes(self) -> Iterator[str]:
         table, columns = self.table, self.columns
