@@ -10,6 +10,7 @@ from flowcheck.files.logs.tables import is_missing
 from flowcheck.files.sheets import Line, Sheet, name_of
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label, spell_label
+from flowcheck.model.group import group_labels
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, describe, parse
 from flowcheck.model.prior import WARNING
@@ -161,7 +162,7 @@ def real_bid(notation: Notation, cell: str, has_labels: bool = True) -> Label | 
 
 def group_named(instance: Instance, label: str) -> int:
     """The group that a cell names. One that has no name goes by its number from 1."""
-    names = [group.name or f"{g + 1}" for g, group in enumerate(instance.groups)]
+    names = group_labels(instance.groups)
     found = [g for g, name in enumerate(names) if name == label] or [
         g for g, name in enumerate(names) if name_of(name) == name_of(label)
     ]

@@ -11,6 +11,7 @@ from flowcheck.files.sheets import Line, Sheet, Wanted, name_of
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
+from flowcheck.model.group import group_labels
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import describe, parse, show
 
@@ -225,7 +226,7 @@ def to_rows(instance: Instance, long: bool) -> Iterator[list[Label]]:
     """The header and the rows."""
     if instance.joint is not None:
         raise InputError("a table has no place for a joint prior; write JSON")
-    names = [group.name or str(g + 1) for g, group in enumerate(instance.groups)]
+    names = group_labels(instance.groups)
     if len(set(map(name_of, names))) < len(names):
         names = [f"{name} ({g + 1})" for g, name in enumerate(names)]
     grouped = len(names) > 1 or instance.groups[0].name is not None

@@ -32,7 +32,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# One for each letter, since a pattern that begins with one letter is found ten times faster.
+# One for each letter, since a pattern that begins with one letter is found faster.
 _LARGE_EXPONENTS = [re.compile(rf"{e}(?<=[0-9.]{e})[+-]?0*+([1-9][0-9]{{3,8}})") for e in "eE"]
 
 

@@ -98,7 +98,8 @@ def choose_pages(
         chosen = [title for title in pages if name_of(title) == name_of(reading.sheet)]
     else:
         fits = {title: fit(rows) for title, rows in pages.items()}
-        chosen = [title for title, x in fits.items() if x and x == max(fits.values())]
+        best = max(fits.values(), default=0)
+        chosen = [title for title, x in fits.items() if x and x == best]
     if len(chosen) > 1 or (reading.sheet is not None and not chosen):
         listed = ", ".join(map(describe, chosen or pages))
         raise InputError(f"choose one of the sheets {listed} with --sheet")

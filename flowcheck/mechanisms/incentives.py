@@ -14,7 +14,7 @@ from flowcheck.model import fields
 from flowcheck.model.arrays import from_order, increments, rationals
 from flowcheck.model.blocks import Block, Columns, group_name, shown
 from flowcheck.model.errors import InputError
-from flowcheck.model.group import Group
+from flowcheck.model.group import Group, group_labels
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, approximate, describe, fraction, power_of_ten, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
@@ -184,7 +184,7 @@ def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0
     return Payments(
         instance,
         amounts=tuple(part.matrix() for part in parts),
-        revenue=tuple(row.sum() for row in paid * instance.kinds.presence),
+        revenue=instance.kinds.in_all(paid),
         lie=lie,
         individually_rational=loss <= tolerance,
         budget=common,
@@ -211,7 +211,7 @@ def group_budgets(instance: Instance, given: Budget) -> list[Fraction | None]:
     """For each group: the budget that is given, or else the one that the rule states, or None."""
     groups = instance.groups
     if isinstance(given, Mapping):
-        names = [group.name or str(g + 1) for g, group in enumerate(groups)]
+        names = group_labels(groups)
         listed = list(map(fields.record(given, "budget", (), names).get, names))
     elif isinstance(given, list | tuple | np.ndarray):
         listed = list(fields.items(given, "budget", len(groups), "group"))

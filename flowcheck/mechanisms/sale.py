@@ -15,7 +15,8 @@ from flowcheck.model import fields
 from flowcheck.model.arrays import Indices
 from flowcheck.model.blocks import Block, Columns, group_name, shown
 from flowcheck.model.fields import Label
-from flowcheck.model.numbers import counted, parse, show, spell
+from flowcheck.model.group import value_in
+from flowcheck.model.numbers import counted, show, spell
 from flowcheck.model.ratios import Row
 from flowcheck.report.layout import Presentable
 
@@ -191,7 +192,7 @@ class Sale(Presentable):
     def notes(self) -> tuple[str, ...]:
         """What was done to the bids, and whether rounding them down is truthful."""
         notes, pairs = [], list(zip(self.bids, self.types, strict=True))
-        if cuts := [_value(bid) - _value(t) for bid, t in pairs if t is not None and t != bid]:
+        if cuts := [value_in(bid) - value_in(t) for bid, t in pairs if t is not None and t != bid]:
             size = f"by at most {show(max(cuts))}" if max(cuts) else "in their budgets alone"
             notes.append(f"rounded {counted(len(cuts), 'bid')} down to the auction's types, {size}")
         if low := sum(kind is None and bid is not None for bid, kind in pairs):
@@ -258,11 +259,6 @@ class Sale(Presentable):
 
     def __repr__(self) -> str:
         return f"<Sale: {counted(len(self.entries), 'bid')}, at supply {show(self._supply)}>"
-
-
-def _value(label: Label | None) -> Fraction:
-    """The value in a bid or a type that may have a private budget."""
-    return parse(label.partition(":")[0] if isinstance(label, str) else label)
 
 
 def _restored(

@@ -247,7 +247,6 @@ def version(value: object, current: str) -> None:
     found = value.removeprefix(f"{kind}/") if isinstance(value, str) else ""
     if found.isdecimal() and len(found) < 10 and int(found) > int(number):
         raise InputError(f"format: {value} is later than {current}; upgrade flowcheck to read it")
-    hint = (
-        "; is it the right file, in the right place?" if str(value).startswith("flowcheck-") else ""
-    )
+    is_ours = str(value).startswith("flowcheck-")
+    hint = "; is it the right file, in the right place?" if is_ours else ""
     raise InputError(f"format: expected '{current}', got {describe(value)}{hint}")

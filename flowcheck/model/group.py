@@ -1,6 +1,6 @@
 """A group: bidders who share a prior and a rule."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -106,7 +106,7 @@ class Group:
         """Each type's value per unit. Labels that are text have none, and raise InputError."""
         if self.budgets is None:
             return tuple(map(parse, self.types))
-        return tuple(parse(str(label).partition(":")[0]) for label in self.types)
+        return tuple(map(value_in, self.types))
 
     def most(self, supply: Fraction) -> Fraction:
         """The most that one bidder can hold at this supply."""
@@ -121,6 +121,16 @@ class Group:
 def private_label(value: Fraction, budget: Fraction) -> str:
     """The label of a type that has a private budget."""
     return f"{spell_label(value)}:{spell_label(budget)}"
+
+
+def value_in(label: Label | None) -> Fraction:
+    """The value in a type or a bid, which may also have a private budget."""
+    return parse(label.partition(":")[0] if isinstance(label, str) else label)
+
+
+def group_labels(groups: Sequence[Group]) -> list[str]:
+    """What tables and options call each group: its name, or else its number from 1."""
+    return [group.name or str(g + 1) for g, group in enumerate(groups)]
 
 
 def read_group(value: object, place: str, correlated: bool, notes: list[str]) -> Group:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from flowcheck.model.arrays import Entry, Indices, Wholes, from_order, in_order, wholes
 from flowcheck.model.errors import InternalError
-from flowcheck.model.ratios import Ratios
+from flowcheck.model.ratios import Ratios, Row
 
 Sliceable = TypeVar("Sliceable", Ratios, Indices, Wholes)
 
@@ -111,6 +111,10 @@ class Kinds:
     def presence(self) -> Ratios:
         """`[kind]`: how many bidders have it, in expectation."""
         return self.prior * Ratios(self.spread(self.bidders))
+
+    def in_all(self, amounts: Ratios) -> Row:
+        """`[supply]`: the expected sum over all bidders, of `[supply][kind]` amounts for one."""
+        return tuple(row.sum() for row in amounts * self.presence)
 
     @property
     def profile_bits(self) -> int:

@@ -171,7 +171,7 @@ def _market(instance: Instance, limits: Sequence[Fraction | None]) -> Market:
 
 def _mean(instance: Instance, amounts: Ratios, supply: int) -> Fraction:
     """The expected sum over all bidders, of `[supply][kind]` amounts."""
-    totals = tuple((row.sum(),) for row in amounts * instance.kinds.presence)
+    totals = tuple((total,) for total in instance.kinds.in_all(amounts))
     return at_supply(instance.supplies, totals, supply)[0]
 
 

@@ -111,9 +111,13 @@ class Design(Presentable):
         return _float(self.exact_bound)
 
     @cached_property
+    def _paid(self) -> list[Ratios]:
+        return list(map(paid_by, self.instance.groups))
+
+    @cached_property
     def paid(self) -> tuple[Matrix, ...]:
         """`[group][supply][type]`: what a bidder expects to pay."""
-        return tuple(paid_by(group).matrix() for group in self.instance.groups)
+        return tuple(part.matrix() for part in self._paid)
 
     @property
     def payments(self) -> Matrix:
@@ -125,16 +129,13 @@ class Design(Presentable):
     @cached_property
     def revenue(self) -> Row:
         """The expected revenue at each of the market's supplies."""
-        return self._in_all(Ratios.join(list(map(paid_by, self.instance.groups))))
+        return self.instance.kinds.in_all(Ratios.join(self._paid))
 
     @cached_property
     def welfare(self) -> Row:
         """The expected value of the units to their holders, at each supply."""
         values = Ratios.of(value for group in self.instance.groups for value in group.values)
-        return self._in_all(self.instance.rule * values)
-
-    def _in_all(self, amounts: Ratios) -> Row:
-        return tuple(row.sum() for row in amounts * self.instance.kinds.presence)
+        return self.instance.kinds.in_all(self.instance.rule * values)
 
     @cached_property
     def terms(self) -> tuple[Terms, ...]:

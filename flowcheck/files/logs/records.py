@@ -20,12 +20,10 @@ _BARE = ""  # the heading of numbers that stand alone
 
 
 def is_json(start: str) -> bool:
-    """Whether text that begins so is JSON. A CSV file may begin with a title in brackets."""
-    if re.match(r'\s*\[[^][{}"\n]*\]\s*[^\s[]', start):
-        return False
-    if re.match(
-        r"\s*+\{[^\n]*\}[ \t\r]*+\n\s*+(?!null|NaN)[^\W\d]", start
-    ):  # or with a line of settings
+    """Whether text that begins so is JSON. A CSV file may begin with a [title] or {settings}."""
+    title = re.match(r'\s*\[[^][{}"\n]*\]\s*[^\s[]', start)
+    settings = re.match(r"\s*+\{[^\n]*\}[ \t\r]*+\n\s*+(?!null|NaN)[^\W\d]", start)
+    if title or settings:
         return False
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*([-\d"{\[\]]|null|NaN))', start))
 
