@@ -15,7 +15,7 @@ from scipy.sparse import coo_array
 
 import flowcheck as fc
 from benchmarks.measuring import quick_mode, table
-from flowcheck.revenue import proving
+from flowcheck.optimal import proving
 
 OBJECTIVES, PAYMENTS = ("ratio", "revenue", "welfare"), ("any", "per-unit")
 KINDS = ("identical", "unequal", "no budget", "private budgets")

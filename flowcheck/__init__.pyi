@@ -1,10 +1,13 @@
 """The public names."""
 
+from .cvx.solving import solve
+from .cvx.variables import RuleVariable
 from .decision.batch import Outcome, check_many
 from .decision.checking import check, verify
 from .decision.comparison import Comparison, compare
 from .decision.graphs import flow_network
 from .decision.result import InfeasibleError, Result
+from .evaluation.replaying import Replay, replay
 from .files.certificates import load_certificate
 from .files.instances import load
 from .files.markets import load_market
@@ -28,15 +31,12 @@ from .model.errors import (
 from .model.instance import Instance
 from .model.market import Market
 from .model.table import Table
-from .modelling.solving import solve
-from .modelling.variables import RuleVariable
+from .optimal.designs import design, offline_optimum
+from .optimal.result import Design
 from .pictures.design import draw_design
 from .pictures.network import draw_network
 from .pictures.revenue import draw_revenue
 from .pictures.rule import draw_rule
-from .revenue.designs import design, offline_optimum
-from .revenue.replaying import Replay, replay
-from .revenue.result import Design
 from .runtime.progress import show_progress
 from .saving import save
 

@@ -7,10 +7,10 @@ from flowcheck.model import fields
 from flowcheck.model.blocks import group_name
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, counted, describe, show
+from flowcheck.optimal.result import Design
+from flowcheck.optimal.terms import Terms
 from flowcheck.pictures.canvas import BLUE, GREY, LITERAL, RED, axes, to_float
 from flowcheck.report.claims import claims_of
-from flowcheck.revenue.result import Design
-from flowcheck.revenue.terms import Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,11 +12,11 @@ from flowcheck.model.certificate import Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, show
+from flowcheck.optimal.designs import offline_optimum, whole_neighbours
+from flowcheck.optimal.offline import Offline
+from flowcheck.optimal.result import Design
 from flowcheck.pictures.canvas import BLUE, GREY, RED, axes, to_float
 from flowcheck.pictures.design import WIDE, draw_revenues
-from flowcheck.revenue.designs import offline_optimum, whole_neighbours
-from flowcheck.revenue.offline import Offline
-from flowcheck.revenue.result import Design
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

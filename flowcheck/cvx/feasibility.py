@@ -11,6 +11,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from flowcheck.cvx.cuts import share_units
+from flowcheck.cvx.variables import RuleVariable
 from flowcheck.methods import AUTO, choose
 from flowcheck.methods.maxflow import arcs
 from flowcheck.methods.profiles import Profiles, needs_profiles
@@ -18,8 +20,6 @@ from flowcheck.model.arrays import wholes
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
-from flowcheck.modelling.cuts import share_units
-from flowcheck.modelling.variables import RuleVariable
 
 MAX_SEATS = 200_000
 

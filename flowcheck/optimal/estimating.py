@@ -9,12 +9,12 @@ from flowcheck.engines.lp.interior import Cuts, InteriorPoint
 from flowcheck.engines.lp.stages import ABSENT
 from flowcheck.methods.sketch import FloatBorder
 from flowcheck.model.arrays import Floats, Indices, Mask, increments
-from flowcheck.revenue.candidates import Candidate, decimals, pricing_of
-from flowcheck.revenue.formulation import Formulation, Goal
-from flowcheck.revenue.rounding import Draft, loads, rounded
-from flowcheck.revenue.setting import Setting
-from flowcheck.revenue.staging import Staging
-from flowcheck.revenue.starting import modest_auction
+from flowcheck.optimal.candidates import Candidate, decimals, pricing_of
+from flowcheck.optimal.formulation import Formulation, Goal
+from flowcheck.optimal.rounding import Draft, loads, rounded
+from flowcheck.optimal.setting import Setting
+from flowcheck.optimal.staging import Staging
+from flowcheck.optimal.starting import modest_auction
 from flowcheck.runtime.progress import track
 
 _MOST_MOVES = 500  # of the interior point in all; each choice of stages takes 20 to 80

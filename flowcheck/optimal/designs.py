@@ -11,12 +11,12 @@ from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, describe, show
 from flowcheck.model.prior import Prior
+from flowcheck.optimal.admission import MAX_JUDGED
+from flowcheck.optimal.identical import Identical
+from flowcheck.optimal.offline import MAX_VALUES, Offline, offline_of, why_too_large
+from flowcheck.optimal.proving import prove
+from flowcheck.optimal.result import Design, Origin
 from flowcheck.proof_checker import OBJECTIVES, PAYMENTS
-from flowcheck.revenue.admission import MAX_JUDGED
-from flowcheck.revenue.identical import Identical
-from flowcheck.revenue.offline import MAX_VALUES, Offline, offline_of, why_too_large
-from flowcheck.revenue.proving import prove
-from flowcheck.revenue.result import Design, Origin
 from flowcheck.runtime.isolation import limited
 
 _ONLY_THOSE = "the ratio is judged only at the market's supplies; at others it may be lower"

@@ -20,17 +20,17 @@ from flowcheck.model.arrays import rationals
 from flowcheck.model.errors import InternalError, UndecidedError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, exact, fraction
+from flowcheck.optimal.admission import MAX_WORK, admit, may_need_program
+from flowcheck.optimal.candidates import Candidate, Plan, Pricing, decimals, priced
+from flowcheck.optimal.charging import largest_payments
+from flowcheck.optimal.estimating import solve_in_floats
+from flowcheck.optimal.exact import solve_exactly
+from flowcheck.optimal.formulation import Goal
+from flowcheck.optimal.ironing import BudgetSearch, row_prices
+from flowcheck.optimal.offline import Offline
+from flowcheck.optimal.rounding import Draft, rounded
+from flowcheck.optimal.setting import Setting
 from flowcheck.proof_checker import Prices, Proof
-from flowcheck.revenue.admission import MAX_WORK, admit, may_need_program
-from flowcheck.revenue.candidates import Candidate, Plan, Pricing, decimals, priced
-from flowcheck.revenue.charging import largest_payments
-from flowcheck.revenue.estimating import solve_in_floats
-from flowcheck.revenue.exact import solve_exactly
-from flowcheck.revenue.formulation import Goal
-from flowcheck.revenue.ironing import BudgetSearch, row_prices
-from flowcheck.revenue.offline import Offline
-from flowcheck.revenue.rounding import Draft, rounded
-from flowcheck.revenue.setting import Setting
 from flowcheck.runtime.isolation import interruptible
 from flowcheck.runtime.progress import track
 from flowcheck.runtime.workers import can_fork

@@ -4,13 +4,13 @@ import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from flowcheck.cvx.rounding import Rounded
 from flowcheck.model import fields
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
 from flowcheck.model.group import MONEY_KEYS
 from flowcheck.model.instance import Instance
 from flowcheck.model.optional import require
-from flowcheck.modelling.rounding import Rounded
 
 if TYPE_CHECKING:
     from cvxpy import Variable

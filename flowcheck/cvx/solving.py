@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from flowcheck.cvx.rounding import rounded
+from flowcheck.cvx.variables import RuleVariable
 from flowcheck.decision.checking import seconds_of
 from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.numbers import describe
 from flowcheck.model.optional import require
-from flowcheck.modelling.rounding import rounded
-from flowcheck.modelling.variables import RuleVariable
 from flowcheck.runtime.isolation import TimeLimitError, interruptible, limited
 
 if TYPE_CHECKING:
@@ -54,11 +54,11 @@ def solve(
     0.75
     """
     require("cvxpy", extra="cvxpy")
+    from flowcheck.cvx.compiling import Compiled
+    from flowcheck.cvx.cuts import BorderCuts
+    from flowcheck.cvx.feasibility import feasibility
     from flowcheck.engines.conic.program import Status
     from flowcheck.engines.conic.rounds import minimise
-    from flowcheck.modelling.compiling import Compiled
-    from flowcheck.modelling.cuts import BorderCuts
-    from flowcheck.modelling.feasibility import feasibility
 
     clock, unknowns = _Clock(seconds_of(time_limit)), _distinct(rules)
     _admit(problem, unknowns)

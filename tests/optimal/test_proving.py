@@ -7,7 +7,7 @@ from scipy import stats
 
 import flowcheck as fc
 from benchmarks import baseline, design_validation, designing
-from flowcheck.revenue import staging
+from flowcheck.optimal import staging
 
 
 @pytest.mark.parametrize("seed", range(96))

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from flowcheck.model.blocks import Block, Columns, group_name, shown
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, show
-from flowcheck.revenue.terms import Terms
+from flowcheck.optimal.terms import Terms
 
 if TYPE_CHECKING:
-    from flowcheck.revenue.result import Design
+    from flowcheck.optimal.result import Design
 
 _SHOWN_POOLS = 4
 

@@ -8,7 +8,7 @@ prices show that a straight line costs something.
 import numpy as np
 
 from flowcheck.model.arrays import Floats, Indices, Mask
-from flowcheck.revenue.formulation import Goal
+from flowcheck.optimal.formulation import Goal
 
 FIRST_STAGES = 28
 _CHEAP = 10**7  # stages x kinds cubed; so small a program may as well have every supply

@@ -8,7 +8,7 @@ import pytest
 
 import flowcheck as fc
 from benchmarks.design_validation import random_case
-from flowcheck.revenue.second_price import SecondPrice, best_reserve
+from flowcheck.evaluation.second_price import SecondPrice, best_reserve
 
 
 def revenue(market, auction):

@@ -73,7 +73,7 @@ import numpy as np
 from flowcheck.engines.lp.blocks import Block, Blocks, at_most, sums_at_most
 from flowcheck.engines.lp.stages import ABSENT, Layout
 from flowcheck.model.arrays import Indices, Rationals, increments, rationals
-from flowcheck.revenue.setting import Setting
+from flowcheck.optimal.setting import Setting
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from flowcheck.evaluation.history import History
+from flowcheck.evaluation.second_price import best_reserve
 from flowcheck.files.priors import Bids
 from flowcheck.mechanisms.base import Mechanism, seed_of
 from flowcheck.mechanisms.billing import EXPECTED
@@ -20,8 +22,6 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, describe, spell
 from flowcheck.model.ratios import Ratios
 from flowcheck.report.layout import Presentable
-from flowcheck.revenue.history import History
-from flowcheck.revenue.second_price import best_reserve
 from flowcheck.runtime.progress import track
 
 _RUNS = 1000

@@ -13,10 +13,10 @@ from gmpy2 import mpq
 from flowcheck.methods.sketch import FloatBorder
 from flowcheck.model.arrays import Floats, Indices, Rationals, in_order, increments
 from flowcheck.model.numbers import fraction, power_of_ten
-from flowcheck.revenue.candidates import Plan
-from flowcheck.revenue.charging import largest_payments, least_rule
-from flowcheck.revenue.formulation import Goal
-from flowcheck.revenue.setting import Setting
+from flowcheck.optimal.candidates import Plan
+from flowcheck.optimal.charging import largest_payments, least_rule
+from flowcheck.optimal.formulation import Goal
+from flowcheck.optimal.setting import Setting
 
 _NOISES = (1e-5, 1e-7, 1e-9)  # relative differences to take for the solver's noise, in turn
 _SHRINK = 1e-8  # of the rule; well above the errors of floats, and well below the gap allowed

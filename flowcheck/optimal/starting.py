@@ -4,7 +4,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.model.arrays import Rationals
-from flowcheck.revenue.formulation import Formulation
+from flowcheck.optimal.formulation import Formulation
 
 
 def modest_auction(lp: Formulation) -> Rationals:

@@ -1,8 +1,8 @@
 """The limits of a design, which are tested before any work is done."""
 
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.revenue.setting import Setting
-from flowcheck.revenue.staging import FIRST_STAGES
+from flowcheck.optimal.setting import Setting
+from flowcheck.optimal.staging import FIRST_STAGES
 
 MAX_GROUPS = 100
 MAX_JUDGED = 2_000  # supplies; each takes a solve of its own, or a stage

@@ -24,8 +24,8 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, approximate, exact, show
 from flowcheck.model.prior import Prior
 from flowcheck.model.ratios import Ratios, Row
+from flowcheck.optimal.identical import Identical
 from flowcheck.report.layout import Presentable
-from flowcheck.revenue.identical import Identical
 
 MAX_VALUES = 200  # finding every corner takes time in their square
 MAX_PRIOR_BITS = 20_000

@@ -12,11 +12,11 @@ from flowcheck.methods.border import Border
 from flowcheck.model import limits
 from flowcheck.model.arrays import Rationals, increments, rationals
 from flowcheck.model.ratios import Ratios
-from flowcheck.revenue.candidates import Candidate, Plan, pricing_of
-from flowcheck.revenue.charging import largest_payments, least_rule
-from flowcheck.revenue.formulation import Formulation, Goal
-from flowcheck.revenue.setting import Setting
-from flowcheck.revenue.starting import modest_auction
+from flowcheck.optimal.candidates import Candidate, Plan, pricing_of
+from flowcheck.optimal.charging import largest_payments, least_rule
+from flowcheck.optimal.formulation import Formulation, Goal
+from flowcheck.optimal.setting import Setting
+from flowcheck.optimal.starting import modest_auction
 
 
 def solve_exactly(setting: Setting, goal: Goal, pivots: int | None) -> Iterator[Candidate]:

@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from flowcheck.engines.lp import Highs
 from flowcheck.methods.sketch import FloatBorder
 from flowcheck.model.arrays import Entry, Floats, Indices, Rationals, increments, rationals
-from flowcheck.revenue.rounding import Draft
-from flowcheck.revenue.setting import Ladder, Setting
+from flowcheck.optimal.rounding import Draft
+from flowcheck.optimal.setting import Ladder, Setting
 from flowcheck.runtime.progress import track
 
 Amount = TypeVar("Amount", float, mpq)

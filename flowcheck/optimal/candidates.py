@@ -10,9 +10,9 @@ from gmpy2 import mpq
 
 from flowcheck.model.arrays import Floats, Indices, Rationals
 from flowcheck.model.numbers import fraction
+from flowcheck.optimal.formulation import Formulation, Goal
+from flowcheck.optimal.setting import Setting
 from flowcheck.proof_checker import Auction, Prices
-from flowcheck.revenue.formulation import Formulation, Goal
-from flowcheck.revenue.setting import Setting
 
 # The blocks whose prices make the bound. The checker settles the others by itself.
 _PROVING = ("rising", "lie_down", "lie_up", "lie_poorer", "budget", "refund", "overcharge")

@@ -7,8 +7,8 @@ from itertools import groupby
 
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import fraction
+from flowcheck.optimal.setting import Setting
 from flowcheck.proof_checker import Table
-from flowcheck.revenue.setting import Setting
 
 _NEARLY = 1 - Fraction(1, 10**5)  # of a budget; a rounded auction stays a little short of it
 

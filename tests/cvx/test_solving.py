@@ -12,7 +12,7 @@ from scipy import stats
 
 import flowcheck as fc
 from benchmarks.modelling import two_grades
-from flowcheck.modelling.rounding import rounded
+from flowcheck.cvx.rounding import rounded
 
 
 def assert_certified(rule, within=1e-6):

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import flowcheck as fc
 from benchmarks import table1
-from flowcheck.revenue import proving
+from flowcheck.optimal import proving
 
 
 def coefficients(values, weights, bidders):

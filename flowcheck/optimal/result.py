@@ -8,6 +8,7 @@ from typing import Self
 
 from gmpy2 import mpq
 
+from flowcheck.evaluation.second_price import SecondPrice, best_reserve
 from flowcheck.mechanisms.incentives import myerson, paid_by
 from flowcheck.model.blocks import Block
 from flowcheck.model.errors import InputError, LimitError
@@ -15,13 +16,12 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
+from flowcheck.optimal import summary
+from flowcheck.optimal.offline import Offline, offline_of
+from flowcheck.optimal.terms import Terms, terms_of
 from flowcheck.proof_checker import Proof, scores
 from flowcheck.report.claims import claims_of
 from flowcheck.report.layout import Presentable
-from flowcheck.revenue import summary
-from flowcheck.revenue.offline import Offline, offline_of
-from flowcheck.revenue.second_price import SecondPrice, best_reserve
-from flowcheck.revenue.terms import Terms, terms_of
 
 _LARGEST_FLOAT = 10**300
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowcheck.model.arrays import Entry, Rationals, increments
-from flowcheck.revenue.setting import Setting
+from flowcheck.optimal.setting import Setting
 
 _SWEEPS = 40  # per-unit payments tie the stages together, and may need several
 

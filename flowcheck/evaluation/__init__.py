@@ -1,0 +1,1 @@
+"""How an auction fares on real bids, beside the auctions that sellers run today."""

@@ -1,0 +1,1 @@
+"""The best auction for a market, with its proof."""
