@@ -63,4 +63,4 @@ def table_notes(instance: Instance, path: PathLike) -> list[str]:
             raise InputError(f"{path}: a table has no place for these payments; write .json")
     if all(group.budget is None for group in instance.groups):
         return []
-    return ["a table has no place for the budget; give --budget where it is needed"]
+    return ["a table has no place for the budget; give `budget` where it is needed"]

@@ -61,6 +61,11 @@ def flowcheck() -> None:
 
 def execute(arguments: Sequence[str]) -> int:
     """Run one command and give its exit status. Only a verdict gives 1."""
+    with click.Context(flowcheck):  # it outlasts the command's own, so that errors can name flags
+        return _execute(arguments)
+
+
+def _execute(arguments: Sequence[str]) -> int:
     try:
         with (
             within_memory(),

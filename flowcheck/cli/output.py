@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -17,6 +18,9 @@ from flowcheck.model.numbers import spell
 from flowcheck.model.prior import WARNING
 from flowcheck.runtime.workers import WorkerDiedError
 
+_ARGUMENT = re.compile(r"`(?P<name>[a-z_]+)(?:=(?P<value>[^`]+))?`")
+_NEEDS_QUOTES = re.compile(r"[\s!<>*?()$&|;]")  # in a shell
+
 
 class Status(IntEnum):
     """The exit statuses. The first three that are verdicts have the verdicts' names."""
@@ -28,9 +32,36 @@ class Status(IntEnum):
     FAULT = 4
 
 
+class _Json(str):
+    """Text for a program to read, which is printed as it is."""
+
+
 def say(text: str) -> None:
     """Print a result."""
-    click.echo(text)
+    click.echo(text if isinstance(text, _Json) else with_flags(text))
+
+
+def with_flags(message: str) -> str:
+    """A message of the library, with each argument that it names said as the command's flag.
+
+    The library writes `top_per`, `repair=True` or `payments="ex-post"`, in backticks. They become
+    --top-per, --repair and --payments ex-post. A name that is no command's flag stays as it is.
+    """
+    if "`" not in message or (context := click.get_current_context(silent=True)) is None:
+        return message
+    commands = getattr(context.find_root().command, "commands", {}).values()
+    flags = {flag for command in commands for option in command.params for flag in option.opts}
+
+    def as_flag(argument: re.Match[str]) -> str:
+        flag, value = "--" + argument["name"].replace("_", "-"), argument["value"]
+        if flag not in flags:
+            return argument[0]
+        if value in (None, "True"):
+            return flag
+        value = value.strip("\"'")
+        return f"{flag} '{value}'" if _NEEDS_QUOTES.search(value) else f"{flag} {value}"
+
+    return _ARGUMENT.sub(as_flag, message)
 
 
 @contextmanager
@@ -59,7 +90,7 @@ def to_json(data: object) -> str:
             raise TypeError(f"{type(value)} has no JSON form")
         return spell(value)
 
-    return json.dumps(data, default=exact)
+    return _Json(json.dumps(data, default=exact))
 
 
 def note(notes: Iterable[str], about: str = "") -> None:
@@ -67,19 +98,23 @@ def note(notes: Iterable[str], about: str = "") -> None:
     for text in notes:
         kind = WARNING if text.startswith(WARNING) else "note: "
         place = f"{about}: " if about else ""
-        click.echo(printable(f"{kind}{place}{text.removeprefix(WARNING)}"), err=True)
+        _remark(f"{kind}{place}{text.removeprefix(WARNING)}")
+
+
+def _remark(text: str) -> None:
+    click.echo(printable(with_flags(text)), err=True)
 
 
 def complain(error: FlowcheckError) -> Status:
     """Print an error, and give its status."""
     if isinstance(error, InputError):
-        click.echo(printable(f"error: {error}"), err=True)
+        _remark(f"error: {error}")
         return Status.BAD_INPUT
     if isinstance(error, UndecidedError):
-        click.echo(printable(f"undecided: {error}"), err=True)
+        _remark(f"undecided: {error}")
         return Status.UNDECIDED
     if isinstance(error, WorkerDiedError):
-        click.echo(printable(f"error: {error}"), err=True)
+        _remark(f"error: {error}")
         return Status.FAULT
     click.echo(f"flowcheck has a fault; please report it with your input.\n{error}", err=True)
     return Status.FAULT

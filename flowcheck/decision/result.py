@@ -115,7 +115,7 @@ class Result(Presentable):
         if violation is not None and violation.levels is not None:
             yield from explain_chain(self._lowered, violation.levels, sums)
         if (tolerance := self.suggested_tolerance) is not None:
-            yield f"This looks like rounding. Try --tolerance {approximate(tolerance)}."
+            yield f"This looks like rounding. Try `tolerance={approximate(tolerance)}`."
         if self.reason:
             yield f"{self.reason[0].upper()}{self.reason[1:]}."
         yield from self._about_load(sums)
@@ -162,7 +162,7 @@ def _load_in_words(load: Fraction, exact: bool) -> str:
     change = f"{approximate(100 * abs(1 / load - 1), 3)}%"
     if load < 1:
         return f"The load is {show_near_one(load)}: the rule could grow by {change}."
-    return f"The load is {show_near_one(load)}: the rule must shrink by {change}, as --repair does."
+    return f"The load is {show_near_one(load)}: the rule must shrink by {change}, as `repair` does."
 
 
 class InfeasibleError(FlowcheckError):

@@ -47,13 +47,13 @@ class History:
         options: Mapping[str, Any],
     ) -> None:
         if by is None and len(instance.groups) > 1:
-            raise InputError("the auction has several groups; --by names the log's column for them")
+            raise InputError("the auction has several groups; `by` names the log's column for them")
         self._instance, self._is_dealt = instance, auction is None
         is_private = any(group.budgets is not None for group in instance.groups)
         roles = {"auction": auction, "by": by, _BUDGET: _BUDGET if is_private else None}
         columns = {role: column for role, column in roles.items() if column is not None}
         chosen = dict(options)
-        rounding = [f"--{x}" for x in ("bins", "quantiles") if chosen.pop(x, None) is not None]
+        rounding = [f"`{x}`" for x in ("bins", "quantiles") if chosen.pop(x, None) is not None]
         reading = Reading(*(chosen.pop(key, None) for key in ("encoding", "decimal", "sheet")))
         log = read_log(source, Selection(by=list(columns.values()), **chosen), reading)
         self.notes = [*log.notes, *(f"{x} has no effect: real bids are replayed" for x in rounding)]
@@ -64,7 +64,7 @@ class History:
         for key, weights in log.bids.items():
             cells = dict(zip(columns, key, strict=True))
             if cells.get("auction") == "":
-                raise InputError(f"some rows have no {describe(auction)}; drop them with --where")
+                raise InputError(f"some rows have no {describe(auction)}; drop them with `where`")
             g = self._group(cells.get("by"))
             pool = self._auctions[cells.get("auction", "")].setdefault(g, _Pool([], []))
             values = list(map(parse, weights))
@@ -91,7 +91,7 @@ class History:
     def _group(self, label: str | None) -> int:
         if label is None:
             return 0
-        with naming("--by"):
+        with naming("`by`"):
             return group_named(self._instance, label)
 
     def _drawn(self, rng: np.random.Generator) -> Iterator[list[RealBid | None]]:
@@ -122,7 +122,7 @@ class History:
             for g, group in enumerate(self._instance.groups):
                 pool = pools.get(g, _Pool([], []))
                 if any(x.denominator > 1 for x in pool.weights) or sum(pool.weights) >= 2**62:
-                    raise InputError("--auction needs counts that are whole; try --counts none")
+                    raise InputError('`auction` needs counts that are whole; try `counts="none"`')
                 ends = np.cumsum([0, *map(int, pool.weights)])
                 kept = min(total := int(ends[-1]), group.bidders)
                 places = ends.searchsorted(rng.choice(total, kept, replace=False), "right") - 1

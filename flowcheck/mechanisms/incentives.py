@@ -108,7 +108,7 @@ class Payments(Presentable):
         if (overrun := self._overrun) is not None:
             yield self._budget_in_words(overrun, within)
         if (tolerance := self.suggested_tolerance) is not None:
-            yield f"This looks like rounding. Try --tolerance {approximate(tolerance)}."
+            yield f"This looks like rounding. Try `tolerance={approximate(tolerance)}`."
 
     def _budget_in_words(self, overrun: Fraction, within: str) -> str:
         if self.budget is not None:

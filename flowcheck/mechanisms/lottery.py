@@ -46,7 +46,7 @@ def refuse_caps(instance: Instance) -> None:
     if instance.capped:
         raise InputError(
             "a lottery sells each unit on its own, so it cannot honour a cap; extract a table "
-            "(--table, or table=True) by auto, network, maxflow or lp"
+            "(`table=True`) by auto, network, maxflow or lp"
         )
 
 

@@ -60,7 +60,7 @@ class Prior:
         if len(self.values) <= limit or self.is_rounded:
             return self
         quantiles = min(limit, DEFAULT_QUANTILES)
-        note = f"{len(self.values):,} values are too many, so --quantiles {quantiles} is assumed"
+        note = f"{len(self.values):,} values are too many, so `quantiles={quantiles}` is assumed"
         return replace(self, notes=(*self.notes, note)).rounded(quantiles=quantiles)
 
 
@@ -75,7 +75,7 @@ class Rounding:
     def of(cls, bins: object, quantiles: object) -> Self:
         """The rounding that a user asks for."""
         if bins is not None and quantiles is not None:
-            raise InputError("give either --bins or --quantiles")
+            raise InputError("give either `bins` or `quantiles`")
         return cls(_count(bins, "bins"), _count(quantiles, "quantiles"))
 
     def prior(self, values: Amounts, weights: Amounts) -> Prior:
@@ -113,7 +113,7 @@ class Rounding:
         """One outlier can carry the mean, so what a bid loses on average counts too."""
         if max(loss, typical) <= _MUCH:
             return []
-        advice = "--quantiles in place of --bins" if self.bins else "more --quantiles"
+        advice = "`quantiles` in place of `bins`" if self.bins else "more `quantiles`"
         return [
             f"{WARNING}rounding loses {_percent(loss)} of the mean bid, and {_percent(typical)} of "
             f"each bid on average, which may cost much revenue; try {advice}"

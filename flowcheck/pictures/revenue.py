@@ -82,7 +82,7 @@ def _offline(instance: Instance, budget: Number | None) -> Offline:
         if (budget := group.budget if budget is None else budget) is not None and not group.budgets:
             types, bidders = group.types, group.bidders
             return offline_optimum(group.probabilities, types=types, bidders=bidders, budget=budget)
-    raise InputError("the revenue picture needs identical bidders and their --budget")
+    raise InputError("the revenue picture needs identical bidders and their `budget`")
 
 
 def _plot(

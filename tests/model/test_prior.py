@@ -38,7 +38,7 @@ def test_an_outlier_draws_a_warning_under_bins_only():
     bids = [*range(10, 100, 10), 10**6]
     warning = fc.load_prior(bids, bins=10).notes[-1]
     assert warning.startswith("warning: rounding loses 10% of the mean bid")
-    assert "--quantiles" in warning
+    assert "`quantiles`" in warning
     kept = fc.load_prior(bids, quantiles=10)
     assert list(kept.values) == bids
     assert kept.notes[-1].endswith("gives up none of the mean bid")
