@@ -1,5 +1,6 @@
 """Read and write instances, in every format."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,8 +9,10 @@ from flowcheck.files.atomic import write_text
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
+from flowcheck.model.fields import Label
 from flowcheck.model.group import Group
 from flowcheck.model.instance import Instance
+from flowcheck.model.keys import Joint
 from flowcheck.runtime.progress import stage, track
 
 if TYPE_CHECKING:
@@ -107,18 +110,21 @@ def to_json(instance: Instance) -> dict[str, object]:
         data |= groups[0]
     else:
         data["groups"] = groups
-    if (joint := instance.joint) is not None:
-        total = sum(joint.weights)
-        data["joint"] = [
-            {
-                "profile": jsontext.values(
-                    g.types[t] for g, t in zip(instance.groups, profile, strict=True)
-                ),
-                "probability": jsontext.values([weight / total])[0],
-            }
-            for profile, weight in zip(joint.profiles, joint.weights, strict=True)
-        ]
+    if instance.joint is not None:
+        data["joint"] = joint_json(instance.joint, [group.types for group in instance.groups])
     return {key: value for key, value in data.items() if value is not None}
+
+
+def joint_json(joint: Joint, labels: Sequence[Sequence[Label]]) -> list[dict[str, object]]:
+    """A correlated prior as a JSON value, in each bidder's labels."""
+    total = sum(joint.weights)
+    return [
+        {
+            "profile": jsontext.values(own[t] for own, t in zip(labels, profile, strict=True)),
+            "probability": jsontext.values([weight / total])[0],
+        }
+        for profile, weight in zip(joint.profiles, joint.weights, strict=True)
+    ]
 
 
 def _group_json(group: Group, independent: bool) -> dict[str, object]:

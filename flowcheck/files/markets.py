@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 from flowcheck.files import jsontext
+from flowcheck.files.instances import joint_json
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
@@ -33,19 +34,25 @@ def from_json(value: object) -> Market:
 
 def to_json(market: Market) -> dict[str, object]:
     """The market as a JSON value, with every digit."""
+    joint, slots = market.joint, market.slots
     data = {
         "format": FORMAT,
         "name": market.name,
         "description": market.description,
-        "groups": list(map(_group_json, market.groups)),
+        "groups": [_group_json(group, independent=joint is None) for group in market.groups],
         "supplies": jsontext.values(market.supplies),
         "supply_weights": jsontext.values(market.supply_weights),
+        "perishable": True if market.perishable and slots is None else None,
+        "slots": None if slots is None else jsontext.values(slots),
+        "joint": None if joint is None else joint_json(joint, [x.labels for x in market.groups]),
     }
     return {key: value for key, value in data.items() if value is not None}
 
 
-def _group_json(group: Buyers) -> dict[str, object]:
+def _group_json(group: Buyers, independent: bool) -> dict[str, object]:
     data = group.stated()
+    if not independent:
+        del data["weights"]
     for key, value in data.items():
         if isinstance(value, tuple):
             data[key] = jsontext.values(value)

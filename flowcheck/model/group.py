@@ -143,7 +143,8 @@ def read_group(value: object, place: str, correlated: bool, notes: list[str]) ->
     if not isinstance(rows, Ratios):
         rows = fields.items(rows, f"{at}allocation")
     if correlated:
-        _check_one_bidder(data, bidders, at)
+        keys.check_one_bidder(data, bidders, at)
+        _check_no_money(data, at)
         prior = Ratios.of([1] * len(fields.items(rows[0], f"{at}allocation[0]")))
     else:
         prior = keys.prior(data, at, notes)
@@ -155,7 +156,7 @@ def read_group(value: object, place: str, correlated: bool, notes: list[str]) ->
     types = _labels(data.get("types"), f"{at}types", len(prior), budgets)
     rule = fields.ratio_matrix(rows, f"{at}allocation", len(prior), "type")
     name = fields.text(data.get("name"), f"{at}name")
-    cap = None if data.get("cap") is None else fields.positive(data["cap"], f"{at}cap")
+    cap = keys.cap(data, at)
     return Group(bidders, types, prior, rule, name, _payments(data, at, rule), budget, budgets, cap)
 
 
@@ -170,13 +171,7 @@ def _keys_of(group: Group) -> dict[str, object]:
     }
 
 
-def _check_one_bidder(data: Mapping[str, object], bidders: int, at: str) -> None:
-    own = [key for key in ("probabilities", "weights") if data.get(key) is not None]
-    if own or bidders != 1:
-        raise InputError(
-            f"{at}{own[0] if own else 'bidders'}: with 'joint', each group is one bidder "
-            "and has no prior of its own"
-        )
+def _check_no_money(data: Mapping[str, object], at: str) -> None:
     for key in MONEY_KEYS:
         if data.get(key) is not None:
             raise InputError(f"{at}{key}: with 'joint', an interim rule cannot state payments")

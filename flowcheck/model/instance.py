@@ -12,22 +12,10 @@ from flowcheck.model import fields, keys, views
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import Group, read_group
+from flowcheck.model.keys import Joint
 from flowcheck.model.kinds import Kinds
-from flowcheck.model.numbers import Number, counted, describe, exact, show
+from flowcheck.model.numbers import Number, counted, exact, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
-
-
-@dataclass(frozen=True)
-class Joint:
-    """A correlated prior: the listed profiles, as a type's index for each bidder."""
-
-    profiles: tuple[tuple[int, ...], ...]
-    weights: Row
-
-    @cached_property
-    def counts(self) -> tuple[int, ...]:
-        """The prior as the smallest whole weights."""
-        return keys.smallest_counts(Ratios.of(self.weights))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -84,7 +72,7 @@ class Instance:
         notes: list[str] = []
         read = partial(read_group, correlated=joint is not None, notes=notes)
         parts = keys.groups(top, groups, read)
-        prior = None if joint is None else _joint(joint, parts, notes)
+        prior = None if joint is None else keys.joint(joint, [x.types for x in parts], notes)
         vars(self).update(
             groups=parts if prior is None else _with_marginals(parts, prior),
             supplies=_supplies(supplies, parts, nested=groups is not None),
@@ -210,34 +198,8 @@ def _supplies(value: object, groups: Sequence[Group], nested: bool) -> Row:
     return supplies
 
 
-def _joint(value: object, groups: Sequence[Group], notes: list[str]) -> Joint:
-    indices = [{name: t for t, name in enumerate(group.types)} for group in groups]
-    listed: dict[tuple[int, ...], object] = {}
-    for p, item in enumerate(fields.items(value, "joint")):
-        data = fields.record(item, f"joint[{p}]", ["profile", "probability"])
-        place, profile = f"joint[{p}].profile", []
-        for i, bid in enumerate(fields.items(data["profile"], place, len(groups), "bidder")):
-            if (name := fields.label(bid, f"{place}[{i}]")) not in indices[i]:
-                raise InputError(f"{place}[{i}]: {describe(name)} is no type of groups[{i}]")
-            profile.append(indices[i][name])
-        if tuple(profile) in listed:
-            raise InputError(f"{place}: this profile is listed twice")
-        fields.non_negative(data["probability"], f"joint[{p}].probability")
-        listed[tuple(profile)] = data["probability"]
-    weights = fields.probabilities(list(listed.values()), "joint probabilities", notes)
-    return Joint(tuple(listed), weights)
-
-
 def _with_marginals(groups: Sequence[Group], joint: Joint) -> tuple[Group, ...]:
-    found = []
-    for i, group in enumerate(groups):
-        marginal = [0] * len(group.types)
-        for profile, count in zip(joint.profiles, joint.counts, strict=True):
-            marginal[profile[i]] += count
-        if 0 in marginal:
-            raise InputError(
-                f"groups[{i}].types: type {describe(group.types[marginal.index(0)])} has "
-                "probability 0 under 'joint', so its interim allocation has no meaning"
-            )
-        found.append(group.holding(weights=Ratios.of(marginal)))
-    return tuple(found)
+    return tuple(
+        group.holding(weights=Ratios.of(joint.marginal(i, len(group.types))))
+        for i, group in enumerate(groups)
+    )

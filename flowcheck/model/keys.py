@@ -1,21 +1,46 @@
-"""Read the keys that instances and markets share: groups, priors, budgets and supplies.
+"""Read the keys that instances and markets share: groups, priors, budgets and what is for sale.
 
 `at` is what a message puts before a key: "groups[1]." in a group, and nothing at the top.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from itertools import pairwise
 from typing import TypeVar
 
+import numpy as np
+
 from flowcheck.model import fields, limits
 from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.fields import Label
 from flowcheck.model.kinds import Crowd
-from flowcheck.model.numbers import show
+from flowcheck.model.numbers import describe, show
 from flowcheck.model.ratios import Ratios, Row
 
 AnyGroup = TypeVar("AnyGroup", bound=Crowd)
+
+
+@dataclass(frozen=True)
+class Joint:
+    """A correlated prior: the listed profiles, as a type's index for each bidder."""
+
+    profiles: tuple[tuple[int, ...], ...]
+    weights: Row
+
+    @cached_property
+    def counts(self) -> tuple[int, ...]:
+        """The prior as the smallest whole weights."""
+        return smallest_counts(Ratios.of(self.weights))
+
+    def marginal(self, bidder: int, types: int) -> list[int]:
+        """The part of `counts` that falls on each of one bidder's types."""
+        found = [0] * types
+        for profile, count in zip(self.profiles, self.counts, strict=True):
+            found[profile[bidder]] += count
+        return found
 
 
 def groups(
@@ -75,3 +100,74 @@ def supplies(value: object) -> Row:
                 f"but {show(supply)} is not above {show(before)}"
             )
     return listed
+
+
+def cap(data: Mapping[str, object], at: str) -> Fraction | None:
+    """The most units that one of a group's bidders may hold."""
+    return None if data.get("cap") is None else fields.positive(data["cap"], f"{at}cap")
+
+
+def slots(value: object, caps: Sequence[Fraction | None]) -> Row | None:
+    """The qualities of a page's slots, the best first. `caps` has each group's."""
+    if value is None:
+        return None
+    qualities = fields.row(value, "slots")
+    for j, quality in enumerate(qualities):
+        fields.positive(quality, f"slots[{j}]")
+        if j and quality > qualities[j - 1]:
+            raise InputError(
+                f"slots[{j}]: qualities must not rise, but {show(quality)} is above "
+                f"{show(qualities[j - 1])}; list the best slot first"
+            )
+    if any(most is not None for most in caps):
+        raise InputError(
+            "slots: they cannot come with a cap; a bidder already gets at most one slot of a page"
+        )
+    return qualities
+
+
+def perishable(value: object, slots: Row | None) -> bool:
+    """Whether a unit is lost unless it is handed over within its own batch. Pages always are."""
+    if value is None:
+        return slots is not None
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"perishable: expected true or false, got {describe(value)}")
+    if slots is not None and not value:
+        raise InputError("perishable: pages with slots cannot wait, so it must not be false")
+    return bool(value)
+
+
+def check_one_bidder(data: Mapping[str, object], bidders: int, at: str) -> None:
+    """Refuse a group that cannot be part of a joint prior."""
+    own = [key for key in ("probabilities", "weights") if data.get(key) is not None]
+    if own or bidders != 1:
+        raise InputError(
+            f"{at}{own[0] if own else 'bidders'}: with 'joint', each group is one bidder "
+            "and has no prior of its own"
+        )
+
+
+def joint(value: object, labels: Sequence[Sequence[Label]], notes: list[str]) -> Joint:
+    """A correlated prior over each bidder's labels. Every label must have some probability."""
+    indices = [{name: t for t, name in enumerate(own)} for own in labels]
+    listed: dict[tuple[int, ...], object] = {}
+    for p, item in enumerate(fields.items(value, "joint")):
+        data = fields.record(item, f"joint[{p}]", ["profile", "probability"])
+        place, profile = f"joint[{p}].profile", []
+        for i, bid in enumerate(fields.items(data["profile"], place, len(labels), "bidder")):
+            if (name := fields.label(bid, f"{place}[{i}]")) not in indices[i]:
+                raise InputError(f"{place}[{i}]: {describe(name)} is no type of groups[{i}]")
+            profile.append(indices[i][name])
+        if tuple(profile) in listed:
+            raise InputError(f"{place}: this profile is listed twice")
+        fields.non_negative(data["probability"], f"joint[{p}].probability")
+        listed[tuple(profile)] = data["probability"]
+    weights = fields.probabilities(list(listed.values()), "joint probabilities", notes)
+    found = Joint(tuple(listed), weights)
+    for i, own in enumerate(labels):
+        if 0 in (marginal := found.marginal(i, len(own))):
+            raise InputError(
+                f"groups[{i}].types: type {describe(own[marginal.index(0)])} has "
+                "probability 0 under 'joint', so its interim allocation has no meaning"
+            )
+    return found

@@ -1,20 +1,26 @@
 """A market: bidders with their values and budgets, and the supplies. It has no rule yet."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
 
 from flowcheck import proof_checker
 from flowcheck.model import fields, keys, limits
 from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.fields import Label
+from flowcheck.model.group import private_label
+from flowcheck.model.keys import Joint
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.numbers import Number, counted, show
 from flowcheck.model.ratios import Ratios, Row
 
 FORMAT = "flowcheck-market/1"
-GROUP_KEYS = ("name", "bidders", "types", "probabilities", "weights", "budget", "budgets")
-KEYS = (*GROUP_KEYS, "cap", "description", "groups", "supplies", "supply_weights")
+GROUP_KEYS = ("name", "bidders", "types", "probabilities", "weights", "budget", "budgets", "cap")
+KEYS = (
+    *GROUP_KEYS,
+    *("description", "groups", "joint", "supplies", "supply_weights", "perishable", "slots"),
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Buyers:
     """A market's group: bidders who share a prior. `types` are their values for one unit.
 
     They have one `budget`, or private `budgets` with one for each type, or no limit.
+    None of them may hold more units than `cap`.
     """
 
     bidders: int
@@ -30,6 +37,7 @@ class Buyers:
     budget: Fraction | None = None
     budgets: Row | None = None
     name: str | None = None
+    cap: Fraction | None = None
 
     @cached_property
     def counts(self) -> tuple[int, ...]:
@@ -41,6 +49,17 @@ class Buyers:
         """The most that each type can pay; None where there is no limit."""
         return self.budgets or (self.budget,) * len(self.types)
 
+    @cached_property
+    def labels(self) -> tuple[Label, ...]:
+        """What profiles and tables call each type: its value, or else "value:budget"."""
+        if self.budgets is None:
+            return tuple(fields.label(value, "types") for value in self.types)
+        return tuple(map(private_label, self.types, self.budgets))
+
+    def most(self, supply: Fraction) -> Fraction:
+        """The most that the cap lets one bidder hold at this supply."""
+        return supply if self.cap is None else min(self.cap, supply)
+
     def stated(self) -> dict[str, object]:
         """The group as the keys of a market file."""
         stated = {key: getattr(self, key) for key in GROUP_KEYS if key != "probabilities"}
@@ -51,7 +70,8 @@ class Buyers:
 class Market:
     """What an auction is designed for. The arguments are the keys of a market file.
 
-    Identical bidders are one group, whose keys may stand at the top.
+    Identical bidders are one group, whose keys may stand at the top. Under `joint`, each group
+    is one bidder, and its prior is its marginal. With `slots`, `perishable` is true.
 
     >>> shops = {"types": [1, 3, 1, 3], "weights": [1, 1, 2, 1], "budgets": [2, 2, 9, 9]}
     >>> Market(groups=[{"bidders": 2, "weights": [3, 2, 1], "budget": 12}, shops], supplies=[1, 4])
@@ -61,6 +81,9 @@ class Market:
     groups: tuple[Buyers, ...]
     supplies: Row
     supply_weights: Row
+    perishable: bool
+    slots: Row | None
+    joint: Joint | None
     name: str | None
     description: str | None
     notes: tuple[str, ...] = field(compare=False)
@@ -81,6 +104,9 @@ class Market:
         description: str | None = None,
         format: str | None = None,
         cap: Number | None = None,
+        perishable: bool | None = None,
+        slots: Iterable[Number] | None = None,
+        joint: Sequence[Mapping[str, object]] | None = None,
     ) -> None:
         fields.version(format, FORMAT)
         top = {
@@ -92,17 +118,24 @@ class Market:
             "budgets": budgets,
             "cap": cap,
         }
+        if joint is not None and groups is None:
+            raise InputError("joint: needs 'groups', with one group for each bidder")
         notes: list[str] = []
         stated = keys.supplies([1] if supplies is None else supplies)
-        parts = keys.groups(top, groups, partial(_group, supply=stated[-1], notes=notes))
+        parts = keys.groups(top, groups, partial(_group, correlated=joint is not None, notes=notes))
         if (entries := len(stated) * sum(len(part.types) for part in parts)) > limits.ENTRIES:
             raise LimitError(
                 f"supplies: {entries:,} supplies x types are past the limit of {limits.ENTRIES:,}"
             )
+        prior = None if joint is None else keys.joint(joint, [x.labels for x in parts], notes)
+        qualities = keys.slots(slots, [part.cap for part in parts])
         vars(self).update(
-            groups=parts,
+            groups=parts if prior is None else _with_marginals(parts, prior),
             supplies=stated,
             supply_weights=_supply_weights(supply_weights, len(stated)),
+            perishable=keys.perishable(perishable, qualities),
+            slots=qualities,
+            joint=prior,
             name=fields.text(name, "name"),
             description=fields.text(description, "description"),
             notes=tuple(notes),
@@ -119,9 +152,22 @@ class Market:
         """The index of all groups' types."""
         return Kinds.of(self.groups)
 
+    @property
+    def capped(self) -> bool:
+        """Whether some cap is below the largest supply, and so could bind."""
+        return any(group.most(self.supplies[-1]) < self.supplies[-1] for group in self.groups)
+
     @cached_property
     def trusted(self) -> proof_checker.Market:
-        """The market as the proof checker holds it."""
+        """The market as the proof checker holds it. What that cannot hold is refused."""
+        for key, is_stated, words in (
+            ("cap", self.capped, "a cap on a bidder's units that could bind"),
+            ("slots", self.slots is not None, "slots"),
+            ("perishable", self.perishable, "units that cannot wait"),
+            ("joint", self.joint is not None, "a joint prior"),
+        ):
+            if is_stated:
+                raise InputError(f"{key}: a design cannot honour {words}")
         groups = [proof_checker.Buyers(x.bidders, x.counts, x.types, x.limits) for x in self.groups]
         total = sum(self.supply_weights)
         return proof_checker.Market(groups, self.supplies, [x / total for x in self.supply_weights])
@@ -131,33 +177,49 @@ class Market:
         """The number of bidders in all groups."""
         return sum(group.bidders for group in self.groups)
 
+    @property
+    def membership(self) -> list[int]:
+        """Each bidder's group. Bidders are numbered group by group."""
+        return [g for g, group in enumerate(self.groups) for _ in range(group.bidders)]
+
     def __repr__(self) -> str:
-        groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 else ""
+        kind = "" if self.joint is None else "correlated "
+        groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 and not kind else ""
         types = counted(len(self.kinds), "type")
         supplies = counted(len(self.supplies), "supply", "supplies")
-        return f"<Market: {counted(self.bidders, 'bidder')}{groups}, {types}, {supplies}>"
+        return f"<Market: {counted(self.bidders, kind + 'bidder')}{groups}, {types}, {supplies}>"
 
 
-def _group(value: object, place: str, supply: Fraction, notes: list[str]) -> Buyers:
+def _group(value: object, place: str, correlated: bool, notes: list[str]) -> Buyers:
     given = value.stated() if isinstance(value, Buyers) else value
-    data, at = fields.record(given, place, (), (*GROUP_KEYS, "cap")), f"{place}." if place else ""
-    if data.get("cap") is not None and fields.positive(data["cap"], f"{at}cap") < supply:
-        raise InputError(
-            f"{at}cap: a design cannot honour a cap on a bidder's units that could bind"
-        )
-    weights = keys.prior(data, at, notes).row()
+    data = fields.record(given, place, ["types"] if correlated else [], GROUP_KEYS)
+    at = f"{place}." if place else ""
+    bidders = fields.whole(data.get("bidders", 1), f"{at}bidders", least=1)
+    if correlated:
+        keys.check_one_bidder(data, bidders, at)
+        weights = (Fraction(1),) * len(fields.items(data["types"], f"{at}types"))
+    else:
+        weights = keys.prior(data, at, notes).row()
     budget, budgets = keys.budgets(data, at, len(weights))
     types = range(1, len(weights) + 1) if data.get("types") is None else data["types"]
     group = Buyers(
-        bidders=fields.whole(data.get("bidders", 1), f"{at}bidders", least=1),
+        bidders=bidders,
         types=fields.row(types, f"{at}types", len(weights), "weight"),
         weights=weights,
         budget=budget,
         budgets=budgets,
         name=fields.text(data.get("name"), f"{at}name"),
+        cap=keys.cap(data, at),
     )
     _check_types(group, f"{at}types")
     return group
+
+
+def _with_marginals(groups: Sequence[Buyers], joint: Joint) -> tuple[Buyers, ...]:
+    return tuple(
+        replace(group, weights=tuple(map(Fraction, joint.marginal(i, len(group.types)))))
+        for i, group in enumerate(groups)
+    )
 
 
 def _check_types(group: Buyers, place: str) -> None:

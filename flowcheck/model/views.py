@@ -10,7 +10,8 @@ from flowcheck.model.ratios import Matrix, Ratios
 
 if TYPE_CHECKING:
     from flowcheck.model.certificate import Certificate
-    from flowcheck.model.instance import Instance, Joint
+    from flowcheck.model.instance import Instance
+    from flowcheck.model.keys import Joint
 
 _MOST = 10  # groups, types, supplies or profiles; the rest are only counted
 

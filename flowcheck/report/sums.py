@@ -11,7 +11,8 @@ import numpy as np
 from flowcheck.model.arrays import Indices
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.chains import available, chances_of_staying, power_bits, promised
-from flowcheck.model.instance import Instance, Joint
+from flowcheck.model.instance import Instance
+from flowcheck.model.keys import Joint
 from flowcheck.model.numbers import show, show_near_one
 from flowcheck.report.layout import listing, type_name
 

@@ -14,6 +14,13 @@ from tests.support import FIXTURES
 
 STORED = FIXTURES / "market-1"
 GROUP = {"types": [1, 2], "weights": [1, 1]}
+JOINT = [{"profile": [1, "3:2"], "probability": 0.25}, {"profile": [2, "3:5"], "probability": 0.75}]
+FOR_SALE = {
+    "cap": {"groups": [GROUP | {"cap": 1}]},
+    "slots": {"groups": [GROUP], "slots": [1, 0.5]},
+    "perishable": {"groups": [GROUP], "perishable": True},
+    "joint": {"groups": [{"types": [1, 2]}, {"types": [3, 3], "budgets": [2, 5]}], "joint": JOINT},
+}
 
 
 def test_a_market_is_saved_as_it_was_stored(tmp_path):
@@ -22,6 +29,19 @@ def test_a_market_is_saved_as_it_was_stored(tmp_path):
     assert json.loads(path.read_text()) == json.loads((STORED / "market.json").read_text())
     assert market == fc.Market(**json.loads(path.read_text()))
     assert market.groups[1].budgets == (2, 2, 9, 9)
+
+
+@pytest.mark.parametrize("key", FOR_SALE)
+def test_a_key_is_written_only_where_it_says_something(key, tmp_path):
+    market = fc.Market(**FOR_SALE[key], supplies=[1, 2])
+    fc.save(market, path := tmp_path / "market.json")
+    assert [other for other in FOR_SALE if f'"{other}"' in path.read_text()] == [key]
+    assert fc.load_market(path) == market
+    assert market.perishable == (key in ("slots", "perishable"))
+
+
+def test_a_group_of_a_joint_market_has_its_marginal():
+    assert [group.counts for group in fc.Market(**FOR_SALE["joint"]).groups] == [(1, 3), (1, 3)]
 
 
 @pytest.mark.parametrize(
@@ -40,7 +60,14 @@ def test_a_market_is_saved_as_it_was_stored(tmp_path):
         ({"groups": [GROUP | {"types": [-1, 2]}]}, r"types\[0\]: a value must not be negative"),
         ({"groups": [GROUP | {"types": [2, 2]}]}, r"types\[1\]: a value must not be repeated"),
         ({"groups": [GROUP | {"types": [2, 2], "budgets": [1, 1]}]}, "with the same budget"),
-        ({"groups": [GROUP | {"cap": 1}], "supplies": [1, 2]}, "cannot honour a cap"),
+        ({"groups": [GROUP | {"cap": 0}]}, r"groups\[0\].cap: must be positive"),
+        ({"groups": [GROUP | {"cap": 9}], "slots": [1]}, "cannot come with a cap"),
+        ({"groups": [GROUP], "slots": [1, 2]}, r"slots\[1\]: qualities must not rise"),
+        ({"groups": [GROUP], "slots": [1, 0]}, r"slots\[1\]: must be positive"),
+        ({"groups": [GROUP], "slots": [1], "perishable": False}, "cannot wait"),
+        ({"groups": [GROUP], "perishable": "no"}, "expected true or false"),
+        ({"groups": [GROUP], "joint": JOINT}, "no prior of its own"),
+        ({"groups": [{"types": [1, 2]}, {"types": [3]}], "joint": JOINT}, "is no type of"),
         ({"groups": [GROUP], "supplies": [2, 1]}, r"supplies\[1\]"),
         ({"groups": [GROUP], "supply_weights": [1, 1]}, "one item for each supply"),
         ({"groups": [GROUP], "supply_weights": [0]}, "supply_weights: all are zero"),

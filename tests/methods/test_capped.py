@@ -145,7 +145,7 @@ def test_what_cannot_honour_a_cap_refuses(cli, write):
         "several supplies": lambda: fc.Instance(
             **ONE_EACH | {"supplies": [1, 2]}, allocation=[[0, 0]] * 2
         ),
-        "design cannot honour a cap": lambda: fc.Market(**ONE_EACH),
+        "design cannot honour a cap": lambda: fc.design(market=fc.Market(**ONE_EACH)),
         "offline optimum.*cap": lambda: fc.draw_revenue(rule, budget=9),
         "lottery.*cap": lambda: fc.extract(rule),
         "lottery.*table": lambda: fc.extract(rule, certificate=shares),
