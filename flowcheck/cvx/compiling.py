@@ -7,7 +7,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from flowcheck.engines.conic.program import Answer, Cone, Program, Rows, Status
+from flowcheck.engines.conic.program import Answer, Cone, Program
+from flowcheck.engines.highs import Status
+from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Indices
 from flowcheck.model.errors import InputError
 
@@ -41,11 +43,11 @@ class Compiled:
 
     def fill_in(self, answer: Answer) -> None:
         """Give the user's problem its status and value, and its variables and duals theirs."""
-        prices = [answer.equality_prices, answer.inequality_prices, answer.conic_prices]
+        duals = [answer.equality_duals, answer.inequality_duals, answer.conic_duals]
         solution = SimpleNamespace(
             status=_CLARABEL_STATUS[answer.status],
             x=answer.point,
-            z=np.concatenate(prices) if answer.found else None,
+            z=np.concatenate(duals) if answer.found else None,
             obj_val=self.program.value(answer.point) if answer.found else None,
             solve_time=None,
             iterations=None,
@@ -60,7 +62,7 @@ def _program(data: dict[str, Any]) -> Program:
     matrix.eliminate_zeros()
     if not np.isfinite(np.concatenate([matrix.data, cost])).all() or np.isnan(data["b"]).any():
         raise InputError("the problem has a coefficient that is infinite or not a number")
-    rows, linear = Rows(matrix, data["b"]), sizes.zero + sizes.nonneg
+    rows, linear = Rows.from_matrix(matrix, data["b"]), sizes.zero + sizes.nonneg
     cones: list[Cone] = [
         *(("SecondOrderConeT", (size,)) for size in sizes.soc),
         *(("PSDTriangleConeT", (size,)) for size in sizes.psd),

@@ -5,7 +5,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from flowcheck.engines.conic.program import Rows
+from flowcheck.engines.rows import Rows
 from flowcheck.methods.capped import CappedBorder
 from flowcheck.methods.sketch import FloatBorder
 from flowcheck.model.arrays import Floats, Indices
@@ -55,7 +55,7 @@ class BorderCuts:
         if cuts:
             columns, coefficients = map(np.concatenate, zip(*cuts, strict=True))
             matrix = sparse.csr_array((coefficients, columns, starts), shape=matrix.shape)
-        return Rows(matrix, np.ones(len(cuts)))
+        return Rows.from_matrix(matrix, np.ones(len(cuts)))
 
     def _peaks_further_in(
         self, batch: int, shares: Floats, amount: float

@@ -11,6 +11,7 @@ import numpy as np
 from flowcheck.cvx.rounding import rounded
 from flowcheck.cvx.variables import RuleVariable
 from flowcheck.decision.checking import seconds_of
+from flowcheck.engines.highs import Status
 from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.numbers import describe
 from flowcheck.model.optional import require
@@ -57,7 +58,6 @@ def solve(
     from flowcheck.cvx.compiling import Compiled
     from flowcheck.cvx.cuts import BorderCuts
     from flowcheck.cvx.feasibility import feasibility
-    from flowcheck.engines.conic.program import Status
     from flowcheck.engines.conic.rounds import minimise
 
     clock, unknowns = _Clock(seconds_of(time_limit)), _distinct(rules)
@@ -73,7 +73,7 @@ def solve(
         if part.needs_cuts
     ]
     job = partial(minimise, compiled.program, cuts, np.concatenate(columns, axis=None))
-    if compiled.program.inequalities.matrix.nnz > _LONG_SOLVE:
+    if len(compiled.program.inequalities.columns) > _LONG_SOLVE:
         job = partial(interruptible, job)
     answer = clock.run(job)
     if answer.status is Status.FAILED:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.lp import Glop, Program, Row
+from flowcheck.engines.lp import Glop, Program, Rows
 from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
 from flowcheck.model.arrays import total
@@ -45,25 +45,25 @@ def _solve(instance: Instance) -> Iterator[Finding]:
             mass = total(profiles.masses[holding])
             for k in range(supplies):
                 promises.append(
-                    Row(gained[k, holding, i], 1, mpq(mass * profiles.gains[k, kind], scale))
+                    Rows.single(
+                        gained[k, holding, i], 1, mpq(mass * profiles.gains[k, kind], scale)
+                    )
                 )
                 cells.append((k, kind))
+    supply = [
+        Rows.single(gained[: k + 1, p].ravel(), 1, mpq(mass * arrived[k], scale))
+        for p, mass in enumerate(profiles.masses.tolist())
+        for k in range(supplies)
+    ]
     program = Program([1] * gained.size, Glop)
-    program.add(promises)
-    program.add(
-        [
-            Row(gained[: k + 1, p].ravel(), 1, mpq(mass * arrived[k], scale))
-            for p, mass in enumerate(profiles.masses.tolist())
-            for k in range(supplies)
-        ]
-    )
+    program.add(Rows.join([*promises, *supply]))
     if instance.capped:
         caps = zip(gained.reshape(-1, 1), profiles.caps.ravel().tolist(), strict=True)
-        program.add([Row(column, 1, mpq(cap, scale)) for column, cap in caps])
+        program.add(Rows.join(Rows.single(column, 1, mpq(cap, scale)) for column, cap in caps))
     solution = program.solve()
 
     size = {"variables": gained.size, "rows": len(solution.rows)}
-    if solution.values.sum() == sum(row.bound for row in promises):
+    if solution.values.sum() == solution.rows.bounds[: len(promises)].sum():
         # The matrix is that of a flow, so a vertex is whole in the scale of the profiles.
         given = Ratios.of_rationals(solution.values[gained]) * scale
         yield profiles.delivery(given.over(1), size)

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.lp import Highs, Program, Row, Solution
+from flowcheck.engines.lp import Highs, Program, Rows, Solution
 from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.border import Border
 from flowcheck.methods.merging import merged
@@ -72,7 +72,8 @@ class _CuttingPlanes:
         self.won, self.kept, self.short, self.strayed = variables
 
     def decide(self) -> Finding:
-        solution = self._minimise([*self._promises(), *self._warm_start()], _STRAYING_PRICE)
+        rows = Rows.join([*self._promises(), *self._warm_start()])
+        solution = self._minimise(rows, _STRAYING_PRICE)
         if solution.values[self.short].any():  # only without that price is a shortfall a proof
             solution = self._minimise(solution.rows, mpq(0))
         size = {"variables": len(solution.values), "rows": len(solution.rows)}
@@ -82,37 +83,39 @@ class _CuttingPlanes:
         shares = Ratios.of_rationals(solution.values[self.won] / self.certain.rationals())
         return Finding(shares=shares, size=size)
 
-    def _minimise(self, rows: list[Row], straying_price: mpq) -> Solution:
+    def _minimise(self, rows: Rows, straying_price: mpq) -> Solution:
         gains = rationals([0, 0, -1, -straying_price])  # of what is won, kept, short and strayed
         program = Program(gains.repeat(self.due.size), Highs)
         program.add(rows)
         return program.solve(self._separate)
 
-    def _promises(self) -> Iterator[Row]:
+    def _promises(self) -> Iterator[Rows]:
         """What is due or kept comes from this batch, from earlier ones, or falls short."""
         for cell, amount in np.ndenumerate(self.due):
             k, kind = cell
             columns = [self.kept[cell], self.won[cell], self.short[cell]]
             if k:
                 columns.append(self.kept[k - 1, kind])
-            yield Row(np.array(columns), _SIGNS[: len(columns)], -amount)
+            yield Rows.single(np.array(columns), _SIGNS[: len(columns)], -amount)
 
-    def _warm_start(self) -> Iterator[Row]:
+    def _warm_start(self) -> Iterator[Rows]:
         sketch = Sketch(self.instance)
         for k, order in enumerate(sketch.border.order(sketch.steady_shares())):
             sellable = self.sizes[k] * self.border.prefixes(order)
             for kind, anchor in zip(order, increments(sellable), strict=True):
-                yield Row(np.array([self.won[k, kind], self.strayed[k, kind]]), _SIGNS[:2], anchor)
+                yield Rows.single(
+                    np.array([self.won[k, kind], self.strayed[k, kind]]), _SIGNS[:2], anchor
+                )
             for end in range(len(order), 0, -(len(order) // _FIRST_CUTS + 1)):
                 yield self._cut(k, order[:end], sellable[end - 1])
 
-    def _cut(self, k: int, kinds: Indices, sellable: mpq) -> Row:
-        return Row(self.won[k, np.sort(kinds)], 1, sellable)
+    def _cut(self, k: int, kinds: Indices, sellable: mpq) -> Rows:
+        return Rows.single(self.won[k, np.sort(kinds)], 1, sellable)
 
-    def _separate(self, point: Rationals, amount: mpq) -> list[Row]:
+    def _separate(self, point: Rationals, amount: mpq) -> Rows:
         """For each batch, the prefixes of the virtual order at which it is most oversold."""
         if point[self.short].sum() > amount:  # more cuts cannot mend a shortfall
-            return []
+            return Rows.join([])
         won = np.maximum(point[self.won], 0)
         orders = self.border.order(np.array(list(map(_in_proportion, won))))
         sellables = self.sizes[:, None] * self.border.prefixes(orders)
@@ -124,7 +127,7 @@ class _CuttingPlanes:
             peaks = np.flatnonzero((excess > amount) & (excess > before) & (excess >= after))
             for end in peaks[np.argsort(-excess[peaks])][:_CUTS_PER_BATCH]:
                 cuts.append(self._cut(k, order[: end + 1], sellable[end]))
-        return cuts
+        return Rows.join(cuts)
 
     def _chain(self, solution: Solution) -> Indices:
         """The promises' prices fall with supply. Their level sets are violated on average."""

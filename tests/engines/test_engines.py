@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 
 import flowcheck as fc
 from flowcheck.engines import flow
-from flowcheck.engines.lp import Glop, Highs, Program, Row
+from flowcheck.engines.lp import Glop, Highs, Program, Rows
 from flowcheck.model.arrays import wholes
 
 
@@ -71,8 +71,7 @@ class Lost(Highs):
 
 def solve(backend, objective, matrix, bounds):
     program = Program(objective, backend)
-    columns = np.arange(len(objective))
-    program.add([Row(columns, wholes(row), b) for row, b in zip(matrix, bounds, strict=True)])
+    program.add(Rows.from_dense(np.array(matrix, dtype=object), wholes(bounds)))
     return program.solve()
 
 
@@ -103,8 +102,8 @@ def test_a_solver_s_status_is_never_trusted(backend):
 
 
 def test_rows_that_are_held_back_count_however_slightly_they_bind():
-    hidden = Row(np.array([0]), 1, 1 - mpq(1, 10**40))
+    hidden = Rows.single(np.array([0]), 1, 1 - mpq(1, 10**40))
     program = Program([1], Highs)
-    program.add([Row(np.array([0]), 1, 1)])
-    solution = program.solve(lambda point, amount: [hidden] * (hidden.excess(point) > amount))
-    assert solution.values[0] == hidden.bound
+    program.add(Rows.single(np.array([0]), 1, 1))
+    solution = program.solve(lambda point, amount: hidden[hidden.excess(point) > amount])
+    assert solution.values[0] == hidden.bounds[0]

@@ -6,8 +6,9 @@ from gmpy2 import mpq
 from scipy.optimize import linprog
 
 from flowcheck.engines.lp.blocks import Blocks, at_most
-from flowcheck.engines.lp.interior import Cuts, InteriorPoint
+from flowcheck.engines.lp.interior import InteriorPoint
 from flowcheck.engines.lp.stages import ABSENT, Layout
+from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import rationals
 
 
@@ -36,19 +37,18 @@ def test_steps_ties_and_late_cuts(seed, stages):
     point = InteriorPoint(layout, objective, rows.floats(), start)
     for move in range(60):
         if move >= 5:  # again and again, which must add it once
-            point.add_cuts([Cuts(cut, np.array([0.8]))] * stages)
+            point.add_cuts([Rows.from_dense(cut, np.array([0.8]))] * stages)
         if move < 5 or point.gap > 1e-10:
             point.advance()
 
-    written = list(rows.exact())
+    written = rows.exact()
     matrix = np.zeros((len(written) + stages, layout.size + 1))
-    for dense, row in zip(matrix, written, strict=False):
-        dense[row.columns] = row.coefficients
+    matrix[written.owners, written.columns] = written.coefficients
     for k, dense in enumerate(matrix[len(written) :]):
         dense[totals[k]], dense[before[k]] = cut, -cut
-    bounds = [*(row.bound for row in written), *[0.8] * stages]
+    bounds = [*written.bounds, *[0.8] * stages]
     best = linprog(-objective, matrix[:, :-1], bounds, bounds=(None, None))
     assert point.value == pytest.approx(-best.fun, abs=1e-8)
     assert (matrix[:, :-1] @ point.point <= np.array(bounds, dtype=float) + 1e-9).all()
-    prices = rows.prices(point.prices)
+    prices = rows.multipliers(point.multipliers)
     assert (prices["growth"].shape, prices["empty"].tolist()) == ((stages, 3), [0])

@@ -2,50 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
 from typing import Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
-from flowcheck.model.arrays import Floats, Indices, Mask
+from flowcheck.engines.highs import Status
+from flowcheck.engines.rows import Rows
+from flowcheck.model.arrays import Floats
 
 # The name of one of Clarabel's cones, and its arguments.
 Cone: TypeAlias = tuple[str, tuple[object, ...]]
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Sparse rows, `[row, column]`, each with its right side."""
-
-    matrix: sparse.csr_array
-    bounds: Floats
-
-    @classmethod
-    def join(cls, parts: Sequence[Self]) -> Self:
-        """The rows of each part in turn."""
-        matrix = sparse.vstack([part.matrix for part in parts], format="csr")
-        return cls(matrix, np.concatenate([part.bounds for part in parts]))
-
-    def __len__(self) -> int:
-        return len(self.bounds)
-
-    def __getitem__(self, chosen: slice | Indices | Mask) -> Self:
-        return type(self)(self.matrix[chosen], self.bounds[chosen])
-
-    def sizes(self) -> Floats:
-        """Each row's largest coefficient, or 1 if it has none."""
-        sizes: Floats = abs(self.matrix).max(axis=1).toarray().ravel() if len(self) else np.ones(0)
-        return np.where(sizes == 0, 1, sizes)
-
-    def divided(self, sizes: Floats) -> Self:
-        """Each row over its own number."""
-        return type(self)(sparse.diags_array(1 / sizes) @ self.matrix, self.bounds / sizes)
-
-    def excess(self, point: Floats) -> Floats:
-        """How far each left side is above its right side."""
-        left: Floats = self.matrix @ point
-        return left - self.bounds
 
 
 @dataclass(frozen=True)
@@ -80,25 +47,15 @@ class Program:
         return float((self.cost + self.quadratic @ point / 2) @ point)
 
 
-class Status(Enum):
-    """A solver's word. Where it sees no bound, the program may yet be infeasible."""
-
-    OPTIMAL = auto()
-    INACCURATE = auto()
-    INFEASIBLE = auto()
-    UNBOUNDED = auto()
-    FAILED = auto()
-
-
 @dataclass(frozen=True)
 class Answer:
-    """A status and, where there is an optimum, the point and a price for each row."""
+    """A status and, where there is an optimum, the point and a multiplier for each row."""
 
     status: Status
     point: Floats
-    equality_prices: Floats
-    inequality_prices: Floats
-    conic_prices: Floats
+    equality_duals: Floats
+    inequality_duals: Floats
+    conic_duals: Floats
 
     @classmethod
     def empty(cls, status: Status) -> Self:

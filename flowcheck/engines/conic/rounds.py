@@ -13,9 +13,11 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from flowcheck.engines.conic.program import Answer, Program, Rows, Status
+from flowcheck.engines.conic.program import Answer, Program
 from flowcheck.engines.conic.scaling import column_units, in_units
-from flowcheck.engines.conic.solvers import InteriorPoint, Simplex, Solver
+from flowcheck.engines.conic.solvers import Clarabel, Simplex
+from flowcheck.engines.highs import Status
+from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Indices
 from flowcheck.runtime.progress import track
 
@@ -43,8 +45,8 @@ def minimise(program: Program, separators: Sequence[Separator], bounded: Indices
     if answer.found:
         # The rows of one cone cannot be scaled apart.
         status = Status.INACCURATE if (program.conic.sizes() < _FAINT).any() else answer.status
-        prices = answer.equality_prices / sizes
-        return replace(answer, status=status, point=answer.point * units, equality_prices=prices)
+        duals = answer.equality_duals / sizes
+        return replace(answer, status=status, point=answer.point * units, equality_duals=duals)
     if answer.status is not Status.UNBOUNDED:
         return answer
     # Only a program with a feasible point is unbounded, and the cuts have not been asked yet.
@@ -66,10 +68,10 @@ class _Rounds:
 
     def __init__(self, program: Program, separators: Sequence[Separator]) -> None:
         self.program, self.separators = program, separators
-        self.solver: Solver = Simplex(program) if program.linear else InteriorPoint(program)
+        self.solver = Simplex(program) if program.linear else Clarabel(program)
         self.size = program.inequalities.sizes()
         self.listed = program.inequalities.divided(self.size)
-        self.lengths: Indices = np.diff(self.listed.matrix.indptr)
+        self.lengths, self.matrix = self.listed.lengths, self.listed.matrix(len(program.cost))
         few = len(self.listed) <= _MANY_ROWS * len(program.cost)
         self.permanent = (self.lengths == 1) | few
         self.swing = np.zeros(len(self.listed))
@@ -95,8 +97,8 @@ class _Rounds:
                     return tilted
                 plain, value = self.solver.solve(), self.program.value(tilted.point)
                 if plain.found and not self._below(self.program.value(plain.point), value):
-                    return self._with_all_prices(replace(plain, point=tilted.point))
-        return self._with_all_prices(self._run())
+                    return self._with_all_duals(replace(plain, point=tilted.point))
+        return self._with_all_duals(self._run())
 
     def _run(self) -> Answer:
         self.best = -np.inf
@@ -118,7 +120,7 @@ class _Rounds:
         # A row that is in force already must never count as violated.
         amount = max(self.solver.accuracy, 2 * excess.max(initial=0))
         violated = self._most_violated(point, amount)
-        cuts = Rows.join([self.listed[:0], *(find(point, amount) for find in self.separators)])
+        cuts = Rows.join(find(point, amount) for find in self.separators)
         if not len(violated) and not len(cuts):
             return False
         self.idle = np.where(excess < -10 * amount, self.idle + 1, 0)
@@ -134,11 +136,11 @@ class _Rounds:
         from those between neighbours. Such rows swing widely from round to round, and the rows
         that shape the optimum stay close to holding, so violations are weighed against the swing.
         """
-        excess = self.listed.excess(point)
+        excess = self.matrix @ point - self.listed.bounds
         self.swing += np.abs(excess)
         violated = np.flatnonzero(excess > amount)
         ranked = violated[np.argsort(-excess[violated] / self.swing[violated] ** 3)]
-        chosen = _first_in_each_column(self.listed.matrix[ranked] > 0)
+        chosen = _first_in_each_column(self.matrix[ranked] > 0)
         return ranked[np.union1d(chosen, np.arange(len(ranked))[:1])]
 
     def _add_shortest(self) -> bool:
@@ -168,13 +170,13 @@ class _Rounds:
         self.origin = np.concatenate([self.origin, origin])
         self.idle = np.concatenate([self.idle, np.zeros_like(origin)])
 
-    def _with_all_prices(self, answer: Answer) -> Answer:
-        """With a price for each of the program's inequalities. Those not in force have none."""
+    def _with_all_duals(self, answer: Answer) -> Answer:
+        """With a multiplier for each of the program's inequalities: 0 if it is not in force."""
         if not answer.found:
             return answer
-        prices, listed = np.zeros(len(self.listed)), self.origin != _CUT
-        prices[self.origin[listed]] = answer.inequality_prices[listed]
-        return replace(answer, inequality_prices=prices / self.size)
+        duals, listed = np.zeros(len(self.listed)), self.origin != _CUT
+        duals[self.origin[listed]] = answer.inequality_duals[listed]
+        return replace(answer, inequality_duals=duals / self.size)
 
 
 def _first_in_each_column(marks: sparse.csr_array) -> Indices:

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from flowcheck.engines.conic.program import Program, Rows
+from flowcheck.engines.conic.program import Program
+from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Indices
 
 _STEP = 256.0  # units are powers of this, so they round nothing and leave ordinary sizes alone
@@ -18,17 +19,18 @@ def column_units(program: Program, known: Indices) -> Floats:
     A variable takes the size at which it matters in the rows that it shares with those already
     sized. In `1e6 * share - payment >= 0`, the payment is about 1e6.
     """
-    entries = abs(Rows.join([program.equalities, program.inequalities]).matrix).tocoo()
-    rows, columns, width = entries.row, entries.col, len(program.cost)
+    linear = Rows.join([program.equalities, program.inequalities])
+    rows, columns, entries = linear.owners, linear.columns, abs(linear.coefficients)
+    width = len(program.cost)
     units = np.zeros(width)
     units[known] = 1
     for _ in range(_REACH):
-        row_sizes = np.zeros(entries.shape[0])
-        np.maximum.at(row_sizes, rows, entries.data * units[columns])
+        row_sizes = np.zeros(len(linear))
+        np.maximum.at(row_sizes, rows, entries * units[columns])
         telling = (row_sizes[rows] > 0) & (units[columns] == 0)
         if not telling.any():
             break
-        logs = np.log(row_sizes[rows[telling]] / entries.data[telling])
+        logs = np.log(row_sizes[rows[telling]] / entries[telling])
         votes = np.bincount(columns[telling], minlength=width)
         sums = np.bincount(columns[telling], logs, minlength=width)
         units[votes > 0] = np.exp(sums[votes > 0] / votes[votes > 0])
@@ -40,15 +42,11 @@ def column_units(program: Program, known: Indices) -> Floats:
 def in_units(program: Program, units: Floats) -> Program:
     """The same program in the variables `x / units`."""
     stretch = sparse.diags_array(units)
-
-    def stretched(rows: Rows) -> Rows:
-        return Rows(rows.matrix @ stretch, rows.bounds)
-
     return replace(
         program,
         cost=program.cost * units,
         quadratic=stretch @ program.quadratic @ stretch,
-        equalities=stretched(program.equalities),
-        inequalities=stretched(program.inequalities),
-        conic=stretched(program.conic),
+        equalities=program.equalities.in_units(units),
+        inequalities=program.inequalities.in_units(units),
+        conic=program.conic.in_units(units),
     )

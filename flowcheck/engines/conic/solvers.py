@@ -1,94 +1,52 @@
 """Solvers for a program with only some of its inequalities, which come and go between solves."""
 
-from typing import Protocol
-
 import numpy as np
 from scipy import sparse
 
-from flowcheck.engines.conic.program import Answer, Program, Rows, Status
-from flowcheck.engines.lp.backends import new_highs
+from flowcheck.engines.conic.program import Answer, Program
+from flowcheck.engines.highs import Highs, Status
+from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Mask
 
 
-class Solver(Protocol):
-    """It starts with the program's equalities and cones, and no inequality.
+class Simplex:
+    """HiGHS, for linear programs. It starts with the program's equalities alone.
 
     Attributes:
         rows: the inequalities in force.
         accuracy: a row that is violated by less is not worth adding.
     """
 
-    rows: Rows
-    accuracy: float
-
-    def add(self, rows: Rows) -> None: ...
-
-    def keep(self, kept: Mask) -> None: ...
-
-    def solve(self) -> Answer: ...
-
-
-class Simplex:
-    """HiGHS, for linear programs. Each solve goes on from the last basis by the dual simplex."""
-
     accuracy = 1e-8
 
     def __init__(self, program: Program) -> None:
-        self._lp = lp = new_highs()
-        count = len(program.cost)
-        self._scale = program.scale
-        lp.addVars(count, np.full(count, -np.inf), np.full(count, np.inf))
+        self._scale, self._equalities = program.scale, len(program.equalities)
         self._cost = program.cost / self._scale
-        self.tilt(np.zeros(count))
-        self._equalities = len(program.equalities)
-        self._load(program.equalities, equal=True)
+        self._lp = Highs(-self._cost, free=True)
+        self._lp.add(program.equalities, equal=True)
         self.rows = program.inequalities[:0]
 
     def tilt(self, extra: Floats) -> None:
         """Minimise the program's cost plus this, in units of its largest coefficient."""
-        self._lp.changeColsCost(len(extra), np.arange(len(extra)), self._cost + extra)
+        self._lp.aim(-self._cost - extra)
 
     def add(self, rows: Rows) -> None:
-        self._load(rows, equal=False)
+        self._lp.add(rows)
         self.rows = Rows.join([self.rows, rows])
 
     def keep(self, kept: Mask) -> None:
-        dropped = self._equalities + np.flatnonzero(~kept)
-        self._lp.deleteRows(len(dropped), dropped)
+        self._lp.delete(self._equalities + np.flatnonzero(~kept))
         self.rows = self.rows[kept]
 
     def solve(self) -> Answer:
-        # On degenerate programs HiGHS can stall for ever.
-        size = self._lp.getNumCol() + self._lp.getNumRow()
-        self._lp.setOptionValue("simplex_iteration_limit", 1000 + 20 * size)
-        if (status := self._run()) is not Status.OPTIMAL:  # the basis may have gone bad
-            self._lp.clearSolver()
-            status = self._run()
-        if status is not Status.OPTIMAL:
-            return Answer.empty(status)
-        solution = self._lp.getSolution()
-        prices = np.split(-self._scale * np.array(solution.row_dual), [self._equalities])
-        return Answer(status, np.array(solution.col_value), prices[0], prices[1], np.empty(0))
-
-    def _run(self) -> Status:
-        self._lp.run()
-        statuses = {
-            "kOptimal": Status.OPTIMAL,
-            "kInfeasible": Status.INFEASIBLE,
-            "kUnbounded": Status.UNBOUNDED,
-            "kUnboundedOrInfeasible": Status.UNBOUNDED,
-        }
-        return statuses.get(self._lp.getModelStatus().name, Status.FAILED)
-
-    def _load(self, rows: Rows, equal: bool) -> None:
-        floors, matrix = rows.bounds if equal else np.full(len(rows), -np.inf), rows.matrix
-        self._lp.addRows(
-            len(rows), floors, rows.bounds, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        )
+        if (found := self._lp.solve()) is None:
+            return Answer.empty(self._lp.status)
+        equal, unequal = np.split(self._scale * found.duals, [self._equalities])
+        return Answer(Status.OPTIMAL, found.values, equal, unequal, np.empty(0))
 
 
-class InteriorPoint:
-    """Clarabel, for every other convex program. Each solve starts afresh."""
+class Clarabel:
+    """The same for every other convex program. Each solve starts afresh."""
 
     accuracy = 1e-7
 
@@ -114,8 +72,9 @@ class InteriorPoint:
         settings.verbose = False
         scale = program.scale
         upper = sparse.triu(program.quadratic / scale, format="csc")
+        matrix = rows.matrix(len(program.cost)).tocsc()
         solution = clarabel.DefaultSolver(
-            upper, program.cost / scale, rows.matrix.tocsc(), rows.bounds, cones, settings
+            upper, program.cost / scale, matrix, rows.bounds, cones, settings
         ).solve()
         statuses = {
             "Solved": Status.OPTIMAL,
@@ -126,5 +85,5 @@ class InteriorPoint:
             "AlmostDualInfeasible": Status.UNBOUNDED,
         }
         status = statuses.get(str(solution.status), Status.FAILED)
-        prices = np.split(scale * np.array(solution.z), np.cumsum(sizes))
-        return Answer(status, np.array(solution.x), *prices)
+        duals = np.split(scale * np.array(solution.z), np.cumsum(sizes))
+        return Answer(status, np.array(solution.x), *duals)

@@ -1,7 +1,5 @@
-"""The rows of a linear program in blocks with names, so that their prices are found by name."""
+"""The rows of a linear program in blocks with names, so that multipliers are found by name."""
 
-from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -9,10 +7,9 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from flowcheck.engines.lp.interior import SparseRows
-from flowcheck.engines.lp.rows import Row
 from flowcheck.engines.lp.stages import ABSENT, Layout
-from flowcheck.model.arrays import Entry, Indices, Rationals, rationals
+from flowcheck.engines.rows import Rows
+from flowcheck.model.arrays import Entry, Indices, Rationals
 
 Amounts: TypeAlias = Rationals | mpq | int
 Term: TypeAlias = tuple[Amounts, Indices]  # coefficients, and the columns that they multiply
@@ -71,32 +68,25 @@ class Blocks:
             for name, block in blocks.items()
         }
 
-    def exact(self) -> Iterator[Row]:
+    def exact(self) -> Rows:
         """The rows for `Program`, with each step written as a difference."""
-        for name, block in self._blocks.items():
-            used = self._used[name]
-            for row in map(tuple, np.argwhere(used.any(axis=-1))):
-                sums: defaultdict[int, mpq] = defaultdict(mpq)
-                columns, amounts = block.columns[row][used[row]], block.coefficients[row][used[row]]
-                for column, amount in zip(columns.tolist(), amounts, strict=True):
-                    for part, sign in self._layout.parts(column):
-                        sums[part] += sign * amount
-                yield Row(np.array(list(sums)), rationals(sums.values()), mpq(block.bounds[row]))
+        return self._layout.without_steps(self._rows())
 
-    def floats(self) -> SparseRows:
+    def floats(self) -> Rows:
         """The rows for `InteriorPoint`. A number beyond floats raises OverflowError."""
-        lengths, columns, coefficients, bounds = [], [], [], []
+        return self._rows().floats()
+
+    def _rows(self) -> Rows:
+        parts = []
         for name, block in self._blocks.items():
             used = self._used[name]
             kept = used.any(axis=-1)
-            lengths.append(used.sum(axis=-1)[kept])
-            columns.append(block.columns[used])
-            coefficients.append(block.coefficients[used].astype(float))
-            bounds.append(block.bounds[kept].astype(float))
-        return SparseRows(*map(np.concatenate, (lengths, columns, coefficients, bounds)))
+            entries = block.columns[used], block.coefficients[used]
+            parts.append(Rows(used.sum(axis=-1)[kept], *entries, block.bounds[kept]))
+        return Rows.join(parts)
 
-    def prices(self, duals: NDArray[Entry]) -> dict[str, NDArray[Entry]]:
-        """Each block's prices in the block's own shape, from a solver's prices of all rows."""
+    def multipliers(self, duals: NDArray[Entry]) -> dict[str, NDArray[Entry]]:
+        """Each block's multipliers in the block's own shape, from a solver's for all rows."""
         found, start = {}, 0
         for name, used in self._used.items():
             kept = used.any(axis=-1)
@@ -105,3 +95,5 @@ class Blocks:
             found[name][kept] = duals[start:end]
             start = end
         return found
+
+    prices = multipliers  # the former name

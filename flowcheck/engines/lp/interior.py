@@ -1,12 +1,31 @@
-"""An interior-point method in floats, for large and degenerate programs that run in stages.
+"""A primal-dual interior-point method in floats, for large, degenerate programs that run in stages.
 
-    maximise  objective @ x   with   rows @ x + slacks = bounds,   slacks >= 0
+The program and its dual are
 
-A row may touch two neighbouring stages, so each move solves a block tridiagonal system, in dense
-blocks. The moves are Mehrotra's predictor and corrector, with Gondzio's further correctors.
+    maximise  c @ x   with  A @ x + s = b,  s >= 0         (x is free, and s are the slacks)
+    minimise  b @ y   with  A' @ y = c,     y >= 0         (y are the Lagrange multipliers)
 
-*Cuts* may be added between moves. So a program with too many rows to list is solved once, and not
-once for each round of cuts.
+Both are at their optimum when also `s * y = 0`. The method keeps s and y positive, and brings all
+the products `s * y` down together. Their sum is the *complementarity*. Newton's direction, which
+meets both sets of equations and changes the products by `r`, solves
+
+    (1)  A @ dx + ds = b - A @ x - s
+    (2)  A' @ dy = c - A' @ y
+    (3)  y * ds + s * dy = r
+
+Putting (1) and (3) into (2) leaves the *normal equations*, in dx alone, whose matrix is
+`A' @ diag(y / s) @ A`. An iteration factorises it once, and solves with it for several `r`:
+Mehrotra's predictor and corrector, and then Gondzio's centrality correctors.
+
+Three things make this faster here than a general solver (docs/benchmarks.md has the figures):
+
+- The variables are an array `[stage, place]`, and a row touches at most two neighbouring stages. So
+  the normal matrix is block tridiagonal, and the work is linear in the stages.
+- *Cuts*, rows that are too many to list, may be added between iterations. So the program is solved
+  once, and not once for each round of cuts. A cut bounds how much some running totals, the places
+  `layout.totals`, rise from one stage to the next.
+- Along a *run* of places whose variables may be almost equal, x holds the *steps* from each to the
+  next, which keep their digits. Elsewhere a step is the variable itself. Callers see variables.
 """
 
 from itertools import accumulate, pairwise
@@ -15,179 +34,257 @@ from typing import NamedTuple
 import numpy as np
 
 from flowcheck.engines.lp.stages import Layout, StagedFactors
+from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Indices, increments
 
-_FIRST_GAP = 100  # for an objective near 1; the early moves are short if the prices start small
-_TO_BOUNDARY = 0.9  # the part of the longest move that is made; more leaves no room for new cuts
-_CENTRING = (0.1, 0.5)  # the least and the most of itself that the gap aims at in one move
-_CUT_SLACK = 0.1  # a new cut's least slack, as a part of its bound times the root of the gap
-_CORRECTORS = 2
-_LONG_ENOUGH = 0.6  # a move of this length is not worth another corrector
-_SOLVES = 6  # the most for one move; each mends the rounding of those before it
-_MENDED = 0.01  # of the slack: an error in the prices that is not worth another solve
-_STUCK = 0.01  # so short a move, near the optimum, is a sign of a wild solution
-_NEAR = 1e-5
+_FIRST_COMPLEMENTARITY = 100  # for an optimum near 1; small multipliers make the first steps short
 _VISIBLE = 1e-14  # a smaller slack, beside its row's terms, may be all rounding
-_WIDENING = 1e-9  # of such a row's terms; with no room inside, its price would grow without end
+_WIDENING = 1e-9  # of such a row's terms; with no room inside, its multiplier would grow for ever
+_CUT_SLACK = 0.1  # a new cut's least slack, over its bound times the root of the complementarity
+_CENTRING = (0.1, 0.5)  # the least and the most of their mean that the products aim at
+_CORRECTORS = 2
+_LONG_ENOUGH = 0.6  # a direction that can be followed so far is not worth another corrector
+_CENTRAL = 10  # a product within this factor of the target needs no correction
+_TO_BOUNDARY = 0.9  # the part of the longest step that is taken; more leaves no room for new cuts
+_SOLVES = 6  # the most for one direction; each mends the rounding of those before it
+_MENDED = 0.01  # of the complementarity: an error in (2) that is not worth another solve
+_STUCK, _NEAR = 0.01, 1e-5  # so short a step, at so low a complementarity, means a wild solution
+
+Cuts = Rows.from_dense  # the former spelling
 
 
-class SparseRows(NamedTuple):
-    """Rows `coefficients @ x[columns] <= bounds`, laid end to end.
+class _Direction(NamedTuple):
+    """Changes of x, s and y, and how much of them, up to 1, leaves s and y non-negative."""
 
-    A row names either variables, or steps of one stage.
-    """
-
-    lengths: Indices
-    columns: Indices
-    coefficients: Floats
-    bounds: Floats
-
-
-class Cuts(NamedTuple):
-    """One stage's rows `matrix @ (its totals - the totals of the stage before) <= bounds`."""
-
-    matrix: Floats
-    bounds: Floats
-
-
-class _Move(NamedTuple):
-    steps: Floats
-    slacks: Floats
-    prices: Floats
+    dx: Floats
+    ds: Floats
+    dy: Floats
+    primal_length: float
+    dual_length: float
 
 
 class InteriorPoint:
-    """A point and prices that approach the optimum with each `advance`.
+    """A point and multipliers that approach the optimum with each `advance`.
+
+    The caller runs the loop: it adds the cuts that `point` violates, and advances, until `gap` is
+    small enough. Inside, x is `[stage, place]`; s and y run over the rows, and then over the cuts.
 
     Args:
         objective: `[column]`, scaled so that the optimum is near 1.
+        rows: in floats. Each names either variables, or steps of one stage.
         start: `[column]`. If it is strictly inside the rows, so is every later point.
     """
 
-    def __init__(self, layout: Layout, objective: Floats, rows: SparseRows, start: Floats) -> None:
-        from scipy.sparse import csr_array
-
-        self._layout = layout
-        start = start.reshape(layout.stages, layout.width)
-        self._steps = layout.to_steps(start)
+    def __init__(self, layout: Layout, objective: Floats, rows: Rows, start: Floats) -> None:
+        self._layout, self._a, self._rows = layout, _Matrix(layout, rows), len(rows)
+        self._x = layout.to_steps(start.reshape(layout.stages, layout.width))
         self.aim(objective)
-        self._rows = csr_array(
-            (rows.coefficients, rows.columns, np.append(0, rows.lengths.cumsum())),
-            shape=(len(rows.bounds), 2 * layout.size),
-        )
-        self._columns = self._rows.T.tocsr()
-        self._cuts = [Cuts(np.empty((0, x[layout.totals].size)), np.empty(0)) for x in start]
-
-        self._first_link = _first_link(layout, rows)
-        self._factors = StagedFactors(layout.stages, layout.width, self._first_link)
-
-        # Slacks and prices run over the rows, and then over each stage's cuts.
-        slacks = rows.bounds - self._used(self._steps)
-        terms = abs(self._rows) @ abs(np.append(start, self._steps))
-        terms = np.where(terms > 0, terms, abs(self._rows) @ abs(np.append(start, start)))
+        slacks, terms = rows.bounds - self._a.times(self._x), self._a.magnitudes(self._x)
         thin = slacks <= _VISIBLE * terms
-        self._bounds: Floats = rows.bounds + thin * _WIDENING * terms
-        self._slacks: Floats = np.where(thin, terms, slacks)
-        self._prices: Floats = _FIRST_GAP / len(slacks) / self._slacks
+        self._b: Floats = rows.bounds + thin * _WIDENING * terms
+        self._s: Floats = np.where(thin, terms, slacks)
+        self._y: Floats = _FIRST_COMPLEMENTARITY / len(rows) / self._s
 
     def aim(self, objective: Floats) -> None:
-        """Go on towards this objective. A change that is small beside the gap costs no moves."""
-        self._objective = objective.reshape(self._steps.shape).copy()
-        self._layout.charge_steps(self._objective)
+        """Go on towards this objective. A change that is small beside the gap costs nothing."""
+        self._c = objective.reshape(self._x.shape).copy()
+        self._layout.charge_steps(self._c)
 
     @property
     def point(self) -> Floats:
         """The variables, by their columns."""
-        return self._layout.to_variables(self._steps).ravel()
+        return self._layout.to_variables(self._x).ravel()
 
     @property
     def value(self) -> float:
         """The objective at the point."""
-        return float(np.vdot(self._objective, self._steps))
+        return float(np.vdot(self._c, self._x))
 
     @property
-    def prices(self) -> Floats:
-        """The prices of the rows that are not cuts."""
-        return self._prices[: len(self._bounds)]
+    def multipliers(self) -> Floats:
+        """Those of the rows that are not cuts."""
+        return self._y[: self._rows]
 
     @property
-    def slack(self) -> float:
-        """What the slacks are worth at their prices. The gap is at least this."""
-        return float(self._slacks @ self._prices)
+    def complementarity(self) -> float:
+        """`s @ y`, which is the duality gap once the dual's equations hold."""
+        return float(self._s @ self._y)
+
+    prices, slack = multipliers, complementarity  # the former names
 
     @property
     def gap(self) -> float:
-        """About how far the value is from the bound that the prices give."""
-        unpriced = self._objective - self._priced(self._prices)
-        totals, moved = self._layout.totals, self._steps.copy()
-        unpriced[:, totals] = unpriced[::-1, totals].cumsum(axis=0)[::-1]  # by each stage's rise
-        moved[:, totals] = increments(moved[:, totals])
-        return self.slack + float(np.vdot(abs(unpriced), abs(moved)))
+        """About how far the value is below the multipliers' bound, with the error in the dual."""
+        error, sizes = self._c - self._a.transposed_times(self._y), self._x.copy()
+        totals = self._layout.totals  # these are weighed by their rises, which is what rows bound
+        error[:, totals] = error[::-1, totals].cumsum(axis=0)[::-1]
+        sizes[:, totals] = increments(sizes[:, totals])
+        return self.complementarity + float(np.vdot(abs(error), abs(sizes)))
 
-    def add_cuts(self, found: list[Cuts]) -> None:
-        """Add these cuts to each stage, but for those on the same totals as an earlier one."""
-        gap = self.slack
-        slacks, prices = self._split(self._slacks), self._split(self._prices)
-        rises = increments(self._steps[:, self._layout.totals])
-        for k, (old, new) in enumerate(zip(self._cuts, found, strict=True)):
-            if not len(new.bounds):
-                continue
-            fresh = ~np.isin(_names(new), _names(old))
-            matrix, bounds = new.matrix[fresh], new.bounds[fresh]
-            self._cuts[k] = Cuts(np.vstack([old.matrix, matrix]), np.append(old.bounds, bounds))
-            # A cut starts as if the point were as far inside it as it is outside, and centred.
-            slack = np.maximum(
-                abs(bounds - matrix @ rises[k]), _CUT_SLACK * min(gap, 1) ** 0.5 * bounds
-            )
-            slacks[k + 1] = np.append(slacks[k + 1], slack)
-            prices[k + 1] = np.append(prices[k + 1], gap / len(self._slacks) / slack)
-        self._slacks, self._prices = np.concatenate(slacks), np.concatenate(prices)
+    def add_cuts(self, found: list[Rows]) -> None:
+        """Add cuts to each stage, but for those on the same totals as an earlier one.
+
+        A cut's columns count the totals from 0, and stand for their rise since the stage before.
+        It starts as if the point were as far inside it as it is outside, with the mean product.
+        """
+        least = _CUT_SLACK * min(self.complementarity, 1) ** 0.5
+        product = self.complementarity / len(self._s)
+        b, s, y = map(self._a.split, (self._b, self._s, self._y))
+        rises = increments(self._x[:, self._layout.totals])
+        for stage, cuts in enumerate(found):
+            if cuts:
+                new, part = self._a.add_cuts(stage, cuts), stage + 1
+                slacks = np.maximum(abs(new.excess(rises[stage])), least * new.bounds)
+                b[part] = np.append(b[part], new.bounds)
+                s[part] = np.append(s[part], slacks)
+                y[part] = np.append(y[part], product / slacks)
+        self._b, self._s, self._y = map(np.concatenate, (b, s, y))
 
     def advance(self) -> None:
-        """Move towards the optimum. If rounding has taken over, raise FloatingPointError."""
-        factors = self._factorise()
-        products = self._slacks * self._prices
+        """One iteration. If rounding has taken over, raise FloatingPointError."""
+        self._a.factorise(self._y / self._s)
+        target, change = self._predict()
+        self._follow(self._correct(target, change))
 
-        # Aim at the optimum, to see how far the products can fall, and how the path bends.
-        aim = self._newton(factors, -products)
-        primal, dual = self._lengths(aim)
-        fall = self._products(aim, primal, dual).sum() / products.sum()
+    def _predict(self) -> tuple[float, Floats]:
+        """Mehrotra's target for every product, and the `r` that reaches it.
+
+        A trial direction aims at products of zero. The further it gets, the lower the target. It
+        also shows the second-order term `ds * dy`, which (3) leaves out and `r` makes up for.
+        """
+        products = self._s * self._y
+        trial = self._newton(-products)
+        primal, dual = trial.primal_length, trial.dual_length
+        fall = self._products_along(trial, primal, dual).sum() / products.sum()
         target = np.clip(fall**2, *_CENTRING) * products.mean()
-        change = target - products - primal * dual * aim.slacks * aim.prices
-        move = self._newton(factors, change)
-        primal, dual = self._lengths(move)
+        return target, target - products - primal * dual * trial.ds * trial.dy
 
-        # Lengthen the move, by pulling in the products that a longer one would leave far off.
+    def _correct(self, target: float, change: Floats) -> _Direction:
+        """The direction for this `r`, lengthened by Gondzio's correctors for as long as they help.
+
+        Each looks a little beyond where the direction must stop, and pulls in the products that
+        would be far from the target there.
+        """
+        best = self._newton(change)
         for _ in range(_CORRECTORS):
+            primal, dual = best.primal_length, best.dual_length
             if min(primal, dual) > _LONG_ENOUGH:
                 break
-            ahead = self._products(move, _further(primal), _further(dual))
-            pull = np.maximum(ahead.clip(target / 10, 10 * target) - ahead, -10 * target)
-            longer = self._newton(factors, change + pull)
-            if sum(self._lengths(longer)) <= primal + dual:
+            ahead = self._products_along(best, _beyond(primal), _beyond(dual))
+            low, high = target / _CENTRAL, target * _CENTRAL
+            change = change + np.maximum(ahead.clip(low, high) - ahead, -high)
+            corrected = self._newton(change)
+            if corrected.primal_length + corrected.dual_length <= primal + dual:
                 break
-            move, change = longer, change + pull
-            primal, dual = self._lengths(move)
+            best = corrected
+        return best
 
-        if max(primal, dual) < _STUCK and products.sum() < _NEAR:
-            factors.steady()
-        if not all(np.isfinite(part).all() for part in move):
-            raise FloatingPointError("the move is beyond the range of floats")
-        self._steps = self._steps + _TO_BOUNDARY * primal * move.steps
-        self._slacks = self._slacks + _TO_BOUNDARY * primal * move.slacks
-        self._prices = self._prices + _TO_BOUNDARY * dual * move.prices
+    def _follow(self, direction: _Direction) -> None:
+        """Go most of the way to where a slack, or a multiplier, would reach zero."""
+        dx, ds, dy, primal, dual = direction
+        if max(primal, dual) < _STUCK and self.complementarity < _NEAR:
+            self._a.factors.steady()
+        if not all(np.isfinite(part).all() for part in (dx, ds, dy)):
+            raise FloatingPointError("the direction is beyond the range of floats")
+        self._x = self._x + _TO_BOUNDARY * primal * dx
+        self._s = self._s + _TO_BOUNDARY * primal * ds
+        self._y = self._y + _TO_BOUNDARY * dual * dy
 
-    def _factorise(self) -> StagedFactors:
-        """The factors of rows' @ diag(prices / slacks) @ rows, as a matrix over the steps."""
+    def _newton(self, change: Floats) -> _Direction:
+        """Solve (1) to (3) with `r = change`.
+
+        It starts from dx = 0, with the ds and dy that meet (1) and (3). Each solve of the normal
+        equations keeps those two, and removes what is left of the error in (2).
+        """
+        a, s, y = self._a, self._s, self._y
+        dx, ds = np.zeros_like(self._x), self._b - a.times(self._x) - s
+        dy = (change - y * ds) / s
+        for solve in range(_SOLVES):
+            error = self._c - a.transposed_times(y + dy)
+            if solve and np.vdot(abs(error), abs(self._x)) < _MENDED * self.complementarity:
+                break
+            more = a.factors.solve(error)
+            used = a.times(more)
+            dx, ds, dy = dx + more, ds - used, dy + used * y / s
+        return _Direction(dx, ds, dy, 1 / (-ds / s).max(initial=1), 1 / (-dy / y).max(initial=1))
+
+    def _products_along(self, direction: _Direction, primal: float, dual: float) -> Floats:
+        return (self._s + primal * direction.ds) * (self._y + dual * direction.dy)
+
+
+def _beyond(length: float) -> float:
+    """The length that a corrector tries for."""
+    return min(1.3 * length + 0.2, 1)
+
+
+class _Matrix:
+    """The matrix A, which acts on steps `[stage, place]`: the sparse rows, then the dense cuts.
+
+    The sparse rows have a column for each variable, and after those one for each step.
+
+    Attributes:
+        factors: those of the normal matrix, as `factorise` last found them.
+    """
+
+    def __init__(self, layout: Layout, rows: Rows) -> None:
+        self._layout, self._rows = layout, rows.matrix(2 * layout.size)
+        self._columns = self._rows.T.tocsr()
+        totals = layout.totals.stop - layout.totals.start
+        self._cuts: list[Floats] = [np.empty((0, totals))] * layout.stages  # each `[cut, total]`
+        self._first_link = _first_link(layout, rows)
+        self.factors = StagedFactors(layout.stages, layout.width, self._first_link)
+
+    def add_cuts(self, stage: int, cuts: Rows) -> Rows:
+        """Add those cuts that are on other totals than any before, and return them."""
+        old = self._cuts[stage]
+        dense = np.zeros((len(cuts), old.shape[1]))
+        dense[cuts.owners, cuts.columns] = cuts.coefficients
+        fresh = ~np.isin(_fingerprints(dense), _fingerprints(old))
+        self._cuts[stage] = np.vstack([old, dense[fresh]])
+        return cuts[fresh]
+
+    def split(self, values: Floats) -> list[Floats]:
+        """The part of a vector for the rows, and then the part for each stage's cuts."""
+        sizes = [self._rows.shape[0], *map(len, self._cuts)]
+        return [values[start:end] for start, end in pairwise(accumulate(sizes, initial=0))]
+
+    def times(self, x: Floats) -> Floats:
+        """`A @ x`."""
+        rises = increments(x[:, self._layout.totals])
+        of_rows = self._rows @ np.append(self._layout.to_variables(x), x)
+        of_cuts = [cuts @ rise for cuts, rise in zip(self._cuts, rises, strict=True)]
+        return np.concatenate([of_rows, *of_cuts])
+
+    def magnitudes(self, x: Floats) -> Floats:
+        """`[row]`: the size of its terms at x. Where its steps are all 0, their variables count."""
+        variables, rows = abs(self._layout.to_variables(x)), abs(self._rows)
+        terms: Floats = rows @ np.append(variables, abs(x))
+        np.copyto(terms, rows @ np.append(variables, variables), where=terms == 0)
+        return terms
+
+    def transposed_times(self, y: Floats) -> Floats:
+        """`A' @ y`."""
+        layout, (of_rows, *of_cuts) = self._layout, self.split(y)
+        costs: Floats
+        costs, of_steps = (self._columns @ of_rows).reshape(2, layout.stages, layout.width)
+        layout.charge_steps(costs)
+        costs += of_steps
+        of_rises = np.array([part @ cuts for part, cuts in zip(of_cuts, self._cuts, strict=True)])
+        costs[:, layout.totals] += of_rises
+        costs[:-1, layout.totals] -= of_rises[1:]
+        return costs
+
+    def factorise(self, weights: Floats) -> None:
+        """Factorise `A' @ diag(weights) @ A`, building one stage's dense blocks at a time."""
         from scipy.sparse import diags_array
 
         layout, totals, width = self._layout, self._layout.totals, self._layout.width
-        of_rows, *of_cuts = self._split(self._prices / self._slacks)
+        of_rows, *of_cuts = self.split(weights)
         product = self._columns @ (diags_array(of_rows) @ self._rows)
         row_place = (np.arange(product.shape[0]) % width).repeat(np.diff(product.indptr))
         column_stage, column_place = np.divmod(product.indices, width)
-        first, factors = self._first_link, self._factors
-        tied_totals = slice(totals.start - first, totals.stop - first)
+        first_link = self._first_link
+        linked_totals = slice(totals.start - first_link, totals.stop - first_link)
 
         def entries(stage: int, other: int) -> tuple[Indices, Indices, Floats]:
             """The product between two stages, by places. Stages past the last are their steps."""
@@ -204,91 +301,37 @@ class InteriorPoint:
             layout.charge_steps(dense.T, first)
             return dense
 
-        def square(k: int) -> Floats | int:
-            if k == layout.stages:
+        def of_rises(stage: int) -> Floats | int:
+            """What a stage's cuts add between totals, both its own and the stage's before."""
+            if stage == layout.stages:
                 return 0
-            scaled = self._cuts[k].matrix * np.sqrt(of_cuts[k])[:, None]
+            scaled = self._cuts[stage] * np.sqrt(of_cuts[stage])[:, None]
             return scaled.T @ scaled
 
-        own = square(0)
+        own = of_rises(0)
         for k in range(layout.stages):
             within = block(k, k, 0)
             rows, columns, values = entries(layout.stages + k, layout.stages + k)
             within[rows, columns] += values
-            within[totals, totals] += own + (following := square(k + 1))
-            between = block(k, k - 1, first) if k else None
+            within[totals, totals] += own + (following := of_rises(k + 1))
+            between = block(k, k - 1, first_link) if k else None
             if between is not None:
-                between[tied_totals, tied_totals] -= own
-            factors.eliminate(k, within, between)
+                between[linked_totals, linked_totals] -= own
+            self.factors.eliminate(k, within, between)
             own = following
-        return factors
-
-    def _newton(self, factors: StagedFactors, change: Floats) -> _Move:
-        """The move that meets the rows and the objective, and so changes slacks * prices."""
-        bounds = np.concatenate([self._bounds, *(cuts.bounds for cuts in self._cuts)])
-        steps = np.zeros_like(self._steps)
-        slacks = bounds - self._used(self._steps) - self._slacks
-        prices = (change - self._prices * slacks) / self._slacks
-        for solve in range(_SOLVES):
-            unpriced = self._objective - self._priced(self._prices + prices)
-            if solve and np.vdot(abs(unpriced), abs(self._steps)) < _MENDED * self.slack:
-                break
-            more = factors.solve(unpriced)
-            used = self._used(more)
-            steps, slacks = steps + more, slacks - used
-            prices = prices + used * self._prices / self._slacks
-        return _Move(steps, slacks, prices)
-
-    def _lengths(self, move: _Move) -> tuple[float, float]:
-        """The longest parts of the move that leave no slack, and no price, negative."""
-        primal = (-move.slacks / self._slacks).max(initial=1)
-        dual = (-move.prices / self._prices).max(initial=1)
-        return 1 / primal, 1 / dual
-
-    def _products(self, move: _Move, primal: float, dual: float) -> Floats:
-        return (self._slacks + primal * move.slacks) * (self._prices + dual * move.prices)
-
-    def _used(self, steps: Floats) -> Floats:
-        """The left side of every row and cut."""
-        rises = increments(steps[:, self._layout.totals])
-        of_rows = self._rows @ np.append(self._layout.to_variables(steps), steps)
-        of_cuts = [cuts.matrix @ rise for cuts, rise in zip(self._cuts, rises, strict=True)]
-        return np.concatenate([of_rows, *of_cuts])
-
-    def _priced(self, prices: Floats) -> Floats:
-        """What each step costs at these prices: the transpose of `_used`."""
-        of_rows, *of_cuts = self._split(prices)
-        costs: Floats
-        costs, of_steps = (self._columns @ of_rows).reshape(2, *self._steps.shape)
-        self._layout.charge_steps(costs)
-        costs += of_steps
-        of_rises = np.array([x @ cuts.matrix for x, cuts in zip(of_cuts, self._cuts, strict=True)])
-        costs[:, self._layout.totals] += of_rises
-        costs[:-1, self._layout.totals] -= of_rises[1:]
-        return costs
-
-    def _split(self, values: Floats) -> list[Floats]:
-        """The part for the rows, and then the part for each stage's cuts."""
-        sizes = [len(self._bounds), *(len(cuts.bounds) for cuts in self._cuts)]
-        return [values[start:end] for start, end in pairwise(accumulate(sizes, initial=0))]
 
 
-def _further(length: float) -> float:
-    """The length that a corrector tries for."""
-    return min(1.3 * length + 0.2, 1)
-
-
-def _first_link(layout: Layout, rows: SparseRows) -> int:
-    """The first place whose step may be tied to another stage."""
-    stages, starts = rows.columns // layout.width, rows.lengths.cumsum() - rows.lengths
+def _first_link(layout: Layout, rows: Rows) -> int:
+    """The first place whose step may be tied to another stage; blocks between them start here."""
+    stages, starts = rows.columns // layout.width, rows.starts
     tying = np.minimum.reduceat(stages, starts) != np.maximum.reduceat(stages, starts)
     tied = rows.columns[tying.repeat(rows.lengths)] % layout.width
     first = int(tied.min(initial=layout.totals.start))
     return min([first, *(run.start for run in layout.runs if run.stop > first)])
 
 
-def _names(cuts: Cuts) -> Floats:
+def _fingerprints(cuts: Floats) -> Floats:
     """Numbers that are equal for cuts on the same totals, and all but surely differ otherwise."""
-    scatter = np.sin(1 + np.arange(cuts.matrix.shape[1]) ** 2)
-    names: Floats = ((cuts.matrix != 0) * scatter).sum(axis=1)
-    return names
+    scatter = np.sin(1 + np.arange(cuts.shape[1]) ** 2)
+    fingerprints: Floats = ((cuts != 0) * scatter).sum(axis=1)
+    return fingerprints

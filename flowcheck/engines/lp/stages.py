@@ -1,10 +1,10 @@
 """Programs that run in stages: where their variables lie, and how their systems are solved."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
+from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Indices
 
 ABSENT = -1  # in place of a column: a variable that is fixed at zero
@@ -39,16 +39,19 @@ class Layout:
         """The columns of the steps up to these variables. They follow those of all variables."""
         return np.where(columns == ABSENT, ABSENT, columns + self.size)
 
-    def parts(self, column: int) -> list[tuple[int, int]]:
-        """The variables, with their signs, that a variable or a step stands for."""
-        variable = column % self.size
-        if column >= self.size and variable % self.width in self._followers:
-            return [(variable, 1), (variable - 1, -1)]
-        return [(variable, 1)]
-
-    @cached_property
-    def _followers(self) -> set[int]:
-        return {place for run in self.runs for place in range(run.start + 1, run.stop)}
+    def without_steps(self, rows: Rows) -> Rows:
+        """The same rows, with each step written as the difference that it stands for."""
+        follows = np.zeros(self.width, dtype=bool)
+        for run in self.runs:
+            follows[run.start + 1 : run.stop] = True
+        owners, variables = rows.owners, rows.columns % self.size
+        steps = (rows.columns >= self.size) & follows[variables % self.width]
+        return Rows.from_entries(
+            np.append(owners, owners[steps]),
+            np.append(variables, variables[steps] - 1),
+            np.append(rows.coefficients, -rows.coefficients[steps]),
+            rows.bounds,
+        )
 
     def to_steps(self, variables: Floats) -> Floats:
         """The steps `[stage, place]` of these variables."""

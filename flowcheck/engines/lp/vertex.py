@@ -1,12 +1,10 @@
 """One basis of a linear program, solved in rationals."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.engines.lp.elimination import Factors, SingularError, Vector
-from flowcheck.engines.lp.rows import Row
+from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Indices, Mask, Rationals, rationals, sums_by
 from flowcheck.model.errors import UndecidedError
 
@@ -19,12 +17,9 @@ class Vertex:
         gains: how the objective changes as each of them rises.
     """
 
-    def __init__(self, objective: Rationals, rows: Sequence[Row], basis: Mask) -> None:
+    def __init__(self, objective: Rationals, rows: Rows, basis: Mask) -> None:
         self.basis, self._width = basis, len(objective)
-        lengths = [len(row.columns) for row in rows]
-        self._row = np.repeat(np.arange(len(rows)), lengths)
-        self._column = np.concatenate([row.columns for row in rows])
-        self._value = np.concatenate([row.entries() for row in rows])
+        self._row, self._column, self._value = rows.owners, rows.columns, rows.coefficients
         tight = ~basis[self._width :]
         square: dict[int, Vector] = {i: {} for i in np.flatnonzero(tight).tolist()}
         inside = tight[self._row] & basis[self._column] & self._value.astype(bool)
@@ -34,7 +29,7 @@ class Vertex:
         if len(square) != basis[: self._width].sum():
             raise SingularError
         self._factors = Factors(square)
-        self.levels = self._levels(rationals(row.bound for row in rows))
+        self.levels = self._levels(rationals(rows.bounds.tolist()))
         self.gains = self._gains(objective)
         self.values, self.duals = self.levels[: self._width], -self.gains[self._width :]
 

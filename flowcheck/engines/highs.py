@@ -1,0 +1,128 @@
+"""HiGHS's simplex method, in floats.
+
+Its status is advice: it drops small coefficients, and so calls `1e-13 x >= 1` infeasible.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from flowcheck.engines.rows import Rows
+from flowcheck.model.arrays import Floats, Indices, Mask
+from flowcheck.model.errors import UndecidedError
+
+TOLERANCE = 1e-9  # absolute, on rows and on reduced costs
+
+_OPTIONS = {
+    "output_flag": False,
+    # The number of threads is left alone: it is shared with any other use of HiGHS in the process,
+    # and a solve fails if it differs.
+    "parallel": "off",
+    "presolve": "off",
+    "primal_feasibility_tolerance": TOLERANCE,
+    "dual_feasibility_tolerance": TOLERANCE,
+    "small_matrix_value": 1e-12,
+    "infinite_bound": np.inf,  # by default 1e20 is no bound
+    "infinite_cost": np.inf,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex needs no set-up when rows are added
+}
+
+
+class Status(Enum):
+    """A float solver's word. Where it sees no bound, the program may yet be infeasible."""
+
+    OPTIMAL = auto()
+    INACCURATE = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    FAILED = auto()
+
+
+_STATUSES = {
+    "kOptimal": Status.OPTIMAL,
+    "kInfeasible": Status.INFEASIBLE,
+    "kUnbounded": Status.UNBOUNDED,
+    "kUnboundedOrInfeasible": Status.UNBOUNDED,
+}
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a float solver takes for the optimum: the variables, and each row's multiplier."""
+
+    values: Floats
+    duals: Floats
+
+
+class Highs:
+    """Maximise `objective @ x` under rows that come and go, over `x >= 0` unless `x` is `free`.
+
+    Each solve goes on from the last basis.
+
+    Attributes:
+        status: that of the last solve.
+
+    >>> lp = Highs(np.array([1.0, 2.0]))
+    >>> lp.add(Rows.from_dense(np.array([[1.0, 1.0]]), np.array([3.0])))
+    >>> lp.solve()
+    Estimate(values=array([0., 3.]), duals=array([2.]))
+    """
+
+    def __init__(self, objective: Floats, free: bool = False) -> None:
+        import highspy
+
+        self._lp, self.status = highspy.Highs(), Status.FAILED
+        for name, value in _OPTIONS.items():
+            self._lp.setOptionValue(name, value)
+        count = len(objective)
+        self._lp.addVars(count, np.full(count, -np.inf if free else 0), np.full(count, np.inf))
+        self.aim(objective)
+
+    def aim(self, objective: Floats) -> None:
+        """Maximise this from now on."""
+        self._lp.changeColsCost(len(objective), np.arange(len(objective)), -objective)
+
+    def add(self, rows: Rows, equal: bool = False) -> None:
+        """Append rows in floats, as inequalities or as equations."""
+        floors = rows.bounds if equal else np.full(len(rows), -np.inf)
+        entries = len(rows.columns), rows.starts, rows.columns, rows.coefficients
+        # HiGHS tells of an error only by this value, and goes on without the rows.
+        if self._lp.addRows(len(rows), floors, rows.bounds, *entries).name == "kError":
+            raise UndecidedError("a row of the linear program has numbers that HiGHS cannot take")
+
+    def delete(self, rows: Indices) -> None:
+        """Remove the rows at these rising places."""
+        self._lp.deleteRows(len(rows), rows)
+
+    def move(self, floors: Floats, bounds: Floats) -> None:
+        """Replace every variable's lower bound and every row's upper bound."""
+        columns, rows = len(floors), len(bounds)
+        self._lp.changeColsBounds(columns, np.arange(columns), floors, np.full(columns, np.inf))
+        self._lp.changeRowsBounds(rows, np.arange(rows), np.full(rows, -np.inf), bounds)
+
+    def solve(self) -> Estimate | None:
+        """The optimum, or None if none was found."""
+        # On degenerate programs HiGHS can stall for ever.
+        size = self._lp.getNumCol() + self._lp.getNumRow()
+        self._lp.setOptionValue("simplex_iteration_limit", 1000 + 20 * size)
+        for _ in range(2):  # a basis that has gone bad is thrown away once
+            self._lp.run()
+            self.status = _STATUSES.get(self._lp.getModelStatus().name, Status.FAILED)
+            if self.status is Status.OPTIMAL:
+                solution = self._lp.getSolution()
+                return Estimate(np.array(solution.col_value), -np.array(solution.row_dual))
+            self._lp.clearSolver()
+        return None
+
+    def basis(self) -> Mask:
+        """Which of the variables, and then of the rows' slacks, are basic."""
+        from highspy import HighsBasisStatus
+
+        basis, basic = self._lp.getBasis(), HighsBasisStatus.kBasic
+        return np.array([status == basic for status in basis.col_status + basis.row_status])
+
+    def add_rows(self, rows: list[tuple[Indices, Floats]], bounds: Floats) -> None:
+        """The former spelling of `add`."""
+        columns, values = map(np.concatenate, zip(*rows, strict=True))
+        self.add(Rows(np.array([len(row[0]) for row in rows]), columns, values, bounds))
