@@ -30,49 +30,71 @@ class Table:
     Attributes:
         instance: the rule that it delivers; under a tolerance, the lowered one.
         sorted_rows: `[supply][bidder]` for each profile of positive probability, as type indices
-            that are sorted within each group. All other profiles follow from these.
+            that are sorted within each group. It may state other profiles too; those that it
+            leaves out follow from these.
+        sorted_payments: the expected total payments in the same form, if the table states them.
     """
 
     instance: Instance
     sorted_rows: Mapping[Profile, Matrix]
+    sorted_payments: Mapping[Profile, Matrix] | None = None
 
     def units(self, profile: Profile) -> Matrix:
         """`[supply][bidder]`: the expected total units, for a type's index for each bidder."""
-        bids = list(zip(self._membership, profile, strict=True))
-        groups, zero = self.instance.groups, Fraction(0)
-        levels = range(len(self.instance.supplies))
+        if (stated := self._stated(self.sorted_rows, profile)) is not None:
+            return stated
         # A type of probability zero goes first. Only profiles with one of them count in its
         # average, and nobody else's average counts them at all.
-        if unexpected := sum(not groups[g].counts[t] for g, t in bids):
-            return tuple(
-                tuple(
-                    zero if groups[g].counts[t] else groups[g].allocation[k][t] / unexpected
-                    for g, t in bids
-                )
-                for k in levels
+        groups, bids = self.instance.groups, list(zip(self._membership, profile, strict=True))
+        unexpected = sum(not groups[g].counts[t] for g, t in bids)
+        return tuple(
+            tuple(
+                Fraction(0) if groups[g].counts[t] else groups[g].allocation[k][t] / unexpected
+                for g, t in bids
             )
+            for k in range(len(self.instance.supplies))
+        )
+
+    def payments(self, profile: Profile) -> Matrix | None:
+        """As `units`, for the payments, or None. Nobody pays in a profile that is left out."""
+        if self.sorted_payments is None:
+            return None
+        nothing = ((Fraction(0),) * len(profile),) * len(self.instance.supplies)
+        return self._stated(self.sorted_payments, profile) or nothing
+
+    def _stated(self, by_profile: Mapping[Profile, Matrix], profile: Profile) -> Matrix | None:
+        """The amounts of the sorted profile, in this profile's order of bidders."""
+        bids = list(zip(self._membership, profile, strict=True))
         seats = {bid: seat for seat, bid in enumerate(sorted(bids))}
-        rows = self.sorted_rows.get(tuple(t for _, t in sorted(bids)))
-        if rows is None:
-            return tuple((zero,) * len(bids) for _ in levels)
+        if (rows := by_profile.get(tuple(t for _, t in sorted(bids)))) is None:
+            return None
         return tuple(tuple(row[seats[bid]] for bid in bids) for row in rows)
 
     @property
     def columns(self) -> list[str]:
         """The names of the columns of `rows`."""
         bidders = range(1, self.instance.bidders + 1)
-        return [*(f"type_{i}" for i in bidders), "supply", *(f"units_{i}" for i in bidders)]
+        amounts = ["units"] if self.sorted_payments is None else ["units", "payment"]
+        return [
+            *(f"type_{i}" for i in bidders),
+            "supply",
+            *(f"{amount}_{i}" for amount in amounts for i in bidders),
+        ]
 
     def rows(self) -> Iterator[tuple[Label, ...]]:
-        """One row for each supply and each profile; under a joint prior, each listed profile."""
+        """One row for each supply and each profile; under a joint prior, each listed or stated."""
         check_table_size(self.instance)
         types = [self.instance.groups[g].types for g in self._membership]
-        joint = self.instance.joint
-        profiles = product(*(range(len(own)) for own in types)) if joint is None else joint.profiles
+        profiles: Iterable[Profile]
+        if (joint := self.instance.joint) is None:
+            profiles = product(*(range(len(own)) for own in types))
+        else:
+            profiles = dict.fromkeys([*joint.profiles, *self.sorted_rows])
         for profile in profiles:
             labels = [own[t] for own, t in zip(types, profile, strict=True)]
-            for supply, units in zip(self.instance.supplies, self.units(profile), strict=True):
-                yield (*labels, supply, *units)
+            units, paid = self.units(profile), self.payments(profile)
+            for k, supply in enumerate(self.instance.supplies):
+                yield (*labels, supply, *units[k], *(paid[k] if paid else ()))
 
     def to_frame(self) -> "pd.DataFrame":
         """The rows as a pandas DataFrame. Numbers stay exact; `astype(float)` rounds them."""
