@@ -9,30 +9,14 @@ import click
 
 import flowcheck as fc
 from flowcheck.cli import headings, options
-from flowcheck.cli.groups import per_group
-from flowcheck.cli.output import note, say, to_json
+from flowcheck.cli.output import note, say, say_written, to_json
 from flowcheck.files import grids
 from flowcheck.files.atomic import check_outputs
 from flowcheck.mechanisms.incentives import Budget, why_no_payments
-from flowcheck.model import fields
-from flowcheck.model.blocks import printable
 from flowcheck.model.numbers import show
 from flowcheck.model.table import check_table_size
 from flowcheck.report.layout import as_text
 from flowcheck.runtime.isolation import limited
-
-
-def _budgets(context: click.Context, option: click.Parameter, text: str | None) -> Budget:
-    """One budget, one for each group in turn, or pairs NAME=BUDGET."""
-    return None if text is None else per_group(text, "--budget", fields.positive)
-
-
-budgets = click.option(
-    "--budget",
-    metavar="B",
-    callback=_budgets,
-    help="The most that a bidder can pay; for groups, also 12,9 or NAME=12,NAME=9.",
-)
 
 
 @headings.command(
@@ -43,7 +27,7 @@ budgets = click.option(
 @click.option("--table", metavar="OUT.csv", help="Write the ex-post rule on every profile.")
 @options.method
 @options.tolerance
-@budgets
+@options.budgets
 @options.time_limit("Give up after so long.")
 @options.progress
 @options.instance_file
@@ -86,13 +70,15 @@ def extract(
             f"Expected revenue at supply {show(instance.supplies[-1])}: {show(paid.revenue[-1])}."
         )
         say(as_text([*paid.verdicts(), revenue]))
-    written = " and ".join(filter(None, [output, table]))
-    say(printable(f"Wrote {written}.") if written else "Nothing was written; give -o or --table.")
+    if output or table:
+        say_written(filter(None, [output, table]))
+    else:
+        say("Nothing was written; give -o or --table.")
 
 
 @headings.command({"Judging": ["budget", "tolerance", "as_json"]})
 @click.argument("file")
-@budgets
+@options.budgets
 @click.option(
     "--tolerance",
     metavar="T",

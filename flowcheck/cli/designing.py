@@ -1,7 +1,8 @@
 """flowcheck design"""
 
 import math
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import asdict, fields
 from functools import partial
 from typing import Any
 
@@ -9,15 +10,25 @@ import click
 
 import flowcheck as fc
 from flowcheck.cli import headings, logs, options
-from flowcheck.cli.markets import Request
-from flowcheck.cli.output import note, say, to_json
+from flowcheck.cli.markets import Bidders
+from flowcheck.cli.output import note, say, say_written, to_json
 from flowcheck.files.atomic import check_outputs
-from flowcheck.model.blocks import printable
+from flowcheck.model.grouping import is_list
 from flowcheck.model.optional import require
+from flowcheck.optimal.grouped import market_of_groups
 from flowcheck.pictures.canvas import check_suffix, save_picture
 from flowcheck.proof_checker import OBJECTIVES, PAYMENTS
 from flowcheck.runtime.isolation import limited
 from flowcheck.saving import table_notes
+
+# How each option that names a file writes it. Those that may be refused come first.
+_FILES: dict[str, Callable[["fc.Design", str], None]] = {
+    "offline": lambda best, path: fc.save(best.offline_instance, path),
+    "output": lambda best, path: fc.save(best.instance, path),
+    "certificate": lambda best, path: fc.save(best.proof, path),
+    "save_market": lambda best, path: fc.save(best.market, path),
+    "picture": lambda best, path: save_picture(fc.draw_design(best), path),
+}
 
 
 @headings.command(
@@ -39,8 +50,8 @@ from flowcheck.saving import table_notes
 )
 @logs.log_options
 @click.option("--by", metavar="C", help="One group of bidders for each value in this column.")
-@click.option("--bidders", metavar="N", help="How many; for groups, also 2,3 or NAME=2,NAME=3.")
-@click.option("--budget", metavar="B", help="The most that a bidder can pay; for groups, likewise.")
+@options.per_group("--bidders", "N", "How many; for groups, also 2,3 or NAME=2,NAME=3.")
+@options.per_group("--budget", "B", "The most that a bidder can pay; for groups, likewise.")
 @click.option(
     "--objective",
     type=click.Choice(OBJECTIVES, case_sensitive=False),
@@ -53,7 +64,7 @@ from flowcheck.saving import table_notes
     default="any",
     help="With per-unit, nothing is refunded, and no unit costs more than it is worth.",
 )
-@click.option("--supply", metavar="S", help="The largest supply; with --by, also a list of them.")
+@options.per_group("--supply", "S", "The largest supply, or a list of supplies.")
 @click.option(
     "--continuous", is_flag=True, help="Compete at every real supply, not only whole ones."
 )
@@ -66,49 +77,46 @@ from flowcheck.saving import table_notes
 @options.as_json
 @options.progress
 @options.spreadsheet
-def design(
-    objective: str,
-    payments: str,
-    output: str | None,
-    certificate: str | None,
-    save_market: str | None,
-    picture: str | None,
-    offline: str | None,
-    time_limit: float | None,
-    as_json: bool,
-    **stated: Any,
-) -> None:
+def design(time_limit: float | None, as_json: bool, **given: Any) -> None:
     """Find the best supply-monotone auction, and prove that it is the best.
 
     Give a market file. Or give --bidders with a prior: --weights, --distribution, or a LOG of bids
     or of values and counts.
     """
-    request = Request(**stated)
-    outputs = [output, certificate, save_market, picture, offline]
-    check_outputs(outputs, [request.file])
-    if picture:
-        check_suffix(picture)
+    bidders = Bidders(**{field.name: given.pop(field.name) for field in fields(Bidders)})
+    paths = {name: path for name in _FILES if (path := given.pop(name))}
+    # Every other option is the argument of `fc.design` that has its name.
+    stated = {name: x for name, x in given.items() if x is not None and x is not False}
+    check_outputs(paths.values(), [bidders.file])
+    if "picture" in paths:
+        check_suffix(paths["picture"])
         require("matplotlib", extra="plot").use("Agg")
-    auction = limited(partial(request.design, objective, payments), time_limit)
-    note(auction.notes)
-    printed = to_json(_data(auction)) if as_json else auction.summary()
-    if offline:
-        fc.save(auction.offline_instance, offline)
-    if output:
-        fc.save(auction.instance, output)
-        note(table_notes(auction.instance, output), output)
-    if certificate:
-        fc.save(auction.proof, certificate)
-    if save_market:
-        fc.save(auction.market, save_market)
-    if picture:
-        save_picture(fc.draw_design(auction), picture)
-    if certificate and not save_market and (request.by or request.bidders):
+
+    best = limited(partial(_design, bidders, stated), time_limit)
+    note(best.notes)
+    printed = to_json(_data(best)) if as_json else best.summary()
+    for name, path in paths.items():
+        _FILES[name](best, path)
+    if "output" in paths:
+        note(table_notes(best.instance, paths["output"]), paths["output"])
+    if (
+        "certificate" in paths
+        and "save_market" not in paths
+        and (bidders.by or "bidders" in stated)
+    ):
         note(["verify needs the market beside the proof; --save-market writes it"])
     say(printed)
-    if not as_json and (written := list(filter(None, outputs))):
-        listed = " and ".join(filter(None, [", ".join(written[:-1]), written[-1]]))
-        say(printable(f"Wrote {listed}."))
+    if paths and not as_json:
+        say_written(paths.values())
+
+
+def _design(bidders: Bidders, stated: dict[str, Any]) -> fc.Design:
+    arguments = bidders.read(stated) | stated
+    if "prior" in arguments and (bidders.by or is_list(stated.get("supply"))):
+        solving = {key: arguments.pop(key) for key in ("objective", "payments")}
+        market = market_of_groups(over_time=solving["objective"] == "ratio", **arguments)
+        arguments = {"market": market, **solving}
+    return fc.design(**arguments)
 
 
 def _data(auction: fc.Design) -> dict[str, object]:

@@ -10,6 +10,7 @@ import click
 
 from flowcheck.cli.output import note
 from flowcheck.decision.checking import seconds_of
+from flowcheck.files.bids import split_list
 from flowcheck.files.instances import load
 from flowcheck.methods import AUTO, METHODS
 from flowcheck.model import fields
@@ -54,6 +55,27 @@ progress = click.option(
     expose_value=False,
     callback=_progress,
     help="Show the progress of long work; by default, in a terminal.",
+)
+
+
+def per_group(flag: str, metavar: str, meaning: str) -> Callable[[Command], Command]:
+    """An option that takes one number, a list, or pairs NAME=NUMBER. The library reads each."""
+
+    def parse(context: click.Context, option: click.Parameter, text: str | None) -> object:
+        items = [] if text is None else split_list(text)
+        if not any("=" in item for item in items):
+            return items if len(items) > 1 else items[0] if items else text
+        pairs = [item.rpartition("=") for item in items]
+        named = {name.strip(): amount.strip() for name, _, amount in pairs}
+        if "" in named or len(named) < len(pairs):
+            raise click.UsageError(f"{flag}: give each NAME=NUMBER a name of its own")
+        return named
+
+    return click.option(flag, metavar=metavar, help=meaning, callback=parse)
+
+
+budgets = per_group(
+    "--budget", "B", "The most that a bidder can pay; for groups, also 12,9 or NAME=12,NAME=9."
 )
 
 

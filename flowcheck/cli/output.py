@@ -41,6 +41,12 @@ def say(text: str) -> None:
     click.echo(text if isinstance(text, _Json) else with_flags(text))
 
 
+def say_written(paths: Iterable[str]) -> None:
+    """Print which files were written."""
+    *others, last = paths
+    say(printable(f"Wrote {', '.join(others)} and {last}." if others else f"Wrote {last}."))
+
+
 def with_flags(message: str) -> str:
     """A message of the library, with each argument that it names said as the command's flag.
 

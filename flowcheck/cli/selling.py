@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 import flowcheck as fc
-from flowcheck.cli import auctions, headings, logs, options
+from flowcheck.cli import headings, logs, options
 from flowcheck.cli.output import note, printing, say, to_json
 from flowcheck.files import jsontext
 from flowcheck.files.atomic import check_outputs, locked
@@ -183,7 +183,7 @@ def _print_sale(sale: fc.Sale, since: int | None, is_new: bool) -> None:
 @click.option("--auction", metavar="C", help="Replay together the bids that agree in this column.")
 @click.option("--by", metavar="C", help="The log's column that names each bid's group.")
 @_charge
-@auctions.budgets
+@options.budgets
 @options.as_json
 @options.progress
 @options.spreadsheet

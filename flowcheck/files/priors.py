@@ -12,7 +12,7 @@ from flowcheck.files.source import PathLike, Source
 from flowcheck.files.spreadsheets import Reading
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, describe
-from flowcheck.model.prior import WARNING, Prior, Rounding
+from flowcheck.model.prior import Prior, Rounding, about
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -134,11 +134,3 @@ def _prior(
     prior = rounding.prior([values[t] for t in order], [amounts[t] for t in order])
     own += prior.notes
     return replace(prior, notes=(*notes, *(about(group, note) for note in own)))
-
-
-def about(group: str | None, note: str) -> str:
-    """The note with its group's name, behind the word that marks a warning."""
-    if group is None:
-        return note
-    mark = WARNING if note.startswith(WARNING) else ""
-    return f"{mark}{describe(group)}: {note.removeprefix(WARNING)}"

@@ -1,15 +1,18 @@
 """A market: bidders with their values and budgets, and the supplies. It has no rule yet."""
 
+import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
+from typing import Any
 
 from flowcheck import proof_checker
-from flowcheck.model import fields, keys, limits
+from flowcheck.model import fields, grouping, keys, limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import private_label
+from flowcheck.model.grouping import PerGroup, Priors
 from flowcheck.model.keys import Joint
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.numbers import Number, counted, show
@@ -73,6 +76,9 @@ class Market:
     Identical bidders are one group, whose keys may stand at the top. Under `joint`, each group
     is one bidder, and its prior is its marginal. With `slots`, `perishable` is true.
 
+    In place of types and weights, `prior` takes one from `load_prior`, or a dict with one for each
+    group. `bidders`, `budget` and `cap` are then one number for all groups, a list, or a dict.
+
     >>> shops = {"types": [1, 3, 1, 3], "weights": [1, 1, 2, 1], "budgets": [2, 2, 9, 9]}
     >>> Market(groups=[{"bidders": 2, "weights": [3, 2, 1], "budget": 12}, shops], supplies=[1, 4])
     <Market: 3 bidders in 2 groups, 7 types, 2 supplies>
@@ -91,11 +97,12 @@ class Market:
     def __init__(
         self,
         *,
-        bidders: int | None = None,
+        prior: Priors | None = None,
+        bidders: PerGroup = None,
         types: Iterable[Number] | None = None,
         probabilities: Iterable[Number] | None = None,
         weights: Iterable[Number] | None = None,
-        budget: Number | None = None,
+        budget: PerGroup = None,
         budgets: Iterable[Number] | None = None,
         groups: Sequence[Mapping[str, object] | Buyers] | None = None,
         supplies: Iterable[Number] | None = None,
@@ -103,13 +110,13 @@ class Market:
         name: str | None = None,
         description: str | None = None,
         format: str | None = None,
-        cap: Number | None = None,
+        cap: PerGroup = None,
         perishable: bool | None = None,
         slots: Iterable[Number] | None = None,
         joint: Sequence[Mapping[str, object]] | None = None,
     ) -> None:
         fields.version(format, FORMAT)
-        top = {
+        top: dict[str, object] = {
             "bidders": bidders,
             "types": types,
             "probabilities": probabilities,
@@ -121,25 +128,46 @@ class Market:
         if joint is not None and groups is None:
             raise InputError("joint: needs 'groups', with one group for each bidder")
         notes: list[str] = []
+        listed, top = grouping.with_priors(prior, groups, top, notes)
         stated = keys.supplies([1] if supplies is None else supplies)
-        parts = keys.groups(top, groups, partial(_group, correlated=joint is not None, notes=notes))
+        parts = keys.groups(top, listed, partial(_group, correlated=joint is not None, notes=notes))
         if (entries := len(stated) * sum(len(part.types) for part in parts)) > limits.ENTRIES:
             raise LimitError(
                 f"supplies: {entries:,} supplies x types are past the limit of {limits.ENTRIES:,}"
             )
-        prior = None if joint is None else keys.joint(joint, [x.labels for x in parts], notes)
+        profiles = None if joint is None else keys.joint(joint, [x.labels for x in parts], notes)
         qualities = keys.slots(slots, [part.cap for part in parts])
         vars(self).update(
-            groups=parts if prior is None else _with_marginals(parts, prior),
+            groups=parts if profiles is None else _with_marginals(parts, profiles),
             supplies=stated,
             supply_weights=_supply_weights(supply_weights, len(stated)),
             perishable=keys.perishable(perishable, qualities),
             slots=qualities,
-            joint=prior,
+            joint=profiles,
             name=fields.text(name, "name"),
             description=fields.text(description, "description"),
             notes=tuple(notes),
         )
+
+    @classmethod
+    def from_log(cls, log: Any, **options: Any) -> "Market":
+        """The market whose priors are in a log of bids, or anything else that `load_prior` reads.
+
+        The options are those of `load_prior`, and the keys of a market. With `by` there is a group
+        for each value in that column. Values too many for a design are rounded down, with a note.
+
+        >>> Market.from_log([3, 5, 5, 8], bidders=2, budget=10, supplies=[4])
+        <Market: 2 bidders, 3 types, 1 supply>
+        """
+        from flowcheck.files.priors import load_prior  # the readers of logs load only when needed
+
+        _, *of_logs = inspect.signature(load_prior).parameters
+        fields.record(options, "from_log", (), [*of_logs, *KEYS])
+        reading = {key: options.pop(key) for key in of_logs if key in options}
+        priors = log if grouping.are_priors(log) and not reading else load_prior(log, **reading)
+        supplies = keys.supplies([1] if options.get("supplies") is None else options["supplies"])
+        is_online = len(supplies) > 1 and options.get("budget") is not None
+        return cls(prior=grouping.within_reach(grouping.as_priors(priors), is_online), **options)
 
     def noting(self, notes: Iterable[str]) -> "Market":
         """A copy whose notes begin with these."""

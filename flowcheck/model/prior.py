@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.numbers import approximate, counted, show
+from flowcheck.model.numbers import approximate, counted, describe, show
 from flowcheck.model.ratios import Row
 
 Amounts: TypeAlias = Sequence[mpq | int]
@@ -118,6 +118,14 @@ class Rounding:
             f"{WARNING}rounding loses {_percent(loss)} of the mean bid, and {_percent(typical)} of "
             f"each bid on average, which may cost much revenue; try {advice}"
         ]
+
+
+def about(group: str | None, note: str) -> str:
+    """The note with its group's name, behind the word that marks a warning."""
+    if group is None:
+        return note
+    mark = WARNING if note.startswith(WARNING) else ""
+    return f"{mark}{describe(group)}: {note.removeprefix(WARNING)}"
 
 
 def _parts(amounts: Amounts, whole: mpq | int) -> NDArray[np.float64]:

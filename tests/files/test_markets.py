@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import flowcheck as fc
 from flowcheck import checker, proof_checker
 from tests.files.test_fuzzing import altered, damaged, seeded
-from tests.support import FIXTURES
+from tests.support import FIXTURES, GALLERY
 
 STORED = FIXTURES / "market-1"
 GROUP = {"types": [1, 2], "weights": [1, 1]}
@@ -125,3 +125,30 @@ def test_a_damaged_proof_never_crashes_or_proves_more(data, objective, write):
 def test_null_bidders_are_not_taken_for_one():
     with pytest.raises(fc.InputError, match=r"groups\[0\]\.bidders: expected a number, got null"):
         fc.Market(groups=[{"bidders": None, "weights": [1, 1]}])
+
+
+def test_a_market_from_a_log_has_a_group_for_each_name():
+    log = GALLERY / "logs" / "bids.csv"
+    priors = fc.load_prior(log, by="slot", quantiles=4)
+    keys = {"bidders": {"video": 2, "banner": 3}, "budget": {"video": 40}, "supplies": [12]}
+    market = fc.Market.from_log(log, by="slot", quantiles=4, **keys)
+    assert [(x.name, x.bidders, x.budget, x.types) for x in market.groups] == [
+        ("video", 2, 40, priors["video"].values),
+        ("banner", 3, None, priors["banner"].values),
+    ]
+    assert {*priors["banner"].notes} < {*market.notes}
+    assert market.notes[-1] == "'banner': `budget` gives this group none, so it has no limit"
+    assert market == fc.Market(prior=priors, **keys) == fc.Market(groups=priors, **keys)
+    assert market == fc.Market.from_log(priors, **keys)
+    listed = [{"name": "video", "prior": priors["video"], "bidders": 2, "budget": 40}]
+    assert fc.Market(groups=listed).groups == market.groups[:1]
+    with pytest.raises(fc.InputError, match="did you mean 'supplies'"):
+        fc.Market.from_log(log, bidders=2, supply=3)
+    with pytest.raises(fc.InputError, match="its own types and weights"):
+        fc.Market(prior=priors["video"], bidders=2, weights=[1])
+
+
+def test_too_many_values_for_a_design_are_rounded_with_a_note():
+    market = fc.Market.from_log(range(1, 301), bidders=2, budget=500, supplies=[1, 2])
+    assert len(market.groups[0].types) == 50
+    assert any("300 values are too many" in note for note in market.notes)
