@@ -8,14 +8,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from flowcheck.methods.border import Border
 from flowcheck.model import fields, limits
 from flowcheck.model.arrays import Floats, Mask, Wholes, from_order, wholes
-from flowcheck.model.chains import power_bits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, describe, exact, show
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope.border import Border
+from flowcheck.polytope.chains import power_bits
 
 RULES = ("planted", "drift", "highest-bid", "reserve", "lottery")
 SIDES = ("inside", "on", "outside")

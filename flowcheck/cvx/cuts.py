@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from flowcheck.engines.rows import Rows
-from flowcheck.methods.capped import CappedBorder
-from flowcheck.methods.sketch import FloatBorder
 from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.instance import Instance
+from flowcheck.polytope import Polytope
+from flowcheck.polytope.border import FloatBorder
 
 _PULL = 0.8  # the weight of the inner point where cuts are sought
 _STEPS = 5  # how many times in a round the inner point may move up
@@ -37,7 +37,8 @@ class BorderCuts:
 
     def __init__(self, setting: Instance, columns: Indices) -> None:
         """`columns[batch, kind]` says where each share is in a point, in its `share_units`."""
-        self._border = CappedBorder(setting) if setting.capped else FloatBorder(setting.kinds)
+        self._border = Polytope.of(setting).floats
+        self._ceiling = float(Polytope.of(setting).ceilings.max())
         self._units = share_units(setting)
         self._columns, self._likely = columns, setting.kinds.weights > 0
         self._inner = np.full(columns.shape, 1 / (2 * setting.bidders))
@@ -71,7 +72,7 @@ class BorderCuts:
         """The prefixes of the virtual order at which the excess peaks, with their coefficients."""
         order = self._border.order(shares)
         likely = self._likely[order]
-        order, chances = order[likely], self._border.prefixes(order)[likely]
+        order, chances = order[likely], self._border.prefixes(order)[likely] / self._ceiling
         presence = self._border.presence[order]
         excess = (presence * shares[order]).cumsum() - chances
         excess[excess <= amount * chances] = 0

@@ -11,8 +11,8 @@ from flowcheck.decision.proof import prove
 from flowcheck.methods.base import Method
 from flowcheck.model import limits
 from flowcheck.model.arrays import Indices
-from flowcheck.model.chains import available, power_bits, promised
 from flowcheck.model.instance import Instance
+from flowcheck.polytope.chains import available, power_bits, promised
 from flowcheck.runtime.progress import track
 
 _EXACT_BITS = limits.NUMBER_BITS // 8

@@ -5,10 +5,10 @@ from fractions import Fraction
 from flowcheck import methods
 from flowcheck.decision.proof import lowered, prove
 from flowcheck.model.certificate import Certificate, Verdict
-from flowcheck.model.chains import available, promised
 from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import power_of_ten
+from flowcheck.polytope.chains import available, promised
 from flowcheck.report.explanation import CHAIN_BITS, entries_up_to
 
 # Parts of the rule's largest entry. A first violation below the one looks like a solver's noise. It

@@ -38,6 +38,8 @@ def objection(
 
 
 def _problem(instance: Instance) -> checker.Problem:
+    if instance.slots is not None or (instance.perishable and len(instance.supplies) > 1):
+        raise InputError("the checker does not yet know slots or perishable units")
     joint = instance.joint
     return checker.Problem(
         instance.supplies,

@@ -24,6 +24,7 @@ _BYTES_EACH = 20  # about what a number takes in a file
 _KEYS = (
     *("format", "name", "description", "bidders", "types", "probabilities", "weights"),
     *("supplies", "allocation", "groups", "joint", "payments", "budget", "budgets", "cap"),
+    *("perishable", "slots"),
 )
 
 
@@ -106,6 +107,10 @@ def to_json(instance: Instance) -> dict[str, object]:
     }
     groups = [_group_json(group, instance.joint is None) for group in instance.groups]
     data["supplies"] = jsontext.values(instance.supplies)
+    if instance.slots is not None:
+        data["slots"] = jsontext.values(instance.slots)
+    elif instance.perishable:
+        data["perishable"] = True
     if len(groups) == 1 and instance.groups[0].name is None and instance.joint is None:
         data |= groups[0]
     else:

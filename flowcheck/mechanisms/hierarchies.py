@@ -12,7 +12,6 @@ from gmpy2 import mpq
 
 from flowcheck.mechanisms.peeling import peel
 from flowcheck.mechanisms.pooling import pool
-from flowcheck.methods.border import Border
 from flowcheck.methods.merging import LEFT_OUT, merge_kinds
 from flowcheck.model import limits
 from flowcheck.model.arrays import Floats, Indices, Mask, Rationals, from_order, rationals
@@ -20,6 +19,7 @@ from flowcheck.model.errors import LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope.border import Border
 
 Tiers: TypeAlias = tuple[tuple[tuple[int, Label], ...], ...]
 

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from gmpy2 import mpq, mpz
 
-from flowcheck.methods.border import Border
 from flowcheck.model.arrays import Indices, Wholes, from_order, wholes
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope.border import Border
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,10 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr, mpq
 
-from flowcheck.methods.border import Border
 from flowcheck.model.arrays import Indices, Wholes
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope.border import Border
 
 _GUARD_BITS = 128  # of long floats, beyond those that differences of nearly equal powers lose
 

@@ -12,39 +12,15 @@ import numpy as np
 
 from flowcheck.checker import Crowd
 from flowcheck.methods.base import Finding, Method
-from flowcheck.methods.sketch import FloatBorder
-from flowcheck.model.arrays import Floats, Indices
-from flowcheck.model.caps import available_to
 from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope import Polytope
+from flowcheck.polytope.caps import available_to
 
 MAX_WINNERS = 1_000_000  # the exact bound is a sum with a term for each number of winners
 _CLOSE = 1e-7  # floats cannot tell whether a prefix this near its bound is within it
 _BITS = (200, 4_000)  # to which the bounds of such prefixes are then computed, in turn
-
-
-class CappedBorder(FloatBorder):
-    """The bounds for identical bidders with a cap, in floats. Amounts are counted in caps."""
-
-    def __init__(self, instance: Instance) -> None:
-        super().__init__(instance.kinds)
-        self._winners = _winners(instance)
-
-    def prefixes(self, order: Indices) -> Floats:
-        """For each prefix of the order, the mean of its bidders or the winners, if fewer."""
-        from scipy.special import betainc, betaincc
-
-        (bidders,), whole = self.kinds.bidders, int(self._winners)
-        mass: Floats = self.prior[order].cumsum(axis=-1).clip(0, 1)
-        if whole == bidders:
-            return bidders * mass
-        # Two binomial tails: a bidder has under `whole` rivals, or there are over `whole` bidders.
-        all_served = bidders * mass * betaincc(whole, bidders - whole, mass)
-        means: Floats = all_served + float(self._winners) * betainc(
-            whole + 1, bidders - whole, mass
-        )
-        return means
 
 
 def own_shares(instance: Instance) -> Ratios:
@@ -103,8 +79,8 @@ def _sort(instance: Instance) -> Iterator[Finding]:
         levels[order[: end + 1]] = 1
         return Finding(levels=levels, size=size, guess=True)
 
-    border, in_caps = CappedBorder(instance), (instance.rule[0] / cap).floats()
-    loads = (in_caps * border.presence)[order].cumsum() / border.prefixes(order)
+    rank, shares = Polytope.of(instance).floats, own_shares(instance)[0].floats()
+    loads = (shares * rank.presence)[order].cumsum() / rank.prefixes(order)
     if loads.max() > 1 + _CLOSE:
         yield prefix(int(loads.argmax()))
     yield Finding(shares=own_shares(instance), size=size, guess=True)

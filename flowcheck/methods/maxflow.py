@@ -12,8 +12,8 @@ from flowcheck.engines.flow import SOURCE, Arcs, Network, route
 from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
 from flowcheck.model.arrays import total, zeros
-from flowcheck.model.chains import power_bits
 from flowcheck.model.instance import Instance
+from flowcheck.polytope.chains import power_bits
 
 MAX_ARCS = 10_000_000
 MAX_PRIOR_BITS = 4_000

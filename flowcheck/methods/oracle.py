@@ -5,10 +5,9 @@ shortfall, whose sum is minimised. All are expectations over the whole group, so
 is 1 or -1 and the differences of scale stay in the bounds, where the exact engine magnifies them.
 
 Plain cutting planes leap between far corners. Here a guessed priority order gives the first cuts
-and an anchor, and winning more than the anchor has a small price, so cuts move the point little.
+and an anchor, and winning more than the anchor has a small penalty, so cuts move the point little.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,27 +15,24 @@ from gmpy2 import mpq
 
 from flowcheck.engines.lp import Highs, Program, Rows, Solution
 from flowcheck.methods.base import Finding, Method
-from flowcheck.methods.border import Border
 from flowcheck.methods.merging import merged
 from flowcheck.methods.sketch import Sketch
 from flowcheck.model import limits
 from flowcheck.model.arrays import (
     Indices,
     Rationals,
-    Wholes,
-    in_order,
     increments,
     rationals,
-    wholes,
 )
-from flowcheck.model.chains import available, power_bits, promised
 from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope.border import Border
+from flowcheck.polytope.chains import available, power_bits, promised
 
 MAX_ENTRIES = 100_000
 _FIRST_BITS = 1200  # enough to be exact for a hundred bidders with ordinary weights
-_STRAYING_PRICE = mpq(1, 64)
+_STRAYING_PENALTY = mpq(1, 64)
 _CUTS_PER_BATCH = 3
 _FIRST_CUTS = 12  # for each batch, evenly spread over the guessed order
 _SIGNS = np.array([1, -1, -1, -1], dtype=object)
@@ -66,25 +62,26 @@ class _CuttingPlanes:
         self.instance, self.bits, self.border = instance, bits, Border(instance.kinds, bits)
         last = instance.supplies[-1]
         sizes = Ratios.of(instance.batches) / last
-        self.sizes, self.certain = sizes.rationals(), sizes[:, None] * instance.kinds.presence
+        self.sizes = sizes.rationals()
+        self.certain = (sizes[:, None] * instance.kinds.presence).rationals()  # with a share of 1
         self.due = (instance.rule.increments() * instance.kinds.presence / last).rationals()
         variables = np.arange(4 * self.due.size).reshape(4, *self.due.shape)
         self.won, self.kept, self.short, self.strayed = variables
 
     def decide(self) -> Finding:
         rows = Rows.join([*self._promises(), *self._warm_start()])
-        solution = self._minimise(rows, _STRAYING_PRICE)
-        if solution.values[self.short].any():  # only without that price is a shortfall a proof
+        solution = self._minimise(rows, _STRAYING_PENALTY)
+        if solution.values[self.short].any():  # only without that penalty is a shortfall a proof
             solution = self._minimise(solution.rows, mpq(0))
         size = {"variables": len(solution.values), "rows": len(solution.rows)}
         if solution.values[self.short].any():
             rounded = power_bits(self.instance) > self.bits
             return Finding(levels=self._chain(solution), size=size, guess=rounded)
-        shares = Ratios.of_rationals(solution.values[self.won] / self.certain.rationals())
+        shares = Ratios.of_rationals(solution.values[self.won] / self.certain)
         return Finding(shares=shares, size=size)
 
-    def _minimise(self, rows: Rows, straying_price: mpq) -> Solution:
-        gains = rationals([0, 0, -1, -straying_price])  # of what is won, kept, short and strayed
+    def _minimise(self, rows: Rows, straying_penalty: mpq) -> Solution:
+        gains = rationals([0, 0, -1, -straying_penalty])  # of what is won, kept, short and strayed
         program = Program(gains.repeat(self.due.size), Highs)
         program.add(rows)
         return program.solve(self._separate)
@@ -116,34 +113,19 @@ class _CuttingPlanes:
         """For each batch, the prefixes of the virtual order at which it is most oversold."""
         if point[self.short].sum() > amount:  # more cuts cannot mend a shortfall
             return Rows.join([])
-        won = np.maximum(point[self.won], 0)
-        orders = self.border.order(np.array(list(map(_in_proportion, won))))
-        sellables = self.sizes[:, None] * self.border.prefixes(orders)
-        excesses = in_order(won, orders).cumsum(axis=1) - sellables
-        cuts = []
-        for k in np.flatnonzero((excesses > amount).any(axis=1)).tolist():
-            order, sellable, excess = orders[k], sellables[k], excesses[k]
-            before, after = np.append(0, excess[:-1]), np.append(excess[1:], 0)
-            peaks = np.flatnonzero((excess > amount) & (excess > before) & (excess >= after))
-            for end in peaks[np.argsort(-excess[peaks])][:_CUTS_PER_BATCH]:
-                cuts.append(self._cut(k, order[: end + 1], sellable[end]))
+        test = self.border.separate(np.maximum(point[self.won], 0) / self.certain)
+        worst = test.peaks(beyond=rationals([amount]) / self.sizes[:, None], most=_CUTS_PER_BATCH)
+        cuts = [self._cut(x.batch, x.kinds, self.sizes[x.batch] * test.rank_of(x)) for x in worst]
         return Rows.join(cuts)
 
     def _chain(self, solution: Solution) -> Indices:
-        """The promises' prices fall with supply. Their level sets are violated on average."""
-        prices = solution.duals[: self.due.size].reshape(self.due.shape)
-        chains: list[Indices] = [(prices >= x).sum(axis=0) for x in sorted({*prices[prices > 0]})]
+        """The promises' multipliers fall with supply. Their level sets are violated on average."""
+        duals = solution.duals[: self.due.size].reshape(self.due.shape)
+        chains: list[Indices] = [(duals >= x).sum(axis=0) for x in sorted({*duals[duals > 0]})]
         return max(
             chains,
             key=lambda x: promised(self.instance, x) - available(self.instance, x, self.bits),
         )
-
-
-def _in_proportion(amounts: Rationals) -> Wholes:
-    """Whole numbers in the same proportions."""
-    ratios = [x.as_integer_ratio() for x in amounts.tolist()]
-    common = math.lcm(*{bottom for _, bottom in ratios})
-    return wholes(top * (common // bottom) for top, bottom in ratios)
 
 
 METHOD = Method("oracle", merged(cutting_planes), _admit, explicit=False)

@@ -1,74 +1,18 @@
-"""An instance, and Border's inequalities, in floats. They guide searches and decide nothing."""
+"""An instance in floats, and isotonic regressions. They guide searches and decide nothing."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from flowcheck.model.arrays import Floats, Indices, from_order, in_order
+from flowcheck.model.arrays import Floats
 from flowcheck.model.instance import Instance
-from flowcheck.model.kinds import Kinds
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope.border import FloatBorder as FloatBorder
+from flowcheck.polytope.rank import TINY
 
-TINY = 1e-150  # keeps every product and quotient of two weights finite and positive
 # Beyond so many rows and so much work, a regression is worth the import of scipy.
 _MANY_ROWS, _MUCH_WORK = 50, 2_000_000
 _BLOCK_ENTRIES, _BLOCK_ROWS = 16_000, 128
-
-
-class FloatBorder:
-    """As `Border`, in floats. Arrays are `[kind]`, or `[batch][kind]` for many batches at once.
-
-    Attributes:
-        prior, presence: each kind's probability within its group, and its expected bidders.
-
-    >>> border = FloatBorder(Kinds(bidders=[2], counts=[[1, 1]]))
-    >>> border.oversold(np.array([0.25, 1.0]))  # the second kind alone can have only 3/4
-    (array([1, 0]), array([0.25, 0.25]))
-    """
-
-    def __init__(self, kinds: Kinds) -> None:
-        self.kinds = kinds
-        self.prior: Floats = np.maximum(kinds.prior.floats(), TINY)
-        self._bidders = np.array(kinds.bidders, dtype=float)[kinds.group]
-        self.presence: Floats = self._bidders * self.prior
-
-    def order(self, shares: Floats) -> Indices:
-        """The virtual order. If any set is oversold, a prefix of it is."""
-        order = np.argsort(-shares, axis=-1)
-        if len(self.kinds.spans) == 1:
-            return order
-        virtual = in_order(shares, order) * self.kinds.from_here_on(self.prior, order)
-        return in_order(order, np.argsort(-virtual, axis=-1, kind="stable"))
-
-    def prefixes(self, order: Indices) -> Floats:
-        """For each prefix of the order, the chance that it has a bidder."""
-        chances: Floats = -np.expm1(self._log_passes(order).cumsum(axis=-1))
-        return chances
-
-    def oversold(self, shares: Floats) -> tuple[Indices, Floats]:
-        """The virtual order, and by how much of a unit each prefix of it is oversold."""
-        order = self.order(shares)
-        sold = in_order(shares * self.presence, order).cumsum(axis=-1)
-        return order, sold - self.prefixes(order)
-
-    def priority_shares(self, order: Indices) -> Floats:
-        """In that order: each kind's share if the unit goes to the first kind that is present."""
-        passes = self._log_passes(order)
-        shares: Floats = -np.expm1(passes) / self.presence[order]
-        shares[..., 1:] *= np.exp(passes[..., :-1].cumsum(axis=-1))
-        return shares
-
-    def no_greater(self, shares: Floats) -> Floats:
-        """For each kind, the chance that a bidder of its group has no greater share."""
-        order = np.argsort(-shares, axis=-1)
-        return from_order(self.kinds.from_here_on(self.prior, order), order)
-
-    def _log_passes(self, order: Indices) -> Floats:
-        """The logarithm of the chance that a kind is absent, given that those before it are."""
-        part = self.prior[order] / self.kinds.from_here_on(self.prior, order)
-        with np.errstate(divide="ignore"):  # a group's last kind is certain to be present
-            logs: Floats = self._bidders[order] * np.log1p(-part)
-        return logs
 
 
 class Sketch:

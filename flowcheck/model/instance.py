@@ -23,7 +23,8 @@ class Instance:
     """An interim rule with its setting. The arguments are the keys of an instance file.
 
     Lists may be numpy arrays, and numbers may be ints, floats, Fractions, Decimals or strings.
-    Identical bidders are one group. Under `joint`, each group's prior is its marginal.
+    Identical bidders are one group. Under `joint`, each group's prior is its marginal. With
+    `slots` the rule counts quality, supplies count pages, and `perishable` is true.
 
     >>> Instance(bidders=2, probabilities=[0.5, 0.5], allocation=[[0.25, 0.75], [0.5, 1.5]])
     <Instance: 2 bidders, 2 types, 2 supplies>
@@ -35,6 +36,8 @@ class Instance:
     name: str | None
     description: str | None
     notes: tuple[str, ...] = field(compare=False)
+    perishable: bool
+    slots: Row | None
 
     def __init__(
         self,
@@ -53,6 +56,8 @@ class Instance:
         budget: Number | None = None,
         budgets: Iterable[object] | None = None,
         cap: Number | None = None,
+        perishable: bool | None = None,
+        slots: Iterable[Number] | None = None,
     ) -> None:
         top: dict[str, object] = {
             "bidders": bidders,
@@ -73,7 +78,10 @@ class Instance:
         read = partial(read_group, correlated=joint is not None, notes=notes)
         parts = keys.groups(top, groups, read)
         prior = None if joint is None else keys.joint(joint, [x.types for x in parts], notes)
+        qualities = keys.slots(slots, [part.cap for part in parts])
         vars(self).update(
+            perishable=keys.perishable(perishable, qualities),
+            slots=qualities,
             groups=parts if prior is None else _with_marginals(parts, prior),
             supplies=_supplies(supplies, parts, nested=groups is not None),
             joint=prior,

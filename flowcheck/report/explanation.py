@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 
-from flowcheck.model import caps
 from flowcheck.model.blocks import Block, Columns, group_name
 from flowcheck.model.certificate import Entry, Levels
-from flowcheck.model.chains import available, promised
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, show, show_near_one
 from flowcheck.model.ratios import Row
+from flowcheck.polytope import caps
+from flowcheck.polytope.chains import available, promised
 from flowcheck.report.layout import by_group, listing, type_name
 from flowcheck.report.sums import explain_sums
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from flowcheck.model.arrays import Indices
 from flowcheck.model.blocks import Block, Columns
-from flowcheck.model.chains import available, chances_of_staying, power_bits, promised
 from flowcheck.model.instance import Instance
 from flowcheck.model.keys import Joint
 from flowcheck.model.numbers import show, show_near_one
+from flowcheck.polytope.chains import available, chances_of_staying, power_bits, promised
 from flowcheck.report.layout import listing, type_name
 
 _MOST_SUMS = 40  # of caps that are listed

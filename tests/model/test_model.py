@@ -10,8 +10,8 @@ import pytest
 
 import flowcheck as fc
 from flowcheck.model import fields
-from flowcheck.model.chains import power_above
 from flowcheck.model.numbers import exact, show, spell, spell_decimal
+from flowcheck.polytope.border import power_above
 from tests.support import RULE
 
 

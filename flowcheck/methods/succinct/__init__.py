@@ -44,12 +44,12 @@ def _admit(instance: Instance) -> None:
 
 def _solve(instance: Instance) -> Iterator[Finding]:
     sketch = Sketch(instance)
-    order, excess = sketch.border.oversold(sketch.gains)
-    if len(instance.supplies) == 1 and excess.max() > NOISE:
-        yield _worst_prefix(order[0], excess[0], guess=True)
-    if excess.max() < _NEARLY:
+    test = sketch.border.separate(sketch.gains)
+    if len(instance.supplies) == 1 and test.excess.max() > NOISE:
+        yield _worst_prefix(test.order[0], test.excess[0], guess=True)
+    if test.excess.max() < _NEARLY:
         yield _increments(instance)
-    del sketch, order, excess  # merging makes its own
+    del sketch, test  # merging makes its own
     yield from _search(instance)
 
 

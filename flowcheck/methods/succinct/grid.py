@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from flowcheck.methods.border import Border
 from flowcheck.model import fields, limits
 from flowcheck.model.arrays import (
     Indices,
@@ -18,6 +17,7 @@ from flowcheck.model.arrays import (
 )
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope.border import Border
 
 _FIRST_BITS = 128  # beyond those that the weights take up
 _REFINEMENT = 4  # each rounded grid has so many times the bits of the last

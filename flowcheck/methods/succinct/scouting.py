@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from flowcheck.methods.sketch import TINY, Sketch
+from flowcheck.methods.sketch import Sketch
 from flowcheck.model.arrays import Floats, Indices
+from flowcheck.polytope.rank import TINY
 
 NOISE = 1e-11  # a load this close to 1 is on the boundary, for all that floats can tell
 _GROWTH = 1.01  # on a slightly larger rule a tight chain is violated, and so draws the search

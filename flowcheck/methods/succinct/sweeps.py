@@ -58,7 +58,7 @@ class Sweeps:
         shares, clear = self.shares / (1 + self.margin), 1 + _CLEARANCE * self.margin
         shares = clear * (shares + self._lacking(shares, 0)) + _CLEARANCE * self.margin * self._even
         for batches in blocks(shares):
-            if self._border.oversold(clear * shares[batches])[1].max() > 0:
+            if self._border.separate(clear * shares[batches]).excess.max() > 0:
                 return None
         return shares
 

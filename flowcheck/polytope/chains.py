@@ -9,11 +9,13 @@ from fractions import Fraction
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.model import caps, limits
+from flowcheck.model import limits
 from flowcheck.model.arrays import Indices, sums_by, wholes
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import fraction
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope import caps
+from flowcheck.polytope.border import power_above
 
 
 def promised(instance: Instance, levels: Indices) -> Fraction:
@@ -58,19 +60,3 @@ def power_bits(instance: Instance) -> int:
     if instance.joint is not None:
         return sum(instance.joint.counts).bit_length()
     return instance.kinds.profile_bits
-
-
-def power_above(top: int, bottom: int, exponent: int, bits: int) -> int:
-    """An integer at most 2 above `(top / bottom) ** exponent * 2 ** bits`, for `top <= bottom`.
-
-    >>> power_above(1, 2, 3, bits=10), power_above(1, 2, 10**6, bits=10)
-    (128, 1)
-    """
-    guard = exponent.bit_length() + 2
-    width = bits + guard
-    base, power = -((-top << width) // bottom), 1 << width
-    for digit in f"{exponent:b}":
-        power = -(-power * power >> width)
-        if digit == "1":
-            power = -(-power * base >> width)
-    return -(-power >> guard)

@@ -1,0 +1,95 @@
+"""The one place that knows what can be sold: rank, priority rule and violated sets.
+
+| Module | Holds |
+|---|---|
+| `goods` | plain units, caps and slots, as a few small classes |
+| `rank` | the interface of a rank function, exact and in floats, and separation |
+| `border` | the rank of one plain unit |
+| `winners`, `search` | the rank of any goods, and its most oversold set |
+| `chains` | the two sides of the inequality that an infeasible rule violates |
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Protocol, Self
+
+from flowcheck.model import limits
+from flowcheck.model.kinds import Kinds
+from flowcheck.model.ratios import Ratios, Row
+from flowcheck.polytope.border import Border, FloatBorder
+from flowcheck.polytope.goods import Goods, Slots, Units
+from flowcheck.polytope.rank import ExactRank, FloatRank
+from flowcheck.polytope.winners import ExactWinners, FloatWinners
+
+
+class _Group(Protocol):
+    def most(self, supply: Fraction) -> Fraction: ...
+
+
+class Setting(Protocol):
+    """An instance or a market."""
+
+    @property
+    def kinds(self) -> Kinds: ...
+
+    @property
+    def groups(self) -> Sequence[_Group]: ...
+
+    @property
+    def supplies(self) -> Row: ...
+
+    @property
+    def slots(self) -> Row | None: ...
+
+
+@dataclass(frozen=True)
+class Polytope:
+    """The shares of one batch that independent bidders can be sold.
+
+    >>> import numpy as np
+    >>> from flowcheck import Market
+    >>> market = Market(bidders=2, weights=[1, 1], slots=[1, 0.5])
+    >>> test = Polytope.of(market).floats.separate(np.array([0.5, 0.9]))
+    >>> [(x.kinds.tolist(), float(test.rank_of(x))) for x in test.violated()]
+    [([1], 0.875)]
+    """
+
+    kinds: Kinds
+    goods: Goods
+
+    @classmethod
+    def of(cls, setting: Setting, supply: Fraction | None = None) -> Self:
+        """Of any batch. Caps tie batches together, so with them it is of one whole supply.
+
+        That is the last, unless another is given.
+        """
+        if setting.slots is not None:
+            return cls(setting.kinds, Slots(setting.slots, len(setting.groups)))
+        units = supply or setting.supplies[-1]
+        return cls(setting.kinds, Units(tuple(x.most(units) / units for x in setting.groups)))
+
+    @cached_property
+    def plain(self) -> bool:
+        """Whether the goods are one unit that any bidder may take whole, as in Border's theorem."""
+        return {self.goods.total, *self.goods.ceilings} == {1}
+
+    @property
+    def sortable(self) -> bool:
+        """Whether one sort tests all sets. Otherwise it takes a search."""
+        return self.plain or len(self.kinds.spans) == 1
+
+    @cached_property
+    def ceilings(self) -> Ratios:
+        """`[kind]`: the largest share that it can have."""
+        return Ratios.of(self.goods.ceilings)[self.kinds.group]
+
+    @cached_property
+    def floats(self) -> FloatRank:
+        """The rank function in floats."""
+        return FloatBorder(self.kinds) if self.plain else FloatWinners(self.kinds, self.goods)
+
+    def exact(self, bits: int = limits.NUMBER_BITS) -> ExactRank:
+        """The exact rank function. For plain units, a group's chances may be rounded to `bits`."""
+        return Border(self.kinds, bits) if self.plain else ExactWinners(self.kinds, self.goods)

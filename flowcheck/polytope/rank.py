@@ -1,0 +1,165 @@
+"""The rank function, and the one separation routine.
+
+The *rank* of a set of kinds is the most that its bidders can expect of one unit of a batch. A
+kind's *share* is what one of its bidders expects of that unit. Shares can be sold exactly when no
+set is *oversold*, that is, sold more than its rank. Rank is submodular, so a priority order gives
+each kind its step in rank, and those are the vertices of the polytope (Edmonds).
+
+Each rank function finds an order of the kinds in which a most oversold set is a prefix. So to
+separate is to sum along that order. Arrays are `[kind]`, or `[batch][kind]` for many at once.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+from gmpy2 import mpq
+from numpy.typing import NDArray
+
+from flowcheck.model.arrays import Floats, Indices, Mask, Rationals, Wholes, in_order
+from flowcheck.model.kinds import Kinds
+from flowcheck.model.ratios import Ratios
+
+TINY = 1e-150  # keeps every product and quotient of two weights finite and positive
+
+Amount = TypeVar("Amount", np.float64, np.object_)
+
+
+class Violation(NamedTuple):
+    """An oversold set of kinds, in rising order. It ends at `place` in its batch's order."""
+
+    batch: int
+    place: int
+    kinds: Indices
+
+
+@dataclass(frozen=True)
+class Prefixes(Generic[Amount]):
+    """The sets that Border's test tries. Arrays are `[place]` or `[batch][place]`, as the shares.
+
+    Attributes:
+        order: the kind at each place.
+        sold, rank: what the prefix that ends there is sold, and the most that it can be.
+        likely: whether the kind at that place has a positive probability.
+    """
+
+    order: Indices
+    sold: NDArray[Amount]
+    rank: NDArray[Amount]
+    likely: Mask
+
+    @cached_property
+    def excess(self) -> NDArray[Amount]:
+        """By how much each prefix is oversold."""
+        excess: NDArray[Amount] = self.sold - self.rank
+        return excess
+
+    @property
+    def load(self) -> NDArray[Amount]:
+        """What each prefix is sold, as a part of its rank."""
+        load: NDArray[Amount] = self.sold / np.where(self.rank > 0, self.rank, 1)
+        return load
+
+    def violated(self, beyond: NDArray[Amount] | float = 0) -> list[Violation]:
+        """All prefixes whose excess is beyond this, such as `1e-9 * prefixes.rank`."""
+        rises = np.diff(self.sold, axis=-1, prepend=0) > 0  # otherwise a shorter one is worse
+        chosen = np.atleast_2d((self.excess > beyond) & rises & self.likely)
+        return [self._violation(k, place) for k, place in np.argwhere(chosen).tolist()]
+
+    def peaks(
+        self, beyond: NDArray[Amount] | float = 0, most: int | None = None
+    ) -> list[Violation]:
+        """As `violated`, but only where the excess peaks, and at `most` the worst few a batch."""
+        found = []
+        for k, excess in enumerate(np.atleast_2d(np.where(self.excess > beyond, self.excess, 0))):
+            before, after = np.append(0, excess[:-1]), np.append(excess[1:], 0)
+            places = np.flatnonzero((excess > before) & (excess >= after))
+            if most is not None:
+                places = places[np.argsort(-excess[places])][:most]
+            found += [self._violation(k, place) for place in places.tolist()]
+        return found
+
+    def rank_of(self, violation: Violation) -> Amount:
+        """The right side of its inequality."""
+        rank: Amount = np.atleast_2d(self.rank)[violation.batch, violation.place]
+        return rank
+
+    def _violation(self, k: int, place: int) -> Violation:
+        prefix = np.atleast_2d(self.order)[k, : place + 1]
+        return Violation(k, place, np.sort(prefix[np.atleast_2d(self.likely)[k, : place + 1]]))
+
+
+class ExactRank(ABC):
+    """Ranks in whole numbers over `whole`. Where they are too long, they are rounded down."""
+
+    kinds: Kinds
+    whole: int
+
+    @abstractmethod
+    def ranks(self, order: Indices) -> Wholes:
+        """For each prefix of the order, from the empty one: its rank, times `whole`."""
+
+    @abstractmethod
+    def order(self, sold: Wholes, scale: int) -> Indices:
+        """An order that begins with a most oversold set, when each kind is sold `sold / scale`."""
+
+    def prefixes(self, order: Indices) -> Rationals:
+        """For each prefix of the order, from its first kind: its rank."""
+        ranks = (mpq(x, self.whole) for x in self.ranks(order)[..., 1:].ravel().tolist())
+        return np.fromiter(ranks, dtype=object).reshape(order.shape)
+
+    def separate(self, shares: Rationals) -> Prefixes[np.object_]:
+        """Border's test of shares that are not negative."""
+        sold = shares * self.kinds.presence.rationals()
+        each = [self.order(*Ratios.of_rationals(row).shared()) for row in np.atleast_2d(sold)]
+        order = np.array(each).reshape(sold.shape)
+        totals = in_order(sold, order).cumsum(axis=-1)
+        return Prefixes(order, totals, self.prefixes(order), (self.kinds.weights > 0)[order])
+
+    def shares_by_tiers(self, tiers: Indices) -> Rationals:
+        """`[kind]`: its share under a priority rule. The highest tier goes first, and 0 never.
+
+        The kinds of one tier are of one group, so its bidders are alike and share equally.
+        """
+        order = np.argsort(-tiers, kind="stable")
+        edges = np.append(0, np.flatnonzero(np.diff(tiers[order], append=0)) + 1)
+        present = np.append(0, self.kinds.presence.rationals()[order].cumsum())
+        steps = zip(np.diff(self.ranks(order)[edges]), np.diff(present[edges]), strict=True)
+        each = [mpq(gain, self.whole) / bidders if bidders else mpq(0) for gain, bidders in steps]
+        shares = np.full(len(tiers), mpq(0), dtype=object)
+        shares[order[: edges[-1]]] = np.repeat(np.array(each, dtype=object), np.diff(edges))
+        return shares
+
+
+class FloatRank(ABC):
+    """Ranks in floats. They guide searches and decide nothing.
+
+    Attributes:
+        prior, presence: each kind's probability within its group, and its expected bidders.
+    """
+
+    def __init__(self, kinds: Kinds) -> None:
+        self.kinds = kinds
+        self.prior: Floats = np.maximum(kinds.prior.floats(), TINY)
+        self._bidders = np.array(kinds.bidders, dtype=float)[kinds.group]
+        self.presence: Floats = self._bidders * self.prior
+
+    @abstractmethod
+    def prefixes(self, order: Indices) -> Floats:
+        """For each prefix of an order of all kinds, from its first kind: its rank."""
+
+    @abstractmethod
+    def priority_shares(self, order: Indices) -> Floats:
+        """In that order: each kind's share if bidders are served by it."""
+
+    @abstractmethod
+    def order(self, shares: Floats) -> Indices:
+        """An order that begins with a most oversold set."""
+
+    def separate(self, shares: Floats) -> Prefixes[np.float64]:
+        """Border's test of shares that are not negative."""
+        order = self.order(shares)
+        sold = in_order(shares * self.presence, order).cumsum(axis=-1)
+        return Prefixes(order, sold, self.prefixes(order), (self.prior > TINY)[order])
