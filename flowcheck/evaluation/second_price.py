@@ -1,9 +1,10 @@
-"""The yardstick of a design: a second-price auction with its best reserve.
+"""Second price for one lot, which `Design.second_price` and `Replay.second_price` report.
 
 The whole supply is sold as one lot. Each bidder bids, for a unit, the lesser of her value and her
 budget over the supply, which is her best bid whatever the others do. The highest bid wins if it
 reaches the reserve, with ties broken at random, and pays the larger of the reserve and the next
 bid. There is one reserve for all groups, chosen for the supply, which it knows in advance.
+It never collects more than one budget, so reports compare with the stronger `yardsticks`.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from flowcheck.model.arrays import Floats, increments, rationals, sums_by
+from flowcheck.evaluation.reserves import reaching
+from flowcheck.evaluation.yardsticks import SECOND_PRICE
+from flowcheck.model.arrays import rationals, sums_by
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, fraction
 
@@ -52,19 +55,10 @@ def best_reserve(market: Market, supply: Fraction) -> SecondPrice:
     if not levels[-1]:
         return SecondPrice(supply, Fraction(0), 0.0)
 
-    # [level]: the chance that no bid reaches it, and that exactly one does.
-    none, one = np.ones(len(levels)), np.zeros(len(levels))
     prior = market.kinds.prior.floats()
-    for group, span in zip(market.groups, market.kinds.spans, strict=True):
-        reach = _from_here_on(sums_by(level_of[span], prior[span], len(levels))).clip(0, 1)
-        own_none = _all_miss(reach, group.bidders)
-        own_one = group.bidders * reach * _all_miss(reach, group.bidders - 1)
-        none, one = none * own_none, one * own_none + none * own_one
-
-    # The price is the reserve, and one more step for each higher level that two bids reach.
-    heights: Floats = (levels / levels[-1]).astype(float)
-    steps = increments(heights) * (1 - none - one)
-    revenues = heights * (1 - none) + _from_here_on(steps) - steps
+    masses = (sums_by(level_of[span], prior[span], len(levels)) for span in market.kinds.spans)
+    none, one = reaching([group.bidders for group in market.groups], masses)
+    revenues = SECOND_PRICE.unit_revenues((levels / levels[-1]).astype(float), none, one)
     best = int(revenues.argmax())
     revenue = Fraction(revenues[best]) * fraction(levels[-1]) * supply
     return SecondPrice(supply, fraction(levels[best]), float(approximate(revenue, _DIGITS)))
@@ -72,15 +66,3 @@ def best_reserve(market: Market, supply: Fraction) -> SecondPrice:
 
 def _bid(value: Fraction, budget: Fraction | None, supply: Fraction) -> Fraction:
     return value if budget is None else min(value, budget / supply)
-
-
-def _all_miss(chance: Floats, bidders: int) -> Floats:
-    if not bidders:
-        return np.ones_like(chance)
-    with np.errstate(divide="ignore"):
-        missed: Floats = np.exp(bidders * np.log1p(-chance))
-    return missed
-
-
-def _from_here_on(amounts: Floats) -> Floats:
-    return amounts[::-1].cumsum()[::-1]

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, TypeAlias, overload
 from flowcheck.files.distributions import Distribution, prior_of
 from flowcheck.files.logs.filters import Where
 from flowcheck.files.logs.selection import Selection
-from flowcheck.files.logs.tally import Amount, Log, read_log
+from flowcheck.files.logs.tally import Log, read_log
 from flowcheck.files.source import PathLike, Source
 from flowcheck.files.spreadsheets import Reading
+from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, describe
 from flowcheck.model.prior import Prior, Rounding, about
+from flowcheck.model.sample import UNNAMED, Sample, Tally, part_held_out, split
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,6 +34,9 @@ def load_prior(
     where: Where | None = ...,
     per: str | int | None = ...,
     top_per: str | Iterable[str | int] | None = ...,
+    auction: str | int | None = ...,
+    holdout: Number | None = ...,
+    seed: int | None = ...,
     encoding: str | None = ...,
     decimal: str | None = ...,
     sheet: str | None = ...,
@@ -48,6 +53,9 @@ def load_prior(
     where: Where | None = ...,
     per: str | int | None = ...,
     top_per: str | Iterable[str | int] | None = ...,
+    auction: str | int | None = ...,
+    holdout: Number | None = ...,
+    seed: int | None = ...,
     encoding: str | None = ...,
     decimal: str | None = ...,
     sheet: str | None = ...,
@@ -63,6 +71,9 @@ def load_prior(
     per: str | int | None = None,
     top_per: str | Iterable[str | int] | None = None,
     by: str | int | None = None,
+    auction: str | int | None = None,
+    holdout: Number | None = None,
+    seed: int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -84,6 +95,11 @@ def load_prior(
         top_per: of the rows that agree in these columns, keep the highest bid.
         by: give a dict, with a prior for each value in this column, in order of appearance. The
             notes on the whole log are the first prior's.
+        auction: the column in which the bids of one auction agree. A design then warns if turnout
+            varies or an auction's bids move together.
+        holdout: keep this random part of the bids, or of the auctions, out of the prior. A design
+            replays them as its `holdout`.
+        seed: for that part and its replay; 0 by default.
         encoding, decimal, sheet: as for `load`.
 
     >>> load_prior([4, 1, None, 2, 9], quantiles=2).values
@@ -91,23 +107,36 @@ def load_prior(
     """
     rounding = Rounding.of(bins, quantiles)
     if isinstance(source, Distribution):
-        if any(x is not None for x in (column, counts, where, per, top_per, by)):
+        if any(x is not None for x in (column, counts, where, per, top_per, by, auction, holdout)):
             raise InputError("a distribution has no columns; it takes only bins or quantiles")
         return prior_of(source, rounding)
-    selection = Selection(column, counts, where, per, top_per, by=[] if by is None else [by])
+    part = part_held_out(holdout, seed)
+    keys = [x for x in (auction, by) if x is not None]
+    selection = Selection(column, counts, where, per, top_per, by=keys)
     log = read_log(source, selection, Reading(encoding, decimal, sheet))
-    if by is not None:
-        return _by_group(log, by, rounding)
-    return _prior(log.bids[()] if log.bids else {}, rounding, _notes(log), None)
+    groups, notes = _by_group_and_auction(log, auction, by), _notes(log)
+    samples = list(map(Sample, groups.values()))
+    if part is not None:
+        samples = split(list(groups.values()), part, fields.whole(seed or 0, "seed"))
+    priors = {}
+    for label, sample in zip(groups, samples, strict=True):
+        priors[label], notes = _prior(sample, rounding, notes, None if by is None else label), []
+    return priors[UNNAMED] if by is None else priors
 
 
-def _by_group(log: Log, by: str | int, rounding: Rounding) -> dict[str, Prior]:
-    if ("",) in log.bids:
-        raise InputError(f"some rows have no {describe(by)}; leave them out with --where '{by}!='")
-    priors, notes = {}, _notes(log)
-    for (label,), weights in log.bids.items():
-        priors[label], notes = _prior(weights, rounding, notes, label), []
-    return priors
+def _by_group_and_auction(
+    log: Log, auction: str | int | None, by: str | int | None
+) -> dict[str, dict[str, Tally]]:
+    groups: dict[str, dict[str, Tally]] = {UNNAMED: {}} if by is None else {}
+    for key, bids in log.bids.items():
+        if UNNAMED in key:
+            column = by if by is not None and not key[-1] else auction
+            raise InputError(
+                f'some rows have no {describe(column)}; leave them out with `where="{column}!="`'
+            )
+        auctions = groups.setdefault(UNNAMED if by is None else key[-1], {})
+        auctions[UNNAMED if auction is None else key[0]] = bids
+    return groups
 
 
 def _notes(log: Log) -> list[str]:
@@ -117,11 +146,11 @@ def _notes(log: Log) -> list[str]:
     return [*log.notes, caution]
 
 
-def _prior(
-    weights: dict[Amount, Amount], rounding: Rounding, notes: list[str], group: str | None
-) -> Prior:
+def _prior(sample: Sample, rounding: Rounding, notes: list[str], group: str | None) -> Prior:
+    weights = sample.pooled
     if not (total := sum(weights.values())):
-        raise InputError(about(group, "the counts are all zero"))
+        fault = "all its bids were held out" if sample.held_out else "the counts are all zero"
+        raise InputError(about(group, fault))
     own = []
     if negative := [bid for bid in weights if bid < 0]:
         weights = dict(weights)
@@ -133,4 +162,4 @@ def _prior(
     order = sorted(range(len(values)), key=values.__getitem__)
     prior = rounding.prior([values[t] for t in order], [amounts[t] for t in order])
     own += prior.notes
-    return replace(prior, notes=(*notes, *(about(group, note) for note in own)))
+    return replace(prior, notes=(*notes, *(about(group, note) for note in own)), sample=sample)

@@ -8,6 +8,7 @@ from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, describe
 from flowcheck.model.prior import MAX_BINS, Prior, about
+from flowcheck.model.sample import Sample
 
 Priors: TypeAlias = Prior | Mapping[str, Prior]
 PerGroup: TypeAlias = Number | Iterable[Number | None] | Mapping[str, Number | None] | None
@@ -86,6 +87,17 @@ def with_priors(
     if isinstance(priors := as_priors(prior), Prior):
         return None, _spelled_out({**top, "prior": priors}, "", notes)
     return _groups(priors, top, notes), {}
+
+
+def samples_of(prior: object, groups: object) -> tuple[Sample | None, ...]:
+    """For arguments that `with_priors` took, the log's bids behind each group, if it has any."""
+    given = groups if prior is None else prior
+    listed = given.values() if isinstance(given, Mapping) else given
+    priors = (
+        group.get("prior") if isinstance(group, Mapping) else group
+        for group in (listed if isinstance(listed, Iterable) else [listed])
+    )
+    return tuple(x.sample if isinstance(x, Prior) else None for x in priors)
 
 
 def _spelled_out(group: Any, at: str, notes: list[str]) -> Any:

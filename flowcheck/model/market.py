@@ -17,6 +17,7 @@ from flowcheck.model.keys import Joint
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.numbers import Number, counted, show
 from flowcheck.model.ratios import Ratios, Row
+from flowcheck.model.sample import Sample
 
 FORMAT = "flowcheck-market/1"
 GROUP_KEYS = ("name", "bidders", "types", "probabilities", "weights", "budget", "budgets", "cap")
@@ -147,6 +148,7 @@ class Market:
             name=fields.text(name, "name"),
             description=fields.text(description, "description"),
             notes=tuple(notes),
+            _samples=grouping.samples_of(prior, groups),
         )
 
     @classmethod
@@ -171,9 +173,21 @@ class Market:
 
     def noting(self, notes: Iterable[str]) -> "Market":
         """A copy whose notes begin with these."""
+        return self._with(notes=(*notes, *self.notes))
+
+    def sampled(self, samples: Iterable[Sample | None]) -> "Market":
+        """A copy whose groups' priors were made from these bids."""
+        return self._with(_samples=tuple(samples))
+
+    def _with(self, **attributes: object) -> "Market":
         copy = object.__new__(Market)
-        vars(copy).update(vars(self), notes=(*notes, *self.notes))
+        vars(copy).update(vars(self), **attributes)
         return copy
+
+    @property
+    def samples(self) -> tuple[Sample | None, ...]:
+        """For each group whose prior is from a log, the unrounded bids. Files do not keep them."""
+        return vars(self).get("_samples") or (None,) * len(self.groups)
 
     @cached_property
     def kinds(self) -> Kinds:

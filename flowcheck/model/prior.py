@@ -16,6 +16,7 @@ from flowcheck.model import fields
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import approximate, counted, describe, show
 from flowcheck.model.ratios import Row
+from flowcheck.model.sample import Sample
 
 Amounts: TypeAlias = Sequence[mpq | int]
 
@@ -27,12 +28,16 @@ _MUCH = 0.2  # of the mean bid, or of each bid on average
 
 @dataclass(frozen=True)
 class Prior:
-    """Rising values per unit and their weights. `notes` say how they were made from data."""
+    """Rising values per unit and their weights. `notes` say how they were made from data.
+
+    One that was read from a log keeps the unrounded bids as its `sample`, for the yardsticks.
+    """
 
     values: Row
     weights: Row
     notes: tuple[str, ...] = ()
     is_rounded: bool = field(default=False, compare=False, repr=False)
+    sample: Sample | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(cls, weights: Iterable[object], values: Iterable[object] | None = None) -> Self:
@@ -53,7 +58,7 @@ class Prior:
         """The prior with its values rounded down, and a note of what that gave up."""
         values, weights = list(map(mpq, self.values)), list(map(mpq, self.weights))
         prior = Rounding.of(bins, quantiles).prior(values, weights)
-        return replace(prior, notes=(*self.notes, *prior.notes))
+        return replace(prior, notes=(*self.notes, *prior.notes), sample=self.sample)
 
     def at_most(self, limit: int) -> "Prior":
         """The prior itself, or its quantiles if it has too many values and was not rounded yet."""

@@ -1,0 +1,79 @@
+"""Whether a log's auctions are as a design assumes: a fixed turnout, and independent bids."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from flowcheck.model.arrays import Floats, Indices
+from flowcheck.model.blocks import shown
+from flowcheck.model.market import Market
+from flowcheck.model.numbers import counted
+from flowcheck.model.prior import WARNING
+from flowcheck.model.sample import Sample
+
+_RARE = 0.05  # of the auctions may have another turnout without a word
+_WEAK = 0.1  # a smaller correlation is not worth a warning
+_SIGNIFICANT = 0.01  # nor is one that independent bids would show more often than this
+
+
+def doubts(market: Market) -> Iterator[str]:
+    """A warning for each assumption that the market's log goes against, if it names auctions."""
+    samples = [x for x in market.samples if x is not None and x.has_auctions]
+    if len(samples) < len(market.groups):
+        return
+    names = dict.fromkeys(name for sample in samples for name in sample.seen)
+    numbers = {name: i for i, name in enumerate(names)}
+    columns = [_ranked(sample, numbers) for sample in samples]
+    is_judged = samples[0].held_out is not None
+    advice = "trust the held-out revenue" if is_judged else "`holdout` shows what that costs"
+
+    for group, (auctions, _, counts) in zip(market.groups, columns, strict=True):
+        turnouts = np.bincount(auctions, counts, len(numbers))
+        if (other := float((turnouts != group.bidders).mean())) > _RARE:
+            least, most = turnouts.min(), turnouts.max()
+            seen = f"varies from {least:g} to {most:g} (mean {turnouts.mean():.3g})"
+            whose = f" of {shown(group.name)}" if group.name else ""
+            yield (
+                f"{WARNING}turnout{whose} {seen if least < most else f'is always {most:g}'}: the "
+                f"design assumes {counted(group.bidders, 'bidder')}, and {other:.0%} of the log's "
+                f"auctions had another number; {advice}"
+            )
+    correlation, chance = _intraclass(*map(np.concatenate, zip(*columns, strict=True)))
+    if correlation > _WEAK and chance < _SIGNIFICANT:
+        yield (
+            f"{WARNING}the bids of one auction move together (rank correlation "
+            f"{correlation:.2f}), and the design assumes that they are independent; {advice}"
+        )
+
+
+def _ranked(sample: Sample, numbers: dict[str, int]) -> tuple[Indices, Floats, Floats]:
+    """For each distinct bid of each auction: that auction, the bid's quantile, and its count."""
+    rows: Sequence[tuple[int, float, float]] = [
+        (numbers[name], float(bid), float(count))
+        for name, bids in sample.seen.items()
+        for bid, count in bids.items()
+    ]
+    auctions, bids, counts = np.array(rows).T
+    levels = np.unique(bids, return_inverse=True)[1]
+    masses = np.bincount(levels, counts)
+    return auctions.astype(np.intp), ((masses.cumsum() - masses / 2) / masses.sum())[levels], counts
+
+
+def _intraclass(auctions: Indices, ranks: Floats, counts: Floats) -> tuple[float, float]:
+    """The correlation of two bids in one auction, and the chance of as much if there were none.
+
+    This is the one-way analysis of variance, with auctions of unequal sizes.
+    """
+    from scipy.special import fdtrc
+
+    sizes, sums = np.bincount(auctions, counts), np.bincount(auctions, counts * ranks)
+    sizes, sums = sizes[sizes > 0], sums[sizes > 0]
+    total, freedom = sizes.sum(), len(sizes) - 1
+    if not freedom or total <= len(sizes) or not np.ptp(ranks):
+        return 0.0, 1.0
+    explained = (sums**2 / sizes).sum()
+    between = (explained - sums.sum() ** 2 / total) / freedom
+    within = max(counts @ ranks**2 - explained, 1e-300) / (total - len(sizes))
+    size = (total - (sizes**2).sum() / total) / freedom
+    correlation = (between - within) / (between + (size - 1) * within)
+    return float(correlation), float(fdtrc(freedom, total - len(sizes), between / within))
