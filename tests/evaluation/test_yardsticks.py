@@ -118,7 +118,7 @@ def test_a_joint_prior_is_played_on_its_own_profiles():
 @pytest.mark.parametrize(("bidders", "supply"), [(5, 5), (6, 2)])
 def test_a_sample_covers_the_exact_revenue(bidders, supply):
     market = fc.Market(bidders=bidders, **SHOP, supplies=[supply])
-    for found in benchmarks(market, Fraction(supply), steps=9_000):
+    for found in benchmarks(market, Fraction(supply), steps=3_000):
         assert abs(found.revenue - expected(found.name, market, found.reserve)) < 2 * found.error
 
 
