@@ -1,5 +1,7 @@
 """The public names."""
 
+from .auditing.audits import audit
+from .auditing.result import Audit
 from .cvx.solving import solve
 from .cvx.variables import RuleVariable
 from .decision.batch import Outcome, check_many
@@ -42,6 +44,7 @@ from .saving import save
 
 __version__: str
 __all__ = [
+    "Audit",
     "Certificate",
     "Comparison",
     "Design",
@@ -65,6 +68,7 @@ __all__ = [
     "Table",
     "UndecidedError",
     "Verdict",
+    "audit",
     "check",
     "check_many",
     "compare",

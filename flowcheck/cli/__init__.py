@@ -7,7 +7,16 @@ from collections.abc import Sequence
 import click
 
 from flowcheck import __version__
-from flowcheck.cli import auctions, checking, designing, files, headings, selling, verifying
+from flowcheck.cli import (
+    auctions,
+    auditing,
+    checking,
+    designing,
+    files,
+    headings,
+    selling,
+    verifying,
+)
 from flowcheck.cli.output import Status, complain, discard_output, note, printing, say
 from flowcheck.decision.result import InfeasibleError
 from flowcheck.model.errors import FlowcheckError, InternalError, LimitError
@@ -43,6 +52,7 @@ def _loses_values(option: click.Option) -> bool:
     headings={
         "Check a rule": [checking.check, verifying.verify, verifying.compare],
         "Design an auction": [designing.design, auctions.payments],
+        "Audit an auction": [auditing.audit],
         "Sell": [auctions.extract, selling.run, selling.sell, selling.simulate],
         "Files and pictures": [files.generate, files.convert, files.draw],
     },
