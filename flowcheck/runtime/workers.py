@@ -3,7 +3,8 @@
 A fork is instant and needs no job to be copied, but the child inherits every lock that another
 thread holds, and nothing will ever release it. So a process forks only while it has no other
 thread, of Python's or of any library's. Otherwise it starts a new interpreter. That one never
-imports the user's script, which therefore needs no `__main__` guard.
+imports the user's script, which therefore needs no `__main__` guard, and it imports nothing from
+the working folder.
 """
 
 import ctypes
@@ -33,9 +34,10 @@ T = TypeVar("T")
 _PR_SET_PDEATHSIG = 1
 _POLL = 0.02  # seconds between looks at the clock
 _BOOTSTRAP = """
-import signal, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN)
+import sys
 channel, parent, *sys.path[:] = sys.argv[1:]
+import signal
+signal.signal(signal.SIGINT, signal.SIG_IGN)
 from flowcheck.runtime.workers import Connection, serve
 serve(Connection(int(channel)), int(parent))
 """
@@ -163,12 +165,20 @@ def _start(channel: Connection, inherited: Callable[[], object] | None) -> _Proc
         return _start_by("fork", channel, inherited)
     if sys.platform == "win32":  # it cannot pass a descriptor on, so scripts need the guard there
         return _start_by("spawn", channel, None)
-    paths = [*map(str, sys.path), str(Path(__file__).parents[2])]
+    arguments = [str(channel.fileno()), str(os.getpid()), *_import_paths()]
     return subprocess.Popen(
-        [sys.executable, "-c", _BOOTSTRAP, str(channel.fileno()), str(os.getpid()), *paths],
+        [sys.executable, "-P", "-c", _BOOTSTRAP, *arguments],
         pass_fds=[channel.fileno()],
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # so that the worker itself can fork
+        # With one thread the worker itself can fork. PYTHONPATH may name the working folder.
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": ""},
     )
+
+
+def _import_paths() -> list[str]:
+    """Our own, less those that follow the working folder; and where this package was found."""
+    paths = [str(path) for path in sys.path if Path(path).is_absolute()]
+    home = str(Path(__file__).parents[2])
+    return paths if home in paths else [home, *paths]
 
 
 def _start_by(method: str, channel: Connection, inherited: Callable[[], object] | None) -> _Process:

@@ -1,5 +1,6 @@
 """Workers beside other threads, and workers that die."""
 
+import importlib.util
 import json
 import multiprocessing
 import os
@@ -11,13 +12,14 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing
+from functools import partial
 
 import psutil
 import pytest
 
 import flowcheck as fc
 from flowcheck.decision.batch import run_each
-from flowcheck.runtime.isolation import Pool, TimeLimitError, interruptible, limited
+from flowcheck.runtime.isolation import Pool, TimeLimitError, interruptible, isolated, limited
 from flowcheck.runtime.workers import WorkerDiedError
 from tests.support import GALLERY, gallery
 
@@ -119,6 +121,16 @@ def test_a_thread_keeps_its_worker_until_a_limit_ends_it(tmp_path, monkeypatch):
         limited(signal.pause, 0.05)
     assert not psutil.pid_exists(first)
     assert limited(os.getpid, 60) not in (first, os.getpid())
+
+
+@pytest.mark.usefixtures("beside_a_thread")
+def test_a_worker_imports_nothing_from_the_working_folder(tmp_path, monkeypatch):
+    for name in "signal", "sitecustomize", "cloudpickle", "stray":
+        (tmp_path / f"{name}.py").write_text("raise SystemExit(7)")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", ".")
+    monkeypatch.setattr(sys, "path", ["", *sys.path])
+    assert isolated(partial(importlib.util.find_spec, "stray")) is None
 
 
 @pytest.mark.usefixtures("beside_a_thread")
