@@ -98,7 +98,8 @@ class Rows:
     @property
     def owners(self) -> Indices:
         """`[entry]`: its row."""
-        return np.repeat(np.arange(len(self)), self.lengths)
+        owners: Indices = np.arange(len(self)).repeat(self.lengths)
+        return owners
 
     def excess(self, point: Numbers) -> Numbers:
         """`[row]`: how far its left side is above its bound."""
