@@ -1,5 +1,6 @@
 """A cvxpy problem as matrices, compiled once, and the way back to its variables."""
 
+import math
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,6 +13,8 @@ from flowcheck.engines.highs import Status
 from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Indices
 from flowcheck.model.errors import InputError
+
+_AGREED = 1e-7
 
 # cvxpy maps an answer back if it looks like Clarabel's.
 _CLARABEL_STATUS = {
@@ -33,8 +36,13 @@ class Compiled:
         except (cp.error.ParameterError, cp.SolverError, ValueError) as error:
             raise InputError(f"cvxpy cannot compile the problem: {error}") from None
         data, self._chain, self._inverse = compiled
+        # Some constraints, such as FiniteSet, get their booleans only as they are compiled.
+        if data["param_prob"].is_mixed_integer():
+            raise InputError(
+                "the problem is not convex: a constraint such as FiniteSet needs integer variables"
+            )
         self._first_columns: dict[int, int] = data["param_prob"].var_id_to_col
-        self.program = _program(data)
+        self.program = _program(data, float(self._inverse[-1][cp.settings.OFFSET]))
 
     def columns(self, variable: cp.Variable) -> Indices:
         """Where each entry of a variable without attributes is in a point."""
@@ -53,11 +61,18 @@ class Compiled:
             iterations=None,
         )
         inverted = self._chain.invert(solution, self._inverse)
-        self._whole.unpack(inverted)  # for the groups that the user's problem does not mention
-        self._problem.unpack(inverted)
+        with np.errstate(all="ignore"):
+            self._whole.unpack(inverted)  # for the groups that the user's problem does not mention
+            self._problem.unpack(inverted)
+        # cvxpy works the value out afresh, at a point that may be a hair outside the domain of a
+        # root, or on the wrong side of a huge penalty. Then the solver's own value is right.
+        if answer.found and not math.isclose(
+            self._problem.value, inverted.opt_val, rel_tol=_AGREED
+        ):
+            self._problem._value = inverted.opt_val
 
 
-def _program(data: dict[str, Any]) -> Program:
+def _program(data: dict[str, Any], constant: float) -> Program:
     matrix, cost, sizes = sparse.csr_array(data["A"]), data["c"], data["dims"]
     matrix.eliminate_zeros()
     if not np.isfinite(np.concatenate([matrix.data, cost])).all() or np.isnan(data["b"]).any():
@@ -71,6 +86,5 @@ def _program(data: dict[str, Any]) -> Program:
         *(("GenPowerConeT", (powers, 1)) for powers in sizes.pnd),
     ]
     quadratic = sparse.csc_array(data.get("P", (len(cost), len(cost))))
-    return Program(
-        cost, quadratic, rows[: sizes.zero], rows[sizes.zero : linear], rows[linear:], cones
-    )
+    parts = rows[: sizes.zero], rows[sizes.zero : linear], rows[linear:]
+    return Program(cost, quadratic, *parts, cones, constant)

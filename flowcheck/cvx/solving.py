@@ -58,7 +58,7 @@ def solve(
     from flowcheck.cvx.compiling import Compiled
     from flowcheck.cvx.cuts import BorderCuts
     from flowcheck.cvx.feasibility import feasibility
-    from flowcheck.engines.conic.rounds import minimise
+    from flowcheck.engines.conic.passes import minimise
 
     clock, unknowns = _Clock(seconds_of(time_limit)), _distinct(rules)
     _admit(problem, unknowns)

@@ -220,6 +220,59 @@ def test_problems_without_an_optimum(curved, floor, free, word):
         _ = rule.instance
 
 
+VALUES = np.array([1, 2, 9])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("weight", [1e6, 1e10, 1e25])
+@pytest.mark.parametrize("penalty", [lambda s: s, cp.pos, cp.square])
+@pytest.mark.parametrize(
+    ("gain", "best"), [(lambda x: x, 259 / 30), (cp.log, VALUES @ np.log([2 / 9, 4 / 9, 5 / 6]))]
+)
+def test_a_penalty_does_not_hide_the_rest_of_the_objective(weight, penalty, gain, best):
+    rule, short = fc.RuleVariable(bidders=2, weights=[1, 1, 1]), cp.Variable()
+    wins = rule.allocation[0]
+    aim = cp.Maximize(VALUES @ gain(wins) - weight * penalty(short))
+    problem = cp.Problem(aim, [wins[0] + short >= 0.2, short >= 0])
+    assert fc.solve(problem, rule) == pytest.approx(best, abs=1e-5)
+
+
+def test_penalties_that_are_paid_or_that_cancel():
+    rule = fc.RuleVariable(bidders=2, weights=[1, 1, 1])
+    wins = rule.allocation[0]
+    fc.solve(cp.Problem(cp.Maximize(VALUES @ wins - 1e10 * cp.pos(0.9 - wins[0]))), rule)
+    assert wins.value == pytest.approx([5 / 6, 1 / 6, 1 / 2])
+    excess, floor = 1e10 * (wins[0] - 0.2), [wins[0] >= 0.2]
+    linear = cp.Problem(cp.Maximize(VALUES @ wins - excess), floor)
+    assert fc.solve(linear, rule) == pytest.approx(259 / 30)
+    with pytest.warns(UserWarning, match="value may be off"):
+        fc.solve(cp.Problem(cp.Maximize(VALUES @ cp.log(wins) - excess), floor), rule)
+
+
+@pytest.mark.parametrize("root", [cp.sqrt, cp.entr])
+def test_an_optimum_on_the_edge_of_a_domain_is_a_number(root):
+    rule, z = fc.RuleVariable(bidders=2, weights=[1, 1, 1]), cp.Variable()
+    problem = cp.Problem(cp.Maximize(VALUES @ rule.allocation[0] + root(z)), [z <= 0])
+    assert fc.solve(problem, rule) == problem.value == pytest.approx(26 / 3, abs=1e-4)
+
+
+@pytest.mark.parametrize("gain", [cp.sum, cp.geo_mean])
+@pytest.mark.parametrize("huge", [1e15, 1e20, 1e30, math.inf])
+def test_huge_bounds_are_bounds(gain, huge):
+    rule, z = fc.RuleVariable(bidders=2, weights=[1, 1]), cp.Variable()
+    wins = rule.allocation[0]
+    aim = cp.Maximize(gain(wins))
+    for impossible in wins >= huge, wins[0] == huge:
+        with pytest.raises(fc.InputError, match="infeasible"):
+            fc.solve(cp.Problem(aim, [impossible]), rule)
+    free = fc.solve(cp.Problem(aim), rule)
+    assert fc.solve(cp.Problem(aim, [wins <= huge]), rule) == pytest.approx(free)
+    if huge < 1e30:
+        least = cp.Problem(cp.Minimize(z - gain(wins)), [z >= huge])
+        assert fc.solve(least, rule) == pytest.approx(huge)
+
+
+@pytest.mark.filterwarnings("ignore:(?s).*order")  # cvxpy's own, from FiniteSet
 def test_mistakes_are_named():
     rule, other = (fc.RuleVariable(bidders=2, weights=[1, 1]) for _ in range(2))
     total = cp.sum(rule.allocation)
@@ -228,6 +281,7 @@ def test_mistakes_are_named():
         "not convex .* the objective": (cp.Problem(cp.Maximize(total**2)), rule),
         r"not convex .* constraints\[0\]": (cp.Problem(good.objective, [total**2 >= 1]), rule),
         "integer": (cp.Problem(good.objective, [total == cp.Variable(integer=True)]), rule),
+        "FiniteSet": (cp.Problem(good.objective, [cp.FiniteSet(total, [0, 0.3, 2])]), rule),
         "was not given": (cp.Problem(cp.Maximize(total + cp.sum(other.allocation))), rule),
         r"rules\[1\]: .* does not mention": (good, rule, other),
         "needs the problem's rules": (good,),

@@ -17,7 +17,7 @@ Cone: TypeAlias = tuple[str, tuple[object, ...]]
 
 @dataclass(frozen=True)
 class Program:
-    """Minimise `cost @ x + x @ quadratic @ x / 2`.
+    """Minimise `cost @ x + x @ quadratic @ x / 2 + constant`.
 
     Attributes:
         equalities: rows that hold with `==`.
@@ -31,6 +31,7 @@ class Program:
     inequalities: Rows
     conic: Rows
     cones: Sequence[Cone]
+    constant: float = 0.0
 
     @property
     def linear(self) -> bool:
@@ -38,12 +39,13 @@ class Program:
         return not self.cones and not self.quadratic.nnz
 
     @property
-    def scale(self) -> float:
-        """The objective's largest coefficient. Solvers see it divided by this."""
-        return float(np.abs(np.concatenate([self.cost, self.quadratic.data])).max()) or 1.0
+    def weights(self) -> Floats:
+        """`[column]`: its largest coefficient in the objective."""
+        weights: Floats = np.maximum(abs(self.cost), self.quadratic.diagonal())
+        return weights
 
     def value(self, point: Floats) -> float:
-        """The objective at a point."""
+        """The objective at a point, less the constant."""
         return float((self.cost + self.quadratic @ point / 2) @ point)
 
 

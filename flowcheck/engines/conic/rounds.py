@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from flowcheck.engines.conic.program import Answer, Program
-from flowcheck.engines.conic.scaling import column_units, in_units
+from flowcheck.engines.conic.scaling import FAR
 from flowcheck.engines.conic.solvers import Clarabel, Simplex
 from flowcheck.engines.highs import Status
 from flowcheck.engines.rows import Rows
@@ -26,36 +26,12 @@ Separator: TypeAlias = Callable[[Floats, float], Rows]
 
 _MANY_ROWS = 10  # for each column; with fewer, holding rows back costs more rounds than it saves
 _PATIENCE = 3  # rounds for which a row may be slack
-_TILTS = (1e-5, 1e-7)  # for the largest cost; both are well above the solver's tolerance
+_TILTS = (1e-5, 1e-7)  # of the objective's scale; both are well above the solver's tolerance
 _SAME_VALUE = 1e-10  # a smaller relative change in the objective is noise
-_FAINT = 1e-4  # a smaller row of a cone keeps under four digits within the solver's tolerance
 _CUT = -1  # in place of an index among the program's inequalities
 
 
-def minimise(program: Program, separators: Sequence[Separator], bounded: Indices) -> Answer:
-    """The optimum under all the program's rows and all the separators' cuts.
-
-    `bounded` are the columns that cuts mention. The program must keep them between 0 and 1.
-    """
-    units = column_units(program, bounded)
-    program = in_units(program, units)
-    sizes = program.equalities.sizes()
-    program = replace(program, equalities=program.equalities.divided(sizes))
-    answer = _Rounds(program, separators).optimum(bounded)
-    if answer.found:
-        # The rows of one cone cannot be scaled apart.
-        status = Status.INACCURATE if (program.conic.sizes() < _FAINT).any() else answer.status
-        duals = answer.equality_duals / sizes
-        return replace(answer, status=status, point=answer.point * units, equality_duals=duals)
-    if answer.status is not Status.UNBOUNDED:
-        return answer
-    # Only a program with a feasible point is unbounded, and the cuts have not been asked yet.
-    aimless = replace(program, cost=0 * program.cost, quadratic=0 * program.quadratic)
-    anywhere = _Rounds(aimless, separators).optimum(bounded)
-    return answer if anywhere.found else anywhere
-
-
-class _Rounds:
+class Rounds:
     """The loop's state.
 
     Attributes:
@@ -66,14 +42,14 @@ class _Rounds:
         idle: `[row in force]`, for how many rounds it has been slack.
     """
 
-    def __init__(self, program: Program, separators: Sequence[Separator]) -> None:
+    def __init__(self, program: Program, scale: float, separators: Sequence[Separator]) -> None:
         self.program, self.separators = program, separators
-        self.solver = Simplex(program) if program.linear else Clarabel(program)
+        self.solver = (Simplex if program.linear else Clarabel)(program, scale)
         self.size = program.inequalities.sizes()
         self.listed = program.inequalities.divided(self.size)
         self.lengths, self.matrix = self.listed.lengths, self.listed.matrix(len(program.cost))
         few = len(self.listed) <= _MANY_ROWS * len(program.cost)
-        self.permanent = (self.lengths == 1) | few
+        self.permanent = ((self.lengths == 1) | few) & (self.listed.bounds < FAR)
         self.swing = np.zeros(len(self.listed))
         self.origin: Indices = np.empty(0, dtype=np.intp)
         self.idle: Indices = np.empty(0, dtype=np.intp)

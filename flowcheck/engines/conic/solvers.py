@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from flowcheck.engines.conic.program import Answer, Program
+from flowcheck.engines.conic.scaling import FAR
 from flowcheck.engines.highs import Highs, Status
 from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Mask
@@ -12,6 +13,8 @@ from flowcheck.model.arrays import Floats, Mask
 class Simplex:
     """HiGHS, for linear programs. It starts with the program's equalities alone.
 
+    The solver sees the objective divided by the `scale`.
+
     Attributes:
         rows: the inequalities in force.
         accuracy: a row that is violated by less is not worth adding.
@@ -19,15 +22,15 @@ class Simplex:
 
     accuracy = 1e-8
 
-    def __init__(self, program: Program) -> None:
-        self._scale, self._equalities = program.scale, len(program.equalities)
+    def __init__(self, program: Program, scale: float) -> None:
+        self._scale, self._equalities = scale, len(program.equalities)
         self._cost = program.cost / self._scale
         self._lp = Highs(-self._cost, free=True)
         self._lp.add(program.equalities, equal=True)
         self.rows = program.inequalities[:0]
 
     def tilt(self, extra: Floats) -> None:
-        """Minimise the program's cost plus this, in units of its largest coefficient."""
+        """Minimise the program's cost plus this, times the scale."""
         self._lp.aim(-self._cost - extra)
 
     def add(self, rows: Rows) -> None:
@@ -50,8 +53,8 @@ class Clarabel:
 
     accuracy = 1e-7
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
+    def __init__(self, program: Program, scale: float) -> None:
+        self._program, self._scale = program, scale
         self.rows = program.inequalities[:0]
 
     def add(self, rows: Rows) -> None:
@@ -70,7 +73,7 @@ class Clarabel:
         cones += [getattr(clarabel, name)(*arguments) for name, arguments in program.cones]
         settings = clarabel.DefaultSettings()
         settings.verbose = False
-        scale = program.scale
+        scale = self._scale
         upper = sparse.triu(program.quadratic / scale, format="csc")
         matrix = rows.matrix(len(program.cost)).tocsc()
         solution = clarabel.DefaultSolver(
@@ -85,5 +88,8 @@ class Clarabel:
             "AlmostDualInfeasible": Status.UNBOUNDED,
         }
         status = statuses.get(str(solution.status), Status.FAILED)
+        huge = (np.isfinite(rows.bounds) & (abs(rows.bounds) > FAR)).any()
+        if huge and status in (Status.INFEASIBLE, Status.UNBOUNDED):
+            status = Status.FAILED  # it takes what is far away for out of reach
         duals = np.split(scale * np.array(solution.z), np.cumsum(sizes))
         return Answer(status, np.array(solution.x), *duals)
