@@ -15,7 +15,8 @@ from scipy.sparse import coo_array
 
 import flowcheck as fc
 from benchmarks.measuring import quick_mode, table
-from flowcheck.optimal import proving
+from flowcheck.optimal import gate
+from flowcheck.optimal.solvers.simplex import Simplex
 
 OBJECTIVES, PAYMENTS = ("ratio", "revenue", "welfare"), ("any", "per-unit")
 KINDS = ("identical", "unequal", "no budget", "private budgets")
@@ -130,7 +131,10 @@ def _solve(market, supplies, objective, figures, payments):
 
 def in_floats(market, **options):
     """The design, made as a large one is, with no exact arithmetic to fall back on."""
-    with mock.patch.object(proving, "EXACT_ENTRIES", (0, 0)):
+    with (
+        mock.patch.object(gate, "SMALL", (0, 0)),
+        mock.patch.object(Simplex, "accepts", return_value=False),
+    ):
         return fc.design(market=market, **options)
 
 

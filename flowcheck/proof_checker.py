@@ -5,9 +5,13 @@
 Exit status 0: the proof's auction attains its `value`, and no auction exceeds its `bound`.
 1: that is not proved. 2: a file is malformed. It needs Python 3.9 and the standard library alone.
 
-An auction is feasible, takes nothing back, and at each of the market's supplies is truthful,
-rational and within budget. It pays no bidder. A bidder may name any type of her group whose budget
-is at most her own. Part 1 is the mathematics, and part 2 reads JSON.
+An auction is feasible and takes nothing back. At each of the market's supplies it is incentive
+compatible, individually rational and within budget, and it pays no bidder. A bidder may name any
+type of her group whose budget is at most her own.
+
+A proof is weak duality: an auction shows the value, and Lagrange multipliers show the bound.
+`check_proof` is the one entry, and trusts nothing about a proof, not even the lengths of its lists.
+Part 1 is that argument, part 2 its evidence for interim rules, and part 3 reads JSON.
 """
 
 # ruff: noqa: B905 (zip has no `strict` in Python 3.9)
@@ -15,11 +19,11 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from operator import mul
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 if TYPE_CHECKING or __package__:
     from flowcheck import checker
@@ -29,107 +33,230 @@ else:  # the two have been copied out, and `python -I` does not look beside a sc
 
 expect, require = checker.expect, checker.require
 Table = Sequence[Sequence[Sequence[Fraction]]]  # [group][supply][type]
-OBJECTIVES, PAYMENTS = ("ratio", "revenue", "welfare"), ("any", "per-unit")
+OBJECTIVES = ("ratio", "revenue", "welfare")
+PAYMENTS, INCENTIVES = ("any", "per-unit", "ex-post"), ("bayesian", "dominant")
 
-# Part 1. The mathematics.
+# Part 1. The argument.
 
 
 class Buyers(NamedTuple):
     bidders: int
-    weights: Sequence[int]  # [type], as are the rest
+    weights: Sequence[int]  # [type], as are the next two; under a joint prior, the marginal
     values: Sequence[Fraction]
     budgets: Sequence[Fraction | None]  # all None, for no limit, or none of them
+    cap: Fraction | None = None  # the most units that one bidder may hold
 
 
 class Market(NamedTuple):
     groups: Sequence[Buyers]
     supplies: Sequence[Fraction]
     supply_weights: Sequence[Fraction]  # they sum to 1
+    perishable: bool = False  # true under slots too
+    slots: Sequence[Fraction] | None = None  # the qualities of a page's slots, the best first
+    joint: Sequence[tuple[Sequence[int], int]] | None = None  # each profile's types and weight
+
+    @property
+    def capped(self) -> bool:
+        """Whether a cap could bind."""
+        return any(x.cap is not None and x.cap < self.supplies[-1] for x in self.groups)
 
     def at(self, k: int) -> Market:
         """The market in which supply k is known in advance."""
-        return Market(self.groups, [self.supplies[k]], [Fraction(1)])
+        return self._replace(supplies=[self.supplies[k]], supply_weights=[Fraction(1)])
 
 
-class Auction(NamedTuple):
-    allocation: Table
-    payments: Table
-    shares: Table  # the evidence that the allocation is feasible
+class Promises(NamedTuple):
+    """Which auctions count. The defaults ask the least, and are those of the offline optimum."""
+
+    payments: str = "any"
+    incentives: str = "bayesian"
 
 
-class Prices(NamedTuple):
-    """Prices, none negative, for the conditions at one supply. Any that is not listed is zero."""
+class Primal(Protocol):
+    """An auction, in any form that can be checked."""
 
-    lie: Sequence[tuple[int, int, int, Fraction]] = ()  # group, type, the type she names, price
-    budget: Sequence[tuple[int, int, Fraction]] = ()  # group, type, price
-    refund: Sequence[tuple[int, int, Fraction]] = ()  # these two are for per-unit payments
-    overcharge: Sequence[tuple[int, int, Fraction]] = ()
+    def check(self, market: Market, promises: Promises) -> None:
+        """Raise unless it is well formed, is an auction for the market, and keeps the promises."""
+
+    def scores(self, market: Market, objective: str) -> list[Fraction]:
+        """Its expected welfare or revenue at each supply."""
+
+
+class Dual(Protocol):
+    """The Lagrange multipliers of one supply's constraints, in any form that gives a bound."""
+
+    def check(self, market: Market, promises: Promises) -> None:
+        """Raise unless each is at least 0, and is on a constraint that such auctions must meet."""
+
+    @staticmethod
+    def bound(
+        market: Market, objective: str, weights: Sequence[Fraction], duals: Sequence[Any]
+    ) -> Fraction:
+        """The Lagrangian's maximum, from the checked multipliers of this form at every supply."""
 
 
 class Offline(NamedTuple):
     """For the ratio: the best revenue at one supply alone, from above and perhaps from below."""
 
-    prices: Prices
+    prices: Dual
     weight: Fraction = Fraction(0)  # of the revenue at this supply, in the proof of the bound
-    auction: Auction | None = None  # needed where there is a weight
+    auction: Primal | None = None  # needed where there is a weight
 
 
 class Proof(NamedTuple):
-    """This auction attains `value`, and these prices show that no auction exceeds `bound`."""
+    """This auction attains `value`, and the multipliers `prices` show that none exceeds `bound`."""
 
     objective: str
     payments: str
     supplies: Sequence[Fraction]
     value: Fraction
     bound: Fraction
-    auction: Auction
-    prices: Sequence[Prices]  # [supply]
+    auction: Primal
+    prices: Sequence[Dual]  # [supply]
     offline: Sequence[Offline] = ()  # [supply]
+    incentives: str = "bayesian"
+
+    @property
+    def promises(self) -> Promises:
+        return Promises(self.payments, self.incentives)
 
     def __repr__(self) -> str:
         return f"<Proof: the best {self.objective}>"
 
 
 def check_proof(market: Market, proof: Proof) -> None:
-    """Raise RejectedError unless both claims are proved."""
+    """Raise RejectedError unless both claims are proved, or MalformedError if it is no proof."""
+    choices = {"objective": OBJECTIVES, "payments": PAYMENTS, "incentives": INCENTIVES}
+    for key, known in choices.items():
+        expect(getattr(proof, key) in known, f"{key}: expected one of {', '.join(known)}")
     require(list(proof.supplies) == list(market.supplies), "the proof is for other supplies")
-    check_auction(market, proof.auction, per_unit=proof.payments == "per-unit")
-    if proof.payments != "per-unit":
-        priced = any(prices.refund or prices.overcharge for prices in proof.prices)
-        require(not priced, "refunds and overcharges have prices only under per-unit payments")
+    expect(are_exact([proof.value, proof.bound]), "value and bound: expected exact numbers")
+    proof.auction.check(market, proof.promises)
     if proof.objective == "ratio":
+        checker.sized(proof.offline, "offline", len(market.supplies))
         value, bound = ratio_attained(market, proof), ratio_bound(market, proof)
     else:
-        value = sum(map(mul, market.supply_weights, scores(market, proof.objective, proof.auction)))
-        bound = price_bound(market, proof.objective, market.supply_weights, proof.prices)
+        expect(not proof.offline, "offline: only the ratio has it")
+        weights = market.supply_weights
+        value = sum(map(mul, weights, proof.auction.scores(market, proof.objective)))
+        bound = dual_bound(market, proof.objective, weights, proof.prices, proof.promises)
     require(value >= proof.value, "the auction does not attain the value")
-    require(bound <= proof.bound, "the prices do not prove the bound")
+    require(bound <= proof.bound, "the multipliers do not prove the bound")
 
 
-def check_auction(market: Market, auction: Auction, per_unit: bool) -> None:
-    """Raise RejectedError unless it is an auction."""
-    promises = []
-    for g, group in enumerate(market.groups):
-        rule, paid = auction.allocation[g], auction.payments[g]
-        lies, nothing = list(telling_lies(group)), [Fraction(0)] * len(group.values)
-        for k, (units, bills) in enumerate(zip(rule, paid)):
-            had, owed = (rule[k - 1], paid[k - 1]) if k else (nothing, nothing)
-            for t, (value, budget) in enumerate(zip(group.values, group.budgets)):
-                who = f"at level {k + 1}, group {g}, type {t}"
-                require(units[t] >= had[t], f"{who} gives units back")
-                require(bills[t] >= 0, f"{who} is paid")
-                require(bills[t] <= value * units[t], f"{who} pays more than her units are worth")
-                require(budget is None or bills[t] <= budget, f"{who} pays more than her budget")
-                if per_unit:
-                    require(bills[t] >= owed[t], f"{who} is refunded")
-                    fair = bills[t] - owed[t] <= value * (units[t] - had[t])
-                    require(fair, f"{who} pays more than her new units are worth")
-            for t, u in lies:
-                if group.values[t] * (units[u] - units[t]) > bills[u] - bills[t]:
-                    require(False, f"at level {k + 1}, group {g}, type {t} gains as type {u}")
-        promises.append(checker.Group(group.bidders, group.weights, [*map(checker.Row.of, rule)]))
-    shares = [list(map(checker.Row.of, rows)) for rows in auction.shares]
-    checker.check_shares(checker.Problem(market.supplies, promises, None), shares)
+def dual_bound(
+    market: Market,
+    objective: str,
+    weights: Sequence[Fraction],
+    duals: Sequence[Dual],
+    promises: Promises,
+) -> Fraction:
+    """No auction that keeps the promises has a larger sum of its scores times these weights."""
+    form = type(checker.sized(duals, "prices", len(market.supplies))[0])
+    for dual in duals:
+        expect(type(dual) is form, "prices: expected the same form at every supply")
+        dual.check(market, promises)
+    return duals[0].bound(market, objective, weights, duals)
+
+
+def ratio_attained(market: Market, proof: Proof) -> Fraction:
+    """The auction earns at least this part of the offline revenue at every supply."""
+    parts = []
+    for k, revenue in enumerate(proof.auction.scores(market, "revenue")):
+        duals = [proof.offline[k].prices]
+        most = dual_bound(market.at(k), "revenue", [Fraction(1)], duals, Promises())
+        require(most > 0, "there is no revenue to be had, and so no ratio")
+        parts.append(revenue / most)
+    return min(parts)
+
+
+def ratio_bound(market: Market, proof: Proof) -> Fraction:
+    """An auction with ratio r earns r times any weighted sum of offline revenues, or more."""
+    weights, attained = [offline.weight for offline in proof.offline], Fraction(0)
+    expect(are_exact(weights) and min(weights) >= 0, "offline: a weight must not be negative")
+    for k, (_, weight, auction) in enumerate(proof.offline):
+        if weight and auction is not None:
+            auction.check(market.at(k), Promises())
+            attained += weight * auction.scores(market.at(k), "revenue")[0]
+    most = dual_bound(market, "revenue", weights, proof.prices, proof.promises)
+    return most / attained if most < attained else Fraction(1)
+
+
+def are_exact(numbers: Sequence[object]) -> bool:
+    return set(map(type, numbers)) <= {int, Fraction}
+
+
+# Part 2. Evidence for interim rules, which lists no profiles.
+
+
+def require_interim(market: Market) -> None:
+    """Interim rules say all that matters only of independent bidders."""
+    require(market.joint is None, "an interim rule proves nothing under a joint prior")
+    plain = not market.capped and not market.perishable
+    require(plain, "an interim rule proves nothing with caps, slots or perishable units")
+
+
+class Auction(NamedTuple):
+    """An interim rule with its expected payments."""
+
+    allocation: Table
+    payments: Table
+    shares: Table  # the evidence that the allocation is feasible
+
+    def check(self, market: Market, promises: Promises) -> None:
+        require_interim(market)
+        in_expectation = promises.incentives == "bayesian" and promises.payments != "ex-post"
+        require(in_expectation, "an interim rule keeps promises only in expectation")
+        for key, table in self._asdict().items():
+            check_shape(market, table, f"auction.{key}")
+        groups = []
+        for g, (group, rule) in enumerate(zip(market.groups, self.allocation)):
+            check_payments(g, group, rule, self.payments[g], promises.payments == "per-unit")
+            groups.append(checker.Group(group.bidders, group.weights, [*map(checker.Row.of, rule)]))
+        shares = [list(map(checker.Row.of, rows)) for rows in self.shares]
+        checker.check_shares(checker.Problem(market.supplies, groups, None), shares)
+
+    def scores(self, market: Market, objective: str) -> list[Fraction]:
+        found = [Fraction(0)] * len(market.supplies)
+        for group, rule, paid in zip(market.groups, self.allocation, self.payments):
+            scale = Fraction(group.bidders, sum(group.weights))
+            for k, (units, bills) in enumerate(zip(rule, paid)):
+                each = map(mul, group.values, units) if objective == "welfare" else bills
+                found[k] += sum(map(mul, each, group.weights)) * scale
+        return found
+
+
+def check_shape(market: Market, table: Table, place: str) -> None:
+    for g, rows in enumerate(checker.sized(table, place, len(market.groups))):
+        for k, row in enumerate(checker.sized(rows, f"{place}[{g}]", len(market.supplies))):
+            checker.sized(row, f"{place}[{g}][{k}]", len(market.groups[g].values))
+            expect(are_exact(row), f"{place}[{g}][{k}]: expected exact numbers")
+
+
+def check_payments(
+    g: int,
+    group: Buyers,
+    rule: Sequence[Sequence[Fraction]],
+    paid: Sequence[Sequence[Fraction]],
+    per_unit: bool,
+) -> None:
+    """Every constraint on one group's `[supply][type]` units and payments, but for feasibility."""
+    lies, nothing = list(telling_lies(group)), [Fraction(0)] * len(group.values)
+    for k, (units, bills) in enumerate(zip(rule, paid)):
+        had, owed = (rule[k - 1], paid[k - 1]) if k else (nothing, nothing)
+        for t, (value, budget) in enumerate(zip(group.values, group.budgets)):
+            who = f"at level {k + 1}, group {g}, type {t}"
+            require(units[t] >= had[t], f"{who} gives units back")
+            require(bills[t] >= 0, f"{who} is paid")
+            require(bills[t] <= value * units[t], f"{who} pays more than her units are worth")
+            require(budget is None or bills[t] <= budget, f"{who} pays more than her budget")
+            if per_unit:
+                require(bills[t] >= owed[t], f"{who} is refunded")
+                fair = bills[t] - owed[t] <= value * (units[t] - had[t])
+                require(fair, f"{who} pays more than her new units are worth")
+        for t, u in lies:
+            if group.values[t] * (units[u] - units[t]) > bills[u] - bills[t]:
+                require(False, f"at level {k + 1}, group {g}, type {t} gains as type {u}")
 
 
 def telling_lies(group: Buyers) -> Iterator[tuple[int, int]]:
@@ -148,53 +275,57 @@ def telling_lies(group: Buyers) -> Iterator[tuple[int, int]]:
         poorer += peers[budget]
 
 
-def scores(market: Market, objective: str, auction: Auction) -> list[Fraction]:
-    """The expected welfare, or else the expected revenue, at each supply."""
-    found = [Fraction(0)] * len(market.supplies)
-    for group, rule, paid in zip(market.groups, auction.allocation, auction.payments):
-        scale = Fraction(group.bidders, sum(group.weights))
-        for k, (units, bills) in enumerate(zip(rule, paid)):
-            each = map(mul, group.values, units) if objective == "welfare" else bills
-            found[k] += sum(map(mul, each, group.weights)) * scale
-    return found
+class Multipliers(NamedTuple):
+    """Those of one supply's interim constraints, each last in its item. The rest are zero.
+
+    An auction that keeps its promises in every profile meets these constraints too.
+    """
+
+    lie: Sequence[tuple[int, int, int, Fraction]] = ()  # group, type, the type she names
+    budget: Sequence[tuple[int, int, Fraction]] = ()  # group, type
+    refund: Sequence[tuple[int, int, Fraction]] = ()  # these two are for per-unit payments
+    overcharge: Sequence[tuple[int, int, Fraction]] = ()
+
+    def check(self, market: Market, promises: Promises) -> None:
+        require_interim(market)
+        for key, items in self._asdict().items():
+            for item in items:
+                g, *types, size = checker.sized(item, f"prices.{key}", 4 if key == "lie" else 3)
+                group = market.groups[checker.whole(g, f"prices.{key}", 0, len(market.groups) - 1)]
+                for t in types:
+                    checker.whole(t, f"prices.{key}", 0, len(group.values) - 1)
+                expect(are_exact([size]) and size >= 0, f"prices.{key}: must not be negative")
+        for g, t, u, _ in self.lie:
+            own, named = market.groups[g].budgets[t], market.groups[g].budgets[u]
+            require((named or 0) <= (own or 0), f"group {g}, type {t} cannot name type {u}")
+        for g, t, _ in self.budget:
+            require(market.groups[g].budgets[t] is not None, f"group {g} has no budget")
+        allowed = promises.payments == "per-unit" or not (self.refund or self.overcharge)
+        require(allowed, "refunds and overcharges are barred only under per-unit payments")
+
+    @staticmethod
+    def bound(
+        market: Market, objective: str, weights: Sequence[Fraction], duals: Sequence[Multipliers]
+    ) -> Fraction:
+        constant, gains = lagrangian(market, objective, weights, duals)
+        return constant + most_gained(market, gains)
 
 
-def ratio_attained(market: Market, proof: Proof) -> Fraction:
-    """The auction earns at least this part of the offline revenue at every supply."""
-    parts = []
-    for k, revenue in enumerate(scores(market, "revenue", proof.auction)):
-        prices = proof.offline[k].prices
-        require(not prices.refund and not prices.overcharge, "offline payments are not per-unit")
-        most = price_bound(market.at(k), "revenue", [Fraction(1)], [prices])
-        require(most > 0, "there is no revenue to be had, and so no ratio")
-        parts.append(revenue / most)
-    return min(parts)
+Prices = Multipliers  # as a proof's key has it
 
 
-def ratio_bound(market: Market, proof: Proof) -> Fraction:
-    """An auction with ratio r earns r times any weighted sum of offline revenues, or more."""
-    attained = Fraction(0)
-    for k, (_, weight, auction) in enumerate(proof.offline):
-        if weight and auction is not None:
-            check_auction(market.at(k), auction, per_unit=False)
-            attained += weight * scores(market.at(k), "revenue", auction)[0]
-    weights = [offline.weight for offline in proof.offline]
-    most = price_bound(market, "revenue", weights, proof.prices)
-    return most / attained if most < attained else Fraction(1)
+def lagrangian(
+    market: Market, objective: str, weights: Sequence[Fraction], duals: Sequence[Multipliers]
+) -> tuple[Fraction, list[list[Fraction]]]:
+    """A constant and `gains[supply][kind]`: the objective is at most it plus gains times the rule.
 
-
-def price_bound(
-    market: Market, objective: str, weights: Sequence[Fraction], prices: Sequence[Prices]
-) -> Fraction:
-    """No auction's weighted sum of welfares, or else of revenues, is more.
-
-    Each condition says that some slack is not negative. Adding the slacks at their prices can only
-    raise the sum, and leaves a constant, and a coefficient for each allocation and payment.
+    Each constraint says that some slack is not negative. Adding the slacks times their multipliers
+    can only raise the objective, and leaves a coefficient for each allocation and payment.
     """
     of_units = [[[Fraction(0)] * len(g.values) for g in market.groups] for _ in weights]
     of_bills = [[[Fraction(0)] * len(g.values) for g in market.groups] for _ in weights]
     constant = Fraction(0)
-    for k, (weight, at) in enumerate(zip(weights, prices)):
+    for k, (weight, at) in enumerate(zip(weights, duals)):
         units, bills = of_units[k], of_bills[k]
         for g, group in enumerate(market.groups if weight else ()):
             each = weight * Fraction(group.bidders, sum(group.weights))
@@ -203,25 +334,21 @@ def price_bound(
                 units[g] = list(map(mul, presence, group.values))
             else:
                 bills[g] = presence
-        for g, t, u, price in at.lie:  # her surplus, less her surplus if she names u
+        for g, t, u, size in at.lie:  # her surplus, less her surplus if she names u
             group = market.groups[g]
-            own, named = group.budgets[t], group.budgets[u]
-            require((named or 0) <= (own or 0), f"group {g}, type {t} cannot name type {u}")
-            units[g][t] += price * group.values[t]
-            units[g][u] -= price * group.values[t]
-            bills[g][t] -= price
-            bills[g][u] += price
-        for g, t, price in at.budget:  # her budget, less her payment
-            budget = market.groups[g].budgets[t]
-            require(budget is not None, f"group {g} has no budget to put a price on")
-            constant += price * (budget or 0)
-            bills[g][t] -= price
+            units[g][t] += size * group.values[t]
+            units[g][u] -= size * group.values[t]
+            bills[g][t] -= size
+            bills[g][u] += size
+        for g, t, size in at.budget:  # her budget, less her payment
+            constant += size * (market.groups[g].budgets[t] or 0)
+            bills[g][t] -= size
         for level, sign in [(k, 1), (k - 1, -1)] if k else [(k, 1)]:
-            for g, t, price in at.refund:  # what she pays for the new units
-                of_bills[level][g][t] += sign * price
-            for g, t, price in at.overcharge:  # what they are worth, less that
-                of_units[level][g][t] += sign * price * market.groups[g].values[t]
-                of_bills[level][g][t] -= sign * price
+            for g, t, size in at.refund:  # what she pays for the new units
+                of_bills[level][g][t] += sign * size
+            for g, t, size in at.overcharge:  # what they are worth, less that
+                of_units[level][g][t] += sign * size * market.groups[g].values[t]
+                of_bills[level][g][t] -= sign * size
     # A payment lies between zero and the value of her units; with a budget of 0, it is zero.
     gains = [
         [
@@ -233,7 +360,7 @@ def price_bound(
         ]
         for units, bills in zip(of_units, of_bills)
     ]
-    return constant + most_gained(market, gains)
+    return constant, gains
 
 
 def most_gained(market: Market, gains: Sequence[Sequence[Fraction]]) -> Fraction:
@@ -296,7 +423,7 @@ def power(weight: int, total: int, exponent: int, bits: int) -> int:
     return result
 
 
-# Part 2. Reading. It sees to it that lists have the right lengths, and indices are within range.
+# Part 3. Reading. It checks a market, but only turns a proof's text into numbers.
 
 
 def read_market(data: Any) -> Market:
@@ -316,8 +443,6 @@ def read_market(data: Any) -> Market:
         groups = [read_buyers(data, "")]
     supplies = checker.numbers(data.get("supplies", [1]), "supplies")
     expect(supplies[0] > 0 and supplies == sorted(set(supplies)), "supplies: must rise from 0")
-    caps = [checker.number(x["cap"], "cap") for x in data.get("groups", [data]) if "cap" in x]
-    expect(all(cap >= supplies[-1] for cap in caps), "cap: no proof holds where one could bind")
     stated = data.get("supply_weights", [0] * (len(supplies) - 1) + [1])
     checker.sized(stated, "supply_weights", len(supplies))
     weights = checker.prior(stated, "supply_weights", sums_to_one=False)
@@ -338,7 +463,9 @@ def read_buyers(data: Any, at: str) -> Buyers:
         budgets = amounts(data["budgets"], f"{at}budgets", count)
     expect(len(set(zip(values, budgets))) == count, f"{at}types: a type is repeated")
     bidders = checker.whole(data.get("bidders", 1), f"{at}bidders", 1, 10**9)
-    return Buyers(bidders, weights, values, budgets)
+    cap = checker.number(data["cap"], f"{at}cap") if "cap" in data else None
+    expect(cap is None or cap > 0, f"{at}cap: must be positive")
+    return Buyers(bidders, weights, values, budgets, cap)
 
 
 def amounts(items: Any, place: str, length: int) -> list[Fraction]:
@@ -347,64 +474,65 @@ def amounts(items: Any, place: str, length: int) -> list[Fraction]:
     return found
 
 
-def read_proof(market: Market, data: Any) -> Proof:
-    """The proof that a JSON value states for this market."""
+def read_auction(data: Any, place: str) -> Auction:
+    checker.keys(data, place, set(Auction._fields), set())
+    return Auction(*(read_table(data[key], f"{place}.{key}") for key in Auction._fields))
+
+
+def read_table(data: Any, place: str) -> Table:
+    return [
+        [checker.numbers(row, at) for at, row in listed(rows, of_group)]
+        for of_group, rows in listed(data, place)
+    ]
+
+
+def read_multipliers(data: Any, place: str) -> Multipliers:
+    checker.keys(data, place, set(), set(Multipliers._fields))
+    found: dict[str, Any] = {key: [] for key in data}
+    for key, items in data.items():
+        for at, item in listed(items, f"{place}.{key}"):
+            *indices, size = checker.sized(item, at)
+            whose = (checker.whole(index, at, 0, sys.maxsize) for index in indices)
+            found[key].append((*whose, checker.number(size, at)))
+    return Multipliers(**found)
+
+
+def listed(items: Any, place: str) -> Iterator[tuple[str, Any]]:
+    """Each item of a list, after its own place."""
+    return ((f"{place}[{i}]", item) for i, item in enumerate(checker.sized(items, place)))
+
+
+def read_proof(
+    market: Market,
+    data: Any,
+    read_primal: Callable[[Any, str], Primal] = read_auction,
+    read_dual: Callable[[Any, str], Dual] = read_multipliers,
+) -> Proof:
+    """The proof that a JSON value states for this market. A reader takes a value and its place."""
     expect(isinstance(data, dict), "proof: expected an object")
     checker.version(data, "flowcheck-proof/1")
-    ratio = {"offline"} if data.get("objective") == "ratio" else set()
-    checker.keys(data, "proof", set(Proof._fields) - {"offline"} | ratio, {"format"})
-    expect(data["objective"] in OBJECTIVES, "objective: expected ratio, revenue or welfare")
-    expect(data["payments"] in PAYMENTS, "payments: expected any or per-unit")
+    required = {"objective", "payments", "supplies", "value", "bound", "auction", "prices"}
+    checker.keys(data, "proof", required, {"format", "offline", "incentives"})
     supplies = checker.numbers(data["supplies"], "supplies")
     require(supplies == list(market.supplies), "the proof is for other supplies")
-    prices = enumerate(checker.sized(data["prices"], "prices", len(supplies)))
-    offline = enumerate(checker.sized(data["offline"], "offline", len(supplies)) if ratio else ())
+    offline = []
+    for at, item in listed(data["offline"], "offline") if "offline" in data else ():
+        checker.keys(item, at, {"prices"}, {"weight", "auction"})
+        expect(("weight" in item) == ("auction" in item), f"{at}: a weight goes with an auction")
+        weight = checker.number(item.get("weight", 0), f"{at}.weight")
+        auction = read_primal(item["auction"], f"{at}.auction") if "auction" in item else None
+        offline.append(Offline(read_dual(item["prices"], f"{at}.prices"), weight, auction))
     return Proof(
         data["objective"],
         data["payments"],
         supplies,
         checker.number(data["value"], "value"),
         checker.number(data["bound"], "bound"),
-        read_auction(market, data["auction"], "auction"),
-        [read_prices(market, item, f"prices[{k}]") for k, item in prices],
-        [read_offline(market.at(k), item, f"offline[{k}]") for k, item in offline],
+        read_primal(data["auction"], "auction"),
+        [read_dual(item, at) for at, item in listed(data["prices"], "prices")],
+        offline,
+        data.get("incentives", "bayesian"),
     )
-
-
-def read_offline(market: Market, data: Any, place: str) -> Offline:
-    checker.keys(data, place, {"prices"}, {"weight", "auction"})
-    expect(("weight" in data) == ("auction" in data), f"{place}: a weight goes with an auction")
-    prices = read_prices(market, data["prices"], f"{place}.prices")
-    if "weight" not in data:
-        return Offline(prices)
-    [weight] = amounts([data["weight"]], f"{place}.weight", 1)
-    return Offline(prices, weight, read_auction(market, data["auction"], f"{place}.auction"))
-
-
-def read_auction(market: Market, data: Any, place: str) -> Auction:
-    checker.keys(data, place, set(Auction._fields), set())
-    tables = []
-    for key in Auction._fields:
-        table = []
-        for g, rows in enumerate(checker.sized(data[key], f"{place}.{key}", len(market.groups))):
-            at, width = f"{place}.{key}[{g}]", len(market.groups[g].values)
-            listed = enumerate(checker.sized(rows, at, len(market.supplies)))
-            table.append([checker.numbers(row, f"{at}[{k}]", width) for k, row in listed])
-        tables.append(table)
-    return Auction(*tables)
-
-
-def read_prices(market: Market, data: Any, place: str) -> Prices:
-    checker.keys(data, place, set(), set(Prices._fields))
-    found: dict[str, Any] = {key: [] for key in data}
-    for key, items in data.items():
-        for i, item in enumerate(checker.sized(items, f"{place}.{key}")):
-            at = f"{place}.{key}[{i}]"
-            group, *types, price = checker.sized(item, at, 4 if key == "lie" else 3)
-            g = checker.whole(group, at, 0, len(market.groups) - 1)
-            types = [checker.whole(t, at, 0, len(market.groups[g].values) - 1) for t in types]
-            found[key].append((g, *types, *amounts([price], at, 1)))
-    return Prices(**found)
 
 
 def main(arguments: Sequence[str]) -> int:

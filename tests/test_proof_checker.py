@@ -15,7 +15,7 @@ import pytest
 import flowcheck as fc
 from benchmarks.design_validation import over_all_profiles, random_case
 from flowcheck import checker, proof_checker
-from flowcheck.proof_checker import Buyers, Prices
+from flowcheck.proof_checker import Buyers, Multipliers
 from tests.support import FIXTURES
 
 STORED = FIXTURES / "market-1"
@@ -137,7 +137,9 @@ def test_each_condition_on_the_ratio():
     assert "pays more" in broken(overpay)
     assert "do not prove the bound" in broken(underpay)
     assert "do not prove the bound" in broken(lambda offline: offline.update(weight=100))
-    assert "not per-unit" in broken(lambda offline: offline["prices"].update(refund=[[0, 0, 1]]))
+    assert "only under per-unit" in broken(
+        lambda offline: offline["prices"].update(refund=[[0, 0, 1]])
+    )
     with pytest.raises(checker.MalformedError, match="goes with an auction"):
         broken(lambda offline: offline.pop("auction"))
 
@@ -168,7 +170,9 @@ def test_any_prices_give_a_true_bound(seed):
     trusted = market.trusted
     for _ in range(20):
         prices = [jolted(x) if rng.random() < 0.4 else x for x in proof.prices]
-        bound = proof_checker.price_bound(trusted, objective, trusted.supply_weights, prices)
+        bound = proof_checker.dual_bound(
+            trusted, objective, trusted.supply_weights, prices, proof.promises
+        )
         assert bound >= best * (1 - 1e-9)
 
 
@@ -198,7 +202,7 @@ def test_long_chances_are_rounded_in_the_safe_direction():
     group = Buyers(500, [997, 2, 1], [Fraction(1), Fraction(2), Fraction(3)], [None] * 3)
     market = proof_checker.Market([group], [Fraction(1)], [Fraction(1)])
     highest_value = 3 - Fraction(999, 1000) ** 500 - Fraction(997, 1000) ** 500
-    bound = proof_checker.price_bound(market, "welfare", [Fraction(1)], [Prices()])
+    bound = Multipliers.bound(market, "welfare", [Fraction(1)], [Multipliers()])
     assert 0 < bound - highest_value < Fraction(1, 10**100)
 
 

@@ -125,6 +125,7 @@ def _data(auction: fc.Design) -> dict[str, object]:
     if proof.objective == "ratio":
         names += ["ratio", "ratio_bound", "exact_ratio", "offline_revenue"]
     data = {"objective": proof.objective, **{name: getattr(auction, name) for name in names}}
+    data |= {"incentives": auction.incentives, "solver": auction.solver}
     data["supplies"] = market.supplies
     data["second_price"] = [
         asdict(x) | ({} if math.isfinite(x.revenue) else {"revenue": None})
@@ -133,8 +134,8 @@ def _data(auction: fc.Design) -> dict[str, object]:
     data["groups"] = [
         {
             **group.stated(),
-            "allocation": proof.auction.allocation[g],
-            "payments": proof.auction.payments[g],
+            "allocation": auction.instance.groups[g].allocation,
+            "payments": auction.paid[g],
             "terms": [asdict(terms) for terms in auction.terms if terms.group == g],
         }
         for g, group in enumerate(market.groups)

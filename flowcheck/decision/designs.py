@@ -4,7 +4,6 @@ import os
 
 from flowcheck import checker, proof_checker
 from flowcheck.files import jsontext
-from flowcheck.files.markets import proof_to_json
 from flowcheck.files.source import Source, naming
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
@@ -26,8 +25,8 @@ def examine(market: Market, stated: object) -> tuple[Proof | None, str | None]:
             return _examine(market, jsontext.read(source))
     if not isinstance(stated, Proof):
         return _examine(market, stated)
-    try:  # reading it is what holds it to this market's shape
-        return _examine(market, proof_to_json(stated))
+    try:  # one that is in another market's shape is wrong, but is no bad input
+        return _examine(market, stated)
     except InputError as error:
         return None, str(error)
 
@@ -35,7 +34,11 @@ def examine(market: Market, stated: object) -> tuple[Proof | None, str | None]:
 def _examine(market: Market, stated: object) -> tuple[Proof | None, str | None]:
     proof = None
     try:
-        proof = proof_checker.read_proof(market.trusted, stated)
+        proof = (
+            stated
+            if isinstance(stated, Proof)
+            else proof_checker.read_proof(market.trusted, stated)
+        )
         proof_checker.check_proof(market.trusted, proof)
     except checker.MalformedError as error:
         raise InputError(str(error)) from None

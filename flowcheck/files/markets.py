@@ -9,7 +9,7 @@ from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import FORMAT, KEYS, Buyers, Market
 from flowcheck.model.numbers import spell, spell_decimal
-from flowcheck.proof_checker import Auction, Offline, Prices, Proof
+from flowcheck.proof_checker import Auction, Dual, Multipliers, Offline, Primal, Proof
 
 PROOF_FORMAT = "flowcheck-proof/1"
 
@@ -71,30 +71,34 @@ def proof_to_json(proof: Proof) -> dict[str, object]:
         "value": spell(proof.value),
         "bound": spell(proof.bound),
         "auction": _auction_json(proof.auction),
-        "prices": list(map(_prices_json, proof.prices)),
+        "prices": list(map(_multipliers_json, proof.prices)),
     }
+    if proof.incentives != "bayesian":
+        data["incentives"] = proof.incentives
     if proof.offline:
         data["offline"] = list(map(_offline_json, proof.offline))
     return data
 
 
-def _auction_json(auction: Auction) -> dict[str, object]:
+def _auction_json(auction: Primal) -> dict[str, object]:
+    assert isinstance(auction, Auction)
     return {
         key: [[list(map(spell_decimal, row)) for row in rows] for rows in table]
         for key, table in auction._asdict().items()
     }
 
 
-def _prices_json(prices: Prices) -> dict[str, object]:
+def _multipliers_json(multipliers: Dual) -> dict[str, object]:
+    assert isinstance(multipliers, Multipliers)
     return {
-        key: [[*place, spell_decimal(price)] for *place, price in listed]
-        for key, listed in prices._asdict().items()
+        key: [[*place, spell_decimal(size)] for *place, size in listed]
+        for key, listed in multipliers._asdict().items()
         if listed
     }
 
 
 def _offline_json(offline: Offline) -> dict[str, object]:
-    data: dict[str, object] = {"prices": _prices_json(offline.prices)}
+    data: dict[str, object] = {"prices": _multipliers_json(offline.prices)}
     if offline.auction is not None:
         data |= {"weight": spell_decimal(offline.weight), "auction": _auction_json(offline.auction)}
     return data

@@ -179,6 +179,13 @@ class Market:
         """A copy whose groups' priors were made from these bids."""
         return self._with(_samples=tuple(samples))
 
+    def at(self, k: int) -> "Market":
+        """The market in which supply k is known in advance."""
+        known = self.trusted.at(k)
+        return self._with(
+            supplies=(self.supplies[k],), supply_weights=(Fraction(1),), trusted=known
+        )
+
     def _with(self, **attributes: object) -> "Market":
         copy = object.__new__(Market)
         vars(copy).update(vars(self), **attributes)
@@ -201,18 +208,17 @@ class Market:
 
     @cached_property
     def trusted(self) -> proof_checker.Market:
-        """The market as the proof checker holds it. What that cannot hold is refused."""
-        for key, is_stated, words in (
-            ("cap", self.capped, "a cap on a bidder's units that could bind"),
-            ("slots", self.slots is not None, "slots"),
-            ("perishable", self.perishable, "units that cannot wait"),
-            ("joint", self.joint is not None, "a joint prior"),
-        ):
-            if is_stated:
-                raise InputError(f"{key}: a design cannot honour {words}")
-        groups = [proof_checker.Buyers(x.bidders, x.counts, x.types, x.limits) for x in self.groups]
+        """The market as the proof checker holds it."""
+        groups = [
+            proof_checker.Buyers(x.bidders, x.counts, x.types, x.limits, x.cap) for x in self.groups
+        ]
         total = sum(self.supply_weights)
-        return proof_checker.Market(groups, self.supplies, [x / total for x in self.supply_weights])
+        weights = [x / total for x in self.supply_weights]
+        prior = self.joint
+        joint = None if prior is None else list(zip(prior.profiles, prior.counts, strict=True))
+        return proof_checker.Market(
+            groups, self.supplies, weights, self.perishable, self.slots, joint
+        )
 
     @property
     def bidders(self) -> int:

@@ -1,9 +1,11 @@
 """Design the best supply-monotone auction, from a market or from a prior."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from functools import partial
+from typing import TypeVar
+
+from gmpy2 import mpq
 
 from flowcheck.decision.checking import seconds_of
 from flowcheck.model import fields
@@ -11,13 +13,17 @@ from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, describe, show
 from flowcheck.model.prior import Prior
-from flowcheck.optimal.admission import MAX_JUDGED
+from flowcheck.optimal.gate import MAX_JUDGED, prove
 from flowcheck.optimal.identical import Identical
+from flowcheck.optimal.objectives import OBJECTIVES
 from flowcheck.optimal.offline import MAX_VALUES, Offline, offline_of, why_too_large
-from flowcheck.optimal.proving import prove
-from flowcheck.optimal.result import Design, Origin
-from flowcheck.proof_checker import OBJECTIVES, PAYMENTS
+from flowcheck.optimal.payments import PAYMENTS
+from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.result import Design
+from flowcheck.proof_checker import INCENTIVES
 from flowcheck.runtime.isolation import limited
+
+Choice = TypeVar("Choice")
 
 _ONLY_THOSE = "the ratio is judged only at the market's supplies; at others it may be lower"
 
@@ -34,6 +40,8 @@ def design(
     market: Market | None = None,
     objective: str = "ratio",
     payments: str = "any",
+    incentives: str = "bayesian",
+    gap: Number | None = None,
     time_limit: float | None = None,
 ) -> Design:
     """The best supply-monotone auction, with a proof that it is the best.
@@ -50,7 +58,10 @@ def design(
             (Theorem 4.1), and otherwise it is 1.
         continuous: compete at every real supply, and not only at whole ones.
         objective: "ratio", the competitive ratio; or expected "revenue" or "welfare".
-        payments: "any", or "per-unit": never a refund, and never more for a unit than its value.
+        payments: "any"; "per-unit": never a refund, and never more for a unit than its value; or
+            "ex-post": in every outcome, within the budget and the value of the units held.
+        incentives: "bayesian", for promises in expectation; or "dominant", in every profile.
+        gap: the most that the bound may exceed the value, as a part of it; 1e-6 by default.
         time_limit: raise UndecidedError after so many seconds.
 
     >>> design([1, 1, 1], bidders=2, budget=100).exact_ratio
@@ -58,33 +69,39 @@ def design(
     >>> design(market=Market(bidders=2, weights=[1, 1], budget=1), objective="revenue").exact_value
     Fraction(4, 3)
     """
-    for name, choice, known in (
-        ("objective", objective, OBJECTIVES),
-        ("payments", payments, PAYMENTS),
-    ):
-        if choice not in known:
-            raise InputError(f"{name}: expected one of {', '.join(known)}, got {describe(choice)}")
-    if (seconds := seconds_of(time_limit)) is not None:
-        job = partial(design, weights, bidders=bidders, budget=budget, types=types, prior=prior)
-        job = partial(job, supply=supply, continuous=continuous, market=market)
-        return limited(partial(job, objective=objective, payments=payments), seconds)
-    if market is None:
-        if isinstance(prior, Prior) and objective == "ratio" and budget is not None:
-            prior = prior.at_most(MAX_VALUES)
-        prior = _prior(weights, types, prior)
-        market, paper = _identical(prior, bidders, budget, supply, continuous, objective)
-    elif not isinstance(market, Market):
+    goal = _choice("objective", objective, OBJECTIVES)
+    paying = _choice("payments", payments, PAYMENTS)
+    _choice("incentives", incentives, dict.fromkeys(INCENTIVES))
+    allowed = None if gap is None else mpq(fields.non_negative(gap, "gap"))
+    stated = weights, bidders, budget, types, prior, supply
+    if market is not None and not isinstance(market, Market):
         raise InputError(f"market: expected a Market, got {describe(market)}; use load_market")
-    elif continuous or any(x is not None for x in (weights, bidders, budget, types, prior, supply)):
+    if market is not None and (continuous or any(x is not None for x in stated)):
         raise InputError("a market states its own bidders, priors, budgets and supplies")
-    else:
-        paper = offline_of(market) if objective == "ratio" else None
-        if objective == "ratio" and _skips_supplies(market):
-            market = market.noting([_ONLY_THOSE])
 
-    proof, offline_bounds = prove(market, objective, payments, paper)
-    offline_revenue = offline_bounds if paper is None else map(paper.revenue, market.supplies)
-    return Design.of(Origin(market, proof, tuple(offline_revenue)), paper)
+    def solve() -> Design:
+        if market is None:
+            shortened = isinstance(prior, Prior) and goal.competitive and budget is not None
+            known = _prior(
+                weights, types, prior.at_most(MAX_VALUES) if prior and shortened else prior
+            )
+            posed, offline = _identical(
+                known, bidders, budget, supply, continuous, goal.competitive
+            )
+        else:
+            offline = offline_of(market) if goal.competitive else None
+            skips = goal.competitive and _skips_supplies(market)
+            posed = market.noting([_ONLY_THOSE]) if skips else market
+        proved = prove(Problem.of(posed, goal, paying, incentives, allowed, offline))
+        return Design.of(posed, proved, offline)
+
+    return limited(solve, seconds_of(time_limit))
+
+
+def _choice(name: str, stated: object, known: Mapping[str, Choice]) -> Choice:
+    if not isinstance(stated, str) or stated not in known:
+        raise InputError(f"{name}: expected one of {', '.join(known)}, got {describe(stated)}")
+    return known[stated]
 
 
 def _identical(
@@ -93,20 +110,20 @@ def _identical(
     budget: Number | None,
     supply: Number | None,
     continuous: bool,
-    objective: str,
+    competitive: bool,
 ) -> tuple[Market, Offline | None]:
     """The market of identical bidders; and their offline optimum, if that chose the supplies."""
     if bidders is None:
         raise InputError("bidders: say how many there are")
     largest = None if supply is None else fields.positive(supply, "supply")
     if largest is not None and largest.denominator != 1 and not continuous:
-        raise InputError(f"supply: {show(largest)} is not whole; it needs --continuous")
+        raise InputError(f"supply: {show(largest)} is not whole; it needs `continuous=True`")
     supplies = {largest or Fraction(1)}
     # With too many values for the paper's algorithm, a few whole supplies can be judged one by one.
     is_short = largest is not None and largest <= MAX_JUDGED and not continuous
-    if objective == "ratio" and budget is not None and len(prior.values) > MAX_VALUES and is_short:
+    if competitive and budget is not None and len(prior.values) > MAX_VALUES and is_short:
         supplies = set(map(Fraction, range(1, int(max(supplies)) + 1)))
-    elif objective == "ratio" and budget is not None:
+    elif competitive and budget is not None:
         # Between these supplies the offline revenue is a straight line, so the rule can be one too.
         paper = offline_optimum(prior=prior, bidders=bidders, budget=budget)
         critical = paper.critical_supplies

@@ -8,7 +8,7 @@ supply `k` and in expectation over the others, the unknowns are
     rule[k, t]    those of them that she has been handed,
     paid[k, t]    what she has paid.
 
-Each block of rows has a name, under which its prices come back:
+Each block of rows has a name, under which its Lagrange multipliers come back:
 
     kept        rule[k - 1] <= rule[k]                nothing is taken back
     covered     rule <= won                           nothing is handed over before it is won
@@ -43,20 +43,20 @@ and the budget is 1. Write `a` for the rule and `p` for the payments. Revenue is
     rational:  p1 <= a1          lie_down:  2 a1 - p1 <= 2 a2 - p2          budget:  p2 <= 1
     Border:    a2 <= 3/4,  a1 + a2 <= 1
 
-The optimum is `a = (1/3, 2/3)` and `p = (1/3, 1)`. Prices prove it: 2/3 of `budget`, 1/3 of
-`lie_down`, 4/3 of `rational` and 2/3 of the last row add up to `p1 + p2 <= 4/3`.
+The optimum is `a = (1/3, 2/3)` and `p = (1/3, 1)`. Multipliers prove it: 2/3 of `budget`, 1/3
+of `lie_down`, 4/3 of `rational` and 2/3 of the last row add up to `p1 + p2 <= 4/3`.
 
 Where each group has one budget, the best payments are nearly always Myerson's: each step up in
-units is charged at the value that takes it. With those, `paid` drops out, and truthfulness is the
-one block `rising`. The exception is a budget so tight that a discount pays; the prices then prove
-too little, and proving.py asks again with any payments.
+units is charged at the value that takes it. With those, `paid` drops out, and the incentive
+constraints are the one block `rising`. The exception is a budget so tight that a discount pays; the
+multipliers then prove too little, and the solvers ask again with any payments.
 
 The program may leave supplies out. Those that it has are its *stages*, and between two stages the
 auction follows a straight line, which keeps every row. The ratio is still judged at all supplies.
 
 In the code, `at_most(b, (c, x), (d, y))` is the block `c * x + d * y <= b`, where `x` and `y` are
 arrays of columns and all is broadcast as in numpy. The column ABSENT stands for 0, and
-`layout.steps(x)` for `x` less the same unknown of the kind below on its ladder. The `Setting` has
+`layout.steps(x)` for `x` less the same unknown of the kind below on its ladder. The `TypeSpace` has
 
     presence, values    `[kind]`: w and v
     paying              `[kind]`: whether it can pay at all, which takes a value and a budget
@@ -66,76 +66,40 @@ arrays of columns and all is broadcast as in numpy. The column ABSENT stands for
     descents            `[lie]` twice: a kind, and a poorer one that she might name
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from flowcheck.engines.lp.blocks import Block, Blocks, at_most, sums_at_most
-from flowcheck.engines.lp.stages import ABSENT, Layout
+from flowcheck.engines.lp.stages import ABSENT, Layout, earlier
 from flowcheck.model.arrays import Indices, Rationals, increments, rationals
-from flowcheck.optimal.setting import Setting
-
-
-@dataclass(frozen=True)
-class Goal:
-    """What is maximised, over which supplies, and with which payments.
-
-    Attributes:
-        figures: `[supply]`: for the ratio, the offline revenues; otherwise the supplies' weights.
-        myerson: whether the payments must be Myerson's. It needs one budget for each group.
-    """
-
-    objective: str
-    supplies: Rationals
-    figures: Rationals
-    per_unit: bool = False
-    myerson: bool = False
-
-    @property
-    def judged(self) -> Indices:
-        """The supplies that count."""
-        return np.flatnonzero(self.figures)
-
-    def positions(self, stages: Indices) -> tuple[Indices, Rationals]:
-        """`[supply]`: the next stage, and the part of the way to it that is gone; at most 1."""
-        stage = stages.searchsorted(np.arange(len(self.supplies))).clip(max=len(stages) - 1)
-        ends = self.supplies[stages]
-        part = 1 - (ends[stage] - self.supplies) / increments(ends)[stage]
-        return stage, np.minimum(part, 1)
-
-    def interpolated(self, rows: Rationals, stages: Indices) -> Rationals:
-        """`[supply, ...]`, on straight lines from zero through the rows `[stage, ...]`."""
-        stage, part = self.positions(stages)
-        found: Rationals = (rows[stage].T - (1 - part) * increments(rows)[stage].T).T
-        return found
+from flowcheck.optimal.problem import Problem
 
 
 class Formulation:
-    """The columns, the objective and the rows, with these indices of the goal's supplies as stages.
+    """The columns, the objective and the rows, with these indices of the supplies as stages.
 
     Attributes:
+        myerson: whether the payments must be Myerson's. It needs one budget for each group.
         paid, rule, won: `[stage, kind]`, the columns of the unknowns.
         objective: `[column]`.
         tie_break: `[column]`: the stages' mean ratio, which the best ratio leaves open; or zeros.
         batches: `[stage]`, the units that arrive since the stage before.
     """
 
-    def __init__(self, setting: Setting, goal: Goal, stages: Indices) -> None:
-        self.setting, self.goal, self.stages = setting, goal, stages
-        self.batches = increments(goal.supplies[stages])
+    def __init__(self, problem: Problem, stages: Indices, myerson: bool) -> None:
+        self.problem, self.types = problem, problem.types
+        self.stages, self.myerson = stages, myerson
+        self.batches = increments(problem.supplies[stages])
         self._number_columns()
-        blocks = self._delivery() | (self._myerson() if goal.myerson else self._any_payments())
-        if goal.per_unit:
-            blocks |= self._unit_prices()
+        blocks = self._delivery() | (self._myerson() if myerson else self._any_payments())
+        blocks |= problem.payments.rows(self.types, self.rule, self.paid)
         self.objective, self.tie_break = np.zeros((2, self.layout.size), dtype=object)
-        if goal.objective == "ratio":
+        if problem.objective.competitive:
             blocks |= self._competition()
             self.objective[self._ratio[-1]] = 1
-            self.tie_break[self._earned] = 1 / (len(stages) * goal.figures[stages])
+            self.tie_break[self._earned] = 1 / (len(stages) * problem.figures[stages])
         else:
-            welfare = setting.presence * setting.values, self.rule
-            worth, columns = welfare if goal.objective == "welfare" else self._revenue()
-            self.objective[columns] = np.outer(goal.figures[stages], worth)
+            worth, columns = self._score()
+            self.objective[columns] = np.outer(problem.figures[stages], worth)
         self.rows = Blocks(self.layout, blocks)
 
     def _number_columns(self) -> None:
@@ -146,19 +110,19 @@ class Formulation:
 
             paid[0] paid[1] | rule[0] rule[1] | won[0] won[1]
         """
-        setting, count = self.setting, len(self.setting.kinds)
-        self._paying = setting.paying & (not self.goal.myerson)  # the kinds that have `paid`
-        climb = np.concatenate([ladder.kinds for ladder in setting.ladders])  # all kinds, in turn
+        types, count = self.types, len(self.types.kinds)
+        self._paying = types.paying & (not self.myerson)  # the kinds that have `paid`
+        climb = np.concatenate([ladder.kinds for ladder in types.ladders])  # all kinds, in turn
         payers = climb[self._paying[climb]]
         paid, rule = np.full(count, ABSENT), len(payers) + np.argsort(climb)
         paid[payers] = np.arange(len(payers))
         won = slice(len(payers) + count, len(payers) + 2 * count)
 
-        runs = [places[ladder.kinds] for places in (paid, rule) for ladder in setting.ladders]
+        runs = [places[ladder.kinds] for places in (paid, rule) for ladder in types.ladders]
         spans = tuple(
             slice(run[run != ABSENT][0], run[-1] + 1) for run in runs if run[-1] != ABSENT
         )
-        width = won.stop + (2 if self.goal.objective == "ratio" else 0)
+        width = won.stop + (2 if self.problem.objective.competitive else 0)
         self.layout = Layout(len(self.stages), width, spans, totals=won)
 
         starts = width * np.arange(len(self.stages))
@@ -170,10 +134,10 @@ class Formulation:
     def _delivery(self) -> dict[str, Block]:
         rule, won = self.rule, self.won
         return {
-            "kept": at_most(0, (1, _before(rule)), (-1, rule)),
+            "kept": at_most(0, (1, earlier(rule)), (-1, rule)),
             "covered": at_most(0, (1, rule), (-1, won)),
-            "share": at_most(self.batches[:, None], (1, won), (-1, _before(won))),
-            "no_share": at_most(0, (-1, won), (1, _before(won))),
+            "share": at_most(self.batches[:, None], (1, won), (-1, earlier(won))),
+            "no_share": at_most(0, (-1, won), (1, earlier(won))),
         }
 
     def _any_payments(self) -> dict[str, Block]:
@@ -181,15 +145,15 @@ class Formulation:
 
         Between neighbours, the extra payment lies between the extra units at their two values.
         """
-        setting, paid, rule, value = self.setting, self.paid, self.rule, self.setting.values
-        lowest = np.array([ladder.kinds[0] for ladder in setting.ladders])
-        lower, higher = setting.neighbours
+        types, paid, rule, value = self.types, self.paid, self.rule, self.types.values
+        lowest = np.array([ladder.kinds[0] for ladder in types.ladders])
+        lower, higher = types.neighbours
         dearer, more = self.layout.steps(paid[:, higher]), self.layout.steps(rule[:, higher])
-        liar, named = setting.descents
+        liar, named = types.descents
         return {
             "rational": at_most(0, (1, paid[:, lowest]), (-value[lowest], rule[:, lowest])),
             "no_payment": at_most(0, (-1, paid[:, lowest])),
-            "budget": at_most(setting.budgets, (1, paid[:, setting.highest])),
+            "budget": at_most(types.budgets, (1, paid[:, types.highest])),
             "lie_down": at_most(0, (1, dearer), (-value[higher], more)),
             "lie_up": at_most(0, (value[lower], more), (-1, dearer)),
             "lie_poorer": at_most(
@@ -203,48 +167,41 @@ class Formulation:
 
     def _myerson(self) -> dict[str, Block]:
         """The highest value takes every step of its ladder, and so pays for them all."""
-        setting, more = self.setting, self.layout.steps(self.rule)
-        charges = np.zeros((len(setting.limited), len(setting.kinds)), dtype=object)
-        for row, ladder in zip(charges, setting.limited, strict=True):
-            row[ladder.kinds] = setting.values[ladder.kinds]
+        types, more = self.types, self.layout.steps(self.rule)
+        charges = np.zeros((len(types.limited), len(types.kinds)), dtype=object)
+        for row, ladder in zip(charges, types.limited, strict=True):
+            row[ladder.kinds] = types.values[ladder.kinds]
         columns = more[:, None].repeat(len(charges), axis=1)  # [stage, ladder, kind]
         return {
-            "rising": at_most(0, (-1, more[:, setting.neighbours[1]])),
-            "budget": sums_at_most(setting.budgets, (charges, columns)),
+            "rising": at_most(0, (-1, more[:, types.neighbours[1]])),
+            "budget": sums_at_most(types.budgets, (charges, columns)),
         }
 
-    def _revenue(self) -> tuple[Rationals, Indices]:
-        """What each of these columns `[stage, kind]` adds to the revenue at its stage."""
-        setting = self.setting
-        if not self.goal.myerson:
-            return setting.presence[self._paying], self.paid[:, self._paying]
+    def _score(self) -> tuple[Rationals, Indices]:
+        """What each of these columns `[stage, kind]` adds to the score at its stage."""
+        types, objective = self.types, self.problem.objective
+        if not objective.counts_payments:
+            return types.presence * objective.coefficients(types)[0], self.rule
+        if not self.myerson:
+            return types.presence[self._paying], self.paid[:, self._paying]
         # A kind's units raise its own step, and lower the step to the kind above.
-        of_step, (lower, higher) = setting.values * setting.tails, setting.neighbours
+        of_step, (lower, higher) = types.values * types.tails, types.neighbours
         worth = of_step.copy()
         worth[lower] -= of_step[higher]
         return worth, self.rule
 
-    def _unit_prices(self) -> dict[str, Block]:
-        paid, rule, value = self.paid, self.rule, self.setting.values
-        return {
-            "refund": at_most(0, (1, _before(paid)), (-1, paid)),
-            "overcharge": at_most(
-                0, (1, paid), (-1, _before(paid)), (-value, rule), (value, _before(rule))
-            ),
-        }
-
     def _competition(self) -> dict[str, Block]:
         """`compete` has a row for every supply, where revenue is on the line between two stages."""
         earned, ratio = self._earned, self._ratio
-        stage, part = self.goal.positions(self.stages)
-        worth, columns = self._revenue()
+        stage, part = self.problem.positions(self.stages)
+        worth, columns = self._score()
         return {
             "earned": sums_at_most(0, (1, earned[:, None]), (-worth, columns)),
             "compete": at_most(
                 0,
-                (self.goal.figures, ratio[stage]),
+                (self.problem.figures, ratio[stage]),
                 (-part, earned[stage]),
-                (part - 1, _before(earned)[stage]),
+                (part - 1, earlier(earned)[stage]),
             ),
             "least": at_most(0, (1, ratio[1:]), (-1, ratio[:-1])),
             "no_ratio": at_most(0, (-1, ratio)),
@@ -257,13 +214,8 @@ class Formulation:
         """
         point, paying = np.zeros(self.layout.size, dtype=object), self._paying
         point[self.won], point[self.rule], point[self.paid[:, paying]] = won, rule, paid[:, paying]
-        if self.goal.objective == "ratio":
-            point[self._earned] = earned = paid @ self.setting.presence / 2
-            ratio = (self.goal.interpolated(earned, self.stages) / self.goal.figures).min()
+        if self.problem.objective.competitive:
+            point[self._earned] = earned = paid @ self.types.presence / 2
+            ratio = (self.problem.interpolated(earned, self.stages) / self.problem.figures).min()
             point[self._ratio] = ratio * rationals(np.linspace(0.9, 0.5, len(self.stages)))
         return point
-
-
-def _before(columns: Indices) -> Indices:
-    """The same columns one stage earlier. Before the first, everything is zero."""
-    return np.concatenate([np.full_like(columns[:1], ABSENT), columns[:-1]])

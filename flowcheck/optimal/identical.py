@@ -37,7 +37,7 @@ class Identical:
         """The chance of each value or a higher one."""
         return self.chances[::-1].cumsum()[::-1]
 
-    def present(self, chance: mpq) -> mpq:
+    def rank(self, chance: mpq) -> mpq:
         """The chance that some bidder's value is in a set of this chance."""
         return 1 - (1 - chance) ** self.bidders
 

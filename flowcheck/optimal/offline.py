@@ -1,9 +1,9 @@
 """The optimum of LP (RevOpt) at every supply, exactly, with its gradients and critical supplies.
 
-Per unit of supply, a truthful feasible rule is a mix of hierarchies, each with a top payment and a
+Per unit of supply, a feasible monotone rule is a mix of hierarchies, each with a top payment and a
 revenue. Supply s allows a top payment of B / s per unit, so the optimum follows the upper hull of
-those points, and each corner is a critical supply. The corner that is best when the budget has a
-price is Myerson's ironed auction for revenue net of that price, so no LP is needed.
+those points, and each corner is a critical supply. The corner that is best for a Lagrange
+multiplier on the budget is Myerson's ironed auction, so no LP is needed.
 """
 
 from bisect import bisect_left
@@ -11,9 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
-from typing import NamedTuple
 
-import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.model import fields
@@ -25,6 +23,7 @@ from flowcheck.model.numbers import Number, approximate, exact, show
 from flowcheck.model.prior import Prior
 from flowcheck.model.ratios import Ratios, Row
 from flowcheck.optimal.identical import Identical
+from flowcheck.optimal.ironing import tier_starts
 from flowcheck.report.layout import Presentable
 
 MAX_VALUES = 200  # finding every corner takes time in their square
@@ -57,15 +56,6 @@ class _Corner:
     revenue: mpq
 
 
-class _Point(NamedTuple):
-    """Serving every value from `start` up: the chance of those, the net gain, and the charge."""
-
-    start: int
-    tail: mpq
-    gain: mpq
-    value: mpq
-
-
 class Offline(Presentable):
     """The best auction when the supply is known in advance.
 
@@ -78,7 +68,7 @@ class Offline(Presentable):
         if not (market.values * market.chances).any():
             raise InputError("every value that can occur is zero, so there is no revenue to be had")
         self.market = market
-        self._corners = list(_hull(market))
+        self._corners = _hull(market)
         self._supplies = [mpq(market.budget) / corner.payment for corner in self._corners]
         self.critical_supplies: Row = tuple(map(exact, self._supplies))
 
@@ -100,15 +90,13 @@ class Offline(Presentable):
         return rule
 
     def budget_price(self, supply: mpq) -> mpq:
-        """What 1 more of budget would earn at this supply: the slope of the hull there."""
+        """The budget's Lagrange multiplier: what 1 more of it would earn at this supply."""
         if (i := bisect_left(self._supplies, supply)) == 0:
             return mpq(0)
         above = self._corners[i - 1]
         if i == len(self._corners):
             return above.revenue / above.payment
-        return (above.revenue - self._corners[i].revenue) / (
-            above.payment - self._corners[i].payment
-        )
+        return _slope(above, self._corners[i])
 
     @property
     def gradients(self) -> tuple[Gradient, ...]:
@@ -146,7 +134,7 @@ class Offline(Presentable):
 def why_too_large(market: Identical) -> str | None:
     """Why every critical supply cannot be found exactly, or None if they can."""
     if (count := len(market.values)) > MAX_VALUES:
-        return f"{count:,} values are past the limit of {MAX_VALUES}; use --quantiles or --bins"
+        return f"{count:,} values are past the limit of {MAX_VALUES}; use `quantiles` or `bins`"
     denominator = fields.denominator(Ratios.of_rationals(market.chances), "weights")
     if market.bidders * denominator.bit_length() > MAX_PRIOR_BITS:
         return (
@@ -159,7 +147,7 @@ def why_too_large(market: Identical) -> str | None:
 def offline_of(market: Market) -> Offline | None:
     """The market's offline optimum, if it is the paper's setting and not too large."""
     group, *others = market.groups
-    if others or group.budget is None:
+    if others or group.budget is None or market.capped or market.slots or market.joint:
         return None
     setting = Identical(Prior.of(group.weights, group.types), group.bidders, group.budget)
     return None if why_too_large(setting) else Offline(setting)
@@ -170,42 +158,32 @@ def _kind(before: _Corner, after: _Corner) -> str:
     return "+".join(name for name, starts in changes.items() if starts)
 
 
-def _hull(market: Identical) -> Iterator[_Corner]:
-    """The corners by falling payment, found by pricing the budget at the slope between two."""
-    nothing = _Corner(frozenset(), rationals([0] * len(market.values)), mpq(0), mpq(0))
-    current, pending = _best(market, mpq(0)), [nothing]
+def _hull(market: Identical) -> list[_Corner]:
+    """The corners by falling payment. The slope between two, as a multiplier, finds more."""
+    nothing = _Corner(frozenset(), 0 * market.values, mpq(0), mpq(0))
+    found, pending = [_ironed(market, mpq(0))], [nothing]
     while pending:
-        target = pending[-1]
-        price = (current.revenue - target.revenue) / (current.payment - target.payment)
-        found = _best(market, price)
-        if found.revenue - price * found.payment > current.revenue - price * current.payment:
-            pending.append(found)
+        slope = _slope(found[-1], pending[-1])
+        best = _ironed(market, slope)
+        if best.revenue - slope * best.payment > found[-1].revenue - slope * found[-1].payment:
+            pending.append(best)
         else:
-            yield current
-            current = pending.pop()
+            found.append(pending.pop())
+    # Where ironing had a tie, it may have given a point inside an edge, or one that overcharges.
+    slopes = pairwise([mpq(0), *map(_slope, found, found[1:])])
+    return [x for x, (before, after) in zip(found, slopes, strict=False) if before < after]
 
 
-def _best(market: Identical, price: mpq) -> _Corner:
-    """The hierarchy with the most revenue net of its priced top payment; the cheapest of them."""
-    # Serving a value and all above it earns this; ironing is its upper hull over the tail's chance.
-    points = [_Point(len(market.values), mpq(0), mpq(0), mpq(0))]
-    for t in np.flatnonzero(market.chances)[::-1].tolist():
-        tail, value = market.tails[t], market.values[t]
-        point = _Point(t, tail, value * (market.bidders * tail - price), value)
-        while len(points) > 1 and _slope(points[-2], points[-1]) <= _slope(points[-1], point):
-            points.pop()
-        points.append(point)
-    starts, shares = set(), rationals([0] * len(market.values))
-    for higher, point in pairwise(points):
-        if _slope(higher, point) <= (mpq(0), mpq(0)):
-            break
-        sold = market.present(point.tail) - market.present(higher.tail)
-        shares[point.start : higher.start] = sold / (market.bidders * (point.tail - higher.tail))
-        starts.add(point.start)
+def _ironed(market: Identical, multiplier: mpq) -> _Corner:
+    """A hierarchy with the most revenue less this multiple of its top payment."""
+    tails, shares = [*market.tails, mpq(0)], 0 * market.values
+    gains = market.values * (market.bidders * market.tails - multiplier)
+    starts = tier_starts(market.tails.tolist(), gains.tolist())
+    for above, start in pairwise([len(shares), *starts]):
+        sold = market.rank(tails[start]) - market.rank(tails[above])
+        shares[start:above] = sold / (market.bidders * (tails[start] - tails[above]))
     return _Corner(frozenset(starts), shares, market.top_payment(shares), market.revenue(shares))
 
 
-def _slope(left: _Point, right: _Point) -> tuple[mpq, mpq]:
-    """A virtual value, and its change if the price rose a little, which breaks ties."""
-    width = right.tail - left.tail
-    return (right.gain - left.gain) / width, (left.value - right.value) / width
+def _slope(dearer: _Corner, cheaper: _Corner) -> mpq:
+    return (dearer.revenue - cheaper.revenue) / (dearer.payment - cheaper.payment)

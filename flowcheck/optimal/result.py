@@ -1,7 +1,7 @@
 """A design: the best auction, with its proof."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Self
@@ -17,26 +17,26 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
 from flowcheck.optimal import summary
+from flowcheck.optimal.gate import Proved
 from flowcheck.optimal.offline import Offline, offline_of
 from flowcheck.optimal.terms import Terms, terms_of
-from flowcheck.proof_checker import Proof, scores
+from flowcheck.proof_checker import Auction, Proof
 from flowcheck.report.claims import claims_of
 from flowcheck.report.layout import Presentable
 
 _LARGEST_FLOAT = 10**300
 
 
-@dataclass(frozen=True)
-class Origin:
-    """What `design` was asked, and what it proved.
+class _AbsentError(InputError, AttributeError):
+    """A design has no such thing. To `hasattr` that is an answer, and to a command bad input."""
 
-    Attributes:
-        offline_revenue: `[supply]` for the ratio, and otherwise empty.
-    """
+
+@dataclass(frozen=True)
+class _Origin:
+    """What `design` was asked, and what it proved."""
 
     market: Market
-    proof: Proof
-    offline_revenue: Row
+    proved: Proved
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,23 +56,41 @@ class Design(Presentable):
     exact_ratio: Fraction | None
     exact_bound: Fraction
     offline: Offline | None
-    _origin: Origin | None = field(default=None, compare=False)
+    _origin: _Origin | None = field(default=None, compare=False)
 
     @classmethod
-    def of(cls, origin: Origin, offline: Offline | None) -> Self:
+    def of(cls, market: Market, proved: Proved, offline: Offline | None) -> Self:
         """The design that a proof states."""
-        market, proof, ratio = origin.market, origin.proof, None
-        if proof.objective == "ratio":
-            revenues = scores(market.trusted, "revenue", proof.auction)
-            ratio = min(map(Fraction.__truediv__, revenues, origin.offline_revenue))
-        return cls(_rule(market, proof, offline is not None), ratio, proof.bound, offline, origin)
+        proof, ratio = proved.proof, None
+        if proof.offline:
+            if offline is not None:
+                exactly = tuple(map(offline.revenue, market.supplies))
+                proved = replace(proved, offline_revenue=exactly)
+            revenues = proof.auction.scores(market.trusted, "revenue")
+            ratio = min(map(Fraction.__truediv__, revenues, proved.offline_revenue))
+        rule = _rule(market, proof, offline is not None)
+        return cls(rule, ratio, proof.bound, offline, _Origin(market, proved))
+
+    @property
+    def _proved(self) -> Proved:
+        if self._origin is None:
+            raise AttributeError("only a design that `design` has made has a proof")
+        return self._origin.proved
 
     @property
     def proof(self) -> Proof:
-        """The auction and the prices, which have passed the proof checker."""
-        if self._origin is None:
-            raise AttributeError("only a design that `design` has made has a proof")
-        return self._origin.proof
+        """The auction and the Lagrange multipliers, which have passed the proof checker."""
+        return self._proved.proof
+
+    @property
+    def solver(self) -> str:
+        """The name of the solver that gave the proof."""
+        return self._proved.solver
+
+    @property
+    def incentives(self) -> str:
+        """Whether its promises hold in expectation, "bayesian", or in each profile, "dominant"."""
+        return self.proof.incentives
 
     @cached_property
     def market(self) -> Market:
@@ -166,7 +184,7 @@ class Design(Presentable):
         """The best revenue at each supply if it is known in advance, or a hair more."""
         self._ratio()
         if self._origin is not None and self.offline is None:
-            return self._origin.offline_revenue
+            return self._proved.offline_revenue
         return tuple(map(self._offline.revenue, self.instance.supplies))
 
     def _ratio(self) -> Fraction:
@@ -191,7 +209,7 @@ class Design(Presentable):
     @cached_property
     def _offline(self) -> Offline:
         if (offline := self.offline or offline_of(self.market)) is None:
-            raise InputError(
+            raise _AbsentError(
                 "the offline optimum at every supply is for identical bidders with one budget, "
                 "and a prior that is not too large"
             )
@@ -216,6 +234,7 @@ def _rule(market: Market, proof: Proof, is_the_papers: bool) -> Instance:
 
     In the paper's setting Myerson's are left unstated, so that they follow any change to the rule.
     """
+    assert isinstance(proof.auction, Auction)
     parts = zip(market.groups, proof.auction.allocation, proof.auction.payments, strict=True)
     groups = [x.stated() | {"allocation": rule, "payments": paid} for x, rule, paid in parts]
     name = f"the best online auction for {proof.objective}"

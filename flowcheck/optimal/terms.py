@@ -7,7 +7,7 @@ from itertools import groupby
 
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import fraction
-from flowcheck.optimal.setting import Setting
+from flowcheck.optimal.type_space import TypeSpace
 from flowcheck.proof_checker import Table
 
 _NEARLY = 1 - Fraction(1, 10**5)  # of a budget; a rounded auction stays a little short of it
@@ -35,7 +35,7 @@ class Terms:
 
 def terms_of(market: Market, allocation: Table, payments: Table) -> Iterator[Terms]:
     """The terms, by group, budget and supply. The tables are `[group][supply][type]`."""
-    for ladder in Setting(market).ladders:
+    for ladder in TypeSpace(market).ladders:
         g = ladder.group
         group, budget = market.groups[g], None if ladder.budget is None else fraction(ladder.budget)
         types = [t for t in (ladder.kinds - market.kinds.starts[g]).tolist() if group.weights[t]]

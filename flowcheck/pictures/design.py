@@ -68,7 +68,7 @@ def _draw_terms(ax: "Axes", design: Design, supply: Fraction) -> None:
 def _units(design: Design, terms: Terms) -> dict[Fraction, float]:
     """The units of each value that has these terms, from the lowest."""
     group = design.market.groups[terms.group]
-    row = design.proof.auction.allocation[terms.group][design.market.supplies.index(terms.supply)]
+    row = design.instance.groups[terms.group].allocation[design.market.supplies.index(terms.supply)]
     kinds = sorted(zip(group.types, row, group.limits, group.weights, strict=True))
     return {v: to_float(x) for v, x, limit, weight in kinds if limit == terms.budget and weight}
 

@@ -88,7 +88,7 @@ def changed(data, path):
 
 def as_lists(market):
     groups = [
-        (x.bidders, [w / sum(x.weights) for w in x.weights], *map(list, x[2:]))
+        (x.bidders, [w / sum(x.weights) for w in x.weights], *map(list, x[2:4]), x.cap)
         for x in market.groups
     ]
     return groups, list(market.supplies), list(market.supply_weights)

@@ -10,7 +10,8 @@ from scipy.optimize import linprog
 
 import flowcheck as fc
 from benchmarks import table1
-from flowcheck.optimal import proving
+from flowcheck.optimal import gate
+from flowcheck.optimal.solvers import simplex
 
 
 def coefficients(values, weights, bidders):
@@ -73,7 +74,7 @@ def assert_sound(auction, budget):
 @pytest.mark.parametrize("in_floats", [False, True])
 @pytest.mark.parametrize("seed", range(20))
 def test_any_prior_agrees_with_the_lp_over_every_supply(seed, in_floats, monkeypatch):
-    monkeypatch.setattr(proving, "EXACT_ENTRIES", (0, 0) if in_floats else (10**6, 10**6))
+    monkeypatch.setattr(gate, "SMALL", (0, 0) if in_floats else (10**6, 10**6))
     values, weights, bidders, budget = market = random_market(seed)
     auction = fc.design(weights, types=values, bidders=bidders, budget=budget, supply=16)
     assert_sound(auction, budget)
@@ -172,8 +173,8 @@ def test_awkward_scales(weights, options):
         ({"types": [-1, 2]}, r"types\[0\]: a value must not be negative"),
         ({"types": [2, 2]}, "must not be repeated"),
         ({"types": [0, 1], "weights": [1, 0]}, "no revenue"),
-        ({"supply": 2.5}, "--continuous"),
-        ({"weights": [1] * 999}, "--bins"),
+        ({"supply": 2.5}, "`continuous=True`"),
+        ({"weights": [1] * 999}, "`bins`"),
     ],
 )
 def test_bad_input(options, message):
@@ -196,7 +197,10 @@ def test_a_prior_that_was_rounded_is_not_rounded_again():
 @pytest.mark.parametrize("cap", [2, 5])
 def test_a_cap_that_cannot_bind_changes_no_design(cap):
     keys = {"bidders": 2, "weights": [1, 1], "supplies": [1, 2]}
-    assert fc.Market(**keys, cap=cap) == fc.Market(**keys)
+    assert (
+        fc.design(market=fc.Market(**keys, cap=cap)).proof
+        == fc.design(market=fc.Market(**keys)).proof
+    )
 
 
 def test_floats_come_before_many_exact_pivots(monkeypatch):
@@ -208,10 +212,8 @@ def test_floats_come_before_many_exact_pivots(monkeypatch):
     market = fc.Market(
         bidders=2, types=values, weights=weights, budget=0.01, supplies=[0.25, 1, 5, 6]
     )
-    limits, solve = [], proving.solve_exactly
-    monkeypatch.setattr(
-        proving, "solve_exactly", lambda *x, pivots: limits.append(pivots) or solve(*x, pivots)
-    )
+    limits, solve = [], simplex.Program
+    monkeypatch.setattr(simplex, "Program", lambda *x: limits.append(x[-1]) or solve(*x))
     assert fc.design(market=market, payments="per-unit").value == pytest.approx(1, abs=1e-6)
     assert limits
     assert None not in limits

@@ -7,7 +7,7 @@ from scipy import stats
 
 import flowcheck as fc
 from benchmarks import baseline, design_validation, designing
-from flowcheck.optimal import staging
+from flowcheck.optimal.solvers import stages
 
 
 @pytest.mark.parametrize("seed", range(96))
@@ -52,8 +52,8 @@ def test_continuous_priors_are_approached_from_below(groups, best):
 
 
 def test_stages_are_added_until_the_ratio_is_the_best(monkeypatch):
-    monkeypatch.setattr(staging, "FIRST_STAGES", 2)
-    monkeypatch.setattr(staging, "_CHEAP", 0)
+    monkeypatch.setattr(stages, "FIRST_STAGES", 2)
+    monkeypatch.setattr(stages, "_CHEAP", 0)
     market = designing.groups_market([2, 3], 6, 14)
     design = fc.design(market=market)
     assert design.value == pytest.approx(baseline.best_ratio(market), abs=2e-6)
@@ -132,7 +132,7 @@ def test_the_answer_is_in_the_market_s_own_order():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"weights": [1] * 3000, "budget": 5, "supplies": [1, 2]}, "--quantiles"),
+        ({"weights": [1] * 3000, "budget": 5, "supplies": [1, 2]}, "`quantiles`"),
         ({"weights": [1] * 1000, "supplies": range(1, 1000)}, "supplies x types"),
         ({"weights": [1, 1], "supplies": range(1, 3000)}, "supplies: 2,999 that count"),
         ({"weights": [1] * 500, "budgets": range(1, 501), "supplies": range(1, 30)}, "budgets"),

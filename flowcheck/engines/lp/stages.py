@@ -14,6 +14,11 @@ ABSENT = -1  # in place of a column: a variable that is fixed at zero
 _LEAST_NUDGE, _MOST_KEPT_NUDGE, _MOST_NUDGE = 1e-15, 1e-13, 1e-6
 
 
+def earlier(columns: Indices) -> Indices:
+    """The same columns `[stage, ...]` one stage earlier. Before the first, everything is zero."""
+    return np.concatenate([np.full_like(columns[:1], ABSENT), columns[:-1]])
+
+
 @dataclass(frozen=True)
 class Layout:
     """Variables `[stage, place]`, whose columns are numbered stage by stage.

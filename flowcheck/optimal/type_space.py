@@ -1,4 +1,4 @@
-"""A market as arrays over its kinds, in the market's own order."""
+"""A market's bidders as arrays over its kinds, in the market's own order."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,7 @@ from flowcheck.proof_checker import Table
 class Ladder:
     """The kinds of one group that have one budget, by rising value.
 
-    Among them, an auction is truthful as soon as no kind envies a neighbour.
+    Among them, an auction is incentive compatible as soon as no kind envies a neighbour.
     """
 
     group: int
@@ -24,7 +24,7 @@ class Ladder:
     kinds: Indices
 
 
-class Setting:
+class TypeSpace:
     """What every step of a design needs to know about the bidders.
 
     Attributes:
@@ -33,7 +33,7 @@ class Setting:
     """
 
     def __init__(self, market: Market) -> None:
-        self.market, self.kinds = market, market.kinds
+        self.kinds, self.bidders = market.kinds, market.bidders
         self.values = rationals(value for group in market.groups for value in group.types)
         self.presence = self.kinds.presence.rationals()
         self.ladders: list[Ladder] = []
@@ -52,7 +52,7 @@ class Setting:
     def public(self) -> bool:
         """Whether each group has one budget, which is not zero, or no limit."""
         funded = all(ladder.budget for ladder in self.limited)
-        return funded and len(self.ladders) == len(self.market.groups)
+        return funded and len(self.ladders) == len(self.kinds.spans)
 
     @cached_property
     def limited(self) -> list[Ladder]:
@@ -114,11 +114,6 @@ class Setting:
                 liars.append(kinds[wanted])
                 named.append(poorer.kinds[rung[wanted]])
         return np.concatenate(liars), np.concatenate(named)
-
-    def can_gain(self, objective: str) -> bool:
-        """Whether any auction has more than nothing of it."""
-        gaining = self.values > 0 if objective == "welfare" else self.paying
-        return bool(self.presence[gaining].any())
 
     def tables(self, rows: Rationals) -> Table:
         """`[group][supply][type]` for the proof, from `[supply, kind]`."""

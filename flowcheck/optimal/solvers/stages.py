@@ -2,15 +2,15 @@
 
 The ratio is usually held down by a few neighbouring supplies, and elsewhere a straight line between
 far stages earns enough. So a large program begins with a few stages, and gets more only where its
-prices show that a straight line costs something.
+multipliers show that a straight line costs something.
 """
 
 import numpy as np
 
 from flowcheck.model.arrays import Floats, Indices, Mask
-from flowcheck.optimal.formulation import Goal
+from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.solvers.program import FIRST_STAGES
 
-FIRST_STAGES = 28
 _CHEAP = 10**7  # stages x kinds cubed; so small a program may as well have every supply
 _LOSS = 6e-7  # of the ratio; what straight lines may cost, out of the one in a million
 _STRAIGHT = 1e-6  # a chord that sags less, as a part of the offline revenue, is at first left alone
@@ -20,23 +20,24 @@ _MARGIN = 2  # and so are this many more on either side
 
 
 class Staging:
-    """The stages, as rising indices of the goal's supplies."""
+    """The stages, as rising indices of the problem's supplies."""
 
-    def __init__(self, goal: Goal, kinds: int) -> None:
-        self.stages: Indices = goal.judged
-        if goal.objective == "ratio":
-            self._supplies: Floats = goal.supplies.astype(float)
-            self._offline: Floats = goal.figures.astype(float)
+    def __init__(self, problem: Problem) -> None:
+        self.stages: Indices = problem.judged
+        if problem.objective.competitive:
+            self._supplies: Floats = problem.supplies.astype(float)
+            self._offline: Floats = problem.figures.astype(float)
             self.stages = self.stages[-1:]
-            anywhere = np.ones(len(goal.supplies), dtype=bool)
-            self._add(anywhere, _STRAIGHT, most=max(FIRST_STAGES, _CHEAP // kinds**3))
+            anywhere = np.ones(len(problem.supplies), dtype=bool)
+            most = max(FIRST_STAGES, _CHEAP // len(problem.types.kinds) ** 3)
+            self._add(anywhere, _STRAIGHT, most)
 
-    def refine(self, prices: Floats | None, gap: float) -> bool:
-        """Add stages if these prices of the `compete` rows, good to this gap, call for them."""
-        if prices is None:
+    def refine(self, multipliers: Floats | None, gap: float) -> bool:
+        """Add stages if these multipliers of `compete`, good to this gap, call for them."""
+        if multipliers is None:
             return False
         sags = self._sags()
-        losses = prices * self._offline * sags
+        losses = multipliers * self._offline * sags
         if losses.sum() < max(_LOSS, _SURE * gap):
             return False
         chord = self.stages.searchsorted(np.arange(len(sags)))

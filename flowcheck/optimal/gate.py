@@ -1,0 +1,241 @@
+"""The gate of design: solvers make offers, and only a proof that the checker accepts gets out.
+
+The problem is to maximise an objective f over the auctions that are feasible, incentive compatible,
+individually rational and within budget (formulation.py has it in full). For any such auction x, and
+any Lagrange multipliers y >= 0 on those constraints, weak duality gives
+
+    value = f(x)  <=  the optimum  <=  the maximum of the Lagrangian at y = bound.
+
+So no solver need be trusted. Each one that accepts the problem offers auctions and multipliers, and
+the gate keeps them all. Two *meet* when `bound <= value * (1 + gap)`, whichever solvers they came
+from. The first pair that meets and passes the proof checker is the answer.
+
+The competitive ratio is the least, over the supplies k, of `revenue[k] / offline[k]`, where
+`offline[k]` is the best revenue if supply k is known in advance. Those offline problems are solved
+first, by the same solvers, and each gives `low[k] <= offline[k] <= high[k]`. Then
+
+    value = min of revenue[k] / high[k],     bound = (the bound on w @ revenue) / (w @ low),
+
+for weights w that come with the multipliers, since an auction of ratio r earns `r * (w @ low)`.
+
+A small problem is first posed with no gap, so that its answer is the optimum as a fraction.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck import proof_checker
+from flowcheck.checker import RejectedError
+from flowcheck.model.arrays import rationals
+from flowcheck.model.errors import InputError, InternalError, LimitError, UndecidedError
+from flowcheck.model.numbers import approximate, exact, fraction
+from flowcheck.optimal import solvers
+from flowcheck.optimal.offers import DualOffer, Optimum, PrimalOffer
+from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.solvers.base import Solver
+from flowcheck.optimal.solvers.program import FEWER, needs_program
+from flowcheck.proof_checker import Proof
+from flowcheck.runtime.isolation import interruptible
+from flowcheck.runtime.progress import track
+from flowcheck.runtime.workers import can_fork
+
+MAX_GROUPS = 100
+MAX_JUDGED = 2_000  # supplies; each takes a solve of its own, or a stage
+MAX_ENTRIES = 500_000  # supplies x kinds
+SMALL = 100, 2_000  # judged supplies x kinds, and the bits of a profile's probability
+
+_NO_GAP = mpq(1, 10**100)  # the checker rounds the chances of many bidders, by far less
+_CLAIM_DIGITS = 12
+_CLAIM_ROOM = mpq(99, 100)  # of the gap; the rest is for rounding the claims outwards
+_THREADED_KINDS = 24  # with fewer, the blocks of the program are too small for BLAS to split
+
+
+@dataclass(frozen=True)
+class Proved:
+    """A proof that has passed, its solver, and for the ratio each offline revenue from above."""
+
+    proof: Proof
+    solver: str
+    offline_revenue: tuple[Fraction, ...]
+
+
+def prove(problem: Problem) -> Proved:
+    """The best auction with its proof.
+
+    Raises:
+        LimitError: at once, if the problem is too large for every solver.
+        UndecidedError: with what each solver did, if none brings the bound near enough.
+    """
+    _check_size(problem)
+    failures: list[str] = []
+    gate = _Gate(problem, failures)
+    if problem.is_within(*SMALL) and not problem.exact:
+        try:
+            return _Gate(replace(problem, gap=mpq(0)), failures).prove()
+        except (UndecidedError, LimitError):
+            pass
+    # The threads of numpy's BLAS and of scipy's fight over the cores. A worker has none.
+    threaded = len(problem.types.kinds) >= _THREADED_KINDS and not can_fork()
+    return interruptible(gate.prove) if threaded and needs_program(problem) else gate.prove()
+
+
+def _check_size(problem: Problem) -> None:
+    groups, kinds = len(problem.market.groups), len(problem.types.kinds)
+    if groups > MAX_GROUPS:
+        raise LimitError(
+            f"groups: {groups:,} are past the limit of {MAX_GROUPS}; merge similar ones"
+        )
+    if (judged := len(problem.judged)) > MAX_JUDGED:
+        raise LimitError(
+            f"supplies: {judged:,} that count are past the limit of {MAX_JUDGED:,}; use fewer"
+        )
+    if len(problem.supplies) * kinds > MAX_ENTRIES:
+        raise LimitError(
+            f"{kinds:,} types at {len(problem.supplies):,} supplies are past the limit of "
+            f"{MAX_ENTRIES:,} for supplies x types; use {FEWER}"
+        )
+    if problem.objective.competitive and not problem.objective.can_gain(problem.types):
+        raise InputError(
+            "every value that can occur is zero or has no budget, so there is no revenue to be had"
+        )
+
+
+class _Gate:
+    """One problem, the solvers that admit it, and a record of why each has failed."""
+
+    def __init__(self, problem: Problem, failures: list[str], place: str = "") -> None:
+        self._problem, self._failures, self._place = problem, failures, place
+        self._offline_optima: dict[int, Optimum] = {}
+        self._solvers = _admitting(problem, solvers.in_turn(self._offline))
+        if problem.gap is None:
+            self._problem = replace(problem, gap=self._solvers[0].default_gap(problem))
+
+    @np.errstate(all="ignore")
+    def prove(self) -> Proved:
+        """The first pair of offers that meets, and that the proof checker accepts."""
+        offline: list[Optimum] = []
+        if self._problem.objective.competitive:
+            supplies = track(range(len(self._problem.supplies)), "offline", "supplies")
+            offline = list(map(self._offline, supplies))
+            self._problem = replace(self._problem, figures=rationals(x.bound for x in offline))
+        for optimum in self._meetings():
+            proof = self._proof(optimum, offline)
+            try:
+                proof_checker.check_proof(self._problem.market.trusted, proof)
+            except RejectedError as error:
+                if self._problem.exact:
+                    raise InternalError(f"the checker refused a design: {error}") from None
+                self._fail(optimum.solver, f"the checker refused its auction, as {error}")
+            else:
+                return Proved(proof, optimum.solver, tuple(fraction(x.bound) for x in offline))
+        raise self._undecided()
+
+    def _offline(self, k: int) -> Optimum:
+        """The best auction if supply k is known in advance. The final proof has it checked."""
+        if k not in self._offline_optima:
+            place = f" at the supply {approximate(self._problem.market.supplies[k])} alone"
+            gate = _Gate(self._problem.at(k), self._failures, place)
+            if (optimum := next(gate._meetings(), None)) is None:
+                raise gate._undecided()
+            self._offline_optima[k] = optimum
+        return self._offline_optima[k]
+
+    def _meetings(self) -> Iterator[Optimum]:
+        """Each auction, as soon as it is within the gap of the least bound so far."""
+        problem = self._problem
+        reach = 1 + (problem.gap * _CLAIM_ROOM if problem.gap else _NO_GAP)
+        auctions: list[tuple[mpq, PrimalOffer]] = []
+        least: tuple[mpq, DualOffer] | None = None
+        for solver in self._solvers:
+            try:
+                for offer in solver.offers(problem):
+                    if isinstance(offer, PrimalOffer):
+                        value = problem.objective.combined(offer.scores(problem), problem.figures)
+                        auctions.append((value, offer))
+                    elif (bound := self._bound(offer)) < (least[0] if least else bound + 1):
+                        least = bound, offer
+                    for value, auction in auctions.copy():
+                        if least and least[0] <= value * reach:
+                            yield Optimum(auction, least[1], value, least[0], solver.name)
+                            auctions = [x for x in auctions if x[1] is not auction]
+            except UndecidedError as error:
+                self._fail(solver.name, str(error).partition(". Tried")[0])
+            except ArithmeticError:
+                self._fail(solver.name, "the numbers are beyond the range of floats")
+            else:
+                best = max((value for value, _ in auctions), default=None)
+                self._fail(solver.name, _shortfall(best, least[0] if least else None))
+
+    def _bound(self, offer: DualOffer) -> mpq:
+        problem = self._problem
+        if not problem.objective.competitive:
+            return offer.bound(problem, problem.market.trusted.supply_weights)
+        attained = sum(mpq(x) * self._offline(k).value for k, x in enumerate(offer.weights))
+        return min(offer.bound(problem, offer.weights) / attained, mpq(1)) if attained else mpq(1)
+
+    def _proof(self, optimum: Optimum, offline: list[Optimum]) -> Proof:
+        problem, evidence = self._problem, []
+        for k, alone in enumerate(offline):
+            weight = optimum.dual.weights[k]
+            auction = alone.primal.evidence(problem.at(k)) if weight else None
+            evidence.append(proof_checker.Offline(alone.dual.multipliers[0], weight, auction))
+        value, bound = fraction(optimum.value), fraction(optimum.bound)
+        if optimum.bound > optimum.value * (1 + _NO_GAP):
+            value, bound = _shortened(value, -1), _shortened(bound, +1)
+        return Proof(
+            problem.objective.name,
+            problem.payments.name,
+            problem.market.supplies,
+            value,
+            min(bound, Fraction(1)) if offline else bound,
+            optimum.primal.evidence(problem),
+            optimum.dual.multipliers,
+            evidence,
+            problem.incentives,
+        )
+
+    def _fail(self, solver: str, reason: str) -> None:
+        exactly = " with no gap" if self._problem.exact else ""
+        self._failures.append(f"{solver}{self._place}{exactly} ({reason})")
+
+    def _undecided(self) -> UndecidedError:
+        gap = approximate(fraction(self._problem.gap or mpq(0)))
+        return UndecidedError(
+            f"no auction{self._place} could be proved within a gap of {gap}. "
+            f"Tried: {'; '.join(self._failures)}. Allow a larger `gap`, or use fewer values or "
+            "supplies, or values, weights and budgets of less different sizes"
+        )
+
+
+def _admitting(problem: Problem, candidates: list[Solver]) -> list[Solver]:
+    """The solvers that accept the problem and can take its size. Otherwise, the first refusal."""
+    admitting, refusals = [], []
+    for solver in candidates:
+        if solver.accepts(problem):
+            try:
+                solver.admit(problem)
+                admitting.append(solver)
+            except LimitError as refusal:
+                refusals.append(refusal)
+    if admitting:
+        return admitting
+    if problem.exact and not refusals:
+        raise LimitError("`gap`: this market cannot be solved exactly; allow a gap above 0")
+    raise refusals[0] if refusals else InputError("no solver can honour all that is asked")
+
+
+def _shortfall(value: mpq | None, bound: mpq | None) -> str:
+    if value is None or bound is None:
+        return f"it found no {'auction' if value is None else 'multipliers'}"
+    value_shown, bound_shown = (approximate(fraction(x), 9) for x in (value, bound))
+    return f"it left the value at {value_shown} and the bound at {bound_shown}"
+
+
+def _shortened(proved: Fraction, direction: int) -> Fraction:
+    """A short number that lies a little further in this direction; but 1 is left alone."""
+    further = proved * (1 + Fraction(direction, 10 ** (_CLAIM_DIGITS - 1)))
+    return proved if proved == 1 else exact(approximate(further, _CLAIM_DIGITS))

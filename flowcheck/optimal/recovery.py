@@ -1,0 +1,101 @@
+"""From an auction in floats to exact ones that are a hair smaller.
+
+The incentive constraints leave no slack to round into, so only the rule is rounded, and the
+payments are derived. Shrinking it a little makes room in Border's inequalities and in the budgets.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck.model.arrays import Floats, Indices, Rationals, increments
+from flowcheck.model.numbers import fraction, power_of_ten
+from flowcheck.optimal.offers import InterimOffer
+from flowcheck.optimal.payments import least_rule
+from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.type_space import TypeSpace
+
+_NOISES = (1e-5, 1e-7, 1e-9)  # relative differences to take for the solver's noise, in turn
+_SHRINK = 1e-8  # of the rule; well above the errors of floats, and well below the gap allowed
+_SHARE_SHRINK = 1e-9
+_DIGITS = 14  # kept of the smallest amounts that matter
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An auction in floats, which may oversell by a hair. Arrays are `[stage, kind]`."""
+
+    stages: Indices
+    won: Floats
+    rule: Floats
+    paid: Floats | None = None  # needed only for per-unit payments
+    myerson: bool = False  # whether the rule was chosen for Myerson's payments
+
+
+def recovered(problem: Problem, estimate: Estimate) -> Iterator[InterimOffer]:
+    """Exact auctions near the estimate. The first have the cleanest pools, and may lose most."""
+    types = problem.types
+    batches = increments(problem.supplies[estimate.stages]).astype(float)
+    shares = (increments(estimate.won) / batches[:, None]).clip(0)
+    load = max(1, problem.polytope.floats.separate(shares).load.max())
+    fair_share = mpq(1, types.bidders)
+    exact_shares = -_rounded_down(-shares * (1 - _SHARE_SHRINK) / load, fair_share)
+
+    # Later stages shrink less, so that a payment which was level is sure not to fall.
+    shrunk = 1 - _SHRINK * np.linspace(2, 1, len(batches))[:, None]
+    pairs = zip(types.budgets, types.values[types.highest], strict=True)
+    affordable = [budget / value for budget, value in pairs if budget and value]
+    smallest = min([problem.supplies[estimate.stages[0]] * fair_share, *affordable])
+    for rule in _cleaned(problem, estimate):
+        overrun = max(load, _myerson_overrun(types, rule) if estimate.myerson else 1)
+        exact_rule = _rounded_down(rule * shrunk / overrun, smallest)
+        if (paid := problem.payments.largest(types, exact_rule)) is not None:
+            yield InterimOffer(estimate.stages, exact_shares, exact_rule, paid)
+
+
+def _cleaned(problem: Problem, estimate: Estimate) -> Iterator[Floats]:
+    """The rule with ever less taken for noise, and at last as it is."""
+    types = problem.types
+    for noise in _NOISES:
+        if problem.payments.ties_supplies and problem.favours_myerson and estimate.paid is not None:
+            yield _rising(types, least_rule(types, _snapped(types, estimate.paid, noise)))
+        else:
+            yield _snapped(types, estimate.rule, noise)
+    yield _rising(types, estimate.rule)
+
+
+def _snapped(types: TypeSpace, amounts: Floats, noise: float) -> Floats:
+    """The amounts lowered, so that those near zero are zero and a group's close ones are equal."""
+    negligible = amounts < noise * amounts.max(axis=1, keepdims=True)
+    snapped = _rising(types, np.where(negligible, 0, amounts))
+    for span in types.kinds.spans:
+        levels = np.unique(snapped[:, span])
+        levels = levels[np.diff(levels, prepend=-np.inf) > noise * levels]
+        snapped[:, span] = levels[levels.searchsorted(snapped[:, span], "right") - 1]
+    return snapped
+
+
+def _rising(types: TypeSpace, amounts: Floats) -> Floats:
+    """The least amounts above these that rise from zero, by stage and along every ladder."""
+    rising = np.maximum.accumulate(amounts.clip(0))
+    for ladder in types.ladders:
+        rising[:, ladder.kinds] = np.maximum.accumulate(rising[:, ladder.kinds], axis=1)
+    return rising
+
+
+def _myerson_overrun(types: TypeSpace, rule: Floats) -> float:
+    """The largest of Myerson's payments over its budget."""
+    overruns = [0.0]
+    for ladder in types.limited:
+        charges = (types.values[ladder.kinds] / ladder.budget).astype(float)
+        overruns.append((increments(rule[:, ladder.kinds], axis=1) @ charges).max())
+    return max(overruns)
+
+
+def _rounded_down(amounts: Floats, smallest: mpq) -> Rationals:
+    """Decimals, to enough places for the smallest amount that matters. Their order is kept."""
+    scale = mpq(10**_DIGITS / power_of_ten(fraction(smallest)))
+    ticks = np.floor(amounts * float(scale)).ravel().tolist()
+    return np.fromiter((int(x) / scale for x in ticks), dtype=object).reshape(amounts.shape)

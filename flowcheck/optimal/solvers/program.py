@@ -1,0 +1,64 @@
+"""What the solvers of the linear program share: its limits, and the order of its forms."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+
+from flowcheck.model.errors import LimitError
+from flowcheck.optimal.offers import DualOffer, Offer
+from flowcheck.optimal.payments import ANY
+from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.solvers.base import Solver
+
+FIRST_STAGES = 28  # of a large program for the ratio
+MAX_WORK = 10**10  # stages x kinds cubed, which is what one iteration of the interior point costs
+MAX_ROWS = 2_000_000  # stages x the incentive constraints between private budgets
+FEWER = "fewer values (`quantiles` or `bins`) or fewer supplies"
+
+
+def needs_program(problem: Problem) -> bool:
+    """Whether ironing at one supply may fall short."""
+    types = problem.types
+    return not types.public or (len(problem.judged) > 1 and bool(types.limited))
+
+
+def admit_program(problem: Problem) -> None:
+    """Raise LimitError if the linear program is too large."""
+    kinds, judged = len(problem.types.kinds), len(problem.judged)
+    stages = min(judged, 2 * FIRST_STAGES) if problem.objective.competitive else judged
+    if stages * kinds**3 > MAX_WORK:
+        raise LimitError(
+            f"{kinds:,} types with budgets are past the limit of "
+            f"{int((MAX_WORK / stages) ** (1 / 3)):,} for {judged:,} judged supplies; use {FEWER}"
+        )
+    if (rows := judged * len(problem.types.descents[0])) > MAX_ROWS:
+        raise LimitError(
+            f"budgets: they make {rows:,} incentive constraints at all supplies, past the limit of "
+            f"{MAX_ROWS:,}; use fewer different budgets, or {FEWER}"
+        )
+
+
+class ProgramSolver(Solver):
+    """A solver of the program in formulation.py."""
+
+    def accepts(self, problem: Problem) -> bool:
+        return problem.interim
+
+    def admit(self, problem: Problem) -> None:
+        admit_program(problem)
+
+    def offers(self, problem: Problem) -> Iterator[Offer]:
+        """First with Myerson's payments, which make a smaller program, and then with any."""
+        relaxed = replace(problem, payments=ANY)
+        if problem.payments.ties_supplies and len(problem.supplies) > 1:
+            yield from self.solve(problem, myerson=False)
+            # Refunds seldom help, and floats find the multipliers with them more easily.
+            yield from (offer for offer in self.offers(relaxed) if isinstance(offer, DualOffer))
+            return
+        if problem.favours_myerson:
+            yield from self.solve(relaxed, myerson=True)
+        yield from self.solve(relaxed, myerson=False)
+
+    @abstractmethod
+    def solve(self, problem: Problem, myerson: bool) -> Iterator[Offer]:
+        """The offers from one form of the program."""

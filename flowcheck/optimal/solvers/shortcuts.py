@@ -1,0 +1,90 @@
+"""Solvers that read the answer off what is already known, with no search."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from flowcheck.optimal.offers import DualOffer, InterimOffer, Offer, Optimum, ironed_dual
+from flowcheck.optimal.payments import ANY
+from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.recovery import Estimate, recovered
+from flowcheck.optimal.solvers.base import Solver
+from flowcheck.optimal.solvers.program import admit_program, needs_program
+from flowcheck.proof_checker import Multipliers
+
+_FIRST = np.array([0])  # as the only stage
+
+
+class NoSale(Solver):
+    """Sell nothing, where nothing is to be gained."""
+
+    name = "no-sale"
+
+    def accepts(self, problem: Problem) -> bool:
+        return problem.interim and not problem.objective.can_gain(problem.types)
+
+    def offers(self, problem: Problem) -> Iterator[Offer]:
+        yield DualOffer([Multipliers()] * len(problem.supplies))
+        yield InterimOffer(_FIRST, *np.zeros((3, 1, len(problem.types.kinds)), dtype=object))
+
+
+class Hull(Solver):
+    """One supply for identical bidders with one budget: a point of the offline optimum."""
+
+    name = "critical-supplies"
+
+    def accepts(self, problem: Problem) -> bool:
+        return problem.interim and problem.single and problem.offline is not None
+
+    def offers(self, problem: Problem) -> Iterator[Offer]:
+        assert problem.offline is not None
+        types, [supply] = problem.types, problem.supplies
+        rule = problem.offline.rule(supply)[None, np.argsort(types.ladders[0].kinds)]
+        yield ironed_dual(problem, [problem.offline.budget_price(supply)])
+        if not problem.exact:  # short numbers make a proof that is quick to check
+            floats = rule.astype(float)
+            yield from recovered(problem, Estimate(_FIRST, floats, floats, myerson=True))
+        elif (paid := ANY.largest(types, rule)) is not None:
+            yield InterimOffer(_FIRST, rule / supply, rule, paid)
+
+
+class Scaled(Solver):
+    """The offline optimum at the last supply that counts, scaled down to the supplies before it.
+
+    It is the best online auction if no budget binds, or if no other supply counts.
+    """
+
+    name = "scaled-offline"
+
+    def __init__(self, offline: Callable[[int], Optimum]) -> None:
+        self._offline = offline
+
+    def accepts(self, problem: Problem) -> bool:
+        return problem.interim and not problem.single
+
+    def admit(self, problem: Problem) -> None:
+        if needs_program(problem):  # it would be work in vain, more likely than not
+            admit_program(problem)
+
+    def offers(self, problem: Problem) -> Iterator[Offer]:
+        last = problem.judged[-1:]
+        best = self._offline(int(last[0]))
+        [dual] = best.dual.multipliers
+        if problem.objective.competitive:  # no ratio is above 1
+            count = len(problem.supplies)
+            yield DualOffer([Multipliers()] * count, [Fraction(0)] * count)
+        elif isinstance(dual, Multipliers):
+            yield DualOffer([_times(dual, x) for x in problem.market.trusted.supply_weights])
+        if isinstance(best.primal, InterimOffer):
+            yield replace(best.primal, stages=last)
+
+
+def _times(multipliers: Multipliers, weight: Fraction) -> Multipliers:
+    if not weight:
+        return Multipliers()
+    return Multipliers(
+        lie=[(g, t, named, weight * size) for g, t, named, size in multipliers.lie],
+        budget=[(g, t, weight * size) for g, t, size in multipliers.budget],
+    )

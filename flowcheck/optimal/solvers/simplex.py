@@ -1,0 +1,87 @@
+"""Solve the program of a small design in exact arithmetic."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck.engines.lp import Highs, Program, Rows, Solution
+from flowcheck.engines.lp.stages import ABSENT
+from flowcheck.model.arrays import Rationals, increments, rationals
+from flowcheck.optimal.formulation import Formulation
+from flowcheck.optimal.offers import InterimOffer, Offer, dual_of
+from flowcheck.optimal.payments import least_rule
+from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.slater import modest_auction
+from flowcheck.optimal.solvers.program import ProgramSolver
+
+_MOST_ENTRIES, _MOST_BITS = 1_000, 20_000  # judged supplies x kinds; of a profile's probability
+_FEW_PIVOTS = 30  # where HiGHS has missed the optimum by no more than a hair, so many reach it
+
+
+class Simplex(ProgramSolver):
+    """The linear program in exact arithmetic.
+
+    Pivots in long numbers can take minutes, so it takes many only once floats have had their turn.
+    """
+
+    name = "simplex"
+
+    def accepts(self, problem: Problem) -> bool:
+        return super().accepts(problem) and problem.is_within(_MOST_ENTRIES, _MOST_BITS)
+
+    def solve(self, problem: Problem, myerson: bool) -> Iterator[Offer]:
+        """The optimum's multipliers, and then its auction."""
+        lp = Formulation(problem, problem.judged, myerson)
+        program = _Scaled(lp, _FEW_PIVOTS if problem.exact else None)
+        solution = program.maximise(lp.objective, program.rows)
+        yield dual_of(lp, lp.rows.multipliers(solution.duals))
+
+        if lp.tie_break.any():
+            ratio = np.flatnonzero(lp.objective)
+            no_worse = Rows.single(ratio, -1, -solution.values[ratio[0]])
+            solution = program.maximise(lp.tie_break, Rows.join([solution.rows, no_worse]))
+        point = solution.values * program.units
+        rule, paid = point[lp.rule], point[lp.paid] * (lp.paid != ABSENT)
+        if problem.payments.ties_supplies and problem.favours_myerson:
+            rule = least_rule(lp.types, paid)
+        largest = problem.payments.largest(lp.types, rule)
+        shares = increments(point[lp.won]) / lp.batches[:, None]
+        yield InterimOffer(lp.stages, shares, rule, paid if largest is None else largest)
+
+
+class _Scaled:
+    """The program with each variable in `units` near its size, as the engine's floats need."""
+
+    def __init__(self, lp: Formulation, pivots: int | None) -> None:
+        self._pivots = pivots
+        self._lp, self._rank = lp, lp.problem.polytope.exact()
+        self.units = rationals(map(_power_of_two, modest_auction(lp)))
+        self.rows = lp.rows.exact().in_units(self.units)
+
+    def maximise(self, objective: Rationals, rows: Rows) -> Solution:
+        """The optimum under these scaled rows and Border's inequalities."""
+        size = (objective * self.units).max()
+        program = Program((objective * self.units / size).tolist(), Highs, self._pivots)
+        program.add(rows)
+        solution = program.solve(self._cuts)
+        return replace(solution, duals=solution.duals * size)
+
+    def _cuts(self, point: Rationals, amount: mpq) -> Rows:
+        """Border's inequalities for the sets that are oversold by more than this part."""
+        lp, presence, found = self._lp, self._lp.types.presence, []
+        rises = increments((point * self.units)[lp.won])
+        test = self._rank.separate(np.maximum(rises, 0) / lp.batches[:, None])
+        for oversold in test.violated(test.rank * amount):
+            k, _, kinds = oversold
+            columns, coefficients = lp.won[k, kinds], presence[kinds]
+            if k:
+                columns = np.append(columns, lp.won[k - 1, kinds])
+                coefficients = np.append(coefficients, -coefficients)
+            found.append(Rows.single(columns, coefficients, lp.batches[k] * test.rank_of(oversold)))
+        return Rows.join(found).in_units(self.units)
+
+
+def _power_of_two(size: mpq) -> mpq:
+    return mpq(2) ** (size.numerator.bit_length() - size.denominator.bit_length())
