@@ -13,11 +13,10 @@ from flowcheck.cli import headings, logs, options
 from flowcheck.cli.markets import Bidders
 from flowcheck.cli.output import note, say, say_written, to_json
 from flowcheck.files.atomic import check_outputs
-from flowcheck.model.grouping import is_list
+from flowcheck.files.bids import split_list
 from flowcheck.model.optional import require
-from flowcheck.optimal.grouped import market_of_groups
 from flowcheck.pictures.canvas import check_suffix, save_picture
-from flowcheck.proof_checker import OBJECTIVES, PAYMENTS
+from flowcheck.proof_checker import INCENTIVES, OBJECTIVES, PAYMENTS
 from flowcheck.runtime.isolation import limited
 from flowcheck.saving import table_notes
 
@@ -34,7 +33,8 @@ _FILES: dict[str, Callable[["fc.Design", str], None]] = {
 @headings.command(
     {
         "The bidders": ["weights", "types", "distribution", "by", "bidders", "budget"],
-        "The auction": ["objective", "payments", "supply", "continuous", "time_limit"],
+        "What is for sale": ["supply", "continuous", "cap", "slots", "perishable"],
+        "The auction": ["objective", "incentives", "payments", "gap", "time_limit"],
         "Output": ["output", "certificate", "save_market", "picture", "offline", "as_json"],
     }
 )
@@ -62,8 +62,25 @@ _FILES: dict[str, Callable[["fc.Design", str], None]] = {
     "--payments",
     type=click.Choice(PAYMENTS, case_sensitive=False),
     default="any",
-    help="With per-unit, nothing is refunded, and no unit costs more than it is worth.",
+    help="With per-unit, nothing is refunded, and no unit costs more than it is worth. With "
+    "ex-post, every bill is within the budget and the value of the units held.",
 )
+@click.option(
+    "--incentives",
+    type=click.Choice(INCENTIVES, case_sensitive=False),
+    help="Whether the promises hold in expectation, by default, or in every profile of bids.",
+)
+@click.option(
+    "--gap", metavar="G", help="How far the bound may exceed the value; 1e-6 of it by default."
+)
+@options.per_group("--cap", "N", "The most units that a bidder may hold; 1 is unit demand.")
+@click.option(
+    "--slots",
+    metavar="1,0.5",
+    callback=lambda _context, _option, text: None if text is None else split_list(text),
+    help="Each unit is a page with slots of these qualities, the best first.",
+)
+@click.option("--perishable", is_flag=True, help="A unit is lost unless it is handed over at once.")
 @options.per_group("--supply", "S", "The largest supply, or a list of supplies.")
 @click.option(
     "--continuous", is_flag=True, help="Compete at every real supply, not only whole ones."
@@ -111,12 +128,7 @@ def design(time_limit: float | None, as_json: bool, **given: Any) -> None:
 
 
 def _design(bidders: Bidders, stated: dict[str, Any]) -> fc.Design:
-    arguments = bidders.read(stated) | stated
-    if "prior" in arguments and (bidders.by or is_list(stated.get("supply"))):
-        solving = {key: arguments.pop(key) for key in ("objective", "payments")}
-        market = market_of_groups(over_time=solving["objective"] == "ratio", **arguments)
-        arguments = {"market": market, **solving}
-    return fc.design(**arguments)
+    return fc.design(**bidders.read(stated) | stated)
 
 
 def _data(auction: fc.Design) -> dict[str, object]:

@@ -1,22 +1,22 @@
 """Design the best supply-monotone auction, from a market or from a prior."""
 
-import math
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from typing import TypeVar
 
 from gmpy2 import mpq
 
 from flowcheck.decision.checking import seconds_of
 from flowcheck.model import fields
-from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.errors import InputError
+from flowcheck.model.grouping import PerGroup, Priors, as_prior
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import Number, describe, show
+from flowcheck.model.numbers import Number, describe
 from flowcheck.model.prior import Prior
-from flowcheck.optimal.gate import MAX_JUDGED, prove
+from flowcheck.optimal import markets
+from flowcheck.optimal.gate import prove
 from flowcheck.optimal.identical import Identical
 from flowcheck.optimal.objectives import OBJECTIVES
-from flowcheck.optimal.offline import MAX_VALUES, Offline, offline_of, why_too_large
+from flowcheck.optimal.offline import MAX_VALUES, Offline
 from flowcheck.optimal.payments import PAYMENTS
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.result import Design
@@ -24,19 +24,21 @@ from flowcheck.proof_checker import INCENTIVES
 from flowcheck.runtime.isolation import limited
 
 Choice = TypeVar("Choice")
-
-_ONLY_THOSE = "the ratio is judged only at the market's supplies; at others it may be lower"
+whole_neighbours = markets.whole_neighbours
 
 
 def design(
     weights: Iterable[Number] | None = None,
     *,
-    bidders: int | None = None,
-    budget: Number | None = None,
+    bidders: PerGroup = None,
+    budget: PerGroup = None,
     types: Iterable[Number] | None = None,
-    prior: Prior | None = None,
-    supply: Number | None = None,
+    prior: Priors | None = None,
+    supply: Number | Iterable[Number] | None = None,
     continuous: bool = False,
+    cap: PerGroup = None,
+    slots: Iterable[Number] | None = None,
+    perishable: bool | None = None,
     market: Market | None = None,
     objective: str = "ratio",
     payments: str = "any",
@@ -46,17 +48,20 @@ def design(
 ) -> Design:
     """The best supply-monotone auction, with a proof that it is the best.
 
-    Give a `market`, or else describe identical bidders by the arguments before it.
+    Give a `market`, or else describe one by the arguments before it.
 
     Args:
         weights: the prior, as probabilities or counts.
-        bidders: how many identical bidders there are.
+        bidders: how many there are. For groups, this, `budget` and `cap` may be lists or dicts.
         budget: the most that any of them can pay; by default there is no limit.
         types: the value per unit that goes with each weight; 1..m by default.
-        prior: in place of weights and types, a prior from `load_prior`.
-        supply: the largest supply. By default there is none for the ratio under a budget
-            (Theorem 4.1), and otherwise it is 1.
+        prior: in place of weights and types, one from `load_prior`, or a dict of them for groups.
+        supply: the largest supply, or a list of all. By default there is no largest for the ratio
+            of identical bidders with a budget (Theorem 4.1), and otherwise it is 1.
         continuous: compete at every real supply, and not only at whole ones.
+        cap: the most units that a bidder may hold; 1 is unit demand.
+        slots: for a position auction, the qualities of the slots on a page, the best first.
+        perishable: whether a unit is lost unless it is handed over as it arrives.
         objective: "ratio", the competitive ratio; or expected "revenue" or "welfare".
         payments: "any"; "per-unit": never a refund, and never more for a unit than its value; or
             "ex-post": in every outcome, within the budget and the value of the units held.
@@ -73,25 +78,29 @@ def design(
     paying = _choice("payments", payments, PAYMENTS)
     _choice("incentives", incentives, dict.fromkeys(INCENTIVES))
     allowed = None if gap is None else mpq(fields.non_negative(gap, "gap"))
-    stated = weights, bidders, budget, types, prior, supply
+    qualities = None if slots is None else fields.row(slots, "slots")
+    keys = {"bidders": bidders, "budget": budget, "cap": cap, "slots": qualities}
     if market is not None and not isinstance(market, Market):
         raise InputError(f"market: expected a Market, got {describe(market)}; use load_market")
+    stated = weights, types, prior, supply, perishable, *keys.values()
     if market is not None and (continuous or any(x is not None for x in stated)):
-        raise InputError("a market states its own bidders, priors, budgets and supplies")
+        raise InputError("a market states its own bidders, priors, budgets, supplies and goods")
 
     def solve() -> Design:
-        if market is None:
-            shortened = isinstance(prior, Prior) and goal.competitive and budget is not None
-            known = _prior(
-                weights, types, prior.at_most(MAX_VALUES) if prior and shortened else prior
-            )
-            posed, offline = _identical(
-                known, bidders, budget, supply, continuous, goal.competitive
-            )
+        if market is not None:
+            posed, offline = markets.judged(market, goal.competitive)
         else:
-            offline = offline_of(market) if goal.competitive else None
-            skips = goal.competitive and _skips_supplies(market)
-            posed = market.noting([_ONLY_THOSE]) if skips else market
+            priors = markets.priors_of(weights, types, prior)
+            if (
+                prior is not None
+                and isinstance(priors, Prior)
+                and goal.competitive
+                and budget is not None
+            ):
+                priors = priors.at_most(MAX_VALUES)
+            posed, offline = markets.described(
+                priors, supply, continuous, goal.competitive, perishable=perishable, **keys
+            )
         proved = prove(Problem.of(posed, goal, paying, incentives, allowed, offline))
         return Design.of(posed, proved, offline)
 
@@ -102,55 +111,6 @@ def _choice(name: str, stated: object, known: Mapping[str, Choice]) -> Choice:
     if not isinstance(stated, str) or stated not in known:
         raise InputError(f"{name}: expected one of {', '.join(known)}, got {describe(stated)}")
     return known[stated]
-
-
-def _identical(
-    prior: Prior,
-    bidders: int | None,
-    budget: Number | None,
-    supply: Number | None,
-    continuous: bool,
-    competitive: bool,
-) -> tuple[Market, Offline | None]:
-    """The market of identical bidders; and their offline optimum, if that chose the supplies."""
-    if bidders is None:
-        raise InputError("bidders: say how many there are")
-    largest = None if supply is None else fields.positive(supply, "supply")
-    if largest is not None and largest.denominator != 1 and not continuous:
-        raise InputError(f"supply: {show(largest)} is not whole; it needs `continuous=True`")
-    supplies = {largest or Fraction(1)}
-    # With too many values for the paper's algorithm, a few whole supplies can be judged one by one.
-    is_short = largest is not None and largest <= MAX_JUDGED and not continuous
-    if competitive and budget is not None and len(prior.values) > MAX_VALUES and is_short:
-        supplies = set(map(Fraction, range(1, int(max(supplies)) + 1)))
-    elif competitive and budget is not None:
-        # Between these supplies the offline revenue is a straight line, so the rule can be one too.
-        paper = offline_optimum(prior=prior, bidders=bidders, budget=budget)
-        critical = paper.critical_supplies
-        supplies = set(critical) if continuous else whole_neighbours(critical)
-        if largest is not None:
-            supplies = {x for x in supplies if x < largest} | {largest}
-        return paper.market.at(sorted(supplies)), paper
-    market = Market(
-        bidders=bidders,
-        types=prior.values,
-        weights=prior.weights,
-        budget=budget,
-        supplies=sorted(supplies),
-    )
-    return market.noting(prior.notes), None
-
-
-def _skips_supplies(market: Market) -> bool:
-    """Whether a budget could make the ratio worse at a whole supply that is not listed."""
-    wholes = sum(supply.denominator == 1 for supply in market.supplies)
-    is_limited = any(group.budget or group.budgets for group in market.groups)
-    return is_limited and wholes < math.floor(market.supplies[-1])
-
-
-def whole_neighbours(supplies: Iterable[Fraction]) -> set[Fraction]:
-    """The positive whole numbers next to each supply."""
-    return {Fraction(step(x)) for x in supplies for step in (math.floor, math.ceil)} - {Fraction(0)}
 
 
 def offline_optimum(
@@ -166,21 +126,6 @@ def offline_optimum(
     >>> offline_optimum([1, 1], bidders=2, budget=100).revenue(10)
     Fraction(15, 1)
     """
-    setting = Identical(
-        _prior(weights, types, prior),
-        fields.whole(bidders, "bidders", least=1),
-        fields.positive(budget, "budget"),
-    )
-    if reason := why_too_large(setting):
-        raise LimitError(reason)
-    return Offline(setting)
-
-
-def _prior(
-    weights: Iterable[Number] | None, types: Iterable[Number] | None, prior: Prior | None
-) -> Prior:
-    if prior is None and weights is not None:
-        return Prior.of(weights, types)
-    if not isinstance(prior, Prior) or weights is not None or types is not None:
-        raise InputError("give either weights (and types), a prior from load_prior, or a market")
-    return prior
+    known = as_prior(markets.priors_of(weights, types, prior))
+    count = fields.whole(bidders, "bidders", least=1)
+    return Offline(Identical(known, count, fields.positive(budget, "budget")))

@@ -37,15 +37,12 @@ from flowcheck.optimal import solvers
 from flowcheck.optimal.offers import DualOffer, Optimum, PrimalOffer
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.solvers.base import Solver
-from flowcheck.optimal.solvers.program import FEWER, needs_program
+from flowcheck.optimal.solvers.program import needs_program
 from flowcheck.proof_checker import Proof
 from flowcheck.runtime.isolation import interruptible
 from flowcheck.runtime.progress import track
 from flowcheck.runtime.workers import can_fork
 
-MAX_GROUPS = 100
-MAX_JUDGED = 2_000  # supplies; each takes a solve of its own, or a stage
-MAX_ENTRIES = 500_000  # supplies x kinds
 SMALL = 100, 2_000  # judged supplies x kinds, and the bits of a profile's probability
 
 _NO_GAP = mpq(1, 10**100)  # the checker rounds the chances of many bidders, by far less
@@ -70,7 +67,6 @@ def prove(problem: Problem) -> Proved:
         LimitError: at once, if the problem is too large for every solver.
         UndecidedError: with what each solver did, if none brings the bound near enough.
     """
-    _check_size(problem)
     failures: list[str] = []
     gate = _Gate(problem, failures)
     if problem.is_within(*SMALL) and not problem.exact:
@@ -81,27 +77,6 @@ def prove(problem: Problem) -> Proved:
     # The threads of numpy's BLAS and of scipy's fight over the cores. A worker has none.
     threaded = len(problem.types.kinds) >= _THREADED_KINDS and not can_fork()
     return interruptible(gate.prove) if threaded and needs_program(problem) else gate.prove()
-
-
-def _check_size(problem: Problem) -> None:
-    groups, kinds = len(problem.market.groups), len(problem.types.kinds)
-    if groups > MAX_GROUPS:
-        raise LimitError(
-            f"groups: {groups:,} are past the limit of {MAX_GROUPS}; merge similar ones"
-        )
-    if (judged := len(problem.judged)) > MAX_JUDGED:
-        raise LimitError(
-            f"supplies: {judged:,} that count are past the limit of {MAX_JUDGED:,}; use fewer"
-        )
-    if len(problem.supplies) * kinds > MAX_ENTRIES:
-        raise LimitError(
-            f"{kinds:,} types at {len(problem.supplies):,} supplies are past the limit of "
-            f"{MAX_ENTRIES:,} for supplies x types; use {FEWER}"
-        )
-    if problem.objective.competitive and not problem.objective.can_gain(problem.types):
-        raise InputError(
-            "every value that can occur is zero or has no budget, so there is no revenue to be had"
-        )
 
 
 class _Gate:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 from gmpy2 import mpq
@@ -13,6 +14,10 @@ from flowcheck.model.arrays import Rationals, increments, rationals
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.prior import Prior
+from flowcheck.model.ratios import Row
+from flowcheck.polytope import Polytope
+
+MAX_PRIOR_BITS = 20_000  # of a profile's probability
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,14 @@ class Identical:
     prior: Prior
     bidders: int
     budget: Fraction
+    slots: Row | None = None
+
+    @classmethod
+    def of(cls, market: Market) -> Self:
+        """The bidders of a market that has one group, with a budget."""
+        [group] = market.groups
+        assert group.budget is not None
+        return cls(Prior.of(group.weights, group.types), group.bidders, group.budget, market.slots)
 
     @cached_property
     def values(self) -> Rationals:
@@ -37,9 +50,12 @@ class Identical:
         """The chance of each value or a higher one."""
         return self.chances[::-1].cumsum()[::-1]
 
-    def rank(self, chance: mpq) -> mpq:
-        """The chance that some bidder's value is in a set of this chance."""
-        return 1 - (1 - chance) ** self.bidders
+    @cached_property
+    def ranks(self) -> Rationals:
+        """What bidders with each value or a higher one can expect of one unit, between them."""
+        market = Market(prior=self.prior, bidders=self.bidders, slots=self.slots)
+        falling = np.arange(len(self.values))[::-1]
+        return Polytope.of(market).exact(MAX_PRIOR_BITS).prefixes(falling)[::-1]
 
     def top_payment(self, rule: Rationals) -> mpq:
         """What the highest value pays under Myerson's payments; it is the most that anyone does."""
@@ -48,17 +64,6 @@ class Identical:
     def revenue(self, rule: Rationals) -> mpq:
         """The expected revenue: each step up in allocation is sold at its value."""
         return self.bidders * mpq(increments(rule).dot(self.values * self.tails))
-
-    def at(self, supplies: Iterable[Fraction]) -> Market:
-        """These bidders as a market."""
-        values, weights = self.prior.values, self.prior.weights
-        return Market(
-            bidders=self.bidders,
-            types=values,
-            weights=weights,
-            budget=self.budget,
-            supplies=supplies,
-        ).noting(self.prior.notes)
 
     def instance(self, supplies: Iterable[object], rule: Iterable[object], name: str) -> Instance:
         """A rule for these bidders, as an ordinary instance."""
@@ -69,6 +74,14 @@ class Identical:
             weights=self.prior.weights,
             supplies=supplies,
             allocation=rule,
+            slots=self.slots,
+        )
+
+    def at(self, supplies: Iterable[Fraction]) -> Market:
+        """These bidders as a market."""
+        bidders, budget, slots = self.bidders, self.budget, self.slots
+        return Market(
+            prior=self.prior, bidders=bidders, budget=budget, slots=slots, supplies=supplies
         )
 
     def assumption_failure(self) -> str | None:

@@ -17,17 +17,15 @@ from gmpy2 import mpq
 from flowcheck.model import fields
 from flowcheck.model.arrays import Rationals, rationals
 from flowcheck.model.blocks import Block, Columns
-from flowcheck.model.errors import InputError
+from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, approximate, exact, show
-from flowcheck.model.prior import Prior
 from flowcheck.model.ratios import Ratios, Row
-from flowcheck.optimal.identical import Identical
+from flowcheck.optimal.identical import MAX_PRIOR_BITS, Identical
 from flowcheck.optimal.ironing import tier_starts
 from flowcheck.report.layout import Presentable
 
 MAX_VALUES = 200  # finding every corner takes time in their square
-MAX_PRIOR_BITS = 20_000
 
 
 @dataclass(frozen=True)
@@ -65,6 +63,7 @@ class Offline(Presentable):
     """
 
     def __init__(self, market: Identical) -> None:
+        _check_size(market)
         if not (market.values * market.chances).any():
             raise InputError("every value that can occur is zero, so there is no revenue to be had")
         self.market = market
@@ -131,26 +130,28 @@ class Offline(Presentable):
         return slope
 
 
-def why_too_large(market: Identical) -> str | None:
-    """Why every critical supply cannot be found exactly, or None if they can."""
-    if (count := len(market.values)) > MAX_VALUES:
-        return f"{count:,} values are past the limit of {MAX_VALUES}; use `quantiles` or `bins`"
-    denominator = fields.denominator(Ratios.of_rationals(market.chances), "weights")
-    if market.bidders * denominator.bit_length() > MAX_PRIOR_BITS:
-        return (
-            f"bidders: exact critical supplies for {market.bidders:,} with this prior are past "
-            f"the limit of {MAX_PRIOR_BITS:,} bits; use fewer bidders or rounder weights"
-        )
-    return None
-
-
 def offline_of(market: Market) -> Offline | None:
     """The market's offline optimum, if it is the paper's setting and not too large."""
     group, *others = market.groups
-    if others or group.budget is None or market.capped or market.slots or market.joint:
+    if others or group.budget is None or market.capped or market.joint is not None:
         return None
-    setting = Identical(Prior.of(group.weights, group.types), group.bidders, group.budget)
-    return None if why_too_large(setting) else Offline(setting)
+    try:
+        return Offline(Identical.of(market))
+    except LimitError:
+        return None
+
+
+def _check_size(market: Identical) -> None:
+    if (count := len(market.values)) > MAX_VALUES:
+        raise LimitError(
+            f"{count:,} values are past the limit of {MAX_VALUES}; use `quantiles` or `bins`"
+        )
+    denominator = fields.denominator(Ratios.of_rationals(market.chances), "weights")
+    if market.bidders * denominator.bit_length() > MAX_PRIOR_BITS:
+        raise LimitError(
+            f"bidders: exact critical supplies for {market.bidders:,} with this prior are past "
+            f"the limit of {MAX_PRIOR_BITS:,} bits; use fewer bidders or rounder weights"
+        )
 
 
 def _kind(before: _Corner, after: _Corner) -> str:
@@ -176,11 +177,11 @@ def _hull(market: Identical) -> list[_Corner]:
 
 def _ironed(market: Identical, multiplier: mpq) -> _Corner:
     """A hierarchy with the most revenue less this multiple of its top payment."""
-    tails, shares = [*market.tails, mpq(0)], 0 * market.values
+    tails, ranks, shares = [*market.tails, 0], [*market.ranks, 0], 0 * market.values
     gains = market.values * (market.bidders * market.tails - multiplier)
     starts = tier_starts(market.tails.tolist(), gains.tolist())
     for above, start in pairwise([len(shares), *starts]):
-        sold = market.rank(tails[start]) - market.rank(tails[above])
+        sold = ranks[start] - ranks[above]
         shares[start:above] = sold / (market.bidders * (tails[start] - tails[above]))
     return _Corner(frozenset(starts), shares, market.top_payment(shares), market.revenue(shares))
 

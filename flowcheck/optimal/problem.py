@@ -7,12 +7,18 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.model.arrays import Indices, Rationals, increments, rationals
+from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.market import Market
 from flowcheck.optimal.objectives import Objective
 from flowcheck.optimal.offline import Offline
 from flowcheck.optimal.payments import ANY, Payments
 from flowcheck.optimal.type_space import TypeSpace
 from flowcheck.polytope import Polytope
+
+MAX_GROUPS = 100
+MAX_JUDGED = 2_000  # supplies; each takes a solve of its own, or a stage
+MAX_ENTRIES = 500_000  # supplies x kinds
+FEWER = "fewer values (`quantiles` or `bins`) or fewer supplies"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +54,13 @@ class Problem:
         gap: mpq | None = None,
         offline: Offline | None = None,
     ) -> "Problem":
-        """The problem for a market."""
+        """The problem for a market. One that is too large for any solver is refused."""
         supplies = rationals(market.supplies)
         figures = supplies if objective.competitive else rationals(market.trusted.supply_weights)
         asked = objective, payments, incentives, gap, offline
-        return cls(market, TypeSpace(market), supplies, figures, *asked)
+        problem = cls(market, TypeSpace(market), supplies, figures, *asked)
+        _check(problem)
+        return problem
 
     def at(self, k: int) -> "Problem":
         """The offline problem: supply k is known, and any Bayesian auction will do.
@@ -119,3 +127,24 @@ class Problem:
         stage, part = self.positions(stages)
         found: Rationals = (rows[stage].T - (1 - part) * increments(rows)[stage].T).T
         return found
+
+
+def _check(problem: Problem) -> None:
+    groups, kinds = len(problem.market.groups), len(problem.types.kinds)
+    if groups > MAX_GROUPS:
+        raise LimitError(
+            f"groups: {groups:,} are past the limit of {MAX_GROUPS}; merge similar ones"
+        )
+    if (judged := len(problem.judged)) > MAX_JUDGED:
+        raise LimitError(
+            f"supplies: {judged:,} that count are past the limit of {MAX_JUDGED:,}; use fewer"
+        )
+    if len(problem.supplies) * kinds > MAX_ENTRIES:
+        raise LimitError(
+            f"{kinds:,} types at {len(problem.supplies):,} supplies are past the limit of "
+            f"{MAX_ENTRIES:,} for supplies x types; use {FEWER}"
+        )
+    if problem.objective.competitive and not problem.objective.can_gain(problem.types):
+        raise InputError(
+            "every value that can occur is zero or has no budget, so there is no revenue to be had"
+        )

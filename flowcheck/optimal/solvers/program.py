@@ -7,13 +7,12 @@ from dataclasses import replace
 from flowcheck.model.errors import LimitError
 from flowcheck.optimal.offers import DualOffer, Offer
 from flowcheck.optimal.payments import ANY
-from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.problem import FEWER, Problem
 from flowcheck.optimal.solvers.base import Solver
 
 FIRST_STAGES = 28  # of a large program for the ratio
 MAX_WORK = 10**10  # stages x kinds cubed, which is what one iteration of the interior point costs
 MAX_ROWS = 2_000_000  # stages x the incentive constraints between private budgets
-FEWER = "fewer values (`quantiles` or `bins`) or fewer supplies"
 
 
 def needs_program(problem: Problem) -> bool:
