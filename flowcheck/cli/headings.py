@@ -9,7 +9,10 @@ Headings: TypeAlias = Mapping[str, Sequence[str]]
 
 # Options that mean the same in every command that has them, by their arguments' names.
 _SHARED: Headings = {
-    "Reading a log of bids": ["column", "counts", "where", "per", "top_per", "quantiles", "bins"],
+    "Reading a log of bids": [
+        *("column", "counts", "where", "per", "top_per", "missing"),
+        *("quantiles", "bins"),
+    ],
     "Reading a table": ["table_bidders", "encoding", "decimal", "sheet"],
 }
 _SUMMARY = 100  # characters of a command's first sentence: all of it, wrapped and not cut

@@ -11,7 +11,10 @@ LogOptions: TypeAlias = dict[str, Any]
 
 _COUNT = click.IntRange(min=1)
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "column": {"metavar": "C", "help": "The log's column of bids: a heading, or a position."},
+    "column": {
+        "metavar": "C",
+        "help": "The log's bids: a heading, a position or a path. A,B or 'round*' pools several.",
+    },
     "counts": {"metavar": "C", "help": "The column that counts them, or 'none'."},
     "where": {
         "metavar": "C=VALUE",
@@ -20,6 +23,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "per": {"metavar": "C", "help": "Divide each bid by this column."},
     "top_per": {"metavar": "A,B", "help": "Keep the highest bid of the rows that agree in these."},
+    "missing": {
+        "metavar": "WORD",
+        "multiple": True,
+        "help": "This too marks a row with no bid. May be repeated.",
+    },
     "quantiles": {
         "metavar": "N",
         "type": _COUNT,

@@ -1,13 +1,12 @@
 """Seat the bids of a table among an auction's bidders."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 
 from flowcheck.files import money
-from flowcheck.files.cells import Notation
-from flowcheck.files.logs.summaries import closing_statistics, sums_up
-from flowcheck.files.logs.tables import is_missing
-from flowcheck.files.sheets import Line, Sheet, name_of
+from flowcheck.files.cells import Notation, is_missing, key_of, name_of
+from flowcheck.files.tables import Line, Sheet, summaries
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.group import group_labels
@@ -17,6 +16,7 @@ from flowcheck.model.prior import WARNING
 
 _AMOUNTS, _TYPES = ("bid", "bids"), ("type", "value")
 HEADINGS, PRICES = (*_AMOUNTS, *_TYPES), ("price",)  # the second are the last resort
+_PAIR = re.compile(r"\['?([^']+)'?, '?([^']+)'?\]")  # a value and a budget, as a list in JSON
 _NO_BUDGETS = f"{WARNING}the column 'budget' was ignored where the auction has no private budgets"
 
 
@@ -62,9 +62,10 @@ class BidTable:
         rows = self._table.rows
         if rows[-1].number - rows[0].number >= len(rows) and self._group is None:
             self._notes.append(passed_over("an empty row"))
-        sums = [line for line in rows if sums_up(line.cells)]
-        sums += rows[len(rows) - closing_statistics([line.cells for line in rows]) :]
-        if len(rows) > 2 and self._is_odd(rows[-1], rows[:-1]) and self._is_sum(rows):
+        sums = [line for line in rows if summaries.is_total(*line.cells)]
+        sums += rows[len(rows) - summaries.closing_statistics(rows) :]
+        amounts = [j for j in (self._bid, self._budget) if j is not None]
+        if len(rows) > 2 and summaries.ends_unlabelled(rows, amounts) and self._is_sum(rows):
             sums.append(rows[-1])
         if sums:
             raise InputError(
@@ -79,12 +80,6 @@ class BidTable:
             if j != self._bid and money.holds_currencies(name, table.names[self._bid]):
                 cells = {line.cells[j] for line in table.rows if not is_missing(line.cells[j])}
                 self._notes.extend(money.check_column(cells, name))
-
-    def _is_odd(self, line: Line, others: Sequence[Line]) -> bool:
-        """Whether it alone says nothing of its bidder."""
-        about = [j for j in range(len(line.cells)) if j not in (self._bid, self._budget)]
-        names_her = [any(not is_missing(x.cells[j]) for j in about) for x in (line, *others)]
-        return not names_her[0] and all(names_her[1:])
 
     def _is_sum(self, rows: Sequence[Line]) -> bool:
         cells = [line.cells[self._bid] for line in rows]
@@ -129,6 +124,8 @@ class BidTable:
         table, group = self._table, self._instance.groups[g]
         is_private = group.budgets is not None
         has_labels = not is_private and any(isinstance(x, str) for x in group.types)
+        if pair := _PAIR.fullmatch(line.cells[self._bid]):
+            line.cells[self._bid] = ":".join(pair.groups())
         bid: Label | None
         if self._real:
             bid = table.cell(line, self._bid, lambda x: real_bid(table.notation, x, has_labels))
@@ -164,7 +161,7 @@ def group_named(instance: Instance, label: str) -> int:
     """The group that a cell names. One that has no name goes by its number from 1."""
     names = group_labels(instance.groups)
     found = [g for g, name in enumerate(names) if name == label] or [
-        g for g, name in enumerate(names) if name_of(name) == name_of(label)
+        g for g, name in enumerate(names) if name_of(key_of(name)) == name_of(key_of(label))
     ]
     if not found:
         listed = ", ".join(map(describe, names[:10]))

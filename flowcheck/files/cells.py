@@ -1,14 +1,19 @@
-"""Numbers as spreadsheets and people write them, and labels that stay text in a spreadsheet."""
+"""What a cell says: a number as spreadsheets and people write it, a name, or nothing."""
 
+import numbers
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
+from itertools import islice
+
+import numpy as np
 
 from flowcheck.files import money
 from flowcheck.model.errors import InputError
-from flowcheck.model.fields import Label, spell_label
+from flowcheck.model.fields import Label
 from flowcheck.model.numbers import describe, is_numeral, parse, spell
 
 _SIGNS = str.maketrans({"\u2212": "-", "\u2044": "/", "\u2019": "'"})
@@ -32,6 +37,15 @@ _DATE = re.compile(
 )
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d 00:00:00")
 _MONTHS = "jan|feb|mar|mär|mrz|apr|avr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez|fév|déc|ene|abr"
+_HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]{1,64}")  # as blockchains write amounts
+_ROUGHLY_NUMERIC = re.compile(r"[-+(]?[.,]?\d[\d.,/ '%)]*([eE][-+]?\d+)?")
+_MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "*", "?", "\\n"} | {
+    *("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "nil", "missing")
+}
+_NULLS = {"nan", "NaN", "NaT", "<NA>", "null", "NULL", "\\N", "#N/A"}  # these are never names
+_WHOLE_FLOAT = re.compile(r"(-?\d+)\.0")
+_MOMENT = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?(Z|[-+]\d\d:\d\d)?")
+_LISTED = 20  # names in a message
 
 
 class Numeral(str):
@@ -66,6 +80,8 @@ class Notation:
             return cell
         if not cell:
             raise InputError("the cell is empty")
+        if _HEXADECIMAL.fullmatch(cell):
+            return spell(int(cell, 16))
         text, currencies = _amount(cell)
         self.currencies.update(dict.fromkeys(currencies))
         if is_date(text):
@@ -85,10 +101,10 @@ class Notation:
             raise InputError(f"expected a number such as 3, 0.25, 25% or 5/6, got {describe(cell)}")
         ((mark, numeral), *_) = readings.items()
         if is_doubtful and not self._given and mark != self._usual:
-            reason = f"as other cells have the decimal mark '{mark}'; --decimal chooses"
+            reason = f"as other cells have the decimal mark '{mark}'; `decimal` chooses"
             self._guesses.setdefault("mark", f"read {describe(cell)} as {numeral}, {reason}")
         if re.fullmatch(r"\d{1,3}( \d{3})+", cell):
-            reason = "as a space may part thousands, but never columns"
+            reason = "as a space may part thousands"
             self._guesses.setdefault("space", f"read {describe(cell)} as {numeral}, {reason}")
         return numeral
 
@@ -114,7 +130,7 @@ class Notation:
             return self._usual
         raise InputError(
             f"{describe(text)} may have a decimal mark or a thousands mark; "
-            "give --decimal . or --decimal ,"
+            'give `decimal="."` or `decimal=","`'
         )
 
 
@@ -151,11 +167,6 @@ def is_date(text: str) -> bool:
     return not re.search("[a-zA-Z]{3}", text) or bool(re.search(_MONTHS, text, re.IGNORECASE))
 
 
-def is_total(cell: str) -> bool:
-    """Whether the cell heads a row of totals."""
-    return cell.casefold().rstrip(":") in ("total", "totals", "sum", "grand total")
-
-
 def looks_numeric(cell: str) -> bool:
     """Whether a cell is meant as a number rather than as a label, though it may be mistyped."""
     text = _tidy(cell).strip("$€£¥ ")  # a label such as "10 USD" stays text
@@ -164,28 +175,70 @@ def looks_numeric(cell: str) -> bool:
     )
 
 
-def guarded(label: Label, formulas: bool = True) -> str:
-    """A label for a cell. An apostrophe keeps text from being run as a formula, or misread."""
-    risky = ("'", "=", "+", "-", "@") if formulas else ("'",)
-    if isinstance(label, str) and (
-        label.lstrip().startswith(risky)
-        or looks_numeric(label)
-        or is_total(label)
-        or (formulas and len(label.splitlines()) > 1)  # its lines may look like rows
-    ):
-        return f"'{label}"
-    return spell_label(label)
+def is_number(cell: str) -> bool:
+    """Whether a cell is an amount or a mistyped one, rather than a heading."""
+    text = money.split_currency(cell)[0]
+    return bool(_ROUGHLY_NUMERIC.fullmatch(text) or _HEXADECIMAL.fullmatch(text))
+
+
+def is_amount(cell: str) -> bool:
+    """Whether a cell can be read as one number, with or without a currency."""
+    return looks_numeric(_amount(cell)[0])
+
+
+def is_missing(cell: str) -> bool:
+    """Whether a cell says that there is no value. A mistyped number does not."""
+    return trimmed(cell).strip("$€£¥ ").casefold() in _MISSING
+
+
+def cell_of(value: object) -> str:
+    """A value from a workbook, a record or a data frame as a cell, much as a CSV file has it."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list | tuple | np.ndarray) and np.iterable(value):
+        return f"[{', '.join(repr(x) if type(x) is str else cell_of(x) for x in value)}]"
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
+        return "" if value is None else str(value)
+    return Numeral(spell(value) if isinstance(value, int | Fraction) else value)
+
+
+def trimmed(cell: str) -> str:
+    """A cell without the spaces around it, with its accents in one form."""
+    if cell.isascii():
+        return cell if type(cell) is Numeral else cell.strip()
+    return unicodedata.normalize("NFC", cell).strip().strip("\u200b\ufeff")
+
+
+def name_of(heading: str) -> str:
+    """A heading without its letter case or stray spaces."""
+    return " ".join(unguarded(trimmed(heading)).casefold().replace("_", " ").split())
+
+
+def key_of(cell: str) -> str:
+    """A cell that names an auction or a group, spelled alike whatever format it came in.
+
+    >>> key_of("7.0"), key_of("2024-03-01T00:00:00.000"), key_of("2024-03-01T09:30:00.50Z")
+    ('7', '2024-03-01', '2024-03-01 09:30:00.5+00:00')
+    """
+    if (cell := trimmed(cell)) in _NULLS:
+        return ""
+    if match := _WHOLE_FLOAT.fullmatch(cell):
+        return match[1]
+    if match := _MOMENT.fullmatch(cell):
+        day, clock, part, zone = match.groups("")
+        rest = part.rstrip("0").rstrip(".") + zone.replace("Z", "+00:00")
+        return f"{day} {clock}{rest}".removesuffix(" 00:00:00")
+    return cell
 
 
 def unguarded(cell: str) -> str:
-    """The inverse of `guarded`."""
+    """A label without the apostrophe that keeps it text in a spreadsheet."""
     return cell.removeprefix("'").strip() or cell
 
 
-def as_float(value: Fraction | int) -> float | int | None:
-    """The number, if a spreadsheet's 15 digits hold it exactly."""
-    if not -(10**15) < value < 10**15:
-        return None
-    if value.denominator == 1:
-        return int(value)
-    return float(value) if parse(f"{float(value):.15g}") == value else None
+def listed(cells: Collection[object]) -> str:
+    """The first cells, for a message, and how many more there are."""
+    more = f" and {len(cells) - _LISTED:,} more" if len(cells) > _LISTED else ""
+    return ", ".join(map(describe, islice(cells, _LISTED))) + more

@@ -4,15 +4,17 @@ import codecs
 import csv
 import re
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO
 
 from flowcheck.files.atomic import writing
-from flowcheck.files.cells import as_float, guarded
+from flowcheck.files.cells import looks_numeric
 from flowcheck.files.source import PathLike
+from flowcheck.files.tables.summaries import is_total
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.fields import Label
-from flowcheck.model.numbers import describe
+from flowcheck.model.fields import Label, spell_label
+from flowcheck.model.numbers import describe, parse
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
 _ROWS, _COLUMNS, _CHARACTERS = 1_048_576, 16_384, 32_767  # what a spreadsheet holds
@@ -63,3 +65,25 @@ def _write_workbook(file: BinaryIO, rows: Iterable[Sequence[Label]]) -> None:
                 raise InputError(f"xlsx cannot hold the label {describe(text)}; write {other}")
             page.cell(number, column, text).data_type = "s"
     book.save(file)
+
+
+def guarded(label: Label, formulas: bool = True) -> str:
+    """A label for a cell. An apostrophe keeps text from being run as a formula, or misread."""
+    risky = ("'", "=", "+", "-", "@") if formulas else ("'",)
+    if isinstance(label, str) and (
+        label.lstrip().startswith(risky)
+        or looks_numeric(label)
+        or is_total(label)
+        or (formulas and len(label.splitlines()) > 1)  # its lines may look like rows
+    ):
+        return f"'{label}"
+    return spell_label(label)
+
+
+def as_float(value: Fraction | int) -> float | int | None:
+    """The number, if a spreadsheet's 15 digits hold it exactly."""
+    if not -(10**15) < value < 10**15:
+        return None
+    if value.denominator == 1:
+        return int(value)
+    return float(value) if parse(f"{float(value):.15g}") == value else None

@@ -1,12 +1,14 @@
 """Read and write instances, in every format."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flowcheck.files import grids, jsontext, rule_tables, sheets, spreadsheets
+from flowcheck.files import grids, jsontext, rule_tables
 from flowcheck.files.atomic import write_text
 from flowcheck.files.source import PathLike, Source, naming
+from flowcheck.files.tables import Reading, Sheet, frames, is_text, read_sheet, source_name
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
@@ -36,7 +38,7 @@ def load(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Instance:
-    """The instance in a JSON, CSV, TSV or xlsx file, or in a pandas DataFrame.
+    """The instance in a JSON file, or in a table: a file of any format, or a pandas DataFrame.
 
     Args:
         source: the file's contents say which format it has; its name does not matter.
@@ -45,20 +47,17 @@ def load(
         decimal: "." or ",", where a table leaves 1,234 or 1.234 in doubt.
         sheet: which sheet to read, where a workbook has several rules.
     """
-    reading, notes = spreadsheets.Reading(encoding, decimal, sheet), list[str]()
+    reading, notes = Reading(encoding, decimal, sheet), list[str]()
     bidders = None if bidders is None else fields.whole(bidders, "bidders", least=1)
-    file = None if spreadsheets.is_frame(source) else Source.read(source)
-    with naming("the data frame" if file is None else file.name):
-        if file is None:
-            content: object = spreadsheets.from_frame(source, rule_tables.HEADER, reading)
-        elif spreadsheets.is_workbook(file):
-            content = spreadsheets.from_workbook(file, rule_tables.HEADER, reading)
-        elif _is_json(text := file.text(encoding, notes), file.name):
+    file = None if frames.is_frame(source) else Source.read(source)
+    with naming(source_name(file or source)):
+        content: object
+        if file and is_text(file) and _is_json(text := file.text(encoding, notes), file.name):
             content = jsontext.parse(text)
         else:
-            content = spreadsheets.from_text(text, rule_tables.HEADER, reading)
+            content = read_sheet(file or source, rule_tables.HEADER, reading, notes)
         with stage("reading the numbers", 0 if file is None else len(file.data) // _BYTES_EACH):
-            if isinstance(content, sheets.Sheet):
+            if isinstance(content, Sheet):
                 instance = rule_tables.from_sheet(content, bidders, notes)
             else:
                 instance = from_json(content)
@@ -69,13 +68,10 @@ def load(
 
 
 def _is_json(text: str, name: str) -> bool:
-    suffix = Path(name).suffix.lower()
-    start = text[:1000].lstrip()
-    return (
-        suffix == ".json"
-        or start.startswith("{")
-        or (start.startswith("[") and suffix not in SUFFIXES)
-    )
+    """Whether the text is one JSON value. A list of records, or one on each line, is a table."""
+    start = text[:100_000].lstrip()
+    is_json = Path(name).suffix.lower() == ".json" or start.startswith("{")
+    return is_json and not re.match(r"\[\s*[{\[]|\{.*\}[ \t\r]*\n\s*\{", start)
 
 
 def from_json(data: object) -> Instance:

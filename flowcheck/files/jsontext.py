@@ -1,6 +1,7 @@
 """JSON in which every number means the digits written, and no key is repeated."""
 
 import json
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -37,12 +38,15 @@ def _integer(digits: str) -> int | str:
     return int(digits) if len(digits) < _SHORT else digits
 
 
-def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
-    found: dict[str, object] = {}
-    for written, value in pairs:
-        if (key := written.strip().lower()) in found:
-            raise InputError(f"the key {describe(written)} is repeated")
-        found[key] = value
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    return record([(key.strip().lower(), value) for key, value in pairs])
+
+
+def record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An object from its keys and values. `json` would keep the last of two equal keys."""
+    if len(found := dict(pairs)) < len(pairs):
+        [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise InputError(f"the key {describe(key)} is repeated")
     return found
 
 

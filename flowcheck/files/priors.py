@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, TypeAlias, overload
+from typing import TYPE_CHECKING, TypeAlias, TypedDict, Unpack, overload
 
 from flowcheck.files.distributions import Distribution, prior_of
 from flowcheck.files.logs.filters import Where
-from flowcheck.files.logs.selection import Selection
+from flowcheck.files.logs.selection import Selection, Several
 from flowcheck.files.logs.tally import Log, read_log
 from flowcheck.files.source import PathLike, Source
-from flowcheck.files.spreadsheets import Reading
+from flowcheck.files.tables import Reading
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, describe
@@ -22,54 +22,40 @@ if TYPE_CHECKING:
 Bids: TypeAlias = "PathLike | Source | pd.DataFrame | Iterable[Number | None]"
 
 
+class _Options(TypedDict, total=False):
+    column: Several | None
+    counts: str | int | None
+    bins: int | None
+    quantiles: int | None
+    where: Where | None
+    per: str | int | None
+    top_per: Several | None
+    missing: Several | None
+    auction: str | int | None
+    holdout: Number | None
+    seed: int | None
+    encoding: str | None
+    decimal: str | None
+    sheet: str | None
+
+
 @overload
 def load_prior(
-    source: "Bids | Distribution",
-    *,
-    by: None = ...,
-    column: str | int | None = ...,
-    counts: str | int | None = ...,
-    bins: int | None = ...,
-    quantiles: int | None = ...,
-    where: Where | None = ...,
-    per: str | int | None = ...,
-    top_per: str | Iterable[str | int] | None = ...,
-    auction: str | int | None = ...,
-    holdout: Number | None = ...,
-    seed: int | None = ...,
-    encoding: str | None = ...,
-    decimal: str | None = ...,
-    sheet: str | None = ...,
+    source: "Bids | Distribution", *, by: None = ..., **options: Unpack[_Options]
 ) -> Prior: ...
 @overload
-def load_prior(
-    source: Bids,
-    *,
-    by: str | int,
-    column: str | int | None = ...,
-    counts: str | int | None = ...,
-    bins: int | None = ...,
-    quantiles: int | None = ...,
-    where: Where | None = ...,
-    per: str | int | None = ...,
-    top_per: str | Iterable[str | int] | None = ...,
-    auction: str | int | None = ...,
-    holdout: Number | None = ...,
-    seed: int | None = ...,
-    encoding: str | None = ...,
-    decimal: str | None = ...,
-    sheet: str | None = ...,
-) -> dict[str, Prior]: ...
+def load_prior(source: Bids, *, by: str | int, **options: Unpack[_Options]) -> dict[str, Prior]: ...
 def load_prior(
     source: "Bids | Distribution",
     *,
-    column: str | int | None = None,
+    column: Several | None = None,
     counts: str | int | None = None,
     bins: int | None = None,
     quantiles: int | None = None,
     where: Where | None = None,
     per: str | int | None = None,
-    top_per: str | Iterable[str | int] | None = None,
+    top_per: Several | None = None,
+    missing: Several | None = None,
     by: str | int | None = None,
     auction: str | int | None = None,
     holdout: Number | None = None,
@@ -84,7 +70,8 @@ def load_prior(
         source: each row is one bid, or a value with its count. Missing bids are left out.
             A distribution is a frozen one of scipy.stats, and is always rounded down.
         column: the column of values, by its heading or its position from 1. By default it is the
-            one named value, type, bid or price.
+            one named value, type, bid or price. Several are pooled: a list, "A,B" or "round*".
+            In records, a path such as "seatbid.bid.price" goes through lists.
         counts: the column of counts, or "none". By default it is the one named count, weight,
             probability or frequency, if there is one.
         bins: round the values down to so many evenly spaced ones.
@@ -93,6 +80,7 @@ def load_prior(
             have a mapping's value, or one of its list of values, in each of its columns.
         per: divide each bid by this column.
         top_per: of the rows that agree in these columns, keep the highest bid.
+        missing: a word or a number, or a list of them, that also marks a row with no bid.
         by: give a dict, with a prior for each value in this column, in order of appearance. The
             notes on the whole log are the first prior's.
         auction: the column in which the bids of one auction agree. A design then warns if turnout
@@ -107,12 +95,14 @@ def load_prior(
     """
     rounding = Rounding.of(bins, quantiles)
     if isinstance(source, Distribution):
-        if any(x is not None for x in (column, counts, where, per, top_per, by, auction, holdout)):
+        options = (column, counts, where, per, top_per, missing, by, auction, holdout)
+        if any(x is not None for x in options):
             raise InputError("a distribution has no columns; it takes only bins or quantiles")
         return prior_of(source, rounding)
     part = part_held_out(holdout, seed)
     keys = [x for x in (auction, by) if x is not None]
-    selection = Selection(column, counts, where, per, top_per, by=keys)
+    rows_apart = auction is None and part is not None
+    selection = Selection(column, counts, where, per, top_per, missing, keys, rows_apart)
     log = read_log(source, selection, Reading(encoding, decimal, sheet))
     groups, notes = _by_group_and_auction(log, auction, by), _notes(log)
     samples = list(map(Sample, groups.values()))
@@ -135,7 +125,7 @@ def _by_group_and_auction(
                 f'some rows have no {describe(column)}; leave them out with `where="{column}!="`'
             )
         auctions = groups.setdefault(UNNAMED if by is None else key[-1], {})
-        auctions[UNNAMED if auction is None else key[0]] = bids
+        auctions[UNNAMED if auction is None and not log.rows_apart else key[0]] = bids
     return groups
 
 

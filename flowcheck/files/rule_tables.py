@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from flowcheck.files.cells import is_date, is_total, unguarded
+from flowcheck.files.cells import is_date, name_of, unguarded
 from flowcheck.files.money import check_one_currency
-from flowcheck.files.sheets import Line, Sheet, Wanted, name_of
+from flowcheck.files.tables import Header, Line, Sheet
+from flowcheck.files.tables.summaries import is_total
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
@@ -20,10 +21,13 @@ _PROBABILITY = ("probability", "probabilities")
 _WEIGHT = ("weight", "weights")
 _IN_WORDS = re.compile(r"(?i)(one|two|three|four|five|six|seven|eight|nine|ten|half|single)\b")
 
-HEADER = Wanted(
-    lambda names: bool({*names} & {*_TYPE} and {*names} & {*_PROBABILITY, *_WEIGHT}),
-    "the columns 'type' and 'probability' (or 'weight')",
-)
+
+def _prior_columns(names: list[str]) -> list[int]:
+    has_types = any(name in _TYPE for name in names)
+    return [j for j, name in enumerate(names) if has_types and name in (*_PROBABILITY, *_WEIGHT)]
+
+
+HEADER = Header("the columns 'type' and 'probability' (or 'weight')", _prior_columns)
 
 
 @dataclass
@@ -177,7 +181,7 @@ class _Reader:
             return fields.whole(stated, self.sheet.place(group.first, self.bidders), least=1)
         if given is None and len(self.groups) == 1:
             raise InputError(
-                "say how many bidders there are: give --bidders, or a 'bidders' column"
+                "say how many bidders there are: give `bidders`, or a 'bidders' column"
             )
         if given is None and not notes.count(
             note := "no 'bidders' column, so each group is one bidder"

@@ -6,6 +6,7 @@ import multiprocessing
 import os
 import re
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -23,7 +24,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 STANDARD_INPUT = "-"
 KEEP_CODES = "flowcheck-keep-codes"  # the name of a handler of decoding errors
-CODE_PAGE_NOTE = "not UTF-8, so read as Windows-1252; if labels look wrong, give --encoding"
+CODE_PAGE_NOTE = "not UTF-8, so read as Windows-1252; if labels look wrong, give `encoding`"
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -177,3 +178,15 @@ def naming(name: str) -> Iterator[None]:
         raise type(error)(f"{name}: {error}") from None
     except MemoryError:
         raise LimitError(f"{name}: there is not enough memory for it") from None
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """A block in which a library reads a file, and lets through whatever its parsers raise."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"not a valid {kind}: {error!r:.100}") from None

@@ -4,7 +4,7 @@ import pytest
 
 import flowcheck as fc
 from flowcheck.files import bids as files
-from flowcheck.files.spreadsheets import Reading
+from flowcheck.files.tables import Reading
 
 PUBLIC = {"weights": [1, 1], "allocation": [[0, 0]]}
 PRIVATE = PUBLIC | {"budgets": [1, 2], "payments": [[0, 0]]}
@@ -58,7 +58,7 @@ def test_types_are_never_missing(write):
         ("bidder,bid (USD)\na,€1\n", "different currencies"),
         ("5,nan", "bid 2: NaN is no bid"),
         ("bid\n5\nNaN\n", "row 3.*NaN is no bid"),
-        ("1,250;2", "bid 1: .*--decimal"),
+        ("1,250;2", "bid 1: .*`decimal"),
     ],
 )
 def test_faults(write, content, message):

@@ -30,7 +30,7 @@ def test_thousands_are_told_from_decimals(write, cells, decimal, values):
 def test_only_text_in_columns_of_numbers_shows_the_decimal_mark(write):
     assert fc.load_prior(write("log.csv", "host,bid\n10.100.100.100,1.250\n")).values == (1.25,)
     frame = pd.DataFrame({"type": [1, 2, 3], "probability": [0.333] * 3, 1: [0.5, 1.25, "1,250"]})
-    with pytest.raises(fc.InputError, match="--decimal"):
+    with pytest.raises(fc.InputError, match="`decimal"):
         fc.load(frame, bidders=2)
     assert fc.load(frame, bidders=2, decimal=",").allocation == ((0.5, 1.25, 1.25),)
 

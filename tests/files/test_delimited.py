@@ -7,8 +7,8 @@ import random
 import pytest
 
 import flowcheck as fc
-from flowcheck.files import delimited
 from flowcheck.files.bids import split_list
+from flowcheck.files.tables import delimited
 
 RULE = "bidders,type,weight,1,remark\n2,low,1,0.25,{}\n2,mid,1,0.9{}\n2,high,1,0.99\n"
 
@@ -46,7 +46,11 @@ def test_blocks_end_anywhere(monkeypatch, seed):
         for _ in range(30)
     ]
     csv.writer(text := io.StringIO()).writerows(rows)
-    assert list(delimited.numbered_rows(text.getvalue(), ",")) == list(enumerate(rows, 1))
+    blocks = delimited.blocks(io.StringIO(text.getvalue(), newline=""), ",", 1000)
+    found = [
+        x for block in blocks for x in zip(block.numbers, block.rows(slice(None)), strict=True)
+    ]
+    assert [(n, list(row)) for n, row in found] == [x for x in enumerate(rows, 1) if any(x[1])]
 
 
 def test_a_log_s_rows_have_a_limit(write):

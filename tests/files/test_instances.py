@@ -60,8 +60,8 @@ def test_as_people_save_it(write, content):
         ),
         (CLEAN.replace("0.125", "#DIV/0!"), "row 2, column '1': expected a number"),
         (CLEAN.replace("0.125", "0,125"), "row 2 has more cells"),
-        ("type;weight;1\n1;1;1.250\n", "row 2, column '1': .*--decimal"),
-        ('type,weight,1\n1,1,"1,250"\n', "row 2, column '1': .*--decimal"),
+        ("type;weight;1\n1;1;1.250\n", "row 2, column '1': .*`decimal"),
+        ('type,weight,1\n1,1,"1,250"\n', "row 2, column '1': .*`decimal"),
         (CLEAN.replace("high", "löw"), "row 3, column 'type': this type is in row 2 too"),
         (CLEAN.replace("0.75", "-1"), "row 3, column 'probability': must not be negative"),
         (CLEAN.replace("0.75", "3"), "column 'probability': they sum to 13/4.*'weight'"),
@@ -100,7 +100,7 @@ def test_faults_are_named(write, content, message):
 
 
 def test_a_table_needs_its_bidders(write):
-    with pytest.raises(fc.InputError, match="--bidders"):
+    with pytest.raises(fc.InputError, match="`bidders`"):
         fc.load(write("rule.csv", CLEAN))
 
 

@@ -46,7 +46,7 @@ def test_workbooks(tmp_path):
     assert fc.load(path, bidders=2) == EXPECTED
     book.copy_worksheet(page)["D4"] = datetime.date(2026, 1, 2)
     book.save(path)
-    with pytest.raises(fc.InputError, match="--sheet"):
+    with pytest.raises(fc.InputError, match="`sheet`"):
         fc.load(path, bidders=2)
     with pytest.raises(fc.InputError, match=r"row 4, column '1': .* is a date"):
         fc.load(path, bidders=2, sheet="rule copy")

@@ -2,15 +2,15 @@
 
 import operator
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
-from datetime import UTC, datetime, time
+from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
-from flowcheck.files.cells import Notation, Numeral, looks_numeric
-from flowcheck.files.logs.tables import is_missing
-from flowcheck.files.sheets import name_of, trimmed
+from flowcheck.files.cells import Numeral, cell_of, listed, looks_numeric, name_of, trimmed
+from flowcheck.files.logs.dates import Calendar, parts_of
+from flowcheck.files.logs.entries import REMEMBERED, Cells
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, parse
 
@@ -18,11 +18,9 @@ Where: TypeAlias = Mapping[str, object] | Iterable[str] | str
 
 _CONDITION = re.compile(r"(.+?)(<=|>=|!=|<|>|=)(.*)", re.DOTALL)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_DATE = re.compile(r"\d{4}-\d\d-\d\d")
-_TIME = re.compile(r"\d\d:\d\d(:[\d.]+)?")
-_MIDNIGHT = re.compile(r"(?<=\d)[ t]00:00:00(\.0*)?$")  # as a date is in a column of moments
-_REMEMBERED = 2**17  # cells whose outcome is kept, so that most columns are judged once a value
-_EXAMPLES = 10
+_TIME = re.compile(r"\d\d?:\d\d(:[\d.]+)?")
+_EXAMPLES = 2000  # distinct cells, among which near misses are looked for
+_NEAR = 0.8  # of two words' letters agree
 
 
 class Condition(NamedTuple):
@@ -49,12 +47,12 @@ def conditions(where: Where | None, names: Collection[str]) -> list[Condition]:
                 values = list(given)
             if not values:
                 raise InputError(f"where: the list for {describe(column)} is empty")
-            found += [Condition(column, "=", _text(value)) for value in values]
+            found += [Condition(column, "=", cell_of(value)) for value in values]
         return found
     for text in where if isinstance(where, Iterable) and not isinstance(where, str) else [where]:
         if not isinstance(text, str) or not (match := _CONDITION.fullmatch(text)):
             raise InputError(
-                f"--where takes COLUMN=VALUE, or <, <=, >, >= or != for =; got {describe(text)}"
+                f"`where` takes COLUMN=VALUE, or <, <=, >, >= or != for =; got {describe(text)}"
             )
         column, relation, value = text.partition("=")
         if not relation or name_of(column) not in names:
@@ -63,50 +61,74 @@ def conditions(where: Where | None, names: Collection[str]) -> list[Condition]:
     return found
 
 
-def _text(value: object) -> str:
-    return Numeral(value) if isinstance(value, float) else str(value)
-
-
 class Filter:
     """All the conditions on one column. Several with "=" mean any of them.
 
     Attributes:
         keeps: whether a row with this cell is kept.
-        unmet: the values after "=" or "!=" that no cell so far has had.
-        examples: the first few cells.
     """
 
-    def __init__(self, given: list[Condition], heading: str, notation: Notation) -> None:
-        self._heading, self._notation = heading, notation
-        self.unmet = {self._meaning(x.value): x for x in given if x.relation not in _ORDERS}
-        self.examples: dict[str, None] = {}
+    def __init__(self, given: list[Condition], cells: Cells, column: int) -> None:
+        self._cells, self._column, self._title = cells, column, cells.table.title(column)
+        self._notation, self._calendar = cells.notation(column), Calendar(cells.distinct(column))
+        stated = [x for x in given if x.relation not in _ORDERS]
+        # A value such as 03/04/2024 is compared as it is written.
+        self._has_dates = any("day" in (parts_of(x.value) or ()) for x in stated)
+        self._stated = {self._meaning(x.value): x for x in stated}
+        self._unmet = dict(self._stated)
         self._any_of = {self._meaning(x.value) for x in given if x.relation == "="}
         self._none_of = {self._meaning(x.value) for x in given if x.relation == "!="}
         self._orders = [self._order(x) for x in given if x.relation in _ORDERS]
-        self.keeps = lru_cache(_REMEMBERED)(self._keeps)
+        self._others: dict[str, None] = {}  # the first cells that are none of the stated values
+        self.keeps = lru_cache(REMEMBERED)(self._keeps)
 
-    def matched_nothing(self) -> bool:
-        """Whether no cell so far has had any of the values after "="."""
-        return bool(self._any_of) and self._any_of <= self.unmet.keys()
+    def check(self) -> None:
+        """Refuse values after "=" if no cell has had any of them."""
+        if self._any_of and self._any_of <= self._unmet.keys() and self._others:
+            values = [describe(x.value) for x in self._unmet.values() if x.relation == "="]
+            hint = "; `where` takes a single =" if values[0].startswith("'=") else ""
+            raise InputError(
+                f"no row has {' or '.join(values)} in the column {self._title}; "
+                f"it has {listed(list(self._others)[:10])}{hint}"
+            )
+
+    def notes(self) -> Iterator[str]:
+        """On the values that no cell had, and the cells that nearly had one."""
+        for unmet in self._unmet.values():
+            yield f"no row has {describe(unmet.value)} in the column {self._title}"
+        for meaning, (_, relation, value) in self._stated.items():
+            if isinstance(meaning, str) and (near := _near_misses(meaning, self._others)):
+                fate = "left out" if relation == "=" else "kept"
+                yield (
+                    f"{fate} the rows with {listed(near)} in the column {self._title}, "
+                    f"which is not quite {describe(value)}"
+                )
 
     def _keeps(self, cell: str) -> bool:
         cell = trimmed(cell)
-        if len(self.examples) < _EXAMPLES:
-            self.examples[cell] = None
-        if self._any_of or self._none_of:
-            self.unmet.pop(meaning := self._meaning(cell), None)
+        if self._stated:
+            self._unmet.pop(meaning := self._meaning(cell), None)
+            if meaning not in self._stated and len(self._others) < _EXAMPLES:
+                self._others[cell] = None
             if meaning in self._none_of or (self._any_of and meaning not in self._any_of):
                 return False
-        if self._orders and (cell == self._heading or is_missing(cell)):
+        is_heading = cell == self._cells.table.headings[self._column]
+        if self._orders and (is_heading or self._cells.is_missing(cell)):
             return False
         return all(holds(cell) for holds in self._orders)
 
     def _meaning(self, cell: str) -> object:
-        """What "=" compares: 1.0 is 1, and letter case does not matter."""
+        """What "=" compares: 1.0 is 1, and neither letter case nor a date's form matters."""
+        if self._has_dates and (parts := parts_of(cell)):
+            try:
+                return self._calendar.moment(cell)
+            except InputError:
+                if "first" in parts:
+                    raise
         with suppress(InputError):
             if (cell.isascii() and cell.isdigit()) or looks_numeric(cell):  # "PEN100" does not
                 return self._number(cell)
-        return _MIDNIGHT.sub("", name_of(cell))
+        return name_of(self._cells.key(cell, self._column))
 
     def _number(self, cell: str) -> Any:
         if len(cell) < 100 and cell.isdigit() and cell.isascii():
@@ -115,42 +137,29 @@ class Filter:
 
     def _order(self, condition: Condition) -> Callable[[str], bool]:
         column, relation, value = condition
-        read: Callable[[str], Any] = self._number
-        if _DATE.fullmatch(value):  # so that "<= 2024-01-31" takes in all of that day
-            read = _day
-        elif _DATE.match(value):
-            read = _moment
-        elif _TIME.fullmatch(value):
-            read = _clock
+        parts = parts_of(value)
+
+        def read(cell: str) -> Any:
+            if parts is None:
+                return self._calendar.clock(cell) if is_time else self._number(cell)
+            moment = self._calendar.moment(cell)
+            return moment if parts["clock"] else moment.date()  # "<= 2024-01-31" takes all that day
+
+        is_time = _TIME.fullmatch(value)
         try:
             bound = read(Numeral(value) if re.fullmatch(r"[\d.]+", value) else value)
-        except InputError:
-            raise InputError(
-                f"--where {column}{relation}: expected a number, or a date or time such as "
-                f"2024-01-31 or 09:30, got {describe(value)}"
-            ) from None
+        except InputError as error:
+            cause = (
+                "expected a number, or a date or time such as 2024-01-31 or 09:30, "
+                f"got {describe(value)}"
+            )
+            raise InputError(f"`where` {column}{relation}: {error if parts else cause}") from None
         return lambda cell: bool(_ORDERS[relation](read(cell), bound))
 
 
-def _moment(cell: str) -> datetime:
-    """A date with its time, which is in UTC unless it says otherwise."""
-    try:
-        moment = datetime.fromisoformat(cell)
-    except ValueError:
-        raise InputError(f"expected a date such as 2024-01-31, got {describe(cell)}") from None
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
-def _day(cell: str) -> object:
-    return _moment(cell).date()
-
-
-def _clock(cell: str) -> time:
-    try:
-        return (
-            _moment(cell).time()
-            if _DATE.match(cell)
-            else time.fromisoformat(cell).replace(tzinfo=None)
-        )
-    except ValueError:
-        raise InputError(f"expected a time such as 09:30, got {describe(cell)}") from None
+def _near_misses(name: str, cells: Iterable[str]) -> list[str]:
+    """The cells that differ from the name by a slip. One with other digits is another name."""
+    digits, letters = re.compile(r"\d+").findall, re.compile(r"[^\W_]").findall
+    alike = {name_of(cell): cell for cell in cells if digits(cell) == digits(name)}
+    close = get_close_matches(name, alike, cutoff=_NEAR)
+    return [cell for x, cell in alike.items() if x in close or letters(x) == letters(name) != []]

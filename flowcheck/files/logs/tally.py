@@ -5,32 +5,35 @@ row read as numbers. If that fails, a second pass finds the row to name.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeAlias, cast
+from functools import lru_cache
+from itertools import chain, cycle
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 from gmpy2 import mpq
 
 from flowcheck.files import money
-from flowcheck.files.logs.counting import RowCounter
-from flowcheck.files.logs.entries import CellError, Entry, EntryReader, Key, notation_of
+from flowcheck.files.cells import is_missing, name_of, trimmed
+from flowcheck.files.logs.entries import REMEMBERED, Cells
 from flowcheck.files.logs.filters import Filter
-from flowcheck.files.logs.opening import with_table
-from flowcheck.files.logs.selection import Columns, Selection
-from flowcheck.files.logs.tables import Batch, Table
-from flowcheck.files.sheets import all_trimmed, name_of
-from flowcheck.files.spreadsheets import Reading
+from flowcheck.files.logs.selection import Columns, Selection, several
+from flowcheck.files.source import naming
+from flowcheck.files.tables import Batch, Reading, Table, source_name, with_table
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import counted, describe
 from flowcheck.model.prior import WARNING
 from flowcheck.runtime.progress import track
 
+T = TypeVar("T")
 Amount: TypeAlias = mpq | int  # Fractions sort and hash ten times slower
+Key: TypeAlias = tuple[str, ...]
 
 _SLACK = mpq(1, 1000)  # by which a spreadsheet's rounded total may differ
 _FEW_ROWS = 4  # among fewer, the last bid can well be the sum of the others by chance
+_PENDING = 2**20  # distinct cells that may wait to be read: about 100 MiB
 
 
 @dataclass(frozen=True)
@@ -38,226 +41,280 @@ class Log:
     """The bids that a selection keeps.
 
     Attributes:
-        bids: for the cells in the columns `by`, in order of appearance, each bid and its weight.
+        bids: for the names in the columns `by`, in order of appearance, each bid and its weight.
         notes: what was read, guessed and left out.
         are_values: whether the table states values with their weights, rather than bids.
+        rows_apart: whether each key of `bids` begins with the number of its row.
     """
 
     bids: dict[Key, dict[Amount, Amount]]
     notes: tuple[str, ...]
     are_values: bool
+    rows_apart: bool
+
+
+class _Entry(NamedTuple):
+    """A bid for a unit, how often it counts, and its key in `Log.bids`."""
+
+    bid: mpq
+    weight: Amount
+    group: Key
+
+
+class _CellError(Exception):
+    """A fault in a cell whose row is not yet known. Without a column, the cell is the bid."""
+
+    def __init__(self, error: InputError, column: int | None) -> None:
+        self.error, self.column = error, column
 
 
 def read_log(source: Any, selection: Selection, reading: Reading) -> Log:
     """The bids in a file, a DataFrame, or a list, array or Series."""
-    return with_table(
-        source, selection.column, reading, lambda table: _Tally(table, selection, reading).log()
-    )
+    with naming(source_name(source)):
+        return with_table(
+            source, selection.header(), reading, lambda x: _Tally(x, selection, reading).log()
+        )
 
 
 class _Tally:
     def __init__(self, table: Table, selection: Selection, reading: Reading) -> None:
-        self.table, self.guessed_counts = table, selection.counts is None
+        self.table, self.selection = table, selection
         self.columns = columns = Columns(table, selection)
-        self.reader = reader = EntryReader(table, columns, reading.decimal)
-        self.filters = {
-            j: Filter(
-                given, table.headings[j], notation_of(table, [*reader.numeric, j], reading.decimal)
-            )
-            for j, given in columns.conditions.items()
-        }
+        self.sizes = [j for j in (columns.counts, columns.per) if j is not None]
+        self.others = list(dict.fromkeys([*self.sizes, *columns.by, *columns.currencies]))
+        self.rows_apart = selection.rows_apart and len(columns.bids) > 1
+        missing = several(selection.missing, comma=False)
+        self.cells = Cells(table, columns.bids, self.sizes, reading.decimal, missing)
+        self.filters = {j: Filter(x, self.cells, j) for j, x in columns.conditions.items()}
         self.bids: dict[Key, dict[Amount, Amount]] = defaultdict(dict)
-        self.tops: dict[str, Entry] = {}  # by the cells in the columns `top_per`
-        self.total: str | None = None  # the bids' cell in a last row that is marked as a total
+        self.currencies = {j: set[str]() for j in columns.currencies}
+        self.totals: Batch | None = None  # a last row that is marked so, and meets the conditions
         self.last = 0, ""  # the number of the last row that is kept, and its bid
-        self.rows = self.nameless = 0
-        self.left_out: Counter[str] = Counter()  # rows, by the reason
+        self.count = self.tops = self.nameless = 0  # bids: read; highest; competing with none
+        self.left_out: Counter[str] = Counter()  # by the reason
 
     def log(self) -> Log:
         batches = track(self._kept(), "reading", "blocks")
         try:
-            if self.columns.top_per:
-                self._keep_highest(batches)
-            else:
-                self._count(batches)
-        except CellError:
+            (self._keep_highest if self.columns.top_per else self._count)(batches)
+        except _CellError:
             raise self._first_fault() from None
         self._check()
-        name = money.without_unit(name_of(self.table.headings[self.columns.bids]))
+        name = money.without_unit(name_of(self.table.headings[self.columns.bids[0]]))
         are_values = self.columns.counts is not None and name.startswith(("value", "type"))
-        return Log(dict(self.bids), tuple(self._notes()), are_values)
+        return Log(dict(self.bids), tuple(self._notes()), are_values, self.rows_apart)
 
     def _kept(self) -> Iterator[Batch]:
         """One pass over the rows that meet the conditions."""
-        needed = [*self.reader.needed, *self.columns.top_per, *self.filters]
-        for batch in self.table.batches(list(dict.fromkeys(needed))):
+        bids = self.columns.bids
+        for batch in self.table.batches(bids, [*self.others, *self.columns.top_per, *self.filters]):
             for j, condition in self.filters.items():
                 kept: list[bool] = []
                 try:
                     kept.extend(map(condition.keeps, batch.columns[j]))
                 except InputError as error:
-                    raise self._placed(error, batch.numbers[len(kept)], j) from None
+                    place = self.table.place(batch.numbers[len(kept)], j)
+                    raise type(error)(f"{place}: {error}") from None
                 batch = batch.only(kept)
-            if batch.numbers and batch.numbers[-1] == self.table.totals:
-                self.total = batch.columns[self.columns.bids][-1]
-                batch = batch.only([number != self.table.totals for number in batch.numbers])
-            if batch.numbers:
-                self.last = batch.numbers[-1], batch.columns[self.columns.bids][-1]
-            yield batch
+            if batch.numbers and batch.is_totals:
+                self.totals = batch
+            elif batch.numbers:
+                self.last = batch.numbers[-1], batch.columns[bids[0]][-1]
+                yield batch
+
+    def _arguments(self, batch: Batch) -> list[Iterable[str]]:
+        """The columns of arguments for `_entry`. Each pooled bid gets a copy of its row."""
+        first, *more = bids = [batch.columns[j] for j in self.columns.bids]
+        others: list[Iterable[str]] = [batch.columns[j] for j in self.others]
+        if self.rows_apart:
+            others.append(list(map(str, batch.numbers)))
+        pooled = chain.from_iterable(zip(*bids, strict=True)) if more else first
+        return [pooled, *map(self._for_each_bid, others)]
+
+    def _for_each_bid(self, column: Iterable[T]) -> Iterable[T]:
+        times = len(self.columns.bids)
+        return column if times == 1 else (x for x in column for _ in range(times))
+
+    def _entry(self, cell: str, *others: str) -> _Entry | str:
+        """What a bid's cell and the others of its row say, or the reason to leave them out."""
+        columns, table = self.columns, self.table
+        try:
+            bid = self.cells.number(cell)
+        except InputError as error:
+            if any(name_of(cell) == name_of(table.headings[j]) for j in columns.bids):
+                return "repeating the header"  # as in joined logs
+            raise _CellError(error, None) from None
+        if bid is None or (self.cells.no_bids and bid in self.cells.no_bids):
+            return "with no bid"
+        if not others:
+            return _Entry(bid, 1, ())
+        row = dict(zip(self.others, others, strict=False))
+        if columns.per is not None:
+            if not (units := self._size(row[columns.per], columns.per)):
+                return f"with no {table.title(columns.per)} to divide by"
+            bid /= units
+        weight = 1 if columns.counts is None else self._size(row[columns.counts], columns.counts)
+        if weight is None:
+            raise _CellError(InputError("the count is missing"), columns.counts)
+        for j, seen in self.currencies.items():
+            if not is_missing(row[j]):
+                seen.add(trimmed(row[j]))
+        names = (self.cells.key(row[j], j) for j in columns.by)
+        return _Entry(bid, weight, (*others[len(row) :], *names))
+
+    def _size(self, cell: str, column: int) -> mpq | None:
+        try:
+            if (size := self.cells.number(cell)) is not None and size < 0:
+                raise InputError(f"must not be negative, got {describe(cell)}")
+        except InputError as error:
+            raise _CellError(error, column) from None
+        return size
 
     def _count(self, batches: Iterable[Batch]) -> None:
-        pending = RowCounter(len(self.reader.needed))
-        for batch in batches:
-            pending.update([batch.columns[j] for j in self.reader.needed], self.table.is_text)
-            if pending.is_full():
-                self._settle(pending)
-        self._settle(pending)
+        pending: Counter[Any] = Counter()  # lone cells, or tuples of them
 
-    def _settle(self, pending: RowCounter) -> None:
-        """Read the pending rows as numbers."""
-        is_simple = len(self.reader.needed) == len(self.reader.numeric) == 1 and not self.columns.by
-        for row, times in pending.drain():
-            if is_simple and self.reader.is_plain(row[0]):
-                self._add(mpq(row[0]), times, ())
-            elif isinstance(entry := self.reader.entry(*row), Entry):
-                self._add(entry.bid, entry.weight * times, entry.group)
-            else:
-                self.left_out[entry] += times
-                continue
-            self.rows += times
-        self._check_size(sum(map(len, self.bids.values())))
+        def settle() -> None:
+            for row, times in pending.items():
+                self._add(self._entry(*row) if type(row) is tuple else self._entry(row), times)
+            pending.clear()
+            self._check_size(sum(map(len, self.bids.values())))
+
+        for batch in batches:
+            bids, *others = self._arguments(batch)
+            pending.update(zip(bids, *others, strict=True) if others else bids)
+            if len(pending) * (1 + len(others)) ** 2 > _PENDING:
+                settle()
+        settle()
 
     def _keep_highest(self, batches: Iterable[Batch]) -> None:
-        tops = self.tops
+        tops: dict[str, _Entry] = {}
+        read, count = lru_cache(REMEMBERED)(self._entry), 0
         for batch in batches:
-            for key, entry in self._named(batch):
-                if entry.bid > tops.setdefault(key, entry).bid:
+            keys, *more = (self.cells.keys(batch.columns[j], j) for j in self.columns.top_per)
+            if more:
+                keys = ["\0".join(x) if all(x) else "" for x in zip(keys, *more, strict=True)]
+            entries = map(read, *self._arguments(batch))
+            for key, entry in zip(self._for_each_bid(keys), entries, strict=True):
+                if isinstance(entry, str) or not key:
+                    self._add(entry, 1)
+                elif entry.weight and entry.bid > tops.setdefault(key, entry).bid:
                     tops[key] = entry
+            count += len(keys) * len(self.columns.bids)
             self._check_size(len(tops))
-        for (bid, weight, group), times in Counter(tops.values()).items():
-            self._add(bid, weight * times, group)
+        self.nameless, self.tops = self.count, len(tops)
+        for top, times in Counter(tops.values()).items():
+            self._add(top, times)
+        self.count = count - self.left_out.total()
 
-    def _named(self, batch: Batch) -> Iterable[tuple[str, Entry]]:
-        """The rows that compete, with their cells in the columns `top_per`. It counts the rest."""
-        entries = list(map(self.reader.entry, *(batch.columns[j] for j in self.reader.needed)))
-        names = [all_trimmed(batch.columns[j]) for j in self.columns.top_per]
-        keys = names[0] if len(names) == 1 else map("\0".join, zip(*names, strict=True))
-        if self.columns.counts is None and all(map(all, names)) and str not in map(type, entries):
-            self.rows += len(entries)  # the usual case, which needs no look at any row
-            return zip(keys, cast(list[Entry], entries), strict=True)
-        named = []
-        for key, entry, *cells in zip(keys, entries, *names, strict=True):
-            if isinstance(entry, str):
-                self.left_out[entry] += 1
-                continue
-            self.rows += 1
-            if not all(cells):
-                self.nameless += 1
-                self._add(*entry)
-            elif entry.weight:
-                named.append((key, entry))
-        return named
-
-    def _add(self, bid: Amount, weight: Amount, group: Key) -> None:
-        weights = self.bids[group]
-        weights[bid] = weights.get(bid, 0) + weight
+    def _add(self, entry: _Entry | str, times: int) -> None:
+        if isinstance(entry, str):
+            self.left_out[entry] += times
+        else:
+            weights = self.bids[entry.group]
+            weights[entry.bid] = weights.get(entry.bid, 0) + entry.weight * times
+            self.count += times
 
     def _check_size(self, kept: int) -> None:
         if kept > limits.VALUES:
             raise LimitError(f"the distinct bids are past the limit of {limits.VALUES:,}")
 
     def _first_fault(self) -> InputError:
-        """The error for the first row that cannot be read. It takes a pass of its own."""
+        """The error for the first cell that cannot be read. It takes a pass of its own."""
+        read = lru_cache(REMEMBERED)(self._entry)
         for batch in self._kept():
-            for i, number in enumerate(batch.numbers):
+            numbers, bids = self._for_each_bid(batch.numbers), cycle(self.columns.bids)
+            for number, j, *row in zip(numbers, bids, *self._arguments(batch), strict=False):
                 try:
-                    self.reader.entry(*(batch.columns[j][i] for j in self.reader.needed))
-                except CellError as fault:
-                    return self._placed(fault.error, number, fault.column)
+                    read(*row)
+                except _CellError as fault:
+                    place = self.table.place(number, j if fault.column is None else fault.column)
+                    advice = self._advice(trimmed(row[0])) if fault.column is None else ""
+                    return type(fault.error)(f"{place}: {fault.error}{advice}")
         return InputError("the file changed while it was read")
 
-    def _placed(self, error: InputError, number: int, column: int) -> InputError:
-        return type(error)(f"row {number}, column {self.table.title(column)}: {error}")
+    def _advice(self, cell: str) -> str:
+        """What may help where a bid is no number."""
+        advice, headings = "", self.table.headings
+        if cell.startswith(("[", "{")):
+            advice = "; `column` takes a path into lists and records, such as bids.amount"
+        elif len(cell) < 40 and not any(map(str.isdigit, cell)):
+            advice = f'; if it marks a row with no bid, give `missing="{cell}"`'
+        if self.selection.column is None and len(headings) > 1:
+            known = self.columns.titles(range(len(headings)))
+            advice += f"; this column was a guess, and `column` chooses among {known}"
+        return advice
 
     def _check(self) -> None:
         table, columns = self.table, self.columns
-        for j, condition in self.filters.items():
-            if condition.matched_nothing() and condition.examples:
-                values = [describe(x.value) for x in condition.unmet.values() if x.relation == "="]
-                hint = "; --where takes a single =" if values[0].startswith("'=") else ""
-                raise InputError(
-                    f"no row has {' or '.join(values)} in the column {table.title(j)}; "
-                    f"it has {', '.join(map(describe, condition.examples))}{hint}"
-                )
-        if not self.rows:
-            reasons = "".join(f"; {counted(n, 'row')} {why}" for why, n in self.left_out.items())
-            meeting = " that meet --where" if self.filters else ""
+        for condition in self.filters.values():
+            condition.check()
+        if not self.count:
+            reasons = "".join(f"; {reason}" for reason in self._left_out())
+            meeting = " that meet `where`" if self.filters else ""
             raise InputError(f"there are no rows of bids{meeting}{reasons}")
-        if self.total is not None:
-            self._check_total(self.total)
-        stated = money.currency_in(table.headings[columns.bids])
+        if self.totals is not None and not self._adds_up(self.totals):
+            raise InputError(
+                f"row {self.totals.numbers[0]}: remove this row of totals, "
+                "or leave it out with `where` and !="
+            )
+        stated = [money.currency_in(table.headings[j]) for j in columns.bids]
         money.check_one_currency(
-            dict.fromkeys(filter(None, [stated, *self.reader.notation.currencies]))
+            dict.fromkeys(filter(None, [*stated, *self.cells.numbers.currencies]))
         )
-        for j, cells in self.reader.currencies.items():
-            heading = table.headings[j]
-            advice = f"keep one with --where {heading}=..."
-            columns.notes += money.check_column(cells, heading, advice)
+        for j, cells in self.currencies.items():
+            advice = f'keep one with `where="{table.headings[j]}=..."`'
+            columns.notes += money.check_column(cells, table.headings[j], advice)
 
-    def _check_total(self, cell: str) -> None:
-        """Leave out a row of totals if it adds up. If not, it may be a bidder called Total."""
-        column = self.columns.bids
-        cells = (cell for batch in self._kept() for cell in batch.columns[column])
-        with suppress(CellError):
-            stated = self.reader.number(cell, column)
-            actual = sum(self.reader.number(cell, column) or 0 for cell in cells)
-            if stated is None or (
-                self.rows > 1 and abs(stated - actual) <= abs(mpq(actual)) * _SLACK
-            ):
-                self.left_out["of totals"] += 1
-                return
-        raise InputError(
-            f"row {self.table.totals}: remove this row of totals, "
-            "or leave it out with --where and !="
-        )
+    def _adds_up(self, totals: Batch) -> bool:
+        """Whether a row of totals sums the bids. If not, it may be a bidder called Total."""
+        number = self.cells.number
+
+        def agrees(j: int) -> bool:
+            stated = number(totals.columns[j][0])
+            cells = (cell for batch in self._kept() for cell in batch.columns[j])
+            actual = sum(number(x) or 0 for x in cells if x != self.table.headings[j])
+            return stated is None or abs(stated - actual) <= abs(mpq(actual)) * _SLACK
+
+        with suppress(InputError):
+            return self.count > 1 and all(map(agrees, self.columns.bids))
+        return False
 
     def _ends_in_its_sum(self) -> bool:
         """Whether the last row may hold a total under a label that is not known."""
-        if len(self.reader.numeric) > 1 or self.columns.top_per or self.rows < _FEW_ROWS:
+        if self.sizes or self.columns.top_per or self.columns.bids[1:] or self.count < _FEW_ROWS:
             return False
-        last = self.reader.number(self.last[1], self.columns.bids)
-        if not last or any(max(bids) > last for bids in self.bids.values()):
+        last = self._entry(self.last[1])
+        if isinstance(last, str) or any(max(bids) > last.bid for bids in self.bids.values()):
             return False
         amounts = (bid * weight for bids in self.bids.values() for bid, weight in bids.items())
-        return 2 * last == sum(amounts)
+        return bool(last.bid) and 2 * last.bid == sum(amounts)
+
+    def _left_out(self) -> Iterator[str]:
+        noun = "cell" if self.columns.bids[1:] else "row"
+        return (f"{counted(count, noun)} {reason}" for reason, count in self.left_out.items())
 
     def _notes(self) -> Iterator[str]:
         table, columns = self.table, self.columns
-        yield from table.notes
-        yield from columns.notes
-        yield from self.reader.notation.guesses
+        yield from (*table.notes, *columns.notes, *self.cells.numbers.guesses)
         if self._ends_in_its_sum():
             doubt = "is the sum of those above, and counts as a bid; remove it if it is a total"
             yield f"{WARNING}the last bid, in row {self.last[0]}, {doubt}"
-        read = f"{counted(self.rows, 'row')} of the column {table.title(columns.bids)}"
+        noun, where = ("bid", "in the columns") if columns.bids[1:] else ("row", "of the column")
+        read = f"{counted(self.count, noun)} {where} {columns.titles(columns.bids)}"
         if columns.per is not None:
             read += f" divided by {table.title(columns.per)}"
         if columns.counts is None:
             yield f"{read}, one each"
         else:
-            undo = "; --counts none counts each row once" if self.guessed_counts else ""
+            undo = '; `counts="none"` counts each row once' * (self.selection.counts is None)
             yield f"{read}, counted by {table.title(columns.counts)}{undo}"
-        for reason, count in self.left_out.items():
-            yield f"left out {counted(count, 'row')} {reason}"
-        for j, condition in self.filters.items():
-            for unmet in condition.unmet.values():
-                yield f"no row has {describe(unmet.value)} in the column {table.title(j)}"
+        yield from (f"left out {reason}" for reason in self._left_out())
+        if self.totals is not None:
+            yield "left out 1 row of totals"
+        for condition in self.filters.values():
+            yield from condition.notes()
         if columns.top_per:
-            each = _listed(table, columns.top_per)
-            yield f"kept {counted(len(self.tops), 'bid')}: the highest for each {each}"
+            each = columns.titles(columns.top_per)
+            yield f"kept {counted(self.tops, 'bid')}: the highest for each {each}"
         if self.nameless:
-            yield f"also kept {counted(self.nameless, 'row')} with an empty cell in those columns"
-
-
-def _listed(table: Table, columns: Sequence[int]) -> str:
-    return " and ".join(map(table.title, columns))
+            yield f"also kept {counted(self.nameless, noun)} with an empty cell in those columns"

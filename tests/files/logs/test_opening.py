@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import flowcheck as fc
-from flowcheck.files.logs import records
+from flowcheck.files.tables import records
 
 FRAME = pd.DataFrame({"slot": ["a", "a", "b", "a", "a"], "bid": [10.1, 1.234, 5, None, 10.1]})
 WRITERS = {
@@ -86,7 +86,7 @@ def test_json_is_cut_anywhere(write, monkeypatch, chunk):
         ('[{"bid": 1, "bid": 2}]', "'bid' is repeated"),
         ('[{"bid": 1}, {"bid": true}]', "row 2, column 'bid': expected a number"),
         ('[{"bid": 1}, {"bid": [2]}]', "row 2, column 'bid': expected a number"),
-        ('[{"cost": 1}]', "--column.*'cost'"),
+        ('[{"cost": 1}]', "`column`.*'cost'"),
         ('{"bid": [1, 2], "count": [1]}', "differ in length"),
         ("[" * 100_000, "nested"),
         ("[]", "no records"),

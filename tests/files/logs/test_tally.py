@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import flowcheck as fc
-from flowcheck.files import delimited
-from flowcheck.files.logs import counting
+from flowcheck.files.logs import tally
+from flowcheck.files.tables import delimited
 from flowcheck.model import limits
 
 NO_HEADER = "501,0.5,10,7\n501,1.5,20,3\n502,2.5,30,7\n"
@@ -70,7 +70,7 @@ def bids(prior):
         ("bid,fee currency\n10,EUR\n20,USD\n30,USD\n", {}, "3 rows"),
         ("first try bid\n$10\n$20\n$30\n", {"column": "first try bid"}, "3 rows"),
         ("lot,count,paid\nA,9,10\nB,1,20\nC,1,30\n", {"column": "paid", "counts": "none"}, "each"),
-        ("count,bid\n1,10\n1,20\n1,30\n", {}, "--counts none"),
+        ("count,bid\n1,10\n1,20\n1,30\n", {}, '`counts="none"`'),
         ("auction,bid\n1,10\n1,\n1,30\n2,20\n", {}, "left out 1 row with no bid"),
         ("Price report\n\nhour,price\n4,-\n3,30\n2,20\n1,10\n", {}, "left out 1 row"),
         ("a,bid\n1,NA\n1,null\n1,#N/A\n1,10\n1, \n1,20\n,\n1,30\n", {}, "left out 4 rows"),
@@ -111,17 +111,17 @@ def test_ten_twenty_thirty(write, content, options, note):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (NO_HEADER, {}, "found no header.*--column"),
+        (NO_HEADER, {}, "found no header.*`column`"),
         ("a,1O\nb,20\n", {"column": 2}, "row 1, column 2: expected a number"),
         ("bid\n$100\n€100\n¥15000\n£80\n", {}, r"different currencies \(\$, €, ¥, £\)"),
         ("bid\n1 USD\n$2\n3 CAD\n", {}, "different currencies"),
         ("Bid ($)\n1\n€2\n", {}, "different currencies"),
-        ("bid,currency\n1,usd\n2,EUR\n", {}, r"\(EUR, USD\); keep one with --where currency="),
+        ("bid,currency\n1,usd\n2,EUR\n", {}, r"\(EUR, USD\); keep one with `where=\"currency="),
         ("bid,bid_currency\n1,USD\n2,EUR\n", {}, "different currencies"),
-        ("bid\n1,50\n2,75\n", {}, "row 2 has more cells.*--decimal ,"),
-        ("bid,price\n1,2\n", {}, "'bid' and 'price' may both be.*--column"),
+        ("bid\n1,50\n2,75\n", {}, "row 2 has more cells.*`decimal="),
+        ("bid,price\n1,2\n", {}, "'bid' and 'price' may both be.*`column`"),
         ("bid,bid\n1,2\n", {"column": "bid"}, "columns 1 and 2 are both 'bid'"),
-        ("bid,count,weight\n1,2,3\n", {}, "--counts"),
+        ("bid,count,weight\n1,2,3\n", {}, "`counts`"),
         *(
             (f"a,bid\nx,1\n\nx,{typo}\n", {}, "row 4, column 'bid': expected a number")
             for typo in ("3O", "O3", "oops", "1.2.3.4", "10 XYZ", "#DIV/0!", "inf", "5-")
@@ -134,7 +134,7 @@ def test_ten_twenty_thirty(write, content, options, note):
         ("bid,count\n1,0\n", {}, "all zero"),
         ("bid\n-\n", {}, "no rows of bids; 1 row with no bid"),
         ("bid\n", {}, "no rows"),
-        ("bid\n1\n", {"where": "bid>1"}, "no rows of bids that meet --where"),
+        ("bid\n1\n", {"where": "bid>1"}, "no rows of bids that meet `where`"),
         ("bid\n1\n", {"where": "bid"}, "COLUMN=VALUE"),
         ("bid\n1\n", {"where": "bid>x"}, "expected a number, or a date"),
         ("a,bid\n1,1\nx,2\n", {"where": "a>0"}, "row 3, column 'a': expected a number"),
@@ -167,8 +167,7 @@ def test_the_decimal_mark_may_show_at_the_very_end(write):
 @pytest.mark.parametrize("seed", range(8))
 def test_against_pandas_in_small_pieces(write, monkeypatch, seed):
     monkeypatch.setattr(delimited, "_BLOCK", 400)
-    monkeypatch.setattr(counting, "_CELLS", 50)
-    monkeypatch.setattr(counting, "_LOOSE", 50)
+    monkeypatch.setattr(tally, "_PENDING", 50)
     draw = random.Random(seed)
     frame = pd.DataFrame(
         {
@@ -221,7 +220,7 @@ def test_totals_at_the_end_of_a_long_log(write):
     ("content", "note"),
     [
         ('id,bid\n1,1.250\n2,"12,50"\n', "read '1.250' as 1250, as other cells have"),
-        ("10 300\n20 150\n", "read '10 300' as 10300, as a space may part thousands"),
+        ("bid\n10 300\n20 150\n", "read '10 300' as 10300, as a space may part thousands"),
     ],
 )
 def test_a_doubtful_number_gets_a_note(write, content, note):

@@ -1,4 +1,4 @@
-"""A log's bytes as a stream that can be read again: from a file, an archive or a pipe."""
+"""A file's bytes as a stream that can be read again: from a file, an archive or a pipe."""
 
 import io
 import os
@@ -62,8 +62,8 @@ class _Cursor(io.RawIOBase):
         return len(data)
 
 
-class LogFile:
-    """A log's contents, as often as needed. Rows that are appended meanwhile are not read."""
+class Contents:
+    """A file's contents, as often as needed. Rows that are appended meanwhile are not read."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._size = file, file.seek(0, os.SEEK_END)

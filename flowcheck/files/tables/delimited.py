@@ -1,0 +1,200 @@
+"""Split delimited text into rows, a block at a time. No stray quote may swallow a row."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
+from typing import TYPE_CHECKING, TextIO
+
+from flowcheck.files.cells import is_amount, is_number
+from flowcheck.files.tables.headers import Header
+from flowcheck.files.tables.pages import Block, Page, filled
+from flowcheck.model import limits
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.numbers import describe
+
+if TYPE_CHECKING:
+    from _csv import Reader
+
+STATED = re.compile(r'"?sep=([\t ,:;|])"?(?=[\r\n])', re.IGNORECASE)  # as Excel names a delimiter
+_BLOCK = 2**14  # characters: few enough rows that they are freed before the collector looks at them
+_NUMBER = re.compile(r"\s*[-+$€£¥]?\.?\d[\d.,/%eE+-]*\s*")
+_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
+
+
+def pages(
+    text: Callable[[], TextIO], start: str, header: Header, decimal: str | None, longest: int
+) -> list[Page]:
+    """The text, which begins with `start`, cut at each delimiter that it may have."""
+    stated = STATED.match(start)
+
+    def page(delimiter: str) -> Page:
+        def cut(needed: object) -> Iterator[Block]:
+            (stream := text()).read(stated.end() if stated else 0)
+            return blocks(stream, delimiter, longest)
+
+        is_from_r = re.search(rf'\n"\d+"[{delimiter}](.*[{delimiter}])?-?\d', start[:10_000])
+        return Page(cut, delimiter=delimiter, is_likely=False, quotes_row_numbers=bool(is_from_r))
+
+    marks = [stated[1]] if stated else sorted(",;\t|", key=start.count, reverse=True)
+    found = {mark: page(mark) for mark in marks}
+    splitting = [mark for mark in marks if _splits(found[mark])]
+    # Commas come last, since they may be decimal marks.
+    likely = next((mark for mark in splitting if mark != ","), marks[0] if stated else ",")
+    if likely == "," and not stated:
+        cells = [cell for line in found[","].head for cell in line.cells]
+        if decimal == "," and not any("," in cell for cell in cells):
+            likely = ";"
+        if _has_columns(spaced := page(" "), found, header, decimal):
+            found[likely := " "] = spaced
+    found[likely].is_likely = True
+    if decimal == "," and not stated and min(map(filled, found[","].head[:1]), default=0) == 1:
+        return sorted(found.values(), key=lambda x: x.delimiter == ",")  # perhaps a single column
+    return list(found.values())
+
+
+def _splits(page: Page) -> bool:
+    """Whether most rows have several cells."""
+    return 2 * sum(len(line.cells) > 1 for line in page.head) > len(page.head)
+
+
+def _has_columns(spaced: Page, others: dict[str, Page], header: Header, decimal: object) -> bool:
+    """Whether spaces part columns, and not words, thousands, or amounts from their currencies."""
+    rows = [line for line in spaced.head if any(map(is_number, line.cells))]
+    if not rows or 2 * sum(filled(line) > 1 for line in rows) <= len(rows):
+        return False
+    lines = [line.cells[0] for line in others[";"].head if line.number >= rows[0].number]
+    if _splits(others[","]):  # then its commas must be decimal marks
+        return all(re.search(r"\s\s", x) and not re.search(r"\D,|,\D", x) for x in lines[-3:])
+    if any(j > 0 for j in header.places) or (header.paths and header.among(spaced.head[0].cells)):
+        return True
+    if all(map(_THOUSANDS.fullmatch, lines)) and not decimal and not header.places:
+        if any(header.among(line.cells) for line in others[";"].head) or not header.is_optional:
+            return False
+        raise InputError(
+            f"{describe(lines[0])} may be one number or two; give `column` if spaces part the "
+            'columns, or `decimal="."` if they part thousands'
+        )
+    if all(map(_THOUSANDS.fullmatch, lines)):
+        return not decimal
+    return 2 * sum(map(is_amount, lines)) <= len(lines)
+
+
+def blocks(stream: TextIO, delimiter: str, longest: int) -> Iterator[Block]:
+    """The rows, some hundreds at a time. The rows above a faulty one come before its error.
+
+    Args:
+        stream: text whose line ends are as written.
+        delimiter: what stands between cells. A run of spaces is one delimiter.
+        longest: the most characters in a row.
+    """
+    done = 0  # rows
+
+    def next_line(room: int) -> str:
+        if len(line := stream.readline(room + 1)) > room:
+            raise LimitError(
+                f"a row below row {done} is past the limit of {longest:,} characters, "
+                "or a quote there is not closed"
+            )
+        return line
+
+    def further(lines: list[str]) -> Iterator[str]:
+        """Lines for a quoted cell that outruns its block, then "". They join `lines`."""
+        room = longest + _BLOCK
+        while lines[-1]:
+            lines.append(next_line(room))
+            room -= len(lines[-1])
+            yield lines[-1]
+
+    while text := stream.read(_BLOCK):
+        text = (text + next_line(longest)).rstrip("\x1a")  # the end of a file under DOS
+        if "\0" in text:
+            raise InputError("this is not a text file")
+        if (block := _even_block(text, delimiter, done + 1)) is not None:
+            done += len(block.numbers)
+            yield block
+            continue
+        lines = io.StringIO(text, newline="").readlines() or [""]
+        count, reader = len(lines), _reader(chain(lines[:], further(lines)), delimiter)
+        try:
+            rows = list(islice(reader, count))
+        except csv.Error as error:
+            raise InputError(f"below row {done}: not valid CSV: {error}") from None
+        fault = _first_open_quote(lines, delimiter) if len(lines) > len(rows) else None
+        rows = rows[:fault]
+        yield Block.of_rows(range(done + 1, done + 1 + len(rows)), rows)
+        done += len(rows)
+        if fault is not None:
+            raise InputError(f"row {done + 1}: a quote is not closed, so later rows are inside it")
+
+
+def _even_block(text: str, delimiter: str, first: int) -> Block | None:
+    """The block, if it has no quotes and its rows have one width. This makes no list for a row."""
+    if '"' in text or delimiter == " " or not text.endswith("\n"):
+        return None
+    if "\r" in text and "\r" in (text := text.replace("\r\n", "\n")):
+        return None
+    count, width = text.count("\n"), text.count(delimiter, 0, text.index("\n")) + 1
+    cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)[:-1]
+    step = width + 1  # each line's end is now a cell
+    is_even = len(cells) == count * step and cells[width::step].count("\n") == count
+    if not is_even or f"\n{delimiter * (width - 1)}\n" in f"\n{text}":  # an empty row
+        return None
+    numbers = range(first, first + count)
+    return Block.of_columns(numbers, width, lambda j, part: cells[j::step][part])
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> "Reader":
+    if delimiter == " ":  # spaces at the end of a line begin no cell
+        lines = (re.sub(r"(?<! ) ++(?=[\r\n]*$)", "", line) for line in lines)
+    # A strict reader would refuse a space after a closing quote.
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _first_open_quote(lines: list[str], delimiter: str) -> int | None:
+    """The first row, from 0, in which a quote is not closed."""
+    reader, start = _reader(lines, delimiter), 0
+    for i, row in enumerate(reader):
+        end = reader.line_num
+        if end > start + 1 and _has_open_quote(lines[start:end], row, delimiter):
+            return i
+        start = end
+    return None
+
+
+def _has_open_quote(lines: list[str], row: list[str], delimiter: str) -> bool:
+    """Whether a row of several lines comes from a stray quote, not from a cell with a line break.
+
+    The quote may stay open to the end, or be closed in mid-cell by another row's quote. If it is
+    closed where a cell may end, as by a ditto mark, then the lines look like rows themselves.
+    """
+    mark = re.escape(delimiter)
+    quoted, plain = r'"(?:[^"]|"")*+" *+', rf'[^"{mark}\r\n][^{mark}\r\n]*+'
+    one_line = rf'"(?:[^"\r\n]|"")*+"[^{mark}\r\n]++'
+    cell = rf" *+(?:{one_line}|{quoted}|{plain})?"
+    if not lines[-1] or not re.fullmatch(
+        rf"(?>{cell})(?:{mark}(?>{cell}))*+[\r\n]*", "".join(lines)
+    ):
+        return True
+    if any(x.startswith("'") and ("\n" in x or "\r" in x) for x in row):  # see `grids.guarded`
+        return False
+    numeric = [j for j, x in enumerate(row) if _NUMBER.fullmatch(x)]
+
+    def looks_like_a_row(line: str) -> bool:
+        cells = line.split(delimiter)
+        wide = len(cells) >= max(len(row) - 1, numeric[-1] + 1, 2)  # its remark may be left out
+        return wide and all(_NUMBER.fullmatch(cells[j].strip('"\r\n')) for j in numeric)
+
+    return bool(numeric) and sum(map(looks_like_a_row, lines)) > 1
+
+
+@contextmanager
+def long_cells() -> Iterator[None]:
+    """Lift the csv module's limit on a cell: `blocks` has its own, and numbers may be long."""
+    before = csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
+    try:
+        yield
+    finally:
+        csv.field_size_limit(before)

@@ -1,0 +1,187 @@
+"""A header and the rows below it, which are read in batches, as often as needed."""
+
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Collection, Iterator, Sequence
+from itertools import compress
+from typing import NamedTuple, Self
+
+from flowcheck.files.cells import is_number, trimmed
+from flowcheck.files.tables import summaries
+from flowcheck.files.tables.headers import Start
+from flowcheck.files.tables.pages import EDGE_ROWS, HEAD_ROWS, Block, Line, Page, filled
+from flowcheck.model.errors import InputError
+from flowcheck.model.numbers import counted, describe
+from flowcheck.model.prior import WARNING
+
+
+class Batch(NamedTuple):
+    """Some rows of some columns. Cells are as written, with any spaces around them."""
+
+    numbers: Sequence[int]  # each row's, as a spreadsheet would show it
+    columns: dict[int, list[str]]
+    is_totals: bool = False  # then it is the last row alone
+
+    def only(self, kept: Sequence[bool]) -> Self:
+        """The rows that are marked."""
+        columns = {j: list(compress(cells, kept)) for j, cells in self.columns.items()}
+        return self._replace(numbers=list(compress(self.numbers, kept)), columns=columns)
+
+
+class Table:
+    """The table on a page.
+
+    Attributes:
+        headings: one for each column; all are empty if there is no header.
+        first: the number of the row below the header.
+        usual_mark: the decimal mark that goes with the format.
+        notes: what was assumed or passed over, as far as it has been read.
+    """
+
+    def __init__(self, page: Page, start: Start) -> None:
+        self._page, self.notes, self._has_doubted = page, page.notes, False
+        self.headings, self.first = start
+        self.usual_mark = "," if page.delimiter == ";" and len(self.headings) > 1 else "."
+        self.head = [line for line in page.head if line.number >= self.first]
+        if page.delimiter == " ":
+            self.note("the columns are parted by spaces")
+        if not any(self.headings):
+            self.note(f"there is no header, so the bids begin in row {self.first}")
+        elif self._has_row_names():
+            self.headings = ["", *self.headings]
+            self.note("the first column has no heading, and is taken for row names, as from R")
+
+    def title(self, column: int) -> str:
+        """A column's name, for a message."""
+        return describe(self.headings[column]) if self.headings[column] else f"{column + 1}"
+
+    def place(self, number: int, column: int) -> str:
+        """A cell's place, for a message."""
+        return f"row {number}, column {self.title(column)}"
+
+    def lines(self) -> Iterator[Line]:
+        """Every row, as wide as the header."""
+        width = len(self.headings)
+        for block, part in self._parts(None):
+            self._check_widths(block, part)
+            for number, cells in block.lines(part):
+                yield Line(number, (cells + [""] * width)[:width])
+
+    def batches(self, numbers: Sequence[int], others: Collection[int] = ()) -> Iterator[Batch]:
+        """One pass over the columns of `numbers`, and some others. A footer is left out."""
+        needed, width = {*numbers, *others}, len(self.headings)
+
+        def batch(block: Block, part: slice) -> Batch:
+            self._check_widths(block, part)
+            early = min(part.stop, bisect_left(block.numbers, EDGE_ROWS))
+            if part.start < early and not self._has_doubted:
+                self._watch(list(block.lines(slice(part.start, early))), numbers)
+            rows = block.numbers[part]
+            cells = {j: block.column(j, part) for j in needed if j < block.width}
+            return Batch(rows, {j: cells.get(j) or [""] * len(rows) for j in needed})
+
+        # Rows wait until enough follow, since only the end of the file shows which are last.
+        held: deque[tuple[Block, slice]] = deque()
+        count = 0
+        for block, part in self._parts(needed):
+            held.append((block, part))
+            count += _size(part)
+            while count - _size(held[0][1]) >= HEAD_ROWS:
+                count -= _size(held[0][1])
+                yield batch(*held.popleft())
+
+        last = [x for block, part in held for x in block.lines(_last(part))][-HEAD_ROWS:]
+        data = last[: len(last) - self._footer(last, numbers)]
+        totals = data.pop() if summaries.ends_in_totals(data) else None
+        if totals is None and (doubt := summaries.doubt_of_last(data, numbers, width)):
+            self.note(f"{WARNING}the last row, {data[-1].number}, {doubt}")
+        count -= len(last) - len(data)
+        for block, part in held:
+            yield batch(block, slice(part.start, part.start + min(count, _size(part))))
+            count -= min(count, _size(part))
+        self._watch(data[-summaries.FOOTER_ROWS :], numbers)
+        if totals is not None:
+            cells = totals.cells + [""] * width
+            yield Batch([totals.number], {j: [cells[j]] for j in needed}, is_totals=True)
+
+    def _parts(self, needed: Collection[int] | None) -> Iterator[tuple[Block, slice]]:
+        """Each block, with its rows that are below the header."""
+        for block in self._page.blocks(needed):
+            if (start := bisect_left(block.numbers, self.first)) < len(block.numbers):
+                yield block, slice(start, len(block.numbers))
+
+    def _footer(self, last: list[Line], numbers: Sequence[int]) -> int:
+        """How many of the last rows are a footer, or are empty in it or below it."""
+        lines = list(filter(filled, last))
+        if not (size := summaries.footer_size(lines, numbers, len(self.headings))):
+            return 0
+        quoted = describe(" ".join(filter(None, lines[-size].cells)))
+        self.note(f"left out a footer of {counted(size, 'row')}: {quoted}")
+        return len(last) - last.index(lines[-size])
+
+    def _check_widths(self, block: Block, part: slice) -> None:
+        """Refuse a row that is too wide, or between spaces too narrow: its cells have moved."""
+        width, delimiter = len(self.headings), self._page.delimiter
+        if block.width <= width and delimiter != " ":
+            return
+        for number, row in zip(block.numbers[part], block.rows(part), strict=True):
+            if any(map(trimmed, row[width:])):
+                advice = {
+                    ",": "; if numbers have commas, quote them or part the cells with semicolons",
+                    " ": "; quote a cell that has spaces",
+                }.get(delimiter or "", "; give each column a heading")
+                if delimiter == "," and width == 1:
+                    advice = '; if the commas are decimal marks, give `decimal=","`'
+                raise InputError(f"row {number} has more cells than the header's {width}{advice}")
+            if delimiter == " " and len(row) < width:
+                raise InputError(
+                    f"row {number} has fewer cells than the header's {width}; write NA in its gaps"
+                )
+
+    def _has_row_names(self) -> bool:
+        """Whether each row has a cell more than the header, which is at its start."""
+        rows, page = [line.cells for line in self.head], self._page
+        if page.delimiter is None or {len(row) for row in rows} != {len(self.headings) + 1}:
+            return False
+        if page.quotes_row_numbers:
+            return True
+        is_counted = [row[0] for row in rows] == [f"{i + 1}" for i in range(len(rows))]
+        if any(row[-1] for row in rows):  # the last cells may be decimals, cut off by a comma
+            is_named = len({row[0] for row in rows if not is_number(row[0])}) == len(rows)
+            is_cut = page.delimiter == "," and any(x[-1].isdigit() for x in rows)
+            return (is_counted or is_named) and not is_cut and len(rows) > 1
+        if is_counted and len(self.headings) > 2 < len(rows):
+            self.note(
+                f"each row ends in a spare delimiter; if 1, 2, 3 are row names, as from R, and not "
+                f"the column {self.title(0)}, begin the header with a delimiter"
+            )
+        return False
+
+    def _watch(self, lines: list[Line], numbers: Sequence[int]) -> None:
+        """Warn of the first row that may be misread. A report has subtotals early, if at all."""
+        after = max(numbers) + 1
+        is_unheaded = bool(self.headings[after - 1]) and self.headings[after : after + 1] == [""]
+        for number, cells in (x for x in lines if summaries.has_amount(x, numbers)):
+            pair = cells[after - 1 : after + 1]
+            if summaries.is_summary(cells):
+                doubt = "may hold totals, and counts as a bid unless `where` leaves it out"
+            elif is_unheaded and len(pair) == 2 and all(map(str.isdigit, pair)):
+                doubt = "has digits after its bid, under no heading; a comma may have cut decimals"
+            else:
+                continue
+            if not self._has_doubted:
+                self._has_doubted = True
+                self.note(f"{WARNING}row {number} {doubt}")
+
+    def note(self, note: str) -> None:
+        """Add a note, unless an earlier pass did."""
+        if note not in self.notes:
+            self.notes.append(note)
+
+
+def _size(part: slice) -> int:
+    return int(part.stop - part.start)
+
+
+def _last(part: slice) -> slice:
+    return slice(max(part.start, part.stop - HEAD_ROWS), part.stop)
