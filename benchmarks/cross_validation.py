@@ -2,7 +2,8 @@
 
 Some are small random rules scaled by their load, which is found by enumerating all chains. Some are
 generated, with up to 60 bidders. Some have awkward shapes: ties, masses of 0 and 1e-12, and groups
-with one type. Four in five lie on the boundary or within 1e-25 of it.
+with one type. Four in five lie on the boundary or within 1e-25 of it. Some have caps,
+slots or perishable units.
 """
 
 import argparse
@@ -25,11 +26,13 @@ MIX = {
     ("identical", "enumerated"): 8,
     ("identical", "generated"): 12,
     ("identical", "awkward"): 3,
-    ("unequal", "enumerated"): 20,
-    ("unequal", "generated"): 20,
-    ("unequal", "awkward"): 13,
-    ("correlated", "enumerated"): 12,
-    ("capped", "enumerated"): 12,
+    ("unequal", "enumerated"): 12,
+    ("unequal", "generated"): 14,
+    ("unequal", "awkward"): 11,
+    ("correlated", "enumerated"): 10,
+    ("capped", "enumerated"): 10,
+    ("perishable", "enumerated"): 10,
+    ("slots", "enumerated"): 10,
 }
 FAMILIES = ["planted", "planted", "planted", "drift", "drift", "highest-bid", "reserve"]
 AWKWARD_WEIGHTS = [[1], [1, 2, 3], [0, 1, 1, 10**12], [1, 10**6, 10**12]]
@@ -73,11 +76,10 @@ def methods_for(instance):
     )
     found = [method for method, most in PROFILES.items() if ordered <= most]
     found += ["maxflow"] * (multisets <= MULTISETS)
-    if instance.joint is None and instance.capped:
-        if len(instance.groups) == 1:
-            found.append("succinct")
-    elif instance.joint is None:
-        found += ["oracle", "succinct"]
+    if instance.joint is None:
+        found += (
+            ["oracle", "succinct"] if instance.plain or len(instance.groups) == 1 else ["oracle"]
+        )
     return found
 
 

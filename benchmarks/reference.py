@@ -5,6 +5,8 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 
+import numpy as np
+
 import flowcheck as fc
 
 
@@ -25,6 +27,12 @@ def profiles(instance):
 
 def sides(instance, levels):
     """What a chain is promised, and the expected supply when its last bidder leaves."""
+    if instance.perishable:
+        parts = [
+            sides(batch, [[int(level == k) for level in own] for own in levels])
+            for k, batch in enumerate(batches(instance), 1)
+        ]
+        return tuple(map(sum, zip(*parts, strict=True)))
     pairs = list(zip(instance.groups, levels, strict=True))
     promised = sum(
         group.bidders * group.probabilities[t] * group.allocation[level - 1][t]
@@ -33,6 +41,11 @@ def sides(instance, levels):
         if level
     )
     supplies = (0, *instance.supplies)
+    if instance.slots:
+        return promised, sum(
+            chance * supplies[1] * sum(instance.slots[: sum(level for _, level in present)])
+            for present, chance in _caps_and_levels(instance, levels)
+        )
     if any(group.cap for group in instance.groups):
         return promised, sum(
             chance * min(supplies[1], sum(cap for cap, level in present if level))
@@ -54,6 +67,23 @@ def sides(instance, levels):
     return promised, available
 
 
+def batches(instance):
+    """Each batch of a perishable rule, as a rule of one supply."""
+    for k, size in enumerate(instance.batches):
+        gains = [
+            [
+                [
+                    x - y
+                    for x, y in zip(
+                        g.allocation[k], ([0] * len(g.types), *g.allocation)[k], strict=True
+                    )
+                ]
+            ]
+            for g in instance.groups
+        ]
+        yield instance.with_rules(gains).replace(supplies=(size,), perishable=False)
+
+
 def _caps_and_levels(instance, levels):
     """Each profile of a rule with one supply, as each bidder's cap and level, with its chance."""
     caps = [group.cap or instance.supplies[0] for group in instance.groups]
@@ -70,19 +100,54 @@ def _caps_and_levels(instance, levels):
 
 def load(instance):
     """The load of a rule that never falls, as the largest ratio over all chains and entries."""
+    if instance.perishable:
+        return max(map(load, batches(instance)))
     levels = range(len(instance.supplies) + 1)
     chains = product(*(product(levels, repeat=len(group.types)) for group in instance.groups))
     ratios = [x / y for x, y in (sides(instance, chain) for chain in chains) if y]
     for group in instance.groups:
-        most = [min(s, group.cap or s) for s in instance.supplies]
+        most = [min(s, group.cap or s) * (instance.slots or [1])[0] for s in instance.supplies]
         ratios += [max(row) / s for row, s in zip(group.allocation, most, strict=True)]
     return Fraction(max(ratios))
+
+
+def load_by_assignments(instance):
+    """The load in floats, by the LP over ordered profiles. No type may have probability zero.
+
+    A variable is how many pages of a batch give one slot to one bidder; a plain unit is one slot.
+    """
+    from scipy.optimize import linprog
+
+    listed, qualities = profiles(instance), np.array(instance.slots or [1], dtype=float)
+    shape = len(listed), len(instance.supplies), instance.bidders, len(qualities)
+    rows, bounds = [], []
+
+    def at_most(bound, where, coefficients=1, scale=0):
+        (row := np.zeros(shape))[where] = coefficients
+        rows.append(np.append(row, float(scale)))
+        bounds.append(float(bound))
+
+    for p, k in np.ndindex(shape[:2]):
+        first = k if instance.perishable else 0
+        arrived = sum(instance.batches[first : k + 1])
+        for j in range(len(qualities)):
+            at_most(arrived, np.s_[p, first : k + 1, :, j])
+        for i, g in enumerate(instance.membership):
+            at_most(arrived, np.s_[p, first : k + 1, i])
+            at_most(instance.groups[g].cap or instance.supplies[-1], np.s_[p, :, i])
+    for (k, batch), (i, g) in product(enumerate(batches(instance)), enumerate(instance.membership)):
+        for t, gain in enumerate(batch.groups[g].allocation[0]):
+            chances = np.array([float(chance) * (profile[i] == t) for profile, chance in listed])
+            at_most(0, np.s_[:, k, i], -np.outer(chances / chances.sum(), qualities), scale=gain)
+    return -1 / linprog(np.append(np.zeros(shape), -1), A_ub=rows, b_ub=bounds).fun
 
 
 def random_rule(rng, kind, most_bidders=3):
     """A small rule that never falls, with ties, flat stretches and types of probability zero."""
     if kind == "capped":
         return _capped_rule(rng, most_bidders)
+    if kind in ("perishable", "slots"):
+        return _perishable_rule(rng, most_bidders, with_slots=kind == "slots")
     count = rng.randint(1, 3)
     supplies = sorted(rng.sample([1, 2, 3, 4, Fraction(5, 2), Fraction(1, 3), 1000], count))
     if rng.random() < 0.5:
@@ -136,6 +201,23 @@ def _capped_rule(rng, most_bidders):
         for group in groups
     ]
     return rule.replace(groups=groups, supplies=(Fraction(supply),)).with_rules(even)
+
+
+def _perishable_rule(rng, most_bidders, with_slots):
+    """A rule of another kind, with gains so even that sets, and not single entries, bind."""
+    kind = rng.choice(["identical", "identical", "unequal", "unequal", "correlated"])
+    rule = random_rule(rng, kind, most_bidders if kind == "identical" else 3)
+    qualities = [2, 1, 1, Fraction(1, 2), Fraction(3, 10)]
+    slots = sorted(map(Fraction, rng.sample(qualities, rng.randint(1, 3))), reverse=True)
+    even = []
+    for group in rule.groups:
+        gains = np.diff(np.array(group.allocation), axis=0, prepend=0)
+        even.append(
+            ((gains + 1) / (gains + 4) * (gains > 0) * np.c_[list(rule.batches)]).cumsum(axis=0)
+        )
+    return rule.with_rules(even).replace(
+        perishable=True, slots=tuple(slots) if with_slots else None
+    )
 
 
 def on_boundary(instance):

@@ -6,7 +6,8 @@ Exit status 0: the certificate proves its verdict. 1: it does not. 2: a file is 
 
 It needs Python 3.9 and the standard library alone, and no float decides anything. The theorems are
 those of Deng and Panigrahi, "Multi-unit Supply-monotone Auctions with Bayesian Valuations". That on
-caps is from Che, Kim and Mierendorff, "Generalized Reduced-Form Auctions: A Network-Flow Approach".
+caps and slots is from Che, Kim and Mierendorff, "Generalized Reduced-Form Auctions: A Network-Flow
+Approach".
 
 Part 1 is the mathematics, and calls nothing but the arithmetic of part 2. Part 3 reads JSON, and
 sees to it that part 1 gets lists of the right lengths and indices within their ranges.
@@ -22,11 +23,21 @@ import math
 import re
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, Context, Decimal, localcontext
+from collections.abc import Callable, Iterator, Sequence
+from decimal import (
+    MAX_EMAX,
+    MIN_EMIN,
+    ROUND_CEILING,
+    ROUND_FLOOR,
+    Context,
+    Decimal,
+    Inexact,
+    localcontext,
+)
 from fractions import Fraction
-from itertools import product
-from operator import gt, mul
+from functools import cache, partial
+from itertools import accumulate, product
+from operator import add, gt, mul, sub
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -48,16 +59,47 @@ class Problem(NamedTuple):
     supplies: Sequence[Fraction]
     groups: Sequence[Group]
     joint: Sequence[tuple[Sequence[int], int]] | None  # each profile's type indices and weight
+    perishable: bool = False  # a unit is handed over within its own batch or is lost; as pages are
+    slots: Sequence[Fraction] | None = None  # each unit is a page with these qualities, best first
+
+    def batch(self, k: int) -> Fraction:
+        """How many units arrive between that supply and the one before."""
+        return self.supplies[k] - (self.supplies[k - 1] if k else 0)
+
+    def best(self, bidders: int) -> Fraction:
+        """The most that so many bidders can get of one unit or page, if they have no caps."""
+        return sum((self.slots or [Fraction(1)])[:bidders], Fraction(0))
+
+    def most_of(self, g: int, units: Fraction) -> Fraction:
+        """The most that a bidder of the group can get of so many units or pages."""
+        cap = self.groups[g].cap
+        return units * self.best(1) if cap is None else min(cap, units)
 
     def most(self, g: int, k: int) -> Fraction:
         """The most that a bidder of the group can hold at that supply."""
-        cap = self.groups[g].cap
-        return self.supplies[k] if cap is None else min(cap, self.supplies[k])
+        return self.most_of(g, self.supplies[k])
+
+    def judged(self, g: int, k: int) -> Row:
+        """What an auction must give each type: its total, or with perishable units its gain."""
+        rule = self.groups[g].rule
+        return rule[k].combined(sub, rule[k - 1]) if self.perishable and k else rule[k]
+
+    def possible(self, g: int, k: int, t: int) -> bool:
+        """Whether a type is promised no more than it would get if it were served first."""
+        rule = self.groups[g].rule
+        gain = rule[k].at(t) - (rule[k - 1].at(t) if k else 0)
+        in_time = not self.perishable or gain <= self.most_of(g, self.batch(k))
+        return in_time and rule[k].at(t) <= self.most(g, k)
 
     @property
     def capped(self) -> bool:
-        """Whether a cap could bind. If so, `verify` sees to it that there is one supply."""
-        return any(self.most(g, -1) < self.supplies[-1] for g in range(len(self.groups)))
+        """Whether a cap could bind."""
+        return any(x.cap is not None and x.cap < self.supplies[-1] for x in self.groups)
+
+    @property
+    def plain(self) -> bool:
+        """Whether each unit has one winner, whoever won the others."""
+        return not self.capped and (self.slots is None or list(self.slots) == [Fraction(1)])
 
 
 class Crowd(NamedTuple):
@@ -71,6 +113,7 @@ class Crowd(NamedTuple):
 
 Profile = tuple[Sequence[tuple[int, int, int]], int]  # seats (group, type, bidders), and a weight
 Units = Sequence[Sequence[Fraction]]  # [supply][seat]
+Order = tuple[Fraction, Sequence[Sequence[int]]]  # its chance, and [group][type], a tier
 
 
 def require(condition: bool, objection: str) -> None:
@@ -81,31 +124,35 @@ def require(condition: bool, objection: str) -> None:
 def lowered(problem: Problem, tolerance: Fraction) -> Problem:
     """The least rule that starts at zero, never falls, and is at least `rule - tolerance`.
 
-    A feasible rule lies within the tolerance exactly when this one does and is feasible.
+    With perishable units the tolerance applies to each gain instead. A feasible rule lies within
+    the tolerance exactly when this one does and is feasible.
     """
     groups = []
-    for group in problem.groups:
-        rows = [Row.over([0] * len(group.weights), 1)]
-        for row in group.rule:
-            rows.append(row.plus(-tolerance).at_least(rows[-1]))
+    for g, group in enumerate(problem.groups):
+        rows = [zero := Row.over([0] * len(group.weights), 1)]
+        for k in range(len(group.rule)):
+            row = problem.judged(g, k).plus(-tolerance)
+            if problem.perishable:
+                rows.append(rows[-1].combined(add, row.at_least(zero)))
+            else:
+                rows.append(row.at_least(rows[-1]))
         groups.append(group._replace(rule=rows[1:]))
     return problem._replace(groups=groups)
 
 
 def check_close(problem: Problem, low: Problem, tolerance: Fraction) -> None:
-    """Both kinds of feasible evidence need the lowered rule to be within the tolerance."""
-    for g, group in enumerate(problem.groups):
-        for k, row in enumerate(group.rule):
-            falls = any(low.groups[g].rule[k].above(row.plus(tolerance)))
-            require(not falls, f"the rule of group {g} falls at level {k + 1}")
+    """All feasible evidence needs the lowered rule to be within the tolerance."""
+    for g, k in product(range(len(low.groups)), range(len(low.supplies))):
+        falls = any(low.judged(g, k).above(problem.judged(g, k).plus(tolerance)))
+        require(not falls, f"the rule of group {g} falls at level {k + 1}")
 
 
 def check_entry(problem: Problem, low: Problem, tolerance: Fraction, entry: Sequence[int]) -> None:
     """Infeasible: no rule that never falls is close to it, and within its supply and cap."""
     g, k, t = entry
-    most = min(problem.groups[g].rule[k].at(t) + tolerance, problem.most(g, k))
+    falls = low.judged(g, k).at(t) > problem.judged(g, k).at(t) + tolerance
     require(
-        low.groups[g].rule[k].at(t) > most,
+        falls or not low.possible(g, k, t),
         "the entry is not negative, below an earlier one, or above its supply or cap",
     )
 
@@ -115,7 +162,7 @@ def check_levels(low: Problem, levels: Sequence[Sequence[int]]) -> None:
 
     These are Theorems 3.1 and A.1. `levels[g][t]` is 0 to leave at once, or k for the k-th supply.
     """
-    supplies, promised, capped = [Fraction(0), *low.supplies], Fraction(0), low.capped
+    supplies, promised = [Fraction(0), *low.supplies], Fraction(0)
     leaving = [[0] * len(supplies) for _ in low.groups]  # [group][level], a weight
     for g, (bidders, weights, rule, _) in enumerate(low.groups):
         held: Counter[int] = Counter()  # numerators, by their denominator
@@ -127,21 +174,9 @@ def check_levels(low: Problem, levels: Sequence[Sequence[int]]) -> None:
         promised += Fraction(bidders, sum(weights)) * each
 
     if low.joint is not None:
-        taken = Fraction(0)
-        for profile, weight in low.joint:
-            own = [levels[i][t] for i, t in enumerate(profile)]
-            units = supplies[max(own)]
-            if capped:
-                caps = (low.most(i, 0) for i, level in enumerate(own) if level)
-                units = min(units, sum(caps, Fraction(0)))
-            taken += weight * units
+        last = ((max(levels[i][t] for i, t in enumerate(bids)), w) for bids, w in low.joint)
+        taken = sum(weight * supplies[level] for level, weight in last)
         holds = promised * sum(weight for _, weight in low.joint) <= taken
-    elif capped:
-        crowds = [
-            Crowd(group.bidders, leaving[g][1], leaving[g][0], low.most(g, 0))
-            for g, group in enumerate(low.groups)
-        ]
-        holds = within_caps(crowds, supplies[1], promised)
     else:  # A batch is lost when every bidder has left before it.
         gone, lost = [(0, sum(group.weights), group.bidders) for group in low.groups], []
         for k in range(len(low.supplies)):
@@ -151,26 +186,57 @@ def check_levels(low: Problem, levels: Sequence[Sequence[int]]) -> None:
     require(not holds, "the chain is promised no more than can exist")
 
 
+def check_sets(low: Problem, levels: Sequence[Sequence[int]]) -> None:
+    """Infeasible, where no unit can come from an earlier batch: a set gains more than its rank.
+
+    The set of the k-th batch is the types whose level is k. This stands in for `check_levels`.
+    """
+    for k in sorted({level - 1 for chain in levels for level in chain if level}):
+        promised, inside = Fraction(0), []
+        for g, group in enumerate(low.groups):
+            gains, members = low.judged(g, k), [t for t, x in enumerate(levels[g]) if x == k + 1]
+            each = sum(group.weights[t] * gains.at(t) for t in members)
+            promised += Fraction(group.bidders, sum(group.weights)) * each / low.batch(k)
+            inside.append(sum(group.weights[t] for t in members))
+        if low.joint is None:
+            holds = within_rank(low, k, inside, promised)
+        else:
+            caps, taken = [low.most_of(g, low.batch(k)) for g in range(len(levels))], Fraction(0)
+            for profile, weight in low.joint:
+                present = [caps[i] for i, t in enumerate(profile) if levels[i][t] == k + 1]
+                taken += weight * min(low.best(len(present)), sum(present) / low.batch(k))
+            holds = promised * sum(weight for _, weight in low.joint) <= taken
+        if not holds:
+            return
+    raise RejectedError("the chain is promised no more than can exist")
+
+
 def check_shares(low: Problem, shares: Sequence[Sequence[Row]]) -> None:
     """Feasible: each batch can be sold by these shares, and their running totals cover the rule.
 
     These are Theorems 3.2 and A.2. `shares[g][k]` has each type's chance of a unit of batch k.
     """
-    won, unit = [[0] * len(group.weights) for group in low.groups], 1  # the totals, over `unit`
-    for k, (before, supply) in enumerate(zip([Fraction(0), *low.supplies], low.supplies)):
+    require(low.joint is None, "shares prove nothing under a joint prior; it needs a table")
+    require(low.plain or len(low.groups) == 1, "shares prove nothing for groups with caps or slots")
+    require(len(low.supplies) == 1 or not low.capped, "caps at several supplies need a table")
+    nothing = [[0] * len(group.weights) for group in low.groups]
+    won, unit = nothing.copy(), 1  # the totals, over `unit`
+    for k in range(len(low.supplies)):
         batch, one = scaled([rows[k] for rows in shares])
-        chances = all(min(row) >= 0 and max(row) <= one for row in batch)
-        require(chances, f"a share at level {k + 1} is outside [0, 1]")
-        if low.capped:
-            check_capped_shares(low, batch[0], one)
-        else:
+        chances = all(min(row) >= 0 and max(row) <= low.best(1) * one for row in batch)
+        require(chances, f"a share at level {k + 1} is outside [0, {low.best(1)}]")
+        if low.plain:
             sellable = passes_border(low.groups, batch, one)
             require(sellable, f"the shares at level {k + 1} fail Border's test")
+        else:
+            check_identical_shares(low, k, batch[0], one)
 
-        [[old, new]], unit = scaled([Row.of([Fraction(1, unit), (supply - before) / one])])
-        for g, group in enumerate(low.groups):
+        if low.perishable:  # what was won before is of no use now
+            won, unit = nothing.copy(), 1
+        [[old, new]], unit = scaled([Row.of([Fraction(1, unit), low.batch(k) / one])])
+        for g in range(len(low.groups)):
             won[g] = [old * x + new * share for x, share in zip(won[g], batch[g])]
-            if any(short := group.rule[k].above(Row.over(won[g], unit))):
+            if any(short := low.judged(g, k).above(Row.over(won[g], unit))):
                 t = short.index(True)
                 raise RejectedError(f"group {g}, type {t} wins too little by level {k + 1}")
 
@@ -228,21 +294,47 @@ def check_table(low: Problem, profiles: Sequence[Profile], table: Sequence[Units
     for p, (seats, weight) in enumerate(profiles):
         before: Sequence[Fraction] = [Fraction(0)] * len(seats)
         for k, units in enumerate(table[p]):
-            place, sold = f"table[{p}][{k}]", sum(x * seat[2] for x, seat in zip(units, seats))
-            require(sold <= low.supplies[k], f"{place} hands out more than the supply")
+            place = f"table[{p}][{k}]"
+            judged = list(map(sub, units, before)) if low.perishable else units
+            require(within_supply(low, k, seats, judged), f"{place} hands out more than the supply")
             require(not any(map(gt, before, units)), f"{place} takes units back from a bidder")
-            for (g, t, bidders), x in zip(seats, units):
-                require(x <= most[g][k], f"{place} gives a bidder more than her cap")
+            for (g, t, bidders), held, x in zip(seats, units, judged):
+                require(held <= most[g][k], f"{place} gives a bidder more than her cap")
                 won[g][k][t] += weight * bidders * x
             before = units
     everyone = sum(weight for _, weight in profiles)
     for g, group in enumerate(low.groups):
         each = Fraction(everyone * group.bidders, sum(group.weights))
-        for k, row in enumerate(group.rule):
-            for t, weight in enumerate(group.weights):
-                # A type of probability zero is in no profile. It can be served first.
-                enough = won[g][k][t] >= each * weight * row.at(t) and row.at(t) <= most[g][k]
-                require(enough, f"group {g}, type {t} wins too little by level {k + 1}")
+        for k in range(len(low.supplies)):
+            check_covered(
+                low, g, k, [x / (each * (w or 1)) for x, w in zip(won[g][k], group.weights)]
+            )
+
+
+def within_supply(
+    low: Problem, k: int, seats: Sequence[tuple[int, int, int]], judged: Sequence[Fraction]
+) -> bool:
+    """Whether one profile's totals, or with perishable units its gains, can be handed out.
+
+    Amounts of quality are a lottery over the ways to fill a page exactly when no j bidders have
+    more than the best j slots (Hardy, Littlewood and Polya; Birkhoff).
+    """
+    units, sold, served = low.batch(k) if low.perishable else low.supplies[k], Fraction(0), 0
+    if low.slots is None:
+        return sum(x * seat[2] for x, seat in zip(judged, seats)) <= units
+    for x, (_, _, bidders) in sorted(zip(judged, seats), reverse=True):
+        sold, served = sold + x * bidders, served + bidders
+        if sold > units * low.best(served):
+            return False
+    return True
+
+
+def check_covered(low: Problem, g: int, k: int, won: Sequence[Fraction]) -> None:
+    """Each type wins what it is judged by. One of probability zero can be served first instead."""
+    row = low.judged(g, k)
+    for t, weight in enumerate(low.groups[g].weights):
+        enough = won[t] >= row.at(t) if weight else low.possible(g, k, t)
+        require(enough, f"group {g}, type {t} wins too little by level {k + 1}")
 
 
 def unordered_profiles(groups: Sequence[Group]) -> Iterator[Profile]:
@@ -266,19 +358,99 @@ def seatings(g: int, bidders: int, types: Sequence[tuple[int, int]]) -> Iterator
                 yield [(g, t, copies), *seats], ways * rest
 
 
-def check_capped_shares(low: Problem, shares: Sequence[int], one: int) -> None:
-    """Identical bidders with a cap can be sold `shares[t] / one` of the one supply.
+def check_identical_shares(low: Problem, k: int, shares: Sequence[int], one: int) -> None:
+    """Identical bidders with a cap or slots can be sold `shares[t] / one` of each unit of batch k.
 
-    What a set of types can get is concave in its mass, so only the prefixes by share need testing.
+    A set's rank is concave in its mass, so only the prefixes by share need testing.
     """
-    (group,), (supply,), cap = low.groups, low.supplies, low.most(0, 0)
-    require(supply * max(shares) <= cap * one, "a share is more than the cap")
+    (group,), units = low.groups, low.batch(k)
+    require(units * max(shares) <= low.most_of(0, units) * one, "a share is more than the cap")
     total, sold = sum(group.weights), 0
     for _, _, outside, more in by_falling_share(0, group, shares, total):
         sold += more
-        crowd = Crowd(group.bidders, total - outside, outside, cap)
-        fits = within_caps([crowd], supply, supply * Fraction(sold, one * total))
-        require(fits, "the shares give some types more than their caps and the supply allow")
+        fits = within_rank(low, k, [total - outside], Fraction(sold, one * total))
+        limit = "their caps and the supply" if low.capped else "the slots"
+        require(fits, f"the shares give some types more than {limit} allow")
+
+
+def check_orders(low: Problem, orders: Sequence[Sequence[Order]]) -> None:
+    """Feasible: each batch is sold by a lottery over priority orders, which covers its gains.
+
+    Bidders take what they can by falling tier, and those of tier 0 nothing. So a tier gets its step
+    in rank. Its bidders are of one group and come in random order, so they share that equally.
+    """
+    require(low.joint is None, "orders prove nothing under a joint prior; it needs a table")
+    require(len(low.supplies) == 1 or not low.capped, "caps at several supplies need a table")
+    rank_of = cache(partial(rank, low))
+    for k, lottery in enumerate(orders):
+        chances = [chance for chance, _ in lottery]
+        require(min(chances) >= 0 and sum(chances) <= 1, f"orders[{k}]: the weights are no lottery")
+        won = [[Fraction(0)] * len(group.weights) for group in low.groups]
+        for chance, tiers in lottery:
+            inside, before = [0] * len(low.groups), Fraction(0)
+            for g, types in by_falling_tier(tiers):
+                bidders, weights, _, _ = low.groups[g]
+                if weight := sum(weights[t] for t in types):
+                    inside[g] += weight
+                    step = (after := rank_of(tuple(inside))) - before
+                    each = step * Fraction(sum(weights), bidders * weight) * low.batch(k) * chance
+                    for t in types:
+                        won[g][t] += each
+                    before = after
+        for g in range(len(low.groups)):
+            check_covered(low._replace(perishable=True), g, k, won[g])
+
+
+def by_falling_tier(tiers: Sequence[Sequence[int]]) -> Iterator[tuple[int, list[int]]]:
+    """The group and the types of each tier above 0."""
+    members: dict[tuple[int, int], list[int]] = {}
+    for g, own in enumerate(tiers):
+        for t, tier in enumerate(own):
+            if tier:
+                members.setdefault((tier, g), []).append(t)
+    require(len({tier for tier, _ in members}) == len(members), "a tier has types of two groups")
+    return ((g, members[tier, g]) for tier, g in sorted(members, reverse=True))
+
+
+def crowds_of(problem: Problem, k: int, inside: Sequence[int]) -> list[Crowd]:
+    """A set that has the weight `inside[g]` of each group. Caps are parts of batch k, or 1 slot."""
+    units = problem.batch(k)
+    return [
+        Crowd(n, weight, sum(weights) - weight, min(cap or units, units) / units)
+        for (n, weights, _, cap), weight in zip(problem.groups, inside)
+        if weight
+    ]
+
+
+def rank(problem: Problem, inside: Sequence[int], digits: int | None = None) -> Fraction:
+    """The most that a set's independent bidders can expect of one unit or page of the first batch.
+
+    It is exact, unless `digits` are given: then it may be a little more.
+    """
+    crowds, slots = crowds_of(problem, 0, inside), problem.slots or [Fraction(1)]
+    stock, parts = Fraction(len(slots)), problem.slots
+    if digits is not None:
+        down = Context(digits, ROUND_FLOOR, MIN_EMIN, MAX_EMAX)
+        up = Context(digits, ROUND_CEILING, MIN_EMIN, MAX_EMAX)
+        left = down.divide(*unsold(crowds, stock, down, up, parts))
+        return sum(slots) - (Fraction(left) if left.adjusted() > -2 * digits else Fraction(0))
+    digits = 40 + size([(x.inside, x.inside + x.outside, x.bidders) for x in crowds]) // 3
+    while digits < 10**6:
+        exact = Context(digits, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[Inexact])
+        try:
+            left, everyone = unsold(crowds, stock, exact, exact, parts)
+            return sum(slots) - Fraction(int(left), int(everyone))
+        except Inexact:
+            digits *= 2
+    raise MalformedError("a rank is past the limit of 1,000,000 digits")
+
+
+def within_rank(low: Problem, k: int, inside: Sequence[int], promised: Fraction) -> bool:
+    """Whether a set's independent bidders can expect this much of one unit or page of batch k."""
+    crowds = crowds_of(low, k, inside)
+    if low.slots is None:
+        return within_caps(crowds, Fraction(1), promised)
+    return unsold_at_most(crowds, Fraction(len(low.slots)), sum(low.slots) - promised, low.slots)
 
 
 def within_caps(crowds: Sequence[Crowd], supply: Fraction, promised: Fraction) -> bool:
@@ -331,6 +503,14 @@ class Row(NamedTuple):
             return self
         p, q = amount.as_integer_ratio()
         return Row([x * q + p * y for x, y in zip(*self)], [y * q for y in self.bottoms])
+
+    def combined(self, operation: Callable[[int, int], int], other: Row) -> Row:
+        """The sum or the difference of each two entries."""
+        if self.bottoms == other.bottoms:
+            return Row(list(map(operation, self.tops, other.tops)), self.bottoms)
+        common = list(map(math.lcm, self.bottoms, other.bottoms))
+        left, right = ([x * (z // y) for x, y, z in zip(*row, common)] for row in (self, other))
+        return Row(list(map(operation, left, right)), common)
 
     def above(self, other: Row) -> list[bool]:
         """Which entries are greater than the other's."""
@@ -405,8 +585,13 @@ def size(absence: Absence) -> int:
     return sum(n * total.bit_length() for weight, total, n in absence if 0 < weight < total)
 
 
-def unsold_at_most(crowds: Sequence[Crowd], supply: Fraction, limit: Fraction) -> bool:
-    """Whether the units that the crowds' caps leave unsold are on average at most the limit.
+def unsold_at_most(
+    crowds: Sequence[Crowd],
+    supply: Fraction,
+    limit: Fraction,
+    slots: Sequence[Fraction] | None = None,
+) -> bool:
+    """Whether what the crowds' caps leave unsold is on average at most the limit.
 
     Both sides are whole numbers over one denominator, so enough digits settle even a tie.
     """
@@ -414,10 +599,10 @@ def unsold_at_most(crowds: Sequence[Crowd], supply: Fraction, limit: Fraction) -
     while digits < 10**6 and terms * digits <= 10**9:
         down = Context(digits, ROUND_FLOOR, MIN_EMIN, MAX_EMAX)
         up = Context(digits, ROUND_CEILING, MIN_EMIN, MAX_EMAX)
-        above, everyone = unsold(crowds, supply, up, down)
+        above, everyone = unsold(crowds, supply, up, down, slots)
         if up.multiply(above, limit.denominator) <= down.multiply(everyone, limit.numerator):
             return True
-        below, everyone = unsold(crowds, supply, down, up)
+        below, everyone = unsold(crowds, supply, down, up, slots)
         if down.multiply(below, limit.denominator) > up.multiply(everyone, limit.numerator):
             return False
         digits *= 4
@@ -425,9 +610,16 @@ def unsold_at_most(crowds: Sequence[Crowd], supply: Fraction, limit: Fraction) -
 
 
 def unsold(
-    crowds: Sequence[Crowd], supply: Fraction, top: Context, bottom: Context
+    crowds: Sequence[Crowd],
+    supply: Fraction,
+    top: Context,
+    bottom: Context,
+    slots: Sequence[Fraction] | None = None,
 ) -> tuple[Decimal, Decimal]:
-    """The mean units unsold, as a numerator and a denominator, each rounded in its own context."""
+    """The mean units unsold, as a numerator and a denominator, each rounded in its own context.
+
+    With slots, the supply is their number and each cap is 1. Those left count by their quality.
+    """
     [[units, *caps]], unit = scaled([Row.of([supply, *(crowd.cap for crowd in crowds)])])
     with localcontext(top):
         outcomes, totals = iter([(units, Decimal(1))]), []
@@ -438,6 +630,10 @@ def unsold(
             common = math.gcd(inside, outside)
             outcomes = after_crowd(left, bidders, inside // common, outside // common, cap)
             totals.append(((inside + outside) // common, bidders))
+        if slots is not None:
+            [qualities], unit = scaled([Row.of(slots)])
+            worst = [0, *accumulate(reversed(qualities))]
+            outcomes = ((worst[amount], weight) for amount, weight in outcomes)
         numerator = sum((amount * weight for amount, weight in outcomes), Decimal(0))
     with localcontext(bottom):
         return numerator, math.prod((power(*total) for total in totals), start=Decimal(unit))
@@ -477,34 +673,33 @@ FRACTION = re.compile(rf"([+-]?{DIGITS})\s*/\s*({DIGITS})", re.ASCII)
 
 def verify(problem: Problem, certificate: Any, max_tolerance: Fraction | None = None) -> str:
     """Say what a certificate's JSON proves, or raise RejectedError or MalformedError."""
-    evidence = {"shares", "table", "levels", "entry"}
+    evidence = {"shares", "orders", "table", "levels", "entry"}
     keys(certificate, "certificate", {"verdict"}, {"format", "tolerance", *evidence})
     version(certificate, "flowcheck-certificate/1")
     verdict, kinds = certificate["verdict"], certificate.keys() & evidence
     expect(verdict in ("feasible", "infeasible"), "verdict: expected feasible or infeasible")
-    expect(len(kinds) == 1, "certificate: expected one of shares, table, levels and entry")
+    expect(len(kinds) == 1, "certificate: expected one of shares, orders, table, levels and entry")
     tolerance = number(certificate.get("tolerance", 0), "tolerance")
     expect(tolerance >= 0, "tolerance: must not be negative")
-    capped = problem.capped
-    expect(not capped or len(problem.supplies) == 1, "cap: one that could bind needs one supply")
     (kind,) = kinds
     allowed = max_tolerance is None or tolerance <= max_tolerance
     require(allowed, "its tolerance is larger than --max-tolerance allows")
-    fits = (verdict == "feasible") == (kind in ("shares", "table"))
+    fits = (verdict == "feasible") == (kind in ("shares", "orders", "table"))
     require(fits, f"'{kind}' is no evidence that a rule is {verdict}")
 
     low, given = lowered(problem, tolerance), certificate[kind]
     if kind == "entry":
         check_entry(problem, low, tolerance, read_entry(problem, given))
     elif kind == "levels":
-        check_levels(low, read_levels(problem, given))
+        by_batch = low.perishable or (low.capped and len(low.supplies) == 1)
+        (check_sets if by_batch else check_levels)(low, read_levels(problem, given))
     elif kind == "shares":
-        require(low.joint is None, "shares prove nothing under a joint prior; it needs a table")
-        identical = len(low.groups) == 1
-        require(identical or not capped, "shares prove nothing for groups with caps; give a table")
         check_shares(low, read_shares(problem, given))
+    elif kind == "orders":
+        check_orders(low, read_orders(problem, given))
     else:
-        require(low.joint is not None or capped, "a table is evidence for a joint prior or caps")
+        needed = low.joint is not None or not low.plain
+        require(needed, "a table is evidence for a joint prior, caps or slots")
         check_table(low, *read_table(problem, given))
     if verdict == "feasible":
         check_close(problem, low, tolerance)
@@ -519,10 +714,26 @@ def read_entry(problem: Problem, entry: Any) -> tuple[int, int, int]:
 
 
 def read_levels(problem: Problem, levels: Any) -> list[list[int]]:
-    found, most = [], len(problem.supplies)
-    for g, chain in enumerate(sized(levels, "levels", len(problem.groups))):
-        given = sized(chain, f"levels[{g}]", len(problem.groups[g].weights))
-        found.append([whole(x, f"levels[{g}][{t}]", 0, most) for t, x in enumerate(given)])
+    return read_wholes(problem, levels, "levels", len(problem.supplies))
+
+
+def read_wholes(problem: Problem, items: Any, place: str, most: int) -> list[list[int]]:
+    """A whole number for each type of each group."""
+    found = []
+    for g, own in enumerate(sized(items, place, len(problem.groups))):
+        given = sized(own, f"{place}[{g}]", len(problem.groups[g].weights))
+        found.append([whole(x, f"{place}[{g}][{t}]", 0, most) for t, x in enumerate(given)])
+    return found
+
+
+def read_orders(problem: Problem, orders: Any) -> list[list[Order]]:
+    found: list[list[Order]] = []
+    for k, lottery in enumerate(sized(orders, "orders", len(problem.supplies))):
+        found.append([])
+        for i, order in enumerate(sized(lottery, f"orders[{k}]")):
+            keys(order, place := f"orders[{k}][{i}]", {"weight", "tiers"}, set())
+            tiers = read_wholes(problem, order["tiers"], f"{place}.tiers", 10**9)
+            found[k].append((number(order["weight"], f"{place}.weight"), tiers))
     return found
 
 
@@ -627,7 +838,7 @@ def prior(items: Any, place: str, sums_to_one: bool) -> list[int]:
 
 def read_groups(data: Any) -> Iterator[tuple[Group, dict[Fraction | str, int]]]:
     """Each group, and the index of each of its labels. Under `joint` its weights are zeros."""
-    top = {"format", "name", "description", "supplies"}
+    top = {"format", "name", "description", "supplies", "perishable", "slots"}
     own = {"name", "bidders", "types", "cap"}
     if "joint" not in data:
         own |= {"probabilities", "weights", "payments", "budget", "budgets"}  # money is no matter
@@ -665,8 +876,9 @@ def read_problem(data: Any) -> Problem:
     supplies = numbers(data.get("supplies", [*range(1, len(groups[0].rule) + 1)]), "supplies")
     expect(supplies[0] > 0 and supplies == sorted(set(supplies)), "supplies: must rise from 0")
     expect({len(g.rule) for g in groups} == {len(supplies)}, "allocation: needs a row per supply")
+    goods = read_goods(data, [group.cap for group in groups])
     if "joint" not in data:
-        return Problem(supplies, groups, None)
+        return Problem(supplies, groups, None, *goods)
     profiles = []
     for p, item in enumerate(sized(data["joint"], "joint")):
         keys(item, f"joint[{p}]", {"profile", "probability"}, set())
@@ -680,7 +892,19 @@ def read_problem(data: Any) -> Problem:
         for group, t in zip(groups, profile):
             group.weights[t] += weight
     expect(all(all(group.weights) for group in groups), "joint: a type has probability 0")
-    return Problem(supplies, groups, list(zip(profiles, weights)))
+    return Problem(supplies, groups, list(zip(profiles, weights)), *goods)
+
+
+def read_goods(data: Any, caps: Sequence[Fraction | None]) -> tuple[bool, list[Fraction] | None]:
+    """Whether units are perishable, and the slots of a page. `caps` has each group's."""
+    perishable = data.get("perishable", "slots" in data)
+    expect(isinstance(perishable, bool), "perishable: expected true or false")
+    if "slots" not in data:
+        return perishable, None
+    slots = numbers(data["slots"], "slots")
+    expect(slots[-1] > 0 and slots == sorted(slots)[::-1], "slots: must be positive, and not rise")
+    expect(perishable and not any(caps), "slots: pages are perishable, and come with no cap")
+    return True, slots
 
 
 def read_json(path: str) -> Any:

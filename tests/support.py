@@ -27,9 +27,9 @@ def gallery(name):
 def methods_for(instance):
     """The methods that must settle a small instance."""
     explicit = [name for name, method in METHODS.items() if method.explicit]
-    if instance.joint is not None or (instance.capped and len(instance.groups) > 1):
+    if instance.joint is not None:
         return explicit
-    return [*explicit, "succinct"] if instance.capped else list(METHODS)
+    return list(METHODS) if instance.plain or len(instance.groups) == 1 else [*explicit, "oracle"]
 
 
 def tight_rules(kind, count):
@@ -44,8 +44,13 @@ def assert_implements(instance, units):
     rows = {profile: units(profile) for profile, _ in listed}
     for profile, table in rows.items():
         before = [0] * len(profile)
-        for supply, row in zip(instance.supplies, table, strict=True):
-            assert sum(row) <= supply
+        for supply, batch, row in zip(instance.supplies, instance.batches, table, strict=True):
+            if instance.perishable:
+                gains = sorted((y - x for x, y in zip(before, row, strict=True)), reverse=True)
+                for j in range(1, len(row) + 1):
+                    assert sum(gains[:j]) <= batch * sum((instance.slots or [1])[:j])
+            else:
+                assert sum(row) <= supply
             assert all(x <= y for x, y in zip(before, row, strict=True))
             before = row
         for i in range(len(profile) - 1):

@@ -102,7 +102,6 @@ def test_rejected(status, instance, certificate):
         (TIGHT | {"cap": 0}, infeasible(levels=[[0, 1]])),
         (TIGHT | {"cap": "one"}, infeasible(levels=[[0, 1]])),
         (GROUPS | {"cap": 1}, feasible(table=TABLE)),
-        (SAME | {"supplies": [1, 2], "allocation": [[0, 0]] * 2}, feasible(shares=[[[0, 0]] * 2])),
         (GROUPS, feasible(table=TABLE[:1])),
         (GROUPS, feasible(table=[[["3/4", "3/4", "1/2"]], TABLE[1]])),
         (TIGHT | {"bidders": 10**9}, feasible(table=[[[0]]])),

@@ -1,5 +1,6 @@
 """The paper's network, for users to look at."""
 
+import operator
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -11,10 +12,12 @@ from flowcheck.decision.checking import check, require_instance
 from flowcheck.decision.proof import falls, lowered
 from flowcheck.decision.result import InfeasibleError, Result
 from flowcheck.methods import network
+from flowcheck.methods.base import refuse_tied_caps
 from flowcheck.methods.profiles import count_profiles
 from flowcheck.model import fields
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number
+from flowcheck.polytope import Polytope
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -28,7 +31,9 @@ def flow_network(instance: Instance, tolerance: Number = 0) -> "nx.DiGraph":
     `layer` from 1 to 6, and the `side` of the cut that it lies on. Each arc has its `flow`,
     whether it is `cut`, and a `capacity` unless it has no bound. The graph has its `flow` and the
     `full_flow` of a feasible rule. All amounts are Fractions. Caps are the capacities of the arcs
-    from profiles to bidders.
+    from profiles to bidders. Perishable units cannot pass to the next supply's profile. With slots
+    a profile has the nodes ("profile", k, labels, j): for each page, `j` times the quality by which
+    slot `j` passes the next, of which a bidder may have one part.
 
     Raises:
         InfeasibleError: if the rule falls, or promises more than the last supply in all,
@@ -67,13 +72,15 @@ class Diagram:
 def tallest_layer(instance: Instance) -> float:
     """How many profile nodes or bidder nodes there are, whichever are more."""
     seats = sum(group.bidders * len(group.types) for group in instance.groups)
-    return len(instance.supplies) * max(seats, count_profiles(instance, ordered=True))
+    stores = count_profiles(instance, ordered=True) * len(Polytope.of(instance).goods.lots)
+    return len(instance.supplies) * max(seats, stores)
 
 
 def diagram(result: Result) -> Diagram:
     """The network of any small rule, feasible or not."""
     instance = result.instance
     low = lowered(instance, result.tolerance)
+    refuse_tied_caps("the network", low)
     layers = network.SixLayers(low)
     graph = layers.in_units()
     places: dict[Hashable, tuple[int, int, int]] = {
@@ -88,16 +95,17 @@ def diagram(result: Result) -> Diagram:
         own = frozenset(node for node, at in places.items() if (at[0], at[2]) == cell)
         if not (chance := instance.kinds.prior.at(kind)):  # all of its arcs have capacity 0
             return Diagram(graph, places, own)
-        if (step := instance.rule.at(*cell) + result.tolerance - low.rule.at(*cell)) < 0:
+        if (step := instance.judged.at(*cell) + result.tolerance - low.judged.at(*cell)) < 0:
             return Diagram(graph, places, own, dict.fromkeys(own, chance * step))
         chain = np.where(np.arange(len(instance.kinds)) == kind, k + 1, 0)
-    members = [node for node, (k, _, kind) in places.items() if k < chain[kind]]
+    counts = operator.eq if instance.perishable else operator.le  # at its level, or up to it
+    members = [node for node, (k, _, kind) in places.items() if counts(k + 1, chain[kind])]
     serving = [store for node in members for store in graph.predecessors(node)]
-    if instance.capped:  # where their caps are less than the supply, the cut passes through those
+    if not instance.plain:  # where their caps are less than the supply, the cut passes through them
         serving = [store for store in serving if _caps_cover_supply(graph, store, members)]
     return Diagram(graph, places, frozenset(members + serving))
 
 
 def _caps_cover_supply(graph: "nx.DiGraph", store: Hashable, members: list[Hashable]) -> bool:
     caps = sum(arc["capacity"] for node, arc in graph[store].items() if node in members)
-    return bool(caps >= graph["source", 1][store]["capacity"])
+    return bool(caps >= graph.in_degree(store, weight="capacity"))

@@ -48,7 +48,7 @@ def _start(low: Instance) -> list[Load]:
 
     No entry passes its supply or cap once the rule is divided by the second's ratio.
     """
-    parts = low.rule / low.ceilings
+    parts = low.judged / low.judged_ceilings
     k, kind = parts.argmax()
     alone = np.where(np.arange(len(low.kinds)) == kind, k + 1, 0)
     everyone = _ratio(low, np.full(len(low.kinds), len(low.supplies)))

@@ -9,7 +9,7 @@ from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import power_of_ten
 from flowcheck.polytope.chains import available, promised
-from flowcheck.report.explanation import CHAIN_BITS, entries_up_to
+from flowcheck.report.explanation import CHAIN_BITS
 
 # Parts of the rule's largest entry. A first violation below the one looks like a solver's noise. It
 # need not be the worst, so later ones may go up to the other, which is what first-order solvers
@@ -65,10 +65,14 @@ def _last_place(instance: Instance) -> Fraction:
 def _tolerance_needed(instance: Instance, certificate: Certificate) -> Fraction:
     """The least tolerance at which this certificate could stop being one."""
     if (entry := certificate.entry) is not None:
-        column = entries_up_to(instance, entry)
-        here = column[-1]
-        most = instance.groups[entry.group].most(instance.supplies[entry.level - 1])
-        return max(-here, (max(column) - here) / 2, here - most, certificate.tolerance)
+        k, kind = entry.level - 1, instance.kinds.index(entry.group, entry.type)
+        column = instance.judged[: k + 1, kind].row()
+        here, above = column[-1], (instance.judged - instance.judged_ceilings).at(k, kind)
+        if instance.perishable:  # a cap bounds the sum of the gains, each of which may be lowered
+            rest = (instance.rule - instance.ceilings).at(k, kind) / entry.level
+        else:  # an earlier entry and this one may meet halfway
+            rest = (max(column) - here) / 2
+        return max(-here, above, rest, certificate.tolerance)
     assert certificate.levels is not None
     low, chain = lowered(instance, certificate.tolerance), instance.kinds.flat(certificate.levels)
     excess = max(promised(low, chain) - available(low, chain, CHAIN_BITS), Fraction(0))

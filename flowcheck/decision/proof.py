@@ -38,22 +38,23 @@ def objection(
 
 
 def _problem(instance: Instance) -> checker.Problem:
-    if instance.slots is not None or (instance.perishable and len(instance.supplies) > 1):
-        raise InputError("the checker does not yet know slots or perishable units")
     joint = instance.joint
     return checker.Problem(
         instance.supplies,
         [checker.Group(g.bidders, g.counts, _rows(g.rule), g.cap) for g in instance.groups],
         None if joint is None else list(zip(joint.profiles, joint.counts, strict=True)),
+        instance.perishable,
+        instance.slots,
     )
 
 
 def _claim(certificate: Certificate) -> dict[str, object]:
-    shares, entry = certificate.held_shares, certificate.entry
+    shares, entry, orders = certificate.held_shares, certificate.entry, certificate.orders
     claim = {
         "verdict": certificate.verdict,
         "tolerance": certificate.tolerance,
         "shares": None if shares is None else list(map(_as_checked, shares)),
+        "orders": orders and [list(map(vars, lottery)) for lottery in orders],
         "table": certificate.table,
         "levels": certificate.levels,
         "entry": None if entry is None else asdict(entry),
@@ -70,24 +71,32 @@ def _rows(matrix: Ratios) -> list[checker.Row]:
 
 
 def lowered(instance: Instance, tolerance: Fraction) -> Instance:
-    """The lowest rule that never falls and is nowhere more than the tolerance below this one."""
+    """The lowest rule that never falls and is nowhere more than the tolerance below this one.
+
+    With perishable units the tolerance applies to each gain.
+    """
     rule = instance.rule
     if not tolerance and not (rule[0] < 0).any() and not (rule[:-1] > rule[1:]).any():
         return instance
+    if instance.perishable:
+        gains = (group.rule.increments() - tolerance for group in instance.groups)
+        return instance.with_rules(gain.where(gain > 0, 0).running_sum() for gain in gains)
     floors = (group.rule - tolerance for group in instance.groups)
     return instance.with_rules(floor.where(floor > 0, 0).running_max() for floor in floors)
 
 
 def falls(instance: Instance, low: Instance, tolerance: Fraction) -> bool:
     """Whether some entry is negative or below an earlier one, by more than the tolerance allows."""
-    return low is not instance and bool((low.rule > instance.rule + tolerance).any())
+    return low is not instance and bool((low.judged > instance.judged + tolerance).any())
 
 
 def bad_entry(instance: Instance, low: Instance, tolerance: Fraction) -> Entry | None:
     """The first entry that is negative, below an earlier one or above its supply or cap."""
     bad = low.rule > instance.ceilings
+    if low.perishable:
+        bad |= low.judged > instance.judged_ceilings
     if low is not instance:
-        bad |= low.rule > instance.rule + tolerance
+        bad |= low.judged > instance.judged + tolerance
     if not bad.any():
         return None
     g = int(instance.kinds.group[bad.any(axis=0).argmax()])
@@ -115,5 +124,7 @@ def _certificate(low: Instance, tolerance: Fraction, finding: Finding) -> Certif
         return Certificate(Verdict.INFEASIBLE, tolerance, levels=low.kinds.nested(finding.levels))
     if finding.shares is not None:
         return Certificate(Verdict.FEASIBLE, tolerance, tuple(low.kinds.split(finding.shares)))
+    if finding.orders is not None:
+        return Certificate(Verdict.FEASIBLE, tolerance, orders=finding.orders)
     assert finding.table is not None
     return Certificate(Verdict.FEASIBLE, tolerance, table=as_evidence(finding.table()))

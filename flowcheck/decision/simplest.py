@@ -52,15 +52,19 @@ def _is_small(low: Instance) -> bool:
     return (
         low.entries <= MAX_ENTRIES
         and (low.joint is None or len(low.joint.profiles) <= MAX_PROFILES)
-        and (not low.capped or _is_quick_under_caps(low))
+        and (low.plain or _is_quick_with_several_winners(low))
         and low.rule.denominator(MAX_BITS) is not None
     )
 
 
-def _is_quick_under_caps(low: Instance) -> bool:
+def _is_quick_with_several_winners(low: Instance) -> bool:
+    if not low.separable:
+        return False
     if needs_profiles(low):
         return count_profiles(low, ordered=False) <= MAX_PROFILES
-    return low.supplies[0] <= MAX_PROFILES * low.ceilings.max()  # a term for each winner
+    return (
+        not low.capped or low.supplies[0] <= MAX_PROFILES * low.ceilings.max()
+    )  # a term for each winner
 
 
 class _Paring:
@@ -115,8 +119,9 @@ class _Paring:
     def _violated(self, levels: Indices, latest: Indices) -> Indices | None:
         """Check the rule that has only these supplies, and gives a kind no more past its latest."""
         low = self.low
-        rule = low.rule[np.minimum(levels[:, None], latest) - 1, np.arange(len(latest))]
-        supplies = tuple(low.supplies[level - 1] for level in levels)
+        rule = low.judged[np.minimum(levels[:, None], latest) - 1, np.arange(len(latest))]
+        # Some perishable batch fails alone, so they are only ever tried one at a time.
+        supplies = tuple((low.batches if low.perishable else low.supplies)[x - 1] for x in levels)
         part = low.with_rule(rule.where(latest > 0, 0)).replace(supplies=supplies)
         found = prove(part, part, Fraction(0), methods.choose(methods.AUTO, part)).finding.levels
         return None if found is None else np.minimum(np.append(0, levels)[found], latest)

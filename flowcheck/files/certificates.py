@@ -6,9 +6,9 @@ from itertools import starmap
 from flowcheck.files import jsontext
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
-from flowcheck.model.certificate import EVIDENCE, Certificate, Entry, Verdict
+from flowcheck.model.certificate import EVIDENCE, Certificate, Entry, Order, Orders, Verdict
 from flowcheck.model.errors import InputError
-from flowcheck.model.numbers import describe, spell
+from flowcheck.model.numbers import describe, exact, spell
 from flowcheck.model.ratios import Matrix, Ratios
 
 FORMAT = "flowcheck-certificate/1"
@@ -24,6 +24,8 @@ def load_certificate(path: PathLike | Source) -> Certificate:
 def from_json(value: object) -> Certificate:
     """The certificate that a JSON value states."""
     if isinstance(value, dict):
+        # As in every file, a key whose value is null counts as absent.
+        value = {key: item for key, item in value.items() if item is not None}
         fields.version(value.get("format"), FORMAT)
     data = fields.record(value, "", ["verdict"], ["format", "tolerance", *EVIDENCE])
     if data["verdict"] not in (Verdict.FEASIBLE, Verdict.INFEASIBLE):
@@ -38,12 +40,39 @@ def from_json(value: object) -> Certificate:
         cell = fields.record(data[kind], kind, ["group", "level", "type"])
         entry = Entry(**{key: fields.whole(x, f"entry.{key}") for key, x in cell.items()})
         return Certificate(verdict, tolerance, entry=entry)
+    if kind == "orders":
+        return Certificate(verdict, tolerance, orders=orders_from_json(data[kind]))
     parts = [(part, f"{kind}[{i}]") for i, part in enumerate(fields.items(data[kind], kind))]
     if kind == "shares":
         return Certificate(verdict, tolerance, shares=tuple(starmap(_shares, parts)))
     if kind == "table":
         return Certificate(verdict, tolerance, table=tuple(starmap(fields.matrix, parts)))
     return Certificate(verdict, tolerance, levels=tuple(starmap(_levels, parts)))
+
+
+def orders_from_json(value: object) -> Orders:
+    """Each batch's lottery over priority orders."""
+    return tuple(
+        tuple(
+            _order(x, f"orders[{k}][{i}]") for i, x in enumerate(fields.items(own, f"orders[{k}]"))
+        )
+        for k, own in enumerate(fields.items(value, "orders"))
+    )
+
+
+def orders_to_json(orders: Orders) -> list[list[dict[str, object]]]:
+    """The inverse of `orders_from_json`."""
+    return [
+        [{"weight": spell(x.weight), "tiers": list(map(list, x.tiers))} for x in lottery]
+        for lottery in orders
+    ]
+
+
+def _order(value: object, place: str) -> Order:
+    data = fields.record(value, place, ["weight", "tiers"])
+    groups = enumerate(fields.items(data["tiers"], f"{place}.tiers"))
+    tiers = tuple(_levels(own, f"{place}.tiers[{g}]") for g, own in groups)
+    return Order(exact(data["weight"], f"{place}.weight"), tiers)
 
 
 def _levels(value: object, place: str) -> tuple[int, ...]:
@@ -66,6 +95,8 @@ def to_json(certificate: Certificate) -> dict[str, object]:
     }
     if certificate.held_shares is not None:
         data["shares"] = jsontext.matrices(certificate.held_shares)
+    if certificate.orders is not None:
+        data["orders"] = orders_to_json(certificate.orders)
     if certificate.table is not None:
         data["table"] = jsontext.matrices(certificate.table)
     if certificate.levels is not None:

@@ -10,8 +10,6 @@ from typing import TypeAlias
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.peeling import peel
-from flowcheck.mechanisms.pooling import pool
 from flowcheck.methods.merging import LEFT_OUT, merge_kinds
 from flowcheck.model import limits
 from flowcheck.model.arrays import Floats, Indices, Mask, Rationals, from_order, rationals
@@ -20,6 +18,8 @@ from flowcheck.model.fields import Label
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope.border import Border
+from flowcheck.polytope.peeling import peel
+from flowcheck.polytope.pooling import pool
 
 Tiers: TypeAlias = tuple[tuple[tuple[int, Label], ...], ...]
 
@@ -55,7 +55,7 @@ class Lottery:
             )
         distinct = shares[merged.sources]
         if several:
-            self.weights, self._ranks = peel(merged.kinds, distinct)
+            self.weights, self._ranks = peel(Border(merged.kinds, bits), distinct)
         else:
             self.weights, self._ranks = pool(merged.kinds, distinct, exactly or bits <= _CHEAP_BITS)
         self.float_weights: Floats = np.array(self.weights, dtype=float)

@@ -43,6 +43,8 @@ class UnitRule:
 
 def refuse_caps(instance: Instance) -> None:
     """Refuse a lottery for a rule whose caps could bind."""
+    if instance.perishable:
+        raise InputError("a lottery cannot yet honour slots or perishable units")
     if instance.capped:
         raise InputError(
             "a lottery sells each unit on its own, so it cannot honour a cap; extract a table "

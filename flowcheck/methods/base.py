@@ -3,7 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from flowcheck.model.arrays import Indices
+from flowcheck.model.certificate import Orders
+from flowcheck.model.errors import UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import Table
@@ -11,10 +15,11 @@ from flowcheck.model.table import Table
 
 @dataclass(frozen=True)
 class Finding:
-    """Shares or a table that deliver the rule, or a chain that it violates.
+    """Shares, orders or a table that deliver the rule, or a chain that it violates.
 
     Attributes:
         shares, levels: `[supply][kind]`, and `[kind]`.
+        orders: `[supply]`, a lottery over priority orders.
         table: builds the ex-post rule, where the method has one.
         size: the size of the problem that the method solved, such as its nodes and arcs.
         guess: whether rounding had a part in it. If the checker rejects a guess the method goes
@@ -26,6 +31,7 @@ class Finding:
     table: Callable[[], Table] | None = None
     size: Mapping[str, int] = field(default_factory=dict)
     guess: bool = False
+    orders: Orders | None = None
 
 
 @dataclass(frozen=True)
@@ -43,3 +49,21 @@ class Method:
     solve: Callable[[Instance], Iterator[Finding]]
     admit: Callable[[Instance], None]
     explicit: bool
+
+
+def own_shares(instance: Instance) -> Ratios:
+    """`[supply][kind]`: the shares by which each unit is handed over as it is won."""
+    return instance.gains / Ratios.of(instance.batches)[:, None]
+
+
+def set_at(instance: Instance, k: int, members: Indices) -> Indices:
+    """The chain that has just these kinds, all at batch `k`."""
+    levels = np.zeros(len(instance.kinds), dtype=np.intp)
+    levels[members] = k + 1
+    return levels
+
+
+def refuse_tied_caps(method: str, instance: Instance) -> None:
+    """Caps at several supplies bound sums across batches, which no flow and no rank expresses."""
+    if instance.capped and not instance.separable:
+        raise UndecidedError(f"{method} cannot honour a cap at several supplies; use auto")

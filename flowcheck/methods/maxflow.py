@@ -1,18 +1,20 @@
 """The network of Theorem 3.1 on OR-Tools, with equal bidders merged into multisets.
 
 The layers that only gather arcs are left out, and so is noSell: the rule is feasible when every
-(supply, kind) node gets its demand.
+(supply, kind) node gets its demand. Each profile has a store for each lot of each batch.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from flowcheck.engines.flow import SOURCE, Arcs, Network, route
-from flowcheck.methods.base import Finding, Method
+from flowcheck.methods.base import Finding, Method, refuse_tied_caps
 from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
 from flowcheck.model.arrays import total, zeros
 from flowcheck.model.instance import Instance
+from flowcheck.polytope import Polytope
 from flowcheck.polytope.chains import power_bits
 
 MAX_ARCS = 10_000_000
@@ -27,10 +29,13 @@ def arcs(instance: Instance) -> float:
         # Of the multisets of n among m types, the part n / (n + m - 1) holds any one type.
         sizes = ((group.bidders, sum(map(bool, group.counts))) for group in instance.groups)
         seats = sum(n * m / (n + m - 1) for n, m in sizes)
-    return profiles * (len(instance.supplies) * (seats + 2) - 1)
+    return profiles * (
+        len(instance.supplies) * len(Polytope.of(instance).goods.lots) * (seats + 2) - 1
+    )
 
 
 def _admit(instance: Instance) -> None:
+    refuse_tied_caps("maxflow", instance)
     refuse_if_over("maxflow", arcs(instance), MAX_ARCS, "arcs", instance)
     weight = arcs(instance) * max(1, power_bits(instance) / _ARC_BITS)
     refuse_if_over("maxflow", weight, MAX_ARCS, f"arcs' worth of {_ARC_BITS} bits", instance)
@@ -42,17 +47,18 @@ def _admit(instance: Instance) -> None:
 def _solve(instance: Instance) -> Iterator[Finding]:
     profiles = Profiles(instance, ordered=False)
     due = profiles.gains * profiles.presence
-    supplies, count = len(due), len(profiles.masses)
+    shape = (*profiles.lots.shape, len(profiles.masses))  # [supply][lot][profile]
     kinds = 1 + np.arange(due.size).reshape(due.shape)
-    stores = 1 + due.size + np.arange(supplies * count).reshape(supplies, count)
+    stores = 1 + due.size + np.arange(math.prod(shape)).reshape(shape)
     profile, seat = np.nonzero(profiles.copies)
     endless = total(due)
-    to_bidders = profiles.caps[profile, seat] if instance.capped else endless
+    to_bidders = endless if instance.plain else profiles.caps[:, :, profile, seat]
+    waiting = stores[:0] if instance.perishable else stores
     network = Network.join(
         [
-            Arcs(stores[:, profile], kinds[:, profiles.kinds[profile, seat]], to_bidders),
-            Arcs(stores[:-1], stores[1:], endless),
-            Arcs(SOURCE, stores, np.multiply.outer(profiles.sizes, profiles.masses)),
+            Arcs(stores[:, :, profile], kinds[:, None, profiles.kinds[profile, seat]], to_bidders),
+            Arcs(waiting[:-1], waiting[1:], endless),
+            Arcs(SOURCE, stores, np.multiply.outer(profiles.lots, profiles.masses)),
         ],
         demands=np.concatenate([zeros(1), due.ravel(), zeros(stores.size)]),
     )
@@ -61,8 +67,9 @@ def _solve(instance: Instance) -> Iterator[Finding]:
     if flow.starved.any():
         yield profiles.violation(flow.starved[kinds], size)
     else:
-        given = zeros((supplies, *profiles.kinds.shape))
-        given[:, profile, seat] = flow.amounts[: supplies * len(seat)].reshape(supplies, -1)
+        given = zeros((len(due), *profiles.kinds.shape))
+        by_lot = flow.amounts[: profiles.lots.size * len(seat)].reshape(*profiles.lots.shape, -1)
+        given[:, profile, seat] = by_lot.sum(axis=1)
         yield profiles.delivery(given, size)
 
 

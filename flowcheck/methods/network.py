@@ -1,4 +1,8 @@
-"""The six-layer network of Theorem 3.1 in networkx, node for node as in the paper."""
+"""The six-layer network of Theorem 3.1 in networkx, node for node as in the paper.
+
+Perishable units have no arc to the next batch, and go straight to noSell. A page of slots has a
+node in the third layer for each lot: the quality by which its best `j` slots pass the next one.
+"""
 
 from collections.abc import Hashable, Iterator
 from fractions import Fraction
@@ -6,10 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowcheck.methods.base import Finding, Method
+from flowcheck.methods.base import Finding, Method, refuse_tied_caps
 from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
 from flowcheck.model.arrays import total, wholes
 from flowcheck.model.instance import Instance
+from flowcheck.polytope import Polytope
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -24,21 +29,23 @@ class SixLayers:
         unsold: the last supply less all that is promised, which is the capacity of noSell's arc.
             The paper assumes that it is not negative; if it is, that arc is closed.
         full: the capacity of all arcs into the fifth layer, which a feasible rule's flow fills.
-        stores: `[supply][profile]`, the nodes of the third layer.
+        stores: `[supply][lot][profile]`, the nodes of the third layer.
         bidders: `[supply]`, the nodes of the fourth layer by their bidder and kind.
     """
 
     def __init__(self, instance: Instance) -> None:
         self.profiles = profiles = Profiles(instance, ordered=True)
         self.scale = profiles.total * profiles.unit
-        supply = total(profiles.sizes) * profiles.total
+        supply = total(profiles.lots) * profiles.total
         promised = total(profiles.gains * profiles.presence)
         self.unsold, self.full = supply - promised, max(supply, promised)
         labels = [label for group in instance.groups for label in group.types]
         bids = [tuple(labels[kind] for kind in row) for row in profiles.kinds]
         seats = sorted({seat for row in profiles.kinds.tolist() for seat in enumerate(row)})
         levels = range(1, len(instance.supplies) + 1)
-        self.stores = [[("profile", k, profile) for profile in bids] for k in levels]
+        lots = Polytope.of(instance).goods.lots
+        tags = [(int(size / caps[0]),) if instance.slots else () for size, caps in lots]
+        self.stores = [[[("profile", k, x, *tag) for x in bids] for tag in tags] for k in levels]
         self.bidders = [
             {(i, kind): ("bidder", k, i + 1, labels[kind]) for i, kind in seats} for k in levels
         ]
@@ -68,7 +75,7 @@ class SixLayers:
         layers: list[list[Hashable]] = [
             ["source"],
             [("source", k + 1) for k in range(last)],
-            [node for row in self.stores for node in row],
+            [node for batch in self.stores for lot in batch for node in lot],
             [*(node for row in self.bidders for node in row.values()), "noSell"],
             [("sink", k + 1) for k in range(last)],
             ["sink"],
@@ -79,18 +86,23 @@ class SixLayers:
         due = profiles.gains * (profiles.presence // kinds.spread(kinds.bidders))
         for k in range(last):
             graph.add_edge("source", ("source", k + 1))
-            for p, store in enumerate(self.stores[k]):
-                arriving = profiles.sizes[k] * profiles.masses[p]
-                graph.add_edge(("source", k + 1), store, capacity=arriving)
-                graph.add_edge(store, self.stores[k + 1][p] if k + 1 < last else "noSell")
-                for i, kind in enumerate(profiles.kinds[p].tolist()):
-                    cap = {"capacity": profiles.caps[p, i]} if profiles.instance.capped else {}
-                    graph.add_edge(store, self.bidders[k][i, kind], **cap)
+            for j, p in np.ndindex(profiles.lots.shape[1], len(profiles.masses)):
+                self._add_store(graph, k, j, p)
             for (_, kind), node in self.bidders[k].items():
                 graph.add_edge(node, ("sink", k + 1), capacity=due[k, kind])
             graph.add_edge(("sink", k + 1), "sink")
         graph.add_edge("noSell", ("sink", last), capacity=max(self.unsold, 0))
         return graph
+
+    def _add_store(self, graph: "nx.DiGraph", k: int, j: int, p: int) -> None:
+        """The arcs of one profile's node, for one lot of one batch."""
+        profiles, store = self.profiles, self.stores[k][j][p]
+        graph.add_edge(("source", k + 1), store, capacity=profiles.lots[k, j] * profiles.masses[p])
+        waits = k + 1 < len(self.stores) and not profiles.instance.perishable
+        graph.add_edge(store, self.stores[k + 1][j][p] if waits else "noSell")
+        for i, kind in enumerate(profiles.kinds[p].tolist()):
+            cap = {} if profiles.instance.plain else {"capacity": profiles.caps[k, j, p, i]}
+            graph.add_edge(store, self.bidders[k][i, kind], **cap)
 
     def in_units(self) -> "nx.DiGraph":
         """The solved graph, with capacities and flows as Fractions of a unit."""
@@ -103,7 +115,9 @@ class SixLayers:
 
 def _admit(instance: Instance) -> None:
     kinds = sum(group.bidders * len(group.types) for group in instance.groups)
-    each = count_profiles(instance, ordered=True) * (instance.bidders + 2) + kinds + 2
+    refuse_tied_caps("network", instance)
+    stores = count_profiles(instance, ordered=True) * len(Polytope.of(instance).goods.lots)
+    each = stores * (instance.bidders + 2) + kinds + 2
     refuse_if_over("network", len(instance.supplies) * each + 1, MAX_ARCS, "arcs", instance)
 
 
@@ -123,9 +137,9 @@ def _solve(instance: Instance) -> Iterator[Finding]:
         yield profiles.violation(starved, size)
     else:
         given = wholes(
-            graph[store][nodes[seat]]["flow"]
-            for stores, nodes in zip(network.stores, network.bidders, strict=True)
-            for store, kinds in zip(stores, profiles.kinds.tolist(), strict=True)
+            sum(graph[lot[p]][nodes[seat]]["flow"] for lot in lots)
+            for lots, nodes in zip(network.stores, network.bidders, strict=True)
+            for p, kinds in enumerate(profiles.kinds.tolist())
             for seat in enumerate(kinds)
         )
         yield profiles.delivery(given.reshape(-1, *profiles.kinds.shape), size)

@@ -6,6 +6,7 @@ is 1 or -1 and the differences of scale stay in the bounds, where the exact engi
 
 Plain cutting planes leap between far corners. Here a guessed priority order gives the first cuts
 and an anchor, and winning more than the anchor has a small penalty, so cuts move the point little.
+With caps, slots or perishable units nothing is kept, and separation alone decides (separation.py).
 """
 
 from collections.abc import Iterator
@@ -14,7 +15,8 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.engines.lp import Highs, Program, Rows, Solution
-from flowcheck.methods.base import Finding, Method
+from flowcheck.methods import separation
+from flowcheck.methods.base import Finding, Method, refuse_tied_caps
 from flowcheck.methods.merging import merged
 from flowcheck.methods.sketch import Sketch
 from flowcheck.model import limits
@@ -41,17 +43,32 @@ _SIGNS = np.array([1, -1, -1, -1], dtype=object)
 def _admit(instance: Instance) -> None:
     if instance.joint is not None:
         raise UndecidedError("oracle needs independent bidders; under 'joint', use maxflow")
+    refuse_tied_caps("oracle", instance)
+    if not instance.plain:
+        separation.admit(instance)
     if (entries := instance.entries) > MAX_ENTRIES:
         raise LimitError(
             f"{entries:,} entries are past oracle's limit of {MAX_ENTRIES:,}; use succinct"
         )
 
 
+def _solve(instance: Instance) -> Iterator[Finding]:
+    if instance.plain and not instance.perishable:
+        yield from merged(cutting_planes)(instance)
+        return
+    for bits in _precisions():
+        yield from separation.decide(instance, bits)
+
+
 def cutting_planes(instance: Instance) -> Iterator[Finding]:
     """Findings about a merged instance, with ever less rounding of the chances of sets."""
+    return (_CuttingPlanes(instance, bits).decide() for bits in _precisions())
+
+
+def _precisions() -> Iterator[int]:
     bits = _FIRST_BITS
     while bits <= limits.NUMBER_BITS // 2:
-        yield _CuttingPlanes(instance, bits).decide()
+        yield bits
         bits *= 4
 
 
@@ -128,4 +145,4 @@ class _CuttingPlanes:
         )
 
 
-METHOD = Method("oracle", merged(cutting_planes), _admit, explicit=False)
+METHOD = Method("oracle", _solve, _admit, explicit=False)

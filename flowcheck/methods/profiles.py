@@ -13,8 +13,7 @@ from itertools import chain, combinations, combinations_with_replacement, produc
 
 import numpy as np
 
-from flowcheck.methods.base import Finding
-from flowcheck.methods.capped import own_shares
+from flowcheck.methods.base import Finding, own_shares
 from flowcheck.model import fields
 from flowcheck.model.arrays import Indices, Mask, Wholes, increments, sums_by, total, wholes, zeros
 from flowcheck.model.errors import LimitError
@@ -22,6 +21,8 @@ from flowcheck.model.group import Group
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import MAX_CELLS, Profile, Table
+from flowcheck.polytope import Polytope
+from flowcheck.polytope.chains import available, promised
 
 
 class Profiles:
@@ -32,6 +33,8 @@ class Profiles:
             seat for each of its kinds; a spare seat has no copies.
         masses: each profile's probability, times `total`.
         sizes: each batch's size, times `unit`.
+        lots: `[supply][lot]`, the size of each of the goods' lots in that batch, times `unit`.
+            Only a page of slots has more than one.
         gains: `[supply][kind]`, the rule's increments, times `unit`.
         presence: the expected number of bidders of each kind, times `total`.
     """
@@ -45,8 +48,12 @@ class Profiles:
             self._enumerate(ordered)
         self.total = total(self.masses)
         batches = Ratios.of(instance.batches)
-        amounts = [batches, instance.ceilings.reshape(-1), instance.rule.reshape(-1)]
+        lots = Polytope.of(instance).goods.lots
+        sizes = batches[:, None] * Ratios.of(lot.size for lot in lots)[None]
+        caps = batches[:, None, None] * Ratios.of_rows(lot.caps for lot in lots)[None]
+        amounts = [x.reshape(-1) for x in (batches, sizes, caps, instance.ceilings, instance.rule)]
         self.unit = fields.denominator(Ratios.join(amounts), "allocation")
+        self.lots, self._caps = sizes.over(self.unit), caps.over(self.unit)
         self.sizes, self.gains = batches.over(self.unit), increments(instance.rule.over(self.unit))
         self.presence = self._by_kind(self.masses[:, None] * wholes(self.copies))
 
@@ -67,21 +74,26 @@ class Profiles:
 
     @cached_property
     def caps(self) -> Wholes:
-        """`[profile][seat]`: the most that the seat's bidders may get, for a capped rule."""
-        each: Wholes = self.instance.ceilings[0].over(self.unit)[self.kinds]
+        """`[supply][lot][profile][seat]`: the most of that lot that the seat's bidders may get."""
+        each: Wholes = self._caps[:, :, self.instance.kinds.group[self.kinds]]
         return self.masses[:, None] * wholes(self.copies) * each
 
     def violation(self, starved: Mask, size: Mapping[str, int]) -> Finding:
         """The chain of a minimum cut, from the `[supply][kind]` cells on the sink's side."""
-        levels = (starved * np.arange(1, len(starved) + 1)[:, None]).max(axis=0)
-        return Finding(levels=levels, size=size)
+        levels, rule = starved * np.arange(1, len(starved) + 1)[:, None], self.instance
+        if rule.perishable:  # the cut has a set for each batch, and one of them is oversold
+            worst = max(levels, key=lambda x: promised(rule, x) - available(rule, x))
+            return Finding(levels=worst, size=size)
+        return Finding(levels=levels.max(axis=0), size=size)
 
     def delivery(self, given: Wholes, size: Mapping[str, int]) -> Finding:
         """The shares and the table of a full flow: `[supply][profile][seat]` increments."""
         if needs_profiles(self.instance):
             shares = None
+        elif self.instance.plain and not self.instance.perishable:
+            shares = self._shares(given)
         else:
-            shares = own_shares(self.instance) if self.instance.capped else self._shares(given)
+            shares = own_shares(self.instance)
         return Finding(shares=shares, table=lambda: self._table(given), size=size)
 
     def _shares(self, given: Wholes) -> Ratios:
@@ -118,8 +130,13 @@ class Profiles:
 
 
 def needs_profiles(instance: Instance) -> bool:
-    """Whether only a table can prove it feasible: under a joint prior, or for groups with caps."""
-    return instance.joint is not None or (instance.capped and len(instance.groups) > 1)
+    """Whether shares prove nothing, so that a flow's evidence is its table.
+
+    So it is under a joint prior, for groups with caps or slots, and for caps at several supplies.
+    """
+    if instance.plain:
+        return instance.joint is not None
+    return instance.joint is not None or len(instance.groups) > 1 or not instance.separable
 
 
 def count_profiles(instance: Instance, *, ordered: bool) -> float:
@@ -146,7 +163,7 @@ def refuse_if_over(method: str, size: float, limit: int, what: str, instance: In
     elif instance.joint is not None:
         advice = "list fewer profiles"
     else:
-        advice = "groups with caps need every profile, so state fewer types or bidders"
+        advice = "use oracle, or state fewer types or bidders"
     amount = f"{size:,.0f}" if size < 1e12 else f"{size:.0e}" if size < math.inf else "over 1e300"
     raise LimitError(f"{method} would need {amount} {what}, past its limit of {limit:,}; {advice}")
 

@@ -7,7 +7,7 @@ import numpy as np
 from flowcheck.model.arrays import Floats
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
-from flowcheck.polytope.border import FloatBorder as FloatBorder
+from flowcheck.polytope.border import FloatBorder
 from flowcheck.polytope.rank import TINY
 
 # Beyond so many rows and so much work, a regression is worth the import of scipy.

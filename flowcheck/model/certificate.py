@@ -32,6 +32,19 @@ class Entry:
     type: int
 
 
+@dataclass(frozen=True)
+class Order:
+    """A priority order, and the chance that a batch is sold by it.
+
+    Bidders take what they can by falling `tiers[group][type]`, and those of tier 0 nothing. The
+    types of any other tier are of one group, and its bidders come in random order.
+    """
+
+    weight: Fraction
+    tiers: Levels
+
+
+Orders: TypeAlias = tuple[tuple[Order, ...], ...]
 Shares: TypeAlias = tuple[Matrix | Ratios, ...]
 
 
@@ -55,10 +68,12 @@ class Certificate:
 
     Attributes:
         shares: `[group][supply][type]`, the chance of winning one unit of that batch.
-        table: `[listed profile][supply][bidder]`, expected total units under a joint prior. For
-            groups with caps it is `[unordered profile][supply][kind present]`.
-        levels: `[group][type]`, a chain that is promised more than can exist.
+        table: `[listed profile][supply][bidder]`, expected total units under a joint prior. With
+            caps or slots it is `[unordered profile][supply][kind present]`.
+        levels: `[group][type]`, a chain that is promised more than can exist. With perishable units
+            a type counts by its gain in the batch of its level alone.
         entry: a cell that is negative, below an earlier one, or above its supply or cap.
+        orders: `[supply]`, a lottery over priority orders that gives each type at least its gain.
     """
 
     verdict: Verdict
@@ -67,6 +82,7 @@ class Certificate:
     table: tuple[Matrix, ...] | None = None
     levels: Levels | None = None
     entry: Entry | None = None
+    orders: Orders | None = None
 
     @property
     def held_shares(self) -> Shares | None:
@@ -81,7 +97,7 @@ class Certificate:
         return tuple(part.matrix() if isinstance(part, Ratios) else part for part in shares)
 
     def __repr__(self) -> str:
-        given = (self.held_shares, self.table, self.levels, self.entry)
+        given = (self.held_shares, self.table, self.levels, self.entry, self.orders)
         kinds = [kind for kind, value in zip(EVIDENCE, given, strict=True) if value is not None]
         return f"<Certificate: {self.verdict} by {' and '.join(kinds)}>"
 
@@ -89,4 +105,4 @@ class Certificate:
         return views.of_certificate(self)
 
 
-EVIDENCE = ("shares", "table", "levels", "entry")
+EVIDENCE = ("shares", "table", "levels", "entry", "orders")

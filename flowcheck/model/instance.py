@@ -14,7 +14,7 @@ from flowcheck.model.fields import Label
 from flowcheck.model.group import Group, read_group
 from flowcheck.model.keys import Joint
 from flowcheck.model.kinds import Kinds
-from flowcheck.model.numbers import Number, counted, exact, show
+from flowcheck.model.numbers import Number, counted, exact
 from flowcheck.model.ratios import Matrix, Ratios, Row
 
 
@@ -123,17 +123,44 @@ class Instance:
         return Ratios.join([group.rule for group in self.groups])
 
     @cached_property
+    def gains(self) -> Ratios:
+        """`[supply][kind]`: what the rule adds in each batch."""
+        return self.rule.increments()
+
+    @property
+    def judged(self) -> Ratios:
+        """What an auction must give, and a tolerance applies to: the rule, or perishable gains."""
+        return self.gains if self.perishable else self.rule
+
+    @cached_property
     def capped(self) -> bool:
-        """Whether some cap is below the supply, and so could bind. There is then one supply."""
+        """Whether some cap is below the last supply, and so could bind."""
         return any(group.most(self.supplies[-1]) < self.supplies[-1] for group in self.groups)
+
+    @property
+    def plain(self) -> bool:
+        """Whether each unit has one winner, whoever won the others: no caps, and no slots."""
+        return not self.capped and self.slots in (None, (Fraction(1),))
+
+    @property
+    def separable(self) -> bool:
+        """Whether each batch stands alone: neither waiting units nor caps tie it to another."""
+        return len(self.supplies) == 1 or (self.perishable and not self.capped)
 
     @cached_property
     def ceilings(self) -> Ratios:
-        """`[supply][kind]`, or one column for all: the supply, or the cap if that is less."""
+        """`[supply][kind]`, or one column for all: the most that one bidder can hold."""
+        return self._most_of(self.supplies)
+
+    @property
+    def judged_ceilings(self) -> Ratios:
+        """As `ceilings`, for what is `judged`."""
+        return self._most_of(self.batches) if self.perishable else self.ceilings
+
+    def _most_of(self, units: Row) -> Ratios:
         if not self.capped:
-            return Ratios.of(self.supplies)[:, None]
-        most = Ratios.of(group.most(self.supplies[0]) for group in self.groups)
-        return most[self.kinds.group][None, :]
+            return Ratios.of(units)[:, None] * (self.slots or (1,))[0]
+        return Ratios.of_rows([x.most(n) for x in self.groups] for n in units)[:, self.kinds.group]
 
     @property
     def bidders(self) -> int:
@@ -186,6 +213,10 @@ class Instance:
         types = counted(self.type_count, "type")
         supplies = counted(len(self.supplies), "supply", "supplies")
         kind += "capped " if self.capped else ""
+        if self.slots is not None:
+            supplies += f" of pages with {counted(len(self.slots), 'slot')}"
+        elif self.perishable:
+            supplies += " of perishable units"
         return f"<Instance: {counted(self.bidders, kind + 'bidder')}{groups}, {types}, {supplies}>"
 
     def _repr_html_(self) -> str:
@@ -197,12 +228,6 @@ def _supplies(value: object, groups: Sequence[Group], nested: bool) -> Row:
     for g, group in enumerate(groups):
         at = f"groups[{g}]." if nested else ""
         fields.items(range(len(group.rule)), f"{at}allocation", len(supplies), "supply")
-        if len(supplies) > 1 and (cap := group.most(supplies[-1])) < supplies[-1]:
-            raise InputError(
-                f"{at}cap: a cap of {show(cap)} could bind at supply {show(supplies[-1])}, and "
-                "with several supplies it ties their batches together, which no method here can "
-                "decide; state one supply"
-            )
     return supplies
 
 

@@ -225,6 +225,12 @@ class Ratios:
         first = (np.arange(len(self)) == 0).reshape((-1,) + (1,) * (self._tops.ndim - 1))
         return self - self[np.arange(len(self)) - 1].where(~first, 0)
 
+    def running_sum(self) -> "Ratios":
+        """The inverse of `increments`."""
+        if len(self._bottoms) == 1:
+            return Ratios(wholes(self._tops).cumsum(axis=0), self._bottoms)
+        return Ratios.of_rationals(self.rationals().cumsum(axis=0))
+
     def running_max(self) -> "Ratios":
         """For each row, the largest entries in it or above it."""
         if len(self._bottoms) == 1:

@@ -52,6 +52,9 @@ def _instance(instance: "Instance") -> Iterator[Block]:
         if group.budget is not None:
             yield f"Her budget is {show(group.budget)}."
     yield from _left_out(len(instance.groups), "group")
+    if instance.slots is not None:
+        qualities = ", ".join(map(show, instance.slots[:_MOST]))
+        yield f"Each unit is a page whose best slots have the qualities {qualities}."
     if instance.joint is not None:
         yield from _joint(instance, instance.joint)
     yield from (f"Note: {note}." for note in instance.notes)
@@ -79,6 +82,9 @@ def _certificate(certificate: "Certificate") -> Iterator[Block]:
         yield "This entry is negative, below an earlier one, or above its supply or cap:"
         place = [entry.group + 1, entry.type + 1, entry.level]
         yield Columns(["group", "type", "supply"], [[f"#{number}" for number in place]])
+    if certificate.orders is not None:
+        most = counted(max(map(len, certificate.orders)), "priority order")
+        yield f"Each batch is sold by a lottery over at most {most}."
     if certificate.levels is not None:
         yield "Bidders who leave at these supplies are promised more units than can exist for them:"
         rows = [

@@ -77,7 +77,8 @@ def _label(instance: Instance, network: Diagram, node: Hashable) -> str:
         return str(node)
     supply = f"s={show(instance.supplies[node[1] - 1])}"
     if node[0] == "profile":
-        return f"{supply}  ({', '.join(map(shown, node[2]))})"
+        lot = f"  best {node[3]}" if instance.slots else ""
+        return f"{supply}  ({', '.join(map(shown, node[2]))}){lot}"
     if node[0] == "bidder":
         return f"{supply}  {_bidder(instance, network.places[node][1])}: {shown(node[3])}"
     return supply
@@ -217,6 +218,8 @@ def _meanings(result: Result, network: Diagram) -> Iterator[tuple[str, str]]:
         yield _SHADE, explain_entry(result.instance, entry) + unseen
     elif marked and result.instance.capped:
         yield _SHADE, "the violated set, and the profiles where its caps cover the supply"
+    elif marked and not result.instance.plain:
+        yield _SHADE, "the violated set, and the lots that it has enough bidders to take whole"
     elif marked:
         yield _SHADE, "the violated chain, and the profiles that can serve it"
     if promised > reaching:
@@ -231,6 +234,8 @@ def _meanings(result: Result, network: Diagram) -> Iterator[tuple[str, str]]:
         yield _SHORT, "a promise left short"
     if result.instance.capped:
         yield BLUE, "flow; to a bidder, at most her cap times the profile's probability"
+    elif result.instance.slots:
+        yield BLUE, 'flow; "best j" is j times the lead of slot j over the next, one part a bidder'
     else:
         yield BLUE, "flow, of a capacity if there is one"
     yield GREY, "no flow"

@@ -6,6 +6,8 @@
 | `rank` | the interface of a rank function, exact and in floats, and separation |
 | `border` | the rank of one plain unit |
 | `winners`, `search` | the rank of any goods, and its most oversold set |
+| `crowds` | the rank of one set, however many bidders there are |
+| `pooling`, `peeling` | shares as a lottery over priority orders, for one group and for several |
 | `chains` | the two sides of the inequality that an infeasible rule violates |
 """
 

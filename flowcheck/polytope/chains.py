@@ -1,7 +1,8 @@
 """The two sides of a chain's inequality (Theorems 3.1 and A.1).
 
 A chain is given as `levels[kind]`: 0 for a type that leaves at once, and k for one that leaves at
-the k-th supply.
+the k-th supply. With perishable units no batch helps another, so a type of level k counts by its
+gain in that batch alone.
 """
 
 from fractions import Fraction
@@ -14,23 +15,32 @@ from flowcheck.model.arrays import Indices, sums_by, wholes
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import fraction
 from flowcheck.model.ratios import Ratios
-from flowcheck.polytope import caps
+from flowcheck.polytope import crowds
 from flowcheck.polytope.border import power_above
+
+
+def by_batch(instance: Instance) -> bool:
+    """Whether a chain is a set for each batch, which is bounded by its rank."""
+    return instance.perishable or (instance.capped and instance.separable)
 
 
 def promised(instance: Instance, levels: Indices) -> Fraction:
     """The units that bidders take away if each leaves at the supply that her level names."""
     members = np.flatnonzero(levels)
-    return (instance.rule[levels[members] - 1, members] * instance.kinds.presence[members]).sum()
+    return (instance.judged[levels[members] - 1, members] * instance.kinds.presence[members]).sum()
 
 
 def available(instance: Instance, levels: Indices, bits: int = limits.NUMBER_BITS) -> Fraction:
-    """The expected supply at which the last bidder leaves; under caps, what they can hold of it.
+    """The expected supply at which the last bidder leaves; or, batch by batch, the rank of its set.
 
     It is exact if `power_bits` is at most `bits`, and otherwise a little less.
     """
-    if instance.capped:
-        return caps.available(instance, levels > 0, bits)
+    if by_batch(instance):
+        used = np.unique(levels[levels > 0] - 1).tolist()
+        ranks = (
+            instance.batches[k] * crowds.rank_of(instance, k, levels == k + 1, bits) for k in used
+        )
+        return sum(ranks, Fraction(0))
     return (chances_of_staying(instance, levels, bits) * Ratios.of(instance.batches)).sum()
 
 

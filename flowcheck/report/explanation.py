@@ -9,9 +9,8 @@ from flowcheck.model.certificate import Entry, Levels
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, show, show_near_one
-from flowcheck.model.ratios import Row
-from flowcheck.polytope import caps
-from flowcheck.polytope.chains import available, promised
+from flowcheck.polytope import crowds
+from flowcheck.polytope.chains import available, by_batch, promised
 from flowcheck.report.layout import by_group, listing, type_name
 from flowcheck.report.sums import explain_sums
 
@@ -35,7 +34,9 @@ def chain_table(instance: Instance, levels: Levels) -> Columns:
 def explain_chain(low: Instance, levels: Levels, sums: bool = False) -> Iterator[Block]:
     """The chain, and the two sides of its inequality; with `sums`, term by term."""
     taken, there = _sides(low, levels)
-    if low.capped:
+    if by_batch(low) and len(low.supplies) > 1:
+        yield "Units cannot wait. Take what these types gain in the batch that ends at this supply:"
+    elif by_batch(low):
         yield "Take the bidders of these types:"
     else:
         yield "Let bidders of these types leave at these supplies, with the units they hold:"
@@ -44,13 +45,15 @@ def explain_chain(low: Instance, levels: Levels, sums: bool = False) -> Iterator
         yield from explain_sums(low, low.kinds.flat(levels), CHAIN_BITS)
     excess = ""
     if taken > there:
-        bits = caps.LEAST_BITS if low.capped else CHAIN_BITS
+        bits = crowds.LEAST_BITS if by_batch(low) else CHAIN_BITS
         thin = (taken - there) * 2 ** (bits - 64) < low.supplies[-1]
         excess = f": {'a hair' if thin else show(taken - there)} too many"
     bound = f"only {show(there)} can exist for them"
-    if low.capped:
+    if low.slots:
+        bound = f"the slots allow only {show(there)}"
+    elif low.capped and by_batch(low):
         bound = f"their caps and the supply allow only {show(there)}"
-    yield f"In expectation they are promised {counted(taken, 'unit')}, but {bound}{excess}."
+    yield f"In expectation they are promised {_amount(low, taken)}, but {bound}{excess}."
 
 
 def explain_binding(low: Instance, levels: Levels, sums: bool) -> Iterator[Block]:
@@ -61,7 +64,7 @@ def explain_binding(low: Instance, levels: Levels, sums: bool) -> Iterator[Block
         return
     chain = low.kinds.flat(levels)
     if not low.kinds.weights[chain > 0].any():
-        bound = "its cap or the supply" if low.capped else "the supply"
+        bound = "the supply" if low.plain else "its cap or the supply" if low.capped else "one slot"
         yield f"That type never occurs, so only {bound} bounds it: the load is its part of that."
         return
     yield from explain_sums(low, chain, CHAIN_BITS)
@@ -89,24 +92,30 @@ def _sides(low: Instance, levels: Levels) -> tuple[Fraction, Fraction]:
 
 def explain_entry(instance: Instance, entry: Entry) -> str:
     """What is wrong with one entry."""
-    column, k = entries_up_to(instance, entry), entry.level - 1
+    column, k = instance.groups[entry.group].rule[: entry.level, entry.type].row(), entry.level - 1
     start = (
         f"At supply {show(instance.supplies[k])}, {type_name(instance, entry.group, entry.type)} "
-        f"is promised {counted(column[k], 'unit')}"
+        f"is promised {_amount(instance, column[k])}"
     )
     if column[k] < 0:
         return f"{start}, which is negative."
-    if column[k] < (most := max(column)):
+    earlier = column[-2:] if instance.perishable else column  # what a tolerance compares it with
+    if column[k] < (most := max(earlier)):
         before = show(instance.supplies[column.index(most)])
         return (
             f"{start}, which is {show(most - column[k])} less than at supply {before}: "
             "units would have to be taken back."
         )
-    if (cap := instance.groups[entry.group].most(instance.supplies[k])) < instance.supplies[k]:
+    supply, group = instance.supplies[k], instance.groups[entry.group]
+    if (cap := group.most(supply)) < min(supply, column[k]):
         return f"{start}, which is {show(column[k] - cap)} more than its cap of {show(cap)}."
-    return f"{start}, which is {show(column[k] - instance.supplies[k])} more than there are."
+    amount, limit = column[k], "the best slot gives" if instance.slots else "there are"
+    if instance.perishable and k:
+        amount, supply = column[k] - column[k - 1], instance.batches[k]
+        start, limit = f"{start}, a gain of {show(amount)}", f"{limit} in that batch"
+    excess = amount - supply * (instance.slots or (1,))[0]
+    return f"{start}, which is {show(excess)} more than {limit}."
 
 
-def entries_up_to(instance: Instance, entry: Entry) -> Row:
-    """The entry's type at each supply, up to the entry itself."""
-    return instance.groups[entry.group].rule[: entry.level, entry.type].row()
+def _amount(instance: Instance, amount: Fraction) -> str:
+    return f"a quality of {show(amount)}" if instance.slots else counted(amount, "unit")

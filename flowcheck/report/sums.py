@@ -8,29 +8,38 @@ from itertools import pairwise
 
 import numpy as np
 
-from flowcheck.model.arrays import Indices
+from flowcheck.model.arrays import Indices, Mask
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.instance import Instance
 from flowcheck.model.keys import Joint
 from flowcheck.model.numbers import show, show_near_one
-from flowcheck.polytope.chains import available, chances_of_staying, power_bits, promised
+from flowcheck.model.ratios import Ratios
+from flowcheck.polytope import Polytope
+from flowcheck.polytope.chains import available, by_batch, chances_of_staying, power_bits, promised
+from flowcheck.polytope.goods import Goods
 from flowcheck.report.layout import listing, type_name
 
-_MOST_SUMS = 40  # of caps that are listed
+_MOST_SUMS = 40  # of claims that are listed
 
 
 def explain_sums(low: Instance, chain: Indices, bits: int) -> Iterator[Block]:
     """What the chain is promised, and what can exist for it, with long powers to so many bits."""
-    yield "Promised: the bidders who have each type in expectation, times what each takes away."
+    takes, when = ("gains", "by supply") if low.perishable else ("takes away", "leaves at")
+    yield f"Promised: the bidders who have each type in expectation, times what each {takes}."
     yield _summed(
-        ["who", "leaves at", "bidders * probability * units"],
+        ["who", when, "bidders * probability * units"],
         list(_promises(low, chain)),
         promised(low, chain),
     )
-    if low.capped:
-        yield "Can exist: the caps of those who are there, or the supply if that is less."
-        header = ["their caps", "probability * units"]
-        rows = list(_holdings(low, chain, bits))
+    if by_batch(low):
+        if low.capped:
+            yield "Can exist: the caps of those who are there, or the supply if that is less."
+        else:
+            goods = "the best slots of each page, one each" if low.slots else "the batch"
+            yield f"Can exist: those who are there can take {goods}."
+        header = ["their caps" if low.capped else "bidders there", "probability * units"]
+        levels = np.unique(chain[chain > 0]).tolist()
+        rows = [row for level in levels for row in _holdings(low, level - 1, chain, bits)]
     elif low.joint is None:
         yield "Can exist: units count only if one of these bidders is still there when they arrive."
         header = ["supply", "new units * (1 - chance that nobody is there)"]
@@ -54,7 +63,7 @@ def _promises(low: Instance, chain: Indices) -> Iterator[list[str]]:
         bidders, chance, units = (
             low.groups[g].bidders,
             low.kinds.prior.at(kind),
-            low.rule.at(k, kind),
+            low.judged.at(k, kind),
         )
         product = f"{bidders} * {_factor(chance)} * {show(units)}"
         yield [type_name(low, g, t), show(low.supplies[k]), product, show(bidders * chance * units)]
@@ -99,48 +108,53 @@ def _profiles(low: Instance, joint: Joint, chain: Indices) -> Iterator[list[str]
             yield [f"({listing(bids)})", f"{show(chance)} * {show(supply)}", show(chance * supply)]
 
 
-def _holdings(low: Instance, chain: Indices, bits: int) -> Iterator[list[str]]:
-    """A row for each sum of caps below the supply, and one for all the rest."""
-    supply = low.supplies[0]
-    if power_bits(low) > bits or (chances := _short_caps(low, chain)) is None:
-        yield ["any", "(too long to write out)", show(available(low, chain, bits))]
+def _holdings(low: Instance, k: int, chain: Indices, bits: int) -> Iterator[list[str]]:
+    """For one batch's set, a row for each sum of claims below the stock, and one for the rest."""
+    batch, members = low.batches[k], chain == k + 1
+    goods = Polytope.of(low, batch).goods
+    if power_bits(low) > bits or (chances := _short_claims(low, goods, members)) is None:
+        yield ["any", "(too long to write out)", show(available(low, chain * members, bits))]
         return
-    rows = [(show(held), chance, held) for held, chance in sorted(chances.items()) if held]
-    rows.append((f"{show(supply)} or more", 1 - sum(chances.values(), Fraction(0)), supply))
-    for name, chance, units in rows:
-        if chance:
-            yield [name, f"{show(chance)} * {show(units)}", show(chance * units)]
+    chances[goods.stock] = 1 - sum(chances.values(), Fraction(0))
+    for claimed, chance in sorted(chances.items()):
+        if claimed and chance:
+            name, units = show(claimed * (batch if low.capped else 1)), batch * goods.taken(claimed)
+            more = " or more" if claimed == goods.stock else ""
+            yield [name + more, f"{show(chance)} * {show(units)}", show(chance * units)]
 
 
-def _short_caps(low: Instance, chain: Indices) -> dict[Fraction, Fraction] | None:
-    """The chance of each sum of the set's caps that is below the supply; None if they are many."""
-    supply, chances = low.supplies[0], {Fraction(0): Fraction(1)}
+def _short_claims(low: Instance, goods: Goods, members: Mask) -> dict[Fraction, Fraction] | None:
+    """The chance of each sum of the set's claims that is below the stock; None if they are many."""
+    stock, chances = goods.stock, {Fraction(0): Fraction(1)}
     if (joint := low.joint) is not None:
-        caps, total = low.ceilings[0].where(chain > 0, 0), sum(joint.counts)
+        claims, total = (
+            Ratios.of(goods.claims)[low.kinds.group].where(members, 0),
+            sum(joint.counts),
+        )
         pairs = zip(joint.profiles, joint.counts, strict=True)
-        outcomes = ((caps[low.kinds.of_profile(x)].sum(), Fraction(n, total)) for x, n in pairs)
-        return _gathered(outcomes, supply)
-    masses = low.kinds.split(low.kinds.prior.where(chain > 0, 0))
-    for group, part in zip(low.groups, masses, strict=True):
-        n, x, cap = group.bidders, part.sum(), group.most(supply)
-        present = [int(n * x)] if x in (0, 1) else range(min(n, supply // cap) + 1)
+        outcomes = ((claims[low.kinds.of_profile(x)].sum(), Fraction(n, total)) for x, n in pairs)
+        return _gathered(outcomes, stock)
+    masses = low.kinds.split(low.kinds.prior.where(members, 0))
+    for n, cap, part in zip(low.kinds.bidders, goods.claims, masses, strict=True):
+        x = part.sum()
+        present = [int(n * x)] if x in (0, 1) else range(min(n, stock // cap) + 1)
         outcomes = (
             (held + j * cap, chance * math.comb(n, j) * x**j * (1 - x) ** (n - j))
             for held, chance in chances.items()
             for j in present
         )
-        if (gathered := _gathered(outcomes, supply)) is None:
+        if (gathered := _gathered(outcomes, stock)) is None:
             return None
         chances = gathered
     return chances
 
 
 def _gathered(
-    outcomes: Iterable[tuple[Fraction, Fraction]], supply: Fraction
+    outcomes: Iterable[tuple[Fraction, Fraction]], stock: Fraction
 ) -> dict[Fraction, Fraction] | None:
     chances: dict[Fraction, Fraction] = defaultdict(Fraction)
     for held, chance in outcomes:
-        if held < supply:
+        if held < stock:
             chances[held] += chance
         if len(chances) > _MOST_SUMS:
             return None

@@ -142,10 +142,6 @@ def test_what_cannot_honour_a_cap_refuses(cli, write):
     shares = fc.check(rule).certificate
     halves = fc.Instance(**ONE_EACH | {"cap": 1.5}, allocation=[[0, 1]])
     for words, call in {
-        "several supplies": lambda: fc.Instance(
-            **ONE_EACH | {"supplies": [1, 2]}, allocation=[[0, 0]] * 2
-        ),
-        "design cannot honour a cap": lambda: fc.design(market=fc.Market(**ONE_EACH)),
         "offline optimum.*cap": lambda: fc.draw_revenue(rule, budget=9),
         "lottery.*cap": lambda: fc.extract(rule),
         "lottery.*table": lambda: fc.extract(rule, certificate=shares),
@@ -154,7 +150,6 @@ def test_what_cannot_honour_a_cap_refuses(cli, write):
     }.items():
         with pytest.raises(fc.InputError, match=words):
             call()
-    assert "cap" in fc.check(rule, "oracle").reason
     assert "identical" in fc.check(gallery("caps-unequal"), "succinct").reason
     assert cli("extract", path, "-o", "auction.json").status == 2
     assert cli("extract", path, "--table", "table.csv", "-o", "auction.json").status == 0

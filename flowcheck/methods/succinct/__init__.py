@@ -2,7 +2,8 @@
 
 It tries the cheapest thing first:
 
-1. The rule's own increments as shares. With one supply, that and a sort decide.
+1. The rule's own increments as shares. Where each batch stands alone, that and a sort decide:
+   at one supply, and with perishable units. So it is for identical bidders with a cap or slots.
 2. Sweeps in floats, if the instance is large. They settle most rules that are off the boundary.
 3. Exact flows on the knot network, each around the shares of the last.
 4. The cutting planes of `oracle`. With one group the flows are sure to end. With several the knot
@@ -14,14 +15,15 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from flowcheck.methods import oracle
-from flowcheck.methods.base import Finding, Method
+from flowcheck.methods.base import Finding, Method, own_shares, refuse_tied_caps, set_at
 from flowcheck.methods.merging import merged
 from flowcheck.methods.sketch import Sketch
+from flowcheck.methods.succinct import identical
 from flowcheck.methods.succinct.grid import Grid
 from flowcheck.methods.succinct.rounds import by_flows
 from flowcheck.methods.succinct.scouting import NOISE, Scout
 from flowcheck.methods.succinct.sweeps import Sweeps
-from flowcheck.model.arrays import Floats, Indices, Wholes, from_order, wholes
+from flowcheck.model.arrays import Floats, Indices, Wholes, wholes
 from flowcheck.model.errors import UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
@@ -40,13 +42,19 @@ _DIGITS = 15  # of the largest share, when floats become decimals
 def _admit(instance: Instance) -> None:
     if instance.joint is not None:
         raise UndecidedError("succinct needs independent bidders; under 'joint', use maxflow")
+    refuse_tied_caps("succinct", instance)
+    if not instance.plain:
+        identical.admit(instance)
 
 
 def _solve(instance: Instance) -> Iterator[Finding]:
+    if not instance.plain:
+        yield from identical.by_sorting(instance)
+        return
     sketch = Sketch(instance)
     test = sketch.border.separate(sketch.gains)
-    if len(instance.supplies) == 1 and test.excess.max() > NOISE:
-        yield _worst_prefix(test.order[0], test.excess[0], guess=True)
+    if instance.separable and test.excess.max() > NOISE:
+        yield _worst_prefix(instance, test.order, test.excess, guess=True)
     if test.excess.max() < _NEARLY:
         yield _increments(instance)
     del sketch, test  # merging makes its own
@@ -55,7 +63,7 @@ def _solve(instance: Instance) -> Iterator[Finding]:
 
 @merged
 def _search(instance: Instance) -> Iterator[Finding]:
-    if len(instance.supplies) == 1:
+    if instance.separable:
         yield from _by_sorting(instance)
         return
     sketch = Sketch(instance)
@@ -78,22 +86,23 @@ def _search(instance: Instance) -> Iterator[Finding]:
 
 def _increments(instance: Instance) -> Finding:
     """Each unit is handed over as it is won. A type of probability zero is served first."""
-    shares = instance.rule.increments() / Ratios.of(instance.batches)[:, None]
-    return Finding(shares=shares.where(instance.kinds.weights > 0, 1), guess=True)
+    return Finding(shares=own_shares(instance).where(instance.kinds.weights > 0, 1), guess=True)
 
 
-def _worst_prefix(order: Indices, excess: Floats | Wholes, guess: bool) -> Finding:
-    inside = np.arange(len(order)) <= excess.argmax()
-    return Finding(levels=from_order(inside, order).astype(np.intp), guess=guess)
+def _worst_prefix(
+    instance: Instance, order: Indices, excess: Floats | Wholes, guess: bool
+) -> Finding:
+    k, end = divmod(int(excess.argmax()), order.shape[1])
+    return Finding(levels=set_at(instance, k, order[k, : end + 1]), guess=guess)
 
 
 def _by_sorting(instance: Instance) -> Iterator[Finding]:
-    """With one supply, the worst set is a prefix of the virtual order (Theorems 2.2 and A.3)."""
+    """In a batch on its own, the worst set is a prefix of the virtual order (Theorem A.3)."""
     grid = Grid.first(instance)
     while grid is not None:
-        order, excess = grid.oversold(grid.due)
+        order, excess = grid.oversold(grid.gains())
         if excess.max() > 0:
-            yield _worst_prefix(order[0], excess[0], guess=not grid.exact)
+            yield _worst_prefix(instance, order, excess, guess=not grid.exact)
         yield _increments(instance)
         grid = grid.finer()
 

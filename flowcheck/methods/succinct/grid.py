@@ -50,7 +50,8 @@ class Grid:
         self.units = self._sizes * self._unit
         self.border = Border(self.kinds, self._unit.bit_length() + len(self.kinds.spans))
         presence = self.kinds.presence.over(self._unit)  # rounded up, like the demands
-        self.due = (instance.rule * parts * Ratios(presence)).over(1)
+        self._scales = Ratios(presence) * parts
+        self.due = (instance.rule * self._scales).over(1)
         self._certain = self._sizes * presence  # what a share of 1 wins
         steps = max(self.kinds.totals) * self.due.size + total(self._sizes) * len(self.kinds)
         self.noise = 0 if self.exact else _ROUNDING * steps
@@ -91,6 +92,10 @@ class Grid:
             x.denominator(_REFINEMENT * bits) or 1 for x in (kinds.prior, instance.rule)
         )
         return cls(instance, math.lcm(base, priors * entries), bits)
+
+    def gains(self) -> Wholes:
+        """`[supply][kind]`: what each batch adds to `due`, each rounded up on its own."""
+        return (self.instance.gains * self._scales).over(1)
 
     def in_units(self, chances: Wholes, batches: Indices | slice = _ALL) -> Wholes:
         """Row by row, these parts of `border.whole` as units of that batch, rounded up."""

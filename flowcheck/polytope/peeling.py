@@ -11,9 +11,8 @@ import numpy as np
 from gmpy2 import mpq, mpz
 
 from flowcheck.model.arrays import Indices, Wholes, from_order, wholes
-from flowcheck.model.kinds import Kinds
 from flowcheck.model.ratios import Ratios
-from flowcheck.polytope.border import Border
+from flowcheck.polytope.rank import ExactRank
 
 
 @dataclass(frozen=True)
@@ -22,12 +21,16 @@ class _Rest:
 
     Attributes:
         chance: the weight that is left, over `denominator`.
-        sales: `[kind]`, what it must still sell, over `denominator` times `Border.whole`.
+        sales: `[kind]`, what it must still sell, over `denominator` times the rank's `whole`.
     """
 
     chance: int
     sales: Wholes
     denominator: int
+
+    def order(self, rank: ExactRank) -> Indices:
+        """An order that begins with the set that is most oversold, for the chance that is left."""
+        return rank.order(self.sales, self.chance * rank.whole)
 
     def less(self, step: mpq, sales: Wholes) -> "_Rest":
         """What is left after an order with these sales and the weight `step / denominator`."""
@@ -37,21 +40,21 @@ class _Rest:
         )
 
 
-def peel(kinds: Kinds, shares: Ratios) -> tuple[list[mpq], Indices]:
-    """The orders' weights, and `[order][kind]`, its tier."""
-    border = Border(kinds, kinds.profile_bits)
-    sales, denominator = (shares * kinds.presence * border.whole).shared()
+def peel(rank: ExactRank, shares: Ratios) -> tuple[list[mpq], Indices]:
+    """The orders' weights, and `[order][kind]`, its tier. No set may be oversold."""
+    kinds = rank.kinds
+    sales, denominator = (shares * kinds.presence * rank.whole).shared()
     rest = _Rest(mpz(denominator), wholes(map(mpz, sales.tolist())), mpz(denominator))
     # [kind]: its block. Each set that is known to be tight is the blocks up to some one.
     blocks = np.zeros(len(kinds), dtype=np.intp)
     weights, tiers = [], []
     while rest.sales.any():
-        order = border.order(rest.sales)
+        order = rest.order(rank)
         exhausted = rest.sales[order] == 0
         order = order[np.lexsort((blocks[order], exhausted))]
         served = from_order(np.sort(~exhausted)[::-1], order)
-        sales = from_order(-np.diff(border.absent(order)), order) * served
-        step, tight = _longest_step(border, rest, sales)
+        sales = from_order(np.diff(rank.ranks(order)), order) * served
+        step, tight = _longest_step(rank, rest, sales)
         if step:
             weights.append(step / rest.denominator)
             tiers.append(from_order(np.arange(len(kinds), 0, -1), order) * served)
@@ -64,7 +67,7 @@ def peel(kinds: Kinds, shares: Ratios) -> tuple[list[mpq], Indices]:
     return weights, np.array(tiers)
 
 
-def _longest_step(border: Border, rest: _Rest, sales: Wholes) -> tuple[mpq, Indices]:
+def _longest_step(rank: ExactRank, rest: _Rest, sales: Wholes) -> tuple[mpq, Indices]:
     """How much of an order can be peeled off, and the set that this makes tight, if any.
 
     Dinkelbach's iteration: shorten the step until the most oversold set is just tight, and look
@@ -75,8 +78,8 @@ def _longest_step(border: Border, rest: _Rest, sales: Wholes) -> tuple[mpq, Indi
     tight = used[:0]
     while True:
         left = rest.less(step, sales)
-        order = border.order(left.sales)
-        bounds = border.whole - border.absent(order)[1:]
+        order = left.order(rank)
+        bounds = rank.ranks(order)[1:]
         excess = left.sales[order].cumsum() - bounds * left.chance
         if excess[end := int(excess.argmax())] <= 0:
             return step, tight

@@ -1,5 +1,0 @@
-"""Moved to polytope/border.py."""
-
-from flowcheck.polytope.border import Border
-
-__all__ = ["Border"]

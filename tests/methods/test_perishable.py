@@ -1,0 +1,119 @@
+"""Perishable units and slots, against every set of every batch and the LP over ordered profiles."""
+
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import flowcheck as fc
+from benchmarks import reference
+from flowcheck.polytope import Polytope
+from tests.support import HAIR, methods_for, tight_rules
+
+RULES = [*tight_rules("perishable", 12), *tight_rules("slots", 24)]
+PAGE = {"bidders": 3, "weights": [1, 1], "slots": [1, 0.5]}
+# Feasible only if the second unit's winner was kept waiting for the first.
+WAITING = {"bidders": 2, "weights": [1, 1], "allocation": [[0, 0], [0, 1.5]]}
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_every_method_finds_the_boundary(rule):
+    for method in methods_for(rule):
+        assert fc.check(rule, method)
+        outside = fc.check(rule.scaled(1 + HAIR), method, load=True)
+        assert (outside.verdict, outside.load) == ("infeasible", 1 + HAIR)
+        assert fc.check(outside.instance, method, tolerance=2000 * HAIR)
+    assert str(outside.explain())
+    if outside.violation.levels is not None:
+        promised, available = reference.sides(outside.instance, outside.violation.levels)
+        assert promised > available
+
+
+def test_the_boundary_is_that_of_the_lp_over_ordered_profiles():
+    rules = [x for x in [*RULES, *tight_rules("capped", 12)] if x.kinds.weights.all()]
+    assert len(rules) > 20
+    for rule in rules:
+        assert reference.load_by_assignments(rule) == pytest.approx(1)
+
+
+def test_a_unit_that_cannot_wait_is_lost():
+    assert fc.check(fc.Instance(**WAITING))
+    result = fc.check(fc.Instance(**WAITING, perishable=True), load=True)
+    assert result.load == 2
+    assert "a gain of 3/2, which is 1/2 more than there are in that batch" in str(result)
+
+
+def test_a_tolerance_applies_to_each_gain():
+    rule = fc.Instance(bidders=1, weights=[1], allocation=[[0.9], [2], [3.1]], perishable=True)
+    assert not fc.check(rule, tolerance=0.09)
+    assert fc.check(rule, tolerance=0.1).repaired().allocation == tuple(
+        (Fraction(x, 10),) for x in (8, 18, 28)
+    )
+    falling = rule.with_rules([[[1], [0.9], [0.8]]])
+    assert fc.check(falling, tolerance=0.1)
+    assert not fc.check(falling, tolerance=0.09)
+    noisy = rule.with_rules([[[0.5], [1.5 + 1e-12], [2]]])
+    assert fc.check(noisy, tolerance=fc.check(noisy).suggested_tolerance)
+
+
+def test_the_explanation_counts_slots():
+    result = fc.check(fc.Instance(**PAGE, allocation=[[0, 0.8]]), load=True)
+    assert result.load == Fraction(6, 5) / Fraction(9, 8)
+    words = " ".join(str(result.explain()).split())
+    assert "1 3/8 * 1 3/8 2 or more 1/2 * 3/2 3/4 total 9/8" in words
+    assert "promised a quality of 6/5, but the slots allow only 9/8" in words
+    assert "1/4 more than the best slot" in str(
+        fc.check(fc.Instance(**PAGE, allocation=[[0, 1.25]]))
+    )
+
+
+def test_the_network_has_a_node_for_each_lot_and_nothing_waits():
+    graph = fc.flow_network(fc.Instance(**PAGE, allocation=[[0, 0.75], [0.25, 1.5]]))
+    assert graph.graph["flow"] == graph.graph["full_flow"] == 3
+    both = ("profile", 1, (1, 2, 2), 2)
+    assert graph["source", 1][both]["capacity"] == Fraction(1, 8)
+    assert graph[both]["bidder", 1, 3, 2]["capacity"] == Fraction(1, 16)
+    assert {node if node == "noSell" else node[0] for node in graph[both]} == {"bidder", "noSell"}
+
+
+@pytest.mark.parametrize("goods", [{"slots": [1, 0.6, 0.3]}, {"cap": 1}])
+def test_groups_too_large_to_enumerate_get_priority_orders(goods):
+    rng, cap = random.Random(1), goods.get("cap")
+    groups = [
+        {
+            "bidders": 8,
+            "weights": rng.choices(range(1, 9), k=5),
+            "allocation": [[0] * 5],
+            "cap": cap,
+        }
+        for _ in range(3)
+    ]
+    blank = fc.Instance(groups=groups, supplies=[3], slots=goods.get("slots"))
+    rank = Polytope.of(blank).exact()
+    shares = sum(rank.shares_by_tiers(np.array(rng.sample(range(1, 16), 15))) for _ in range(3))
+    rule = blank.with_rules([[Fraction(x) for x in row]] for row in shares.reshape(3, 5))
+    result = fc.check(rule)
+    assert (result.method, len(result.certificate.orders[0]) <= 16) == ("oracle", True)
+    assert fc.check(rule.scaled(1 + HAIR)).verdict == "infeasible"
+
+
+def test_one_refusal_says_what_to_reduce():
+    group = {"bidders": 10, "weights": [1] * 200, "allocation": [[0] * 200]}
+    with pytest.raises(fc.LimitError, match="state fewer types"):
+        fc.check(fc.Instance(groups=[group] * 2, slots=[1, 0.5]))
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"slots": [0.5, 1]}, "must not rise"),
+        ({"slots": [1, 0]}, "positive"),
+        ({"cap": 1}, "cannot come with a cap"),
+        ({"perishable": False}, "cannot wait"),
+        ({"perishable": "yes"}, "true or false"),
+    ],
+)
+def test_bad_keys_are_named(keys, words):
+    with pytest.raises(fc.InputError, match=words):
+        fc.Instance(**PAGE | keys, allocation=[[0, 0]])
