@@ -33,9 +33,9 @@ def test_examples(page, cli, tmp_path, monkeypatch):
         for command, shown in re.findall(r"^\$ flowcheck (.*)\n((?:(?!\$ ).*\n)*)", block, re.M):
             ran = cli(*shlex.split(command))
             assert ran.status in (0, 1)
-            assert doctest.OutputChecker().check_output(
-                timeless(shown), timeless(ran.err + ran.out), doctest.ELLIPSIS
-            ), ran
+            printed = timeless(ran.err + ran.out)
+            if not doctest.OutputChecker().check_output(timeless(shown), printed, doctest.ELLIPSIS):
+                pytest.fail(f"$ flowcheck {command}\n{printed}", pytrace=False)
     session = doctest.DocTestParser().get_doctest(
         "\n".join(blocks(page, "pycon")), {}, page.name, None, 0
     )

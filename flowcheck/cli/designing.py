@@ -35,6 +35,7 @@ _FILES: dict[str, Callable[["fc.Design", str], None]] = {
         "The bidders": ["weights", "types", "distribution", "by", "bidders", "budget"],
         "What is for sale": ["supply", "continuous", "cap", "slots", "perishable"],
         "The auction": ["objective", "incentives", "payments", "gap", "time_limit"],
+        "Judging it on the log": ["auction", "holdout", "seed"],
         "Output": ["output", "certificate", "save_market", "picture", "offline", "as_json"],
     }
 )
@@ -84,6 +85,19 @@ _FILES: dict[str, Callable[["fc.Design", str], None]] = {
 @options.per_group("--supply", "S", "The largest supply, or a list of supplies.")
 @click.option(
     "--continuous", is_flag=True, help="Compete at every real supply, not only whole ones."
+)
+@click.option(
+    "--auction",
+    metavar="C",
+    help="The column that names a bid's auction: warn if turnout varies or bids move together.",
+)
+@click.option(
+    "--holdout",
+    metavar="F",
+    help="Design without this random part of the bids or auctions, such as 0.3; then replay it.",
+)
+@click.option(
+    "--seed", type=click.IntRange(min=0), metavar="N", help="For --holdout; 0 by default."
 )
 @click.option("--output", "-o", metavar="RULE.json", help="Write the rule, with its payments.")
 @click.option("--certificate", metavar="PROOF.json", help="Write the proof that it is the best.")
@@ -143,6 +157,9 @@ def _data(auction: fc.Design) -> dict[str, object]:
         asdict(x) | ({} if math.isfinite(x.revenue) else {"revenue": None})
         for x in auction.second_price
     ]
+    data["yardsticks"] = [x.to_dict() for x in auction.yardsticks]
+    if auction.holdout is not None:
+        data |= {"holdout": auction.holdout.to_list(), "advice": auction.holdout.advice}
     data["groups"] = [
         {
             **group.stated(),

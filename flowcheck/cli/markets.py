@@ -15,6 +15,7 @@ from flowcheck.files.bids import split_list
 from flowcheck.files.source import Source, naming
 
 _MARKET_BYTES = 2**24  # a larger file is not worth a look, to see whether it is a market
+_SPLITS = ("by", "auction", "holdout", "seed")  # arguments of `load_prior`
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,9 @@ class Bidders:
     types: str | None
     distribution: str | None
     by: str | None
+    auction: str | None
+    holdout: str | None
+    seed: int | None
     log: logs.LogOptions
     reading: options.Reading
 
@@ -34,13 +38,15 @@ class Bidders:
         sources = [x for x in (self.file, self.weights, self.distribution) if x is not None]
         if len(sources) != 1 or (self.types is not None and self.weights is None):
             raise click.UsageError("give one of: a file, --weights (and --types), --distribution")
-        if self.by is not None and self.file is None:
-            raise click.UsageError("there is no log of bids for --by")
-        if self.by is None and "bidders" not in stated:
+        splits = {key: x for key in _SPLITS if (x := getattr(self, key)) is not None}
+        is_market = self.by is None and "bidders" not in stated
+        if self.file is None or (is_market and not self.log):
+            logs.refuse_without_log(splits)
+        if is_market:
             return {"market": self._market()}
         if self.file is not None:
             _refuse_market(self.file)
-            return {"prior": fc.load_prior(self.file, by=self.by, **self.log, **self.reading)}
+            return {"prior": fc.load_prior(self.file, **splits, **self.log, **self.reading)}
         if self.distribution is not None:
             rounding = {key: self.log[key] for key in ("bins", "quantiles") if key in self.log}
             logs.refuse_without_log({key: x for key, x in self.log.items() if key not in rounding})

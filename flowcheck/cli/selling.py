@@ -206,7 +206,8 @@ def simulate(
     if log_file is not None:
         replay = fc.replay(mechanism, log_file, runs, seed, supply, **log, **reading)
         note(replay.notes)
-        say(to_json(asdict(replay)) if as_json else replay.summary())
+        data = asdict(replay) | {"yardsticks": [x.to_dict() for x in replay.yardsticks]}
+        say(to_json(data) if as_json else replay.summary())
         return
     found = fc.simulate(mechanism, runs or 1000, seed, supply)
     estimates = [asdict(x) | {"type": jsontext.values([x.type])[0]} for x in found.estimates]

@@ -107,6 +107,9 @@ class Result(Presentable):
         within = f" at tolerance {show(self.tolerance)}" if self.tolerance else ""
         checked = "" if self.certificate is None else ", certificate verified"
         yield f"{self.verdict}{within} ({self.method}, {self.seconds:.2f} s{checked})"
+        if self:
+            near = "a rule within the tolerance" if self.tolerance else "this interim rule"
+            yield f"Some auction has {near}. To check one of your own, audit it."
         violation = self.violation
         if violation is not None and violation.entry is not None:
             yield explain_entry(self.instance, violation.entry)

@@ -1,13 +1,13 @@
-"""A log's real bids, dealt to an auction's bidders."""
+"""A log's real bids, by auction and by the groups of a rule."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from fractions import Fraction
+from collections.abc import Mapping
 from itertools import islice
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 
+from flowcheck.evaluation.seating import Pool, Seated, Seating
 from flowcheck.files.bid_tables import group_named
 from flowcheck.files.cells import Notation
 from flowcheck.files.logs.selection import Selection
@@ -15,27 +15,19 @@ from flowcheck.files.logs.tally import read_log
 from flowcheck.files.priors import Bids
 from flowcheck.files.source import naming
 from flowcheck.files.spreadsheets import Reading
-from flowcheck.model.arrays import Floats
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import counted, describe, parse
+from flowcheck.model.numbers import describe, parse
 
-RealBid: TypeAlias = Fraction | tuple[Fraction, Fraction]  # with private budgets, a pair
 _BUDGET = "budget"
-
-
-class _Pool(NamedTuple):
-    """The bids of one group in one auction, or in the whole log."""
-
-    bids: list[RealBid]
-    weights: list[Fraction]
+_RUNS = 1000
 
 
 class History:
     """The bids of a log, for each of its auctions and each of the rule's groups.
 
     Attributes:
-        notes: on the log; and, once `auctions` has ended, on bids that were left out.
+        notes: on the log; and, after `auctions`, on bids that were left out.
     """
 
     def __init__(
@@ -60,13 +52,13 @@ class History:
 
         notation = Notation(reading.decimal, ".")
         notation.evidence = (key[-1] for key in log.bids)
-        self._auctions: dict[str, dict[int, _Pool]] = defaultdict(dict)
+        self._auctions: dict[str, dict[int, Pool]] = defaultdict(dict)
         for key, weights in log.bids.items():
             cells = dict(zip(columns, key, strict=True))
             if cells.get("auction") == "":
                 raise InputError(f"some rows have no {describe(auction)}; drop them with `where`")
             g = self._group(cells.get("by"))
-            pool = self._auctions[cells.get("auction", "")].setdefault(g, _Pool([], []))
+            pool = self._auctions[cells.get("auction", "")].setdefault(g, Pool([], []))
             values = list(map(parse, weights))
             if instance.groups[g].budgets is None:
                 pool.bids.extend(values)
@@ -76,69 +68,18 @@ class History:
                 pool.bids.extend((value, budget) for value in values)
             pool.weights.extend(map(parse, weights.values()))
 
-    @staticmethod
-    def value(bid: RealBid | None) -> Fraction:
-        """What a bid offers for a unit."""
-        assert bid is not None
-        return bid[0] if isinstance(bid, tuple) else bid
-
-    def auctions(
-        self, runs: int | None, rng: np.random.Generator
-    ) -> Iterator[list[RealBid | None]]:
-        """For at most so many runs, a bid or None for each bidder."""
-        return islice(self._drawn(rng), runs) if self._is_dealt else self._as_held(runs, rng)
+    def auctions(self, runs: int | None, rng: np.random.Generator) -> list[Seated]:
+        """A bid or None for each bidder, in so many runs: by default all the log's own, or 1000."""
+        seating = Seating([group.bidders for group in self._instance.groups], rng)
+        if self._is_dealt:
+            seated = list(islice(seating.drawn(self._auctions[""]), runs or _RUNS))
+        else:
+            seated = list(seating.as_held(islice(self._auctions.values(), runs)))
+        self.notes += seating.notes
+        return seated
 
     def _group(self, label: str | None) -> int:
         if label is None:
             return 0
         with naming("`by`"):
             return group_named(self._instance, label)
-
-    def _drawn(self, rng: np.random.Generator) -> Iterator[list[RealBid | None]]:
-        """Each bidder draws from all her group's bids. A group that has none is absent."""
-        pools = {g: pool for g, pool in self._auctions[""].items() if any(pool.weights)}
-        if missing := len(self._instance.groups) - len(pools):
-            self.notes.append(f"the log has no bid for {counted(missing, 'group')}")
-        bounds = {g: _shares(pool).cumsum() for g, pool in pools.items()}
-        while True:
-            bids: list[RealBid | None] = []
-            for g, group in enumerate(self._instance.groups):
-                if g in pools:
-                    places = bounds[g].searchsorted(
-                        rng.random(group.bidders) * bounds[g][-1], "right"
-                    )
-                    bids += [pools[g].bids[i] for i in places.tolist()]
-                else:
-                    bids += [None] * group.bidders
-            yield bids
-
-    def _as_held(
-        self, runs: int | None, rng: np.random.Generator
-    ) -> Iterator[list[RealBid | None]]:
-        """The log's own auctions. To keep the highest of too many bids would flatter them."""
-        left_out = absent = 0
-        for pools in islice(self._auctions.values(), runs):
-            bids: list[RealBid | None] = []
-            for g, group in enumerate(self._instance.groups):
-                pool = pools.get(g, _Pool([], []))
-                if any(x.denominator > 1 for x in pool.weights) or sum(pool.weights) >= 2**62:
-                    raise InputError('`auction` needs counts that are whole; try `counts="none"`')
-                ends = np.cumsum([0, *map(int, pool.weights)])
-                kept = min(total := int(ends[-1]), group.bidders)
-                places = ends.searchsorted(rng.choice(total, kept, replace=False), "right") - 1
-                bids += [pool.bids[i] for i in places.tolist()] + [None] * (group.bidders - kept)
-                left_out, absent = left_out + total - kept, absent + group.bidders - kept
-            yield bids
-        if left_out:
-            self.notes.append(
-                f"left out {counted(left_out, 'bid')} at random, where there were more than bidders"
-            )
-        if absent:
-            self.notes.append(
-                f"{counted(absent, 'place')} stayed empty, where there were fewer bids"
-            )
-
-
-def _shares(pool: _Pool) -> Floats:
-    largest = max(pool.weights)
-    return np.array([float(weight / largest) for weight in pool.weights])

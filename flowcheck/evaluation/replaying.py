@@ -1,4 +1,4 @@
-"""Run an auction on a log's real bids, beside its promise and the second-price auction."""
+"""Run an auction on a log's real bids, beside its promise and the yardsticks."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -6,27 +6,28 @@ from fractions import Fraction
 from typing import Any
 
 import numpy as np
+from gmpy2 import mpq
 
+from flowcheck.evaluation import comparison
+from flowcheck.evaluation.contest import Contest, record
+from flowcheck.evaluation.demand import Profile
 from flowcheck.evaluation.history import History
-from flowcheck.evaluation.second_price import best_reserve
+from flowcheck.evaluation.intervals import mean_and_error, within
+from flowcheck.evaluation.reserves import Benchmark
+from flowcheck.evaluation.second_price import SecondPrice, best_reserve
 from flowcheck.files.priors import Bids
 from flowcheck.mechanisms.base import Mechanism, seed_of
 from flowcheck.mechanisms.billing import EXPECTED
 from flowcheck.mechanisms.incentives import Budget, at_supply, group_budgets, why_no_payments
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats
-from flowcheck.model.blocks import Block, Columns, shown
+from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import approximate, counted, describe, spell
+from flowcheck.model.numbers import approximate, counted, describe, fraction, spell
 from flowcheck.model.ratios import Ratios
 from flowcheck.report.layout import Presentable
-from flowcheck.runtime.progress import track
-
-_RUNS = 1000
-_LARGEST = 1e100  # so that floats hold the squares of the bills
-_Z = 1.96  # for a 95% interval
 
 
 @dataclass(frozen=True)
@@ -52,9 +53,9 @@ class Replay(Presentable):
     Attributes:
         runs, bids: how many auctions were run, and how many bids they had in all.
         promised_revenue, promised_units: what the rule expects of one run under its own prior.
-        delivered, second_price: what each auction brought on the same bids. Second price would
-            pass a cap, so under one it is None.
-        reserve: the second-price auction's for a unit: the best under the rule's prior.
+        delivered, yardsticks: what the auction brought, and each yardstick on the same bids.
+        second_price, reserve: a weaker rival, which sells all units as one lot at the best reserve
+            under the rule's prior. Under caps or slots they are None.
     """
 
     runs: int
@@ -68,6 +69,7 @@ class Replay(Presentable):
     second_price: Takings | None
     reserve: Fraction | None
     notes: tuple[str, ...]
+    yardsticks: tuple[Benchmark, ...] = ()
 
     def _blocks(self) -> Iterator[Block]:
         yield (
@@ -75,13 +77,16 @@ class Replay(Presentable):
             f"{counted(self.bids, 'real bid')}, with seed {spell(self.seed)}. On average:"
         )
         revenue, units = approximate(self.promised_revenue), approximate(self.promised_units)
-        rows = [["promised", revenue, "", units, ""], ["this auction", *_cells(self.delivered)]]
-        if self.second_price is not None:
-            rows.append(["second price", *_cells(self.second_price)])
-        yield Columns(["", "revenue", "95% within", "units sold", "budgets passed in all"], rows)
-        if self.reserve is not None:
-            reserve = shown(self.reserve)
-            yield f"Second price sells the units as one lot, at a reserve of {reserve} each."
+        own = self.delivered
+        rows = [
+            ["promised", "", revenue, "", units, ""],
+            ["this auction", "", f"{own.revenue:.6g}", within(own.revenue_error)],
+            *([*row, "", "0"] for row in comparison.rows(self.yardsticks)),
+        ]
+        rows[1] += [f"{own.units:.6g}", f"{own.budgets_passed}"]
+        yield Columns([*comparison.HEADER, "units sold", "budgets passed in all"], rows)
+        if self.yardsticks:
+            yield "The yardsticks sell unit by unit, at the reserves that are best on these bids."
 
     def __repr__(self) -> str:
         return f"<Replay: {counted(self.runs, 'auction')}>"
@@ -124,39 +129,45 @@ def replay(
         raise InputError("supply: there is not one whole unit to sell")
     limits = group_budgets(instance, budget)
     history, rng = History(instance, log, auction, by, options), np.random.default_rng(seed)
-    rival = None if instance.capped else best_reserve(_market(instance, limits), Fraction(units))
-    seats = [limits[g] for g in instance.membership]
-
-    if auction is None:
-        runs = runs or _RUNS
-    ours, theirs, count = [], [], 0
-    for bids in track(history.auctions(runs, rng), "replay", "auctions", runs):
-        sale = mechanism.start(bids, int(rng.integers(2**62)), charge)
-        sale.advance(units)
-        present = [i for i, bid in enumerate(bids) if bid is not None]
-        own, owed = sale.budgets, sale.owed or ()
-        budgets = [seats[i] or own[i] for i in present]
-        ours.append(_record([owed[i] for i in present], sum(sale.held), budgets))
-        if rival is not None:
-            won, paid = rival.outcome([history.value(bids[i]) for i in present], budgets)
-            theirs.append(_record(paid, sum(won), budgets))
-        count += len(present)
+    auctions, contest = history.auctions(runs, rng), Contest(mechanism, units, limits)
+    delivered = _takings(contest.ours(auctions, charge, rng))
+    profiles = list(map(contest.bidders, auctions))
 
     notes = [*history.notes, *filter(None, [terms.untruthfulness])]
     if not any(limits) and all(group.budgets is None for group in instance.groups):
-        notes.append("the rule states no budget, so none can be passed; --budget gives one")
-    if rival is None:
-        notes.append("second price is left out: it would give one bidder more than her cap")
+        notes.append("the rule states no budget, so none can be passed; `budget` gives one")
+    yardsticks = []
+    try:
+        for name, reserve in contest.best_reserves(auctions, rng).items():
+            revenues = contest.theirs(name, reserve, auctions)
+            yardsticks.append(Benchmark(name, reserve, *mean_and_error(revenues)))
+    except LimitError as error:
+        notes.append(f"the yardsticks are left out: {error}")
+    has_budgets = any(x.budget is not None for profile in profiles for x in profile)
+    has_several_winners = instance.capped or instance.slots is not None
+    one_lot = (
+        None if has_several_winners else best_reserve(_market(instance, limits), Fraction(units))
+    )
     revenue, promised = (
         _mean(instance, x, units) for x in (Ratios.join(terms.payments), instance.rule)
     )
     return Replay(
-        *(len(ours), count, seed, units, charge, revenue, promised),
-        delivered=_takings(np.array(ours)),
-        second_price=None if rival is None else _takings(np.array(theirs)),
-        reserve=None if rival is None else rival.reserve,
-        notes=tuple(notes),
+        *(len(auctions), sum(map(len, profiles)), seed, units, charge, revenue, promised),
+        delivered=delivered,
+        second_price=None if one_lot is None else _as_one_lot(one_lot, profiles),
+        reserve=None if one_lot is None else one_lot.reserve,
+        notes=(*notes, *comparison.caveats(has_budgets, has_several_winners)),
+        yardsticks=tuple(yardsticks),
     )
+
+
+def _as_one_lot(auction: SecondPrice, profiles: Iterable[Profile]) -> Takings:
+    records = []
+    for profile in profiles:
+        values = [fraction(mpq(bidder.value)) for bidder in profile]
+        budgets = [None if x.budget is None else fraction(mpq(x.budget)) for x in profile]
+        records.append(record(profile, *auction.outcome(values, budgets)))
+    return _takings(np.array(records))
 
 
 def _market(instance: Instance, limits: Sequence[Fraction | None]) -> Market:
@@ -175,24 +186,8 @@ def _mean(instance: Instance, amounts: Ratios, supply: int) -> Fraction:
     return at_supply(instance.supplies, totals, supply)[0]
 
 
-def _record(
-    bills: Sequence[Fraction], units: Fraction | int, budgets: Iterable[Fraction | None]
-) -> tuple[float, float, int]:
-    passed = sum(most is not None and x > most for x, most in zip(bills, budgets, strict=True))
-    if any(abs(bill) > _LARGEST for bill in bills):
-        raise LimitError(f"a replay sums in floats, and a bill is past the limit of {_LARGEST:g}")
-    return sum(map(float, bills)), float(units), passed
-
-
-def _cells(takings: Takings) -> list[str]:
-    error = "" if takings.revenue_error is None else f"+-{takings.revenue_error:.3g}"
-    return [f"{takings.revenue:.6g}", error, f"{takings.units:.6g}", f"{takings.budgets_passed}"]
-
-
 def _takings(records: Floats) -> Takings:
     """From `[run]`: the revenue, the units and the budgets passed."""
     revenue, units, passed = records.T
-    error = None
-    if len(revenue) > 1:
-        error = _Z * float(revenue.std(ddof=1)) / len(revenue) ** 0.5
-    return Takings(float(revenue.mean()), float(units.mean()), int(passed.sum()), error)
+    mean, error = mean_and_error(revenue)
+    return Takings(mean, float(units.mean()), int(passed.sum()), error)

@@ -46,7 +46,6 @@ class Yardstick(ABC):
     """A rule that sells unit by unit. To add one, subclass this and list it in `YARDSTICKS`."""
 
     name: str
-    reserve_name: str  # what sellers call its reserve
 
     @abstractmethod
     def offer(self, most: mpq, reserve: mpq) -> mpq | None:
@@ -136,7 +135,7 @@ def _pages_alike(offer: mpq, means: mpq, spent: mpq, sets_price: bool) -> int:
 class _SecondPrice(Yardstick):
     """The highest offer wins if it is above 0, and pays the larger of the reserve and the next."""
 
-    name, reserve_name = "second-price", "reserve"
+    name = "second-price"
 
     def offer(self, most: mpq, reserve: mpq) -> mpq | None:
         return most if most and most >= reserve else None
@@ -151,13 +150,18 @@ class _SecondPrice(Yardstick):
 class _PostedPrice(Yardstick):
     """The reserve is the price. All who can pay it tie, so the first of them buys."""
 
-    name, reserve_name = "posted-price", "price"
+    name = "posted-price"
 
     def offer(self, most: mpq, reserve: mpq) -> mpq | None:
         return reserve if most >= reserve else None
 
     def unit_revenues(self, reserves: Floats, none: Floats, one: Floats) -> Floats:
         return reserves * (1 - none)
+
+
+def title(name: str) -> str:
+    """A yardstick's name in a sentence."""
+    return name.replace("-", " ")
 
 
 SECOND_PRICE, POSTED_PRICE = _SecondPrice(), _PostedPrice()

@@ -71,12 +71,12 @@ class Payments(Presentable):
 
     @property
     def largest(self) -> Fraction:
-        """The largest payment of any type at any supply."""
+        """The largest expected payment of any type at any supply."""
         return max(max(row) for part in self.amounts for row in part)
 
     @property
     def within_budget(self) -> bool | None:
-        """Whether no payment passes the budget; None if no budget was stated."""
+        """Whether no expected payment passes the budget; None if no budget was stated."""
         return None if (overrun := self._overrun) is None else overrun <= self.tolerance
 
     @property
@@ -92,7 +92,7 @@ class Payments(Presentable):
         """Truthfulness, individual rationality and the budget, in words."""
         within = f", within {show(self.tolerance)}" if self.tolerance else ""
         if (lie := self.lie) is None:
-            yield f"Truthful (BIC) at every supply{within}."
+            yield f"Truthful (BIC) in expectation, at every supply{within}."
         else:
             owner = f" of {group_name(self.instance, lie.group)}" if len(self.amounts) > 1 else ""
             private = self.instance.groups[lie.group].budgets is not None
@@ -102,7 +102,7 @@ class Payments(Presentable):
                 f"{' with at most her own budget' if private else ''}."
             )
         if self.individually_rational:
-            yield f"Individually rational at every supply{within}."
+            yield f"Individually rational in expectation, at every supply{within}."
         else:
             yield "Not individually rational: a type expects a loss."
         if (overrun := self._overrun) is not None:
@@ -112,14 +112,15 @@ class Payments(Presentable):
 
     def _budget_in_words(self, overrun: Fraction, within: str) -> str:
         if self.budget is not None:
-            verdict = f"holds{within}" if self.within_budget else "does not hold"
+            verdict = f"holds in expectation{within}" if self.within_budget else "does not hold"
             largest = show(self.largest)
             if overrun > 0 and largest.startswith("~"):
                 largest += f", which is {show(overrun)} more"
-            return f"The budget of {show(self.budget)} {verdict}: the largest payment is {largest}."
+            payment = f"the largest expected payment is {largest}"
+            return f"The budget of {show(self.budget)} {verdict}: {payment}."
         if self.within_budget:
-            return f"Every budget holds{within}."
-        return f"A budget does not hold: a payment passes it by {show(overrun)}."
+            return f"Every budget holds in expectation{within}."
+        return f"A budget does not hold: an expected payment passes it by {show(overrun)}."
 
     def _blocks(self) -> Iterator[Block]:
         yield from self.verdicts()

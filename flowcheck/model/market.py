@@ -202,6 +202,11 @@ class Market:
         return Kinds.of(self.groups)
 
     @property
+    def has_budgets(self) -> bool:
+        """Whether any bidder has a budget."""
+        return any(group.budget or group.budgets for group in self.groups)
+
+    @property
     def capped(self) -> bool:
         """Whether some cap is below the largest supply, and so could bind."""
         return any(group.most(self.supplies[-1]) < self.supplies[-1] for group in self.groups)

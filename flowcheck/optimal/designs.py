@@ -24,7 +24,6 @@ from flowcheck.proof_checker import INCENTIVES
 from flowcheck.runtime.isolation import limited
 
 Choice = TypeVar("Choice")
-whole_neighbours = markets.whole_neighbours
 
 
 def design(

@@ -8,9 +8,13 @@ from typing import Self
 
 from gmpy2 import mpq
 
+from flowcheck.evaluation.assumptions import doubts
+from flowcheck.evaluation.holdout import Holdout, is_held_out, replay_held_out
+from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.evaluation.second_price import SecondPrice, best_reserve
+from flowcheck.mechanisms.extraction import extract
 from flowcheck.mechanisms.incentives import myerson, paid_by
-from flowcheck.model.blocks import Block
+from flowcheck.model.blocks import Block, group_name
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
@@ -21,7 +25,7 @@ from flowcheck.optimal.gate import Proved
 from flowcheck.optimal.offline import Offline, offline_of
 from flowcheck.optimal.terms import Terms, terms_of
 from flowcheck.proof_checker import Auction, Proof
-from flowcheck.report.claims import claims_of
+from flowcheck.report.claims import claims_of, promises_of
 from flowcheck.report.layout import Presentable
 
 _LARGEST_FLOAT = 10**300
@@ -105,13 +109,13 @@ class Design(Presentable):
         """Which of "ratio", "revenue" and "welfare" it makes the most of."""
         return "ratio" if self.exact_ratio is not None else self.proof.objective
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
-        """How the market was made, and whether the paper's assumptions fail."""
-        if self.offline is None or not (failure := self.offline.market.assumption_failure()):
-            return self.market.notes
-        note = f"the paper's assumptions fail ({failure}); this is the optimum all the same"
-        return (*self.market.notes, note)
+        """How the market was made, and which assumptions fail, the design's or the paper's."""
+        notes = [*self.market.notes, *doubts(self.market)]
+        if self.offline is not None and (failure := self.offline.market.assumption_failure()):
+            notes += [f"the paper's assumptions fail ({failure}); this is the optimum all the same"]
+        return (*notes, *(self.holdout.notes if self.holdout else ()))
 
     @property
     def exact_value(self) -> Fraction:
@@ -163,8 +167,23 @@ class Design(Presentable):
 
     @cached_property
     def second_price(self) -> tuple[SecondPrice, ...]:
-        """For each supply, the second-price auction with the best reserve, and its revenue."""
+        """For each supply, second price for all units as one lot. `yardsticks` are stronger."""
         return tuple(best_reserve(self.market, supply) for supply in self.instance.supplies)
+
+    @cached_property
+    def yardsticks(self) -> tuple[Benchmark, ...]:
+        """Second price and a posted price at the last supply; none if it is too large to play."""
+        try:
+            return benchmarks(self.market, self.market.supplies[-1])
+        except LimitError:
+            return ()
+
+    @cached_property
+    def holdout(self) -> Holdout | None:
+        """The design and the yardsticks on the bids that its priors held out, if they did."""
+        if not is_held_out(self.market):
+            return None
+        return replay_held_out(self.market, extract(self.instance))
 
     # A design for the ratio also has these.
 
@@ -219,10 +238,29 @@ class Design(Presentable):
         if self._origin is None:
             yield f"Competitive ratio {self.ratio:.7f}."
         else:
-            yield from (claims_of(self.proof), summary.guarantees(self.market))
-        yield from summary.of(self)
-        if self.offline is not None:
-            yield from self.offline._blocks()
+            yield from (claims_of(self.proof), *promises_of(self.market, self.proof))
+        market = self.market
+        yield summary.by_supply(market, self._figures())
+        yield from summary.beside_yardsticks(
+            market, {"this design": self.revenue[-1]}, self.yardsticks
+        )
+        for g in range(len(market.groups)):
+            own = [terms for terms in self.terms if terms.group == g]
+            yield from summary.group_terms(market, g, group_name(self.instance, g), own)
+        for part in (self.offline, self.holdout):
+            if part is not None:
+                yield from part._blocks()
+
+    def _figures(self) -> dict[str, Row]:
+        """The report's columns, each `[supply]`."""
+        columns = {"welfare": self.welfare} if self.objective == "welfare" else {}
+        columns["revenue"] = self.revenue
+        if self.exact_ratio is not None:
+            ratios = map(Fraction.__truediv__, self.revenue, self.offline_revenue)
+            columns |= {"offline": self.offline_revenue, "ratio": tuple(ratios)}
+        by_supply = zip(*self.paid, strict=True)
+        top = tuple(max(x for row in rows for x in row) for rows in by_supply)
+        return columns | {"top payment": top}
 
     def __repr__(self) -> str:
         value = f"{self.ratio:.6f}" if self.objective == "ratio" else approximate(self.exact_value)

@@ -1,69 +1,48 @@
 """A design in words and tables, for a seller."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
-from flowcheck.model.blocks import Block, Columns, group_name, shown
+from flowcheck.evaluation import comparison
+from flowcheck.evaluation.reserves import Benchmark
+from flowcheck.model.blocks import Block, Columns, shown
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, show
+from flowcheck.model.ratios import Row
 from flowcheck.optimal.terms import Terms
-
-if TYPE_CHECKING:
-    from flowcheck.optimal.result import Design
 
 _SHOWN_POOLS = 4
 
 
-def guarantees(market: Market) -> str:
-    """What a proof shows of its auction, beside the value and the bound."""
-    who = counted(market.bidders, "bidder")
-    if len(market.groups) > 1:
-        who += f" in {len(market.groups)} groups"
-    elif (budget := market.groups[0].budget) is not None:
-        who += f" with a budget of {show(budget)} each"
-    limited = any(group.budget or group.budgets for group in market.groups)
-    return f"For {who} it is feasible, truthful and {'within budget' if limited else 'rational'}."
+def by_supply(market: Market, columns: Mapping[str, Row]) -> Columns:
+    """A table of these figures."""
+    rows = zip(market.supplies, *columns.values(), strict=True)
+    return Columns(["supply", *columns], [[show(s), *map(approximate, row)] for s, *row in rows])
 
 
-def of(design: "Design") -> Iterator[Block]:
-    """The revenues beside their yardsticks, and each group's terms."""
-    yield _revenues(design)
-    yield "The second-price auction sells the supply as one lot, at the best reserve for it."
-    for g in range(len(design.market.groups)):
-        yield from _terms(design, g)
+def beside_yardsticks(
+    market: Market, revenues: Mapping[str, Fraction], yardsticks: Sequence[Benchmark]
+) -> Iterator[Block]:
+    """These auctions' expected revenues at the last supply, and the yardsticks'."""
+    is_logged = any(sample is not None for sample in market.samples)
+    bids = ", on the log's unrounded bids" if is_logged else ""
+    yield f"At supply {show(market.supplies[-1])}, beside selling unit by unit{bids}:"
+    own = [[name, "", approximate(revenue), ""] for name, revenue in revenues.items()]
+    yield comparison.table([*own, *comparison.rows(yardsticks)])
+    if yardsticks:
+        yield from comparison.caveats(market.has_budgets, market.capped or bool(market.slots))
+    else:
+        yield "The yardsticks are left out: this market is too large to play, or past floats."
 
 
-def _revenues(design: "Design") -> Columns:
-    columns = {"revenue": design.revenue}
-    if design.objective == "welfare":
-        columns = {"welfare": design.welfare} | columns
-    if design.objective == "ratio":
-        ratios = map(Fraction.__truediv__, design.revenue, design.offline_revenue)
-        columns |= {"offline": design.offline_revenue, "ratio": tuple(ratios)}
-    by_supply = zip(*design.paid, strict=True)
-    columns["top payment"] = tuple(max(x for row in rows for x in row) for rows in by_supply)
-    rows = [
-        [
-            show(rival.supply),
-            *map(approximate, own),
-            f"{rival.revenue:g}",
-            approximate(rival.reserve),
-        ]
-        for rival, *own in zip(design.second_price, *columns.values(), strict=True)
-    ]
-    return Columns(["supply", *columns, "second price", "at reserve"], rows)
-
-
-def _terms(design: "Design", g: int) -> Iterator[Block]:
-    group = design.market.groups[g]
-    if len(design.market.groups) == 1:
+def group_terms(market: Market, g: int, name: str, own: Sequence[Terms]) -> Iterator[Block]:
+    """One group's reserves, pools and binding budgets."""
+    group = market.groups[g]
+    if len(market.groups) == 1:
         yield "The terms, by value:"
     else:
         budget = "" if group.budget is None else f", budget {show(group.budget)}"
-        bidders = counted(group.bidders, "bidder")
-        yield f"The terms for {group_name(design.instance, g)} ({bidders}{budget}):"
-    own = [terms for terms in design.terms if terms.group == g]
+        yield f"The terms for {name} ({counted(group.bidders, 'bidder')}{budget}):"
     columns = {
         "supply": [show(terms.supply) for terms in own],
         "reserve": ["unserved" if x.reserve is None else shown(x.reserve) for x in own],

@@ -21,6 +21,8 @@ class _TextStyle(TypedDict):
 
 
 BLUE, RED, GREY = "#0072b2", "#d55e00", "#8c8c8c"  # distinct under colour blindness
+COLOURS = (BLUE, RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "black")  # likewise
+WIDE = 200  # amounts that span more than this factor are drawn on a logarithmic axis
 LITERAL: _TextStyle = {"parse_math": False, "usetex": False}  # "$5" is not mathematics
 SUFFIXES = (".svg", ".png", ".pdf")
 
@@ -31,6 +33,15 @@ def axes(ax: "Axes | None", width: float, height: float) -> "Axes":
         return ax
     pyplot = require("matplotlib.pyplot", extra="plot")
     return cast("Axes", pyplot.subplots(figsize=(width, height), layout="constrained")[1])
+
+
+def legend_below(ax: "Axes", columns: int) -> None:
+    """A legend that covers no curve, however long it is. Its labels may be users' names."""
+    legend = ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=columns, frameon=False, fontsize=9
+    )
+    for text in legend.get_texts():
+        text.set(**LITERAL)
 
 
 def to_float(value: Fraction) -> float:

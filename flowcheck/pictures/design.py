@@ -1,26 +1,26 @@
-"""A design for a seller: who gets what, and what that earns beside a second-price auction."""
+"""A design for a seller: who gets what, and what that earns beside the yardsticks."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from flowcheck.model import fields
 from flowcheck.model.blocks import group_name
 from flowcheck.model.errors import InputError
-from flowcheck.model.numbers import Number, counted, describe, show
+from flowcheck.model.numbers import Number, describe, show
 from flowcheck.optimal.result import Design
 from flowcheck.optimal.terms import Terms
-from flowcheck.pictures.canvas import BLUE, GREY, LITERAL, RED, axes, to_float
+from flowcheck.pictures.canvas import BLUE, COLOURS, GREY, RED, WIDE, axes, legend_below, to_float
+from flowcheck.pictures.yardsticks import OFFLINE, draw_bars, draw_yardsticks, headline
 from flowcheck.report.claims import claims_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# These are distinct under colour blindness.
-_COLOURS = (BLUE, RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
-_NAMED_CURVES = 8  # a longer legend would hide them
+_DASHES = ("-", "--", "-.", ":")
 _FEW_SUPPLIES = 40  # that get a mark each
-_STYLES = {BLUE: (".-", "-"), RED: ("o", "--"), GREY: ("s", "-")}  # for few supplies, and many
-WIDE = 200  # amounts that span more than this factor are drawn on a logarithmic axis
+_LEGEND_COLUMNS = 3
+_LEGEND_ROW = 0.2  # inches
 
 
 def draw_design(
@@ -39,30 +39,41 @@ def draw_design(
     if supply is not None and (chosen := fields.positive(supply, "supply")) not in market.supplies:
         raise InputError(f"supply: {show(chosen)} is not one of the market's")
 
-    ax = axes(ax, 12, 5)
+    ladders = [terms for terms in design.terms if terms.supply == chosen]
+    ax = axes(ax, 12, 5.5 + _LEGEND_ROW * len(ladders) / _LEGEND_COLUMNS)
     ax.set_axis_off()
-    judged = counted(len(market.supplies), "supply", "supplies")
-    ax.set_title(f"At the market's {judged}: {claims_of(proof)}")
-    _draw_terms(ax.inset_axes((0, 0, 0.55, 0.92)), design, chosen)
-    draw_revenues(ax.inset_axes((0.63, 0, 0.37, 0.92)), design)
+    claims = claims_of(proof, "truthful auction" if proof.incentives == "bayesian" else "auction")
+    ax.set_title(f"{headline(design)}.\n{claims}", pad=14)
+    _draw_terms(ax.inset_axes((0, 0, 0.55, 0.94)), design, ladders)
+    draw_revenues(right := ax.inset_axes((0.63, 0, 0.37, 0.94)), design)
+    right.set_title("What it earns", size=10)
     return ax
 
 
-def _draw_terms(ax: "Axes", design: Design, supply: Fraction) -> None:
-    ladders = [terms for terms in design.terms if terms.supply == supply]
+def _draw_terms(ax: "Axes", design: Design, ladders: Sequence[Terms]) -> None:
+    """Past the colours, curves differ in their dashes, and bear their numbers in the legend."""
+    is_numbered = len(ladders) > len(COLOURS)
     for i, terms in enumerate(ladders):
         name = group_name(design.instance, terms.group) if len(design.market.groups) > 1 else "all"
         if terms.budget is not None:
             name += f", budget {show(terms.budget)}"
-        label = name if i < _NAMED_CURVES else None
-        _draw_ladder(ax, _units(design, terms), terms, _COLOURS[i % len(_COLOURS)], label)
+        if not (units := _units(design, terms)):
+            continue
+        values, heights = list(map(to_float, units)), list(units.values())
+        colour, dashes = COLOURS[i % len(COLOURS)], _DASHES[i // len(COLOURS) % len(_DASHES)]
+        label = f"({i + 1}) {name}" if is_numbered else name
+        ax.step(values, heights, where="post", c=colour, ls=dashes, label=label)
+        _mark_terms(ax, units, terms, colour)
+        if is_numbered:
+            end = values[-1], heights[-1]
+            ax.annotate(f"{i + 1}", end, (6, 0), textcoords="offset points", c=colour, va="center")
     ax.plot([], [], "^", color=GREY, label="reserve")
     ax.plot([], [], color=GREY, lw=7, alpha=0.35, label="pooled values")
     ax.plot([], [], "s", color=GREY, mfc="white", label="budget binds from here")
-    for text in ax.legend(frameon=False, fontsize=9).get_texts():
-        text.set(**LITERAL)
-    ax.set(xlabel="value of a unit", ylabel="a bidder's expected units")
-    ax.set_title(f"At supply {show(supply)}", size=10)
+    legend_below(ax, _LEGEND_COLUMNS)
+    sold = "click" if design.market.slots else "unit"
+    ax.set(xlabel=f"value of a {sold}", ylabel=f"a bidder's expected {sold}s")
+    ax.set_title(f"Who gets what at supply {show(ladders[0].supply)}", size=10)
 
 
 def _units(design: Design, terms: Terms) -> dict[Fraction, float]:
@@ -73,10 +84,7 @@ def _units(design: Design, terms: Terms) -> dict[Fraction, float]:
     return {v: to_float(x) for v, x, limit, weight in kinds if limit == terms.budget and weight}
 
 
-def _draw_ladder(
-    ax: "Axes", units: dict[Fraction, float], terms: Terms, colour: str, label: str | None
-) -> None:
-    ax.step(list(map(to_float, units)), list(units.values()), where="post", c=colour, label=label)
+def _mark_terms(ax: "Axes", units: dict[Fraction, float], terms: Terms, colour: str) -> None:
     for low, high in terms.pools:
         ends = to_float(low), to_float(high)
         ax.plot(ends, [units[low]] * 2, color=colour, lw=7, alpha=0.35, solid_capstyle="butt")
@@ -88,22 +96,17 @@ def _draw_ladder(
 
 def draw_revenues(ax: "Axes", design: Design) -> None:
     """The revenue at each of the market's supplies, beside the yardsticks."""
-    curves = {"this auction": (list(map(to_float, design.revenue)), BLUE)}
-    if design.objective == "ratio":
-        curves["offline optimum"] = list(map(to_float, design.offline_revenue)), RED
-    curves["second price"] = [x.revenue for x in design.second_price], GREY
     supplies = list(map(to_float, design.market.supplies))
-    for i, (name, (heights, colour)) in enumerate(curves.items()):
-        if len(supplies) == 1:
-            ax.bar_label(ax.bar(i, heights[0], color=colour, width=0.6), fmt="%.4g")
-        else:
-            # Between few supplies the auction is straight, and the yardsticks are not.
-            few, many = _STYLES[colour]
-            style = few if len(supplies) <= _FEW_SUPPLIES else many
-            ax.plot(supplies, heights, style, color=colour, mfc="none", label=name)
-    if len(supplies) > 1:
-        ax.set(xlabel="supply", xscale="log" if supplies[-1] > WIDE * supplies[0] else "linear")
-        ax.legend(frameon=False, fontsize=9)
+    if len(supplies) == 1:
+        draw_bars(ax, design)
     else:
-        ax.set_xticks(range(len(curves)), list(curves))
+        # Between few supplies the auction is straight, and the offline optimum is not.
+        own, best = (".-", "o") if len(supplies) <= _FEW_SUPPLIES else ("-", "--")
+        ax.plot(supplies, list(map(to_float, design.revenue)), own, c=BLUE, label="this design")
+        if design.exact_ratio is not None:
+            heights = list(map(to_float, design.offline_revenue))
+            ax.plot(supplies, heights, best, c=RED, mfc="none", label=OFFLINE)
+        draw_yardsticks(ax, design.market, design.market.supplies, design.yardsticks)
+        ax.set(xlabel="supply", xscale="log" if supplies[-1] > WIDE * supplies[0] else "linear")
+        legend_below(ax, 2)
     ax.set(ylabel="expected revenue", ylim=(0, None))

@@ -1,5 +1,6 @@
 """Online against offline revenue, with the critical supplies."""
 
+import math
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -12,11 +13,13 @@ from flowcheck.model.certificate import Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, show
-from flowcheck.optimal.designs import offline_optimum, whole_neighbours
+from flowcheck.optimal.designs import offline_optimum
+from flowcheck.optimal.markets import whole_neighbours
 from flowcheck.optimal.offline import Offline
 from flowcheck.optimal.result import Design
-from flowcheck.pictures.canvas import BLUE, GREY, RED, axes, to_float
-from flowcheck.pictures.design import WIDE, draw_revenues
+from flowcheck.pictures.canvas import BLUE, GREY, RED, WIDE, axes, legend_below, to_float
+from flowcheck.pictures.design import draw_revenues
+from flowcheck.pictures.yardsticks import OFFLINE, draw_yardsticks, headline, spread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +35,7 @@ def draw_revenue(
     if isinstance(subject, Design):
         if subject.offline is None:
             draw_revenues(ax := axes(ax, 8.5, 5.5), subject)
+            ax.set_title(headline(subject))
             return ax
         instance, offline = subject.instance, subject.offline
     else:
@@ -52,15 +56,21 @@ def draw_revenue(
     supplies = sorted({start, *marks, *critical, *map(Fraction, between)})
 
     ax = axes(ax, 8.5, 5.5)
-    _plot(ax, supplies, map(offline.revenue, supplies), "-", color=RED, label="offline optimum")
-    _plot(ax, supplies, map(online, supplies), "--", color=BLUE, label="online rule")
+    _plot(ax, supplies, map(offline.revenue, supplies), "-", color=RED, label=OFFLINE)
+    _plot(ax, supplies, map(online, supplies), "--", color=BLUE, label="this rule")
     dots = {"color": "black", "mfc": "white", "ms": 5, "label": "critical supplies"}
     _plot(ax, critical, map(offline.revenue, critical), "o", **dots)
+    market = subject.market if isinstance(subject, Design) else offline.market.at([last])
+    draw_yardsticks(ax, market, spread(marks[0], last, wide), ())
     ax.set(xlabel="supply", ylabel="expected revenue", xscale="log" if wide else "linear")
     ax.set(xlim=(to_float(start), None), ylim=(0, ax.get_ylim()[1] * 1.08))
-    outcome = _fault(paid) or f"competitive ratio {to_float(min(ratios)):.4f}"
-    ax.set_title(f"Budget {show(offline.market.budget)}: {outcome}")
-    ax.legend(loc="upper left", frameon=False, ncols=3)
+    ratio = to_float(min(ratios))
+    outcome = _fault(paid) or (
+        f"at every supply the rule earns at least {math.floor(ratio * 1000) / 10:g}%\n"
+        f"of the best for a known supply: competitive ratio {ratio:.4f}"
+    )
+    ax.set_title(f"With a budget of {show(offline.market.budget)}, {outcome}")
+    legend_below(ax, 3)
 
     # The two curves differ by a percent or two, which only their ratio shows.
     low = wide and 2 * offline.revenue(between[len(between) // 2]) < offline.revenue(last)
@@ -69,7 +79,7 @@ def draw_revenue(
     inset.axhline(1, color=GREY, lw=0.8)
     inset.ticklabel_format(axis="y", useOffset=False)
     inset.set(xscale=ax.get_xscale(), xlim=ax.get_xlim())
-    inset.set_title("online / offline", size=9)
+    inset.set_title("this rule over the best", size=9)
     inset.tick_params(labelsize=8)
     return ax
 

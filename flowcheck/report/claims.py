@@ -1,16 +1,18 @@
 """What a design's proof claims, in words."""
 
 import math
+from collections.abc import Iterator
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, Context, Decimal
 from fractions import Fraction
 
-from flowcheck.model.numbers import approximate
+from flowcheck.model.market import Market
+from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.proof_checker import Proof
 
 _DIGITS = 7  # enough to show that the two claims are within one part in a million
 
 
-def claims_of(proof: Proof) -> str:
+def claims_of(proof: Proof, rival: str = "auction") -> str:
     """The value to the nearest digit shown, and the bound rounded up."""
     if proof.objective == "ratio" and proof.value >= 0 and proof.bound <= 1:
         above = math.ceil(proof.bound * 10**_DIGITS) / 10**_DIGITS
@@ -20,5 +22,30 @@ def claims_of(proof: Proof) -> str:
         rounded = upwards.divide(Decimal(proof.bound.numerator), Decimal(proof.bound.denominator))
         value, bound = approximate(proof.value, _DIGITS), approximate(Fraction(rounded), _DIGITS)
     what = "Competitive ratio" if proof.objective == "ratio" else f"Expected {proof.objective}"
-    rivals = "auction with per-unit payments" if proof.payments == "per-unit" else "auction"
+    rivals = rival if proof.payments == "any" else f"{rival} with {proof.payments} payments"
+    if proof.incentives == "dominant":
+        rivals = f"dominant-strategy {rivals}"
     return f"{what} {value}; no {rivals} has more than {bound}."
+
+
+def promises_of(market: Market, proof: Proof) -> Iterator[str]:
+    """What a proof shows of its auction beside the value and the bound, and how far that holds."""
+    who = counted(market.bidders, "bidder")
+    if len(market.groups) > 1 and market.joint is None:
+        who += f" in {len(market.groups)} groups"
+    elif len(market.groups) == 1 and (budget := market.groups[0].budget) is not None:
+        who += f" with a budget of {show(budget)} each"
+    scope, truthful = "in expectation", "truthful (BIC)"
+    if proof.incentives == "dominant":
+        scope, truthful = "in every profile, on average over its own draws,", "truthful (DSIC)"
+    others = " and individually rational"
+    if market.has_budgets:
+        others = ", individually rational and within budget"
+    yield f"For {who} it is feasible, and {scope} it is {truthful}{others}."
+
+    worth, budget_too = "the worth of the units won", "a budget or " * market.has_budgets
+    if proof.payments == "ex-post":
+        yield f"In every outcome, no bill passes {budget_too}{worth}."
+    elif proof.payments != "per-unit" or market.has_budgets:
+        passed = "a budget" if proof.payments == "per-unit" else budget_too + worth
+        yield f'One bill may pass {passed}; `payments="ex-post"` rules that out.'

@@ -21,7 +21,13 @@ def test_a_log_s_own_auctions(write):
     # Under this budget the best reserve is 10, and A's second bid counts as 12.
     assert (found.reserve, found.second_price.revenue) == (10, (12 + 10 + 0 + 10) / 4)
     assert (found.second_price.units, found.second_price.budgets_passed) == (3 / 4, 0)
-    assert "1 place stayed empty" in found.notes[-1]
+    assert "1 place stayed empty" in found.notes[-2]
+    assert "not truthful" in found.notes[-1]
+    # In hindsight a price of 12 is the best, for it sells in A, B and D.
+    assert [(x.name, x.reserve, x.revenue) for x in found.yardsticks] == [
+        ("second-price", 12, 9),
+        ("posted-price", 12, 9),
+    ]
     first = fc.replay(auction(), write("log.csv", LOG), 1, auction="lot", charge="per-unit")
     assert (first.delivered.revenue, first.delivered.units) == (50 / 3, 1)
 
@@ -62,11 +68,12 @@ def test_groups_and_private_budgets(cli, write, tmp_path):
     assert "no log of bids for --auction" in cli("simulate", "auction.json", "--auction", 1).err
 
 
-def test_second_price_cannot_honour_a_cap():
+def test_the_yardsticks_honour_a_cap_and_one_lot_cannot():
     rule = fc.Instance(**HIGHEST, supplies=[2], cap=1)
     found = fc.replay(fc.extract(rule, table=True), [10, 20], runs=3)
     assert (found.second_price, found.reserve) == (None, None)
-    assert "second price" not in found.summary()
+    both = fc.replay(fc.extract(rule, table=True), [20], runs=3)
+    assert [(x.reserve, x.revenue) for x in both.yardsticks] == [(20, 40)] * 2
 
 
 @pytest.mark.parametrize(

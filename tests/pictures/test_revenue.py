@@ -8,7 +8,7 @@ import flowcheck as fc
 def test_the_revenue_s_picture_has_the_design_s_numbers():
     auction = fc.design([1, 1, 1], bidders=2, budget=100)
     for ax in (fc.draw_revenue(auction), fc.draw_revenue(auction.instance, budget=100)):
-        offline, online, critical = ax.lines
+        offline, online, critical = ax.lines[:3]
         assert list(critical.get_xdata()) == list(map(float, auction.critical_supplies))
         assert min(online.get_ydata()[1:] / offline.get_ydata()[1:]) == pytest.approx(
             41 / 42, abs=1e-3

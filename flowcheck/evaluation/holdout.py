@@ -1,0 +1,139 @@
+"""A design and the yardsticks on bids that none of them has seen, and whether to switch.
+
+Every held-out bid is used once, so the auctions are independent and the intervals allow for how
+few the bids are. Where the log names its auctions they are replayed as they were held, and the
+yardsticks' reserves are the best on the seen ones. Otherwise bids are dealt to full auctions.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck.evaluation.contest import Contest
+from flowcheck.evaluation.intervals import mean_and_error, within
+from flowcheck.evaluation.reserves import Benchmark, benchmarks
+from flowcheck.evaluation.seating import Pool, Pools, Seating
+from flowcheck.evaluation.yardsticks import title
+from flowcheck.mechanisms.base import Mechanism
+from flowcheck.mechanisms.billing import EXPECTED
+from flowcheck.model.blocks import Block, Columns, shown
+from flowcheck.model.errors import InputError
+from flowcheck.model.market import Market
+from flowcheck.model.numbers import counted, fraction, spell
+from flowcheck.model.sample import Auctions
+from flowcheck.report.layout import Presentable
+
+_MOST_SEATS = 25_000  # in all the auctions that are dealt
+_FEWEST_RUNS = 30
+
+
+@dataclass(frozen=True)
+class Rival(Benchmark):
+    """A yardstick on the held-out bids. `gain` is the design's revenue less its own."""
+
+    gain: float
+    gain_error: float
+
+
+@dataclass(frozen=True, repr=False)
+class Holdout(Presentable):
+    """The mean revenue of an auction on the held-out bids. Errors are 95% half-widths.
+
+    Attributes:
+        runs, supply, seed: how many auctions were replayed, of how many units, and with what seed.
+        charge: how the design billed, as for `Mechanism.start`.
+        revenue, error: the design's.
+    """
+
+    runs: int
+    supply: int
+    seed: int
+    charge: str
+    revenue: float
+    error: float
+    rivals: tuple[Rival, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def advice(self) -> str:
+        """Whether to switch to the design, in one sentence."""
+        doubtful = [x for x in self.rivals if x.gain <= x.gain_error]
+        better = [x for x in doubtful if x.gain < -x.gain_error]
+        rival = min(better or doubtful or self.rivals, key=lambda x: x.gain)
+        gain = f"{abs(rival.gain):.4g} {'more' if rival.gain > 0 else 'less'}"
+        earns = f"on the held-out bids the design earns {gain} than {title(rival.name)}"
+        if not doubtful:
+            return f"Switch: {earns}, the better yardstick, and that is more than chance."
+        if better:
+            return f"Do not switch: {earns}, and that is more than chance."
+        return f"There is no evidence for switching: {earns}, which may be chance."
+
+    def to_list(self) -> list[dict[str, object]]:
+        """As `--json` prints it: the design, and then each yardstick."""
+        own = {"name": "design", "revenue": self.revenue, "error": self.error}
+        return [own, *(rival.to_dict() for rival in self.rivals)]
+
+    def _blocks(self) -> Iterator[Block]:
+        yield (
+            f"On {counted(self.runs, 'held-out auction')} of {counted(self.supply, 'unit')} "
+            f"(seed {spell(self.seed)}, charge {self.charge}), on average:"
+        )
+        rows = [["this design", "", f"{self.revenue:.6g}", within(self.error), "", ""]]
+        for x in self.rivals:
+            revenue = [f"{x.revenue:.6g}", within(x.error), f"{x.gain:+.4g}", within(x.gain_error)]
+            rows.append([title(x.name), shown(x.reserve), *revenue])
+        yield Columns(["", "reserve", "revenue", "95%", "the design's gain", "95%"], rows)
+        yield self.advice
+
+    def __repr__(self) -> str:
+        return f"<Holdout: {counted(self.runs, 'auction')}>"
+
+
+def is_held_out(market: Market) -> bool:
+    """Whether every group has bids that were kept from its prior."""
+    return all(x is not None and x.held_out is not None for x in market.samples)
+
+
+def replay_held_out(market: Market, mechanism: Mechanism) -> Holdout:
+    """The mechanism and the yardsticks on the market's held-out bids, at its last whole supply."""
+    samples = [sample for sample in market.samples if sample is not None]
+    if not (units := mechanism.units):
+        raise InputError("holdout: there is not one whole unit to sell")
+    seed, seats = samples[0].seed or 0, [group.bidders for group in market.groups]
+    seating = Seating(seats, rng := np.random.default_rng(seed))
+    contest = Contest(mechanism, units, [group.budget for group in market.groups])
+    unseen = _by_auction([sample.held_out or {} for sample in samples])
+    if all(sample.has_auctions for sample in samples):
+        seen = Seating(seats, rng).as_held(_by_auction([sample.seen for sample in samples]))
+        reserves = contest.best_reserves(list(seen), rng)
+        auctions = list(seating.as_held(unseen))
+    else:
+        reserves = {x.name: x.reserve for x in benchmarks(market, Fraction(units))}
+        auctions = seating.dealt(unseen[0], max(_MOST_SEATS // sum(seats), _FEWEST_RUNS))
+    if len(auctions) < 2:
+        raise InputError(
+            f"holdout: its bids make {counted(len(auctions), 'auction')}, and an interval needs 2; "
+            "hold out more, or use a longer log"
+        )
+
+    charge = EXPECTED
+    ours, rivals = contest.ours(auctions, charge, rng)[:, 0], []
+    for name, reserve in reserves.items():
+        theirs = contest.theirs(name, reserve, auctions)
+        gain, gain_error = mean_and_error(ours - theirs)
+        rivals.append(Rival(name, reserve, *mean_and_error(theirs), gain, gain_error or 0.0))
+    revenue, error = mean_and_error(ours)
+    notes = tuple(f"in the holdout, for all auctions alike: {note}" for note in seating.notes)
+    return Holdout(len(auctions), units, seed, charge, revenue, error or 0.0, tuple(rivals), notes)
+
+
+def _by_auction(groups: Sequence[Auctions]) -> list[Pools]:
+    auctions: dict[str, dict[int, Pool]] = {}
+    for g, own in enumerate(groups):
+        for name, bids in own.items():
+            pool = Pool([fraction(mpq(x)) for x in bids], [fraction(mpq(x)) for x in bids.values()])
+            auctions.setdefault(name, {})[g] = pool
+    return list(auctions.values())
