@@ -17,7 +17,7 @@ from flowcheck.files.atomic import check_outputs, locked
 from flowcheck.files.bids import listed_bids, load_bids
 from flowcheck.files.sales import labels
 from flowcheck.files.source import STANDARD_INPUT
-from flowcheck.files.spreadsheets import Reading
+from flowcheck.files.tables import Reading
 from flowcheck.mechanisms.base import seed_of
 from flowcheck.mechanisms.billing import CHARGES, EXPECTED, PER_UNIT
 from flowcheck.mechanisms.sale import Handover

@@ -14,13 +14,16 @@ from flowcheck.files.logs.selection import Selection
 from flowcheck.files.logs.tally import read_log
 from flowcheck.files.priors import Bids
 from flowcheck.files.source import naming
-from flowcheck.files.spreadsheets import Reading
+from flowcheck.files.tables import Reading
+from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import describe, parse
 
 _BUDGET = "budget"
 _RUNS = 1000
+_SELECTING = ("column", "counts", "where", "per", "top_per", "missing")
+_ROUNDING, _READING = ("bins", "quantiles"), ("encoding", "decimal", "sheet")
 
 
 class History:
@@ -40,14 +43,18 @@ class History:
     ) -> None:
         if by is None and len(instance.groups) > 1:
             raise InputError("the auction has several groups; `by` names the log's column for them")
-        self._instance, self._is_dealt = instance, auction is None
+        self._instance = instance
         is_private = any(group.budgets is not None for group in instance.groups)
         roles = {"auction": auction, "by": by, _BUDGET: _BUDGET if is_private else None}
         columns = {role: column for role, column in roles.items() if column is not None}
-        chosen = dict(options)
-        rounding = [f"`{x}`" for x in ("bins", "quantiles") if chosen.pop(x, None) is not None]
-        reading = Reading(*(chosen.pop(key, None) for key in ("encoding", "decimal", "sheet")))
-        log = read_log(source, Selection(by=list(columns.values()), **chosen), reading)
+        chosen = dict(fields.record(options, "replay", (), (*_SELECTING, *_ROUNDING, *_READING)))
+        rounding = [f"`{x}`" for x in _ROUNDING if chosen.pop(x, None) is not None]
+        reading = Reading(*(chosen.pop(key, None) for key in _READING))
+        selection = Selection(by=list(columns.values()), rows_apart=auction is None, **chosen)
+        log = read_log(source, selection, reading)
+        if log.rows_apart:  # a column for each bidder, so each row is an auction
+            columns = {"auction": "row", **columns}
+        self._is_dealt = "auction" not in columns
         self.notes = [*log.notes, *(f"{x} has no effect: real bids are replayed" for x in rounding)]
 
         notation = Notation(reading.decimal, ".")

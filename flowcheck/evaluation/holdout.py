@@ -1,11 +1,11 @@
 """A design and the yardsticks on bids that none of them has seen, and whether to switch.
 
 Every held-out bid is used once, so the auctions are independent and the intervals allow for how
-few the bids are. Where the log names its auctions they are replayed as they were held, and the
-yardsticks' reserves are the best on the seen ones. Otherwise bids are dealt to full auctions.
+few the bids are. Where the log names its auctions they are replayed as they were held.
+Otherwise bids are dealt to full auctions. The yardsticks' reserves come from the seen bids.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -15,7 +15,7 @@ from gmpy2 import mpq
 from flowcheck.evaluation.contest import Contest
 from flowcheck.evaluation.intervals import mean_and_error, within
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
-from flowcheck.evaluation.seating import Pool, Pools, Seating
+from flowcheck.evaluation.seating import Pool, Pools, Seated, Seating
 from flowcheck.evaluation.yardsticks import title
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.billing import EXPECTED
@@ -106,12 +106,12 @@ def replay_held_out(market: Market, mechanism: Mechanism) -> Holdout:
     seating = Seating(seats, rng := np.random.default_rng(seed))
     contest = Contest(mechanism, units, [group.budget for group in market.groups])
     unseen = _by_auction([sample.held_out or {} for sample in samples])
+    reserves = {x.name: x.reserve for x in benchmarks(market, Fraction(units))}
     if all(sample.has_auctions for sample in samples):
         seen = Seating(seats, rng).as_held(_by_auction([sample.seen for sample in samples]))
-        reserves = contest.best_reserves(list(seen), rng)
+        reserves |= _clearly_better(contest, reserves, list(seen), rng)
         auctions = list(seating.as_held(unseen))
     else:
-        reserves = {x.name: x.reserve for x in benchmarks(market, Fraction(units))}
         auctions = seating.dealt(unseen[0], max(_MOST_SEATS // sum(seats), _FEWEST_RUNS))
     if len(auctions) < 2:
         raise InputError(
@@ -128,6 +128,22 @@ def replay_held_out(market: Market, mechanism: Mechanism) -> Holdout:
     revenue, error = mean_and_error(ours)
     notes = tuple(f"in the holdout, for all auctions alike: {note}" for note in seating.notes)
     return Holdout(len(auctions), units, seed, charge, revenue, error or 0.0, tuple(rivals), notes)
+
+
+def _clearly_better(
+    contest: Contest, reserves: Mapping[str, Fraction], seen: list[Seated], rng: np.random.Generator
+) -> dict[str, Fraction]:
+    """The best reserves on the seen auctions, where they beat these by more than chance.
+
+    The best on a few auctions is mostly luck, and would weaken a yardstick on the unseen ones.
+    """
+    better = {}
+    for name, best in contest.best_reserves(seen, rng).items():
+        gains = contest.theirs(name, best, seen) - contest.theirs(name, reserves[name], seen)
+        gain, error = mean_and_error(gains)
+        if error is not None and gain > error:
+            better[name] = best
+    return better
 
 
 def _by_auction(groups: Sequence[Auctions]) -> list[Pools]:

@@ -55,8 +55,8 @@ def draw_yardsticks(
     series = zip(*found.values(), strict=True)
     for points, (colour, marker) in zip(series, _STYLES, strict=False):
         revenues, errors = [x.revenue for x in points], [x.error or 0 for x in points]
-        style = {"color": colour, "ms": 4, "capsize": 4, "label": _label(market, points)}
-        ax.errorbar(list(map(to_float, found)), revenues, errors, fmt=marker, **style)
+        played, label = list(map(to_float, found)), _label(market, points)
+        ax.errorbar(played, revenues, errors, fmt=marker, c=colour, ms=4, capsize=4, label=label)
 
 
 def spread(first: Fraction, last: Fraction, wide: bool) -> list[Fraction]:

@@ -54,6 +54,11 @@ def test_too_many_bids_are_thinned_at_random(write):
     assert any("left out 600 bids at random" in note for note in found.notes)
 
 
+def test_each_row_of_a_wide_table_is_an_auction(write):
+    found = fc.replay(auction(), write("log.csv", "a,b\n25,14\n12,\n"), seed=0, column="a,b")
+    assert (found.runs, found.bids, found.delivered.revenue) == (2, 3, (15 + 2.5) / 2)
+
+
 def test_groups_and_private_budgets(cli, write, tmp_path):
     shop = {"types": [3, 3], "budgets": [1, 9], "weights": [1, 1], "allocation": [["1/3", 1]]}
     brand = {"name": "Brand", "types": [2], "weights": [1], "allocation": [[0]]}
@@ -80,6 +85,7 @@ def test_the_yardsticks_honour_a_cap_and_one_lot_cannot():
     ("changes", "log", "options", "message"),
     [
         ({"types": ["a", "b"]}, LOG, {}, "needs payments"),
+        ({}, LOG, {"colum": "bid"}, "did you mean 'column'"),
         ({}, LOG, {"supply": 0}, "not one whole unit"),
         ({}, "lot,bid\n,1\n", {"auction": "lot"}, "some rows have no 'lot'"),
         ({}, "lot,bid,weight\n1,1,0.5\n", {"auction": "lot"}, "counts that are whole"),
