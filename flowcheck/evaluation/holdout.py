@@ -28,6 +28,7 @@ from flowcheck.report.layout import Presentable
 
 _MOST_SEATS = 25_000  # in all the auctions that are dealt
 _FEWEST_RUNS = 30
+_MARGIN = 1.5  # times the 95% half-width: the best of dozens of reserves passes that by chance
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ def _clearly_better(
     for name, best in contest.best_reserves(seen, rng).items():
         gains = contest.theirs(name, best, seen) - contest.theirs(name, reserves[name], seen)
         gain, error = mean_and_error(gains)
-        if error is not None and gain > error:
+        if error is not None and gain > _MARGIN * error:
             better[name] = best
     return better
 
