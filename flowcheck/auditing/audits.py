@@ -10,6 +10,7 @@ from flowcheck.auditing.interim import expectations, interim_of
 from flowcheck.auditing.outcomes import Outcomes
 from flowcheck.auditing.result import Audit
 from flowcheck.auditing.sources import Auction, outcomes_of, reserve_for
+from flowcheck.files.tables import Reading
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
@@ -26,6 +27,9 @@ def audit(
     reserve: Number | None = None,
     tolerance: Number = 0,
     symmetric: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Audit:
     """Judge an auction exactly, on every profile of the market's types, however unlikely.
 
@@ -38,6 +42,7 @@ def audit(
         tolerance: faults of at most this do not count.
         symmetric: the function or table treats the bidders of each group alike, so that one order
             of each profile suffices. This is tested in every tie, and in a sample of other orders.
+        encoding, decimal, sheet: what a table leaves open, as for `load`.
 
     Raises:
         LimitError: at once, if there are too many profiles.
@@ -54,7 +59,8 @@ def audit(
     tolerance = fields.non_negative(tolerance, "tolerance")
     reserve = None if reserve is None else fields.non_negative(reserve, "reserve")
     reserve = reserve_for(market, auction, reserve)
-    outcomes = outcomes_of(market, auction, reserve, tolerance, bool(symmetric))
+    reading = Reading(encoding, decimal, sheet)
+    outcomes = outcomes_of(market, auction, reserve, tolerance, bool(symmetric), reading)
 
     findings, interims = _worst(feasibility.findings(outcomes), tolerance), []
     for p in track(range(len(outcomes.profiles.peers)), "auditing", "bidders"):

@@ -44,8 +44,8 @@ class Tastes:
 
     def utilities(self, units: Amounts, paid: Amounts) -> Amounts:
         """`[menu][type]`: what each type gets from her own entry."""
-        worth: Amounts = self.values.astype(units.dtype) * units
-        return worth - self.unit * paid
+        utilities: Amounts = self.values.astype(units.dtype) * units - self.unit * paid
+        return utilities
 
     def best_reports(self, units: Amounts, paid: Amounts) -> Indices:
         """`[menu][type]`: the report that serves each type best, given `[menu][report]` amounts."""

@@ -4,14 +4,18 @@ import os
 import re
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from flowcheck.auditing import functions, stored, symmetry
+from flowcheck.auditing import functions, stored, symmetry, tables
 from flowcheck.auditing.outcomes import Outcomes
 from flowcheck.auditing.profiles import Profiles, check_size
 from flowcheck.evaluation.reserves import benchmarks
 from flowcheck.evaluation.yardsticks import YARDSTICKS, Bidder, Yardstick
-from flowcheck.files.source import PathLike
+from flowcheck.files.ex_post import read_ex_post
+from flowcheck.files.source import STANDARD_INPUT, PathLike, Source, naming
+from flowcheck.files.tables import Reading, is_text, source_name
+from flowcheck.files.tables.frames import is_frame
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.storage import load_mechanism
 from flowcheck.model.errors import InputError
@@ -25,6 +29,7 @@ if TYPE_CHECKING:
 Auction: TypeAlias = "functions.Function | Mechanism | Table | pd.DataFrame | PathLike"
 
 _IN_FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[^:/\\]*))?", re.IGNORECASE)
+_OUR_JSON = re.compile(r'\s*\{.*?"(flowcheck-\w+/\d+|allocation|bidders)"', re.DOTALL)
 
 
 def reserve_for(market: Market, auction: Auction, given: Fraction | None) -> Fraction | None:
@@ -55,27 +60,54 @@ def _played(yardstick: Yardstick, market: Market, reserve: Fraction) -> function
 
 
 def outcomes_of(
-    market: Market, auction: Auction, reserve: Fraction | None, tolerance: Fraction, symmetric: bool
+    market: Market,
+    auction: Auction,
+    reserve: Fraction | None,
+    tolerance: Fraction,
+    symmetric: bool,
+    reading: Reading,
 ) -> Outcomes:
     """The auction's outcomes in every profile of the market."""
+    given: object = auction
     if isinstance(auction, str) and reserve is not None:
-        auction = _played(YARDSTICKS[auction], market, reserve)
-    if isinstance(auction, Mechanism | Table):
-        return stored.outcomes_of(auction, market)
-    if isinstance(auction, str | os.PathLike) and not _IN_FILE.fullmatch(os.fspath(auction)):
-        return stored.outcomes_of(load_mechanism(auction), market)
-    profiles = Profiles(market, symmetric)
-    if isinstance(auction, str | os.PathLike) and (found := _IN_FILE.fullmatch(os.fspath(auction))):
-        with functions.importing_beside(found["path"]):
-            function = functions.load_function(found["path"], found["name"] or "")
-            outcomes = functions.outcomes_of(function, profiles, tolerance)
-    elif callable(auction):
-        outcomes = functions.outcomes_of(auction, profiles, tolerance)
-    else:
-        raise InputError(
-            f"auction: expected a function, a Mechanism, a table or a file, got {describe(auction)}"
-        )
+        given = _played(YARDSTICKS[auction], market, reserve)
+    elif isinstance(auction, str | os.PathLike):
+        given = _IN_FILE.fullmatch(os.fspath(auction)) or _opened(auction)
+    if isinstance(given, Mechanism | Table):
+        return stored.outcomes_of(given, market)
+    outcomes = _of_users(given, Profiles(market, symmetric), tolerance, reading)
     if not symmetric:
         return outcomes
     symmetry.check_ties(outcomes, tolerance)
     return replace(outcomes, notes=(*outcomes.notes, symmetry.NOTE))
+
+
+def _opened(path: PathLike) -> Mechanism | Source:
+    """The mechanism in a file of ours; any other file is taken for a table."""
+    if path != STANDARD_INPUT and not Path(path).suffix and not Path(path).exists():
+        raise InputError(
+            f"{describe(os.fspath(path))} is no file, and the yardsticks are "
+            f"{' and '.join(YARDSTICKS)}; for a function, give FILE.py:NAME"
+        )
+    source = Source.read(path)
+    with naming(source.name):
+        is_ours = is_text(source) and _OUR_JSON.match(source.text(None, []))
+    return load_mechanism(source) if is_ours else source
+
+
+def _of_users(
+    auction: object, profiles: Profiles, tolerance: Fraction, reading: Reading
+) -> Outcomes:
+    """The outcomes of a table, a function, or a match of `_IN_FILE`."""
+    if isinstance(auction, Source) or is_frame(auction):
+        with naming(source_name(auction)):
+            return tables.outcomes_of(read_ex_post(auction, reading), profiles)
+    if isinstance(auction, re.Match):
+        with functions.importing_beside(auction["path"]):
+            function = functions.load_function(auction["path"], auction["name"] or "")
+            return functions.outcomes_of(function, profiles, tolerance)
+    if callable(auction):
+        return functions.outcomes_of(auction, profiles, tolerance)
+    raise InputError(
+        f"auction: expected a function, a Mechanism, a table or a file, got {describe(auction)}"
+    )

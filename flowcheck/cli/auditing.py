@@ -44,6 +44,7 @@ def _properties(context: click.Context, option: click.Parameter, lists: tuple[st
 @click.option("--output", "-o", metavar="RULE.json", help="Write the interim rule.")
 @options.as_json
 @options.progress
+@options.spreadsheet
 def audit(
     market: str,
     auction: str,
@@ -53,6 +54,7 @@ def audit(
     require: list[str],
     output: str | None,
     as_json: bool,
+    reading: options.Reading,
 ) -> Status:
     """Test an actual auction on every profile, and compare it with the best.
 
@@ -64,7 +66,7 @@ def audit(
     note(setting.notes, market)
     with redirect_stdout(sys.stderr):  # what the user's function prints is no part of the result
         found = fc.audit(
-            setting, auction, reserve=reserve, tolerance=tolerance, symmetric=symmetric
+            setting, auction, reserve=reserve, tolerance=tolerance, symmetric=symmetric, **reading
         )
     note(found.notes, auction)
     if output:
