@@ -2,7 +2,8 @@
 
 Rows come from two places. *Cuts* are too many to list, and separators find them. The program's own
 inequalities are listed, but may still be far too many: 441 types have 194,040 truthfulness
-constraints, of which about a thousand matter. Rows that stay slack are dropped again.
+constraints, of which about a thousand matter. Those of the thinnest slabs are in force from the
+start. Other rows that stay slack are dropped again.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ from scipy import sparse
 
 from flowcheck.engines.conic.program import Answer, Program
 from flowcheck.engines.conic.scaling import FAR
+from flowcheck.engines.conic.slabs import thinnest
 from flowcheck.engines.conic.solvers import Clarabel, Simplex
 from flowcheck.engines.highs import Status
 from flowcheck.engines.rows import Rows
@@ -25,6 +27,7 @@ from flowcheck.runtime.progress import track
 Separator: TypeAlias = Callable[[Floats, float], Rows]
 
 _MANY_ROWS = 10  # for each column; with fewer, holding rows back costs more rounds than it saves
+_THIN_ROWS = 1.5  # for each column; on a plane of types, about the eight neighbours of each
 _PATIENCE = 3  # rounds for which a row may be slack
 _TILTS = (1e-5, 1e-7)  # of the objective's scale; both are well above the solver's tolerance
 _SAME_VALUE = 1e-10  # a smaller relative change in the objective is noise
@@ -36,7 +39,7 @@ class Rounds:
 
     Attributes:
         listed: the program's inequalities, each divided by its `size`, its largest coefficient.
-        permanent: `[listed row]`, whether it is always in force, as bounds on one column are.
+        permanent: `[listed row]`, whether it is always in force, as bounds and thin slabs are.
         swing: `[listed row]`, the sum over all rounds of how far it was from holding exactly.
         origin: `[row in force]`, its index among the listed rows, or `_CUT`.
         idle: `[row in force]`, for how many rounds it has been slack.
@@ -50,6 +53,10 @@ class Rounds:
         self.lengths, self.matrix = self.listed.lengths, self.listed.matrix(len(program.cost))
         few = len(self.listed) <= _MANY_ROWS * len(program.cost)
         self.permanent = ((self.lengths == 1) | few) & (self.listed.bounds < FAR)
+        if not few:
+            held, columns = np.flatnonzero(self.lengths > 1), len(program.cost)
+            thin = thinnest(program.inequalities[held], columns, int(_THIN_ROWS * columns))
+            self.permanent[held[thin]] = True
         self.swing = np.zeros(len(self.listed))
         self.origin: Indices = np.empty(0, dtype=np.intp)
         self.idle: Indices = np.empty(0, dtype=np.intp)
