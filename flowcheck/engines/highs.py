@@ -121,8 +121,3 @@ class Highs:
 
         basis, basic = self._lp.getBasis(), HighsBasisStatus.kBasic
         return np.array([status == basic for status in basis.col_status + basis.row_status])
-
-    def add_rows(self, rows: list[tuple[Indices, Floats]], bounds: Floats) -> None:
-        """The former spelling of `add`."""
-        columns, values = map(np.concatenate, zip(*rows, strict=True))
-        self.add(Rows(np.array([len(row[0]) for row in rows]), columns, values, bounds))

@@ -1,6 +1,6 @@
 """Sparse linear inequalities, in rationals or in floats. Every solver here takes its rows so."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -68,17 +68,6 @@ class Rows:
         if not arrays:
             return cls(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empty(0))
         return cls(*map(np.concatenate, zip(*arrays, strict=True)))
-
-    def __iter__(self) -> Iterator[Any]:
-        """The former view of rows as a list."""
-        for i, (start, length) in enumerate(zip(self.starts, self.lengths, strict=True)):
-            span = slice(start, start + length)
-            yield Rows.single(self.columns[span], self.coefficients[span], self.bounds[i])
-
-    @property
-    def bound(self) -> mpq:
-        """The former name of a single row's bound."""
-        return mpq(self.bounds[0])
 
     def __len__(self) -> int:
         return len(self.bounds)

@@ -95,5 +95,3 @@ class Blocks:
             found[name][kept] = duals[start:end]
             start = end
         return found
-
-    prices = multipliers  # the former name

@@ -50,8 +50,6 @@ _SOLVES = 6  # the most for one direction; each mends the rounding of those befo
 _MENDED = 0.01  # of the complementarity: an error in (2) that is not worth another solve
 _STUCK, _NEAR = 0.01, 1e-5  # so short a step, at so low a complementarity, means a wild solution
 
-Cuts = Rows.from_dense  # the former spelling
-
 
 class _Direction(NamedTuple):
     """Changes of x, s and y, and how much of them, up to 1, leaves s and y non-negative."""
@@ -109,8 +107,6 @@ class InteriorPoint:
     def complementarity(self) -> float:
         """`s @ y`, which is the duality gap once the dual's equations hold."""
         return float(self._s @ self._y)
-
-    prices, slack = multipliers, complementarity  # the former names
 
     @property
     def gap(self) -> float:

@@ -5,7 +5,7 @@ program is centred on it and magnified until the solver can see the fault: itera
 in Gleixner, Steffy and Wolter. What floats cannot mend is left to exact pivots.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import partial
@@ -32,7 +32,7 @@ _LONG_SOLVE = 4_000  # variables; Ctrl-C does not reach into a solver, so these 
 _PIVOT_WORK = 20_000_000  # exact pivots times coefficients, before giving up
 
 Backend: TypeAlias = Highs | Glop
-Separation: TypeAlias = Callable[[Rationals, mpq], Rows | Sequence[Rows]]
+Separation: TypeAlias = Callable[[Rationals, mpq], Rows]
 """Given a point and an amount, some rows that it violates by more. None at 0: it is feasible."""
 
 
@@ -49,10 +49,6 @@ def _nothing_held_back(point: Rationals, amount: mpq) -> Rows:
     return Rows.join([])
 
 
-def _joined(rows: Rows | Sequence[Rows]) -> Rows:
-    return rows if isinstance(rows, Rows) else Rows.join(rows)
-
-
 class Program:
     """A feasible, bounded linear program. If floats fail, it takes at most so many exact pivots."""
 
@@ -65,9 +61,9 @@ class Program:
         self.objective, self._backend, self._pivots = rationals(objective), backend, pivots
         self.rows = Rows.join([])
 
-    def add(self, rows: Rows | Sequence[Rows]) -> None:
+    def add(self, rows: Rows) -> None:
         """Add exact rows."""
-        self.rows = Rows.join([self.rows, _joined(rows)])
+        self.rows = Rows.join([self.rows, rows])
 
     def solve(self, separate: Separation = _nothing_held_back) -> Solution:
         """The exact optimum under the rows so far, and those that `separate` holds back."""
@@ -80,7 +76,7 @@ class Program:
         basis = np.zeros(len(self.objective), dtype=bool)  # no variable, and so every slack
         while (vertex := lens.best_vertex(separate)) is not None:
             basis = vertex.basis
-            lens.add(cuts := _joined(separate(vertex.values, mpq(0))))
+            lens.add(cuts := separate(vertex.values, mpq(0)))
             levels = np.append(vertex.levels, -cuts.excess(vertex.values))
             fault = -mpq(levels.min(initial=0))
             if not fault and vertex.entering() is None:
@@ -98,7 +94,7 @@ class Program:
             vertex = Vertex(self.objective, rows, basis := np.append(basis, new_slacks))
             if (pair := vertex.exchange()) is not None:
                 basis[list(pair)] ^= True
-            elif cuts := _joined(separate(vertex.values, mpq(0))):
+            elif cuts := separate(vertex.values, mpq(0)):
                 rows = Rows.join([rows, cuts])
             else:
                 return Solution(vertex.values, rows, vertex.duals)
@@ -142,7 +138,7 @@ class _Lens:
             point, moved = self._centre.copy(), np.flatnonzero(estimate.values)
             point[moved] += rationals(estimate.values[moved].tolist()) / self.zoom
             # A row that comes back can look violated only because the solver is lost.
-            found = _joined(separate(point, _VISIBLE / self.zoom))
+            found = separate(point, _VISIBLE / self.zoom)
             columns = np.split(found.columns, found.starts[1:])
             names = [(x.tobytes(), bound) for x, bound in zip(columns, found.bounds, strict=False)]
             if added.issuperset(names):
