@@ -1,76 +1,121 @@
 """Feasibility as cvxpy constraints, as far as they can be listed (Theorems 3.2 and A.2).
 
-The rule never falls, and is covered by *shares* `[batch, kind]`: the part of each unit that a kind
-wins, or under caps the part of her cap. For independent bidders the shares must also pass Border's
-test, which is left to the cuts. Where there is no such test, every profile is written out.
+A kind's *share* `[batch, kind]` is what one of its bidders wins of each unit, or page, of a batch.
+The rule never falls, and hands over at most what has been won; if units perish, exactly that. For
+independent bidders the shares must also pass Border's test, which is left to the cuts. There is no
+such test under a joint prior, or where caps tie batches together: then the profiles are listed.
 """
-
-from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from flowcheck.cvx.cuts import share_units
+from flowcheck.cvx.cuts import BorderCuts
 from flowcheck.cvx.variables import RuleVariable
 from flowcheck.methods import AUTO, choose
 from flowcheck.methods.maxflow import arcs
-from flowcheck.methods.profiles import Profiles, needs_profiles
-from flowcheck.model.arrays import wholes
+from flowcheck.methods.profiles import Profiles
+from flowcheck.model.arrays import Floats, Indices, wholes
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope import Polytope
 
 MAX_SEATS = 200_000
+_UNIT_STEP = 16.0  # units go in powers of this, so they round nothing and leave few bidders alone
 
 
-@dataclass(frozen=True)
 class Feasibility:
-    """Constraints on one rule, and whether its shares need cuts as well.
+    """What `solve` adds to the user's problem for one rule.
 
-    The variable holds the shares in their `share_units`, unless every profile is written out.
+    Attributes:
+        shares: a variable between 0 and 1, in units of about the most that each kind can win.
     """
 
-    shares: cp.Variable
-    constraints: list[cp.Constraint]
-    needs_cuts: bool
+    def __init__(self, rule: RuleVariable) -> None:
+        setting, totals = rule.setting, cp.hstack(rule.allocations)
+        choose(AUTO, setting).admit(setting)  # so that no solve is wasted on what cannot be checked
+        self._polytope = Polytope.of(setting)
+        self._by_profile = setting.joint is not None or _caps_tie_batches(setting)
+        self._units = _share_units(setting, self._polytope)
+        self.shares = cp.Variable(totals.shape)
+        shares = cp.multiply(self._units[None], self.shares)
+        self.constraints = [self.shares <= 1, *_delivery(setting, totals, shares)]
+        if len(setting.supplies) > 1:  # at one supply, the rule's own sign does this
+            self.constraints += [self.shares >= 0]
+        if self._by_profile:
+            self.constraints += _by_profile(setting, self._polytope, shares)
+
+    def separators(self, columns: Indices) -> list[BorderCuts]:
+        """What finds the remaining constraints, given where `shares` are in a solver's point."""
+        return [] if self._by_profile else [BorderCuts(self._polytope, columns, self._units)]
 
 
-def feasibility(rule: RuleVariable) -> Feasibility:
-    """What `solve` adds to the user's problem for this rule."""
-    setting, totals = rule.setting, cp.hstack(rule.allocations)
-    choose(AUTO, setting).admit(setting)  # so that no solve is wasted on what cannot be checked
-    variable, needs_cuts = cp.Variable(totals.shape), not needs_profiles(setting)
-    shares = cp.multiply(share_units(setting)[None], variable) if needs_cuts else variable
-    constraints = [variable <= 1]
-    if len(setting.supplies) == 1:
-        constraints += [totals == cp.multiply(setting.ceilings.floats(), shares)]
-    else:
-        sizes = np.array(setting.batches, dtype=float)[:, None]
-        won = cp.cumsum(cp.multiply(sizes, shares), axis=0)
-        constraints += [variable >= 0, totals <= won, totals[:-1] <= totals[1:]]
-    if not needs_cuts:
-        constraints += _by_profile(setting, variable)
-    return Feasibility(variable, constraints, needs_cuts)
+def _caps_tie_batches(setting: Instance) -> bool:
+    return setting.capped and len(setting.supplies) > 1
 
 
-def _by_profile(setting: Instance, shares: cp.Variable) -> list[cp.Constraint]:
-    """The shares are at most the averages of `parts[batch, seat]`, those in each profile."""
+def _share_units(setting: Instance, polytope: Polytope) -> Floats:
+    """`[kind]`: a bound on its share. Among a million bidders that can be far below 1.
+
+    Solvers' tolerances are absolute, so they are given the shares in these units.
+    """
+    if _caps_tie_batches(setting):  # she may take a whole early batch
+        return np.ones(len(setting.kinds))
+    ceilings = polytope.ceilings.floats()
+    if setting.joint is not None:
+        return ceilings
+    most = np.minimum(1, float(polytope.goods.total) / ceilings / polytope.floats.presence)
+    units: Floats = ceilings * _UNIT_STEP ** np.ceil(np.log(most) / np.log(_UNIT_STEP))
+    return units
+
+
+def _won(setting: Instance, shares: cp.Expression) -> cp.Expression:
+    """`[supply, ...]`: the units that these shares `[batch, ...]` have won in all."""
+    each = cp.multiply(np.array(setting.batches, dtype=float)[:, None], shares)
+    return cp.cumsum(each, axis=0) if len(setting.supplies) > 1 else each
+
+
+def _delivery(
+    setting: Instance, totals: cp.Expression, shares: cp.Expression
+) -> list[cp.Constraint]:
+    """What is won may wait for a later supply, if there is one and units keep."""
+    won = _won(setting, shares)
+    if setting.perishable or len(setting.supplies) == 1:
+        return [totals == won]
+    return [totals <= won, totals[:-1] <= totals[1:]]
+
+
+def _by_profile(
+    setting: Instance, polytope: Polytope, shares: cp.Expression
+) -> list[cp.Constraint]:
+    """The shares are at most the averages of those in each profile, where every lot is shared out.
+
+    A *seat* is a kind in a profile. Its bidders are alike, and so get the same.
+    """
     if (count := arcs(setting)) > MAX_SEATS:
         raise LimitError(
-            f"a joint prior, or groups with caps, need a variable for each bidder in each profile: "
-            f"about {count:,.0f}, past the limit of {MAX_SEATS:,}"
+            f"a joint prior, or caps at several supplies, need a variable for each bidder in each "
+            f"profile: about {count:,.0f}, past the limit of {MAX_SEATS:,}; state fewer types, "
+            "bidders or supplies"
         )
     profiles = Profiles(setting, ordered=False)
     profile, place = np.nonzero(profiles.copies)
     kind, copies = profiles.kinds[profile, place], profiles.copies[profile, place]
     chance = Ratios(profiles.masses[profile] * wholes(copies), profiles.presence[kind]).floats()
-    load = copies.astype(float)  # the part of the batch that a share of 1 in this seat takes
-    if setting.capped:
-        load *= (setting.ceilings[0] / setting.supplies[0]).floats()[kind]
     seats = np.arange(len(kind))
-    parts = cp.Variable((shares.shape[0], len(seats)), nonneg=True)
-    by_profile = sparse.csr_array((load, (seats, profile)))
+    by_profile = sparse.csr_array((copies.astype(float), (seats, profile)))
     by_kind = sparse.csr_array((chance, (seats, kind)), shape=(len(seats), shares.shape[1]))
-    unlikely = (setting.kinds.weights == 0).astype(float)[None, :]  # they are in no profile
-    return [parts <= 1, parts @ by_profile <= 1, shares <= parts @ by_kind + unlikely]
+
+    constraints, last = [], float(setting.supplies[-1])
+    # A kind of probability zero is in no profile, so only its own limits hold it.
+    averages = (setting.kinds.weights == 0)[None] * float(polytope.goods.total)
+    for lot in polytope.goods.lots:
+        caps = np.array(lot.caps, dtype=float)[setting.kinds.group[kind]]
+        parts = cp.Variable((shares.shape[0], len(seats)), nonneg=True)
+        held = _won(setting, parts)[-1:] / last if setting.capped else parts
+        constraints += [held <= caps[None], parts @ by_profile <= float(lot.size)]
+        averages = averages + parts @ by_kind
+    if setting.capped:
+        constraints += [_won(setting, shares)[-1:] <= setting.ceilings[-1:].floats()]
+    return [*constraints, shares <= averages]

@@ -1,15 +1,17 @@
-"""From a solver's rule, which is feasible only nearly, to an exact one with its proof."""
+"""From a solver's rule and payments, which hold only nearly, to exact ones with a proof."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
+from flowcheck.cvx.incentives import Incentives, budgets_of
 from flowcheck.decision.checking import check, require_feasible
 from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
+from flowcheck.model.group import Group
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
 
@@ -20,19 +22,34 @@ _SHRINKS = (1e-10, 1e-8, 1e-7, 1e-6)  # from a vertex's error to an interior poi
 
 
 @dataclass(frozen=True)
+class Bills:
+    """A group's payments `[supply, type]` from the solver, and whether to make them truthful."""
+
+    amounts: Floats
+    truthful: bool
+
+
+@dataclass(frozen=True)
 class Rounded:
-    """A feasible rule, its proof, and its largest difference from the solver's rule."""
+    """A feasible rule, its proof, and how far its units and its payments are from the solver's."""
 
     instance: Instance
     certificate: Certificate
     distance: float
+    payment_distance: float
 
 
-def rounded(setting: Instance, values: Floats) -> Rounded:
-    """The first feasible rule among ever more cautious roundings of `values[supply, kind]`."""
+def rounded(setting: Instance, values: Floats, bills: Sequence[Bills | None] = ()) -> Rounded:
+    """The first feasible rule among ever more cautious roundings of `values[supply, kind]`.
+
+    Payments are made exact before the check, because that may raise the rule by a hair. Dividing
+    both by the load, the last resort, keeps them truthful and within budget.
+    """
     rising = np.maximum.accumulate(values.clip(0, setting.ceilings.floats()))
+    bills = bills or [None] * len(setting.groups)
     for rule in _candidates(rising):
-        if result := check(setting.with_rule(rule)):
+        groups = map(_charged, setting.with_rule(rule.running_max()).groups, bills)
+        if result := check(setting.replace(groups=tuple(groups))):
             break
     else:
         result = check(check(result.instance, load=True).repaired())
@@ -40,8 +57,28 @@ def rounded(setting: Instance, values: Floats) -> Rounded:
     assert result.certificate is not None
     distance = float(np.abs(result.instance.rule.floats() - values).max())
     note = f"this rule is exactly feasible, and each entry is within {distance:.1e} of the solver's"
+    moved = [
+        float(np.abs(group.paid.floats() - own.amounts).max())
+        for group, own in zip(result.instance.groups, bills, strict=True)
+        if own is not None and group.paid is not None
+    ]
+    if moved:
+        note += f"; each payment is within {max(moved):.1e}"
     instance = result.instance.replace(notes=(*setting.notes, note))
-    return Rounded(instance, result.certificate, distance)
+    return Rounded(instance, result.certificate, distance, max(moved, default=0))
+
+
+def _charged(group: Group, bills: Bills | None) -> Group:
+    """The group with exact payments near the solver's, which keep to its budgets."""
+    if bills is None:
+        return group
+    paid = next(_candidates(bills.amounts.clip(0))).rationals()
+    if (budgets := budgets_of(group)) is not None:
+        paid = np.minimum(paid, budgets)
+    if not bills.truthful:
+        return group.holding(payments=Ratios.of_rationals(paid))
+    units, paid = Incentives(group).made_exact(group.rule.rationals(), paid)
+    return group.holding(allocation=Ratios.of_rationals(units), payments=Ratios.of_rationals(paid))
 
 
 def _candidates(values: Floats) -> Iterator[Ratios]:
@@ -50,7 +87,7 @@ def _candidates(values: Floats) -> Iterator[Ratios]:
     if np.abs(simple.floats() - values.ravel()).max() <= _NOISE * values.max():
         yield simple.reshape(*values.shape)
     for shrink in _SHRINKS:
-        yield Ratios.of_rows(_decimals_below(row * (1 - shrink)) for row in values).running_max()
+        yield Ratios.of_rows(_decimals_below(row * (1 - shrink)) for row in values)
 
 
 def _decimals_below(row: Floats) -> list[Fraction]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from flowcheck.cvx.payments import Payments
 from flowcheck.cvx.rounding import rounded
 from flowcheck.cvx.variables import RuleVariable
 from flowcheck.decision.checking import seconds_of
@@ -23,10 +24,11 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 _LONG_SOLVE = 50_000  # coefficients; with more, one call of a solver could keep Ctrl-C waiting
-_FAR = 1e-4  # of the last supply; rounding moves a sound solution by far less
+_FAR = 1e-4  # of the most that one bidder can hold; rounding moves a sound solution by far less
 _INACCURATE = (
-    "the solver fell short of its accuracy, so the value may be off; inside a logarithm, a root or "
-    "a norm, bring tiny numbers near 1, as in log(bidders * rule.allocation)"
+    "the solver fell short of its accuracy, so the value may be off; bring the objective's terms "
+    "to a similar size, and inside a logarithm, a root or a norm bring tiny numbers near 1, as in "
+    "log(bidders * rule.allocation)"
 )
 
 
@@ -38,8 +40,9 @@ def solve(
     """The optimal value of a convex problem, over feasible values of the rules.
 
     It fills in every variable's `value`, every constraint's `dual_value`, and each rule's
-    `instance`. That the instance is feasible is proved. That it is optimal, and meets the
-    problem's own constraints, is the word of a float solver.
+    `instance`. That the instance is feasible is proved, and its payments meet `rule.truthful()`
+    exactly if the problem has that. That it is optimal, and meets the problem's other constraints,
+    is the word of a float solver.
 
     Args:
         problem: a `cvxpy.Problem` in the rules' variables, and any others.
@@ -56,22 +59,22 @@ def solve(
     """
     require("cvxpy", extra="cvxpy")
     from flowcheck.cvx.compiling import Compiled
-    from flowcheck.cvx.cuts import BorderCuts
-    from flowcheck.cvx.feasibility import feasibility
+    from flowcheck.cvx.feasibility import Feasibility
     from flowcheck.engines.conic.passes import minimise
 
     clock, unknowns = _Clock(seconds_of(time_limit)), _distinct(rules)
     _admit(problem, unknowns)
     for rule in unknowns:
         rule.solution = None
-    added = [feasibility(rule) for rule in unknowns]
-    compiled = Compiled(problem, [x for part in added for x in part.constraints])
+        for paid in rule.group_payments:  # this problem may not use them
+            paid.value = None
+    added = [Feasibility(rule) for rule in unknowns]
+    money = [Payments(rule, problem) for rule in unknowns]
+    constraints = [x for part in added for x in part.constraints]
+    constraints += [x for part in money for x in part.constraints]
+    compiled = Compiled(problem, constraints)
     columns = [compiled.columns(part.shares) for part in added]
-    cuts = [
-        BorderCuts(rule.setting, places)
-        for rule, part, places in zip(unknowns, added, columns, strict=True)
-        if part.needs_cuts
-    ]
+    cuts = [x for part, own in zip(added, columns, strict=True) for x in part.separators(own)]
     job = partial(minimise, compiled.program, cuts, np.concatenate(columns, axis=None))
     if len(compiled.program.inequalities.columns) > _LONG_SOLVE:
         job = partial(interruptible, job)
@@ -88,12 +91,14 @@ def solve(
         raise InputError("the problem is unbounded: rules are bounded, so another variable is not")
     if answer.status is Status.INACCURATE:
         warnings.warn(_INACCURATE, stacklevel=2)
-    for rule in unknowns:
+    for rule, payments in zip(unknowns, money, strict=True):
         values = np.hstack([variable.value for variable in rule.allocations])
-        rule.solution = clock.run(partial(rounded, rule.setting, values))
-        if rule.distance > _FAR * float(rule.setting.supplies[-1]):
-            far = f"the solver's rule is {rule.distance:.2g} from a feasible one"
+        rule.solution = clock.run(partial(rounded, rule.setting, values, payments.bills()))
+        if rule.distance > _FAR * float(rule.setting.ceilings[-1].max()):
+            far = f"the solver's rule is {rule.distance:.2g} from the exact one"
             warnings.warn(f"{far}, so the value may be out of reach", stacklevel=2)
+        for caveat in payments.caveats(rule.solution):
+            warnings.warn(caveat, stacklevel=2)
     return float(problem.value)
 
 
@@ -139,7 +144,7 @@ def _admit(problem: "Problem", rules: Sequence[RuleVariable]) -> None:
     if problem.is_mixed_integer():
         raise InputError("the problem is not convex: it has integer or boolean variables")
     used = {variable.id for variable in problem.variables()}
-    given = [{variable.id for variable in rule.allocations} for rule in rules]
+    given = [{variable.id for variable in rule.allocations + rule.group_payments} for rule in rules]
     if used.intersection(RuleVariable.variables).difference(*given):
         raise InputError(
             "the problem has a rule that was not given to solve, so nothing would keep it "

@@ -4,25 +4,30 @@ import weakref
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
+from flowcheck.cvx.incentives import Incentives, values_of
 from flowcheck.cvx.rounding import Rounded
 from flowcheck.model import fields
+from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
-from flowcheck.model.group import MONEY_KEYS
 from flowcheck.model.instance import Instance
 from flowcheck.model.optional import require
 
 if TYPE_CHECKING:
-    from cvxpy import Variable
+    from cvxpy import Constraint, Expression, Variable
 
 
 class RuleVariable:
-    """An unknown rule, for `solve`. The arguments are an instance's, less `allocation`.
+    """An unknown rule with its payments, for `solve`. The other keys are an instance's.
 
-    There is one supply of one unit unless `supplies` says otherwise.
+    There is one supply of one unit unless `supplies` says otherwise. Payments and budgets are
+    expectations over the other bidders, in all by each supply.
 
     Attributes:
         allocations: for each group, a cvxpy variable `[supply, type]`.
+        group_payments: the same for what one bidder pays. Neither is ever negative.
         setting: the bidders, their prior and the supplies, as an instance whose rule is zero.
 
     >>> RuleVariable(bidders=2, weights=[1, 1, 2], supplies=[1, 2]).allocation.shape
@@ -51,23 +56,65 @@ class RuleVariable:
                 for g, group in enumerate(fields.items(groups, "groups"))
             ]
         self.setting = Instance(supplies=listed, **keys)
+        shapes = [(len(listed), len(group.types)) for group in self.setting.groups]
         self.allocations: tuple[Variable, ...] = tuple(
-            cvxpy.Variable((len(listed), len(group.types)), nonneg=True)
-            for group in self.setting.groups
+            cvxpy.Variable(shape, nonneg=True) for shape in shapes
         )
-        self.variables.update({variable.id: variable for variable in self.allocations})
+        self.group_payments: tuple[Variable, ...] = tuple(
+            cvxpy.Variable(shape, nonneg=True) for shape in shapes
+        )
+        self.variables.update({x.id: x for x in self.allocations + self.group_payments})
+        self.promises: list[Constraint] = []  # what `truthful` gave, once asked
         self.solution: Rounded | None = None
 
     @property
     def allocation(self) -> "Variable":
         """The variable `[supply, type]`, where there is one group."""
-        if len(self.allocations) > 1:
-            raise AttributeError("this rule has several groups; look in .allocations")
-        return self.allocations[0]
+        return _only(self.allocations, "allocations")
+
+    @property
+    def payments(self) -> "Variable":
+        """The variable `[supply, type]` of what a bidder pays, where there is one group."""
+        return _only(self.group_payments, "group_payments")
+
+    @property
+    def revenue(self) -> "Expression":
+        """`[supply]`: what all the bidders pay, in expectation."""
+        return self._expected(self.group_payments, np.ones(len(self.setting.kinds)))
+
+    @property
+    def welfare(self) -> "Expression":
+        """`[supply]`: what all the bidders' units are worth to them, in expectation."""
+        values = np.concatenate([values_of(group) for group in self.setting.groups])
+        return self._expected(self.allocations, values.astype(float))
+
+    def truthful(self) -> list["Constraint"]:
+        """Bayesian incentive compatibility, interim individual rationality and the budgets.
+
+        They hold at each supply. With them `instance` has exact payments that meet them exactly.
+        """
+        if self.setting.joint is not None:
+            raise InputError(
+                "truthful() needs independent bidders: under `joint` a lie changes the odds too, "
+                "so an interim rule hides what it gains; design takes a Market with `joint`"
+            )
+        if not self.promises:
+            parts = zip(self.setting.groups, self.allocations, self.group_payments, strict=True)
+            self.promises = [
+                constraint
+                for group, units, paid in parts
+                for constraint in Incentives(group).constraints(units, paid)
+            ]
+        return list(self.promises)
+
+    def _expected(self, amounts: Sequence["Variable"], worth: Floats) -> "Expression":
+        """`[supply]`: the sum over all bidders of these amounts, each times its kind's worth."""
+        weights = self.setting.kinds.presence.floats() * worth
+        return require("cvxpy", extra="cvxpy").hstack(amounts) @ weights
 
     @property
     def instance(self) -> Instance:
-        """An exactly feasible rule close to the solver's. Its last note says how close."""
+        """An exactly feasible rule close to the solver's, with any payments. A note says how close."""
         return self._solved().instance
 
     @property
@@ -92,14 +139,18 @@ class RuleVariable:
         return f"<RuleVariable: {setting}; feasible, {self.distance:.1e} from the solver's>"
 
 
+def _only(variables: Sequence["Variable"], name: str) -> "Variable":
+    if len(variables) > 1:
+        raise AttributeError(f"this rule has several groups; look in .{name}")
+    return variables[0]
+
+
 def _with_zero_rule(group: object, place: str, supplies: int) -> dict[str, Any]:
     if not isinstance(group, Mapping):
         raise InputError(f"{place.rstrip('.')}: expected an object with a group's keys")
-    if "allocation" in group:
-        raise InputError(f"{place}allocation: it is the unknown, so leave it out")
-    for key in MONEY_KEYS:
+    for key in "allocation", "payments":
         if group.get(key) is not None:
-            raise InputError(f"{place}{key}: solve adds only feasibility; model this yourself")
+            raise InputError(f"{place}{key}: it is the unknown, so leave it out")
     for key in ("probabilities", "weights", "types"):
         if group.get(key) is not None:
             types = len(fields.items(group[key], f"{place}{key}"))

@@ -82,7 +82,8 @@ class Rows:
     @property
     def starts(self) -> Indices:
         """`[row]`: where its entries begin."""
-        return self.lengths.cumsum() - self.lengths
+        starts: Indices = self.lengths.cumsum() - self.lengths
+        return starts
 
     @property
     def owners(self) -> Indices:

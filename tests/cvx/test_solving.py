@@ -39,10 +39,15 @@ def by_profiles(rule):
     else:
         profiles, weights = setting.joint.profiles, setting.joint.counts
     profiles, weights = np.array(profiles), np.array(weights, dtype=float)
-    constraints, before = [], 0
+    constraints, before, slots = [], 0, setting.slots or [1]
     for k, supply in enumerate(setting.supplies):
         held = cp.Variable(profiles.shape)
-        constraints += [held >= before, cp.sum(held, axis=1) <= float(supply)]
+        constraints += [held >= before, cp.sum(held, axis=1) <= float(supply * sum(slots))]
+        if setting.perishable:  # any few bidders get at most the best few slots of each new page
+            for size in range(1, len(groups) + 1):
+                for few in itertools.combinations(range(len(groups)), size):
+                    most = float(setting.batches[k] * sum(slots[:size]))
+                    constraints += [cp.sum((held - before)[:, list(few)], axis=1) <= most]
         before = held
         for i, g in enumerate(setting.membership):
             constraints += [held[:, i] <= float(groups[i].cap or supply)]
@@ -52,9 +57,17 @@ def by_profiles(rule):
     return constraints
 
 
-def random_rule(rng, shape, capped):
-    supplies = [2.5] if capped else rng.integers(1, 4, rng.integers(1, 4)).cumsum()
-    caps = [{"cap": cap} if capped else {} for cap in (1, 2, 3)]
+GOODS = {
+    "units": {},
+    "caps": {"supplies": [2.5]},
+    "perishable": {"perishable": True},
+    "slots": {"slots": [0.9, 0.4]},
+}
+
+
+def random_rule(rng, shape, goods):
+    keys = {"supplies": rng.integers(1, 4, rng.integers(1, 4)).cumsum(), **GOODS[goods]}
+    caps = [{"cap": cap} if "caps" in goods else {} for cap in (1, 2, 3)]
     if shape == "joint":
         weights = rng.integers(1, 9, 6).tolist()
         joint = [
@@ -62,20 +75,25 @@ def random_rule(rng, shape, capped):
             for profile, weight in zip(itertools.product([1, 2], [1, 2, 3]), weights, strict=True)
         ]
         groups = [{"types": [1, 2], **caps[0]}, {"types": [1, 2, 3], **caps[1]}]
-        return fc.RuleVariable(groups=groups, joint=joint, supplies=supplies)
+        return fc.RuleVariable(groups=groups, joint=joint, **keys)
     groups = [
         {"bidders": n, "weights": rng.integers(1, 9, rng.integers(2, 4)), **cap}
         for n, cap in zip(shape, caps, strict=False)
     ]
-    return fc.RuleVariable(groups=groups, supplies=supplies)
+    return fc.RuleVariable(groups=groups, **keys)
 
 
 @pytest.mark.parametrize("shape", [(1,), (3,), (1, 1, 1), (2, 1), "joint"], ids=str)
-@pytest.mark.parametrize("aim", ["linear", "quadratic", "norm", "logarithm"])
-@pytest.mark.parametrize(("seed", "capped"), [(0, False), (1, False), (2, True)])
-def test_the_optimum_is_that_over_all_profiles(shape, aim, seed, capped):
-    rng = np.random.default_rng(seed)
-    rule = random_rule(rng, shape, capped)
+@pytest.mark.parametrize(
+    ("aim", "goods"),
+    [
+        *itertools.product(["linear", "quadratic"], GOODS),
+        *itertools.product(["norm", "logarithm"], ["units", "caps"]),
+    ],
+)
+def test_the_optimum_is_that_over_all_profiles(shape, aim, goods):
+    rng = np.random.default_rng(list(f"{shape}{aim}{goods}".encode()))
+    rule = random_rule(rng, shape, goods)
     entries = cp.vec(cp.hstack(rule.allocations), order="C")
     target = rng.uniform(0.1, 3, entries.size)
     objective = {
@@ -300,7 +318,7 @@ def test_mistakes_are_named():
         ({"bidders": 2}, "give either"),
         ({"bidders": 2, "weights": [1], "allocation": [[0]]}, "allocation: it is the unknown"),
         ({"groups": [{"weights": [1, -1]}]}, r"groups\[0\].weights\[1\]"),
-        ({"bidders": 2, "weights": [1], "budget": 1}, "budget: solve adds only feasibility"),
+        ({"bidders": 2, "weights": [1], "payments": [[1]]}, "payments: it is the unknown"),
         ({"groups": [3]}, r"groups\[0\]: expected an object"),
         ({"bidders": 2, "weights": [1], "supplies": [2, 1]}, "increasing"),
     ],
