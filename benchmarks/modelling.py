@@ -53,7 +53,7 @@ def main(arguments=None):
     quick = quick_mode(__doc__, arguments)
     by_flowcheck(1)  # the imports
     runs = [("a plain loop", by_plain_loop, 2 if quick else 5)]
-    runs += [("`solve`", by_flowcheck, steps) for steps in ((2, 5) if quick else (5, 10, 20))]
+    runs += [("`solve`", by_flowcheck, steps) for steps in ((2, 5) if quick else (5, 10, 20, 30))]
 
     def rows():
         for name, solver, steps in runs:

@@ -14,6 +14,7 @@ from benchmarks import (
     checking,
     design_validation,
     designing,
+    interior_points,
     long_logs,
     many_bidders,
     modelling,
@@ -52,6 +53,11 @@ def test_scaling_writes_its_files(tmp_path):
     rows = list(csv.DictReader((tmp_path / "scaling.csv").read_text().splitlines()))
     assert {row["method"] for row in rows if row["outcome"] == "right"} == set(scaling.CONTENDERS)
     assert len(list(tmp_path.glob("*.png"))) == 4
+
+
+def test_the_interior_points_agree(capsys):
+    interior_points.main(["--quick"])
+    assert "12 values each" in capsys.readouterr().out
 
 
 def test_solve_and_the_plain_loop_agree(capsys):

@@ -114,7 +114,7 @@ class RuleVariable:
 
     @property
     def instance(self) -> Instance:
-        """An exactly feasible rule close to the solver's, with any payments. A note says how close."""
+        """An exactly feasible rule near the solver's, with any payments. A note says how near."""
         return self._solved().instance
 
     @property
