@@ -6,7 +6,7 @@ Each market is designed twice, in exact arithmetic and as a large one would be, 
 import random
 import sys
 from collections import Counter
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 from unittest import mock
 
 import numpy as np
@@ -20,21 +20,36 @@ from flowcheck.optimal.solvers.simplex import Simplex
 
 OBJECTIVES, PAYMENTS = ("ratio", "revenue", "welfare"), ("any", "per-unit")
 KINDS = ("identical", "unequal", "no budget", "private budgets")
+GOODS = ("perishable", "slots", "caps")
 
 
-def random_case(seed):
-    """A kind, a market of it, an objective and a kind of payments."""
+def random_case(seed, goods=None):
+    """A kind, a market of it, an objective and a kind of payments. Units are plain by default."""
     rng = random.Random(seed)
     kind, objective, payments = list(product(KINDS, OBJECTIVES, PAYMENTS))[seed % 24]
     sizes = [[1], [2], [3]] if kind == "identical" else [[1, 1], [2, 1], [1, 1, 1], [1, 1], [2]]
     supplies = sorted(rng.sample([0.5, 1, 2, 3, 4, 6, 9, 20], rng.randint(1, 4)))
     weights = [rng.choice([0, 1, 1, 5]) for _ in supplies]
-    market = fc.Market(
-        groups=[random_group(rng, kind, bidders) for bidders in rng.choice(sizes)],
-        supplies=supplies,
-        supply_weights=weights if any(weights) else None,
-    )
+    keys = {
+        "groups": [random_group(rng, kind, bidders) for bidders in rng.choice(sizes)],
+        "supplies": supplies,
+        "supply_weights": weights if any(weights) else None,
+    }
+    market = fc.Market(**keys | ({} if goods is None else random_goods(rng, goods, keys)))
     return kind, market, objective, payments
+
+
+def random_goods(rng, goods, keys):
+    """The keys that change. Half of the markets with caps or slots have one supply."""
+    if goods == "perishable":
+        return {"perishable": True}
+    changed = (
+        {"supplies": keys["supplies"][-1:], "supply_weights": None} if rng.random() < 0.5 else {}
+    )
+    if goods == "slots":
+        return changed | {"slots": rng.choice([[1, 0.5], [1, 1], [3, 2, 0.25], [0.5]])}
+    caps = [0.25, 1, 1, 2, 5, None]
+    return changed | {"groups": [group | {"cap": rng.choice(caps)} for group in keys["groups"]]}
 
 
 def random_group(rng, kind, bidders):
@@ -92,10 +107,18 @@ def _solve(market, supplies, objective, figures, payments):
 
     goal, scores = [("goal", 1)], []
     for k, supply in enumerate(supplies):
+        since = k - 1 if market.perishable else -1  # the last supply whose units are all gone
+        arrived = supply - (supplies[since] if since >= 0 else 0)
         for profile in profiles:
-            at_most(supply, *((1, held(k, profile, i)) for i in range(len(bidders))))
-            for i in range(len(bidders)):
+            for size in range(1, len(bidders) + 1):
+                for some in combinations(range(len(bidders)), size):
+                    now = [(1, held(k, profile, i)) for i in some]
+                    before = [(-1, held(since, profile, i)) for i in some]
+                    at_most(arrived * sum((market.slots or [1])[:size]), *now, *before)
+            for i, group in enumerate(bidders):
                 at_most(0, (1, held(k - 1, profile, i)), (-1, held(k, profile, i)))
+                if group.cap is not None:
+                    at_most(group.cap, (1, held(k, profile, i)))
         scores.append([])
         for i, group in enumerate(bidders):
             limits = group.limits
@@ -138,9 +161,9 @@ def in_floats(market, **options):
         return fc.design(market=market, **options)
 
 
-def outcomes(seed):
+def outcomes(seed, goods=None):
     """The market's kind, and for exact arithmetic and for floats whether the design agrees."""
-    kind, market, objective, payments = random_case(seed)
+    kind, market, objective, payments = random_case(seed, goods)
     best, found = over_all_profiles(market, objective, payments), []
     for method in fc.design, in_floats:
         try:
@@ -154,18 +177,19 @@ def outcomes(seed):
             brackets = design.value - noise <= best <= design.bound + noise
             tight = (design.exact_bound - design.exact_value) * 10**6 <= design.exact_value
             found.append("agree" if brackets and tight else "disagree")
-    return kind, found
+    return goods or kind, found
 
 
 def main(arguments=None):
     counts = Counter()
-    for seed in range(8 if quick_mode(__doc__, arguments) else 2000):
-        kind, found = outcomes(seed)
+    count = 8 if quick_mode(__doc__, arguments) else 2000
+    for seed, goods in [*product(range(count), [None]), *product(range(count // 4), GOODS)]:
+        kind, found = outcomes(seed, goods)
         counts.update((kind, outcome) for outcome in found)
         if set(found) != {"agree"}:
-            print(f"seed {seed}: {found}", file=sys.stderr)
+            print(f"seed {seed}, {kind}: {found}", file=sys.stderr)
     words = ["agree", "disagree", "undecided"]
-    rows = ([kind, *(counts[kind, word] for word in words)] for kind in KINDS)
+    rows = ([kind, *(counts[kind, word] for word in words)] for kind in KINDS + GOODS)
     table(["Markets", "Designs that agree", "Disagree", "Undecided"], rows)
     return int(any(word != "agree" for _, word in counts))
 

@@ -192,29 +192,43 @@ def are_exact(numbers: Sequence[object]) -> bool:
 def require_interim(market: Market) -> None:
     """Interim rules say all that matters only of independent bidders."""
     require(market.joint is None, "an interim rule proves nothing under a joint prior")
-    plain = not market.capped and not market.perishable
-    require(plain, "an interim rule proves nothing with caps, slots or perishable units")
+    tied = market.capped and len(market.supplies) > 1
+    require(not tied, "an interim rule proves nothing with caps at several supplies")
+
+
+def problem_of(market: Market, allocation: Table) -> checker.Problem:
+    """The question whether this rule is feasible in the market."""
+    groups = [
+        checker.Group(x.bidders, x.weights, list(map(checker.Row.of, rule)), x.cap)
+        for x, rule in zip(market.groups, allocation)
+    ]
+    return checker.Problem(market.supplies, groups, None, market.perishable, market.slots)
 
 
 class Auction(NamedTuple):
-    """An interim rule with its expected payments."""
+    """An interim rule with its expected payments, and shares or orders to show it feasible."""
 
     allocation: Table
     payments: Table
-    shares: Table  # the evidence that the allocation is feasible
+    shares: Table = ()
+    orders: Sequence[Sequence[checker.Order]] = ()  # [supply]
 
     def check(self, market: Market, promises: Promises) -> None:
         require_interim(market)
         in_expectation = promises.incentives == "bayesian" and promises.payments != "ex-post"
         require(in_expectation, "an interim rule keeps promises only in expectation")
-        for key, table in self._asdict().items():
-            check_shape(market, table, f"auction.{key}")
-        groups = []
+        for key in (
+            ("allocation", "payments") if self.orders else ("allocation", "payments", "shares")
+        ):
+            check_shape(market, getattr(self, key), f"auction.{key}")
         for g, (group, rule) in enumerate(zip(market.groups, self.allocation)):
             check_payments(g, group, rule, self.payments[g], promises.payments == "per-unit")
-            groups.append(checker.Group(group.bidders, group.weights, [*map(checker.Row.of, rule)]))
-        shares = [list(map(checker.Row.of, rows)) for rows in self.shares]
-        checker.check_shares(checker.Problem(market.supplies, groups, None), shares)
+        problem = problem_of(market, self.allocation)
+        if self.orders:
+            stated = [[{"weight": x, "tiers": tiers} for x, tiers in own] for own in self.orders]
+            checker.check_orders(problem, checker.read_orders(problem, stated))
+        else:
+            checker.check_shares(problem, [list(map(checker.Row.of, x)) for x in self.shares])
 
     def scores(self, market: Market, objective: str) -> list[Fraction]:
         found = [Fraction(0)] * len(market.supplies)
@@ -367,47 +381,77 @@ def most_gained(market: Market, gains: Sequence[Sequence[Fraction]]) -> Fraction
     """The most that a feasible rule makes of the sum of `gains[supply][kind]` times its entries.
 
     The kinds are all groups' types in turn. A unit that is handed over counts at that supply and
-    all later ones. It can be handed over at any supply from its own batch on, or never.
+    all later ones. It can be handed over in its own batch, or never; or later, if it can wait.
     """
-    most = Fraction(0)
-    if_handed = at_best = [Fraction(0)] * len(gains[0])
+    most, goods = Fraction(0), problem_of(market, [[] for _ in market.groups])
+    if_handed = at_best = never = [Fraction(0)] * len(gains[0])
     for k in reversed(range(len(gains))):
         if_handed = [x + y if y else x for x, y in zip(if_handed, gains[k])]
-        at_best = list(map(max, at_best, if_handed))
-        batch = market.supplies[k] - (market.supplies[k - 1] if k else 0)
-        most += batch * best_sale(market.groups, at_best)
+        at_best = list(map(max, never if market.perishable else at_best, if_handed))
+        most += goods.batch(k) * best_sale(goods, at_best)
     return most
 
 
-def best_sale(groups: Sequence[Buyers], worth: Sequence[Fraction]) -> Fraction:
-    """The most that one unit makes of the sum of `worth[kind]` times the kind's chance to win it.
+def best_sale(goods: checker.Problem, worth: Sequence[Fraction]) -> Fraction:
+    """The most that one unit or page makes of the sum of `worth[kind]` times the kind's share.
 
-    It goes to the bidder whose kind has the most worth for each bidder of that kind. So a kind
-    sells the chance that no earlier one is present, less the chance that it is absent too. Long
-    chances are rounded down; summing by parts shows that this can only raise the result.
+    Rank is submodular, so the best is to serve kinds by falling worth for each of their bidders,
+    and each gets its step in rank (Edmonds). Summing by parts shows that ranks which are rounded up
+    can only raise the result.
     """
-    totals, queue, most = [sum(group.weights) for group in groups], [], Fraction(0)
+    groups, queue, most = goods.groups, [], Fraction(0)
+    totals = [sum(group.weights) for group in groups]
     kinds = [(g, weight) for g, group in enumerate(groups) for weight in group.weights]
     for (g, weight), gain in zip(kinds, worth):
         if gain and weight:
             queue.append((gain * Fraction(totals[g], groups[g].bidders * weight), g, weight))
-        else:
-            most += gain  # a type that never occurs can be promised the unit at no cost
+        elif gain:  # a type that never occurs can be served first at no cost
+            most += gain * goods.most_of(g, goods.batch(0)) / goods.batch(0)
+    queue.sort(reverse=True)
+    order = [(g, weight) for _, g, weight in queue]
+    ranks, whole = (plain_ranks if goods.plain else shared_ranks)(goods, order)
+    sold = Fraction(0)
+    for (per_sale, _, weight), before, after in zip(queue, ranks, ranks[1:]):
+        # Rounding up to a multiple of the weight keeps the sum short. An exact step is one.
+        sold += per_sale * (after - before + (before - after) % weight)
+    return most + sold / whole
+
+
+def plain_ranks(goods: checker.Problem, order: Sequence[tuple[int, int]]) -> tuple[list[int], int]:
+    """The chance that a bidder is in each prefix, from the empty one, and their denominator.
+
+    The order has each kind's group and weight. Long chances are rounded up.
+    """
+    groups, totals = goods.groups, [sum(group.weights) for group in goods.groups]
     bits = [SPARE_BITS + 2 * total.bit_length() for total in totals]
     outside = totals.copy()
     absent = [power(x, x, group.bidders, b) for x, group, b in zip(totals, groups, bits)]
-    certain, sold = math.prod(absent), Fraction(0)
-    before = certain
-    for per_sale, g, weight in sorted(queue, reverse=True):
+    ranks, whole = [0], math.prod(absent)
+    for g, weight in order:
         outside[g] -= weight
         absent[g] = power(outside[g], totals[g], groups[g].bidders, bits[g])
-        after = math.prod(absent)
-        # Rounding up to a multiple of the weight keeps the sum short. An exact chance is one.
-        sold += per_sale * (before - after + (after - before) % weight)
-        before = after
-    return most + sold / certain
+        ranks.append(whole - math.prod(absent))
+    return ranks, whole
 
 
+def shared_ranks(goods: checker.Problem, order: Sequence[tuple[int, int]]) -> tuple[list[int], int]:
+    """As `plain_ranks`, where caps or slots let several bidders win."""
+    totals = [(sum(group.weights), group.bidders) for group in goods.groups]
+    bits = SPARE_BITS + 2 * max(total.bit_length() for total, _ in totals)
+    whole, digits = 1 << bits, None
+    if sum(bidders * math.log2(total) for total, bidders in totals) > EXACT_BITS:
+        digits = bits // 3
+    else:
+        parts = goods.slots or [goods.most(g, 0) / goods.batch(0) for g in range(len(totals))]
+        whole = math.prod(x**n for x, n in totals) * math.lcm(*(x.denominator for x in parts))
+    ranks, inside = [0], [0] * len(totals)
+    for g, weight in order:
+        inside[g] += weight
+        ranks.append(math.ceil(whole * checker.rank(goods, inside, digits)))
+    return ranks, whole
+
+
+EXACT_BITS = 2_000  # a profile's chance that is no longer is kept whole
 SPARE_BITS = 400  # kept of a long chance, beyond those that its prior needs
 
 
@@ -430,7 +474,7 @@ def read_market(data: Any) -> Market:
     """The market that a JSON value states."""
     expect(isinstance(data, dict), "market: expected an object")
     checker.version(data, "flowcheck-market/1")
-    top = {"format", "name", "description", "supplies", "supply_weights"}
+    top = {"format", "name", "description", "supplies", "supply_weights", "perishable", "slots"}
     own = {"name", "bidders", "types", "probabilities", "weights", "budget", "budgets", "cap"}
     if "groups" in data:
         checker.keys(data, "market", {"groups"}, top)
@@ -446,7 +490,8 @@ def read_market(data: Any) -> Market:
     stated = data.get("supply_weights", [0] * (len(supplies) - 1) + [1])
     checker.sized(stated, "supply_weights", len(supplies))
     weights = checker.prior(stated, "supply_weights", sums_to_one=False)
-    return Market(groups, supplies, [Fraction(weight, sum(weights)) for weight in weights])
+    goods = checker.read_goods(data, [group.cap for group in groups])
+    return Market(groups, supplies, [Fraction(x, sum(weights)) for x in weights], *goods)
 
 
 def read_buyers(data: Any, at: str) -> Buyers:
@@ -475,8 +520,23 @@ def amounts(items: Any, place: str, length: int) -> list[Fraction]:
 
 
 def read_auction(data: Any, place: str) -> Auction:
-    checker.keys(data, place, set(Auction._fields), set())
-    return Auction(*(read_table(data[key], f"{place}.{key}") for key in Auction._fields))
+    evidence = "orders" if isinstance(data, dict) and "orders" in data else "shares"
+    checker.keys(data, place, {"allocation", "payments", evidence}, set())
+    rule, paid = (read_table(data[key], f"{place}.{key}") for key in ("allocation", "payments"))
+    if evidence == "shares":
+        return Auction(rule, paid, read_table(data["shares"], f"{place}.shares"))
+    lotteries = listed(data["orders"], f"{place}.orders")
+    orders = [[read_order(item, at) for at, item in listed(x, own)] for own, x in lotteries]
+    return Auction(rule, paid, orders=orders)
+
+
+def read_order(data: Any, place: str) -> checker.Order:
+    checker.keys(data, place, {"weight", "tiers"}, set())
+    tiers = [
+        [checker.whole(tier, at, 0, sys.maxsize) for tier in checker.sized(row, at)]
+        for at, row in listed(data["tiers"], f"{place}.tiers")
+    ]
+    return checker.number(data["weight"], f"{place}.weight"), tiers
 
 
 def read_table(data: Any, place: str) -> Table:

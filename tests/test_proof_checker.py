@@ -195,7 +195,8 @@ def test_the_best_sale_against_every_profile(seed):
         math.prod(chance for chance, _ in profile) * max(x / chance for chance, x in profile)
         for profile in product(*bidders)
     )
-    assert proof_checker.best_sale(groups, worth) == expected
+    goods = proof_checker.problem_of(proof_checker.Market(groups, [Fraction(1)], [1]), [[], []])
+    assert proof_checker.best_sale(goods, worth) == expected
 
 
 def test_long_chances_are_rounded_in_the_safe_direction():

@@ -82,10 +82,25 @@ def proof_to_json(proof: Proof) -> dict[str, object]:
 
 def _auction_json(auction: Primal) -> dict[str, object]:
     assert isinstance(auction, Auction)
-    return {
-        key: [[list(map(spell_decimal, row)) for row in rows] for rows in table]
-        for key, table in auction._asdict().items()
+    tables = {
+        "allocation": auction.allocation,
+        "payments": auction.payments,
+        "shares": auction.shares,
     }
+    data: dict[str, object] = {
+        key: [[list(map(spell_decimal, row)) for row in rows] for rows in table]
+        for key, table in tables.items()
+        if table
+    }
+    if auction.orders:
+        data["orders"] = [
+            [
+                {"weight": spell_decimal(weight), "tiers": list(map(list, tiers))}
+                for weight, tiers in lottery
+            ]
+            for lottery in auction.orders
+        ]
+    return data
 
 
 def _multipliers_json(multipliers: Dual) -> dict[str, object]:

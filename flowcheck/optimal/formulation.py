@@ -12,21 +12,25 @@ Each block of rows has a name, under which its Lagrange multipliers come back:
 
     kept        rule[k - 1] <= rule[k]                nothing is taken back
     covered     rule <= won                           nothing is handed over before it is won
-    share       won[k] - won[k - 1] <= the batch
+    share       won[k] - won[k - 1] <= the most that one bidder can take of the batch
     rational    paid <= v * rule
     budget      paid <= her budget
     lie_*       v[t] * rule[u] - paid[u] <= v[t] * rule[t] - paid[t]      t does not envy u
     refund      paid[k - 1] <= paid[k]                                    for per-unit payments
     overcharge  paid[k] - paid[k - 1] <= v * (rule[k] - rule[k - 1])      for per-unit payments
 
-and the blocks `no_*` keep the unknowns from being negative. The kinds of a group that have one
+and the blocks `no_*` keep the unknowns from being negative. Perishable units cannot wait, so for
+them `covered` bounds the gain `rule[k] - rule[k - 1]` by `won[k] - won[k - 1]`.
+
+The kinds of a group that have one
 budget form a *ladder*, by rising value. There it is enough that no kind envies the one below
 (`lie_down`) or above (`lie_up`). With private budgets she can also name a kind that has less
 (`lie_poorer`).
 
 Border's inequalities say that the batch between two supplies can be sold so: for every set of
-kinds, `w @ (won[k] - won[k - 1])` over the set is at most the batch times the chance that some
-bidder is in the set. They are too many to list, so the solvers add them as cuts.
+kinds, `w @ (won[k] - won[k - 1])` over the set is at most the batch times the set's *rank*. For
+plain units that is the chance that some bidder is in the set; polytope/ has it for caps and slots.
+The inequalities are too many to list, so the solvers add them as cuts.
 
 Revenue `w @ paid[k]` and welfare `w @ (v * rule[k])` are maximised as they stand, with a weight for
 each supply. The competitive ratio takes two more unknowns for each supply, and three more blocks:
@@ -133,10 +137,12 @@ class Formulation:
 
     def _delivery(self) -> dict[str, Block]:
         rule, won = self.rule, self.won
+        held_back = [(1, earlier(won)), (-1, earlier(rule))] * self.problem.market.perishable
+        most = self.batches[:, None] * self.problem.polytope.ceilings.rationals()
         return {
             "kept": at_most(0, (1, earlier(rule)), (-1, rule)),
-            "covered": at_most(0, (1, rule), (-1, won)),
-            "share": at_most(self.batches[:, None], (1, won), (-1, earlier(won))),
+            "covered": at_most(0, (1, rule), (-1, won), *held_back),
+            "share": at_most(most, (1, won), (-1, earlier(won))),
             "no_share": at_most(0, (-1, won), (1, earlier(won))),
         }
 

@@ -11,6 +11,7 @@ from gmpy2 import mpq
 
 from flowcheck import proof_checker
 from flowcheck.model.arrays import Floats, Indices, Rationals, rationals
+from flowcheck.model.certificate import Order
 from flowcheck.model.numbers import fraction
 from flowcheck.optimal.formulation import Formulation
 from flowcheck.optimal.ironing import ironed_gains, steps_of
@@ -65,13 +66,14 @@ class Optimum:
 class InterimOffer(PrimalOffer):
     """An interim rule with payments, straight between its stages and level after the last.
 
-    Arrays are `[stage, kind]`.
+    Arrays are `[stage, kind]`. The shares show that it is feasible, unless there are orders.
     """
 
     stages: Indices
     shares: Rationals
     rule: Rationals
     paid: Rationals
+    orders: tuple[Order, ...] = ()  # the lottery that sells every batch
 
     def scores(self, problem: Problem) -> Rationals:
         gained = problem.objective.of_kinds(problem.types, self.rule, self.paid)
@@ -80,7 +82,11 @@ class InterimOffer(PrimalOffer):
     def evidence(self, problem: Problem) -> Auction:
         stage, _ = problem.positions(self.stages)
         rule, paid = (problem.interpolated(rows, self.stages) for rows in (self.rule, self.paid))
-        return Auction(*map(problem.types.tables, (rule, paid, self.shares[stage])))
+        tables = problem.types.tables
+        if self.orders:
+            lottery = [(order.weight, order.tiers) for order in self.orders]
+            return Auction(tables(rule), tables(paid), orders=[lottery] * len(stage))
+        return Auction(tables(rule), tables(paid), tables(self.shares[stage]))
 
 
 def multipliers_of(types: TypeSpace, blocks: Mapping[str, Rationals]) -> Multipliers:

@@ -1,7 +1,9 @@
 """What a design is asked, as one frozen object that every solver reads."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from functools import cached_property
+from operator import mul
 
 import numpy as np
 from gmpy2 import mpq
@@ -84,6 +86,13 @@ class Problem:
         return Polytope.of(self.market)
 
     @property
+    def equal_share(self) -> mpq:
+        """A bidder's share if all the goods that can be taken are split equally."""
+        goods, kinds = self.polytope.goods, self.types.kinds
+        claimed = sum(map(mul, kinds.bidders, goods.claims), Fraction(0))
+        return mpq(goods.taken(claimed)) / self.types.bidders
+
+    @property
     def exact(self) -> bool:
         """Whether only the optimum itself will do."""
         return self.gap == 0
@@ -93,7 +102,8 @@ class Problem:
         """Whether interim rules can state it, so that no profiles need be listed."""
         market = self.market
         in_expectation = self.incentives == "bayesian" and self.payments.interim
-        return in_expectation and market.joint is None and not (market.capped or market.perishable)
+        batches_apart = len(self.supplies) == 1 or not market.capped  # a cap ties them together
+        return in_expectation and market.joint is None and batches_apart
 
     @property
     def single(self) -> bool:

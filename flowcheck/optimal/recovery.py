@@ -11,6 +11,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.model.arrays import Floats, Indices, Rationals, increments
+from flowcheck.model.certificate import Order
 from flowcheck.model.numbers import fraction, power_of_ten
 from flowcheck.optimal.offers import InterimOffer
 from flowcheck.optimal.payments import least_rule
@@ -32,27 +33,32 @@ class Estimate:
     rule: Floats
     paid: Floats | None = None  # needed only for per-unit payments
     myerson: bool = False  # whether the rule was chosen for Myerson's payments
+    orders: tuple[Order, ...] = ()  # a lottery that is known to cover the rule
 
 
 def recovered(problem: Problem, estimate: Estimate) -> Iterator[InterimOffer]:
     """Exact auctions near the estimate. The first have the cleanest pools, and may lose most."""
-    types = problem.types
-    batches = increments(problem.supplies[estimate.stages]).astype(float)
-    shares = (increments(estimate.won) / batches[:, None]).clip(0)
-    load = max(1, problem.polytope.floats.separate(shares).load.max())
-    fair_share = mpq(1, types.bidders)
-    exact_shares = -_rounded_down(-shares * (1 - _SHARE_SHRINK) / load, fair_share)
-
-    # Later stages shrink less, so that a payment which was level is sure not to fall.
-    shrunk = 1 - _SHRINK * np.linspace(2, 1, len(batches))[:, None]
+    types, perishable = problem.types, problem.market.perishable
+    batches = increments(problem.supplies[estimate.stages])[:, None]
+    fair_share = problem.equal_share
     pairs = zip(types.budgets, types.values[types.highest], strict=True)
     affordable = [budget / value for budget, value in pairs if budget and value]
-    smallest = min([problem.supplies[estimate.stages[0]] * fair_share, *affordable])
+    smallest = min([batches[0, 0] * fair_share, *affordable])
+    # Later stages shrink less, so that a payment which was level is sure not to fall. But that
+    # would raise the gains, and each perishable batch must cover its own.
+    shrunk = 1 - _SHRINK * np.linspace(1 if perishable else 2, 1, len(batches))[:, None]
     for rule in _cleaned(problem, estimate):
+        shares = increments(rule if perishable else estimate.won).clip(0) / batches.astype(float)
+        load = 1 if estimate.orders else max(1, problem.polytope.floats.separate(shares).load.max())
         overrun = max(load, _myerson_overrun(types, rule) if estimate.myerson else 1)
         exact_rule = _rounded_down(rule * shrunk / overrun, smallest)
-        if (paid := problem.payments.largest(types, exact_rule)) is not None:
-            yield InterimOffer(estimate.stages, exact_shares, exact_rule, paid)
+        if (paid := problem.payments.largest(types, exact_rule)) is None:
+            continue
+        if perishable:
+            exact_shares = increments(exact_rule) / batches
+        else:
+            exact_shares = -_rounded_down(-shares * (1 - _SHARE_SHRINK) / load, fair_share)
+        yield InterimOffer(estimate.stages, exact_shares, exact_rule, paid, estimate.orders)
 
 
 def _cleaned(problem: Problem, estimate: Estimate) -> Iterator[Floats]:

@@ -278,7 +278,13 @@ def _rule(market: Market, proof: Proof, is_the_papers: bool) -> Instance:
     name = f"the best online auction for {proof.objective}"
     if is_the_papers:
         name = f"the best online auction for a budget of {show(market.groups[0].budget or 0)}"
-    rule = Instance(name=name, groups=groups, supplies=market.supplies)
+    rule = Instance(
+        name=name,
+        groups=groups,
+        supplies=market.supplies,
+        perishable=market.perishable,
+        slots=market.slots,
+    )
     if is_the_papers and (group := rule.groups[0]).paid == myerson(group):
         return rule.replace(groups=(group.holding(payments=None),))
     return rule

@@ -14,7 +14,7 @@ def modest_auction(lp: Formulation) -> Rationals:
     halfway between the two values, and so does each step up in budget, for nothing.
     """
     types = lp.types
-    equal_part = lp.problem.supplies[lp.stages, None] / types.bidders
+    equal_part = lp.problem.supplies[lp.stages, None] * lp.problem.equal_share
     won = equal_part.repeat(len(types.kinds), axis=1) * mpq(9, 10)
     rule, paid = np.zeros_like(won), np.zeros_like(won)
     for g, span in enumerate(types.kinds.spans):

@@ -1,8 +1,13 @@
 """The best auction for one supply, where each group has one budget. It needs no large program.
 
-Put a Lagrange multiplier on each group's budget. Then Myerson's ironed auction maximises the
-Lagrangian (ironing.py). Cutting planes find the best multipliers, of which there are only as many
-as groups, and the best auction is a mixture of the ironed auctions at those multipliers.
+Put a Lagrange multiplier `y[g]` on the whole of each group's budget. An auction x has a value, and
+its highest type spends the part `spent[g]` of that budget, so the optimum is
+
+    the least over y >= 0 of   sum(y) + the most over x of (value - y @ spent).
+
+Myerson's ironed auction is the best x for any y (ironing.py). Kelley's cutting planes find y: a
+small *master* program takes the maximum over only the auctions found so far, and its answer is the
+next y to iron at. The master's own multipliers then mix those auctions into the best one.
 """
 
 from collections.abc import Iterator
@@ -12,8 +17,12 @@ from itertools import pairwise
 import numpy as np
 
 from flowcheck.engines.highs import Highs
+from flowcheck.engines.lp import Program
 from flowcheck.engines.rows import Rows
-from flowcheck.model.arrays import Floats, Indices, increments
+from flowcheck.model.arrays import Floats, Indices, increments, rationals
+from flowcheck.model.certificate import Order
+from flowcheck.model.errors import LimitError
+from flowcheck.model.numbers import fraction
 from flowcheck.optimal.ironing import steps_of, tier_starts
 from flowcheck.optimal.offers import Offer, decimals, ironed_dual
 from flowcheck.optimal.problem import Problem
@@ -21,9 +30,11 @@ from flowcheck.optimal.recovery import Estimate, recovered
 from flowcheck.optimal.solvers.base import Solver
 from flowcheck.runtime.progress import track
 
+MAX_ORDER_BITS = 100_000  # of a profile's probability, where priority orders are the evidence
 _GAP = 1e-9  # relative; the cutting planes stop here
 _STEADYING = 0.5  # of the way back to the best multipliers so far; plain cutting planes leap about
 _MOST_CUTS = 5_000
+_ROOM = 1 + 1e-12  # keeps the sum of a lottery's rounded weights below 1
 
 
 class Lagrangian(Solver):
@@ -34,100 +45,160 @@ class Lagrangian(Solver):
     def accepts(self, problem: Problem) -> bool:
         return problem.interim and problem.single and problem.types.public and not problem.exact
 
+    def admit(self, problem: Problem) -> None:
+        if not problem.polytope.sortable and problem.types.kinds.profile_bits > MAX_ORDER_BITS:
+            raise LimitError(
+                f"bidders: for unequal groups with caps or slots, a profile's chance is past the "
+                f"limit of {MAX_ORDER_BITS:,} bits; use fewer bidders or rounder weights"
+            )
+
     def offers(self, problem: Problem) -> Iterator[Offer]:
-        if (found := BudgetSearch(problem).solve()) is not None:
-            estimate, multipliers = found
-            yield ironed_dual(problem, decimals(multipliers).tolist())
-            yield from recovered(problem, estimate)
+        ironing = _Ironing(problem)
+        multipliers, mixture = _search(ironing)
+        yield ironed_dual(problem, decimals(multipliers / ironing.budgets).tolist())
+        if mixture:
+            yield from recovered(problem, ironing.mixed(mixture))
 
 
 @dataclass(frozen=True)
-class _Ironed:
-    """An ironed auction for the whole supply, with each group's top payment over its budget."""
+class _Cut:
+    """The ironed auction at some multipliers, by its value and `[group]` what it spends."""
 
-    rule: Floats
+    multipliers: Floats
     value: float
     spent: Floats
 
+    def net(self, multipliers: Floats) -> float:
+        """Its value, less what it spends at these multipliers."""
+        return float(self.value - multipliers @ self.spent)
 
-class BudgetSearch:
-    """The search in floats. Prices are `[group]`, for the whole of a budget; zero without one."""
+    @property
+    def bound(self) -> float:
+        """No auction within the budgets has more."""
+        return self.net(self.multipliers) + float(self.multipliers.sum())
+
+
+class _Ironing:
+    """Ironed auctions in floats. A group with no budget has an infinite one."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, types, objective = problem, problem.types, problem.objective
-        self._types, self._supply = types, float(problem.supplies[0])
-        self._rank = problem.polytope.floats
-        self._steps = [steps.floats() for steps in steps_of(types, objective)]
-        self._budgets = np.array([float(x.budget or np.inf) for x in types.ladders])
+        self._problem, self._ladders = problem, problem.types.ladders
+        self._supply = float(problem.supplies[0])
+        self._steps = [steps.floats() for steps in steps_of(problem.types, problem.objective)]
+        self.budgets: Floats = np.array([float(x.budget or np.inf) for x in self._ladders])
 
-    def solve(self) -> tuple[Estimate, Floats] | None:
-        """The best auction, and the price of 1 of each group's budget. None if floats fail."""
-        groups = len(self._budgets)
-        tried = [best := np.zeros(groups)]
-        first = self._ironed(best)
-        bound, unit = first.value, first.value / max(1, first.spent.max())  # the optimum is between
+    def cut(self, multipliers: Floats) -> _Cut:
+        rule, value, paid = self._supply * self._shares(self._tiers(multipliers)), 0.0, []
+        of_budgets = (multipliers / self.budgets).tolist()
+        for ladder, steps, multiplier in zip(self._ladders, self._steps, of_budgets, strict=True):
+            more, charges = increments(rule[ladder.kinds]), steps.charges(multiplier)
+            value += float(more @ (steps.of_unit + steps.of_charge * charges))
+            paid.append(more @ charges)
+        return _Cut(multipliers, value, np.array(paid) / self.budgets)
 
-        # The least of: the prices' sum, and the most that an auction gains net of them, the last
-        # variable. Each ironed auction is a row, whose dual is its part in the mix.
-        master, rows = Highs(-np.ones(groups + 1)), []
-        latest, mix = first, None
-        for _ in track(range(_MOST_CUTS), "budgets", "prices"):
-            rows.append(size := max(1, latest.spent.max()))
-            row = -np.append(latest.spent, 1) / size
-            master.add(Rows.from_dense(row[None], np.array([-latest.value / unit / size])))
-            if (estimate := master.solve()) is None:
-                break
-            mix, target = estimate.duals / rows, unit * estimate.values.clip(0)
-            for steadying in _STEADYING, 0:
-                prices = steadying * best + (1 - steadying) * target[:-1]
-                latest = self._ironed(prices)
-                if (proved := latest.value + prices @ (1 - latest.spent)) < bound:
-                    best, bound = prices, proved
-                if latest.value - target[:-1] @ latest.spent > target[-1] + _GAP * bound:
-                    break
-            else:
-                break
-            if bound - target.sum() < _GAP * bound:
-                break
-            tried.append(prices)
-        return None if mix is None else (self._mixed(tried, mix), best / self._budgets)
+    def mixed(self, mixture: list[tuple[float, _Cut]]) -> Estimate:
+        """The lottery over these auctions, shrunk into the budgets if it must be."""
+        problem, weights = self._problem, np.array([weight for weight, _ in mixture])
+        spent = weights @ np.array([cut.spent for _, cut in mixture])
+        weights /= max(1, spent.max(), weights.sum() * _ROOM)
+        tiers, orders = [self._tiers(cut.multipliers) for _, cut in mixture], []
+        if problem.polytope.sortable:
+            shares = weights @ np.array(list(map(self._shares, tiers)))
+        else:  # No test of shares is quick, so the orders are the evidence, and must be exact.
+            chances, rank = decimals(weights), problem.polytope.exact()
+            shares = weights @ np.array([rank.shares_by_tiers(x).astype(float) for x in tiers])
+            nested = map(problem.types.kinds.nested, tiers)
+            orders = list(map(Order, map(fraction, chances), nested))
+        rule = self._supply * shares[None]
+        return Estimate(np.array([0]), rule, rule, None, problem.favours_myerson, tuple(orders))
 
-    def _mixed(self, tried: list[Floats], mix: Floats) -> Estimate:
-        rule, spent = np.zeros(len(self._types.kinds)), np.zeros(len(self._budgets))
-        for i in np.flatnonzero(mix > 0).tolist():
-            part = self._ironed(tried[i])
-            rule, spent = rule + mix[i] * part.rule, spent + mix[i] * part.spent
-        rule = rule[None] / max(1, spent.max())
-        return Estimate(np.array([0]), rule, rule, myerson=self._problem.favours_myerson)
-
-    def _ironed(self, prices: Floats) -> _Ironed:
-        ladders, unit_prices = self._types.ladders, (prices / self._budgets).tolist()
-        tiers: list[tuple[float, Indices]] = []  # a virtual value, and the kinds that have it
-        for ladder, steps, price in zip(ladders, self._steps, unit_prices, strict=True):
-            gains = steps.gains(price)
+    def _tiers(self, multipliers: Floats) -> Indices:
+        """`[kind]`: its place by ironed virtual value, from 1 up; or 0 if it is not served."""
+        pools: list[tuple[float, Indices]] = []  # an ironed virtual value, and who has it
+        of_budgets = (multipliers / self.budgets).tolist()
+        for ladder, steps, multiplier in zip(self._ladders, self._steps, of_budgets, strict=True):
+            gains = steps.gains(multiplier)
             starts = tier_starts(steps.tails.tolist(), gains.tolist())
             slopes = increments(gains[starts]) / increments(steps.tails[starts])
             kinds = (ladder.kinds[start:end] for end, start in pairwise([None, *starts]))
-            tiers += zip(np.minimum.accumulate(slopes).tolist(), kinds, strict=True)
-        tiers.sort(key=lambda tier: -tier[0])
-        rule = self._supply * self._hierarchy([kinds for _, kinds in tiers])
+            pools += zip(np.minimum.accumulate(slopes).tolist(), kinds, strict=True)
+        pools.sort(key=lambda pool: -pool[0])
+        tiers = np.zeros(len(self._problem.types.kinds), dtype=np.intp)
+        if pools:
+            served = [kinds for _, kinds in pools]
+            tiers[np.concatenate(served)] = np.arange(len(pools), 0, -1).repeat([*map(len, served)])
+        return tiers
 
-        value, paid = 0.0, []
-        for ladder, steps, price in zip(ladders, self._steps, unit_prices, strict=True):
-            more, charges = increments(rule[ladder.kinds]), steps.charges(price)
-            value += float(more @ (steps.of_unit + steps.of_charge * charges))
-            paid.append(more @ charges)
-        return _Ironed(rule, value, np.array(paid) / self._budgets)
+    def _shares(self, tiers: Indices) -> Floats:
+        """`[kind]`: its share, when the bidders of a tier come in random order."""
+        rank, order = self._problem.polytope.floats, np.argsort(-tiers, kind="stable")
+        sold = np.bincount(tiers[order], rank.presence[order] * rank.priority_shares(order))
+        return np.where(tiers > 0, sold[tiers] / np.bincount(tiers, rank.presence)[tiers], 0)
 
-    def _hierarchy(self, tiers: list[Indices]) -> Floats:
-        """`[kind]`: its chance of a unit that goes to a random bidder of the first tier present."""
-        shares = np.zeros(len(self._types.kinds))
-        if not tiers:
-            return shares
-        served, sizes = np.concatenate(tiers), np.array(list(map(len, tiers)))
-        order = np.append(served, np.setdiff1d(np.arange(len(shares)), served, assume_unique=True))
-        presence, starts = self._rank.presence[served], sizes.cumsum() - sizes
-        sold = presence * self._rank.priority_shares(order)[: len(served)]
-        pooled = np.add.reduceat(sold, starts) / np.add.reduceat(presence, starts)
-        shares[served] = pooled.repeat(sizes)
-        return shares
+
+class _Master:
+    """The least of `sum(y) + z`, where z is at least each cut's `net(y)`. Its point is y, then z.
+
+    Budgets of very different sizes can hide a cut in HiGHS's tolerance. Then the same cut is found
+    again, and from there on the master is solved exactly.
+    """
+
+    def __init__(self, first: _Cut) -> None:
+        self._unit = first.value / max(1, first.spent.max())  # the optimum is at least this
+        self._costs = -np.ones(len(first.spent) + 1)
+        self._highs: Highs | None = Highs(self._costs)
+        self._cuts: dict[tuple[float, ...], _Cut] = {}
+        self.add(first)
+
+    def add(self, cut: _Cut) -> bool:
+        """Take in a cut that the last point violates. False if that can be of no more use."""
+        if (key := (cut.value, *cut.spent.tolist())) in self._cuts:
+            was_in_floats, self._highs = self._highs is not None, None
+            return was_in_floats
+        self._cuts[key] = cut
+        if self._highs is not None:
+            self._highs.add(self._rows([cut]))
+        return True
+
+    def solve(self) -> tuple[Floats, list[tuple[float, _Cut]]]:
+        """The best point, and the cuts that hold it there with their weights."""
+        cuts = list(self._cuts.values())
+        if self._highs is not None and (estimate := self._highs.solve()) is not None:
+            point, duals = estimate.values, estimate.duals
+        else:
+            rows, self._highs = self._rows(cuts), None
+            program = Program([-1] * len(self._costs), Highs)
+            exactly = (rationals(x.tolist()) for x in (rows.coefficients, rows.bounds))
+            program.add(Rows(rows.lengths, rows.columns, *exactly))
+            solution = program.solve()
+            point, duals = solution.values.astype(float), solution.duals.astype(float)
+        weighted = zip(duals.tolist(), cuts, strict=True)
+        return self._unit * point.clip(0), [(x / _size(cut), cut) for x, cut in weighted if x > 0]
+
+    def _rows(self, cuts: list[_Cut]) -> Rows:
+        matrix = np.array([-np.append(cut.spent, 1) / _size(cut) for cut in cuts])
+        return Rows.from_dense(matrix, np.array([-x.value / self._unit / _size(x) for x in cuts]))
+
+
+def _size(cut: _Cut) -> float:
+    """The largest coefficient of its row."""
+    return max(1, float(cut.spent.max()))
+
+
+def _search(ironing: _Ironing) -> tuple[Floats, list[tuple[float, _Cut]]]:
+    """The best multipliers, and the best mixture of ironed auctions."""
+    best = ironing.cut(np.zeros(len(ironing.budgets)))
+    if best.spent.max() <= 1:
+        return best.multipliers, [(1.0, best)]
+    master = _Master(best)
+    for _ in track(range(_MOST_CUTS), "budgets", "cuts"):
+        point, mixture = master.solve()
+        multipliers, most_net = point[:-1], point[-1]
+        for steadying in _STEADYING, 0:
+            cut = ironing.cut(steadying * best.multipliers + (1 - steadying) * multipliers)
+            best = min(best, cut, key=lambda cut: cut.bound)
+            if is_violated := cut.net(multipliers) > most_net + _GAP * best.bound:
+                break
+        if not is_violated or point.sum() > (1 - _GAP) * best.bound or not master.add(cut):
+            break
+    return best.multipliers, mixture

@@ -41,7 +41,7 @@ class ProgramSolver(Solver):
     """A solver of the program in formulation.py."""
 
     def accepts(self, problem: Problem) -> bool:
-        return problem.interim
+        return problem.interim and problem.polytope.sortable  # or its shares would prove nothing
 
     def admit(self, problem: Problem) -> None:
         admit_program(problem)

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from flowcheck.model.certificate import Order
 from flowcheck.optimal.offers import DualOffer, InterimOffer, Offer, Optimum, ironed_dual
 from flowcheck.optimal.payments import ANY
 from flowcheck.optimal.problem import Problem
@@ -27,7 +28,12 @@ class NoSale(Solver):
 
     def offers(self, problem: Problem) -> Iterator[Offer]:
         yield DualOffer([Multipliers()] * len(problem.supplies))
-        yield InterimOffer(_FIRST, *np.zeros((3, 1, len(problem.types.kinds)), dtype=object))
+        kinds = problem.types.kinds
+        nothing = np.zeros((1, len(kinds)), dtype=object)
+        nobody = Order(Fraction(1), kinds.nested(np.zeros(len(kinds), dtype=np.intp)))
+        yield InterimOffer(
+            _FIRST, nothing, nothing, nothing, () if problem.polytope.sortable else (nobody,)
+        )
 
 
 class Hull(Solver):
@@ -62,7 +68,8 @@ class Scaled(Solver):
         self._offline = offline
 
     def accepts(self, problem: Problem) -> bool:
-        return problem.interim and not problem.single
+        worthwhile = problem.polytope.sortable or not needs_program(problem)
+        return problem.interim and not problem.single and worthwhile
 
     def admit(self, problem: Problem) -> None:
         if needs_program(problem):  # it would be work in vain, more likely than not

@@ -44,7 +44,8 @@ class Simplex(ProgramSolver):
             solution = program.maximise(lp.tie_break, Rows.join([solution.rows, no_worse]))
         point = solution.values * program.units
         rule, paid = point[lp.rule], point[lp.paid] * (lp.paid != ABSENT)
-        if problem.payments.ties_supplies and problem.favours_myerson:
+        may_wait = not problem.market.perishable  # a smaller rule may have larger gains
+        if problem.payments.ties_supplies and problem.favours_myerson and may_wait:
             rule = least_rule(lp.types, paid)
         largest = problem.payments.largest(lp.types, rule)
         shares = increments(point[lp.won]) / lp.batches[:, None]
