@@ -1,11 +1,12 @@
-"""The mechanism file: a rule, and the shares or the table that deliver it."""
+"""The mechanism file: a rule, and the shares, the orders or the table that deliver it."""
 
 from dataclasses import dataclass
 from fractions import Fraction
 
-from flowcheck.files import instances, jsontext
+from flowcheck.files import certificates, instances, jsontext
 from flowcheck.files.source import naming
 from flowcheck.model import fields
+from flowcheck.model.certificate import Orders
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import spell
@@ -13,6 +14,14 @@ from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import Profile, Table
 
 FORMAT = "flowcheck-mechanism/1"
+_CONTENTS = ("shares", "orders", "table")
+
+
+@dataclass(frozen=True)
+class Lotteries:
+    """Each batch's lottery over priority orders."""
+
+    orders: Orders
 
 
 @dataclass(frozen=True)
@@ -21,7 +30,7 @@ class Stored:
 
     instance: Instance
     tolerance: Fraction
-    content: tuple[Ratios, ...] | Table
+    content: tuple[Ratios, ...] | Table | Lotteries
 
 
 def to_json(stored: Stored) -> dict[str, object]:
@@ -31,6 +40,8 @@ def to_json(stored: Stored) -> dict[str, object]:
         "tolerance": spell(stored.tolerance),
         "instance": instances.to_json(stored.instance),
     }
+    if isinstance(stored.content, Lotteries):
+        return data | {"orders": certificates.orders_to_json(stored.content.orders)}
     if not isinstance(stored.content, Table):
         return data | {"shares": jsontext.matrices(stored.content)}
     rows = stored.content.sorted_rows
@@ -48,12 +59,14 @@ def from_json(value: object) -> Stored:
                 "this is an instance; `flowcheck extract -o` makes a mechanism from it"
             )
         fields.version(value.get("format"), FORMAT)
-    data = fields.record(value, "", ["format", "instance"], ["tolerance", "shares", "table"])
+    data = fields.record(value, "", ["format", "instance"], ["tolerance", *_CONTENTS])
     with naming("instance"):
         instance = instances.from_json(data["instance"])
     tolerance = fields.non_negative(data.get("tolerance", 0), "tolerance")
-    if ("shares" in data) == ("table" in data):
-        raise InputError("expected exactly one of the keys shares and table")
+    if sum(key in data for key in _CONTENTS) != 1:
+        raise InputError("expected exactly one of the keys shares, orders and table")
+    if "orders" in data:
+        return Stored(instance, tolerance, Lotteries(certificates.orders_from_json(data["orders"])))
     if "table" in data:
         return Stored(instance, tolerance, _table(data["table"], instance))
     parts = enumerate(fields.items(data["shares"], "shares"))

@@ -37,9 +37,10 @@ def line(instance: Instance, expected: Row, seed: int) -> Line:
     # As in arrivals.py, it is the generator's bits that numpy keeps the same.
     draw = supply * Fraction(int(np.random.PCG64(seed).random_raw()), 2**64)
     winners: dict[Match, int] = {}
+    served = {bidder: units for bidder, units in enumerate(expected) if units}
     for lap in (0, supply):
-        arcs = pairwise(accumulate(expected, initial=lap - draw))
-        for bidder, (start, end) in enumerate(arcs):
+        arcs = pairwise(accumulate(served.values(), initial=lap - draw))
+        for bidder, (start, end) in zip(served, arcs, strict=True):
             first, last = max(math.ceil(start), 0), min(math.ceil(end), math.floor(supply))
             if first < last:
                 winners[_at_once(first, last)] = bidder

@@ -39,14 +39,19 @@ class Match(NamedTuple):
 
 
 def schedule(
-    supplies: Sequence[mpq], shares: Sequence[mpq], rule: Sequence[mpq]
+    supplies: Sequence[mpq], shares: Sequence[mpq], rule: Sequence[mpq], perishable: bool
 ) -> tuple[Match, ...]:
-    """Match the running total of the shares with the rule. What is left over is never delivered."""
+    """Match the running total of the shares with the rule. What is left over is never delivered.
+
+    Of perishable units, what is left over is lost when its batch ends.
+    """
     spans = list(pairwise([mpq(0), *supplies]))
     found = []
     batch, arrival = 0, mpq(0)  # the supply up to which the wins are spoken for
     for k, (before, after) in enumerate(pairwise([mpq(0), *rule])):
         moment, end = spans[k]
+        if perishable:
+            batch, arrival = k, moment
         owed = after - before
         pace = owed / (end - moment)
         while owed:

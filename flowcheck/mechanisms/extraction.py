@@ -6,8 +6,10 @@ from flowcheck import methods
 from flowcheck.decision.checking import decide, require_feasible, require_instance
 from flowcheck.decision.proof import bad_entry, lowered, objection
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.lottery import LotteryMechanism, refuse_caps
+from flowcheck.mechanisms.lottery import LotteryMechanism
+from flowcheck.mechanisms.priority import PriorityMechanism
 from flowcheck.mechanisms.tabular import TableMechanism, cut_down
+from flowcheck.methods.base import own_shares
 from flowcheck.model import fields
 from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError
@@ -26,12 +28,13 @@ def extract(
 ) -> Mechanism:
     """An auction that delivers the rule: a LotteryMechanism, or under `joint` a TableMechanism.
 
+    With caps or slots it is a lottery over priority orders, or a table where the method gives one.
+
     Args:
         instance, method, tolerance: as for `check`; the tolerance is 0 by default.
         certificate: use this one and skip the search. The auction has the certificate's own
             tolerance, which must not be larger than a `tolerance` that is given.
         table: read the ex-post table off an explicit method's flow; "auto" then means "maxflow".
-            A rule with caps needs this, since a lottery cannot honour them.
 
     Raises:
         InfeasibleError: if there is no such auction. It holds the explanation.
@@ -43,8 +46,6 @@ def extract(
     """
     require_instance(instance)
     stated = None if tolerance is None else fields.non_negative(tolerance, "tolerance")
-    if not table and instance.joint is None:
-        refuse_caps(instance)
     if certificate is not None:
         mechanism = _from_certificate(instance, certificate, stated)
     else:
@@ -54,8 +55,8 @@ def extract(
         require_feasible(result)
         if finding.table is not None and (table or finding.shares is None):
             return TableMechanism(finding.table(), tolerance)
-        assert finding.shares is not None
-        mechanism = LotteryMechanism(low, tolerance, tuple(low.kinds.split(finding.shares)))
+        assert result.certificate is not None
+        mechanism = lottery_of(low, tolerance, result.certificate)
     return TableMechanism(mechanism.table(), mechanism.tolerance) if table else mechanism
 
 
@@ -79,10 +80,16 @@ def _from_certificate(
     if certificate.table is not None:
         units = (fields.matrix(rows, "certificate: table") for rows in certificate.table)
         return checked(cut_down(from_evidence(low, units)), tolerance)
-    if low.capped:  # its shares prove that a table exists, but do not say which
-        return TableMechanism(extract(low, table=True).table(), tolerance)
-    assert certificate.held_shares is not None
-    return LotteryMechanism(low, tolerance, certificate.held_shares)
+    return lottery_of(low, tolerance, certificate)
+
+
+def lottery_of(rule: Instance, tolerance: Fraction, accepted: Certificate) -> Mechanism:
+    """The auction of shares or orders that the checker has accepted for this rule."""
+    if rule.capped or rule.slots is not None:
+        return PriorityMechanism(rule, tolerance, accepted.orders)
+    if accepted.held_shares is None or rule.perishable:  # then each batch covers its own gains
+        return LotteryMechanism(rule, tolerance, tuple(rule.kinds.split(own_shares(rule))))
+    return LotteryMechanism(rule, tolerance, accepted.held_shares)
 
 
 def checked(table: Table, tolerance: Fraction) -> TableMechanism:

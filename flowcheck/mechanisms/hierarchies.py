@@ -5,19 +5,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import accumulate, pairwise
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.methods.merging import LEFT_OUT, merge_kinds
+from flowcheck.methods.merging import LEFT_OUT, MergedKinds, merge_kinds
 from flowcheck.model import limits
-from flowcheck.model.arrays import Floats, Indices, Mask, Rationals, from_order, rationals
+from flowcheck.model.arrays import Floats, Indices, Mask, Rationals, from_order, rationals, wholes
+from flowcheck.model.certificate import Order
 from flowcheck.model.errors import LimitError
 from flowcheck.model.fields import Label
-from flowcheck.model.kinds import Kinds
+from flowcheck.model.numbers import fraction
 from flowcheck.model.ratios import Ratios
-from flowcheck.polytope.border import Border
+from flowcheck.polytope import Polytope
 from flowcheck.polytope.peeling import peel
 from flowcheck.polytope.pooling import pool
 
@@ -30,6 +31,7 @@ _CHEAP_BITS = 600  # in a profile's probability; up to here exact weights cost n
 class Hierarchy:
     """With this chance, a unit goes to a random bidder of the first tier that has one.
 
+    With caps or slots, the tiers take what they can in turn, each in a random order of its bidders.
     A tier lists types as pairs of a group's index and a label. Types in no tier never win.
     """
 
@@ -45,32 +47,65 @@ class Lottery:
         ranks: `[hierarchy][kind]`, its tier. The highest that is present wins, unless it is 0.
     """
 
-    def __init__(self, kinds: Kinds, shares: Ratios, exactly: bool) -> None:
-        self._merged = merged = merge_kinds(kinds, shares[None])
+    def __init__(
+        self, polytope: Polytope, merged: MergedKinds, weights: list[mpq], ranks: Indices
+    ) -> None:
+        """`ranks` run over the merged kinds. Groups are merged only if their bidders are alike."""
+        self._polytope, self._merged, self.weights, self._ranks = polytope, merged, weights, ranks
+        self.float_weights: Floats = np.array(weights, dtype=float)
+        # Types of probability zero go first; nobody else's average notices.
+        first = ranks.max(axis=1, keepdims=True) + 1
+        self.ranks = np.where(merged.places == LEFT_OUT, first, ranks[:, merged.places])
+
+    @classmethod
+    def of_shares(cls, polytope: Polytope, shares: Ratios, exactly: bool) -> Self:
+        """The decomposition of shares that one sort has shown to be feasible."""
+        merged = merge_kinds(polytope.kinds, shares[None])
         bits, several = merged.kinds.profile_bits, len(merged.kinds.spans) > 1
         if (exactly or several) and bits > limits.NUMBER_BITS:
             raise LimitError(
                 f"an exact lottery for so many bidders has numbers past the limit of "
                 f"{limits.NUMBER_BITS:,} bits"
             )
-        distinct = shares[merged.sources]
+        smaller, distinct = Polytope(merged.kinds, polytope.goods), shares[merged.sources]
         if several:
-            self.weights, self._ranks = peel(Border(merged.kinds, bits), distinct)
-        else:
-            self.weights, self._ranks = pool(merged.kinds, distinct, exactly or bits <= _CHEAP_BITS)
-        self.float_weights: Floats = np.array(self.weights, dtype=float)
-        # Types of probability zero go first; nobody else's average notices.
-        first = self._ranks.max(axis=1, keepdims=True) + 1
-        self.ranks = np.where(merged.places == LEFT_OUT, first, self._ranks[:, merged.places])
+            return cls(polytope, merged, *peel(smaller.exact(bits), distinct))
+        return cls(polytope, merged, *pool(smaller, distinct, exactly or bits <= _CHEAP_BITS))
+
+    @classmethod
+    def of_orders(cls, polytope: Polytope, orders: Sequence[Order]) -> Self:
+        """A certificate's lottery. With the chance that it leaves over, nobody is served."""
+        kinds, likely = polytope.kinds, polytope.kinds.weights > 0
+        drawn = [(mpq(x.weight), kinds.flat(x.tiers) * likely) for x in orders if x.weight]
+        if rest := 1 - sum((weight for weight, _ in drawn), mpq(0)):
+            drawn.append((rest, np.zeros(len(kinds), dtype=np.intp)))
+        every = np.arange(len(kinds))
+        unmerged = MergedKinds(kinds, every, np.where(likely, every, LEFT_OUT))
+        return cls(polytope, unmerged, [x for x, _ in drawn], np.array([x for _, x in drawn]))
 
     def chances(self, kinds: Indices, counts: Indices) -> Rationals:
-        """One bidder's chance of winning for each kind present, given their numbers."""
+        """What one bidder expects of a unit, for each kind present, given their numbers."""
+        if not self._polytope.plain:
+            each = (weight * self.taken(h, kinds, counts) for h, weight in enumerate(self.weights))
+            return sum(each, rationals([0] * len(kinds)))
         winning = self._winning(kinds)
-        each = rationals(self.weights) / np.maximum(winning @ counts, 1).astype(object)
-        return np.array([each[wins].sum() for wins in winning.T], dtype=object)
+        shared = rationals(self.weights) / np.maximum(winning @ counts, 1).astype(object)
+        return np.array([shared[wins].sum() for wins in winning.T], dtype=object)
+
+    def taken(self, hierarchy: int, kinds: Indices, counts: Indices) -> Rationals:
+        """As `chances`, under one hierarchy. A tier divides its take by its bidders' claims."""
+        goods, groups = self._polytope.goods, self._polytope.kinds.group[kinds]
+        found, claimed = rationals([0] * len(kinds)), Fraction(0)
+        for tier in tiers_of(self.ranks[hierarchy, kinds]):
+            claims = rationals(goods.claims[g] for g in groups[tier].tolist())
+            more = fraction(claims.dot(wholes(counts[tier])))
+            found[tier] = claims * mpq((goods.taken(claimed + more) - goods.taken(claimed)) / more)
+            if (claimed := claimed + more) >= goods.stock:
+                break
+        return found
 
     def float_chances(self, kinds: Indices, counts: Indices) -> Floats:
-        """As `chances`, for a run."""
+        """As `chances`, for a run on plain units."""
         winning = self._winning(kinds)
         each: Floats = self.float_weights / np.maximum(winning @ counts, 1)
         # The additions have a fixed order, so that a stored sale does not depend on BLAS.
@@ -84,21 +119,22 @@ class Lottery:
         return winning
 
     def shares(self) -> Rationals:
-        """`[kind]`: its chance of winning, averaged over the others' types."""
+        """`[kind]`: what it expects of a unit, averaged over the others' types."""
         kinds = self._merged.kinds
-        border = Border(kinds, kinds.profile_bits)
+        rank = Polytope(kinds, self._polytope.goods).exact(kinds.profile_bits)
         heads, one = kinds.presence.shared()
         shares = np.zeros(len(kinds), dtype=object)
         for order, tiers in self._tiers_by_order():
-            absent, present = border.absent(order), np.append(0, heads[order].cumsum())
+            ranks, present = rank.ranks(order), np.append(0, heads[order].cumsum())
             steps = [mpq(0)] * (len(order) + 1)  # of the share, along the order
             for (start, end), chance in tiers.items():
                 # The bidders in a tier are alike, and share its wins equally.
-                each = chance * mpq(absent[start] - absent[end], present[end] - present[start])
+                each = chance * mpq(ranks[end] - ranks[start], present[end] - present[start])
                 steps[start], steps[end] = steps[start] + each, steps[end] - each
             shares += from_order(rationals(accumulate(steps[:-1])), order)
         places = self._merged.places
-        return np.where(places == LEFT_OUT, 1, (shares * mpq(one, border.whole))[places])
+        first = self._polytope.ceilings.rationals()
+        return np.where(places == LEFT_OUT, first, (shares * mpq(one, rank.whole))[places])
 
     def _tiers_by_order(self) -> Iterator[tuple[Indices, dict[tuple[int, int], mpq]]]:
         """Orders of the merged kinds, each with the chance that each span of it is a tier.
@@ -130,6 +166,6 @@ def _spans(ranks: Indices, weights: Sequence[mpq]) -> dict[tuple[int, int], mpq]
     return chances
 
 
-def tiers_of(ranks: Indices) -> list[Indices]:
+def tiers_of(ranks: Indices) -> Iterator[Indices]:
     """The kinds of each tier, from the highest."""
-    return [np.flatnonzero(ranks == rank) for rank in np.unique(ranks[ranks > 0])[::-1]]
+    return (np.flatnonzero(ranks == rank) for rank in np.unique(ranks[ranks > 0])[::-1])

@@ -1,6 +1,7 @@
 """An auction of polynomial size: for each unit a lottery over hierarchies, with deferral."""
 
 import math
+from abc import abstractmethod
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -26,6 +27,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, describe, fraction, show
 from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import Profile, Table, check_table_size
+from flowcheck.polytope import Polytope
 
 
 @dataclass(frozen=True)
@@ -41,39 +43,13 @@ class UnitRule:
     delivery: dict[tuple[int, Label], int | None]
 
 
-def refuse_caps(instance: Instance) -> None:
-    """Refuse a lottery for a rule whose caps could bind."""
-    if instance.perishable:
-        raise InputError("a lottery cannot yet honour slots or perishable units")
-    if instance.capped:
-        raise InputError(
-            "a lottery sells each unit on its own, so it cannot honour a cap; extract a table "
-            "(`table=True`) by auto, network, maxflow or lp"
-        )
+class HierarchicalMechanism(Mechanism):
+    """An auction that has a lottery over hierarchies for each batch, found when first needed."""
 
-
-class LotteryMechanism(Mechanism):
-    """The auction of Theorems 3.3 and A.4. A batch is decomposed when it is first needed.
-
-    Attributes:
-        held_shares: each group's `[supply][type]`, from a certificate that the checker accepted.
-    """
-
-    def __init__(self, instance: Instance, tolerance: Fraction, shares: Shares) -> None:
-        refuse_caps(instance)
+    def __init__(self, instance: Instance, tolerance: Fraction) -> None:
         super().__init__(instance, tolerance)
-        self.held_shares = tuple(fields.ratio_matrix(part, "shares") for part in shares)
         self._kinds = instance.kinds
-        # A type of probability zero is served first.
-        self._shares = Ratios.join(self.held_shares).where(self._kinds.weights > 0, 1)
-        self._supplies = list(map(mpq, instance.supplies))
         self._lotteries: dict[tuple[int, bool], Lottery] = {}
-        self._schedules: dict[int, tuple[Match, ...]] = {}
-
-    @cached_property
-    def shares(self) -> tuple[Matrix, ...]:
-        """`[group][supply][type]`: the chance of winning one unit of that batch."""
-        return tuple(part.matrix() for part in self.held_shares)
 
     def lottery(self, unit: int) -> list[Hierarchy]:
         """The hierarchies by which a unit, counted from 1, is sold, with their exact chances."""
@@ -91,6 +67,60 @@ class LotteryMechanism(Mechanism):
         if unsold := 1 - sum(weights.values()):
             weights[()] += unsold
         return [Hierarchy(weight, tiers) for tiers, weight in weights.items()]
+
+    def table(self) -> Table:
+        check_table_size(self.instance)
+        multisets = (
+            combinations_with_replacement([t for t, n in enumerate(x.counts) if n], x.bidders)
+            for x in self.instance.groups
+        )
+        profiles = (sum(parts, ()) for parts in product(*multisets))
+        return Table(self.instance, {profile: self._expected(profile) for profile in profiles})
+
+    @abstractmethod
+    def _decompose(self, k: int, exactly: bool) -> Lottery: ...
+
+    def _lottery(self, k: int, exactly: bool) -> Lottery:
+        if (k, exactly) not in self._lotteries:
+            self._lotteries[k, exactly] = self._decompose(k, exactly)
+        return self._lotteries[k, exactly]
+
+    def _present(self, profile: Profile) -> tuple[Indices, Indices, Indices]:
+        """The kinds present, each bidder's place among them, and how many there are of each."""
+        kinds = self._kinds.of_profile(profile)
+        return np.unique(kinds, return_inverse=True, return_counts=True)
+
+    def _name(self, kind: int) -> tuple[int, Label]:
+        g, t = self._kinds.locate(kind)
+        return g, self.instance.groups[g].types[t]
+
+    def _tiers(self, ranks: Indices) -> Tiers:
+        return tuple(tuple(map(self._name, tier.tolist())) for tier in tiers_of(ranks))
+
+
+class LotteryMechanism(HierarchicalMechanism):
+    """The auction of Theorems 3.3 and A.4, which sells each unit on its own.
+
+    Attributes:
+        held_shares: each group's `[supply][type]`, from a certificate that the checker accepted.
+    """
+
+    def __init__(self, instance: Instance, tolerance: Fraction, shares: Shares) -> None:
+        if instance.capped or instance.slots is not None:
+            raise InputError(
+                "this lottery cannot honour a cap or slots; `extract` makes one that can"
+            )
+        super().__init__(instance, tolerance)
+        self.held_shares = tuple(fields.ratio_matrix(part, "shares") for part in shares)
+        # A type of probability zero is served first.
+        self._shares = Ratios.join(self.held_shares).where(self._kinds.weights > 0, 1)
+        self._supplies = list(map(mpq, instance.supplies))
+        self._schedules: dict[int, tuple[Match, ...]] = {}
+
+    @cached_property
+    def shares(self) -> tuple[Matrix, ...]:
+        """`[group][supply][type]`: the chance of winning one unit of that batch."""
+        return tuple(part.matrix() for part in self.held_shares)
 
     def deliveries(self, label: object, group: int = 0) -> tuple[Delivery, ...]:
         """When a type is handed the units that it wins. Any others it is never handed."""
@@ -113,34 +143,18 @@ class LotteryMechanism(Mechanism):
         shares = cache(lambda k: self._lottery(k, exactly=True).shares())
         return self.instance.with_rule(self._totals(np.arange(len(self._kinds)), shares))
 
-    def table(self) -> Table:
-        check_table_size(self.instance)
-        multisets = (
-            combinations_with_replacement([t for t, n in enumerate(x.counts) if n], x.bidders)
-            for x in self.instance.groups
-        )
-        profiles = (sum(parts, ()) for parts in product(*multisets))
-        return Table(self.instance, {profile: self._expected(profile) for profile in profiles})
-
     def winnable(self, profile: Profile) -> list[Sequence[Match]]:
         return list(map(self._schedule, self._kinds.of_profile(profile).tolist()))
 
-    def _lottery(self, k: int, exactly: bool) -> Lottery:
-        if (k, exactly) not in self._lotteries:
-            self._lotteries[k, exactly] = Lottery(self._kinds, self._shares[k], exactly)
-        return self._lotteries[k, exactly]
+    def _decompose(self, k: int, exactly: bool) -> Lottery:
+        return Lottery.of_shares(Polytope.of(self.instance), self._shares[k], exactly)
 
     def _schedule(self, kind: int) -> tuple[Match, ...]:
         if kind not in self._schedules:
             columns = self._shares[:, kind], self.instance.rule[:, kind]
             shares, rule = (column.rationals().tolist() for column in columns)
-            self._schedules[kind] = schedule(self._supplies, shares, rule)
+            self._schedules[kind] = schedule(self._supplies, shares, rule, self.instance.perishable)
         return self._schedules[kind]
-
-    def _present(self, profile: Profile) -> tuple[Indices, Indices, Indices]:
-        """The kinds present, each bidder's place among them, and how many there are of each."""
-        kinds = self._kinds.of_profile(profile)
-        return np.unique(kinds, return_inverse=True, return_counts=True)
 
     def _totals(self, kinds: Indices, chances: Callable[[int], Rationals]) -> Ratios:
         """`[supply][kind]`: the expected units, given each batch's chances of winning."""
@@ -196,13 +210,6 @@ class LotteryMechanism(Mechanism):
                 due = math.ceil(x.due[0] + part * (x.due[1] - x.due[0]))
                 return int(due) if due <= self.units else None
         return None
-
-    def _name(self, kind: int) -> tuple[int, Label]:
-        g, t = self._kinds.locate(kind)
-        return g, self.instance.groups[g].types[t]
-
-    def _tiers(self, ranks: Indices) -> Tiers:
-        return tuple(tuple(map(self._name, tier.tolist())) for tier in tiers_of(ranks))
 
     def _blocks(self) -> Iterator[Block]:
         yield (

@@ -5,12 +5,12 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.mechanisms import circle
+from flowcheck.mechanisms import circle, pages
 from flowcheck.mechanisms.arrivals import Choice, Line, Queue
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.deferral import Match, schedule
@@ -27,7 +27,8 @@ class TableMechanism(Mechanism):
 
     Each supply's increments are cut from the earliest units still unsold. Each piece goes to a
     bidder drawn in proportion to her increment, so that equal bidders are treated alike. A profile
-    that a joint prior leaves out gets nothing. Under caps the units go round a `circle` instead.
+    that a joint prior leaves out gets nothing. Under caps the units go round a `circle` instead,
+    and slots are filled by `pages`.
     """
 
     def __init__(self, table: Table, tolerance: Fraction) -> None:
@@ -56,9 +57,9 @@ class TableMechanism(Mechanism):
     def fault(self) -> str | None:
         """Why the table is no auction for its rule, or None. Tables from files are not trusted."""
         instance = self.instance
-        caps = [instance.groups[g].most(instance.supplies[-1]) for g in instance.membership]
+        caps = [instance.groups[g].cap or math.inf for g in instance.membership]
         for p, (profile, rows) in enumerate(self._table.sorted_rows.items()):
-            if any(sum(row) > supply for row, supply in zip(rows, instance.supplies, strict=True)):
+            if _oversells(instance, rows):
                 return f"table[{p}] hands out more than the supply"
             if any(
                 x > y
@@ -98,16 +99,22 @@ class TableMechanism(Mechanism):
     def winnable(self, profile: Profile) -> list[Sequence[Match]]:
         if self.instance.capped:
             return [circle.most_won(self.instance, x) for x in self._table.units(profile)[0]]
+        if self.instance.slots is not None:
+            columns = zip(*self._table.units(profile), strict=True)
+            return [pages.winnable(self.instance, totals) for totals in columns]
         matches, gains = self._pieces(profile)
         return [[x for x in matches if own[x.due_batch]] for own in gains.T]
 
     def _pieces(self, profile: Profile) -> tuple[tuple[Match, ...], Rationals]:
         """When all that is sold falls due, and `[batch][bidder]`, each one's part of it."""
         rows, supplies = self._table.units(profile), list(map(mpq, self.instance.supplies))
-        matches = schedule(supplies, [mpq(1)] * len(supplies), [mpq(sum(row)) for row in rows])
+        sold = [mpq(sum(row)) for row in rows]
+        matches = schedule(supplies, [mpq(1)] * len(supplies), sold, self.instance.perishable)
         return matches, np.diff(np.array(rows, dtype=object), axis=0, prepend=0)
 
     def _lines(self, profile: Profile) -> list[Line]:
+        if self.instance.slots is not None:
+            return pages.lines_of_table(self.instance, self._table.units(profile))
         matches, gains = self._pieces(profile)
 
         def winners(delivery: Match) -> Choice:
@@ -125,13 +132,33 @@ class TableMechanism(Mechanism):
         )
 
 
+def _oversells(instance: Instance, rows: Matrix) -> bool:
+    """Whether a profile's `[supply][bidder]` totals hand out more than there is."""
+    if not instance.perishable:
+        return any(sum(row) > supply for row, supply in zip(rows, instance.supplies, strict=True))
+    best = list(accumulate(instance.slots or (Fraction(1),)))  # for each number of bidders
+    for gains, size in zip(Ratios.of_rows(rows).increments(), instance.batches, strict=True):
+        largest = enumerate(accumulate(sorted(gains.row(), reverse=True)))
+        if any(sold > size * best[min(j, len(best) - 1)] for j, sold in largest):
+            return True
+    return False
+
+
 def cut_down(table: Table) -> Table:
     """A table that gives at least its rule, made to give exactly that.
 
     Each type is held back: at each supply it gets, in every profile, what the table had given it
     at the earlier moment when its average reached the rule. So nothing is taken back or oversold.
+    Perishable units cannot be held back, so there each gain is scaled down instead.
     """
     rule, given = table.instance, TableMechanism(table, Fraction(0)).interim()
+    if rule.perishable:
+        kept = rule.gains / given.gains.where(given.gains > 0, 1)
+        scaled = {
+            profile: Ratios.of_rows(units).increments() * kept[:, rule.kinds.of_profile(profile)]
+            for profile, units in table.sorted_rows.items()
+        }
+        return Table(rule, {profile: x.running_sum().matrix() for profile, x in scaled.items()})
     moments = [
         [_reaching(own.row(), promised.row()) for own, promised in _columns(more.rule, group.rule)]
         for more, group in zip(given.groups, rule.groups, strict=True)

@@ -143,15 +143,14 @@ def test_what_cannot_honour_a_cap_refuses(cli, write):
     halves = fc.Instance(**ONE_EACH | {"cap": 1.5}, allocation=[[0, 1]])
     for words, call in {
         "offline optimum.*cap": lambda: fc.draw_revenue(rule, budget=9),
-        "lottery.*cap": lambda: fc.extract(rule),
-        "lottery.*table": lambda: fc.extract(rule, certificate=shares),
+        "lottery cannot honour a cap": lambda: fc.LotteryMechanism(rule, 0, shares.shares),
         "cap: must be positive": lambda: fc.Instance(**ONE_EACH | {"cap": 0}, allocation=[[0, 0]]),
         "whole units": lambda: list(fc.extract(halves, table=True).run([1, 1, 2])),
     }.items():
         with pytest.raises(fc.InputError, match=words):
             call()
     assert "identical" in fc.check(gallery("caps-unequal"), "succinct").reason
-    assert cli("extract", path, "-o", "auction.json").status == 2
+    assert cli("extract", path, "-o", "auction.json").status == 0
     assert cli("extract", path, "--table", "table.csv", "-o", "auction.json").status == 0
 
 
@@ -160,8 +159,8 @@ def test_a_stored_auction_that_passes_a_cap_is_refused(write):
     rows = [{"profile": [t], "units": [[t]]} for t in (0, 1)]
     stored = {"format": "flowcheck-mechanism/1", "instance": keys}
     assert fc.load_mechanism(write("good.json", stored | {"table": rows})).instance.capped
-    with pytest.raises(fc.InputError, match="lottery"):
-        fc.load_mechanism(write("lottery.json", stored | {"shares": [[[0, 0.5]]]}))
+    with pytest.raises(fc.InputError, match="more than the cap"):
+        fc.load_mechanism(write("lottery.json", stored | {"shares": [[[0, 0.75]]]}))
     keys |= {"bidders": 2, "allocation": [[0, 1]]}
     units = {(0, 0): [0, 0], (0, 1): [0, 2], (1, 1): [0, 0]}
     rows = [{"profile": profile, "units": [row]} for profile, row in units.items()]
