@@ -1,9 +1,10 @@
 """An instance as a table: wide, with a column for each supply, or long, with a row for each."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import TypeVar
 
 from flowcheck.files.cells import is_date, name_of, unguarded
 from flowcheck.files.money import check_one_currency
@@ -14,11 +15,14 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import group_labels
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import describe, parse, show
+from flowcheck.model.numbers import describe, parse, show, spell
+
+Stated = TypeVar("Stated")
 
 _TYPE = ("type", "types")
 _PROBABILITY = ("probability", "probabilities")
 _WEIGHT = ("weight", "weights")
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _IN_WORDS = re.compile(r"(?i)(one|two|three|four|five|six|seven|eight|nine|ten|half|single)\b")
 
 
@@ -49,10 +53,11 @@ class _Reader:
         self.sheet = sheet
         self.type, self.prior = sheet.find(*_TYPE) or 0, sheet.find(*_PROBABILITY, *_WEIGHT) or 0
         self.group, self.bidders = sheet.find("group", "groups"), sheet.find("bidders")
-        self.cap = _cap_column(sheet)
+        self.cap = _limit_column(sheet, "cap", "caps")
+        self.slots, self.perishable = _limit_column(sheet, "slots"), sheet.find("perishable")
         supply, units = sheet.find("supply", "supplies"), sheet.find("allocation", "allocations")
         known = [self.type, self.prior, self.group, self.bidders, self.cap, supply, units]
-        rest = sheet.others(known)
+        rest = sheet.others([*known, self.slots, self.perishable])
         self.supplies: dict[Fraction, int] = {}
         self.groups: dict[str, _Group] = {}
         self.long = supply is not None or units is not None
@@ -135,6 +140,27 @@ class _Reader:
         stated = self.sheet.cell(line, self.cap, self.sheet.number)
         return fields.positive(stated, self.sheet.place(line, self.cap))
 
+    def for_sale(self, column: int | None, read: Callable[[str], Stated]) -> Stated | None:
+        """What a column says of the whole table. It may be stated once, or in every row."""
+        if column is None or not (lines := [x for x in self.sheet.rows if x.cells[column]]):
+            return None
+        stated = self.sheet.cell(lines[0], column, read)
+        for line in {line.cells[column]: line for line in lines}.values():
+            if self.sheet.cell(line, column, read) != stated:
+                raise InputError(
+                    f"{self.sheet.place(line, column)}: this differs from row {lines[0].number}, "
+                    "but what is for sale is the same for all bidders"
+                )
+        return stated
+
+    def qualities(self, cell: str) -> list[Fraction]:
+        """A list of slots. A comma parts them only where it cannot be a decimal mark."""
+        if ";" not in cell and re.search(r"[./]|, ", cell):
+            cell = cell.replace(",", ";")
+        elif ";" not in cell and "," in cell:
+            raise InputError(f"{describe(cell)} may be one number or several; part slots with ';'")
+        return [self.sheet.number(part.strip()) for part in cell.strip("[]; ").split(";")]
+
     def _same(self, line: Line, first: Line, column: int) -> None:
         if line.cells[column] != first.cells[column]:
             here, there = (self.sheet.cell(x, column, self.sheet.number) for x in (line, first))
@@ -190,9 +216,9 @@ class _Reader:
         return 1 if given is None else given
 
 
-def _cap_column(sheet: Sheet) -> int | None:
-    """The column of caps, unless it has only remarks. A cap in words must not be passed over."""
-    if (column := sheet.find("cap", "caps")) is None or not _holds_remarks(sheet, column):
+def _limit_column(sheet: Sheet, *names: str) -> int | None:
+    """The column of caps or slots, unless it has only remarks. Numbers in words are not those."""
+    if (column := sheet.find(*names)) is None or not _holds_remarks(sheet, column):
         return column
     return column if any(_IN_WORDS.match(line.cells[column]) for line in sheet.rows) else None
 
@@ -211,6 +237,12 @@ def _is_apart(sheet: Sheet, column: int) -> bool:
     return not any(pair and all(map(str.isdecimal, pair)) for pair in pairs)
 
 
+def _truth(cell: str) -> bool:
+    if (truth := _TRUTH.get(cell.lower())) is None:
+        raise InputError(f"expected true or false, got {describe(cell)}")
+    return truth
+
+
 def _name(cell: str) -> str:
     if not cell:
         raise InputError("the cell is empty")
@@ -221,9 +253,13 @@ def from_sheet(sheet: Sheet, bidders: int | None, notes: list[str]) -> Instance:
     """The instance in a table of either form."""
     reader = _Reader(sheet, notes)
     groups = [reader.group_data(x, bidders, notes) for x in reader.groups.values()]
+    slots = reader.for_sale(reader.slots, reader.qualities)
+    perishable = reader.for_sale(reader.perishable, _truth)
     check_one_currency(sheet.notation.currencies)
     notes += sheet.notation.guesses
-    return Instance(groups=groups, supplies=sorted(reader.supplies))
+    return Instance(
+        groups=groups, supplies=sorted(reader.supplies), perishable=perishable, slots=slots
+    )
 
 
 def to_rows(instance: Instance, long: bool) -> Iterator[list[Label]]:
@@ -240,6 +276,10 @@ def to_rows(instance: Instance, long: bool) -> Iterator[list[Label]]:
     about["bidders"] = [group.bidders for group in instance.groups]
     if any(group.cap for group in instance.groups):
         about["cap"] = [group.cap or "" for group in instance.groups]
+    if instance.slots is not None:
+        about["slots"] = ["; ".join(map(spell, instance.slots))] * len(names)
+    elif instance.perishable:
+        about["perishable"] = ["true"] * len(names)
     yield [*about, "type", prior, *rest]
     for g, group in enumerate(instance.groups):
         for label, weight, *units in zip(

@@ -117,3 +117,34 @@ def test_one_refusal_says_what_to_reduce():
 def test_bad_keys_are_named(keys, words):
     with pytest.raises(fc.InputError, match=words):
         fc.Instance(**PAGE | keys, allocation=[[0, 0]])
+
+
+@pytest.mark.parametrize("name", ["rule.json", "rule.csv", "rule.tsv", "rule.xlsx"])
+@pytest.mark.parametrize("keys", [{"slots": [1, "1/3"]}, {"slots": [0.5]}, {"perishable": True}])
+def test_files_keep_what_is_for_sale(tmp_path, name, keys):
+    fc.save(rule := fc.Instance(**WAITING | keys), tmp_path / name)
+    assert fc.load(tmp_path / name) == rule
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "found"),
+    [
+        ("Slots", ('"1,0.5"', ""), (1, Fraction(1, 2))),
+        ("slots", ("100%; 50%", "1;1/2"), (1, Fraction(1, 2))),
+        ("slots", ('"2,1"', ""), "one number or several"),
+        ("slots", ("1;0.5", "1;0.4"), "row 3.*differs from row 2"),
+        ("slots", ("two", "two"), "row 2"),
+        ("slots", ("0.5;1", ""), "must not rise"),
+        ("Perishable", ("Yes", "TRUE"), None),
+        ("perishable", ("soon", ""), "true or false"),
+    ],
+)
+def test_a_table_s_goods_are_read_or_refused(write, column, cells, found):
+    path = write(
+        "rule.csv", "bidders,{},type,weight,2\n3,{},1,1,0\n3,{},2,1,1\n".format(column, *cells)
+    )
+    if isinstance(found, str):
+        with pytest.raises(fc.InputError, match=found):
+            fc.load(path)
+    else:
+        assert (fc.load(path).slots, fc.load(path).perishable) == (found, True)
