@@ -21,7 +21,7 @@ from .mechanisms.incentives import Payments, payments
 from .mechanisms.lottery import LotteryMechanism
 from .mechanisms.sale import Sale
 from .mechanisms.simulation import Simulation, simulate
-from .mechanisms.storage import load_mechanism, load_sale
+from .mechanisms.storage import load_mechanism, load_sale, open_sale
 from .model.certificate import Certificate, Entry, Verdict
 from .model.errors import (
     FlowcheckError,
@@ -87,6 +87,7 @@ __all__ = [
     "load_prior",
     "load_sale",
     "offline_optimum",
+    "open_sale",
     "payments",
     "replay",
     "save",

@@ -13,8 +13,16 @@ def _terminate(number: int, frame: FrameType | None) -> NoReturn:
     sys.exit(128 + number)  # an exception, so that drafts are removed and workers stopped
 
 
+def _fill_closed_streams() -> None:
+    """Send what a closed stream would get nowhere. Its descriptor could go to a file of ours."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, os.fdopen(os.open(os.devnull, os.O_RDWR), mode))
+
+
 def main() -> NoReturn:
     """Run the command, and exit with its status."""
+    _fill_closed_streams()
     signal.signal(signal.SIGTERM, _terminate)
     gc.set_threshold(200_000)  # a large rule is millions of Fractions, and none is in a cycle
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only cost time and memory

@@ -2,9 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict
-from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import click
@@ -13,18 +13,20 @@ import flowcheck as fc
 from flowcheck.cli import headings, logs, options
 from flowcheck.cli.output import note, printing, say, to_json
 from flowcheck.files import jsontext
-from flowcheck.files.atomic import check_outputs, locked
-from flowcheck.files.bids import listed_bids, load_bids
-from flowcheck.files.sales import labels
+from flowcheck.files.atomic import check_outputs
+from flowcheck.files.bids import listed_bids
 from flowcheck.files.source import STANDARD_INPUT
 from flowcheck.files.tables import Reading
-from flowcheck.mechanisms.base import seed_of
-from flowcheck.mechanisms.billing import CHARGES, EXPECTED, PER_UNIT
-from flowcheck.mechanisms.sale import Handover
-from flowcheck.model.numbers import approximate, show, spell
-from flowcheck.model.prior import WARNING
+from flowcheck.mechanisms.books import Handover
+from flowcheck.mechanisms.cents import spell_money
+from flowcheck.mechanisms.charges import CHARGES
+from flowcheck.mechanisms.sale import past_the_end
+from flowcheck.model.blocks import printable
+from flowcheck.model.numbers import approximate, counted, show
 
 _DIGITS = 15  # that a double holds
+_REMEMBERED = 2**16  # handovers whose text is kept
+_STARTING = ["bids", "bids_file", "groups", "charge", "digits", "seed"]
 
 _supply = click.option(
     "--supply",
@@ -32,36 +34,41 @@ _supply = click.option(
     metavar="S",
     help="How many units arrive; by default, all that the rule states.",
 )
-_bids = click.option(
-    "--bids", metavar="2,1", help="The bids, group by group, or a file that lists them."
-)
-_bids_file = click.option(
-    "--bids-file", metavar="FILE", help="A list of bids, or a table with a column 'bid'."
-)
 _charge = click.option(
     "--charge",
-    type=click.Choice(CHARGES),
-    help="Bill each type's expected payment (the default), or only the units handed over.",
+    type=click.Choice(list(CHARGES)),
+    help="How bidders are billed; by default, expected payments, or as the auction was designed.",
 )
 _quiet = click.option("--quiet", "-q", is_flag=True, help="Show the outcome only, not each unit.")
 
 
-@headings.command(
-    {
-        "Bids": ["bids", "bids_file", "real"],
-        "The run": ["charge", "supply", "seed"],
-        "Output": ["quiet", "as_json"],
-    }
-)
+def _starting(command: options.Command) -> options.Command:
+    """The options that `_start` takes."""
+    for option in (
+        click.option(
+            "--bids",
+            metavar="2,1",
+            help="The bids, group by group; or acme=2,birch=1; or a file that lists them.",
+        ),
+        click.option(
+            "--bids-file", metavar="FILE", help="A list of bids, or a table with a column 'bid'."
+        ),
+        options.per_group("--groups", "NAME=GROUP,...", "The group of each bidder."),
+        _charge,
+        click.option("--digits", metavar="N", help="Round each bill down; 2 for cents."),
+        options.seed,
+    ):
+        command = option(command)
+    return command
+
+
+@headings.command({"The sale": [*_STARTING, "real", "supply"], "Output": ["quiet", "as_json"]})
 @click.argument("mechanism_file", metavar="MECHANISM.json")
-@_bids
-@_bids_file
+@_starting
 @click.option(
     "--round", "real", is_flag=True, help="Take any amounts, and fewer bids than bidders."
 )
-@_charge
 @_supply
-@options.seed
 @_quiet
 @options.as_json
 @options.spreadsheet
@@ -69,43 +76,30 @@ def run(mechanism_file: str, supply: int | None, quiet: bool, as_json: bool, **s
     """Run an auction as the units arrive. Each bid is one of its types, unless --round is given."""
     sale = _start(mechanism_file, **start)
     supply = sale.mechanism.units if supply is None else supply
-    _note_the_end(sale, supply)
+    note(past_the_end(sale.mechanism, supply))
+    # The handovers are written as they come, so that memory does not grow with the units.
     if quiet:
         sale.advance(supply)
-    handovers = sale.stream(supply - sale.supply)
-    # Either form is written as it goes, so that memory does not grow with the units.
-    if not as_json:
-        price = _Prices(" for {}", show)
-        sys.stdout.writelines(
-            f"supply {at}: a unit to bidder {x.bidder + 1}{price(x)}\n" for at, x in handovers
-        )
+        say(to_json(sale.to_dict()) if as_json else sale.summary())
+    elif as_json:
+        opening = _only(sale.to_dict() | {"supply": supply}, "seed", "supply", "names", "bids")
+        sys.stdout.write(f'{to_json(opening)[:-1]}, "handovers": [')
+        texts = _texts(sale.stream(supply), partial(_as_list, sale))
+        sys.stdout.writelines(f"{', ' if i else ''}[{at}, {x}]" for i, (at, x) in enumerate(texts))
+        outcome = {key: x for key, x in sale.to_dict().items() if key not in opening}
+        sys.stdout.write(f"], {to_json(outcome)[1:]}\n")
+    else:
+        texts = _texts(sale.stream(supply), partial(_in_words, sale))
+        sys.stdout.writelines(f"supply {at}: {text}\n" for at, text in texts)
         say(sale.summary())
-        return
-    sys.stdout.write(to_json({"seed": sale.seed, "supply": supply, "bids": labels(sale.bids)})[:-1])
-    if not quiet:
-        price = _Prices(', "{}"', spell)
-        sys.stdout.write(', "handovers": [')
-        sys.stdout.writelines(
-            f"{', ' if i else ''}[{at}, {x.bidder + 1}{price(x)}]"
-            for i, (at, x) in enumerate(handovers)
-        )
-        sys.stdout.write("]")
-    outcome = _outcome(sale) | ({"types": labels(sale.types)} if start["real"] else {})
-    say(", " + to_json(outcome)[1:])
 
 
 @headings.command(
-    {
-        "Starting": ["start", "bids", "bids_file", "charge", "seed"],
-        "Selling": ["units", "since", "quiet"],
-    }
+    {"Starting": ["start", *_STARTING], "Selling": ["units", "since", "statement", "quiet"]}
 )
 @click.argument("state", metavar="SALE.json")
 @click.option("--start", metavar="MECHANISM.json", help="Begin a sale of this auction, on --bids.")
-@_bids
-@_bids_file
-@_charge
-@options.seed
+@_starting
 @click.option(
     "--units",
     type=click.IntRange(min=0),
@@ -118,10 +112,17 @@ def run(mechanism_file: str, supply: int | None, quiet: bool, as_json: bool, **s
     metavar="S",
     help="Print again the handovers after supply S, as when a call was cut off.",
 )
+@click.option("--statement", metavar="NAME", help="Explain this bidder's bill, and sell nothing.")
 @_quiet
 @options.spreadsheet
 def sell(
-    state: str, start: str | None, units: int | None, since: int | None, quiet: bool, **given: Any
+    state: str,
+    start: str | None,
+    units: int | None,
+    since: int | None,
+    statement: str | None,
+    quiet: bool,
+    **given: Any,
 ) -> None:
     """Sell units as they arrive, keeping the sale in a file between calls.
 
@@ -129,38 +130,50 @@ def sell(
     """
     if state == STANDARD_INPUT:
         raise click.UsageError("a sale is kept in a file, not on standard input")
-    if start is None and any(given[x] is not None for x in ("bids", "bids_file", "charge", "seed")):
-        raise click.UsageError("--bids, --bids-file, --charge and --seed are fixed by --start")
-    if units is None:
-        units = 1 if start is None and since is None else 0
-    sale = None
-    if start is not None:
+    if start is None and (fixed := [name for name in _STARTING if given[name] is not None]):
+        raise click.UsageError(f"--{fixed[0].replace('_', '-')} is fixed by --start")
+    if statement is not None:
+        if units or start is not None or since is not None:
+            raise click.UsageError("--statement sells nothing; give it a call of its own")
+        click.echo(fc.load_sale(state).statement(statement))
+    elif start is not None:
         check_outputs([state], [start, given["bids_file"], given["bids"]])
-        sale = _start(start, real=True, **given)
-        sale.resumed(0, {}).sell()  # an auction that cannot be run is refused before it is saved
-    with locked(state, new=start is not None):
-        sale = fc.load_sale(state) if sale is None else sale
-        if since is not None and since > sale.supply:
-            raise fc.InputError(f"--since: the sale is only at supply {sale.supply}")
-        since = sale.supply if since is None else since
-        sale.advance(units)
-        if units or start is not None:
-            fc.save(sale, state)
-    # Nothing is printed before it is saved. The handovers are then drawn a second time.
-    _note_the_end(sale, sale.supply)
-    with printing(f"; the sale is saved at supply {sale.supply}, and --since {since} prints again"):
-        _print_sale(sale, None if quiet else since, is_new=start is not None)
+        _sell(state, _start(start, real=True, **given), units or 0, since, quiet)
+    elif units or (units is None and since is None):
+        _sell(state, None, units or 1, since, quiet)
+    else:  # reading needs neither the lock nor the right to write
+        sale = fc.load_sale(state)
+        _print_sale(sale, sale.supply if since is None else since, quiet)
 
 
-def _print_sale(sale: fc.Sale, since: int | None, is_new: bool) -> None:
-    if since is not None:
-        price = _Prices("{}", _both_ways, 'null, "approximate_price": null')
-        sys.stdout.writelines(
-            f'{{"supply": {at}, "bidder": {x.bidder + 1}, "price": {price(x)}}}\n'
-            for at, x in sale.resumed(since, {}).stream(sale.supply - since)
-        )
-    opening = {"seed": sale.seed, "types": labels(sale.types)} if is_new else {}
-    say(to_json({"supply": sale.supply} | opening | _outcome(sale, limits=is_new)))
+def _sell(state: str, start: fc.Sale | None, units: int, since: int | None, quiet: bool) -> None:
+    """Nothing is printed before it is saved. If printing is cut off, say what was sold."""
+    sale, is_printed = None, False
+    try:
+        with fc.open_sale(state, start=start) as sale:
+            if since is not None and since > sale.supply:
+                raise fc.InputError(f"--since: the sale is only at supply {sale.supply}")
+            since = sale.supply if since is None else since
+            sale.advance(units)
+        with printing():
+            _print_sale(sale, since, quiet, is_new=start is not None)
+        is_printed = sys.__stdout__ is not None
+    finally:
+        if not is_printed and sale is not None and sale.saved_at is not None:
+            sold = f"{counted(units, 'unit')} sold; " if units else ""
+            saved = f"the sale is saved at supply {sale.saved_at}"
+            note([f"{sold}{saved}, and --since {since} prints again"])
+
+
+def _print_sale(sale: fc.Sale, since: int, quiet: bool, is_new: bool = False) -> None:
+    note(past_the_end(sale.mechanism, sale.supply))
+    handovers = sale.handovers(since)
+    if not quiet:
+        texts = _texts(handovers, partial(_as_object, sale))
+        sys.stdout.writelines(f'{{"supply": {at}, {text}}}\n' for at, text in texts)
+    state = sale.to_dict(brief=not is_new)
+    state.pop("bids", None)
+    say(to_json(_only(state, "supply", "seed", "names", "types") | state))
 
 
 @headings.command(
@@ -219,67 +232,60 @@ def _start(
     mechanism_file: str,
     bids: str | None,
     bids_file: str | None,
+    groups: Any,
     real: bool,
-    charge: str | None,
-    seed: int | None,
     reading: options.Reading,
+    **settings: Any,
 ) -> fc.Sale:
     """The sale that the options describe, with its notes printed."""
     if (bids is None) == (bids_file is None):
         raise click.UsageError("give either --bids or --bids-file")
     mechanism = fc.load_mechanism(mechanism_file)
-    instance = mechanism.instance
-    if bids is not None and instance.bidders > 1 and "," not in bids and os.access(bids, os.F_OK):
+    if bids and mechanism.instance.bidders > 1 and "," not in bids and os.access(bids, os.F_OK):
         bids_file = bids
-    listed: Sequence[object]
-    if bids_file is None:
-        listed = listed_bids(bids or "", Reading(**reading), real)
-    else:
-        listed = load_bids(bids_file, instance, notes := list[str](), Reading(**reading), real)
-        note(notes, bids_file)
-    if real:
-        sale = mechanism.start(listed, seed, charge or EXPECTED)
-        note(sale.notes)
-    else:
-        try:
-            named = mechanism.named(listed)
-        except fc.InputError as error:
-            hint = "" if mechanism.terms.payments is None else "; --round takes any real bids"
-            raise type(error)(f"{error}{hint}") from None
-        sale = fc.Sale(mechanism, named, seed_of(seed), charge or EXPECTED)
-    if any((paid < 0).any() for paid in mechanism.terms.payments or ()):
-        note([f"{WARNING}some payments are negative; see `flowcheck payments` on the rule"])
-    if instance.joint is not None and sale.profile not in mechanism.table().sorted_rows:
-        note(["these bids have probability 0 under the joint prior, so nothing is sold"])
+    given = listed_bids(bids or "", Reading(**reading), real) if bids_file is None else bids_file
+    groups = [groups] if isinstance(groups, str) else groups
+    sale = mechanism.start(given, groups=groups, round=real, **settings, **reading)
+    note(sale.notes)
     return sale
 
 
-def _note_the_end(sale: fc.Sale, supply: int) -> None:
-    if supply > sale.mechanism.units:
-        last = show(sale.mechanism.instance.supplies[-1])
-        note([f"the rule ends at supply {last}; nothing more is sold"])
+def _only(data: dict[str, Any], *keys: str) -> dict[str, Any]:
+    return {key: data[key] for key in keys if key in data}
 
 
-def _outcome(sale: fc.Sale, limits: bool = True) -> dict[str, object]:
-    outcome: dict[str, object] = {"held": sale.held, "owed": sale.owed}
-    if limits and sale.charge == PER_UNIT:
-        outcome |= {"largest_bills": sale.largest_bills, "budgets": sale.budgets}
-    return outcome
+def _texts(
+    handovers: Iterable[tuple[int, Handover]], spell: Callable[[Handover], str]
+) -> Iterator[tuple[int, str]]:
+    """Each supply with its handover's text. Handovers recur, and are slow to spell and to hash."""
+    known: dict[int, tuple[str, Handover]] = {}  # it keeps each alive, so no id is used again
+    for supply, handover in handovers:
+        if (found := known.get(id(handover))) is None:
+            if len(known) == _REMEMBERED:
+                known.clear()
+            found = known[id(handover)] = spell(handover), handover
+        yield supply, found[0]
 
 
-def _both_ways(price: Fraction) -> str:
-    """Exactly, and as a JSON number: a designed price may have dozens of digits."""
-    return f'"{spell(price)}", "approximate_price": {approximate(price, _DIGITS)}'
+def _in_words(sale: fc.Sale, handover: Handover) -> str:
+    bidder, price = handover.bidder, handover.price
+    name = printable(sale.names[bidder] or "") if sale.roster.names else f"bidder {bidder + 1}"
+    if price is None:
+        return f"a unit to {name}"
+    paid = show(price) if sale.digits is None else spell_money(price, sale.digits)
+    return f"a unit to {name} for {paid}"
 
 
-class _Prices:
-    """Writes a handover's price in a pattern. Prices recur, and are slow to spell and to hash."""
+def _as_list(sale: fc.Sale, handover: Handover) -> str:
+    """The items after the supply."""
+    price = "" if handover.price is None else f', "{spell_money(handover.price, sale.digits)}"'
+    return f"{handover.bidder + 1}{price}"
 
-    def __init__(self, pattern: str, spelling: Callable[[Fraction], str], none: str = "") -> None:
-        self._pattern, self._spelling, self._texts = pattern, spelling, {id(None): none}
 
-    def __call__(self, handover: Handover) -> str:
-        price = handover.price  # the mechanism keeps every price alive, so no id is used again
-        if id(price) not in self._texts and price is not None:
-            self._texts[id(price)] = self._pattern.format(self._spelling(price))
-        return self._texts[id(price)]
+def _as_object(sale: fc.Sale, handover: Handover) -> str:
+    """The keys after the supply. A designed price may have dozens of digits, so it comes twice."""
+    bidder, price = handover.bidder, handover.price
+    name = f', "name": {to_json(sale.names[bidder])}' if sale.roster.names else ""
+    exact = "null" if price is None else f'"{spell_money(price, sale.digits)}"'
+    rough = "null" if price is None else approximate(price, _DIGITS)
+    return f'"bidder": {bidder + 1}{name}, "price": {exact}, "approximate_price": {rough}'

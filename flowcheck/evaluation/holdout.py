@@ -18,7 +18,6 @@ from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.evaluation.seating import Pool, Pools, Seated, Seating
 from flowcheck.evaluation.yardsticks import title
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.billing import EXPECTED
 from flowcheck.model.blocks import Block, Columns, shown
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
@@ -120,7 +119,7 @@ def replay_held_out(market: Market, mechanism: Mechanism) -> Holdout:
             "hold out more, or use a longer log"
         )
 
-    charge = EXPECTED
+    charge = mechanism.terms.default_charge
     ours, rivals = contest.ours(auctions, charge, rng)[:, 0], []
     for name, reserve in reserves.items():
         theirs = contest.theirs(name, reserve, auctions)

@@ -17,7 +17,7 @@ from flowcheck.evaluation.reserves import Benchmark
 from flowcheck.evaluation.second_price import SecondPrice, best_reserve
 from flowcheck.files.priors import Bids
 from flowcheck.mechanisms.base import Mechanism, seed_of
-from flowcheck.mechanisms.billing import EXPECTED
+from flowcheck.mechanisms.charges import charge_named
 from flowcheck.mechanisms.incentives import Budget, at_supply, group_budgets, why_no_payments
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats
@@ -101,7 +101,7 @@ def replay(
     *,
     auction: str | int | None = None,
     by: str | int | None = None,
-    charge: str = EXPECTED,
+    charge: str | None = None,
     budget: Budget = None,
     **options: Any,
 ) -> Replay:
@@ -122,7 +122,7 @@ def replay(
     instance, terms, seed = mechanism.instance, mechanism.terms, seed_of(seed)
     if terms.payments is None:
         raise InputError(f"a replay needs payments: {why_no_payments(instance)}")
-    terms.check(charge)
+    charge = charge_named(charge, terms).name
     runs = None if runs is None else fields.whole(runs, "runs", least=1)
     units = mechanism.units if supply is None else fields.whole(supply, "supply")
     if not (units := min(mechanism.units, units)):

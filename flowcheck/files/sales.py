@@ -13,6 +13,7 @@ from flowcheck.model.instance import Instance
 
 FORMAT = "flowcheck-sale/1"
 _KEYS = ("format", "supply", "seed", "charge", "bids", "types", "units", "mechanism", "sha256")
+_OPTIONAL_KEYS = ("names", "seats", "digits")
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Stored:
     Attributes:
         bids, types: as in a Bid.
         counts: the units handed to each bidder in each batch, where there are any.
+        seats, names: as in a Roster.
+        digits: the decimal places that bills are rounded down to, or None.
     """
 
     mechanism: mechanisms.Stored
@@ -31,6 +34,9 @@ class Stored:
     charge: str
     supply: int
     counts: dict[tuple[int, int], int]
+    seats: tuple[int, ...]
+    names: tuple[str | None, ...] | None
+    digits: int | None
 
 
 def to_json(stored: Stored) -> dict[str, object]:
@@ -44,11 +50,15 @@ def to_json(stored: Stored) -> dict[str, object]:
         "supply": supply,
         "seed": seed,
         "charge": stored.charge,
+        "digits": stored.digits,
+        "names": stored.names,
+        "seats": None if stored.seats == tuple(range(len(stored.seats))) else stored.seats,
         "bids": labels(stored.bids),
         "types": list(stored.types),
         "units": list(map(jsontext.values, units)),
         "mechanism": mechanisms.to_json(stored.mechanism),
     }
+    data = {key: value for key, value in data.items() if value is not None}
     return data | {"sha256": _digest(data)}
 
 
@@ -61,17 +71,16 @@ def from_json(value: object) -> Stored:
     """The contents of a file's JSON value."""
     if isinstance(value, dict):
         if value.keys() & {"instance", "allocation", "groups"}:
-            raise InputError(
-                "this is no sale; `flowcheck sell --start` begins one from a mechanism"
-            )
+            raise InputError("this is no sale; `start` begins one from a mechanism")
         fields.version(value.get("format"), FORMAT)
-    data = fields.record(value, "", _KEYS)
+    data = fields.record(value, "", _KEYS, _OPTIONAL_KEYS)
     if data["sha256"] != _digest({key: x for key, x in data.items() if key != "sha256"}):
         raise InputError("the file is damaged or was edited: its sha256 does not match")
     with naming("mechanism"):
         mechanism = mechanisms.from_json(data["mechanism"])
     bids = tuple(x if x is None else fields.label(x, "bids") for x in _list(data["bids"], "bids"))
-    types = _types(data["types"], bids, mechanism.instance)
+    seats = _seats(data.get("seats"), len(bids), mechanism.instance)
+    types = _types(data["types"], seats, mechanism.instance)
     supply, counts = fields.whole(data["supply"], "supply"), {}
     for bidder, row in enumerate(_list(data["units"], "units", len(bids))):
         for batch, count in enumerate(_list(row, place := f"units[{bidder}]")):
@@ -82,7 +91,9 @@ def from_json(value: object) -> Stored:
     if sum(counts.values()) > supply:
         raise InputError("units: more were sold than have arrived")
     seed, charge = fields.whole(data["seed"], "seed"), fields.text(data["charge"], "charge") or ""
-    return Stored(mechanism, bids, types, seed, charge, supply, counts)
+    digits = None if data.get("digits") is None else fields.whole(data["digits"], "digits")
+    names = _names(data.get("names"), len(bids))
+    return Stored(mechanism, bids, types, seed, charge, supply, counts, seats, names, digits)
 
 
 def _digest(data: dict[str, object]) -> str:
@@ -96,15 +107,24 @@ def _list(value: object, place: str, length: int | None = None) -> list[object]:
     return [] if value == [] and not length else list(fields.items(value, place, length, "bid"))
 
 
-def _types(
-    value: object, bids: tuple[Label | None, ...], instance: Instance
-) -> tuple[int | None, ...]:
-    if len(bids) > instance.bidders:
-        raise InputError("bids: there are more than the auction has bidders")
-    types = tuple(
-        x if x is None else fields.whole(x, "types") for x in _list(value, "types", len(bids))
-    )
-    for g, t in zip(instance.membership, types, strict=False):
-        if t is not None and t >= len(instance.groups[g].types):
+def _names(value: object, bids: int) -> tuple[str | None, ...] | None:
+    if value is None:
+        return None
+    return tuple(fields.text(name, "names") for name in _list(value, "names", bids))
+
+
+def _seats(value: object, bids: int, instance: Instance) -> tuple[int, ...]:
+    listed = range(bids) if value is None else _list(value, "seats", bids)
+    seats = tuple(fields.whole(seat, "seats") for seat in listed)
+    if len(set(seats)) < bids or max(seats, default=0) >= instance.bidders:
+        raise InputError("bids: the auction does not have a seat for each")
+    return seats
+
+
+def _types(value: object, seats: tuple[int, ...], instance: Instance) -> tuple[int | None, ...]:
+    listed = _list(value, "types", len(seats))
+    types = tuple(x if x is None else fields.whole(x, "types") for x in listed)
+    for seat, t in zip(seats, types, strict=True):
+        if t is not None and t >= len(instance.groups[instance.membership[seat]].types):
             raise InputError(f"types: there is no type {t}")
     return types

@@ -3,22 +3,28 @@
 import math
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 from flowcheck.mechanisms.arrivals import Line, Queue
-from flowcheck.mechanisms.bidding import Bid, read_bids
-from flowcheck.mechanisms.billing import EXPECTED, Terms
+from flowcheck.mechanisms.bidding import Bid
+from flowcheck.mechanisms.billing import Terms
 from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.price_list import PriceList
+from flowcheck.mechanisms.roster import Bids, read_roster
 from flowcheck.mechanisms.sale import Sale
-from flowcheck.model import fields
-from flowcheck.model.errors import InputError
+from flowcheck.model import data, fields
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import describe
 from flowcheck.model.ratios import Matrix
 from flowcheck.model.table import Profile, Table
-from flowcheck.report.layout import Presentable, listing
+from flowcheck.report.layout import Presentable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SEED_BITS = 53  # too many to search, and as many as every reader of JSON keeps exact
 
 
 class Mechanism(Presentable, ABC):
@@ -55,19 +61,48 @@ class Mechanism(Presentable, ABC):
         return _holdings(self._pairs(profile, seed_of(seed), units), len(profile), units)
 
     def start(
-        self, bids: Iterable[object], seed: int | None = None, charge: str = EXPECTED
+        self,
+        bids: Bids,
+        seed: int | None = None,
+        charge: str | None = None,
+        *,
+        groups: Mapping[Any, object] | Iterable[object] | None = None,
+        digits: int | None = None,
+        round: bool = True,
+        **reading: Any,
     ) -> Sale:
         """A sale on real bids, which sells one unit a call and can be saved.
 
         Args:
-            bids: any amounts, group by group; with private budgets, pairs of a value and a budget.
-                Each plays as the highest type that it reaches. There may be fewer than bidders, and
-                None stands for an absent one.
-            seed: as for `run`.
+            bids: a dict of amounts by their bidders' names, or a list; or a file or a DataFrame
+                with a column "bid". With private budgets, each is a pair of a value and a budget.
+                There may be fewer than bidders, and None stands for an absent one.
+            seed: as for `run`. Whoever knows it can foretell every handover.
             charge: "expected" bills each type's expected payment, whatever she wins. "per-unit"
-                bills for the units handed over, and has the same expected revenue.
+                bills for the units handed over, and has the same expected revenue. By default it
+                is "expected", unless the auction was designed for another.
+            groups: each bid's group, by the bidder's name or in a list. Without it, the bids take
+                the seats of the first group, and then those of the next.
+            digits: round each bill down to so many decimal places: 2 for cents.
+            round: each bid plays as the highest type that it reaches. If false, every bidder must
+                bid one of her types.
+            reading: `encoding`, `decimal` and `sheet` for a file, as for `load`.
         """
-        return Sale(self, read_bids(self.instance, self.terms.menus, bids), seed_of(seed), charge)
+        roster = read_roster(self.instance, self.terms.menus, bids, groups, round, reading)
+        return Sale(self, roster, seed_of(seed), charge, digits)
+
+    def price_list(self) -> PriceList:
+        """What each bid expects to hold and to pay, at each stated supply."""
+        return PriceList(self.instance, self.terms)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The price list, with a row for each bid and supply."""
+        return self.price_list().to_frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `flowcheck extract --json` prints: the auction's size, and its price list."""
+        size = {"bidders": self.instance.bidders, "units": self.units, "tolerance": self.tolerance}
+        return data.record(size) | self.price_list().to_dict()
 
     @abstractmethod
     def interim(self) -> Instance:
@@ -84,22 +119,14 @@ class Mechanism(Presentable, ABC):
 
     def profile(self, bids: Iterable[object]) -> Profile:
         """Each bid's index among its bidder's types."""
-        bids = list(bids) if isinstance(bids, Iterator) else bids
-        listed = fields.items(bids, "bids", self.instance.bidders, "bidder")
-        found = []
-        for i, (g, bid) in enumerate(zip(self.instance.membership, listed, strict=True)):
-            if (label := fields.label(bid, f"bid {i + 1}")) not in self._indices[g]:
-                types = listing(self.instance.groups[g].types)
-                raise InputError(
-                    f"bid {i + 1}: {describe(label)} is no type; the types are {types}"
-                )
-            found.append(self._indices[g][label])
-        return tuple(found)
+        return tuple(bid.type or 0 for bid in self.named(bids))
 
     def named(self, bids: Iterable[object]) -> list[Bid]:
         """Bids that must name a type for every bidder."""
-        seats = zip(self.instance.membership, self.profile(bids), strict=True)
-        return [Bid(self.instance.groups[g].types[t], t) for g, t in seats]
+        listed = list(bids) if isinstance(bids, Iterator) else bids
+        items = fields.items(listed, "bids", self.instance.bidders, "bidder")
+        seats = enumerate(zip(self.instance.membership, items, strict=True), 1)
+        return [self.terms.menus[g].named(bid, f"bid {i}") for i, (g, bid) in seats]
 
     def handovers(self, profile: Profile, seed: int) -> Iterator[tuple[int, int]]:
         """A run as pairs of a supply and the bidder who gets a unit then."""
@@ -129,7 +156,7 @@ class Mechanism(Presentable, ABC):
 
 def seed_of(seed: int | None) -> int:
     """The user's seed, or a fresh one."""
-    return secrets.randbits(32) if seed is None else fields.whole(seed, "seed")
+    return secrets.randbits(_SEED_BITS) if seed is None else fields.whole(seed, "seed")
 
 
 def _holdings(

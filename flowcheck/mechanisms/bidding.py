@@ -18,10 +18,9 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import Group, private_label
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import counted, describe, exact, fraction, show
+from flowcheck.model.numbers import describe, exact, fraction, show
 from flowcheck.model.prior import WARNING
 from flowcheck.model.ratios import Ratios
-from flowcheck.model.table import Profile
 from flowcheck.report.layout import listing
 
 _NOISE = Fraction(1, 10**6)  # of the largest payment; a smaller gain is worth a note, not a warning
@@ -40,29 +39,39 @@ class Bid(NamedTuple):
 
 
 class Menu:
-    """The types of one group, in the order that real bids reach them."""
+    """The types of one group, in the order that real bids reach them.
+
+    Attributes:
+        has_values: whether they are amounts, which a bid can be rounded down to.
+        order: their indices, from the lowest value and then budget.
+        lowest: the one that an absent bidder plays as.
+    """
 
     def __init__(self, group: Group) -> None:
         self._group, self._indices = group, {x: t for t, x in enumerate(group.types)}
         self._is_private = group.budgets is not None
-        self._has_values = self._is_private or not any(isinstance(x, str) for x in group.types)
-        self._order = list(range(len(group.types)))
-        if self._has_values:
+        self.has_values = self._is_private or not any(isinstance(x, str) for x in group.types)
+        self.order = list(range(len(group.types)))
+        if self.has_values:
             self._budgets = group.budgets or (Fraction(0),) * len(group.types)
-            self._order.sort(key=lambda t: (group.values[t], self._budgets[t]))
-            self._values = [group.values[t] for t in self._order]
+            self.order.sort(key=lambda t: (group.values[t], self._budgets[t]))
+            self._values = [group.values[t] for t in self.order]
         # A type of probability zero would be served first, and take units from the others.
-        self.lowest = next(t for t in self._order if group.counts[t])
+        self.lowest = next(t for t in self.order if group.counts[t])
+
+    def named(self, given: object, place: str) -> Bid:
+        """A bid that must be one of the types."""
+        if (label := fields.label(given, place)) not in self._indices:
+            types = listing(self._group.types)
+            raise InputError(f"{place}: {describe(label)} is no type; the types are {types}")
+        return Bid(label, self._indices[label])
 
     def read(self, given: object, place: str) -> Bid:
         """A user's bid: a number, None, or with private budgets a value and a budget."""
         if given is None:
             return Bid(None, None)
-        if not self._has_values:
-            if (label := fields.label(given, place)) not in self._indices:
-                types = listing(self._group.types)
-                raise InputError(f"{place}: {describe(label)} is no type; the types are {types}")
-            return Bid(label, self._indices[label])
+        if not self.has_values:
+            return self.named(given, place)
         if self._is_private:
             value, budget = value_and_budget(given, place)
             return Bid(private_label(value, budget), self._reached(value, budget))
@@ -74,7 +83,7 @@ class Menu:
     def _reached(self, value: Fraction, budget: Fraction) -> int | None:
         """The type of the highest value, and then budget, that the bid covers in both."""
         places = reversed(range(bisect_right(self._values, value)))
-        types = map(self._order.__getitem__, places)
+        types = map(self.order.__getitem__, places)
         return next((t for t in types if self._budgets[t] <= budget), None)
 
     def gains(self, units: Ratios, paid: Ratios, tolerance: mpq) -> Iterator[Gain]:
@@ -84,7 +93,7 @@ class Menu:
         So among the values that play as one type, the gain is largest at one of the two ends.
         """
         terms = self._group.values, self._budgets, units.row(), paid.row()
-        offers = [Offer(*(mpq(column[t]) for column in terms)) for t in self._order]
+        offers = [Offer(*(mpq(column[t]) for column in terms)) for t in self.order]
         for budget in sorted({offer.budget for offer in offers}):
             nothing = Offer(mpq(0), budget, mpq(0), mpq(0))
             menu = [nothing, *(offer for offer in offers if offer.budget <= budget)]
@@ -114,27 +123,6 @@ def value_and_budget(given: object, place: str) -> tuple[Fraction, Fraction]:
             f"got {describe(given)}"
         )
     return exact(pair[0], place), fields.non_negative(pair[1], f"{place}, its budget")
-
-
-def read_bids(instance: Instance, menus: Sequence[Menu], bids: object) -> tuple[Bid, ...]:
-    """Real bids, group by group. There may be fewer than bidders."""
-    listed = list(bids) if isinstance(bids, Iterator) else bids
-    if isinstance(listed, list | tuple) and not listed:
-        return ()
-    if len(items := fields.items(listed, "bids")) > instance.bidders:
-        raise InputError(
-            f"bids: there are {len(items):,}, and the auction is for "
-            f"{counted(instance.bidders, 'bidder')}"
-        )
-    seats = enumerate(zip(instance.membership, items, strict=False), 1)
-    return tuple(menus[g].read(given, f"bid {i}") for i, (g, given) in seats)
-
-
-def profile_of(instance: Instance, menus: Sequence[Menu], bids: Sequence[Bid]) -> Profile:
-    """The type that each of the auction's bidders plays as."""
-    types = [bid.type for bid in bids] + [None] * (instance.bidders - len(bids))
-    pairs = zip(instance.membership, types, strict=True)
-    return tuple(menus[g].lowest if t is None else t for g, t in pairs)
 
 
 def untruthfulness(

@@ -1,136 +1,116 @@
-"""An auction in progress, which sells one arriving unit at a time."""
+"""An auction in progress on real bids: who bid, what she holds, and what she owes."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import difflib
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property
-from itertools import islice, repeat
-from typing import TYPE_CHECKING, NamedTuple
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from flowcheck.mechanisms.arrivals import NO_DUES, Dues, Queue
-from flowcheck.mechanisms.bidding import Bid, profile_of, value_and_budget
-from flowcheck.mechanisms.billing import PER_UNIT, Books, largest_bill
-from flowcheck.model import fields
-from flowcheck.model.arrays import Indices
+from flowcheck.files.sales import labels
+from flowcheck.mechanisms.arrivals import NOBODY, Queue
+from flowcheck.mechanisms.bidding import Bid, value_and_budget
+from flowcheck.mechanisms.billing import Terms
+from flowcheck.mechanisms.books import Books, Counts, Handover
+from flowcheck.mechanisms.cents import digits_of, rounded_down, spell_money
+from flowcheck.mechanisms.charges import Charge, charge_named
+from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.roster import Roster
+from flowcheck.mechanisms.seller import Seller
+from flowcheck.mechanisms.statements import Account, Statement
+from flowcheck.model import data, fields
 from flowcheck.model.blocks import Block, Columns, group_name, shown
+from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
-from flowcheck.model.group import value_in
-from flowcheck.model.numbers import counted, show, spell
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import counted, describe, show, spell
+from flowcheck.model.prior import WARNING
 from flowcheck.model.ratios import Row
-from flowcheck.report.layout import Presentable
+from flowcheck.model.table import Profile, Table
+from flowcheck.report.layout import Presentable, listing
 
 if TYPE_CHECKING:
-    from flowcheck.mechanisms.base import Mechanism
+    import pandas as pd
 
-_AHEAD = 2**13  # the most arriving units whose handovers are prepared at once
-
-
-class Handover(NamedTuple):
-    """A unit goes to the bid with this index. It has a price under "per-unit"."""
-
-    bidder: int
-    price: Fraction | None
+_HEADINGS = {
+    "type": "plays as",
+    "held": "units",
+    "owed": "owes",
+    "largest_bill": "largest possible bill",
+}
 
 
-class Sale(Presentable):
-    """An auction on given bids, from `Mechanism.start` or `load_sale`.
+class Auction(Protocol):
+    """What a sale needs of its Mechanism."""
+
+    instance: Instance
+    tolerance: Fraction
+    terms: Terms
+
+    @property
+    def units(self) -> int: ...
+
+    def table(self) -> Table: ...
+
+    def queue(self, profile: Profile, seed: int, after: int = 0) -> Queue: ...
+
+    def winnable(self, profile: Profile) -> list[Sequence[Match]]: ...
+
+
+class Sale(Seller, Presentable):
+    """An auction on given bids, from `Mechanism.start`, `load_sale` or `open_sale`.
 
     What happens to a unit depends on the seed and the unit's number alone. So the state is no more
     than the supply so far and what each bidder was handed, and a sale can go on from any supply.
+    `names`, `bids`, `types`, `held` and `owed` have one entry for each bid, in the order given.
 
     Attributes:
-        mechanism, seed, charge: as it was started.
-        entries: each bid with the type that it plays as.
+        mechanism, seed, charge, digits: as it was started.
+        roster: the bids, with their names and seats.
         profile: the type of every bidder of the auction, absent ones too.
+        saved_at: the supply at which this object was last written to a file, or None.
     """
 
-    def __init__(self, mechanism: "Mechanism", bids: Sequence[Bid], seed: int, charge: str) -> None:
-        mechanism.terms.check(charge)
-        self.mechanism, self.entries, self.seed, self.charge = mechanism, tuple(bids), seed, charge
+    def __init__(
+        self,
+        mechanism: Auction,
+        bids: Roster | Sequence[Bid],
+        seed: int,
+        charge: str | None,
+        digits: int | None = None,
+    ) -> None:
         instance, terms = mechanism.instance, mechanism.terms
-        self.profile = profile_of(instance, terms.menus, bids)
-        self._groups = instance.membership[: len(bids)]
-        self._plays = np.zeros(len(self.profile), bool)  # [bidder]: whether she can win
-        unpriced = (None,) * len(instance.supplies)
-        self._prices: list[Sequence[Fraction | None]] = [unpriced] * len(bids)
-        for i, g, t in self._players():
-            self._plays[i] = True
-            if charge == PER_UNIT:
-                self._prices[i] = terms.prices(g, t)
-        self._supply, self._books = 0, Books(self._prices)
-        # `sell` only hands out what was prepared, and the books catch up when they are read.
-        self._queue: Queue | None = None
-        self._unbooked, self._ahead = NO_DUES, 1
-        self._prepared: Iterator[list[Handover]] = iter(())
+        self._kind = charge_named(charge, terms)
+        self.mechanism, self.seed, self.charge = mechanism, seed, self._kind.name
+        self.digits = digits_of(digits)
+        self.saved_at: int | None = None
+        roster = bids if isinstance(bids, Roster) else Roster(tuple(bids), tuple(range(len(bids))))
+        self.roster, self.profile = roster, roster.profile(instance, terms.menus)
+        self._groups = [instance.membership[seat] for seat in roster.seats]
 
-    def sell(self) -> list[Handover]:
-        """One more unit arrives. Its handovers may be none, or several that were held back."""
-        for handovers in self._prepared:
-            self._supply += 1
-            return handovers
-        self._prepare()
-        return self.sell()
+        bid_in = np.full(instance.bidders, NOBODY)
+        charges: list[Charge | None] = [None] * len(roster.bids)
+        charge_for = cache(self._kind)  # bidders with one tariff share the work
+        for i, seat, _ in roster.players():
+            bid_in[seat] = i
+            if terms.why_no_bills is None:
+                charges[i] = charge_for(terms.tariff(self.profile, seat))
+        books = Books(charges, instance.supplies, self.digits)
+        super().__init__(partial(mechanism.queue, self.profile, seed), bid_in, books)
 
-    def stream(self, units: int) -> Iterator[tuple[int, Handover]]:
-        """Each handover with its supply, as so many units arrive, some thousands at a time."""
-        for dues in self._strides(units):
-            yield from zip(dues.supplies.tolist(), self._handovers(dues), strict=True)
-
-    def advance(self, units: int) -> None:
-        """So many units arrive, and only `held` and `owed` show it."""
-        for _ in self._strides(units):
-            pass
-
-    def _strides(self, units: int) -> Iterator[Dues]:
-        end = self._supply + fields.whole(units, "units")
-        while self._supply < end:
-            self._supply, dues = self._draw(lambda queue: queue.stop_before(end))
-            yield dues
-
-    def _prepare(self) -> None:
-        """Draw the next units. Their number doubles, so that a short sale draws little in vain."""
-        now, self._ahead = self._supply, min(2 * self._ahead, _AHEAD)
-        _, dues = self._draw(lambda _: now + self._ahead)
-        handovers, counts = self._handovers(dues), np.zeros(self._ahead, int)
-        if handovers:
-            counts = np.bincount(dues.supplies - (now + 1), minlength=self._ahead)
-        self._prepared = map(list, map(islice, repeat(iter(handovers)), counts.tolist()))
-
-    def _draw(self, stop: Callable[[Queue], int]) -> tuple[int, Dues]:
-        """A later supply, and the handovers from now until then, in place of any prepared ones."""
-        self._booked()
-        # If drawing is interrupted, nothing has been sold, and the next call takes a new queue.
-        queue, self._queue, self._prepared = self._queue, None, iter(())
-        if queue is None or queue.supply != self._supply:
-            queue = self.mechanism.queue(self.profile, self.seed, self._supply)
-        dues = queue.take(stop(queue))
-        self._queue, self._unbooked = queue, dues.part(self._plays[dues.bidders])
-        return queue.supply, self._unbooked
-
-    def _handovers(self, dues: Dues) -> list[Handover]:
-        distinct, places = self._cells(dues)
-        handovers = [Handover(bidder, self._prices[bidder][batch]) for bidder, batch in distinct]
-        return np.fromiter(handovers, object)[places].tolist()  # type: ignore[no-any-return]
-
-    def _cells(self, dues: Dues) -> tuple[list[tuple[int, int]], Indices]:
-        """The distinct pairs of a bidder and a batch, and each handover's place among them."""
-        width = len(self.mechanism.instance.supplies)
-        cells, places = np.unique(dues.bidders * width + dues.batches, return_inverse=True)
-        return [divmod(cell, width) for cell in cells.tolist()], places
-
-    def _booked(self) -> Books:
-        sold, self._unbooked = self._unbooked.split(self._supply)
-        if len(sold.supplies):
-            distinct, places = self._cells(sold)
-            for (bidder, batch), units in zip(distinct, np.bincount(places).tolist(), strict=True):
-                self._books.add(bidder, batch, units)
-        return self._books
+    # Who bid
 
     @property
-    def supply(self) -> int:
-        """How many units have arrived."""
-        return self._supply
+    def entries(self) -> tuple[Bid, ...]:
+        """Each bid with the index of the type that it plays as."""
+        return self.roster.bids
+
+    @cached_property
+    def names(self) -> tuple[str | None, ...]:
+        """Each bid's bidder. Bids that were given without names go by their numbers from 1."""
+        return self.roster.names or tuple(str(i + 1) for i in range(len(self.entries)))
 
     @property
     def bids(self) -> tuple[Label | None, ...]:
@@ -140,25 +120,11 @@ class Sale(Presentable):
     @property
     def types(self) -> tuple[Label | None, ...]:
         """The type that each bid plays as; None if it can win nothing."""
-        groups, pairs = self.mechanism.instance.groups, zip(self._groups, self.entries, strict=True)
-        return tuple(None if bid.type is None else groups[g].types[bid.type] for g, bid in pairs)
+        return tuple(map(self._type, range(len(self.entries))))
 
-    @property
-    def held(self) -> tuple[int, ...]:
-        """Each bid's units so far."""
-        return tuple(self._booked().held)
-
-    @property
-    def owed(self) -> Row | None:
-        """Each bid's bill so far; None if the rule has no payments."""
-        terms = self.mechanism.terms
-        if terms.payments is None:
-            return None
-        if self.charge == PER_UNIT:
-            return self._booked().bills()
-        sold = min(self._supply, self.mechanism.units)
-        kinds = {(g, t) for _, g, t in self._players()}
-        return self._for_each_bid({kind: terms.expected(*kind, sold) for kind in kinds})
+    def _type(self, i: int) -> Label | None:
+        group, t = self.mechanism.instance.groups[self._groups[i]], self.entries[i].type
+        return None if t is None else group.types[t]
 
     @property
     def budgets(self) -> tuple[Fraction | None, ...]:
@@ -171,99 +137,200 @@ class Sale(Presentable):
             for g, bid in zip(self._groups, self.entries, strict=True)
         )
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was done to the bids and the bills, and whatever a seller should know of them."""
+        instance, terms = self.mechanism.instance, self.mechanism.terms
+        notes = [*self.roster.notes]
+        if self.roster.are_amounts:
+            notes += [*self.roster.rounding_notes(instance), *filter(None, [terms.untruthfulness])]
+        notes += self._kind.notes(terms)
+        if self.digits is not None and terms.why_no_bills is None:
+            step = spell_money(Fraction(1, 10**self.digits), self.digits)
+            notes.append(f"each bill is rounded down, by less than {step}")
+        if any((paid < 0).any() for paid in terms.payments or ()):
+            notes.append(f"{WARNING}some payments are negative; see the rule's payments")
+        if instance.joint is not None and self.profile not in self.mechanism.table().sorted_rows:
+            notes.append("these bids have probability 0 under the joint prior, so nothing is sold")
+        return (*notes, *past_the_end(self.mechanism, self.supply))
+
+    # What they hold and owe
+
+    @property
+    def held(self) -> tuple[int, ...]:
+        """Each bid's units so far."""
+        with self._lock:
+            self._catch_up()
+            return tuple(self._books.held)
+
+    @property
+    def owed(self) -> Row | None:
+        """Each bid's bill so far; None if the rule has no payments."""
+        return self._standing()[2]
+
+    def _standing(self) -> tuple[int, tuple[int, ...], Row | None]:
+        """The supply, and what is held and owed at it, though other threads go on selling."""
+        with self._lock:
+            supply, books = self._catch_up(), self._books
+            covered = min(supply, self.mechanism.units)
+            bills = tuple(books.bill(i, covered) for i in range(len(self.entries)))
+            return supply, tuple(books.held), None if self.mechanism.terms.why_no_bills else bills
+
     @cached_property
     def largest_bills(self) -> Row | None:
         """The most that each bid can come to owe, with any luck and at any supply."""
-        mechanism, terms = self.mechanism, self.mechanism.terms
-        if terms.payments is None:
+        if self.mechanism.terms.why_no_bills:
             return None
-        seats = {(g, t): i for i, g, t in self._players()}
-        if self.charge != PER_UNIT:
-            return self._for_each_bid({(g, t): terms.payments[g][:, t].max() for g, t in seats})
-        winnable = mechanism.winnable(self.profile)
-        return self._for_each_bid(
-            {
-                kind: largest_bill(winnable[i], terms.prices(*kind), mechanism.units)
-                for kind, i in seats.items()
-            }
-        )
+        winnable = cache(partial(self.mechanism.winnable, self.profile))
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """What was done to the bids, and whether rounding them down is truthful."""
-        notes, pairs = [], list(zip(self.bids, self.types, strict=True))
-        if cuts := [value_in(bid) - value_in(t) for bid, t in pairs if t is not None and t != bid]:
-            size = f"by at most {show(max(cuts))}" if max(cuts) else "in their budgets alone"
-            notes.append(f"rounded {counted(len(cuts), 'bid')} down to the auction's types, {size}")
-        if low := sum(kind is None and bid is not None for bid, kind in pairs):
-            notes.append(f"{counted(low, 'bid')} below every type can win nothing")
-        if absent := len(self.profile) - sum(bid is not None for bid in self.bids):
-            notes.append(f"{counted(absent, 'bidder')} absent; what they would win stays unsold")
-        if reason := self.mechanism.terms.untruthfulness:
-            notes.append(reason)
-        if self.charge == PER_UNIT and (misfit := self.mechanism.terms.misfit)[0]:
-            notes.append(f"{misfit[1]}; that is within the tolerance, and prices leave it out")
-        return tuple(notes)
+        def largest(charge: Charge | None, seat: int) -> Fraction:
+            if charge is None:
+                return Fraction(0)
+            bill = charge.largest_bill(lambda: winnable()[seat], self.mechanism.units)
+            return rounded_down(bill, self.digits)
+
+        seats = dict(zip(self._books.charges, self.roster.seats, strict=True))
+        bills = {charge: largest(charge, seat) for charge, seat in seats.items()}
+        return tuple(bills[charge] for charge in self._books.charges)
+
+    def statement(self, name: object) -> Statement:
+        """One bidder's bill in words and figures. It has neither the seed nor other bids."""
+        instance, i = self.mechanism.instance, self._index(str(name))
+        if reason := self.mechanism.terms.why_no_bills:
+            raise InputError(f"there are no bills: {reason}")
+        with self._lock:
+            supply, books = self._catch_up(), self._books
+            covered = min(supply, self.mechanism.units)
+            return Account(
+                name=str(name) if self.roster.names else f"bidder {name}",
+                group=group_name(instance, self._groups[i]) if len(instance.groups) > 1 else None,
+                bid=self.entries[i].label,
+                type=self._type(i),
+                charge=books.charges[i],
+                holding=books.holdings[i],
+                supply=supply,
+                covered=covered,
+                digits=self.digits,
+                owed=books.bill(i, covered),
+                itemised=books.itemised(i),
+            ).statement()
+
+    def _index(self, name: str) -> int:
+        if name in self.names:
+            return self.names.index(name)
+        known = [x for x in self.names if x is not None]
+        close = difflib.get_close_matches(name, known, n=1) if self.roster.names else []
+        hint = f"did you mean {describe(close[0])}?" if close else f"they are {listing(known)}"
+        raise InputError(f"no bidder is called {describe(name)}; {hint if known else 'none bid'}")
+
+    # Going back, and going on
+
+    def handovers(self, since: int = 0) -> Iterator[tuple[int, Handover]]:
+        """Each handover after a supply and up to now, with its supply. They are drawn again."""
+        supply, counts = self.state()
+        if (since := fields.whole(since, "`since`")) > supply:
+            raise InputError(f"`since`: the sale is only at supply {show(supply)}")
+        earlier: Counts = {}
+        if since and self._books.has_running_prices:
+            later = self.resumed(since, {})
+            later.advance(supply - since)
+            earlier = Counter(counts) - Counter(later.counts())
+        return self.resumed(since, earlier).stream(supply - since)
+
+    def state(self) -> tuple[int, dict[tuple[int, int], int]]:
+        """The supply, and the `counts` at it: all that changes in a sale."""
+        with self._lock:
+            return self._catch_up(), self._books.counts()
 
     def counts(self) -> dict[tuple[int, int], int]:
-        """The units handed to each bidder in each batch: with the supply, the whole state."""
-        return dict(self._booked().counts)
+        """The units handed to each bid in each batch."""
+        return self.state()[1]
 
-    def resumed(self, supply: int, counts: Mapping[tuple[int, int], int]) -> "Sale":
+    def resumed(self, supply: int, counts: Counts) -> "Sale":
         """The same sale at another supply, with these `counts`."""
-        sale = Sale(self.mechanism, self.entries, self.seed, self.charge)
-        sale._supply = supply
-        for (bidder, batch), units in counts.items():
-            sale._books.add(bidder, batch, units)
-        return sale
+        return _restored(self._started(), supply, counts)
 
-    def _players(self) -> Iterator[tuple[int, int, int]]:
-        """The bidders who can win, each with her group and type."""
-        for i, (g, bid) in enumerate(zip(self._groups, self.entries, strict=True)):
-            if bid.type is not None:
-                yield i, g, bid.type
-
-    def _for_each_bid(self, amounts: Mapping[tuple[int, int], Fraction]) -> Row:
-        """Each bid's amount, from that of each group and type; 0 for those who can win nothing."""
-        found = [Fraction(0)] * len(self.entries)
-        for i, g, t in self._players():
-            found[i] = amounts[g, t]
-        return tuple(found)
-
-    def _blocks(self) -> Iterator[Block]:
-        instance, owed = self.mechanism.instance, self.owed
-        columns: dict[str, Sequence[Label | None]] = {"bidder": range(1, len(self.entries) + 1)}
-        is_rounded = self.types != self.bids or len(self.entries) < instance.bidders
-        if is_rounded and len(instance.groups) > 1:
-            columns["group"] = [group_name(instance, g) for g in self._groups]
-        columns["bid"] = self.bids
-        if is_rounded:
-            columns["plays as"] = self.types
-        columns["units"] = self.held
-        if owed is not None:
-            columns["owes"] = list(map(show, owed))
-        if self.charge == PER_UNIT:
-            columns["largest possible bill"] = list(map(show, self.largest_bills or ()))
-            columns["budget"] = [None if x is None else show(x) for x in self.budgets]
-        yield f"After {counted(self._supply, 'unit')} (seed {spell(self.seed)}):"
-        rows = zip(*columns.values(), strict=True)
-        cells = [["-" if x is None else shown(x) for x in row] for row in rows]
-        yield Columns(list(columns), cells, whole=True)
-        if self.charge == PER_UNIT and any(self.budgets):
-            yield "Only winners pay, so a budget holds in expectation, and one bill may pass it."
+    def _started(self) -> tuple[Any, ...]:
+        return self.mechanism, self.roster, self.seed, self.charge, self.digits
 
     def __reduce__(self) -> tuple[object, ...]:
         """A copy or a pickle goes on from here too, though a generator cannot be copied."""
-        started = self.mechanism, self.entries, self.seed, self.charge
-        return _restored, (started, self._supply, self.counts())
+        return _restored, (self._started(), *self.state())
+
+    # As data and in words
+
+    def to_dict(self, *, brief: bool = False) -> dict[str, Any]:
+        """What `flowcheck run --quiet --json` prints. It has the seed: keep it from the bidders.
+
+        A `brief` one is the last line of `flowcheck sell`: the supply, and who holds and owes what.
+        """
+        supply, held, owed = self._standing()
+        names = {} if self.roster.names is None else {"names": self.names}
+        outcome = {"held": held, "owed": self._spelled(owed)}
+        if brief:
+            return data.record({"supply": supply, **names, **outcome})
+        found: dict[str, object] = {"seed": self.seed, "supply": supply, **names}
+        found |= {"bids": labels(self.bids), **outcome}
+        if self._kind.is_itemised:
+            found |= {"largest_bills": self._spelled(self.largest_bills), "budgets": self.budgets}
+        if self.roster.are_amounts:
+            found["types"] = labels(self.types)
+        return data.record(found)
+
+    def _spelled(self, bills: Row | None) -> list[str] | None:
+        return None if bills is None else [spell_money(bill, self.digits) for bill in bills]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each bid: her name, group, bid and type, and what she holds and owes."""
+        columns = self._columns(*self._standing()[1:])
+        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        return data.frame(rows).reindex(columns=list(columns))
+
+    def _columns(self, held: Sequence[int], owed: Row | None) -> dict[str, Sequence[Any]]:
+        instance = self.mechanism.instance
+        columns: dict[str, Sequence[Any]] = {"bidder": self.names}
+        if len(instance.groups) > 1:
+            columns["group"] = [group_name(instance, g) for g in self._groups]
+        columns |= {"bid": self.bids, "type": self.types, "held": held}
+        if owed is not None:
+            columns["owed"] = owed
+        if self._kind.is_itemised:
+            columns |= {"largest_bill": self.largest_bills or (), "budget": self.budgets}
+        return columns
+
+    def _blocks(self) -> Iterator[Block]:
+        supply, held, owed = self._standing()
+        columns = self._columns(held, owed)
+        if self.types == self.bids and len(self.entries) == self.mechanism.instance.bidders:
+            del columns["type"]
+            if self.roster.names is None:
+                columns.pop("group", None)
+        money = show if self.digits is None else partial(spell_money, digits=self.digits)
+        spelling: dict[str, Callable[[Any], str]] = {"owed": money, "largest_bill": money}
+        cells = [
+            ["-" if x is None else spelling.get(key, shown)(x) for x in column]
+            for key, column in columns.items()
+        ]
+        yield f"After {counted(supply, 'unit')} (seed {spell(self.seed)}):"
+        header = [_HEADINGS.get(key, key) for key in columns]
+        yield Columns(header, list(zip(*cells, strict=True)), whole=True)
+        if self._kind.is_itemised and any(self.budgets):
+            yield self._kind.promise
 
     def __repr__(self) -> str:
-        return f"<Sale: {counted(len(self.entries), 'bid')}, at supply {show(self._supply)}>"
+        return f"<Sale: {counted(len(self.entries), 'bid')}, at supply {show(self.supply)}>"
 
 
-def _restored(
-    started: tuple["Mechanism", Sequence[Bid], int, str],
-    supply: int,
-    counts: Mapping[tuple[int, int], int],
-) -> Sale:
-    return Sale(*started).resumed(supply, counts)
+def past_the_end(mechanism: Auction, supply: int) -> list[str]:
+    """A note, if the supply is more than the auction covers."""
+    if supply <= mechanism.units:
+        return []
+    last = show(mechanism.instance.supplies[-1])
+    return [f"the rule ends at supply {last}; nothing more is sold"]
+
+
+def _restored(started: tuple[Any, ...], supply: int, counts: Counts) -> Sale:
+    sale = Sale(*started)
+    sale._supply = supply
+    sale._books.add(counts)
+    return sale

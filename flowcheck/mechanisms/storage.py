@@ -1,16 +1,23 @@
 """Mechanisms and sales in files. Nothing in a file is trusted without a check."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
 from flowcheck.decision.proof import objection
-from flowcheck.files import jsontext, mechanisms, sales
-from flowcheck.files.atomic import write_text
+from flowcheck.files import jsontext, locks, mechanisms, sales
+from flowcheck.files.atomic import file_identity, holds_sale, is_stream, write_text
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.bidding import Bid
 from flowcheck.mechanisms.extraction import checked
 from flowcheck.mechanisms.lottery import LotteryMechanism
-from flowcheck.mechanisms.sale import Sale
+from flowcheck.mechanisms.roster import Roster
+from flowcheck.mechanisms.sale import Auction, Sale
 from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError
+from flowcheck.model.numbers import describe
 from flowcheck.model.table import Table
 
 
@@ -31,24 +38,78 @@ def load_sale(path: PathLike | Source) -> Sale:
     source = Source.read(path)
     with naming(source.name):
         stored = sales.from_json(jsontext.read(source))
-        bids = list(map(Bid, stored.bids, stored.types))
-        sale = Sale(_mechanism(stored.mechanism), bids, stored.seed, stored.charge)
+        roster = Roster(tuple(map(Bid, stored.bids, stored.types)), stored.seats, stored.names)
+        sale = Sale(_mechanism(stored.mechanism), roster, stored.seed, stored.charge, stored.digits)
         return sale.resumed(stored.supply, stored.counts)
 
 
+@contextmanager
+def open_sale(path: PathLike, *, start: Sale | None = None) -> Iterator[Sale]:
+    """The sale in a file, for this block alone. Other threads and processes wait their turn.
+
+    It is saved on leaving, unless by an exception, and then nothing was sold. So act on a handover
+    only after the block. If the process dies in between, `Sale.handovers` gives it again.
+
+    Args:
+        path: the sale's file.
+        start: begin the file with this sale. One that exists already is refused.
+    """
+    if start is not None:
+        if not isinstance(start, Sale):
+            raise InputError(f"start: expected a Sale, got {describe(start)}")
+        start.resumed(0, {}).sell()  # an auction that cannot be run is refused before it is saved
+    with locks.locked(path, create=start is not None) as file:
+        if start is not None and file.stat().st_size:  # a start that was killed leaves it empty
+            raise InputError(f"{path}: it exists already, and is never started afresh")
+        _refuse_hard_links(file, path)
+        sale = load_sale(path) if start is None else start
+        found_at = sale.supply
+        yield sale
+        if start is not None or sale.supply != found_at:
+            _write_sale(sale, file)
+
+
 def save_sale(sale: Sale, path: PathLike) -> None:
-    """Write the sale as JSON, with its mechanism."""
-    types = tuple(bid.type for bid in sale.entries)
+    """Write the sale as JSON, with its mechanism. It waits for whoever has the file open."""
+    may_be_open = locks.AVAILABLE and not locks.is_held(path) and os.access(path, os.W_OK)
+    with locks.locked(path) if may_be_open and not is_stream(path) else nullcontext():
+        _write_sale(sale, path)
+
+
+def _write_sale(sale: Sale, path: PathLike) -> None:
+    supply, counts = sale.state()
     stored = sales.Stored(
-        _stored(sale.mechanism),
-        sale.bids,
-        types,
-        sale.seed,
-        sale.charge,
-        sale.supply,
-        sale.counts(),
+        mechanism=_stored(sale.mechanism),
+        bids=sale.bids,
+        types=tuple(bid.type for bid in sale.entries),
+        seed=sale.seed,
+        charge=sale.charge,
+        supply=supply,
+        counts=counts,
+        seats=sale.roster.seats,
+        names=sale.roster.names,
+        digits=sale.digits,
     )
-    write_text(path, jsontext.dumps(sales.to_json(stored)))
+    text = jsontext.dumps(sales.to_json(stored))
+    if holds_sale(path):
+        _refuse_hard_links(Path(path), path)
+    before = file_identity(path)
+    try:
+        write_text(path, text, is_sale=True)
+        sale.saved_at = supply
+    except BaseException:  # an interrupt may come just after the file was replaced
+        if file_identity(path) != before:
+            sale.saved_at = supply
+        raise
+
+
+def _refuse_hard_links(file: Path, name: PathLike) -> None:
+    """Saving replaces the file under one name, and the others would sell its units again."""
+    if (links := file.stat().st_nlink) > 1:
+        raise InputError(
+            f"{name}: it has {links} hard links, and a unit could be sold once through each; "
+            "remove the others, or make them symbolic links"
+        )
 
 
 def _mechanism(stored: mechanisms.Stored) -> Mechanism:
@@ -59,7 +120,7 @@ def _mechanism(stored: mechanisms.Stored) -> Mechanism:
     return LotteryMechanism(stored.instance, stored.tolerance, stored.content)
 
 
-def _stored(mechanism: Mechanism) -> mechanisms.Stored:
+def _stored(mechanism: Auction) -> mechanisms.Stored:
     content = (
         mechanism.held_shares if isinstance(mechanism, LotteryMechanism) else mechanism.table()
     )

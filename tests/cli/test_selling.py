@@ -152,4 +152,4 @@ def test_a_full_disk_says_how_to_print_again(cli, mechanism):
         command = [sys.executable, "-m", "flowcheck", "sell", "sale.json", "--units", "2"]
         ran = subprocess.run(command, stdout=full, stderr=subprocess.PIPE, text=True)
     assert (ran.returncode, fc.load_sale("sale.json").supply) == (2, 2)
-    assert ran.stderr.endswith("saved at supply 2, and --since 0 prints again\n")
+    assert "2 units sold; the sale is saved at supply 2, and --since 0 prints again" in ran.stderr

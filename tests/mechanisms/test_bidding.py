@@ -64,7 +64,7 @@ def test_a_value_and_a_budget(bid, kind):
         (HIGHEST, [1, "x"], "bid 2: expected a number"),
         (HIGHEST, [float("nan")], "bid 1: expected a number"),
         (HIGHEST, [(20, 5)], "bid 1: expected a number"),
-        (HIGHEST, "12", "expected a list"),
+        (HIGHEST, 12, "expected a list"),
         (None, [3], "a value and a budget"),
         (None, [(3, -1)], "must not be negative"),
     ],
@@ -104,7 +104,7 @@ def test_the_largest_gain_agrees_with_trying_every_bid(seed):
 
 
 def test_a_rule_that_falls_with_the_value_tempts_without_bound():
-    (note,) = (
+    note, _ = (
         fc.extract(fc.Instance(bidders=1, weights=[1, 1], allocation=[[1, 0]])).start([2]).notes
     )
     assert note.startswith("warning: rounding bids down is not truthful")

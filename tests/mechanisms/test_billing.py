@@ -29,7 +29,9 @@ def test_expected_bills_are_exactly_the_rule_s(seed, table):
     for profile in product(range(3), repeat=2):
         rows = [[0, 0], *mechanism.expected([rule.types[t] for t in profile])]
         for (i, t), k in product(enumerate(profile), range(4)):
-            revenue[k] += (rows[k + 1][i] - rows[k][i]) * mechanism.terms.prices(0, t)[k] / 9
+            revenue[k] += (
+                (rows[k + 1][i] - rows[k][i]) * mechanism.terms.interim_tariff(0, t).prices[k] / 9
+            )
     assert tuple(sum(revenue[: k + 1]) for k in range(4)) == fc.payments(rule).revenue
 
 
@@ -75,7 +77,7 @@ def test_the_largest_bill_is_reached(seed, table):
 def test_payments_that_do_not_allow_it(changes, reason):
     keys = {"bidders": 2, "weights": [1, 1], "allocation": [[0.25, 0.75], [0.5, 1.5]]}
     mechanism = fc.extract(fc.Instance(**keys | changes))
-    with pytest.raises(fc.InputError, match=f"{reason}.*design --payments per-unit"):
+    with pytest.raises(fc.InputError, match=f"{reason}.*payments=.per-unit"):
         mechanism.start([], charge="per-unit")
     with pytest.raises(fc.InputError, match="charge: expected"):
         mechanism.start([], charge="per unit")
@@ -87,7 +89,7 @@ def test_a_solver_s_noise_is_sold_per_unit_within_the_tolerance():
     rule = fc.Instance(
         bidders=2, weights=[1, 1, 1], allocation=[[0, half, half], [hair, half + hair, half]]
     )
-    with pytest.raises(fc.InputError, match="try extract --tolerance 1e-10"):
+    with pytest.raises(fc.InputError, match="`tolerance=1e-10`"):
         fc.extract(rule).start([2, 3], charge="per-unit")
     sale = fc.extract(rule, tolerance=hair / 10**9).start([2, 3])
     assert any("gains ever more" in note for note in sale.notes)
@@ -96,7 +98,7 @@ def test_a_solver_s_noise_is_sold_per_unit_within_the_tolerance():
     sale = fc.extract(noisy, tolerance="1e-10").start([2, 3], seed=0, charge="per-unit")
     assert ["within the tolerance" in note for note in sale.notes] == [True]
     terms = sale.mechanism.terms
-    assert all(0 <= price <= t + 1 for t in range(3) for price in terms.prices(0, t))
+    assert all(0 <= price <= t + 1 for t in range(3) for price in terms.interim_tariff(0, t).prices)
 
 
 def test_a_seed_of_any_length_is_shown():

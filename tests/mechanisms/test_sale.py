@@ -117,7 +117,7 @@ def test_a_stored_sale_goes_on_as_it_did():
         (lambda text: text[: len(text) // 2], "not valid JSON"),
         (lambda text: text.replace('"supply": 1', '"supply": 0'), "damaged"),
         (lambda text: text.replace("sale/1", "sale/2"), "upgrade flowcheck"),
-        (lambda text: json.dumps(json.loads(text)["mechanism"]), "sell --start"),
+        (lambda text: json.dumps(json.loads(text)["mechanism"]), "`start` begins"),
     ],
 )
 def test_a_damaged_state_is_refused(tmp_path, write, change, message):

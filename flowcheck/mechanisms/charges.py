@@ -1,0 +1,187 @@
+"""The kinds of charge: how the expected payments of a tariff become the bill of one sale.
+
+Each has the tariff's expected revenue at every stated supply, and so keeps its incentives.
+To add a kind, write a subclass of `Charge` and name it in `CHARGES`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from typing import ClassVar, TypeAlias
+
+from gmpy2 import mpq
+
+from flowcheck.mechanisms.billing import Tariff, Terms
+from flowcheck.mechanisms.cents import figure
+from flowcheck.mechanisms.deferral import Match
+from flowcheck.model.blocks import Block, Columns
+from flowcheck.model.errors import InputError
+from flowcheck.model.numbers import describe, fraction, show
+from flowcheck.model.ratios import Row
+
+Holding: TypeAlias = Mapping[int, int]  # a bidder's units, by the batch that they fell due in
+Winnable: TypeAlias = Callable[[], Sequence[Match]]  # the deliveries that may bring her units
+
+
+class Charge(ABC):
+    """How one bidder is billed.
+
+    Attributes:
+        name: as users give it.
+        promise: what holds of every bill, in a sentence for the seller.
+        is_itemised: whether handovers have prices. Unless there are `list_prices`, a handover's
+            price is what her bill has risen by since the last one. Both bills are taken at the
+            end of their batch, so within a batch a bill must depend on the holding alone.
+    """
+
+    name: ClassVar[str]
+    promise: ClassVar[str]
+    is_itemised: ClassVar[bool] = True
+
+    def __init__(self, tariff: Tariff) -> None:
+        self.tariff = tariff
+
+    @classmethod
+    def objection(cls, terms: Terms) -> str | None:
+        """Why an auction with these terms cannot bill in this way, and what to do; or None."""
+        return None
+
+    @classmethod
+    def notes(cls, terms: Terms) -> list[str]:
+        """What the bills leave out of the payments."""
+        return []
+
+    @property
+    def list_prices(self) -> Row | None:
+        """`[batch]`: a unit's price, if it does not depend on what she holds already."""
+        return None
+
+    @abstractmethod
+    def bill(self, holding: Holding, supply: int) -> Fraction:
+        """What she owes, exactly, at a supply that the tariff covers."""
+
+    @abstractmethod
+    def largest_bill(self, winnable: Winnable, supply: int) -> Fraction:
+        """The most that she can come to owe by this supply, with any luck."""
+
+    @abstractmethod
+    def working(self, holding: Holding, supply: int, places: int) -> Iterator[Block]:
+        """How her bill comes about, addressed to her, in figures of so many decimal places."""
+
+
+class Expected(Charge):
+    """All-pay: she owes her expected payment, whatever she wins."""
+
+    name = "expected"
+    promise = "A bidder owes her expected payment, whatever she wins."
+    is_itemised = False
+
+    def bill(self, holding: Holding, supply: int) -> Fraction:
+        return self.tariff.payment_at(supply)
+
+    def largest_bill(self, winnable: Winnable, supply: int) -> Fraction:
+        return self.tariff.payments.max()
+
+    def working(self, holding: Holding, supply: int, places: int) -> Iterator[Block]:
+        supplies, payments = self.tariff.supplies, self.tariff.payments
+        yield "Your bill depends on how many units have arrived, and not on how many you won."
+        k = bisect_left(supplies, supply)
+        start, before = (supplies[k - 1], payments.at(k - 1)) if k else (Fraction(0), Fraction(0))
+        end, after = show(supplies[k]), figure(payments.at(k), places)
+        if supplies[k] == supply:
+            yield f"For your bid, at a supply of {end}, it is {after}"
+        elif supply:
+            earlier = figure(before, places)
+            yield (
+                f"For your bid it moves evenly from {earlier} at a supply of {show(start)} "
+                f"to {after} at {end}:"
+            )
+            part = f"{show(supply - start)} / {show(supplies[k] - start)}"
+            step = f"{earlier} + ({after} - {earlier})" if before else after
+            yield f"{step} x {part} = {figure(self.bill(holding, supply), places)}"
+
+
+class PerUnit(Charge):
+    """Only winners pay. A unit that falls due in batch k costs (p^k - p^(k-1)) / (a^k - a^(k-1)).
+
+    That is her further payment over her further units. Within a mechanism's tolerance, a price
+    that rounding has put below 0 or above her value is brought back to it.
+    """
+
+    name = "per-unit"
+    promise = "Only winners pay, so a budget holds in expectation, and one bill may pass it."
+
+    @classmethod
+    def objection(cls, terms: Terms) -> str | None:
+        if (reason := terms.why_not_per_unit()) is None:
+            return None
+        return (
+            f"this auction cannot charge per unit: {reason}; "
+            'a design with `payments="per-unit"` can'
+        )
+
+    @classmethod
+    def notes(cls, terms: Terms) -> list[str]:
+        amount, words = terms.misfit
+        return [f"{words}; that is within the tolerance, and prices leave it out"] if amount else []
+
+    @property
+    def list_prices(self) -> Row:
+        return self.tariff.prices
+
+    @cached_property
+    def _prices(self) -> list[mpq]:
+        return list(map(mpq, self.tariff.prices))
+
+    def bill(self, holding: Holding, supply: int) -> Fraction:
+        return fraction(sum((units * self._prices[k] for k, units in holding.items()), mpq(0)))
+
+    def largest_bill(self, winnable: Winnable, supply: int) -> Fraction:
+        """She wins every unit that her deliveries draw on.
+
+        A unit that two deliveries share is won once, at the higher of their prices.
+        """
+        bill, last, last_price = Fraction(0), 0, Fraction(0)
+        for (start, end), (first, final), _, batch in winnable():
+            if first >= supply:
+                break
+            end = start + (end - start) * min(mpq(1), (supply - first) / (final - first))
+            price = self.tariff.prices[batch]
+            low, high = math.floor(fraction(start)) + 1, math.ceil(fraction(end))
+            if low == last:
+                bill += max(price - last_price, Fraction(0))
+                low, last_price = low + 1, max(price, last_price)
+            if low <= high:
+                bill += (high - low + 1) * price
+                last, last_price = high, price
+        return bill
+
+    def working(self, holding: Holding, supply: int, places: int) -> Iterator[Block]:
+        yield "You pay only for the units that you were handed, at the prices for your bid."
+        ends, rows = (Fraction(0), *self.tariff.supplies), []
+        for k, units in sorted(holding.items()):
+            first, last = math.floor(ends[k]) + 1, math.ceil(ends[k + 1])
+            span = show(first) if first == last else f"{show(first)} to {show(last)}"
+            price = self.tariff.prices[k]
+            rows.append([span, show(units), figure(price, places), figure(units * price, places)])
+        if len(rows) > 1:
+            total = figure(self.bill(holding, supply), places)
+            rows.append(["in all", show(sum(holding.values())), "", total])
+        if rows:
+            yield Columns(["at supply", "units", "price each", "amount"], rows, whole=True)
+
+
+CHARGES: dict[str, type[Charge]] = {kind.name: kind for kind in (Expected, PerUnit)}
+
+
+def charge_named(name: object, terms: Terms) -> type[Charge]:
+    """The kind that a user names, or else the auction's own. One that it cannot have is refused."""
+    name = terms.default_charge if name is None else name
+    if not isinstance(name, str) or name not in CHARGES:
+        raise InputError(f"charge: expected one of {', '.join(CHARGES)}, got {describe(name)}")
+    if reason := CHARGES[name].objection(terms):
+        raise InputError(reason)
+    return CHARGES[name]

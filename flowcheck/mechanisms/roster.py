@@ -1,0 +1,174 @@
+"""Who takes part in a sale: each bid, its bidder's name, and her seat in the auction."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any, TypeAlias
+
+from flowcheck.files.bid_tables import group_named
+from flowcheck.files.bids import load_bids
+from flowcheck.files.source import PathLike, naming
+from flowcheck.files.tables import Reading
+from flowcheck.mechanisms.bidding import Bid, Menu
+from flowcheck.model import fields
+from flowcheck.model.blocks import group_name
+from flowcheck.model.errors import InputError
+from flowcheck.model.group import value_in
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import counted, describe, show
+from flowcheck.model.table import Profile
+from flowcheck.report.layout import listing
+
+Bids: TypeAlias = Mapping[Any, object] | Iterable[object] | PathLike
+Names: TypeAlias = tuple[str | None, ...]
+
+
+@dataclass(frozen=True)
+class Roster:
+    """The bids of a sale, in the order in which they were given.
+
+    Attributes:
+        seats: each one's place among the auction's bidders, which are counted group by group.
+        names: each one's bidder, or None for a seat that a file leaves empty; None if no bid has
+            a name.
+        are_amounts: whether they are real bids, rather than types that were named.
+        notes: what was guessed or assumed in reading them.
+    """
+
+    bids: tuple[Bid, ...]
+    seats: tuple[int, ...]
+    names: Names | None = None
+    are_amounts: bool = True
+    notes: tuple[str, ...] = ()
+
+    def profile(self, instance: Instance, menus: Sequence[Menu]) -> Profile:
+        """The type that each of the auction's bidders plays as, absent ones too."""
+        types = [menus[g].lowest for g in instance.membership]
+        for _, seat, t in self.players():
+            types[seat] = t
+        return tuple(types)
+
+    def players(self) -> Iterator[tuple[int, int, int]]:
+        """The bids that can win: each one's index, seat and type."""
+        for i, (seat, bid) in enumerate(zip(self.seats, self.bids, strict=True)):
+            if bid.type is not None:
+                yield i, seat, bid.type
+
+    def rounding_notes(self, instance: Instance) -> Iterator[str]:
+        """How far the bids were rounded down, and how many can win nothing."""
+        cuts = [
+            value_in(self.bids[i].label) - value_in(label)
+            for i, seat, t in self.players()
+            if (label := instance.groups[instance.membership[seat]].types[t]) != self.bids[i].label
+        ]
+        if cuts:
+            size = f"by at most {show(max(cuts))}" if max(cuts) else "in their budgets alone"
+            yield f"rounded {counted(len(cuts), 'bid')} down to the auction's types, {size}"
+        if low := sum(bid.type is None and bid.label is not None for bid in self.bids):
+            yield f"{counted(low, 'bid')} below every type can win nothing"
+        if absent := instance.bidders - sum(bid.label is not None for bid in self.bids):
+            yield f"{counted(absent, 'bidder')} absent; what they would win stays unsold"
+
+
+def read_roster(
+    instance: Instance,
+    menus: Sequence[Menu],
+    bids: object,
+    groups: object,
+    are_amounts: bool,
+    reading: Mapping[str, Any],
+) -> Roster:
+    """The roster for these arguments of `Mechanism.start`."""
+    notes: list[str] = []
+    options = Reading(**fields.record(reading, "start", (), ("encoding", "decimal", "sheet")))
+    if isinstance(bids, str | os.PathLike):
+        items, names = load_bids(bids, instance, notes, options, are_amounts), None
+        notes = [f"{bids}: {note}" for note in notes]
+    else:
+        items, names = _listed(bids)
+        if names and groups is None and len(instance.groups) > 1:
+            notes.append(_seating_note(instance, names))
+    if not are_amounts:
+        fields.items(items, "bids", instance.bidders, "bidder")
+    if len(items) > instance.bidders:
+        raise InputError(
+            f"bids: there are {len(items):,}, and the auction is for "
+            f"{counted(instance.bidders, 'bidder')}; design one with "
+            + (f"`bidders={len(items)}`" if len(menus) == 1 else "more `bidders` in its groups")
+        )
+    seats = range(len(items)) if groups is None else _seats(instance, groups, names, len(items))
+    read = []
+    for i, (seat, item) in enumerate(zip(seats, items, strict=True)):
+        menu, name = menus[instance.membership[seat]], names[i] if names else None
+        place = f"bid {i + 1}" if name is None else f"the bid of {describe(name)}"
+        read.append(menu.read(item, place) if are_amounts else _type(menu, item, place))
+    return Roster(tuple(read), tuple(seats), names, are_amounts, tuple(notes))
+
+
+def _type(menu: Menu, given: object, place: str) -> Bid:
+    try:
+        return menu.named(given, place)
+    except InputError as error:
+        hint = "; `round=True` takes any real bids" if menu.has_values else ""
+        raise type(error)(f"{error}{hint}") from None
+
+
+def _listed(bids: Any) -> tuple[Sequence[object], Names | None]:
+    """The bids, and their names if they are in a dict, or in a Series that text indexes."""
+    is_labelled = hasattr(bids, "items") and all(isinstance(x, str) for x, _ in bids.items())
+    if isinstance(bids, Mapping) or is_labelled:
+        pairs = list(bids.items())
+        return [bid for _, bid in pairs], _names([name for name, _ in pairs])
+    listed = list(bids) if isinstance(bids, Iterator) else bids
+    is_empty = isinstance(listed, list | tuple) and not listed
+    return () if is_empty else fields.items(listed, "bids"), None
+
+
+def _names(keys: Sequence[object]) -> tuple[str, ...]:
+    names = tuple("" if key is None else str(key) for key in keys)
+    if not all(map(str.strip, names)):
+        raise InputError("bids: a bidder's name must not be empty")
+    for name, times in Counter(names).most_common(1):
+        if times > 1:
+            raise InputError(f"bids: the name {describe(name)} is repeated")
+    return names
+
+
+def _seats(instance: Instance, groups: Any, names: Names | None, count: int) -> list[int]:
+    """Each bid takes the first free seat of her group."""
+    sizes = [group.bidders for group in instance.groups]
+    first_seats, taken, seats = list(accumulate(sizes, initial=0)), Counter[int](), []
+    labels = _group_labels(groups, names, count)
+    with naming("`groups`"):
+        members = [group_named(instance, str(label)) for label in labels]
+    for g in members:
+        if taken[g] == sizes[g]:
+            raise InputError(
+                f"bids: there are {members.count(g):,} for {group_name(instance, g)}, which has "
+                f"{counted(sizes[g], 'bidder')}; design an auction with more `bidders` in it"
+            )
+        seats.append(first_seats[g] + taken[g])
+        taken[g] += 1
+    return seats
+
+
+def _group_labels(groups: Any, names: Names | None, count: int) -> Sequence[object]:
+    """The group of each bid. A dict may also know bidders who have not bid."""
+    if not hasattr(groups, "items"):
+        return fields.items(groups, "`groups`", count, "bid") if count else ()
+    if names is None:
+        raise InputError("`groups` goes by the bidders' names, and these bids have none")
+    by_name = {str(name): label for name, label in groups.items()}
+    if missing := [name or "" for name in names if name not in by_name]:
+        raise InputError(f"`groups`: there is none for {listing(missing)}")
+    return [by_name[name or ""] for name in names]
+
+
+def _seating_note(instance: Instance, names: Names) -> str:
+    members: dict[int, list[str]] = {}
+    for name, g in zip(names, instance.membership, strict=False):
+        members.setdefault(g, []).append(name or "")
+    seated = "; ".join(f"{listing(x, 4)} in {group_name(instance, g)}" for g, x in members.items())
+    return f"`groups` is not given, so the bids take the seats in turn: {seated}"

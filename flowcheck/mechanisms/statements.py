@@ -1,0 +1,99 @@
+"""One bidder's bill, in words and figures that she can check by hand."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flowcheck.mechanisms.cents import figure, spell_money
+from flowcheck.mechanisms.charges import Charge, Holding
+from flowcheck.model.blocks import Block, as_html, shown
+from flowcheck.model.fields import Label
+from flowcheck.model.numbers import counted, show
+from flowcheck.report.layout import as_text
+
+_USUAL_DIGITS = 2
+_SPARE_PLACES = 2  # so that sums of the figures are right to the last digit of the bill
+
+
+class Statement(str):
+    """Text that shows itself as it prints, at a prompt and in a notebook."""
+
+    html = ""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self.html
+
+
+@dataclass(frozen=True)
+class Account:
+    """All that a statement is made from. It has nothing of the seed, or of other bids.
+
+    Attributes:
+        group: hers, where there are several.
+        bid, type: what she bid and what that plays as, as in a Sale.
+        supply, covered: the units that have arrived, and those of them that the auction covers.
+        owed: her bill, rounded to `digits`.
+        itemised: the sum of her handovers' prices.
+    """
+
+    name: str
+    group: str | None
+    bid: Label | None
+    type: Label | None
+    charge: Charge | None
+    holding: Holding
+    supply: int
+    covered: int
+    digits: int | None
+    owed: Fraction
+    itemised: Fraction
+
+    def statement(self) -> Statement:
+        """Her bill, addressed to her."""
+        blocks = list(self._blocks())
+        statement = Statement(as_text(blocks))
+        statement.html = as_html(blocks)
+        return statement
+
+    def _blocks(self) -> Iterator[Block]:
+        group = "" if self.group is None else f" ({self.group})"
+        yield f"Statement for {self.name}{group}, at a supply of {counted(self.supply, 'unit')}."
+        yield self._bid()
+        held = sum(self.holding.values())
+        digits = _USUAL_DIGITS if self.digits is None else self.digits
+        places = digits + _SPARE_PLACES + len(str(held))
+        if self.charge is not None:
+            yield from self._working(self.charge, places)
+        closing = f"You hold {counted(held, 'unit')}, and owe {self._money(self.owed, places)}"
+        yield closing if closing.endswith(".") else f"{closing}."
+
+    def _working(self, charge: Charge, places: int) -> Iterator[Block]:
+        if self.covered < self.supply:
+            yield f"The auction ended at a supply of {show(self.covered)}."
+        yield from charge.working(self.holding, self.covered, places)
+        if (exact := charge.bill(self.holding, self.covered)) != self.owed:
+            yield f"{figure(exact, places)} is rounded down to {self._money(self.owed, places)}."
+        if charge.is_itemised and (change := self.owed - self.itemised):
+            yield (
+                f"The prices of your units came to {self._money(self.itemised, places)}, and since "
+                f"the last of them more supply has {'added' if change > 0 else 'taken'} "
+                f"{self._money(abs(change), places)} {'to' if change > 0 else 'off'} your bill."
+            )
+
+    def _bid(self) -> str:
+        if self.bid is None:
+            return "You made no bid."
+        if self.type is None:
+            return f"You bid {shown(self.bid)}, which is below every bid on the price list."
+        if self.type == self.bid:
+            return f"You bid {shown(self.bid)}."
+        return (
+            f"You bid {shown(self.bid)}. It counts as {shown(self.type)}, "
+            "the highest bid on the price list that it reaches."
+        )
+
+    def _money(self, amount: Fraction, places: int) -> str:
+        return figure(amount, places) if self.digits is None else spell_money(amount, self.digits)
