@@ -14,6 +14,7 @@ from benchmarks import (
     checking,
     design_validation,
     designing,
+    distributions,
     interior_points,
     long_logs,
     many_bidders,
@@ -37,7 +38,7 @@ def test_the_baseline_is_right_away_from_the_boundary(groups, seed):
     "benchmark",
     [
         *(auctions, checking, design_validation, designing, long_logs),
-        *(many_bidders, selling, unequal, worst_ratio),
+        *(distributions, many_bidders, selling, unequal, worst_ratio),
     ],
 )
 def test_quick_modes_print_tables(benchmark, capsys):

@@ -10,9 +10,9 @@ import click
 
 import flowcheck as fc
 from flowcheck.cli import logs, options
-from flowcheck.files import distributions
 from flowcheck.files.bids import split_list
 from flowcheck.files.source import Source, naming
+from flowcheck.model import distributions
 
 _MARKET_BYTES = 2**24  # a larger file is not worth a look, to see whether it is a market
 _SPLITS = ("by", "auction", "holdout", "seed")  # arguments of `load_prior`

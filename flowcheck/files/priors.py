@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias, TypedDict, Unpack, overload
 
-from flowcheck.files.distributions import Distribution, prior_of
 from flowcheck.files.logs.filters import Where
 from flowcheck.files.logs.selection import Selection, Several
 from flowcheck.files.logs.tally import Log, read_log
 from flowcheck.files.source import PathLike, Source
 from flowcheck.files.tables import Reading
 from flowcheck.model import fields
+from flowcheck.model.distributions import Distribution, is_distribution, prior_of
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, describe
 from flowcheck.model.prior import Prior, Rounding, about
@@ -94,7 +94,7 @@ def load_prior(
     (Fraction(1, 1), Fraction(4, 1))
     """
     rounding = Rounding.of(bins, quantiles)
-    if isinstance(source, Distribution):
+    if is_distribution(source):
         options = (column, counts, where, per, top_per, missing, by, auction, holdout)
         if any(x is not None for x in options):
             raise InputError("a distribution has no columns; it takes only bins or quantiles")

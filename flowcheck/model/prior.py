@@ -23,7 +23,7 @@ Amounts: TypeAlias = Sequence[mpq | int]
 WARNING = "warning: "  # begins a note that the user should act on
 MAX_BINS = 10_000
 DEFAULT_QUANTILES = 50  # a design takes seconds, and a smooth prior loses a few percent
-_MUCH = 0.2  # of the mean bid, or of each bid on average
+MUCH = 0.2  # of the mean bid, or of each bid on average
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class Rounding:
 
     def _warnings(self, loss: float, typical: float) -> list[str]:
         """One outlier can carry the mean, so what a bid loses on average counts too."""
-        if max(loss, typical) <= _MUCH:
+        if max(loss, typical) <= MUCH:
             return []
         advice = "`quantiles` in place of `bins`" if self.bins else "more `quantiles`"
         return [
