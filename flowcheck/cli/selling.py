@@ -270,16 +270,18 @@ def _texts(
 def _in_words(sale: fc.Sale, handover: Handover) -> str:
     bidder, price = handover.bidder, handover.price
     name = printable(sale.names[bidder] or "") if sale.roster.names else f"bidder {bidder + 1}"
+    what = "a unit" if handover.slot is None else f"slot {handover.slot + 1}"
     if price is None:
-        return f"a unit to {name}"
+        return f"{what} to {name}"
     paid = show(price) if sale.digits is None else spell_money(price, sale.digits)
-    return f"a unit to {name} for {paid}"
+    return f"{what} to {name} for {paid}"
 
 
 def _as_list(sale: fc.Sale, handover: Handover) -> str:
     """The items after the supply."""
     price = "" if handover.price is None else f', "{spell_money(handover.price, sale.digits)}"'
-    return f"{handover.bidder + 1}{price}"
+    slot = "" if handover.slot is None else f", {handover.slot + 1}"
+    return f"{handover.bidder + 1}{price}{slot}"
 
 
 def _as_object(sale: fc.Sale, handover: Handover) -> str:
@@ -288,4 +290,5 @@ def _as_object(sale: fc.Sale, handover: Handover) -> str:
     name = f', "name": {to_json(sale.names[bidder])}' if sale.roster.names else ""
     exact = "null" if price is None else f'"{spell_money(price, sale.digits)}"'
     rough = "null" if price is None else approximate(price, _DIGITS)
-    return f'"bidder": {bidder + 1}{name}, "price": {exact}, "approximate_price": {rough}'
+    slot = "" if handover.slot is None else f', "slot": {handover.slot + 1}'
+    return f'"bidder": {bidder + 1}{name}{slot}, "price": {exact}, "approximate_price": {rough}'

@@ -22,7 +22,8 @@ class Stored:
 
     Attributes:
         bids, types: as in a Bid.
-        counts: the units handed to each bidder in each batch, where there are any.
+        counts: the units handed to each bidder in each batch, where there are any. With slots,
+            each batch has a place for each slot.
         seats, names: as in a Roster.
         digits: the decimal places that bills are rounded down to, or None.
     """
@@ -82,13 +83,14 @@ def from_json(value: object) -> Stored:
     seats = _seats(data.get("seats"), len(bids), mechanism.instance)
     types = _types(data["types"], seats, mechanism.instance)
     supply, counts = fields.whole(data["supply"], "supply"), {}
+    slots = len(mechanism.instance.slots or [1])
     for bidder, row in enumerate(_list(data["units"], "units", len(bids))):
         for batch, count in enumerate(_list(row, place := f"units[{bidder}]")):
-            if types[bidder] is None or batch >= len(mechanism.instance.supplies):
+            if types[bidder] is None or batch >= len(mechanism.instance.supplies) * slots:
                 raise InputError(f"{place}: these units cannot have been sold")
             if units := fields.whole(count, place):
                 counts[bidder, batch] = units
-    if sum(counts.values()) > supply:
+    if sum(counts.values()) > supply * slots:
         raise InputError("units: more were sold than have arrived")
     seed, charge = fields.whole(data["seed"], "seed"), fields.text(data["charge"], "charge") or ""
     digits = None if data.get("digits") is None else fields.whole(data["digits"], "digits")

@@ -7,7 +7,7 @@ parcels and no list of units, and can begin after any supply without drawing wha
 import heapq
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from operator import attrgetter
 from typing import NamedTuple, TypeAlias, TypeVar, cast
@@ -29,15 +29,19 @@ Choice: TypeAlias = Callable[[Floats, Floats], Indices]  # each unit's winner, f
 
 
 class Dues(NamedTuple):
-    """`[handover]`, in their order: its whole supply, its bidder, and the batch it is due in."""
+    """`[handover]`, in their order: its whole supply, its bidder, its batch and its slot.
+
+    The batch is the one that it is due in. A plain unit is slot 0.
+    """
 
     supplies: Indices
     bidders: Indices
     batches: Indices
+    slots: Indices
 
     def part(self, which: slice | Mask) -> "Dues":
         """Some of the handovers."""
-        return Dues(self.supplies[which], self.bidders[which], self.batches[which])
+        return Dues(*(values[which] for values in self))
 
     def split(self, supply: int) -> tuple["Dues", "Dues"]:
         """The handovers up to a supply, and those after it."""
@@ -45,9 +49,9 @@ class Dues(NamedTuple):
         return self.part(slice(count)), self.part(slice(count, None))
 
 
-_Drawn: TypeAlias = Indices  # [4][handover]: as in Dues, and then its line
+_Drawn: TypeAlias = Indices  # [4][handover]: its supply, bidder, batch and line
 _NOTHING: _Drawn = np.zeros((4, 0), np.int64)
-NO_DUES = Dues(*_NOTHING[:3])
+NO_DUES = Dues(*_NOTHING)
 
 
 class Line(NamedTuple):
@@ -55,6 +59,7 @@ class Line(NamedTuple):
 
     deliveries: Iterable[Match]
     winners: Callable[[Match], Choice | None]
+    slot: int = 0  # of each page, where the units are pages
 
 
 class _Parcel(NamedTuple):
@@ -89,9 +94,9 @@ class Queue:
         supply: how far they have been taken.
     """
 
-    def __init__(self, lines: Iterable[Line], seed: int, units: int, after: int = 0) -> None:
+    def __init__(self, lines: Sequence[Line], seed: int, units: int, after: int = 0) -> None:
         self._units, self._size, self.supply = units, min(_BLOCK, units), after
-        self._after = after
+        self._after, self._slots = after, np.array([line.slot for line in lines], dtype=np.intp)
         self._numbers = lru_cache(maxsize=16)(partial(_random_numbers, seed, self._size))
         streams = [self._parcels(i, line) for i, line in enumerate(lines)] if after < units else []
         self._undrawn = iter(heapq.merge(*streams, key=attrgetter("soonest")))
@@ -109,7 +114,7 @@ class Queue:
         is_ripe = drawn[0] <= last
         (supplies, bidders, batches, lines), self._drawn = drawn[:, is_ripe], drawn[:, ~is_ripe]
         order = np.lexsort((lines, supplies))
-        return Dues(supplies[order], bidders[order], batches[order])
+        return Dues(supplies[order], bidders[order], batches[order], self._slots[lines[order]])
 
     def stop_before(self, supply: int) -> int:
         """How far to `take` on the way to a supply, so that few handovers are held at once."""

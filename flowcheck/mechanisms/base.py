@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 from flowcheck.mechanisms.arrivals import Line, Queue
 from flowcheck.mechanisms.bidding import Bid
 from flowcheck.mechanisms.billing import Terms
+from flowcheck.mechanisms.books import qualities_of
+from flowcheck.mechanisms.charges import Amount
 from flowcheck.mechanisms.deferral import Match
 from flowcheck.mechanisms.price_list import PriceList
 from flowcheck.mechanisms.roster import Bids, read_roster
@@ -47,8 +49,8 @@ class Mechanism(Presentable, ABC):
 
     def run(
         self, bids: Iterable[object], seed: int | None = None, supply: int | None = None
-    ) -> Iterator[tuple[int, ...]]:
-        """After each arriving unit, each bidder's whole units so far.
+    ) -> Iterator[tuple[Amount, ...]]:
+        """After each arriving unit, each bidder's whole units so far; with slots, their quality.
 
         Args:
             bids: a label for each bidder.
@@ -58,7 +60,8 @@ class Mechanism(Presentable, ABC):
         """
         profile = self.profile(bids)
         units = self.units if supply is None else fields.whole(supply, "supply")
-        return _holdings(self._pairs(profile, seed_of(seed), units), len(profile), units)
+        handovers = self._handovers(profile, seed_of(seed), units)
+        return _holdings(handovers, qualities_of(self.instance), len(profile), units)
 
     def start(
         self,
@@ -128,13 +131,18 @@ class Mechanism(Presentable, ABC):
         seats = enumerate(zip(self.instance.membership, items, strict=True), 1)
         return [self.terms.menus[g].named(bid, f"bid {i}") for i, (g, bid) in seats]
 
-    def handovers(self, profile: Profile, seed: int) -> Iterator[tuple[int, int]]:
-        """A run as pairs of a supply and the bidder who gets a unit then."""
-        return self._pairs(profile, seed, self.units)
+    def handovers(self, profile: Profile, seed: int) -> Iterator[tuple[int, ...]]:
+        """A run as pairs of a supply and the bidder who gets a unit then. A slot comes third."""
+        handovers = self._handovers(profile, seed, self.units)
+        return handovers if self.instance.slots else (handover[:2] for handover in handovers)
 
-    def _pairs(self, profile: Profile, seed: int, supply: int) -> Iterator[tuple[int, int]]:
+    def _handovers(
+        self, profile: Profile, seed: int, supply: int
+    ) -> Iterator[tuple[int, int, int]]:
         for dues in self.queue(profile, seed).through(supply):
-            yield from zip(dues.supplies.tolist(), dues.bidders.tolist(), strict=True)
+            yield from zip(
+                dues.supplies.tolist(), dues.bidders.tolist(), dues.slots.tolist(), strict=True
+            )
 
     def queue(self, profile: Profile, seed: int, after: int = 0) -> Queue:
         """The handovers of a run, after a supply."""
@@ -160,14 +168,14 @@ def seed_of(seed: int | None) -> int:
 
 
 def _holdings(
-    handovers: Iterator[tuple[int, int]], bidders: int, units: int
-) -> Iterator[tuple[int, ...]]:
-    held, end = [0] * bidders, (units + 1, 0)
-    snapshot, (due, bidder) = tuple(held), next(handovers, end)
+    handovers: Iterator[tuple[int, int, int]], qualities: Sequence[Amount], bidders: int, units: int
+) -> Iterator[tuple[Amount, ...]]:
+    held, end = [0 * qualities[0]] * bidders, (units + 1, 0, 0)
+    snapshot, (due, bidder, slot) = tuple(held), next(handovers, end)
     for supply in range(1, units + 1):
         if due == supply:
             while due == supply:
-                held[bidder] += 1
-                due, bidder = next(handovers, end)
+                held[bidder] += qualities[slot]
+                due, bidder, slot = next(handovers, end)
             snapshot = tuple(held)
         yield snapshot

@@ -1,20 +1,22 @@
 """The books of a sale: the units that each bid was handed, their prices, and her bill."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias, cast
 
 import numpy as np
 
 from flowcheck.mechanisms.arrivals import Dues
 from flowcheck.mechanisms.cents import rounded_down
-from flowcheck.mechanisms.charges import Charge, Holding
+from flowcheck.mechanisms.charges import Amount, Charge, Holding
 from flowcheck.model.arrays import Indices
-from flowcheck.model.ratios import Row
+from flowcheck.model.instance import Instance
 
-Counts: TypeAlias = Mapping[tuple[int, int], int]  # the units of each bid and batch, if any
+# The handovers of each bid and item, if any. An item is a batch; or with slots, one slot of one
+# batch, numbered batch by batch.
+Counts: TypeAlias = Mapping[tuple[int, int], int]
 
 
 class Handover(NamedTuple):
@@ -23,20 +25,46 @@ class Handover(NamedTuple):
     bidder: int
     price: Fraction | None
 
+    @property
+    def slot(self) -> int | None:
+        """Which slot of the page it is, counted from 0; None where there are no slots."""
+        return None
+
+
+class _SlotHandover(Handover):
+    """A third item is the slot. Other handovers stay pairs, as released programs unpack them."""
+
+    __slots__ = ()
+    _fields = (*Handover._fields, "slot")  # type: ignore[assignment]
+
+    def __new__(cls, bidder: int, price: Fraction | None, slot: int) -> Self:
+        return tuple.__new__(cls, (bidder, price, slot))
+
+    @property
+    def slot(self) -> int:
+        return cast(int, self[-1])
+
+    def __repr__(self) -> str:
+        return f"Handover(bidder={self.bidder}, price={self.price!r}, slot={self.slot})"
+
 
 class Books:
     """Each bid's account. In the `Dues` that it takes, a bidder is the index of a bid.
 
     Attributes:
         charges: `[bid]`; None if she can win nothing, or the auction has no payments.
-        holdings, held: `[bid]`, her units by batch, and in all.
+        holdings, held: `[bid]`, her units by batch, and in all. With slots, their quality.
         has_running_prices: whether a handover's price depends on what she held before.
     """
 
-    def __init__(self, charges: Sequence[Charge | None], supplies: Row, digits: int | None) -> None:
-        self.charges, self._supplies, self._digits = charges, supplies, digits
-        self.holdings = [Counter[int]() for _ in charges]
-        self.held = [0] * len(charges)
+    def __init__(
+        self, charges: Sequence[Charge | None], rule: Instance, digits: int | None
+    ) -> None:
+        self.charges, self._supplies, self._digits = charges, rule.supplies, digits
+        self._has_slots, self._qualities = rule.slots is not None, qualities_of(rule)
+        self._counts = Counter[tuple[int, int]]()
+        self.holdings: list[dict[int, Amount]] = [defaultdict(int) for _ in charges]
+        self.held = [0 * self._qualities[0]] * len(charges)
         self.has_running_prices = any(
             x is not None and x.is_itemised and (digits is not None or x.list_prices is None)
             for x in charges
@@ -44,13 +72,15 @@ class Books:
 
     def counts(self) -> dict[tuple[int, int], int]:
         """All that was entered."""
-        return {(i, k): units for i, own in enumerate(self.holdings) for k, units in own.items()}
+        return dict(self._counts)
 
     def add(self, counts: Counts) -> None:
         """Enter units."""
-        for (bid, batch), units in counts.items():
-            self.held[bid] += units
-            self.holdings[bid][batch] += units
+        self._counts.update(counts)
+        for (bid, item), handovers in counts.items():
+            batch, slot = divmod(item, len(self._qualities))
+            self.held[bid] += handovers * self._qualities[slot]
+            self.holdings[bid][batch] += handovers * self._qualities[slot]
 
     def enter(self, dues: Dues) -> None:
         """Enter handovers."""
@@ -71,22 +101,27 @@ class Books:
         if self.has_running_prices:
             return list(self._at_running_prices(dues))
         distinct, places = self._cells(dues)
-        handovers = [Handover(bid, self._list_price(bid, batch)) for bid, batch in distinct]
+        handovers = [self._at_list_price(bid, item) for bid, item in distinct]
         return np.fromiter(handovers, object)[places].tolist()  # type: ignore[no-any-return]
 
-    def _list_price(self, bid: int, batch: int) -> Fraction | None:
+    def _at_list_price(self, bid: int, item: int) -> Handover:
+        batch, slot = divmod(item, len(self._qualities))
         prices = None if (charge := self.charges[bid]) is None else charge.list_prices
-        return None if prices is None else prices[batch]
+        price = None if prices is None else prices[batch] * self._qualities[slot]
+        return self._handover(bid, price, slot)
+
+    def _handover(self, bid: int, price: Fraction | None, slot: int) -> Handover:
+        return _SlotHandover(bid, price, slot) if self._has_slots else Handover(bid, price)
 
     def _at_running_prices(self, dues: Dues) -> Iterator[Handover]:
         """Each price is a difference of two rounded bills, so the prices add up to the last."""
         present = np.unique(dues.bidders).tolist()
-        holdings = {bid: self.holdings[bid].copy() for bid in present}
+        holdings = {bid: defaultdict(int, self.holdings[bid]) for bid in present}
         billed = {bid: self.itemised(bid) for bid in present}
-        for bid, batch in zip(dues.bidders.tolist(), dues.batches.tolist(), strict=True):
-            holdings[bid][batch] += 1
+        for _, bid, batch, slot in zip(*(values.tolist() for values in dues), strict=True):
+            holdings[bid][batch] += self._qualities[slot]
             before, billed[bid] = billed[bid], self._itemised(bid, holdings[bid])
-            yield Handover(bid, billed[bid] - before)
+            yield self._handover(bid, billed[bid] - before, slot)
 
     def _itemised(self, bid: int, holding: Holding) -> Fraction:
         return self._bill(bid, holding, math.floor(self._supplies[max(holding, default=0)]))
@@ -97,7 +132,13 @@ class Books:
         return rounded_down(charge.bill(holding, supply), self._digits)
 
     def _cells(self, dues: Dues) -> tuple[list[tuple[int, int]], Indices]:
-        """The distinct pairs of a bid and a batch, and each handover's place among them."""
-        width = len(self._supplies)
-        cells, places = np.unique(dues.bidders * width + dues.batches, return_inverse=True)
+        """The distinct pairs of a bid and an item, and each handover's place among them."""
+        slots = len(self._qualities)
+        width, items = len(self._supplies) * slots, dues.batches * slots + dues.slots
+        cells, places = np.unique(dues.bidders * width + items, return_inverse=True)
         return [divmod(cell, width) for cell in cells.tolist()], places
+
+
+def qualities_of(rule: Instance) -> Sequence[Amount]:
+    """`[slot]`: what a handover adds to a holding."""
+    return rule.slots or (1,)

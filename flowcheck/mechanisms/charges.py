@@ -22,7 +22,8 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, fraction, show
 from flowcheck.model.ratios import Row
 
-Holding: TypeAlias = Mapping[int, int]  # a bidder's units, by the batch that they fell due in
+Amount: TypeAlias = int | Fraction  # whole units; or with slots, their quality
+Holding: TypeAlias = Mapping[int, Amount]  # a bidder's units, by the batch that they fell due in
 Winnable: TypeAlias = Callable[[], Sequence[Match]]  # the deliveries that may bring her units
 
 
@@ -137,7 +138,7 @@ class PerUnit(Charge):
         return list(map(mpq, self.tariff.prices))
 
     def bill(self, holding: Holding, supply: int) -> Fraction:
-        return fraction(sum((units * self._prices[k] for k, units in holding.items()), mpq(0)))
+        return fraction(sum((mpq(units) * self._prices[k] for k, units in holding.items()), mpq(0)))
 
     def largest_bill(self, winnable: Winnable, supply: int) -> Fraction:
         """She wins every unit that her deliveries draw on.

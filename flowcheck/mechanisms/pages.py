@@ -16,7 +16,6 @@ from gmpy2 import mpq
 from flowcheck.mechanisms.arrivals import NOBODY, Choice, Line
 from flowcheck.mechanisms.deferral import Match
 from flowcheck.model.arrays import Floats, Indices
-from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.polytope import Polytope
@@ -57,14 +56,12 @@ class Seating:
 
 def lines(instance: Instance, seating: Callable[[int], Seating]) -> list[Line]:
     """A line for each slot, given each batch's seating."""
-    if instance.slots:
-        raise InputError("a run cannot name slots yet")
     seating, deliveries = cache(seating), as_they_arrive(instance)
 
     def winners(slot: int, delivery: Match) -> Choice:
         return partial(seating(delivery.batch).winners, slot)
 
-    return [Line(deliveries, partial(winners, slot)) for slot in range(len(instance.slots or ()))]
+    return [Line(deliveries, partial(winners, j), j) for j in range(len(instance.slots or ()))]
 
 
 def lines_of_table(instance: Instance, totals: Matrix) -> list[Line]:

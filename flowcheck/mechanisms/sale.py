@@ -13,9 +13,9 @@ from flowcheck.files.sales import labels
 from flowcheck.mechanisms.arrivals import NOBODY, Queue
 from flowcheck.mechanisms.bidding import Bid, value_and_budget
 from flowcheck.mechanisms.billing import Terms
-from flowcheck.mechanisms.books import Books, Counts, Handover
+from flowcheck.mechanisms.books import Books, Counts, Handover, qualities_of
 from flowcheck.mechanisms.cents import digits_of, rounded_down, spell_money
-from flowcheck.mechanisms.charges import Charge, charge_named
+from flowcheck.mechanisms.charges import Amount, Charge, charge_named
 from flowcheck.mechanisms.deferral import Match
 from flowcheck.mechanisms.roster import Roster
 from flowcheck.mechanisms.seller import Seller
@@ -97,7 +97,7 @@ class Sale(Seller, Presentable):
             bid_in[seat] = i
             if terms.why_no_bills is None:
                 charges[i] = charge_for(terms.tariff(self.profile, seat))
-        books = Books(charges, instance.supplies, self.digits)
+        books = Books(charges, instance, self.digits)
         super().__init__(partial(mechanism.queue, self.profile, seed), bid_in, books)
 
     # Who bid
@@ -157,8 +157,8 @@ class Sale(Seller, Presentable):
     # What they hold and owe
 
     @property
-    def held(self) -> tuple[int, ...]:
-        """Each bid's units so far."""
+    def held(self) -> tuple[Amount, ...]:
+        """Each bid's units so far; with slots, the sum of their qualities."""
         with self._lock:
             self._catch_up()
             return tuple(self._books.held)
@@ -168,7 +168,7 @@ class Sale(Seller, Presentable):
         """Each bid's bill so far; None if the rule has no payments."""
         return self._standing()[2]
 
-    def _standing(self) -> tuple[int, tuple[int, ...], Row | None]:
+    def _standing(self) -> tuple[int, tuple[Amount, ...], Row | None]:
         """The supply, and what is held and owed at it, though other threads go on selling."""
         with self._lock:
             supply, books = self._catch_up(), self._books
@@ -187,6 +187,8 @@ class Sale(Seller, Presentable):
             if charge is None:
                 return Fraction(0)
             bill = charge.largest_bill(lambda: winnable()[seat], self.mechanism.units)
+            if charge.list_prices is not None:  # as if each page brought her its best slot
+                bill *= qualities_of(self.mechanism.instance)[0]
             return rounded_down(bill, self.digits)
 
         seats = dict(zip(self._books.charges, self.roster.seats, strict=True))
@@ -243,7 +245,7 @@ class Sale(Seller, Presentable):
             return self._catch_up(), self._books.counts()
 
     def counts(self) -> dict[tuple[int, int], int]:
-        """The units handed to each bid in each batch."""
+        """The units handed to each bid in each batch; with slots, in each slot of each batch."""
         return self.state()[1]
 
     def resumed(self, supply: int, counts: Counts) -> "Sale":
@@ -286,7 +288,7 @@ class Sale(Seller, Presentable):
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
         return data.frame(rows).reindex(columns=list(columns))
 
-    def _columns(self, held: Sequence[int], owed: Row | None) -> dict[str, Sequence[Any]]:
+    def _columns(self, held: Sequence[Amount], owed: Row | None) -> dict[str, Sequence[Any]]:
         instance = self.mechanism.instance
         columns: dict[str, Sequence[Any]] = {"bidder": self.names}
         if len(instance.groups) > 1:
@@ -311,8 +313,11 @@ class Sale(Seller, Presentable):
             ["-" if x is None else spelling.get(key, shown)(x) for x in column]
             for key, column in columns.items()
         ]
-        yield f"After {counted(supply, 'unit')} (seed {spell(self.seed)}):"
-        header = [_HEADINGS.get(key, key) for key in columns]
+        unit, headings = "unit", _HEADINGS
+        if self.mechanism.instance.slots is not None:
+            unit, headings = "page", _HEADINGS | {"held": "quality"}
+        yield f"After {counted(supply, unit)} (seed {spell(self.seed)}):"
+        header = [headings.get(key, key) for key in columns]
         yield Columns(header, list(zip(*cells, strict=True)), whole=True)
         if self._kind.is_itemised and any(self.budgets):
             yield self._kind.promise

@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from flowcheck.mechanisms.base import Mechanism, seed_of
+from flowcheck.mechanisms.books import qualities_of
 from flowcheck.mechanisms.incentives import at_supply
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats, Indices
@@ -119,8 +120,8 @@ def simulate(
             at_supply(instance.supplies, group.allocation, mark) for group in instance.groups
         ]
         for (g, t), column in zip(names, sums[:, i].T.tolist(), strict=True):
-            label = instance.groups[g].types[t]
-            estimates.append(Estimate(g, label, mark, promises[g][t], *_mean(column, mark)))
+            label, most = instance.groups[g].types[t], float(mark * qualities_of(instance)[0])
+            estimates.append(Estimate(g, label, mark, promises[g][t], *_mean(column, most)))
     return Simulation(instance, runs, seed, tuple(estimates))
 
 
@@ -147,12 +148,14 @@ def _held(
 ) -> Floats:
     """`[mark][kind]`: the units that all bidders of the kind hold in one run."""
     gains = np.zeros((len(marks), width))
+    qualities = np.array(qualities_of(mechanism.instance), dtype=float)
     for dues in mechanism.queue(profile, seed).through(marks[-1]):
-        np.add.at(gains, (np.searchsorted(marks, dues.supplies), kinds[dues.bidders]), 1)
+        cells = np.searchsorted(marks, dues.supplies), kinds[dues.bidders]
+        np.add.at(gains, cells, qualities[dues.slots])
     return gains.cumsum(axis=0)
 
 
-def _mean(sums: list[float], supply: int) -> tuple[float | None, tuple[float, float] | None]:
+def _mean(sums: list[float], supply: float) -> tuple[float | None, tuple[float, float] | None]:
     x, n, xx, xn, nn = sums
     if not n:
         return None, None

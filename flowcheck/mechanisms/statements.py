@@ -64,7 +64,7 @@ class Account:
         yield self._bid()
         held = sum(self.holding.values())
         digits = _USUAL_DIGITS if self.digits is None else self.digits
-        places = digits + _SPARE_PLACES + len(str(held))
+        places = digits + _SPARE_PLACES + len(str(int(held)))
         if self.charge is not None:
             yield from self._working(self.charge, places)
         closing = f"You hold {counted(held, 'unit')}, and owe {self._money(self.owed, places)}"

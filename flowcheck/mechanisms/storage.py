@@ -11,10 +11,12 @@ from flowcheck.files.atomic import file_identity, holds_sale, is_stream, write_t
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.bidding import Bid
-from flowcheck.mechanisms.extraction import checked
+from flowcheck.mechanisms.extraction import checked, lottery_of
 from flowcheck.mechanisms.lottery import LotteryMechanism
+from flowcheck.mechanisms.priority import PriorityMechanism
 from flowcheck.mechanisms.roster import Roster
 from flowcheck.mechanisms.sale import Auction, Sale
+from flowcheck.methods.base import own_shares
 from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe
@@ -115,13 +117,21 @@ def _refuse_hard_links(file: Path, name: PathLike) -> None:
 def _mechanism(stored: mechanisms.Stored) -> Mechanism:
     if isinstance(stored.content, Table):
         return checked(stored.content, stored.tolerance)
-    if reason := objection(stored.instance, Certificate(Verdict.FEASIBLE, shares=stored.content)):
-        raise InputError(f"the shares do not deliver the rule: {reason}")
-    return LotteryMechanism(stored.instance, stored.tolerance, stored.content)
+    if isinstance(stored.content, mechanisms.Lotteries):
+        what, claim = "orders", Certificate(Verdict.FEASIBLE, orders=stored.content.orders)
+    else:
+        what, claim = "shares", Certificate(Verdict.FEASIBLE, shares=stored.content)
+    if reason := objection(stored.instance, claim):
+        raise InputError(f"the {what} do not deliver the rule: {reason}")
+    return lottery_of(stored.instance, stored.tolerance, claim)
 
 
 def _stored(mechanism: Auction) -> mechanisms.Stored:
-    content = (
-        mechanism.held_shares if isinstance(mechanism, LotteryMechanism) else mechanism.table()
-    )
-    return mechanisms.Stored(mechanism.instance, mechanism.tolerance, content)
+    rule, tolerance = mechanism.instance, mechanism.tolerance
+    if isinstance(mechanism, LotteryMechanism):
+        return mechanisms.Stored(rule, tolerance, mechanism.held_shares)
+    if not isinstance(mechanism, PriorityMechanism):
+        return mechanisms.Stored(rule, tolerance, mechanism.table())
+    if mechanism.orders is None:
+        return mechanisms.Stored(rule, tolerance, tuple(rule.kinds.split(own_shares(rule))))
+    return mechanisms.Stored(rule, tolerance, mechanisms.Lotteries(mechanism.orders))
