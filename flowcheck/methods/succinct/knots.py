@@ -1,17 +1,27 @@
-"""The knot network: one flow moves units between kinds and batches, and oversells no set.
+"""The knot network: one maximum flow moves units between types and batches, and oversells no set.
 
-**The task.** A *batch* is the units that arrive between two supplies, and a *kind* is one type of
-one group. `won[batch][kind]` is what all bidders of a kind expect of that batch. By each supply a
-kind must have won what the rule promises it; what it lacks is its *demand*, and what it has won
-early is its *stock*. The flow meets demands. If it cannot, the kinds and supplies that it leaves
-*starved* form a *chain*, a set for each supply that may be promised more than can exist.
+**The formulation** (LP (Supply-monotone); Theorem 3.2). A *batch* `k` is the `d[k]` units that
+arrive between two supplies, and a *kind* `t` is one type of one group. The interim rule promises
+the bidders of a kind `due[k][t]` in all by supply `k`. Find what they win of each batch, such that
 
-**The idea.** Of one unit, a set of types of probability `x`, its *mass*, can win at most `g(x)`,
-the chance that it has a bidder. There are too many sets to list, but `g` is concave. Rank the types
-by *height*, their wins per mass, put a *knot* at each prefix, and join the knots by chords. The
-chords lie under `g`, so it is enough that no set passes any chord. For the chord `I + h x` the
-worst set is plain: all types higher than `h`. So each slope `h` is a *threshold*, and what is won
-above it must sum to at most `I`. What is left of `I` is the threshold's *room*.
+    won[0][t] + ... + won[k][t]  >=  due[k][t]                  for each supply and kind,
+    the sum of won[k][t] over S  <=  d[k] g(the mass of S)      for each batch and set of kinds.
+
+The second rows are Border's inequalities. A set's *mass* `x` is its probability, and with `n`
+bidders its rank `g(x) = 1 - (1 - x)^n` is the chance that it has one of them.
+
+**One step.** `improve` is given a `won` that keeps the second rows. What a kind lacks in the first
+is its *demand*, and what it has won early is its *stock*. The step builds a network in which every
+flow keeps the second rows, and meets as much demand as it can. The kinds and supplies that its
+minimum cut leaves *starved* form a *chain*: a set for each supply, which may be promised more than
+can exist. rounds.py repeats the step until no demand is left, or a chain is violated.
+
+**The idea.** There are too many sets to list, but `g` is concave. Take a batch of one unit, and
+sort the types by *height*, their wins per mass. Put a *knot* on the graph of `g` at the mass of
+each prefix, and join the knots by chords. The chords lie under `g`, so it is enough that no set
+passes any chord. For the chord `I + h x` the worst set is plain: all types higher than `h`. So each
+slope `h` is a *threshold*, and the wins above that height must sum to at most `I`. What is left of
+`I` is the threshold's *room*. Chords lose nothing at the knots, and each step chooses new ones.
 
 **As a network**, a batch is a ladder with a *rung* between each two thresholds, on a *floor* of
 unsold units. Units move down freely, and up across a threshold as far as it has room. A type rises
@@ -39,7 +49,11 @@ units forward freely, carries its stock back, and has its demands.
 (thresholds.py). The planes are exact at the knots but only close elsewhere, so the caller trims
 what a flow has oversold. docs/algorithms.md has the proofs.
 
-In the code, units are whole numbers in the scale of a `Grid`, and masses are whole *weights*.
+**In the code**, units are whole numbers in the scale of a `Grid` (grid.py), and masses are whole
+*weights*. The source is every ladder's floor, and the sinks are the cells with demand. `_Ladders`
+lists the rungs, and its `moves` are the arcs between them and the cells. A kind could have an arc
+to every rung; with a *stride* `s` it has them only at the distances 0, 1, s, s^2 and so on. That,
+and leaving out thin rungs, only takes capacity away, so the flow is still safe.
 """
 
 from collections.abc import Sequence
