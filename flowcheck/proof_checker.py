@@ -476,7 +476,11 @@ def read_market(data: Any) -> Market:
     checker.version(data, "flowcheck-market/1")
     top = {"format", "name", "description", "supplies", "supply_weights", "perishable", "slots"}
     own = {"name", "bidders", "types", "probabilities", "weights", "budget", "budgets", "cap"}
-    if "groups" in data:
+    joint = None
+    if "joint" in data:
+        checker.keys(data, "market", {"groups", "joint"}, top)
+        groups, joint = read_correlated(data, own - {"probabilities", "weights"})
+    elif "groups" in data:
         checker.keys(data, "market", {"groups"}, top)
         groups = []
         for g, group in enumerate(checker.sized(data["groups"], "groups")):
@@ -491,7 +495,36 @@ def read_market(data: Any) -> Market:
     checker.sized(stated, "supply_weights", len(supplies))
     weights = checker.prior(stated, "supply_weights", sums_to_one=False)
     goods = checker.read_goods(data, [group.cap for group in groups])
-    return Market(groups, supplies, [Fraction(x, sum(weights)) for x in weights], *goods)
+    return Market(groups, supplies, [Fraction(x, sum(weights)) for x in weights], *goods, joint)
+
+
+def read_correlated(data: Any, own: set[str]) -> tuple[list[Buyers], list[tuple[list[int], int]]]:
+    """The bidders of a joint prior, each with her marginal, and the profiles with their weights."""
+    groups, profiles = [], []
+    for at, group in listed(data["groups"], "groups"):
+        checker.keys(group, at, {"types"}, own)
+        ones = [1] * len(checker.sized(group["types"], f"{at}.types"))
+        groups.append(read_buyers({**group, "weights": ones}, f"{at}."))
+        expect(groups[-1].bidders == 1, f"{at}.bidders: under a joint prior it must be 1")
+    labels = [  # a type is named by its value, or with private budgets as "value:budget"
+        {pair[: 1 + ("budgets" in stated)]: t for t, pair in enumerate(zip(x.values, x.budgets))}
+        for x, stated in zip(groups, data["groups"])
+    ]
+    for at, item in listed(data["joint"], "joint"):
+        checker.keys(item, at, {"profile", "probability"}, set())
+        bids = checker.sized(item["profile"], f"{at}.profile", len(groups))
+        parts = (checker.numbers(x.split(":") if isinstance(x, str) else [x], at) for x in bids)
+        profiles.append([known.get(tuple(bid), -1) for known, bid in zip(labels, parts)])
+        expect(-1 not in profiles[-1], f"{at}.profile: a label is no type of its bidder")
+    expect(len(set(map(tuple, profiles))) == len(profiles), "joint: a profile is listed twice")
+    chances = [item["probability"] for item in data["joint"]]
+    joint = list(zip(profiles, checker.prior(chances, "joint", sums_to_one=True)))
+    marginals = [[0] * len(group.values) for group in groups]
+    for profile, weight in joint:
+        for marginal, t in zip(marginals, profile):
+            marginal[t] += weight
+    expect(all(map(all, marginals)), "joint: a type has probability 0")
+    return [x._replace(weights=marginal) for x, marginal in zip(groups, marginals)], joint
 
 
 def read_buyers(data: Any, at: str) -> Buyers:
@@ -520,6 +553,8 @@ def amounts(items: Any, place: str, length: int) -> list[Fraction]:
 
 
 def read_auction(data: Any, place: str) -> Auction:
+    is_table = isinstance(data, dict) and "units" in data
+    expect(not is_table, f"{place}: it lists profiles, so check it with profile_checker.py")
     evidence = "orders" if isinstance(data, dict) and "orders" in data else "shares"
     checker.keys(data, place, {"allocation", "payments", evidence}, set())
     rule, paid = (read_table(data[key], f"{place}.{key}") for key in ("allocation", "payments"))
@@ -547,6 +582,8 @@ def read_table(data: Any, place: str) -> Table:
 
 
 def read_multipliers(data: Any, place: str) -> Multipliers:
+    is_table = isinstance(data, dict) and "multipliers" in data
+    expect(not is_table, f"{place}: it lists profiles, so check it with profile_checker.py")
     checker.keys(data, place, set(), set(Multipliers._fields))
     found: dict[str, Any] = {key: [] for key in data}
     for key, items in data.items():
@@ -595,11 +632,11 @@ def read_proof(
     )
 
 
-def main(arguments: Sequence[str]) -> int:
+def main(arguments: Sequence[str], read: Callable[[Market, Any], Proof] = read_proof) -> int:
     try:
         expect(len(arguments) == 2, "usage: proof_checker.py MARKET.json PROOF.json")
         market, data = read_market(checker.read_json(arguments[0])), checker.read_json(arguments[1])
-        check_proof(market, read_proof(market, data))
+        check_proof(market, read(market, data))
     except checker.MalformedError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

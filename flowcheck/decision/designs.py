@@ -2,7 +2,7 @@
 
 import os
 
-from flowcheck import checker, proof_checker
+from flowcheck import checker, profile_checker, proof_checker
 from flowcheck.files import jsontext
 from flowcheck.files.source import Source, naming
 from flowcheck.model.errors import InputError
@@ -37,7 +37,7 @@ def _examine(market: Market, stated: object) -> tuple[Proof | None, str | None]:
         proof = (
             stated
             if isinstance(stated, Proof)
-            else proof_checker.read_proof(market.trusted, stated)
+            else profile_checker.read_proof(market.trusted, stated)
         )
         proof_checker.check_proof(market.trusted, proof)
     except checker.MalformedError as error:

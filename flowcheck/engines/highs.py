@@ -1,18 +1,24 @@
-"""HiGHS's simplex method, in floats.
+"""HiGHS's simplex method and its interior point, in floats.
 
 Its status is advice: it drops small coefficients, and so calls `1e-13 x >= 1` infeasible.
 """
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
+from itertools import count
+from typing import Any
 
 import numpy as np
 
 from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Indices, Mask
 from flowcheck.model.errors import UndecidedError
+from flowcheck.runtime.isolation import interruptible
+from flowcheck.runtime.progress import progress_shown, track
 
 TOLERANCE = 1e-9  # absolute, on rows and on reduced costs
+_LONG_SOLVE = 50_000  # entries; Ctrl-C does not reach into a solver, so these run in a child
 
 _OPTIONS = {
     "output_flag": False,
@@ -75,8 +81,8 @@ class Highs:
         self._lp, self.status = highspy.Highs(), Status.FAILED
         for name, value in _OPTIONS.items():
             self._lp.setOptionValue(name, value)
-        count = len(objective)
-        self._lp.addVars(count, np.full(count, -np.inf if free else 0), np.full(count, np.inf))
+        width = len(objective)
+        self._lp.addVars(width, np.full(width, -np.inf if free else 0), np.full(width, np.inf))
         self.aim(objective)
 
     def aim(self, objective: Floats) -> None:
@@ -121,3 +127,40 @@ class Highs:
 
         basis, basic = self._lp.getBasis(), HighsBasisStatus.kBasic
         return np.array([status == basic for status in basis.col_status + basis.row_status])
+
+
+def by_interior_point(objective: Floats, rows: Rows, gap: float | None = None) -> Estimate:
+    """Maximise once over `x >= 0`, by the method that suits large sparse programs.
+
+    With a relative `gap` it stops that near the optimum, inside the feasible set. Without one it
+    crosses over to a vertex.
+    """
+    job = partial(_by_interior_point, objective, rows, gap)
+    return interruptible(job) if len(rows.columns) > _LONG_SOLVE else job()
+
+
+def _by_interior_point(objective: Floats, rows: Rows, gap: float | None) -> Estimate:
+    program = Highs(objective)
+    program.add(rows)
+    options: dict[str, str | float] = {"solver": "ipm", "presolve": "on"}
+    if gap is not None:
+        options |= {"ipm_optimality_tolerance": gap, "run_crossover": "off"}
+    for name, value in options.items():
+        program._lp.setOptionValue(name, value)
+    if progress_shown():
+        done = iter(track(count(), "interior point", "iterations"))
+        latest = 0
+
+        def catch_up(event: Any) -> None:
+            nonlocal latest
+            while latest < event.data_out.ipm_iteration_count:
+                latest = next(done)
+
+        program._lp.cbIpmInterrupt.subscribe(catch_up)
+    program._lp.run()
+    solution = program._lp.getSolution()
+    estimate = Estimate(np.array(solution.col_value), -np.array(solution.row_dual))
+    is_finite = np.isfinite(estimate.values).all() and np.isfinite(estimate.duals).all()
+    if not (solution.value_valid and solution.dual_valid and is_finite):
+        raise UndecidedError("HiGHS's interior point found no optimum")
+    return estimate

@@ -2,6 +2,8 @@
 
 from fractions import Fraction
 
+from flowcheck import profile_checker
+from flowcheck.checker import Row
 from flowcheck.files import jsontext
 from flowcheck.files.instances import joint_json
 from flowcheck.files.source import PathLike, Source, naming
@@ -81,6 +83,9 @@ def proof_to_json(proof: Proof) -> dict[str, object]:
 
 
 def _auction_json(auction: Primal) -> dict[str, object]:
+    if isinstance(auction, profile_checker.Auction):
+        by_key = auction._asdict().items()
+        return {key: [list(map(_row_json, rows)) for rows in table] for key, table in by_key}
     assert isinstance(auction, Auction)
     tables = {
         "allocation": auction.allocation,
@@ -104,12 +109,21 @@ def _auction_json(auction: Primal) -> dict[str, object]:
 
 
 def _multipliers_json(multipliers: Dual) -> dict[str, object]:
+    if isinstance(multipliers, profile_checker.Multipliers):
+        sizes = {name: _row_json(row) for name, row in multipliers.sizes.items()}
+        return multipliers.promises._asdict() | {"multipliers": sizes}
     assert isinstance(multipliers, Multipliers)
     return {
         key: [[*place, spell_decimal(size)] for *place, size in listed]
         for key, listed in multipliers._asdict().items()
         if listed
     }
+
+
+def _row_json(row: Row) -> list[str]:
+    """Most numbers of a row over profiles repeat, so each is spelled once."""
+    pairs = list(zip(*row, strict=True))
+    return list(map({x: spell_decimal(Fraction(*x)) for x in set(pairs)}.__getitem__, pairs))
 
 
 def _offline_json(offline: Offline) -> dict[str, object]:

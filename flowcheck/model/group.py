@@ -14,8 +14,17 @@ from flowcheck.model.ratios import Matrix, Ratios, Row
 
 Shown = TypeVar("Shown")
 
-MONEY_KEYS = ("payments", "budget", "budgets")
-GROUP_KEYS = ("probabilities", "weights", "types", "bidders", "name", "cap", *MONEY_KEYS)
+GROUP_KEYS = (
+    "probabilities",
+    "weights",
+    "types",
+    "bidders",
+    "name",
+    "cap",
+    "payments",
+    "budget",
+    "budgets",
+)
 
 
 class _Exact(Generic[Shown]):
@@ -144,7 +153,8 @@ def read_group(value: object, place: str, correlated: bool, notes: list[str]) ->
         rows = fields.items(rows, f"{at}allocation")
     if correlated:
         keys.check_one_bidder(data, bidders, at)
-        _check_no_money(data, at)
+        if data.get("payments") is not None:
+            raise InputError(f"{at}payments: with 'joint', an interim rule cannot state payments")
         prior = Ratios.of([1] * len(fields.items(rows[0], f"{at}allocation[0]")))
     else:
         prior = keys.prior(data, at, notes)
@@ -169,12 +179,6 @@ def _keys_of(group: Group) -> dict[str, object]:
         "payments": group.paid,
         **{key: getattr(group, key) for key in ("name", "cap", "budget", "budgets")},
     }
-
-
-def _check_no_money(data: Mapping[str, object], at: str) -> None:
-    for key in MONEY_KEYS:
-        if data.get(key) is not None:
-            raise InputError(f"{at}{key}: with 'joint', an interim rule cannot state payments")
 
 
 def _labels(types: object, place: str, count: int, budgets: Row | None) -> tuple[Label, ...]:

@@ -60,7 +60,14 @@ def within_reach(priors: Priors, is_online: bool) -> Priors:
     """
     if isinstance(priors, Prior):
         return priors.at_most(_ONLINE_TYPES if is_online else MAX_BINS)
-    most, rounded = max(_ONLINE_TYPES // len(priors), 2) if is_online else MAX_BINS, {}
+    return at_most(priors, max(_ONLINE_TYPES // len(priors), 2) if is_online else MAX_BINS)
+
+
+def at_most(priors: Priors, most: int) -> Priors:
+    """As `Prior.at_most`, for each group. A new note names its group."""
+    if isinstance(priors, Prior):
+        return priors.at_most(most)
+    rounded = {}
     for name, prior in priors.items():
         fewer = prior.at_most(most)
         news = [about(name, note) for note in fewer.notes[len(prior.notes) :]]

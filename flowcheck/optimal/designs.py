@@ -20,6 +20,7 @@ from flowcheck.optimal.offline import MAX_VALUES, Offline
 from flowcheck.optimal.payments import PAYMENTS
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.result import Design
+from flowcheck.optimal.solvers.profiles.size import fitted
 from flowcheck.proof_checker import INCENTIVES
 from flowcheck.runtime.isolation import limited
 
@@ -65,7 +66,8 @@ def design(
         payments: "any"; "per-unit": never a refund, and never more for a unit than its value; or
             "ex-post": in every outcome, within the budget and the value of the units held.
         incentives: "bayesian", for promises in expectation; or "dominant", in every profile.
-        gap: the most that the bound may exceed the value, as a part of it; 1e-6 by default.
+        gap: the most that the bound may exceed the value, as a part of it. It is 1e-6 by default,
+            and 1e-3 for a design over profiles with more than 20,000 seats x supplies.
         time_limit: raise UndecidedError after so many seconds.
 
     >>> design([1, 1, 1], bidders=2, budget=100).exact_ratio
@@ -85,23 +87,22 @@ def design(
     if market is not None and (continuous or any(x is not None for x in stated)):
         raise InputError("a market states its own bidders, priors, budgets, supplies and goods")
 
+    def pose(posed: Market, offline: Offline | None) -> Problem:
+        return Problem.of(posed, goal, paying, incentives, allowed, offline)
+
+    def describe_with(priors: Priors) -> Problem:
+        if prior is not None and isinstance(priors, Prior) and goal.competitive:
+            priors = priors if budget is None else priors.at_most(MAX_VALUES)
+        options = {"perishable": perishable, **keys}
+        return pose(*markets.described(priors, supply, continuous, goal.competitive, **options))
+
     def solve() -> Design:
         if market is not None:
-            posed, offline = markets.judged(market, goal.competitive)
+            problem = pose(*markets.judged(market, goal.competitive))
         else:
             priors = markets.priors_of(weights, types, prior)
-            if (
-                prior is not None
-                and isinstance(priors, Prior)
-                and goal.competitive
-                and budget is not None
-            ):
-                priors = priors.at_most(MAX_VALUES)
-            posed, offline = markets.described(
-                priors, supply, continuous, goal.competitive, perishable=perishable, **keys
-            )
-        proved = prove(Problem.of(posed, goal, paying, incentives, allowed, offline))
-        return Design.of(posed, proved, offline)
+            problem = describe_with(priors) if prior is None else fitted(describe_with, priors)
+        return Design.of(problem.market, prove(problem), problem.offline)
 
     return limited(solve, seconds_of(time_limit))
 

@@ -12,6 +12,7 @@ from flowcheck.evaluation.assumptions import doubts
 from flowcheck.evaluation.holdout import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.evaluation.second_price import SecondPrice, best_reserve
+from flowcheck.files.instances import joint_json
 from flowcheck.mechanisms.extraction import extract
 from flowcheck.mechanisms.incentives import myerson, paid_by
 from flowcheck.model.blocks import Block, group_name
@@ -20,11 +21,11 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
-from flowcheck.optimal import summary
+from flowcheck.optimal import summary, tables
 from flowcheck.optimal.gate import Proved
 from flowcheck.optimal.offline import Offline, offline_of
 from flowcheck.optimal.terms import Terms, terms_of
-from flowcheck.proof_checker import Auction, Proof
+from flowcheck.proof_checker import Proof
 from flowcheck.report.claims import claims_of, promises_of
 from flowcheck.report.layout import Presentable
 
@@ -134,6 +135,8 @@ class Design(Presentable):
 
     @cached_property
     def _paid(self) -> list[Ratios]:
+        if self.instance.joint is not None:
+            return list(map(Ratios.of_rows, tables.interim(self.market, self.proof.auction)[1]))
         return list(map(paid_by, self.instance.groups))
 
     @cached_property
@@ -271,10 +274,14 @@ def _rule(market: Market, proof: Proof, is_the_papers: bool) -> Instance:
     """The auction as an instance that carries its payments.
 
     In the paper's setting Myerson's are left unstated, so that they follow any change to the rule.
+    Under a joint prior only the table can state payments.
     """
-    assert isinstance(proof.auction, Auction)
-    parts = zip(market.groups, proof.auction.allocation, proof.auction.payments, strict=True)
+    parts = zip(market.groups, *tables.interim(market, proof.auction), strict=True)
     groups = [x.stated() | {"allocation": rule, "payments": paid} for x, rule, paid in parts]
+    joint = None
+    if market.joint is not None:
+        joint = joint_json(market.joint, [group.labels for group in market.groups])
+        groups = [group | {"weights": None, "payments": None} for group in groups]
     name = f"the best online auction for {proof.objective}"
     if is_the_papers:
         name = f"the best online auction for a budget of {show(market.groups[0].budget or 0)}"
@@ -284,6 +291,7 @@ def _rule(market: Market, proof: Proof, is_the_papers: bool) -> Instance:
         supplies=market.supplies,
         perishable=market.perishable,
         slots=market.slots,
+        joint=joint,
     )
     if is_the_papers and (group := rule.groups[0]).paid == myerson(group):
         return rule.replace(groups=(group.holding(payments=None),))

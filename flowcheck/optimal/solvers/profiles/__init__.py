@@ -1,0 +1,88 @@
+"""The solver that lists every profile, for whatever interim rules cannot state.
+
+That is dominant strategies, ex-post payments, joint priors, and caps at several supplies. It is
+also the last resort for unequal bidders with caps or slots.
+program.py has the linear program, solving.py solves it, and recovery.py makes the answer exact.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from gmpy2 import mpq
+
+from flowcheck import profile_checker
+from flowcheck.model.arrays import Rationals, rationals
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.optimal.offers import Offer, PrimalOffer
+from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.solvers.base import Solver
+from flowcheck.optimal.solvers.profiles import recovery, size
+from flowcheck.optimal.solvers.profiles.program import ProfileProgram
+from flowcheck.optimal.solvers.profiles.size import Size
+from flowcheck.optimal.solvers.profiles.solving import solve_in_steps, solve_whole
+
+_COARSE_GAP = mpq(1, 1000)
+_LAST_RESORT = 5 * size.EXACT  # seats x supplies for exact arithmetic, once floats have failed
+
+
+@dataclass(frozen=True)
+class TableOffer(PrimalOffer):
+    """An auction that is written out for every profile."""
+
+    auction: profile_checker.Auction
+
+    def scores(self, problem: Problem) -> Rationals:
+        return rationals(self.auction.scores(problem.market.trusted, problem.objective.score.name))
+
+    def evidence(self, problem: Problem) -> profile_checker.Auction:
+        return self.auction
+
+
+class Profiles(Solver):
+    """One linear program over the seats of all profiles."""
+
+    name = "profiles"
+
+    def accepts(self, problem: Problem) -> bool:
+        return not problem.interim or not problem.polytope.sortable
+
+    def admit(self, problem: Problem) -> None:
+        reason = profile_checker.why_not_ex_post(problem.market.trusted)
+        if reason and problem.payments.name == "ex-post":
+            raise InputError(f"`payments`: {reason}")
+        if not (own := Size.of(problem)).fits:
+            raise own.refusal()
+        if problem.exact and own.entries > size.EXACT:
+            raise LimitError(
+                f"`gap`: a gap of 0 is for at most {size.EXACT:,} seats x supplies, and this "
+                f"design has {own.entries:,}; allow a gap above 0"
+            )
+
+    def default_gap(self, problem: Problem) -> mpq:
+        is_fine = Size.of(problem).entries <= size.FINE
+        return super().default_gap(problem) if is_fine else _COARSE_GAP
+
+    def offers(self, problem: Problem) -> Iterator[Offer]:
+        if not problem.exact:
+            yield from _from_floats(ProfileProgram(problem, exact=False))
+        if Size.of(problem).entries <= _LAST_RESORT:
+            point, multipliers = solve_whole(program := ProfileProgram(problem, exact=True))
+            yield recovery.dual_of(program, multipliers)
+            yield TableOffer(recovery.auction_of(program, point))
+
+
+def _from_floats(program: ProfileProgram) -> Iterator[Offer]:
+    problem = program.problem
+    if Size.of(problem).in_steps:
+        assert problem.gap is not None
+        tolerance = float(_COARSE_GAP) / 10 if problem.gap >= _COARSE_GAP else None
+        point, multipliers = solve_in_steps(program, tolerance)
+        yield recovery.dual_of(program, multipliers)
+        if auction := recovery.with_largest_payments(program, point):
+            yield TableOffer(auction)
+    point, multipliers = solve_whole(program)
+    yield recovery.dual_of(program, multipliers)
+    is_dominant = problem.incentives == "dominant"
+    if is_dominant and (auction := recovery.with_largest_payments(program, point)):
+        yield TableOffer(auction)
+    yield TableOffer(recovery.with_room(program, point))
