@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from flowcheck.auditing.counterexamples import ABOUT_UNITS, KEYS, PROPERTIES, Counterexample
 from flowcheck.auditing.interim import Interim, as_instance
 from flowcheck.files import markets
+from flowcheck.model import data
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.instance import Instance
@@ -86,16 +87,16 @@ class Audit(Presentable):
     def to_dict(self) -> dict[str, object]:
         """What `audit --json` prints. Exact numbers are strings, and bidders count from 1."""
         cases = {
-            name: {key: _plain(x) for key, x in case.items()}
+            name: {key: data.plain(x) for key, x in case.items()}
             | ({} if case.bidder is None else {"bidder": case.bidder + 1})
             for name, case in self.counterexamples.items()
         }
         return {
             "holds": self.holds,
             "counterexamples": cases,
-            "supplies": _plain(self.market.supplies),
-            **{key: _plain(getattr(self, key)) for key in _FIGURES},
-            "reserve": _plain(self.reserve),
+            "supplies": data.plain(self.market.supplies),
+            **{key: data.plain(getattr(self, key)) for key in _FIGURES},
+            "reserve": data.plain(self.reserve),
             "tolerance": spell(self.tolerance),
             "notes": list(self.notes),
         }
@@ -173,10 +174,3 @@ def _best(market: Market, objective: str) -> tuple[float, ...] | None:
 
 def _beside(own: Fraction, best: Fraction) -> str:
     return f"{approximate(best)} ({approximate(100 * own / best, 4)}%)" if best > 0 else "0"
-
-
-def _plain(value: object) -> object:
-    """A value as JSON holds it."""
-    if isinstance(value, tuple):
-        return list(map(_plain, value))
-    return spell(value) if isinstance(value, Fraction) else value
