@@ -43,7 +43,7 @@ _MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "*", "?", "\\n"} | {
     *("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "nil", "missing")
 }
 _NULLS = {"nan", "NaN", "NaT", "<NA>", "null", "NULL", "\\N", "#N/A"}  # these are never names
-_WHOLE_FLOAT = re.compile(r"(-?\d+)\.0")
+_WHOLE_FLOAT = re.compile(r"(-?\d+)[.,]0")
 _MOMENT = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?(Z|[-+]\d\d:\d\d)?")
 _LISTED = 20  # names in a message
 

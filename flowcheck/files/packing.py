@@ -21,8 +21,8 @@ CHUNK = 2**20
 
 _STREAMS: dict[bytes, Callable[[BinaryIO], Any]] = {
     rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P)": lambda file: _Joined(file, bz2.BZ2Decompressor),
+    rb"\xfd7zXZ\x00": lambda file: _Joined(file, lzma.LZMADecompressor),
 }
 _FOREIGN = {
     rb"\x28\xb5\x2f\xfd": "zstd",
@@ -70,6 +70,28 @@ def skim(stream: BinaryIO) -> None:
     """Unpack to the end and keep nothing, so that a refusal costs no memory and no parsing."""
     while stream.read(CHUNK):
         pass
+
+
+class _Joined:
+    """Streams one after another. bz2 and lzma take a damaged or padded later one for the end."""
+
+    def __init__(self, file: BinaryIO, decompressor: Callable[[], Any]) -> None:
+        self._file, self._fresh, self._stream = file, decompressor, decompressor()
+
+    def read(self, size: int) -> bytes:
+        while True:
+            if self._stream.eof:
+                packed = self._stream.unused_data
+                while not (packed := packed.lstrip(b"\0")):
+                    if not (packed := self._file.read(2**16)):
+                        return b""
+                self._stream = self._fresh()
+            elif not self._stream.needs_input:
+                packed = b""
+            elif not (packed := self._file.read(2**16)):
+                raise EOFError("it ends within a stream")
+            if data := self._stream.decompress(packed, size):
+                return bytes(data)
 
 
 class _Guard(io.RawIOBase):

@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from itertools import chain, islice
 from typing import TYPE_CHECKING, TextIO
 
-from flowcheck.files.cells import is_amount, is_number
+from flowcheck.files.cells import is_amount
 from flowcheck.files.tables.headers import Header
-from flowcheck.files.tables.pages import Block, Page, filled
+from flowcheck.files.tables.pages import HEAD_ROWS, Block, Page
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import describe
@@ -21,7 +21,11 @@ if TYPE_CHECKING:
 STATED = re.compile(r'"?sep=([\t ,:;|])"?(?=[\r\n])', re.IGNORECASE)  # as Excel names a delimiter
 _BLOCK = 2**14  # characters: few enough rows that they are freed before the collector looks at them
 _NUMBER = re.compile(r"\s*[-+$€£¥]?\.?\d[\d.,/%eE+-]*\s*")
-_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
+_NO_DELIMITER = re.compile(r"(?<=^#) +|(?<! ) ++(?=[\r\n]*$)")  # before a heading, or at the end
+_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?$")
+# Words or quotes with spaces between. A comma must be within a number, in aligned columns.
+_WORD, _DECIMAL = r'(?:"[^"]*+"|[^ ,;|\t"]++)', r"-?\d++(?:,\d++)?"
+_SPACED = re.compile(rf"{_WORD}(?: ++{_WORD})++|{_DECIMAL}(?:  ++{_DECIMAL})++")
 
 
 def pages(
@@ -30,28 +34,29 @@ def pages(
     """The text, which begins with `start`, cut at each delimiter that it may have."""
     stated = STATED.match(start)
 
-    def page(delimiter: str) -> Page:
+    def page(delimiter: str, is_likely: bool) -> Page:
         def cut(needed: object) -> Iterator[Block]:
             (stream := text()).read(stated.end() if stated else 0)
             return blocks(stream, delimiter, longest)
 
         is_from_r = re.search(rf'\n"\d+"[{delimiter}](.*[{delimiter}])?-?\d', start[:10_000])
-        return Page(cut, delimiter=delimiter, is_likely=False, quotes_row_numbers=bool(is_from_r))
+        return Page(
+            cut, delimiter=delimiter, is_likely=is_likely, quotes_row_numbers=bool(is_from_r)
+        )
 
-    marks = [stated[1]] if stated else sorted(",;\t|", key=start.count, reverse=True)
-    found = {mark: page(mark) for mark in marks}
-    splitting = [mark for mark in marks if _splits(found[mark])]
-    # Commas come last, since they may be decimal marks.
-    likely = next((mark for mark in splitting if mark != ","), marks[0] if stated else ",")
-    if likely == "," and not stated:
-        cells = [cell for line in found[","].head for cell in line.cells]
-        if decimal == "," and not any("," in cell for cell in cells):
-            likely = ";"
-        if _has_columns(spaced := page(" "), found, header, decimal):
-            found[likely := " "] = spaced
+    if stated:
+        return [page(stated[1], is_likely=True)]
+    marks = sorted(",;\t|", key=start.count, reverse=True)
+    if decimal == ",":  # in a single column, the commas are the decimal marks
+        marks.append(marks.pop(marks.index(",")))
+    found = {mark: page(mark, is_likely=False) for mark in marks}
+    # Where no header shows the delimiter, commas come last: they may be decimal marks.
+    likely = next((x for x in marks if x != "," and _splits(found[x])), ",")
+    if likely == "," and _is_spaced(start, header, decimal):
+        return [*found.values(), page(" ", is_likely=True)]
+    if likely == decimal and not any("," in x for line in found[","].head for x in line.cells):
+        likely = ";"
     found[likely].is_likely = True
-    if decimal == "," and not stated and min(map(filled, found[","].head[:1]), default=0) == 1:
-        return sorted(found.values(), key=lambda x: x.delimiter == ",")  # perhaps a single column
     return list(found.values())
 
 
@@ -60,26 +65,35 @@ def _splits(page: Page) -> bool:
     return 2 * sum(len(line.cells) > 1 for line in page.head) > len(page.head)
 
 
-def _has_columns(spaced: Page, others: dict[str, Page], header: Header, decimal: object) -> bool:
+def _is_spaced(start: str, header: Header, decimal: str | None) -> bool:
     """Whether spaces part columns, and not words, thousands, or amounts from their currencies."""
-    rows = [line for line in spaced.head if any(map(is_number, line.cells))]
-    if not rows or 2 * sum(filled(line) > 1 for line in rows) <= len(rows):
+    lines = list(filter(None, map(str.strip, start[:_BLOCK].splitlines()[:HEAD_ROWS])))
+    rows = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
+
+    def mostly(test: Callable[[str], object]) -> bool:
+        return 2 * sum(map(bool, map(test, rows))) > len(rows)
+
+    if not mostly(_SPACED.fullmatch):
         return False
-    lines = [line.cells[0] for line in others[";"].head if line.number >= rows[0].number]
-    if _splits(others[","]):  # then its commas must be decimal marks
-        return all(re.search(r"\s\s", x) and not re.search(r"\D,|,\D", x) for x in lines[-3:])
-    if any(j > 0 for j in header.places) or (header.paths and header.among(spaced.head[0].cells)):
+    if not mostly(is_amount) or any(header.places):
         return True
-    if all(map(_THOUSANDS.fullmatch, lines)) and not decimal and not header.places:
-        if any(header.among(line.cells) for line in others[";"].head) or not header.is_optional:
-            return False
-        raise InputError(
-            f"{describe(lines[0])} may be one number or two; give `column` if spaces part the "
-            'columns, or `decimal="."` if they part thousands'
-        )
-    if all(map(_THOUSANDS.fullmatch, lines)):
-        return not decimal
-    return 2 * sum(map(is_amount, lines)) <= len(lines)
+    above = lines[: lines.index(rows[0])][-1:]
+    if header.among(above) or any(" " not in line for line in above):  # the heading of one column
+        return False
+    if header.paths and any(header.among(line.split()) for line in above):
+        return True
+    if (
+        decimal
+        or (not header.is_optional and not header.paths)
+        or not all(map(_THOUSANDS.match, rows))
+    ):
+        return False
+    if header.places and not above:
+        return True
+    raise InputError(
+        f"{describe(rows[0])} may be one number or two; give `column` if spaces part the "
+        'columns, or `decimal="."` if they part thousands'
+    )
 
 
 def blocks(stream: TextIO, delimiter: str, longest: int) -> Iterator[Block]:
@@ -147,8 +161,8 @@ def _even_block(text: str, delimiter: str, first: int) -> Block | None:
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> "Reader":
-    if delimiter == " ":  # spaces at the end of a line begin no cell
-        lines = (re.sub(r"(?<! ) ++(?=[\r\n]*$)", "", line) for line in lines)
+    if delimiter == " ":
+        lines = (_NO_DELIMITER.sub("", line) for line in lines)
     # A strict reader would refuse a space after a closing quote.
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
 

@@ -149,6 +149,8 @@ def placed_start(page: Page, header: Header) -> Start | None:
     # Above the first bid there may be rows that miss theirs, a header, and a title.
     width = max(len(line.cells) for line in reaching[at:][:10])
     above = [x for x in reaching[:at] if filled(x) > 1 or width == 1 or misses_bid(x)]
+    if page.delimiter == " ":  # a title falls into words
+        above = [x for x in above if len(x.cells) in (width - 1, width)]
     for line in reversed(above):
         # A cell with digits is a mistyped bid, and will be reported as one.
         if not is_missing(cell(line)) and not _has_number(line) and not cell(line)[0].isdigit():
