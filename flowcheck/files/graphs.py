@@ -34,7 +34,7 @@ def _name(node: Hashable) -> str:
     if isinstance(node, str):
         return node
     assert isinstance(node, tuple)
-    parts = [*node[1:-1], *node[-1]] if isinstance(node[-1], tuple) else node[1:]
+    parts = [x for part in node[1:] for x in (part if isinstance(part, tuple) else [part])]
     return " ".join([node[0], *(repr(x) if isinstance(x, str) else spell_label(x) for x in parts)])
 
 

@@ -167,7 +167,7 @@ def _draw_arc(
     )
     arrow.set_in_layout(False)
     if amounts:
-        part = {2: 0.68, 3: 0.2}.get(layer, 0.36)  # near the end where arcs do not crowd
+        part = {2: 0.68, 3: 0.14}.get(layer, 0.36)  # near the end where arcs do not crowd
         x, y = start.right + part * (end.left - start.right), start.y + part * (end.y - start.y)
         ground = {"fc": "white", "ec": "none", "pad": 0.6}
         ax.text(
@@ -218,10 +218,11 @@ def _meanings(result: Result, network: Diagram) -> Iterator[tuple[str, str]]:
         yield _SHADE, explain_entry(result.instance, entry) + unseen
     elif marked and result.instance.capped:
         yield _SHADE, "the violated set, and the profiles where its caps cover the supply"
-    elif marked and not result.instance.plain:
+    elif marked and result.instance.slots:
         yield _SHADE, "the violated set, and the lots that it has enough bidders to take whole"
     elif marked:
-        yield _SHADE, "the violated chain, and the profiles that can serve it"
+        what = "set" if result.instance.perishable else "chain"
+        yield _SHADE, f"the violated {what}, and the profiles that can serve it"
     if promised > reaching:
         due = counted(promised, "unit")
         yield RED, f"the cut: shaded bidders are due {due}, but {show(reaching)} can reach them"

@@ -85,8 +85,10 @@ def draw_revenue(
 
 
 def _offline(instance: Instance, budget: Number | None) -> Offline:
-    if isinstance(instance, Instance) and instance.capped:
-        raise InputError("the revenue picture needs the offline optimum, which cannot honour a cap")
+    if isinstance(instance, Instance) and not instance.plain:
+        raise InputError(
+            "the revenue picture needs the offline optimum, which cannot honour a cap or slots"
+        )
     if isinstance(instance, Instance) and len(instance.groups) == 1:
         [group] = instance.groups
         if (budget := group.budget if budget is None else budget) is not None and not group.budgets:

@@ -34,7 +34,9 @@ def draw_rule(subject: Instance | Result, ax: "Axes | None" = None) -> "Axes":
     rule = np.array([[to_float(x) for x in column] for column in columns])
     ax = axes(ax, 8 + _LETTER * max(map(len, names)), 5.5)
     image = ax.imshow(rule, origin="lower", aspect="auto", cmap="Blues", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label="expected units")
+    ax.figure.colorbar(
+        image, ax=ax, label="expected quality" if instance.slots else "expected units"
+    )
     if small := max(rule.shape) <= _ANNOTATED:
         for (t, k), value in np.ndenumerate(rule):
             colour = "white" if value > rule.min() + _DARK * np.ptp(rule) else "black"
@@ -77,6 +79,8 @@ def _marked(result: Result) -> tuple[str, list[tuple[int, int]]]:
     )
     levels = [] if chain is None else kinds.flat(chain).tolist()
     cells = [(level - 1, kind) for kind, level in enumerate(levels) if level]
+    if result.instance.perishable:
+        return f"the {name} set: its types, at the end of the batch in which they gain", cells
     return f"the {name} chain: the supply at which each of its types leaves", cells
 
 

@@ -77,6 +77,16 @@ def test_the_network_has_a_node_for_each_lot_and_nothing_waits():
     assert {node if node == "noSell" else node[0] for node in graph[both]} == {"bidder", "noSell"}
 
 
+def test_pictures_and_graph_files_honour_slots_or_refuse(tmp_path):
+    rule = fc.Instance(**PAGE | {"bidders": 2}, allocation=[[0.25, 0.5], [0.5, 1.45]])
+    legend = " ".join(x.get_text() for x in fc.draw_network(rule).get_legend().get_texts())
+    assert "are due 0.95 units, but 7/8 can reach them" in legend
+    fc.save(fc.flow_network(rule), tmp_path / "network.graphml")
+    assert '"profile 2 1 2 2"' in (tmp_path / "network.graphml").read_text()
+    with pytest.raises(fc.InputError, match="cannot honour a cap or slots"):
+        fc.draw_revenue(rule, budget=2)
+
+
 @pytest.mark.parametrize("goods", [{"slots": [1, 0.6, 0.3]}, {"cap": 1}])
 def test_groups_too_large_to_enumerate_get_priority_orders(goods):
     rng, cap = random.Random(1), goods.get("cap")
