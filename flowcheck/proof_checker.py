@@ -21,6 +21,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from operator import mul
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
@@ -198,11 +199,12 @@ def require_interim(market: Market) -> None:
 
 def problem_of(market: Market, allocation: Table) -> checker.Problem:
     """The question whether this rule is feasible in the market."""
-    groups = [
-        checker.Group(x.bidders, x.weights, list(map(checker.Row.of, rule)), x.cap)
+    groups = tuple(
+        checker.Group(x.bidders, tuple(x.weights), tuple(map(checker.Row.of, rule)), x.cap)
         for x, rule in zip(market.groups, allocation)
-    ]
-    return checker.Problem(market.supplies, groups, None, market.perishable, market.slots)
+    )
+    slots = None if market.slots is None else tuple(market.slots)
+    return checker.Problem(tuple(market.supplies), groups, None, market.perishable, slots)
 
 
 class Auction(NamedTuple):
@@ -302,13 +304,15 @@ class Multipliers(NamedTuple):
 
     def check(self, market: Market, promises: Promises) -> None:
         require_interim(market)
+        counts = {g: len(group.values) for g, group in enumerate(market.groups)}
         for key, items in self._asdict().items():
-            for item in items:
-                g, *types, size = checker.sized(item, f"prices.{key}", 4 if key == "lie" else 3)
-                group = market.groups[checker.whole(g, f"prices.{key}", 0, len(market.groups) - 1)]
-                for t in types:
-                    checker.whole(t, f"prices.{key}", 0, len(group.values) - 1)
-                expect(are_exact([size]) and size >= 0, f"prices.{key}: must not be negative")
+            length, place = 4 if key == "lie" else 3, f"prices.{key}"
+            expect(set(map(len, items)) <= {length}, f"{place}: expected {length} numbers in each")
+            known = all(0 <= t < counts.get(g, 0) for g, *types, _ in items for t in types)
+            expect(known, f"{place}: there is no such group or type")
+            sizes = [item[-1] for item in items]
+            expect(are_exact(sizes), f"{place}: expected exact numbers")
+            expect(all(x.numerator >= 0 for x in sizes), f"{place}: must not be negative")
         for g, t, u, _ in self.lie:
             own, named = market.groups[g].budgets[t], market.groups[g].budgets[u]
             require((named or 0) <= (own or 0), f"group {g}, type {t} cannot name type {u}")
@@ -349,9 +353,9 @@ def lagrangian(
             else:
                 bills[g] = presence
         for g, t, u, size in at.lie:  # her surplus, less her surplus if she names u
-            group = market.groups[g]
-            units[g][t] += size * group.values[t]
-            units[g][u] -= size * group.values[t]
+            worth = size * market.groups[g].values[t]
+            units[g][t] += worth
+            units[g][u] -= worth
             bills[g][t] -= size
             bills[g][u] += size
         for g, t, size in at.budget:  # her budget, less her payment
@@ -408,7 +412,7 @@ def best_sale(goods: checker.Problem, worth: Sequence[Fraction]) -> Fraction:
         elif gain:  # a type that never occurs can be served first at no cost
             most += gain * goods.most_of(g, goods.batch(0)) / goods.batch(0)
     queue.sort(reverse=True)
-    order = [(g, weight) for _, g, weight in queue]
+    order = tuple((g, weight) for _, g, weight in queue)
     ranks, whole = (plain_ranks if goods.plain else shared_ranks)(goods, order)
     sold = Fraction(0)
     for (per_sale, _, weight), before, after in zip(queue, ranks, ranks[1:]):
@@ -434,6 +438,7 @@ def plain_ranks(goods: checker.Problem, order: Sequence[tuple[int, int]]) -> tup
     return ranks, whole
 
 
+@lru_cache(maxsize=1)  # a design finds its bound, and at once has it checked
 def shared_ranks(goods: checker.Problem, order: Sequence[tuple[int, int]]) -> tuple[list[int], int]:
     """As `plain_ranks`, where caps or slots let several bidders win."""
     totals = [(sum(group.weights), group.bidders) for group in goods.groups]

@@ -10,7 +10,8 @@ from flowcheck.engines.lp.stages import ABSENT
 from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Indices, Mask, increments
 from flowcheck.optimal.formulation import Formulation
-from flowcheck.optimal.offers import Offer, decimals, dual_of
+from flowcheck.optimal.multipliers import dual_of
+from flowcheck.optimal.offers import Offer, decimals
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.recovery import Estimate, recovered
 from flowcheck.optimal.slater import modest_auction
@@ -117,8 +118,11 @@ class _Search:
         lp, point = self._lp, self.point.point
         if not np.isfinite(self.point.gap):
             return
-        yield dual_of(lp, {name: decimals(x) for name, x in self.multipliers().items()})
+        blocks = {name: decimals(x) for name, x in self.multipliers().items()}
+        yield dual_of(lp, blocks)
         for x in point, point + _STRICTNESS * (self._start - point):
             paid = x[lp.paid] * (lp.paid != ABSENT)
             estimate = Estimate(lp.stages, x[lp.won], x[lp.rule], paid, lp.myerson)
             yield from recovered(lp.problem, estimate)
+        if lp.problem.objective.counts_payments:
+            yield dual_of(lp, blocks, plainly=True)

@@ -24,7 +24,8 @@ from flowcheck.model.certificate import Order
 from flowcheck.model.errors import LimitError
 from flowcheck.model.numbers import fraction
 from flowcheck.optimal.ironing import steps_of, tier_starts
-from flowcheck.optimal.offers import Offer, decimals, ironed_dual
+from flowcheck.optimal.multipliers import ironed_dual
+from flowcheck.optimal.offers import Offer, decimals
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.recovery import Estimate, recovered
 from flowcheck.optimal.solvers.base import Solver
@@ -55,9 +56,11 @@ class Lagrangian(Solver):
     def offers(self, problem: Problem) -> Iterator[Offer]:
         ironing = _Ironing(problem)
         multipliers, mixture = _search(ironing)
-        yield ironed_dual(problem, decimals(multipliers / ironing.budgets).tolist())
-        if mixture:
-            yield from recovered(problem, ironing.mixed(mixture))
+        of_budgets = multipliers / ironing.budgets
+        yield ironed_dual(problem, decimals(of_budgets).tolist(), short=True)
+        yield from recovered(problem, ironing.mixed(mixture))
+        # A multiplier that is a hair too low can cost much, and one a hair too high only a hair.
+        yield ironed_dual(problem, decimals(of_budgets * (1 + _GAP)).tolist(), short=False)
 
 
 @dataclass(frozen=True)

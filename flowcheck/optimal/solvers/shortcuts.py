@@ -7,7 +7,8 @@ from fractions import Fraction
 import numpy as np
 
 from flowcheck.model.certificate import Order
-from flowcheck.optimal.offers import DualOffer, InterimOffer, Offer, Optimum, ironed_dual
+from flowcheck.optimal.multipliers import ironed_dual
+from flowcheck.optimal.offers import DualOffer, InterimOffer, Offer, Optimum
 from flowcheck.optimal.payments import ANY
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.recovery import Estimate, recovered
@@ -48,11 +49,13 @@ class Hull(Solver):
         assert problem.offline is not None
         types, [supply] = problem.types, problem.supplies
         rule = problem.offline.rule(supply)[None, np.argsort(types.ladders[0].kinds)]
-        yield ironed_dual(problem, [problem.offline.budget_price(supply)])
+        of_budgets = [problem.offline.budget_price(supply)]
         if not problem.exact:  # short numbers make a proof that is quick to check
+            yield ironed_dual(problem, of_budgets, short=True)
             floats = rule.astype(float)
             yield from recovered(problem, Estimate(_FIRST, floats, floats, myerson=True))
-        elif (paid := ANY.largest(types, rule)) is not None:
+        yield ironed_dual(problem, of_budgets, short=False)
+        if (paid := ANY.largest(types, rule)) is not None:
             yield InterimOffer(_FIRST, rule / supply, rule, paid)
 
 

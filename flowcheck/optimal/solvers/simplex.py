@@ -10,13 +10,15 @@ from flowcheck.engines.lp import Highs, Program, Rows, Solution
 from flowcheck.engines.lp.stages import ABSENT
 from flowcheck.model.arrays import Rationals, increments, rationals
 from flowcheck.optimal.formulation import Formulation
-from flowcheck.optimal.offers import InterimOffer, Offer, dual_of
+from flowcheck.optimal.multipliers import dual_of
+from flowcheck.optimal.offers import InterimOffer, Offer
 from flowcheck.optimal.payments import least_rule
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.slater import modest_auction
 from flowcheck.optimal.solvers.program import ProgramSolver
 
 _MOST_ENTRIES, _MOST_BITS = 1_000, 20_000  # judged supplies x kinds; of a profile's probability
+_SPARE_BITS = 100  # where a gap is allowed, these are kept of a long chance, beyond its prior's
 _FEW_PIVOTS = 30  # where HiGHS has missed the optimum by no more than a hair, so many reach it
 
 
@@ -29,7 +31,9 @@ class Simplex(ProgramSolver):
     name = "simplex"
 
     def accepts(self, problem: Problem) -> bool:
-        return super().accepts(problem) and problem.is_within(_MOST_ENTRIES, _MOST_BITS)
+        rounds_chances = problem.polytope.plain and not problem.exact
+        bits = problem.types.kinds.profile_bits if rounds_chances else _MOST_BITS
+        return super().accepts(problem) and problem.is_within(_MOST_ENTRIES, bits)
 
     def solve(self, problem: Problem, myerson: bool) -> Iterator[Offer]:
         """The optimum's multipliers, and then its auction."""
@@ -57,7 +61,11 @@ class _Scaled:
 
     def __init__(self, lp: Formulation, pivots: int | None) -> None:
         self._pivots = pivots
-        self._lp, self._rank = lp, lp.problem.polytope.exact()
+        short = _SPARE_BITS + 2 * max(lp.types.kinds.totals).bit_length()
+        self._lp, self._rank = (
+            lp,
+            lp.problem.polytope.exact(_MOST_BITS if lp.problem.exact else short),
+        )
         self.units = rationals(map(_power_of_two, modest_auction(lp)))
         self.rows = lp.rows.exact().in_units(self.units)
 
