@@ -1,5 +1,6 @@
 """The mechanism file: a rule, and the shares, the orders or the table that deliver it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -26,11 +27,15 @@ class Lotteries:
 
 @dataclass(frozen=True)
 class Stored:
-    """What a file holds. It has the right shape; whether it is an auction is not yet known."""
+    """What a file holds. It has the right shape; whether it is an auction is not yet known.
+
+    A table may name the `charge` that it was designed for.
+    """
 
     instance: Instance
     tolerance: Fraction
     content: tuple[Ratios, ...] | Table | Lotteries
+    charge: str | None = None
 
 
 def to_json(stored: Stored) -> dict[str, object]:
@@ -44,11 +49,19 @@ def to_json(stored: Stored) -> dict[str, object]:
         return data | {"orders": certificates.orders_to_json(stored.content.orders)}
     if not isinstance(stored.content, Table):
         return data | {"shares": jsontext.matrices(stored.content)}
-    rows = stored.content.sorted_rows
-    pairs = zip(rows, jsontext.matrices(rows.values()), strict=True)
-    return data | {
-        "table": [{"profile": list(profile), "units": units} for profile, units in pairs]
-    }
+    if stored.charge is not None:
+        data["charge"] = stored.charge
+    return data | {"table": _table_json(stored.content)}
+
+
+def _table_json(table: Table) -> list[dict[str, object]]:
+    items: list[dict[str, object]] = [{"profile": list(profile)} for profile in table.sorted_rows]
+    for key, amounts in {"units": table.sorted_rows, "payments": table.sorted_payments}.items():
+        if amounts is not None:
+            spelled = jsontext.matrices(amounts[profile] for profile in table.sorted_rows)
+            for item, matrix in zip(items, spelled, strict=True):
+                item[key] = matrix
+    return items
 
 
 def from_json(value: object) -> Stored:
@@ -59,32 +72,41 @@ def from_json(value: object) -> Stored:
                 "this is an instance; `flowcheck extract -o` makes a mechanism from it"
             )
         fields.version(value.get("format"), FORMAT)
-    data = fields.record(value, "", ["format", "instance"], ["tolerance", *_CONTENTS])
+    data = fields.record(value, "", ["format", "instance"], ["tolerance", "charge", *_CONTENTS])
     with naming("instance"):
         instance = instances.from_json(data["instance"])
     tolerance = fields.non_negative(data.get("tolerance", 0), "tolerance")
     if sum(key in data for key in _CONTENTS) != 1:
         raise InputError("expected exactly one of the keys shares, orders and table")
+    if "charge" in data and "table" not in data:
+        raise InputError("charge: only a table has one of its own")
     if "orders" in data:
         return Stored(instance, tolerance, Lotteries(certificates.orders_from_json(data["orders"])))
     if "table" in data:
-        return Stored(instance, tolerance, _table(data["table"], instance))
+        charge = fields.text(data.get("charge"), "charge")
+        return Stored(instance, tolerance, _table(data["table"], instance), charge)
     parts = enumerate(fields.items(data["shares"], "shares"))
     shares = tuple(fields.ratio_matrix(part, f"shares[{g}]") for g, part in parts)
     return Stored(instance, tolerance, shares)
 
 
 def _table(value: object, instance: Instance) -> Table:
-    rows: dict[Profile, Matrix] = {}
-    for p, item in enumerate(fields.items(value, "table")):
-        data = fields.record(item, place := f"table[{p}]", ["profile", "units"])
-        indices = fields.items(data["profile"], f"{place}.profile", instance.bidders, "bidder")
+    """Either every profile has payments or none has. With them, any profile may be listed."""
+    items = fields.items(value, "table")
+    is_priced = isinstance(items[0], Mapping) and "payments" in items[0]
+    keys = ["units", "payments"] if is_priced else ["units"]
+    tables: list[dict[Profile, Matrix]] = [{} for _ in keys]
+    priors, bidders = [instance.groups[g].counts for g in instance.membership], instance.bidders
+    for p, item in enumerate(items):
+        data = fields.record(item, place := f"table[{p}]", ["profile", *keys])
+        indices = fields.items(data["profile"], f"{place}.profile", bidders, "bidder")
         profile = tuple(fields.whole(t, f"{place}.profile") for t in indices)
-        for g, t in zip(instance.membership, profile, strict=True):
-            if t >= len(counts := instance.groups[g].counts) or not counts[t]:
+        for counts, t in zip(priors, profile, strict=True):
+            if t >= len(counts) or not (counts[t] or is_priced):
                 raise InputError(f"{place}.profile: an index is of no type that can occur")
-        if profile in rows:
+        if profile in tables[0]:
             raise InputError(f"{place}.profile: this profile is listed twice")
-        units = fields.items(data["units"], f"{place}.units", len(instance.supplies), "supply")
-        rows[profile] = fields.matrix(units, f"{place}.units", instance.bidders, "bidder")
-    return Table(instance, rows)
+        for key, table in zip(keys, tables, strict=True):
+            rows = fields.items(data[key], f"{place}.{key}", len(instance.supplies), "supply")
+            table[profile] = fields.matrix(rows, f"{place}.{key}", bidders, "bidder")
+    return Table(instance, *tables)

@@ -82,8 +82,9 @@ class Mechanism(Presentable, ABC):
                 There may be fewer than bidders, and None stands for an absent one.
             seed: as for `run`. Whoever knows it can foretell every handover.
             charge: "expected" bills each type's expected payment, whatever she wins. "per-unit"
-                bills for the units handed over, and has the same expected revenue. By default it
-                is "expected", unless the auction was designed for another.
+                bills for the units handed over, and has the same expected revenue. So has
+                "ex-post", which never passes the bid or the budget, and needs a table that allows
+                it. By default it is "expected", unless the auction was designed for another.
             groups: each bid's group, by the bidder's name or in a list. Without it, the bids take
                 the seats of the first group, and then those of the next.
             digits: round each bill down to so many decimal places: 2 for cents.

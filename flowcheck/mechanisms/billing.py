@@ -23,6 +23,7 @@ class Tariff:
     Attributes:
         value, budget: those of the type that she plays as.
         units, payments: `[supply]`, her totals at the stated `supplies`.
+        slots: the qualities of a page, where units count those and so need not be whole.
     """
 
     value: Fraction
@@ -30,6 +31,7 @@ class Tariff:
     supplies: Row
     units: Ratios
     payments: Ratios
+    slots: Row | None = None
     _latest: dict[int, Fraction] = field(default_factory=dict, repr=False)
 
     def payment_at(self, supply: int) -> Fraction:
@@ -38,6 +40,10 @@ class Tariff:
             payment = at_supply(self.supplies, self._column, supply)[0]
             self._latest = {supply: payment}
         return payment
+
+    def units_at(self, supply: int) -> Fraction:
+        """Her expected units at any supply, likewise."""
+        return at_supply(self.supplies, tuple((x,) for x in self.units.row()), supply)[0]
 
     @cached_property
     def _column(self) -> Matrix:
@@ -49,6 +55,24 @@ class Tariff:
         steps = zip(self.payments.increments().row(), self.units.increments().row(), strict=True)
         prices = (more / gain if gain else Fraction(0) for more, gain in steps)
         return tuple(min(max(price, Fraction(0)), self.value) for price in prices)
+
+
+def affordable(value: Fraction, budget: Fraction | None, units: Fraction | int) -> Fraction:
+    """The most that a bill for these units may be: the lesser of their worth and the budget."""
+    return value * units if budget is None else min(budget, value * units)
+
+
+def collectable(value: Fraction, budget: Fraction | None, expected: Fraction) -> Fraction:
+    """The mean of `affordable`, for one who holds the floor or the ceiling of her expected units.
+
+    No other draw of whole units has a larger mean, since `affordable` is concave.
+
+    >>> collectable(Fraction(3), Fraction(4), Fraction(3, 2))
+    Fraction(7, 2)
+    """
+    whole, part = divmod(expected, 1)
+    below, above = affordable(value, budget, whole), affordable(value, budget, whole + 1)
+    return below + part * (above - below)
 
 
 class Terms:
@@ -121,6 +145,10 @@ class Terms:
                     fault = words.format(show(amount))
                     worst = amount, f"at supply {supply} the payment of {who} {fault}"
         return worst
+
+    def why_not_ex_post(self) -> str | None:
+        """Why some bill would have to pass a budget or its units' worth, or None."""
+        return "its payments hold only on average over the rivals' bids"
 
     def why_not_per_unit(self) -> str | None:
         """Why the payments' steps are no prices between 0 and the value, or None if they are."""

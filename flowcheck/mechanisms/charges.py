@@ -7,14 +7,15 @@ To add a kind, write a subclass of `Charge` and name it in `CHARGES`.
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from typing import ClassVar, TypeAlias
 
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.billing import Tariff, Terms
+from flowcheck.mechanisms.billing import Tariff, Terms, affordable, collectable
 from flowcheck.mechanisms.cents import figure
 from flowcheck.mechanisms.deferral import Match
 from flowcheck.model.blocks import Block, Columns
@@ -33,6 +34,7 @@ class Charge(ABC):
     Attributes:
         name: as users give it.
         promise: what holds of every bill, in a sentence for the seller.
+        depends_on_wins: whether a bill does, so that a sale shows how large it can become.
         is_itemised: whether handovers have prices. Unless there are `list_prices`, a handover's
             price is what her bill has risen by since the last one. Both bills are taken at the
             end of their batch, so within a batch a bill must depend on the holding alone.
@@ -40,6 +42,7 @@ class Charge(ABC):
 
     name: ClassVar[str]
     promise: ClassVar[str]
+    depends_on_wins: ClassVar[bool] = True
     is_itemised: ClassVar[bool] = True
 
     def __init__(self, tariff: Tariff) -> None:
@@ -78,7 +81,7 @@ class Expected(Charge):
 
     name = "expected"
     promise = "A bidder owes her expected payment, whatever she wins."
-    is_itemised = False
+    depends_on_wins = is_itemised = False
 
     def bill(self, holding: Holding, supply: int) -> Fraction:
         return self.tariff.payment_at(supply)
@@ -175,7 +178,64 @@ class PerUnit(Charge):
             yield Columns(["at supply", "units", "price each", "amount"], rows, whole=True)
 
 
-CHARGES: dict[str, type[Charge]] = {kind.name: kind for kind in (Expected, PerUnit)}
+class ExPost(Charge):
+    """She owes a part of the lesser of her budget and her units' worth, and so never more.
+
+    The part is her expected payment over the mean of that lesser amount, which is known because
+    her units are drawn by cumulative rounding. It changes with the supply, so her bill may move
+    while she wins nothing, and may fall. That is why handovers have no prices.
+    """
+
+    name = "ex-post"
+    promise = "No bill passes the budget or the worth of the units held. A bill may fall."
+    is_itemised = False
+
+    @classmethod
+    def objection(cls, terms: Terms) -> str | None:
+        if (reason := terms.why_not_ex_post()) is None:
+            return None
+        return (
+            f'this auction cannot charge ex post: {reason}; a design with `payments="ex-post"` can'
+        )
+
+    def _part(self, units: Fraction, payment: Fraction) -> Fraction:
+        value, budget = self.tariff.value, self.tariff.budget
+        mean = value * units if self.tariff.slots else collectable(value, budget, units)
+        return payment / mean if payment else Fraction(0)
+
+    def _part_at(self, supply: int) -> Fraction:
+        return self._part(self.tariff.units_at(supply), self.tariff.payment_at(supply))
+
+    def _most(self, held: Amount) -> Fraction:
+        return affordable(self.tariff.value, self.tariff.budget, held)
+
+    def bill(self, holding: Holding, supply: int) -> Fraction:
+        return self._part_at(supply) * self._most(sum(holding.values())) if holding else Fraction(0)
+
+    def largest_bill(self, winnable: Winnable, supply: int) -> Fraction:
+        """Within a batch, her part is at most the larger of those at its two ends."""
+        tariff, units = self.tariff, self.tariff.units.row()
+        parts = [Fraction(0), *map(self._part, units, tariff.payments.row())]
+        held: Iterable[Amount] = map(math.ceil, units)
+        if tariff.slots:
+            held = (tariff.slots[0] * pages for pages in tariff.supplies)
+        return max(max(ends) * self._most(x) for ends, x in zip(pairwise(parts), held, strict=True))
+
+    def working(self, holding: Holding, supply: int, places: int) -> Iterator[Block]:
+        if not (held := sum(holding.values())):
+            yield "You have won nothing, so you pay nothing."
+            return
+        value, budget, most = self.tariff.value, self.tariff.budget, self._most(held)
+        worth = f"{show(held)} x {figure(value, places)} = {figure(held * value, places)}"
+        yield f"At the bid that you count as, what you hold is worth {worth}"
+        if budget is not None:
+            yield f"The lesser of that and the budget of {show(budget)} is {figure(most, places)}"
+        part = figure(self._part_at(supply), places + len(str(int(most))))
+        yield f"Of that you pay the part {part}, which is fixed by all the bids and the supply:"
+        yield f"{part} x {figure(most, places)} = {figure(self.bill(holding, supply), places)}"
+
+
+CHARGES: dict[str, type[Charge]] = {kind.name: kind for kind in (Expected, PerUnit, ExPost)}
 
 
 def charge_named(name: object, terms: Terms) -> type[Charge]:

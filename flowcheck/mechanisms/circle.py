@@ -28,12 +28,7 @@ from flowcheck.model.ratios import Row
 def line(instance: Instance, expected: Row, seed: int) -> Line:
     """Who gets each unit in one run, from each bidder's expected units."""
     (supply,) = instance.supplies
-    for group in instance.groups:
-        if (cap := group.most(supply)) < supply and cap.denominator != 1:
-            raise InputError(
-                f"a run hands over whole units, so it could pass the cap of {show(cap)}; "
-                "the table has each bidder's part"
-            )
+    require_whole_caps(instance)
     # As in arrivals.py, it is the generator's bits that numpy keeps the same.
     draw = supply * Fraction(int(np.random.PCG64(seed).random_raw()), 2**64)
     winners: dict[Match, int] = {}
@@ -49,6 +44,17 @@ def line(instance: Instance, expected: Row, seed: int) -> Line:
         return lambda pick, _: np.full(len(pick), winners[delivery])
 
     return Line(list(winners), choice)
+
+
+def require_whole_caps(instance: Instance) -> None:
+    """Refuse to run an auction whose cap lies between two whole units."""
+    for group in instance.groups:
+        supply = instance.supplies[-1]
+        if (cap := group.most(supply)) < supply and cap.denominator != 1:
+            raise InputError(
+                f"a run hands over whole units, so it could pass the cap of {show(cap)}; "
+                "the table has each bidder's part"
+            )
 
 
 def most_won(instance: Instance, expected: Fraction) -> Sequence[Match]:

@@ -2,7 +2,7 @@
 
 See "In This Apportionment Lottery, the House Always Wins". One profile's rows are a flow: units go
 from the stock to the bidders at each supply, and then along each bidder's path of supplies. Pushing
-flow round a cycle of fractional arcs, either way by a fair coin, makes one more arc whole and keeps
+flow round a cycle of fractional arcs, either way at fair odds, makes one more arc whole and keeps
 every expectation. In the end each arc is the floor or the ceiling of what it was. So holdings never
 fall, and no whole supply, batch or cap is passed, in any draw.
 """
@@ -12,34 +12,26 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
-import numpy as np
-
 from flowcheck.model.ratios import Matrix
 
-Coin = Callable[[int, int], bool]  # true with the odds of the first number to the second
+Die = Callable[[int], int]  # a whole number from 0 up to but not including this one, uniformly
 _Node = tuple[int, int]  # a supply, and a bidder or _STOCK
 _STOCK = -1
 _OUTSIDE = (-1, _STOCK)  # the source and the sink, which make the flow a circulation
 
 
-def coin_of(seed: int) -> Coin:
-    """As in arrivals.py, it is the generator's bits that numpy keeps the same."""
-    bits = np.random.PCG64(seed)
-    return lambda heads, tails: int(bits.random_raw()) * (heads + tails) < heads << 64
-
-
-def round_cumulatively(rows: Matrix, perishable: bool, coin: Coin) -> list[list[int]]:
+def round_cumulatively(rows: Matrix, perishable: bool, die: Die) -> list[list[int]]:
     """`[supply][bidder]`: whole holdings, whose expectations are these rows that never fall.
 
     >>> from fractions import Fraction
     >>> half = Fraction(1, 2)
-    >>> round_cumulatively(((half, half), (half, 3 * half)), False, coin_of(0))
-    [[0, 1], [0, 2]]
+    >>> round_cumulatively(((half, half), (half, 3 * half)), False, die=lambda sides: 0)
+    [[1, 0], [1, 1]]
     """
     one = math.lcm(*(x.denominator for row in rows for x in row))
     held = [[x.numerator * (one // x.denominator) for x in row] for row in rows]
     flow = dict(_arcs(held, perishable))
-    _round_flow(flow, one, coin)
+    _round_flow(flow, one, die)
     return [
         [flow[(k, i), _next(k, i, len(rows))] // one for i in range(len(row))]
         for k, row in enumerate(rows)
@@ -63,7 +55,7 @@ def _arcs(held: list[list[int]], perishable: bool) -> Iterator[tuple[tuple[_Node
             yield ((k, i), _next(k, i, len(held))), has
 
 
-def _round_flow(flow: dict[tuple[_Node, _Node], int], one: int, coin: Coin) -> None:
+def _round_flow(flow: dict[tuple[_Node, _Node], int], one: int, die: Die) -> None:
     """Make every arc of a circulation a multiple of `one`.
 
     No node has just one fractional arc, so a walk along them goes on until it closes a cycle.
@@ -80,7 +72,7 @@ def _round_flow(flow: dict[tuple[_Node, _Node], int], one: int, coin: Coin) -> N
             ]
             forward = min(-sign * flow[arc] % one for arc, sign in steps)
             backward = min(sign * flow[arc] % one for arc, sign in steps)
-            push = forward if coin(backward, forward) else -backward
+            push = forward if die(forward + backward) < backward else -backward
             for (tail, head), sign in steps:
                 flow[tail, head] += sign * push
                 if not flow[tail, head] % one:

@@ -273,7 +273,7 @@ class Sale(Seller, Presentable):
             return data.record({"supply": supply, **names, **outcome})
         found: dict[str, object] = {"seed": self.seed, "supply": supply, **names}
         found |= {"bids": labels(self.bids), **outcome}
-        if self._kind.is_itemised:
+        if self._kind.depends_on_wins:
             found |= {"largest_bills": self._spelled(self.largest_bills), "budgets": self.budgets}
         if self.roster.are_amounts:
             found["types"] = labels(self.types)
@@ -296,7 +296,7 @@ class Sale(Seller, Presentable):
         columns |= {"bid": self.bids, "type": self.types, "held": held}
         if owed is not None:
             columns["owed"] = owed
-        if self._kind.is_itemised:
+        if self._kind.depends_on_wins:
             columns |= {"largest_bill": self.largest_bills or (), "budget": self.budgets}
         return columns
 
@@ -319,7 +319,7 @@ class Sale(Seller, Presentable):
         yield f"After {counted(supply, unit)} (seed {spell(self.seed)}):"
         header = [headings.get(key, key) for key in columns]
         yield Columns(header, list(zip(*cells, strict=True)), whole=True)
-        if self._kind.is_itemised and any(self.budgets):
+        if self._kind.depends_on_wins and any(self.budgets):
             yield self._kind.promise
 
     def __repr__(self) -> str:

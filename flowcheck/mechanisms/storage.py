@@ -11,6 +11,8 @@ from flowcheck.files.atomic import file_identity, holds_sale, is_stream, write_t
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.bidding import Bid
+from flowcheck.mechanisms.billing import Terms
+from flowcheck.mechanisms.charges import charge_named
 from flowcheck.mechanisms.extraction import checked, lottery_of
 from flowcheck.mechanisms.lottery import LotteryMechanism
 from flowcheck.mechanisms.priority import PriorityMechanism
@@ -116,7 +118,9 @@ def _refuse_hard_links(file: Path, name: PathLike) -> None:
 
 def _mechanism(stored: mechanisms.Stored) -> Mechanism:
     if isinstance(stored.content, Table):
-        return checked(stored.content, stored.tolerance)
+        mechanism = checked(stored.content, stored.tolerance)
+        mechanism.terms.default_charge = charge_named(stored.charge, mechanism.terms).name
+        return mechanism
     if isinstance(stored.content, mechanisms.Lotteries):
         what, claim = "orders", Certificate(Verdict.FEASIBLE, orders=stored.content.orders)
     else:
@@ -131,7 +135,9 @@ def _stored(mechanism: Auction) -> mechanisms.Stored:
     if isinstance(mechanism, LotteryMechanism):
         return mechanisms.Stored(rule, tolerance, mechanism.held_shares)
     if not isinstance(mechanism, PriorityMechanism):
-        return mechanisms.Stored(rule, tolerance, mechanism.table())
+        own = mechanism.terms.default_charge
+        charge = None if own == Terms.default_charge else own
+        return mechanisms.Stored(rule, tolerance, mechanism.table(), charge)
     if mechanism.orders is None:
         return mechanisms.Stored(rule, tolerance, tuple(rule.kinds.split(own_shares(rule))))
     return mechanisms.Stored(rule, tolerance, mechanisms.Lotteries(mechanism.orders))

@@ -1,11 +1,13 @@
-"""An auction given by its ex-post table, which correlated bidders and caps need."""
+"""An auction given by its ex-post table, with a row for each profile."""
 
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from itertools import accumulate, pairwise
+from operator import gt
 
 import numpy as np
 from gmpy2 import mpq
@@ -14,6 +16,8 @@ from flowcheck.mechanisms import circle, pages
 from flowcheck.mechanisms.arrivals import Choice, Line, Queue
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.deferral import Match, schedule
+from flowcheck.mechanisms.spreading import SpreadQueue, die_of, has_whole_supplies, winnable
+from flowcheck.mechanisms.table_terms import TableTerms
 from flowcheck.model.arrays import Rationals
 from flowcheck.model.blocks import Block
 from flowcheck.model.instance import Instance
@@ -23,84 +27,114 @@ from flowcheck.model.table import Profile, Table
 
 
 class TableMechanism(Mechanism):
-    """A table, split into units by Algorithm 3.1.
+    """A table, and a way to draw whole units that has its expectations.
 
-    Each supply's increments are cut from the earliest units still unsold. Each piece goes to a
-    bidder drawn in proportion to her increment, so that equal bidders are treated alike. A profile
-    that a joint prior leaves out gets nothing. Under caps the units go round a `circle` instead,
-    and slots are filled by `pages`.
+    - Slots are filled by `pages`.
+    - A table with payments, or with caps at several supplies, is run by `spreading`.
+    - Under caps at one supply the units go round a `circle`.
+    - Otherwise it is Algorithm 3.1. Each supply's increments are cut from the earliest units still
+      unsold, and each piece goes to a bidder drawn in proportion to her increment.
+
+    A profile that a joint prior and the table both leave out gets nothing. `charge` names the
+    default for its sales.
     """
 
-    def __init__(self, table: Table, tolerance: Fraction) -> None:
+    def __init__(self, table: Table, tolerance: Fraction, charge: str | None = None) -> None:
         super().__init__(table.instance, tolerance)
         self._table = table
+        if table.sorted_payments is not None:
+            self.terms = TableTerms(table, tolerance)
+        if charge is not None:
+            self.terms.default_charge = charge
 
     def table(self) -> Table:
         return self._table
 
     def interim(self) -> Instance:
-        groups, membership = self.instance.groups, self.instance.membership
-        totals = [[[Fraction(0)] * len(row) for row in group.allocation] for group in groups]
+        return self.instance.with_rule(self._means(self._table.sorted_rows, self.instance.rule))
+
+    def _means(self, amounts: Mapping[Profile, Matrix], stated: Ratios) -> Ratios:
+        """`[supply][kind]`. A type of probability zero keeps what is stated for it."""
+        kinds = self.instance.kinds
+        starts = kinds.starts[self.instance.membership].tolist()
+        totals = [[mpq(0)] * len(kinds) for _ in self.instance.supplies]
         for profile, chance in self._chances():
-            seats = {bid: seat for seat, bid in enumerate(zip(membership, profile, strict=True))}
-            copies = Counter(zip(membership, profile, strict=True))
-            for (g, t), seat in seats.items():
-                weight = chance * copies[g, t] / (groups[g].bidders * groups[g].probabilities[t])
-                for k, row in enumerate(self._table.sorted_rows[profile]):
-                    totals[g][k][t] += weight * row[seat]
-        for g, group in enumerate(groups):  # a type of probability zero is handed the rule itself
-            for t in (t for t, count in enumerate(group.counts) if not count):
-                for k, row in enumerate(group.allocation):
-                    totals[g][k][t] = row[t]
-        return self.instance.with_rules(tuple(map(tuple, rule)) for rule in totals)
+            for own, row in zip(totals, amounts[profile], strict=True):
+                for start, t, amount in zip(starts, profile, row, strict=True):
+                    if amount:
+                        own[start + t] += chance * amount
+        is_likely = kinds.presence > 0
+        means = Ratios.of_rationals(np.array(totals)) / kinds.presence.where(is_likely, 1)
+        return means.where(np.broadcast_to(is_likely, means.shape), stated)
 
     def fault(self) -> str | None:
         """Why the table is no auction for its rule, or None. Tables from files are not trusted."""
-        instance = self.instance
-        caps = [instance.groups[g].cap or math.inf for g in instance.membership]
-        for p, (profile, rows) in enumerate(self._table.sorted_rows.items()):
+        instance, table = self.instance, self._table
+        caps = [instance.groups[g].cap for g in instance.membership]
+        for p, (profile, rows) in enumerate(table.sorted_rows.items()):
             if _oversells(instance, rows):
                 return f"table[{p}] hands out more than the supply"
-            if any(
-                x > y
-                for column in zip(*rows, strict=True)
-                for x, y in pairwise((Fraction(0), *column))
-            ):
+            if any(any(map(gt, *pair)) for pair in pairwise(((0,) * len(profile), *rows))):
                 return f"table[{p}] takes units back"
-            if any(x > cap for x, cap in zip(rows[-1], caps, strict=True)):
+            if any(cap is not None and x > cap for x, cap in zip(rows[-1], caps, strict=True)):
                 return f"table[{p}] gives a bidder more than her cap"
-            if self._table.units(profile) != rows:
+            paid = table.sorted_payments and table.sorted_payments[profile]
+            if table.units(profile) != rows or (paid and table.payments(profile) != paid):
                 return f"table[{p}] is not sorted, or treats equal bidders unequally"
-        return None if self.interim() == instance else "the table does not average to the rule"
+        if self.interim() != instance:
+            return "the table does not average to the rule"
+        if table.sorted_payments is not None and self.terms.payments is not None:
+            stated = Ratios.join(self.terms.payments)
+            if self._means(table.sorted_payments, stated) != stated:
+                return "the table's payments do not average to the rule's"
+        return None
 
-    def _chances(self) -> Iterator[tuple[Profile, Fraction]]:
+    def _chances(self) -> Iterator[tuple[Profile, mpq]]:
         """The chance of each sorted profile, in any of its orders."""
         if (joint := self.instance.joint) is not None:
             total = sum(joint.counts)
             listed = zip(joint.profiles, joint.counts, strict=True)
-            yield from ((p, Fraction(n, total)) for p, n in listed if p in self._table.sorted_rows)
+            yield from ((p, mpq(n, total)) for p, n in listed if p in self._table.sorted_rows)
             return
         groups, membership = self.instance.groups, self.instance.membership
         orders = math.prod(math.factorial(group.bidders) for group in groups)
+        total = math.prod(group.total**group.bidders for group in groups)
         for profile in self._table.sorted_rows:
             copies = Counter(zip(membership, profile, strict=True)).items()
-            factors = (groups[g].probabilities[t] ** n / math.factorial(n) for (g, t), n in copies)
-            yield profile, math.prod(factors, start=Fraction(orders))
+            ways = orders // math.prod(math.factorial(n) for _, n in copies)
+            yield (
+                profile,
+                mpq(ways * math.prod(groups[g].counts[t] ** n for (g, t), n in copies), total),
+            )
 
     def _expected(self, profile: Profile) -> Matrix:
         return self._table.units(profile)
 
+    @cached_property
+    def _is_cumulative(self) -> bool:
+        """Tables that an earlier release could store must keep their draws."""
+        instance = self.instance
+        if instance.capped and len(instance.supplies) > 1:
+            return True
+        is_priced = self._table.sorted_payments is not None
+        return is_priced and instance.slots is None and has_whole_supplies(instance)
+
     def queue(self, profile: Profile, seed: int, after: int = 0) -> Queue:
+        if self._is_cumulative:
+            circle.require_whole_caps(self.instance)
+            return SpreadQueue.drawn(self._table, profile, die_of(seed), after)
         if not self.instance.capped:
             return super().queue(profile, seed, after)
         line = circle.line(self.instance, self._table.units(profile)[0], seed)
         return Queue([line], seed, self.units, after)
 
     def winnable(self, profile: Profile) -> list[Sequence[Match]]:
+        columns = zip(*self._table.units(profile), strict=True)
+        if self._is_cumulative:
+            return [winnable(self.instance, totals) for totals in columns]
         if self.instance.capped:
-            return [circle.most_won(self.instance, x) for x in self._table.units(profile)[0]]
+            return [circle.most_won(self.instance, total) for (total,) in columns]
         if self.instance.slots is not None:
-            columns = zip(*self._table.units(profile), strict=True)
             return [pages.winnable(self.instance, totals) for totals in columns]
         matches, gains = self._pieces(profile)
         return [[x for x in matches if own[x.due_batch]] for own in gains.T]
@@ -128,14 +162,16 @@ class TableMechanism(Mechanism):
         yield (
             f"An auction for {counted(self.instance.bidders, 'bidder')} and up to "
             f"{counted(self.instance.supplies[-1], 'unit')}, as a table of "
-            f"{counted(len(self._table.sorted_rows), 'distinct profile')}."
+            f"{counted(len(self._table.sorted_rows), 'distinct profile')}"
+            f"{'' if self._table.sorted_payments is None else ' with their payments'}."
         )
 
 
 def _oversells(instance: Instance, rows: Matrix) -> bool:
     """Whether a profile's `[supply][bidder]` totals hand out more than there is."""
     if not instance.perishable:
-        return any(sum(row) > supply for row, supply in zip(rows, instance.supplies, strict=True))
+        sold = (sum(filter(None, row)) for row in rows)
+        return any(map(gt, sold, instance.supplies))
     best = list(accumulate(instance.slots or (Fraction(1),)))  # for each number of bidders
     for gains, size in zip(Ratios.of_rows(rows).increments(), instance.batches, strict=True):
         largest = enumerate(accumulate(sorted(gains.row(), reverse=True)))

@@ -1,0 +1,136 @@
+"""The terms of a table with payments: what a bidder pays depends on all the bids."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+from flowcheck.mechanisms.billing import Tariff, Terms, collectable
+from flowcheck.mechanisms.spreading import has_whole_supplies
+from flowcheck.model.numbers import show
+from flowcheck.model.ratios import Ratios, Row
+from flowcheck.model.table import Profile, Table
+from flowcheck.report.layout import listing
+
+
+class _Payer(NamedTuple):
+    """A bidder who pays something in a sorted profile. The rows are `[supply]`."""
+
+    profile: Profile
+    seat: int
+    value: Fraction
+    budget: Fraction | None
+    units: Row
+    payments: Row
+
+
+class TableTerms(Terms):
+    """Each profile has its own tariffs, so that bills keep the incentives of each profile.
+
+    A table in which each type pays the same whatever her rivals bid is an interim rule written
+    out. It has the interim tariffs, and so can charge per unit whenever the rule can.
+    """
+
+    def __init__(self, table: Table, tolerance: Fraction) -> None:
+        super().__init__(table.instance, tolerance)
+        self._table = table
+
+    @cached_property
+    def why_no_bills(self) -> str | None:
+        for group in self._instance.groups:
+            if group.budgets is None and any(isinstance(label, str) for label in group.types):
+                return "payments need types that are values, and some are text"
+        return None
+
+    def tariff(self, profile: Profile, seat: int) -> Tariff:
+        if self._is_interim:
+            return super().tariff(profile, seat)
+        instance = self._instance
+        units, paid = (
+            Ratios.of(row[seat] for row in rows or ())
+            for rows in (self._table.units(profile), self._table.payments(profile))
+        )
+        value, budget = self._types_of[seat][profile[seat]]
+        return Tariff(value, budget, instance.supplies, units, paid, instance.slots)
+
+    @cached_property
+    def _types_of(self) -> list[list[tuple[Fraction, Fraction | None]]]:
+        """`[bidder][type]`: her value and her budget."""
+        by_group = [
+            list(zip(x.values, x.budgets or [x.budget] * len(x.types), strict=True))
+            for x in self._instance.groups
+        ]
+        return [by_group[g] for g in self._instance.membership]
+
+    def _payers(self) -> Iterator[_Payer]:
+        for profile, rows in (self._table.sorted_payments or {}).items():
+            for seat, paid in enumerate(zip(*rows, strict=True)):
+                if any(paid):
+                    units = tuple(row[seat] for row in self._table.sorted_rows[profile])
+                    yield _Payer(profile, seat, *self._types_of[seat][profile[seat]], units, paid)
+
+    def _place(self, payer: _Payer, k: int) -> str:
+        instance = self._instance
+        pairs = zip(instance.membership, payer.profile, strict=True)
+        bids = listing([instance.groups[g].types[t] for g, t in pairs])
+        return f"with bids ({bids}) at supply {show(instance.supplies[k])}, bidder {payer.seat + 1}"
+
+    @cached_property
+    def _is_interim(self) -> bool:
+        if self.payments is None or self.why_not_ex_post() is None:
+            return False
+        means, membership = [x.matrix() for x in self.payments], self._instance.membership
+        return all(
+            amount == means[g][k][t]
+            for profile, rows in (self._table.sorted_payments or {}).items()
+            for k, row in enumerate(rows)
+            for g, t, amount in zip(membership, profile, row, strict=True)
+        )
+
+    def why_not_ex_post(self) -> str | None:
+        return self.why_no_bills or self._why_not_ex_post
+
+    @cached_property
+    def _why_not_ex_post(self) -> str | None:
+        instance = self._instance
+        if not has_whole_supplies(instance):
+            return "its supplies are not whole"
+        for payer in self._payers():
+            value, budget = payer.value, payer.budget
+            if instance.slots is not None:
+                if (
+                    budget is not None
+                    and budget < value * instance.slots[0] * instance.supplies[-1]
+                ):
+                    return "with slots, that needs budgets that cannot bind"
+                budget = None
+            for k, (units, paid) in enumerate(zip(payer.units, payer.payments, strict=True)):
+                if not 0 <= paid <= (most := collectable(value, budget, units)):
+                    return (
+                        f"{self._place(payer, k)} is to pay {show(paid)} on average, and bills "
+                        f"within her bid and budget bring in from 0 to {show(most)}"
+                    )
+        return None
+
+    @cached_property
+    def misfit(self) -> tuple[Fraction, str]:
+        if self._is_interim:
+            return super().misfit
+        worst = Fraction(0), ""
+        for payer in self._payers():
+            totals = pairwise([(0, 0), *zip(payer.units, payer.payments, strict=True)])
+            for k, ((had, owed), (has, owes)) in enumerate(totals):
+                refund, overcharge = owed - owes, owes - owed - payer.value * (has - had)
+                if (amount := Fraction(max(refund, overcharge))) > worst[0]:
+                    fault = "is refunded {}" if refund > 0 else "pays {} over her new units' worth"
+                    worst = amount, f"{self._place(payer, k)} {fault.format(show(amount))}"
+        return worst
+
+    def why_not_per_unit(self) -> str | None:
+        if self.why_no_bills or self._is_interim:
+            return self.why_no_bills or super().why_not_per_unit()
+        amount, words = self.misfit
+        if amount <= self._tolerance:
+            return None
+        return f'{words}, and prices by profile need `incentives="dominant"`'
