@@ -7,7 +7,8 @@ Exit status 0: the certificate proves its verdict. 1: it does not. 2: a file is 
 It needs Python 3.9 and the standard library alone, and no float decides anything. The theorems are
 those of Deng and Panigrahi, "Multi-unit Supply-monotone Auctions with Bayesian Valuations". That on
 caps and slots is from Che, Kim and Mierendorff, "Generalized Reduced-Form Auctions: A Network-Flow
-Approach".
+Approach". That on dominant strategies is from Gershkov, Goeree, Kushnir, Moldovanu and Shi, "On the
+Equivalence of Bayesian and Dominant Strategy Implementation".
 
 Part 1 is the mathematics, and calls nothing but the arithmetic of part 2. Part 3 reads JSON, and
 sees to it that part 1 gets lists of the right lengths and indices within their ranges.
@@ -22,8 +23,8 @@ import json
 import math
 import re
 import sys
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from decimal import (
     MAX_EMAX,
     MIN_EMIN,
@@ -39,7 +40,7 @@ from functools import cache, partial
 from itertools import accumulate, product
 from operator import add, gt, mul, sub
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 # Part 1. The mathematics.
 
@@ -61,6 +62,9 @@ class Problem(NamedTuple):
     joint: Sequence[tuple[Sequence[int], int]] | None  # each profile's type indices and weight
     perishable: bool = False  # a unit is handed over within its own batch or is lost; as pages are
     slots: Sequence[Fraction] | None = None  # each unit is a page with these qualities, best first
+    labels: Sequence[tuple[Any, Any]] = ()  # each group's types and private budgets, not yet read
+    # Where dominant strategies are asked for: [group][ladder], the types of one budget by value.
+    ladders: Sequence[Sequence[Sequence[int]]] | None = None
 
     def batch(self, k: int) -> Fraction:
         """How many units arrive between that supply and the one before."""
@@ -101,6 +105,22 @@ class Problem(NamedTuple):
         """Whether each unit has one winner, whoever won the others."""
         return not self.capped and (self.slots is None or list(self.slots) == [Fraction(1)])
 
+    def steps(self) -> Iterator[tuple[int, int]]:
+        """Each pair of kinds of which the second must get at least as much in every profile."""
+        for start, ladders in zip(first_kinds(self.groups), self.ladders or ()):
+            for ladder in ladders:
+                yield from ((start + s, start + t) for s, t in neighbours(ladder))
+
+
+class Bidders(Protocol):
+    """Any group of bidders who share a prior."""
+
+    @property
+    def bidders(self) -> int: ...
+
+    @property
+    def weights(self) -> Sequence[int]: ...
+
 
 class Crowd(NamedTuple):
     """One group, as a set of types sees it: the weights of its types inside and outside the set."""
@@ -111,8 +131,30 @@ class Crowd(NamedTuple):
     cap: Fraction
 
 
+class Seating(NamedTuple):
+    """Profiles, by their *seats*. A *kind* is one type of one group, counted through all groups.
+
+    Taking one bidder out of the profiles that have her kind leaves them in lexicographic order. So
+    if no profile is left out, the r-th seats of all the kinds of one group face the same rivals.
+    """
+
+    profiles: list[list[tuple[int, int, int]]]  # each seat's kind, its r, and its bidders
+    masses: list[list[int]]  # [kind][rivals]: the expected bidders in the seat, times `total`
+    odds: list[list[int]]  # [kind][rivals]: in proportion to their chance, given her kind
+    total: int
+
+
+class Multipliers(NamedTuple):
+    """A weight on each entry of the rule, and Lagrange multipliers on two kinds of constraint."""
+
+    weights: Sequence[Sequence[Fraction]]  # [supply][kind], of either sign
+    monotone: BySeat  # on "she gets no less than the next lower value would"; empty if not asked
+    caps: BySeat  # on "she holds at most her cap"; empty if none could bind
+
+
 Profile = tuple[Sequence[tuple[int, int, int]], int]  # seats (group, type, bidders), and a weight
 Units = Sequence[Sequence[Fraction]]  # [supply][seat]
+BySeat = Sequence[Sequence[Sequence[Fraction]]]  # [supply][kind][rivals]
 Order = tuple[Fraction, Sequence[Sequence[int]]]  # its chance, and [group][type], a tier
 
 
@@ -126,12 +168,17 @@ def lowered(problem: Problem, tolerance: Fraction) -> Problem:
 
     With perishable units the tolerance applies to each gain instead. A feasible rule lies within
     the tolerance exactly when this one does and is feasible.
+
+    Under dominant strategies an independent bidder's rule cannot fall with her value either. Then
+    a feasible rule within the tolerance is at least this one, which need not be feasible itself.
     """
-    groups = []
+    groups, by_totals = [], not problem.perishable or len(problem.supplies) == 1
+    ladders = problem.ladders if problem.joint is None and by_totals else None
     for g, group in enumerate(problem.groups):
         rows = [zero := Row.over([0] * len(group.weights), 1)]
         for k in range(len(group.rule)):
             row = problem.judged(g, k).plus(-tolerance)
+            row = row.rising_along(ladders[g]) if ladders else row
             if problem.perishable:
                 rows.append(rows[-1].combined(add, row.at_least(zero)))
             else:
@@ -289,42 +336,50 @@ def check_table(low: Problem, profiles: Sequence[Profile], table: Sequence[Units
 
     Each bidder in a seat gets that entry. The profiles must be all that can occur.
     """
-    won = [[[Fraction(0)] * len(group.weights) for _ in group.rule] for group in low.groups]
-    most = [[low.most(g, k) for k in range(len(low.supplies))] for g in range(len(low.groups))]
+    won: dict[tuple[int, int, int], Counter[int]] = defaultdict(Counter)  # tops, by their bottom
+    caps = [group.cap for group in low.groups] if low.capped else None
     for p, (seats, weight) in enumerate(profiles):
-        before: Sequence[Fraction] = [Fraction(0)] * len(seats)
-        for k, units in enumerate(table[p]):
-            place = f"table[{p}][{k}]"
+        rows, one = over_one(table[p])
+        common, copies, before = math.gcd(weight, one), [n for _, _, n in seats], [0] * len(seats)
+        mass, bottom = weight // common, one // common
+        for k, units in enumerate(rows):
             judged = list(map(sub, units, before)) if low.perishable else units
-            require(within_supply(low, k, seats, judged), f"{place} hands out more than the supply")
-            require(not any(map(gt, before, units)), f"{place} takes units back from a bidder")
+            if not within_supply(low, k, copies, judged, one):
+                raise RejectedError(f"table[{p}][{k}] hands out more than the supply")
+            if any(map(gt, before, units)):
+                raise RejectedError(f"table[{p}][{k}] takes units back from a bidder")
             for (g, t, bidders), held, x in zip(seats, units, judged):
-                require(held <= most[g][k], f"{place} gives a bidder more than her cap")
-                won[g][k][t] += weight * bidders * x
+                if caps and (cap := caps[g]) and held > cap * one:
+                    raise RejectedError(f"table[{p}][{k}] gives a bidder more than her cap")
+                if x:
+                    won[g, k, t][bottom] += mass * bidders * x
             before = units
     everyone = sum(weight for _, weight in profiles)
     for g, group in enumerate(low.groups):
         each = Fraction(everyone * group.bidders, sum(group.weights))
         for k in range(len(low.supplies)):
-            check_covered(
-                low, g, k, [x / (each * (w or 1)) for x, w in zip(won[g][k], group.weights)]
-            )
+            sums = (won[g, k, t].items() for t in range(len(group.weights)))
+            totals = (sum(Fraction(top, bottom) for bottom, top in own) for own in sums)
+            check_covered(low, g, k, [x / (each * (w or 1)) for x, w in zip(totals, group.weights)])
 
 
 def within_supply(
-    low: Problem, k: int, seats: Sequence[tuple[int, int, int]], judged: Sequence[Fraction]
+    low: Problem, k: int, copies: Sequence[int], judged: Sequence[int], one: int
 ) -> bool:
     """Whether one profile's totals, or with perishable units its gains, can be handed out.
+
+    Each seat has so many `copies` of a bidder, and each of them gets `judged[seat] / one`.
 
     Amounts of quality are a lottery over the ways to fill a page exactly when no j bidders have
     more than the best j slots (Hardy, Littlewood and Polya; Birkhoff).
     """
-    units, sold, served = low.batch(k) if low.perishable else low.supplies[k], Fraction(0), 0
+    units, sold, served = low.batch(k) if low.perishable else low.supplies[k], 0, 0
     if low.slots is None:
-        return sum(x * seat[2] for x, seat in zip(judged, seats)) <= units
-    for x, (_, _, bidders) in sorted(zip(judged, seats), reverse=True):
+        total: int = sum(map(mul, judged, copies))
+        return total * units.denominator <= units.numerator * one
+    for x, bidders in sorted(zip(judged, copies), reverse=True):
         sold, served = sold + x * bidders, served + bidders
-        if sold > units * low.best(served):
+        if sold > units * low.best(served) * one:
             return False
     return True
 
@@ -337,13 +392,16 @@ def check_covered(low: Problem, g: int, k: int, won: Sequence[Fraction]) -> None
         require(enough, f"group {g}, type {t} wins too little by level {k + 1}")
 
 
-def unordered_profiles(groups: Sequence[Group]) -> Iterator[Profile]:
-    """Independent bidders' profiles, but for the order within each group, lexicographically."""
+def unordered_profiles(groups: Sequence[Bidders], unlikely: bool = False) -> Iterator[Profile]:
+    """Independent bidders' profiles, but for the order within each group, lexicographically.
+
+    Those of probability zero are listed only if the `unlikely` are asked for.
+    """
     each = []
     for g, group in enumerate(groups):
         common = math.gcd(*group.weights)
-        likely = [(t, weight // common) for t, weight in enumerate(group.weights) if weight]
-        each.append(list(seatings(g, group.bidders, likely)))
+        types = [(t, w // common) for t, w in enumerate(group.weights) if w or unlikely]
+        each.append(list(seatings(g, group.bidders, types)))
     for parts in product(*each):
         yield [seat for seats, _ in parts for seat in seats], math.prod(w for _, w in parts)
 
@@ -356,6 +414,142 @@ def seatings(g: int, bidders: int, types: Sequence[tuple[int, int]]) -> Iterator
             ways = math.comb(bidders, copies) * weight**copies
             for seats, rest in seatings(g, bidders - copies, types[i + 1 :]):
                 yield [(g, t, copies), *seats], ways * rest
+
+
+def every_profile(
+    groups: Sequence[Bidders], joint: Sequence[tuple[Sequence[int], int]] | None
+) -> Iterator[Profile]:
+    """All profiles in lexicographic order, whatever their probability."""
+    listed = {tuple(bids): weight for bids, weight in joint or ()}
+    for seats, weight in unordered_profiles(groups, unlikely=True):
+        yield seats, weight if joint is None else listed.get(tuple(t for _, t, _ in seats), 0)
+
+
+def listed_profiles(joint: Sequence[tuple[Sequence[int], int]]) -> list[Profile]:
+    """The profiles of a joint prior, in its own order."""
+    return [([(i, t, 1) for i, t in enumerate(bids)], weight) for bids, weight in joint]
+
+
+def first_kinds(groups: Sequence[Bidders]) -> list[int]:
+    """Each group's first kind; and last, the number of kinds."""
+    return list(accumulate((len(group.weights) for group in groups), initial=0))
+
+
+def list_seats(groups: Sequence[Bidders], profiles: Iterable[Profile], correlated: bool) -> Seating:
+    """The seats of these profiles. If bidders are independent, they must be `every_profile`."""
+    starts, seated, total = first_kinds(groups), [], 0
+    masses: list[list[int]] = [[] for _ in range(starts[-1])]
+    for present, weight in profiles:
+        seated.append([(starts[g] + t, len(masses[starts[g] + t]), n) for g, t, n in present])
+        for kind, _, copies in seated[-1]:
+            masses[kind].append(weight * copies)
+        total += weight
+    if correlated:
+        return Seating(seated, masses, masses, total)
+    # Independent rivals have the same odds for all her types, even those of probability zero.
+    likeliest = (max(masses[start:end], key=sum) for start, end in neighbours(starts))
+    odds = [own for own, group in zip(likeliest, groups) for _ in group.weights]
+    return Seating(seated, masses, odds, total)
+
+
+def seating(problem: Problem) -> Seating:
+    """The seats that multipliers are about. Only dominant strategies need unlisted profiles."""
+    if problem.joint is not None and problem.ladders is None:
+        return list_seats(problem.groups, listed_profiles(problem.joint), correlated=True)
+    profiles = every_profile(problem.groups, problem.joint)
+    return list_seats(problem.groups, profiles, correlated=problem.joint is not None)
+
+
+def promised_range(
+    problem: Problem, low: Problem, tolerance: Fraction, k: int
+) -> list[tuple[Fraction, Fraction]]:
+    """`[kind]`: the least and the most that an auction may give, of what is judged at that supply.
+
+    Without dominant strategies an auction can always give less, so the lowered rule alone counts.
+    """
+    found = []
+    for g in range(len(low.groups)):
+        least = low.judged(g, k)
+        most = least if low.ladders is None else problem.judged(g, k).plus(tolerance)
+        found += [(least.at(t), most.at(t)) for t in range(len(least.tops))]
+    return found
+
+
+def check_monotone(
+    problem: Problem, low: Problem, tolerance: Fraction, table: Sequence[Units]
+) -> None:
+    """Feasible with dominant strategies, for a table of `every_profile` that passes `check_table`.
+
+    A higher value never gets fewer units. Holding units back could spoil that, so the table must
+    give no more than the rule allows, either.
+    """
+    seats = seating(low)
+    before = [Fraction(0)] * len(seats.odds)
+    for k in range(len(low.supplies)):
+        held: list[list[Fraction]] = [[] for _ in seats.odds]  # [kind][rivals]
+        for profile, rows in zip(seats.profiles, table):
+            for (kind, _, _), x in zip(profile, rows[k]):
+                held[kind].append(x)
+        falls = any(any(map(gt, held[lower], held[higher])) for lower, higher in low.steps())
+        require(not falls, f"at level {k + 1} a higher value gets fewer units in some profile")
+        means = [sum(map(mul, own, odds)) / sum(odds) for own, odds in zip(held, seats.odds)]
+        judged = map(sub, means, before) if low.perishable else means
+        for (least, most), mean in zip(promised_range(problem, low, tolerance, k), judged):
+            require(least <= mean <= most, f"the table does not average to level {k + 1}")
+        before = means
+
+
+def weigh(
+    problem: Problem, low: Problem, tolerance: Fraction, given: Multipliers
+) -> tuple[Fraction, Fraction]:
+    """The least weighted sum of entries that is promised, and a bound on that of any auction.
+
+    To the auction's sum add each constraint's slack times its multiplier, which is not negative.
+    What results is linear in the seats' units, and is maximised in each profile on its own.
+    """
+    seats, promised, allowed, gains = seating(low), Fraction(0), Fraction(0), []
+    rows = [*given.monotone, *given.caps]
+    require(all(min(own) >= 0 for row in rows for own in row), "a multiplier is negative")
+    for k, weights in enumerate(given.weights):
+        for weight, (least, most) in zip(weights, promised_range(problem, low, tolerance, k)):
+            promised += weight * (least if weight > 0 else most)
+        if low.perishable and k + 1 < len(low.supplies):  # these totals lessen the next gains
+            weights = list(map(sub, weights, given.weights[k + 1]))
+        each = [weight / sum(odds) for weight, odds in zip(weights, seats.odds)]
+        gain = [[weight * x for x in odds] for weight, odds in zip(each, seats.odds)]
+        for lower, higher in low.steps():
+            gain[higher] = list(map(add, gain[higher], given.monotone[k][higher]))
+            gain[lower] = list(map(sub, gain[lower], given.monotone[k][higher]))
+        if low.capped:
+            caps = (low.most(g, k) for g, group in enumerate(low.groups) for _ in group.weights)
+            allowed += sum(cap * sum(own) for cap, own in zip(caps, given.caps[k]))
+            gain = [list(map(sub, *pair)) for pair in zip(gain, given.caps[k])]
+        gains.append(gain)
+    return promised, allowed + most_gained(low, seats, gains)
+
+
+def most_gained(problem: Problem, seats: Seating, gains: Sequence[Sequence[Any]]) -> Fraction:
+    """The most that any table makes of the sum of `gains[supply][kind][rivals]` times its units.
+
+    A unit that is handed over counts at that supply and all later ones. Unless it is perishable,
+    it may wait for a later batch. Each profile gives its slots to the bidders who gain most. Caps
+    are left out.
+    """
+    [slots], unit = scaled([Row.of(problem.slots or [Fraction(1)])])
+    common, most = math.lcm(*{n for profile in seats.profiles for _, _, n in profile}), Fraction(0)
+    if_handed = at_best = [[0] * len(row) for row in gains[0]]
+    for k in reversed(range(len(gains))):
+        if_handed = [list(map(add, later, now)) for later, now in zip(if_handed, gains[k])]
+        waited = [list(map(max, later, now)) for later, now in zip(at_best, if_handed)]
+        at_best, gained = if_handed if problem.perishable else waited, 0
+        for profile in seats.profiles:
+            each = []  # a seat's gain is shared by its bidders
+            for kind, r, copies in profile:
+                if (gain := at_best[kind][r]) > 0:
+                    each += [gain * (common // copies)] * min(copies, len(slots))
+            gained += sum(map(mul, slots, sorted(each, reverse=True)))
+        most += problem.batch(k) * Fraction(gained, unit * common)
+    return most
 
 
 def check_identical_shares(low: Problem, k: int, shares: Sequence[int], one: int) -> None:
@@ -519,12 +713,36 @@ class Row(NamedTuple):
         left, right = map(mul, self.tops, other.bottoms), map(mul, other.tops, self.bottoms)
         return list(map(gt, left, right))
 
+    def rising_along(self, ladders: Sequence[Sequence[int]]) -> Row:
+        """Each entry, raised to the greatest that comes before it on its ladder."""
+        tops, bottoms = list(self.tops), list(self.bottoms)
+        for ladder in ladders:
+            for s, t in neighbours(ladder):
+                if tops[s] * bottoms[t] > tops[t] * bottoms[s]:
+                    tops[t], bottoms[t] = tops[s], bottoms[s]
+        return Row(tops, bottoms)
+
     def at_least(self, other: Row) -> Row:
         """The greater of each two entries."""
         if not any(raised := other.above(self)):
             return self
         rows = list(enumerate(other if x else self for x in raised))
         return Row([row.tops[t] for t, row in rows], [row.bottoms[t] for t, row in rows])
+
+
+def neighbours(items: Sequence[int]) -> Iterator[tuple[int, int]]:
+    """Each item with the next."""
+    return zip(items, items[1:])  # noqa: RUF007 (Python 3.9 has no `pairwise`)
+
+
+def over_one(rows: Sequence[Sequence[Fraction]]) -> tuple[list[list[int]], int]:
+    """As `scaled`, and quicker for a few Fractions."""
+    pairs = [list(map(Fraction.as_integer_ratio, row)) for row in rows]
+    bottoms = {bottom for row in pairs for _, bottom in row}
+    if sum(map(int.bit_length, bottoms)) > SHORT:  # `scaled` keeps to a limit
+        return scaled([Row.of(row) for row in rows])
+    common = math.lcm(*bottoms)
+    return [[top and top * (common // bottom) for top, bottom in row] for row in pairs], common
 
 
 def scaled(rows: Sequence[Row]) -> tuple[list[list[int]], int]:
@@ -673,19 +891,24 @@ FRACTION = re.compile(rf"([+-]?{DIGITS})\s*/\s*({DIGITS})", re.ASCII)
 
 def verify(problem: Problem, certificate: Any, max_tolerance: Fraction | None = None) -> str:
     """Say what a certificate's JSON proves, or raise RejectedError or MalformedError."""
-    evidence = {"shares", "orders", "table", "levels", "entry"}
-    keys(certificate, "certificate", {"verdict"}, {"format", "tolerance", *evidence})
+    evidence = {"shares", "orders", "table", "levels", "entry", "multipliers"}
+    keys(certificate, "certificate", {"verdict"}, {"format", "tolerance", "incentives", *evidence})
     version(certificate, "flowcheck-certificate/1")
     verdict, kinds = certificate["verdict"], certificate.keys() & evidence
     expect(verdict in ("feasible", "infeasible"), "verdict: expected feasible or infeasible")
-    expect(len(kinds) == 1, "certificate: expected one of shares, orders, table, levels and entry")
+    expect(len(kinds) == 1, f"certificate: expected one of {', '.join(sorted(evidence))}")
     tolerance = number(certificate.get("tolerance", 0), "tolerance")
     expect(tolerance >= 0, "tolerance: must not be negative")
-    (kind,) = kinds
+    problem = asked(problem, certificate.get("incentives", "bayesian"))
+    (kind,), dominant = kinds, problem.ladders is not None
     allowed = max_tolerance is None or tolerance <= max_tolerance
     require(allowed, "its tolerance is larger than --max-tolerance allows")
     fits = (verdict == "feasible") == (kind in ("shares", "orders", "table"))
     require(fits, f"'{kind}' is no evidence that a rule is {verdict}")
+    if dominant and kind in ("shares", "orders"):
+        # At one supply, any feasible rule of independent bidders that rises with the value has a
+        # monotone table (Gershkov, Goeree, Kushnir, Moldovanu and Shi). With more, it may not.
+        require(len(problem.supplies) == 1, "dominant strategies at several supplies need a table")
 
     low, given = lowered(problem, tolerance), certificate[kind]
     if kind == "entry":
@@ -693,17 +916,42 @@ def verify(problem: Problem, certificate: Any, max_tolerance: Fraction | None = 
     elif kind == "levels":
         by_batch = low.perishable or (low.capped and len(low.supplies) == 1)
         (check_sets if by_batch else check_levels)(low, read_levels(problem, given))
+    elif kind == "multipliers":
+        promised, most = weigh(problem, low, tolerance, read_multipliers(problem, given))
+        require(promised > most, "the weighted entries are promised no more than can exist")
     elif kind == "shares":
         check_shares(low, read_shares(problem, given))
     elif kind == "orders":
         check_orders(low, read_orders(problem, given))
     else:
-        needed = low.joint is not None or not low.plain
-        require(needed, "a table is evidence for a joint prior, caps or slots")
-        check_table(low, *read_table(problem, given))
+        needed = low.joint is not None or not low.plain or dominant
+        require(needed, "a table is evidence for a joint prior, caps, slots or dominant strategies")
+        profiles, table = read_table(problem, given)
+        check_table(low, profiles, table)
+        if dominant:
+            check_monotone(problem, low, tolerance, table)
     if verdict == "feasible":
         check_close(problem, low, tolerance)
     return str(verdict)
+
+
+def asked(problem: Problem, incentives: Any) -> Problem:
+    """The problem as a certificate's question puts it. Dominant strategies need values."""
+    expect(incentives in ("bayesian", "dominant"), "incentives: expected bayesian or dominant")
+    if incentives == "bayesian":
+        return problem._replace(ladders=None)
+    found, message = [], "incentives: dominant strategies need types that are values, not text"
+    expect(len(problem.labels) == len(problem.groups), message)
+    for types, private in problem.labels:
+        values = [label(name, "types") for name in types]
+        expect(not any(isinstance(value, str) for value in values), message)
+        budgets = numbers([0] * len(types) if private is None else private, "budgets", len(types))
+        expect(len(set(zip(values, budgets))) == len(types), "types: a type is repeated")
+        ladders: dict[Fraction, list[int]] = {}
+        for t in sorted(range(len(types)), key=values.__getitem__):
+            ladders.setdefault(budgets[t], []).append(t)
+        found.append(list(ladders.values()))
+    return problem._replace(ladders=found)
 
 
 def read_entry(problem: Problem, entry: Any) -> tuple[int, int, int]:
@@ -746,18 +994,50 @@ def read_shares(problem: Problem, shares: Any) -> list[list[Row]]:
 
 def read_table(problem: Problem, table: Any) -> tuple[list[Profile], list[Units]]:
     """The profiles that a table must have, and its units in each."""
-    profiles: list[Profile]
-    if problem.joint is not None:
-        profiles = [([(i, t, 1) for i, t in enumerate(bids)], w) for bids, w in problem.joint]
+    dominant = problem.ladders is not None
+    if problem.joint is not None and not dominant:
+        profiles = listed_profiles(problem.joint)
     else:  # They are counted first, as there may be too many to list.
-        sizes = [(group.bidders, sum(map(bool, group.weights))) for group in problem.groups]
+        types = (len(x.weights) if dominant else sum(map(bool, x.weights)) for x in problem.groups)
+        sizes = [(group.bidders, m) for group, m in zip(problem.groups, types)]
         sized(table, "table", min(math.prod(math.comb(n + m - 1, n) for n, m in sizes), 10**18))
-        profiles = list(unordered_profiles(problem.groups))
+        every = every_profile(problem.groups, problem.joint)
+        profiles = list(every if dominant else unordered_profiles(problem.groups))
     found: list[Units] = []
     for p, rows in enumerate(sized(table, "table", len(profiles))):
         given = enumerate(sized(rows, f"table[{p}]", len(problem.supplies)))
         found.append([numbers(row, f"table[{p}][{k}]", len(profiles[p][0])) for k, row in given])
     return profiles, found
+
+
+def read_multipliers(problem: Problem, data: Any) -> Multipliers:
+    needed = {"monotone": problem.ladders is not None, "caps": problem.capped}
+    require(any(needed.values()), "multipliers are evidence for dominant strategies or caps")
+    keys(data, "multipliers", {"weights", *filter(needed.get, needed)}, set())
+    if problem.joint is not None and problem.ladders is None:
+        seats = list(map(len, seating(problem).odds))
+    else:  # They are counted first, as there may be too many to list.
+        rivals = count_rivals([(group.bidders, len(group.weights)) for group in problem.groups])
+        seats = [min(n, 10**18) for n, group in zip(rivals, problem.groups) for _ in group.weights]
+
+    def by_supply(key: str) -> Iterator[tuple[Sequence[Any], str]]:
+        rows = sized(data[key], key, len(problem.supplies)) if key in data else ()
+        return ((sized(x, f"{key}[{k}]", len(seats)), f"{key}[{k}]") for k, x in enumerate(rows))
+
+    def by_seat(key: str) -> BySeat:
+        return [
+            [numbers(own, f"{place}[{kind}]", seats[kind]) for kind, own in enumerate(row)]
+            for row, place in by_supply(key)
+        ]
+
+    weights = [numbers(row, place) for row, place in by_supply("weights")]
+    return Multipliers(weights, by_seat("monotone"), by_seat("caps"))
+
+
+def count_rivals(sizes: Sequence[tuple[int, int]]) -> list[int]:
+    """`[group]`: how many profiles her rivals have, from each group's bidders and types."""
+    profiles = math.prod(math.comb(n + m - 1, n) for n, m in sizes)
+    return [profiles * n // (n + m - 1) for n, m in sizes]
 
 
 def read_rows(items: Any, place: str, height: int | None, width: int) -> list[Row]:
@@ -877,8 +1157,12 @@ def read_problem(data: Any) -> Problem:
     expect(supplies[0] > 0 and supplies == sorted(set(supplies)), "supplies: must rise from 0")
     expect({len(g.rule) for g in groups} == {len(supplies)}, "allocation: needs a row per supply")
     goods = read_goods(data, [group.cap for group in groups])
+    labels = [
+        (stated.get("types", range(1, len(group.weights) + 1)), stated.get("budgets"))
+        for stated, group in zip(data.get("groups", [data]), groups)
+    ]
     if "joint" not in data:
-        return Problem(supplies, groups, None, *goods)
+        return Problem(supplies, groups, None, *goods, labels)
     profiles = []
     for p, item in enumerate(sized(data["joint"], "joint")):
         keys(item, f"joint[{p}]", {"profile", "probability"}, set())
@@ -892,7 +1176,7 @@ def read_problem(data: Any) -> Problem:
         for group, t in zip(groups, profile):
             group.weights[t] += weight
     expect(all(all(group.weights) for group in groups), "joint: a type has probability 0")
-    return Problem(supplies, groups, list(zip(profiles, weights)), *goods)
+    return Problem(supplies, groups, list(zip(profiles, weights)), *goods, labels)
 
 
 def read_goods(data: Any, caps: Sequence[Fraction | None]) -> tuple[bool, list[Fraction] | None]:
@@ -946,7 +1230,8 @@ def main(arguments: Sequence[str]) -> int:
         print(f"the checker failed: {error!r}", file=sys.stderr)
         return 4
     tolerance = certificate.get("tolerance", 0)
-    print(f"The certificate proves that the rule is {verdict} at tolerance {tolerance}.")
+    among = " with dominant strategies" if certificate.get("incentives") == "dominant" else ""
+    print(f"The certificate proves that the rule is {verdict}{among} at tolerance {tolerance}.")
     return 0
 
 

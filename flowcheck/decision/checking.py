@@ -10,17 +10,18 @@ from functools import partial
 
 from flowcheck import methods
 from flowcheck.decision.designs import examine
-from flowcheck.decision.proof import lowered, objection, prove
+from flowcheck.decision.proof import objection, prove
 from flowcheck.decision.result import InfeasibleError, Result, with_load
 from flowcheck.files import certificates
 from flowcheck.files.source import PathLike
 from flowcheck.methods.base import Finding
 from flowcheck.model import fields
-from flowcheck.model.certificate import Certificate, Verdict
+from flowcheck.model.certificate import BAYESIAN, Certificate, Verdict, read_incentives
 from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, describe
+from flowcheck.model.question import Question
 from flowcheck.proof_checker import Proof
 from flowcheck.runtime.isolation import TimeLimitError, limited
 
@@ -32,6 +33,7 @@ def check(
     *,
     load: bool = False,
     time_limit: float | None = None,
+    incentives: str = BAYESIAN,
 ) -> Result:
     """Decide whether some auction delivers the rule and never takes a unit back (Theorem 3.1).
 
@@ -42,20 +44,24 @@ def check(
         tolerance: accept the rule if a feasible one differs from it by at most this in each entry.
         load: find the load too, and the chain that attains it.
         time_limit: seconds after which the verdict is undecided.
+        incentives: with "dominant", only auctions count in which, in every profile, a higher value
+            never gets fewer units.
 
     >>> check(Instance(bidders=2, weights=[1, 1], allocation=[[0, "4/5"]]), load=True).load
     Fraction(16, 15)
     """
     require_instance(instance)
     tolerance = fields.non_negative(tolerance, "tolerance")
+    question = Question(instance, tolerance, read_incentives(incentives))
     if (seconds := seconds_of(time_limit)) is None:
-        return _check(instance, method, tolerance, load)
+        return _check(question, method, load)
     try:
-        job = partial(_without_instance, instance, method, tolerance, load)
+        job = partial(_without_instance, question, method, load)
         return replace(limited(job, seconds), instance=instance)
     except TimeLimitError as error:
-        name = methods.choose(method, instance).name
-        return Result(instance, Verdict.UNDECIDED, name, tolerance, seconds, reason=str(error))
+        name = methods.answering(method, question).name
+        result = Result(instance, Verdict.UNDECIDED, name, tolerance, seconds, reason=str(error))
+        return replace(result, incentives=incentives)
 
 
 def verify(
@@ -88,26 +94,21 @@ def verify(
         return False
 
 
-def decide(
-    instance: Instance, method: str, tolerance: Fraction
-) -> tuple[Result, Instance, Finding]:
-    """The result, the lowered rule, and what the method found."""
+def decide(question: Question, method: str, table: bool = False) -> tuple[Result, Finding]:
+    """The result, and what the method found. Under dominant strategies, that may be a `table`."""
     started = time.perf_counter()
-    low = lowered(instance, tolerance)
-    chosen = methods.choose(method, low)
+    chosen = methods.answering(method, question, table)
     reason: str | None
     try:
-        proof = prove(instance, low, tolerance, chosen)
+        proof = prove(question, chosen)
     except UndecidedError as error:
         certificate, finding, reason = None, Finding(), str(error)
     else:
         certificate, finding, reason = proof.certificate, proof.finding, None
     verdict = Verdict.UNDECIDED if certificate is None else certificate.verdict
     seconds = time.perf_counter() - started
-    result = Result(
-        instance, verdict, chosen.name, tolerance, seconds, certificate, reason, finding.size
-    )
-    return result, low, finding
+    outcome = verdict, chosen.name, question.tolerance, seconds, certificate, reason, finding.size
+    return Result(question.instance, *outcome, incentives=question.incentives), finding
 
 
 def require_feasible(result: Result) -> None:
@@ -131,14 +132,14 @@ def seconds_of(time_limit: object) -> float | None:
     return float(min(fields.positive(time_limit, "time limit"), Fraction(10**9)))
 
 
-def _check(instance: Instance, method: str, tolerance: Fraction, load: bool) -> Result:
+def _check(question: Question, method: str, load: bool) -> Result:
     started = time.perf_counter()
-    result, _, _ = decide(instance, method, tolerance)
+    result, _ = decide(question, method)
     if load and result.certificate is not None:
         result = with_load(result)
     return replace(result, seconds=time.perf_counter() - started)
 
 
-def _without_instance(instance: Instance, method: str, tolerance: Fraction, load: bool) -> Result:
+def _without_instance(question: Question, method: str, load: bool) -> Result:
     # The parent has the instance already, and sending it back could take longer than the check.
-    return replace(_check(instance, method, tolerance, load), instance=instance.replace(groups=()))
+    return replace(_check(question, method, load), instance=question.instance.replace(groups=()))

@@ -3,15 +3,19 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from itertools import count
 
 import numpy as np
 
-from flowcheck.decision.proof import prove
-from flowcheck.methods.base import Method
+from flowcheck.decision.proof import certificate_of, objection, prove
+from flowcheck.methods import program
+from flowcheck.methods.base import Finding, Method
 from flowcheck.model import limits
 from flowcheck.model.arrays import Indices
+from flowcheck.model.errors import InternalError
 from flowcheck.model.instance import Instance
+from flowcheck.model.question import Question
 from flowcheck.polytope.chains import available, power_bits, promised
 from flowcheck.runtime.progress import track
 
@@ -36,11 +40,32 @@ def find_load(low: Instance, method: Method) -> Load:
     load = max(_start(low), key=lambda start: start.bound)
     for _ in track(count(), "load", "checks") if load.bound else ():
         scaled = low.scaled(1 / load.bound)
-        levels = prove(scaled, scaled, Fraction(0), method).finding.levels
+        levels = prove(Question(scaled), method).finding.levels
         if levels is None:
             break
         load = _ratio(low, levels)
     return load
+
+
+def program_load(question: Question) -> Fraction | None:
+    """The load of a question that needs the program; None if no positive multiple is feasible.
+
+    It is the least load of any rule within the tolerance. The checker confirms it from both sides.
+    """
+    best = program.optimise(question)
+    if best.scale is None or best.multipliers is None:
+        return Fraction(0)
+    promised_sum, most = question.weigh(best.multipliers)
+    if promised_sum <= 0 or most != promised_sum * best.scale:
+        raise InternalError("the multipliers of the load do not prove it")
+    if not best.scale:
+        return None
+    instance, tolerance = question.instance.scaled(best.scale), question.tolerance * best.scale
+    table = Finding(table=partial(best.table, best.scale))
+    certificate = certificate_of(Question(instance, tolerance, question.incentives), table)
+    if reason := objection(instance, certificate):
+        raise InternalError(f"the checker rejected the table of the load: {reason}")
+    return 1 / best.scale
 
 
 def _start(low: Instance) -> list[Load]:

@@ -3,11 +3,12 @@
 from fractions import Fraction
 
 from flowcheck import methods
-from flowcheck.decision.proof import lowered, prove
+from flowcheck.decision.proof import prove
 from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import power_of_ten
+from flowcheck.model.question import Question
 from flowcheck.polytope.chains import available, promised
 from flowcheck.report.explanation import CHAIN_BITS
 
@@ -25,10 +26,9 @@ def working_tolerance(instance: Instance, certificate: Certificate) -> Fraction 
     """A tolerance at which the rule is proved feasible, if it looks as if rounding broke it."""
     noise = _NOISE
     while (tolerance := _next_to_try(instance, certificate, noise)) is not None:
-        low, noise = lowered(instance, tolerance), _MOST_NOISE
+        question, noise = Question(instance, tolerance, certificate.incentives), _MOST_NOISE
         try:
-            method = methods.choose(methods.AUTO, low)
-            certificate = prove(instance, low, tolerance, method).certificate
+            certificate = prove(question, methods.answering(methods.AUTO, question)).certificate
         except (UndecidedError, LimitError):
             return None
         if certificate.verdict == Verdict.FEASIBLE:
@@ -64,6 +64,11 @@ def _last_place(instance: Instance) -> Fraction:
 
 def _tolerance_needed(instance: Instance, certificate: Certificate) -> Fraction:
     """The least tolerance at which this certificate could stop being one."""
+    question = Question(instance, certificate.tolerance, certificate.incentives)
+    if (multipliers := certificate.multipliers) is not None:
+        promised_sum, most = question.weigh(multipliers)
+        sizes = (abs(weight) for row in multipliers.weights for weight in row)
+        return certificate.tolerance + (promised_sum - most) / sum(sizes)
     if (entry := certificate.entry) is not None:
         k, kind = entry.level - 1, instance.kinds.index(entry.group, entry.type)
         column = instance.judged[: k + 1, kind].row()
@@ -72,8 +77,10 @@ def _tolerance_needed(instance: Instance, certificate: Certificate) -> Fraction:
             rest = (instance.rule - instance.ceilings).at(k, kind) / entry.level
         else:  # an earlier entry and this one may meet halfway
             rest = (max(column) - here) / 2
+        if question.rises_with_value:  # and so may a lower value's entry and this one
+            rest = max(rest, (question.low.rule.at(k, kind) + certificate.tolerance - here) / 2)
         return max(-here, above, rest, certificate.tolerance)
     assert certificate.levels is not None
-    low, chain = lowered(instance, certificate.tolerance), instance.kinds.flat(certificate.levels)
+    low, chain = question.low, instance.kinds.flat(certificate.levels)
     excess = max(promised(low, chain) - available(low, chain, CHAIN_BITS), Fraction(0))
     return certificate.tolerance + excess / instance.kinds.presence[chain > 0].sum()

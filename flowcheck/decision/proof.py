@@ -2,6 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from flowcheck.methods.base import Finding, Method
 from flowcheck.model.certificate import Certificate, Entry, Verdict
 from flowcheck.model.errors import InputError, InternalError, UndecidedError
 from flowcheck.model.instance import Instance
+from flowcheck.model.question import Question, checker_rows, problem_of
 from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import as_evidence
 from flowcheck.runtime.progress import stage
@@ -29,23 +31,12 @@ def objection(
     """Why the checker rejects the certificate, or None. One that does not fit is an InputError."""
     with stage(f"verifying {instance.entries:,} entries", instance.entries):
         try:
-            checker.verify(_problem(instance), _claim(certificate), max_tolerance)
+            checker.verify(problem_of(instance), _claim(certificate), max_tolerance)
         except checker.RejectedError as error:
             return str(error)
         except checker.MalformedError as error:
             raise InputError(str(error)) from None
     return None
-
-
-def _problem(instance: Instance) -> checker.Problem:
-    joint = instance.joint
-    return checker.Problem(
-        instance.supplies,
-        [checker.Group(g.bidders, g.counts, _rows(g.rule), g.cap) for g in instance.groups],
-        None if joint is None else list(zip(joint.profiles, joint.counts, strict=True)),
-        instance.perishable,
-        instance.slots,
-    )
 
 
 def _claim(certificate: Certificate) -> dict[str, object]:
@@ -55,6 +46,8 @@ def _claim(certificate: Certificate) -> dict[str, object]:
         "tolerance": certificate.tolerance,
         "shares": None if shares is None else list(map(_as_checked, shares)),
         "orders": orders and [list(map(vars, lottery)) for lottery in orders],
+        "incentives": certificate.incentives,
+        "multipliers": certificate.multipliers and certificate.multipliers.stated(),
         "table": certificate.table,
         "levels": certificate.levels,
         "entry": None if entry is None else asdict(entry),
@@ -63,26 +56,7 @@ def _claim(certificate: Certificate) -> dict[str, object]:
 
 
 def _as_checked(shares: Matrix | Ratios) -> Matrix | list[checker.Row]:
-    return _rows(shares) if isinstance(shares, Ratios) else shares
-
-
-def _rows(matrix: Ratios) -> list[checker.Row]:
-    return [checker.Row(*row.pairs()) for row in matrix]
-
-
-def lowered(instance: Instance, tolerance: Fraction) -> Instance:
-    """The lowest rule that never falls and is nowhere more than the tolerance below this one.
-
-    With perishable units the tolerance applies to each gain.
-    """
-    rule = instance.rule
-    if not tolerance and not (rule[0] < 0).any() and not (rule[:-1] > rule[1:]).any():
-        return instance
-    if instance.perishable:
-        gains = (group.rule.increments() - tolerance for group in instance.groups)
-        return instance.with_rules(gain.where(gain > 0, 0).running_sum() for gain in gains)
-    floors = (group.rule - tolerance for group in instance.groups)
-    return instance.with_rules(floor.where(floor > 0, 0).running_max() for floor in floors)
+    return checker_rows(shares) if isinstance(shares, Ratios) else shares
 
 
 def falls(instance: Instance, low: Instance, tolerance: Fraction) -> bool:
@@ -104,13 +78,14 @@ def bad_entry(instance: Instance, low: Instance, tolerance: Fraction) -> Entry |
     return Entry(g, k + 1, t)
 
 
-def prove(instance: Instance, low: Instance, tolerance: Fraction, method: Method) -> Proof:
-    """The first of the method's findings about `low` that the checker accepts."""
+def prove(question: Question, method: Method) -> Proof:
+    """The first of the method's findings about the lowered rule that the checker accepts."""
+    instance, low = question.instance, question.low
     method.admit(low)
-    if (entry := bad_entry(instance, low, tolerance)) is not None:
-        candidates = iter([(Certificate(Verdict.INFEASIBLE, tolerance, entry=entry), Finding())])
+    if (entry := bad_entry(instance, low, question.tolerance)) is not None:
+        candidates = iter([(_answer(question, Verdict.INFEASIBLE, entry=entry), Finding())])
     else:
-        candidates = ((_certificate(low, tolerance, x), x) for x in method.solve(low))
+        candidates = ((certificate_of(question, x), x) for x in method.solve(low))
     for certificate, finding in candidates:
         if (reason := objection(instance, certificate)) is None:
             return Proof(certificate, finding)
@@ -119,12 +94,21 @@ def prove(instance: Instance, low: Instance, tolerance: Fraction, method: Method
     raise UndecidedError(f"the rule is closer to the boundary than {method.name} has digits for")
 
 
-def _certificate(low: Instance, tolerance: Fraction, finding: Finding) -> Certificate:
+def certificate_of(question: Question, finding: Finding) -> Certificate:
+    """What a finding claims. It has not been checked yet."""
+    kinds = question.instance.kinds
     if finding.levels is not None:
-        return Certificate(Verdict.INFEASIBLE, tolerance, levels=low.kinds.nested(finding.levels))
+        return _answer(question, Verdict.INFEASIBLE, levels=kinds.nested(finding.levels))
+    if finding.multipliers is not None:
+        return _answer(question, Verdict.INFEASIBLE, multipliers=finding.multipliers)
     if finding.shares is not None:
-        return Certificate(Verdict.FEASIBLE, tolerance, tuple(low.kinds.split(finding.shares)))
+        return _answer(question, Verdict.FEASIBLE, shares=tuple(kinds.split(finding.shares)))
     if finding.orders is not None:
-        return Certificate(Verdict.FEASIBLE, tolerance, orders=finding.orders)
+        return _answer(question, Verdict.FEASIBLE, orders=finding.orders)
     assert finding.table is not None
-    return Certificate(Verdict.FEASIBLE, tolerance, table=as_evidence(finding.table()))
+    table = as_evidence(finding.table(), every_profile=question.is_dominant)
+    return _answer(question, Verdict.FEASIBLE, table=table)
+
+
+def _answer(question: Question, verdict: Verdict, **evidence: Any) -> Certificate:
+    return Certificate(verdict, question.tolerance, incentives=question.incentives, **evidence)

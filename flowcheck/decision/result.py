@@ -6,15 +6,17 @@ from fractions import Fraction
 from functools import cached_property
 
 from flowcheck import methods
-from flowcheck.decision.loads import find_load
+from flowcheck.decision.loads import find_load, program_load
 from flowcheck.decision.noise import distance, working_tolerance
-from flowcheck.decision.proof import falls, lowered
+from flowcheck.decision.proof import falls
 from flowcheck.decision.simplest import simplest
 from flowcheck.model.blocks import Block
-from flowcheck.model.certificate import Certificate, Levels, Verdict
+from flowcheck.model.certificate import BAYESIAN, Certificate, Levels, Verdict, among
 from flowcheck.model.errors import FlowcheckError, InputError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, show, show_near_one
+from flowcheck.model.question import Question
+from flowcheck.report.dominance import explain_fall, explain_weights
 from flowcheck.report.explanation import (
     compare_with_load,
     explain_binding,
@@ -22,6 +24,8 @@ from flowcheck.report.explanation import (
     explain_entry,
 )
 from flowcheck.report.layout import Presentable, Report
+
+_NO_MULTIPLE = "no positive multiple of the rule is feasible, so it has no load"
 
 
 @dataclass(frozen=True, repr=False)
@@ -34,10 +38,13 @@ class Result(Presentable):
         reason: why the verdict is undecided, or why a load that was asked for is missing.
         size: the size of the problem that the method solved, such as its nodes and arcs.
         load: if asked for, the least number by which the rule can be divided and be feasible.
-            Under a tolerance it is the lowered rule's.
+            Under a tolerance it is the least of any rule that close.
         load_bound: the load or, where that has too many digits, a number above it by under one
             part in 1e12.
-        binding: the chain that attains the load, as `levels[group][type]`.
+        binding: the chain that attains the load, as `levels[group][type]`. Where multipliers
+            attain it instead, there is none.
+        incentives: "bayesian", or "dominant" if only auctions counted in which a higher value never
+            gets fewer units.
     """
 
     instance: Instance
@@ -51,6 +58,7 @@ class Result(Presentable):
     load: Fraction | None = None
     load_bound: Fraction | None = None
     binding: Levels | None = None
+    incentives: str = BAYESIAN
 
     def __bool__(self) -> bool:
         return self.verdict == Verdict.FEASIBLE
@@ -77,7 +85,7 @@ class Result(Presentable):
 
         For a feasible rule that is the chain that attains the load.
         """
-        result = with_load(self) if self and self.binding is None else self
+        result = with_load(self) if self and self.load_bound is None else self
         return Report(tuple(result._report(sums=True)))
 
     def repaired(self) -> Instance:
@@ -89,7 +97,10 @@ class Result(Presentable):
         if self.certificate is None:
             raise InputError(f"cannot repair: {self.reason}")
         low, load = self._lowered, Fraction(1) if self else self.load_bound
-        if load is None:
+        if self._question.needs_program and (load is None or self.tolerance):
+            if (load := program_load(Question(low, incentives=self.incentives))) is None:
+                raise InputError(f"cannot repair: {_NO_MULTIPLE}")
+        elif load is None:
             load = find_load(low, methods.choose(self.method, low)).bound
         mended = low.scaled(1 / load) if load > 1 else low
         if not (moved := distance(self.instance, mended)):
@@ -97,8 +108,12 @@ class Result(Presentable):
         return mended.replace(notes=(f"the repair moved no entry by more than {show(moved)}",))
 
     @cached_property
+    def _question(self) -> Question:
+        return Question(self.instance, self.tolerance, self.incentives)
+
+    @property
     def _lowered(self) -> Instance:
-        return lowered(self.instance, self.tolerance)
+        return self._question.low
 
     def _blocks(self) -> Iterator[Block]:
         return self._report(sums=False)
@@ -106,13 +121,18 @@ class Result(Presentable):
     def _report(self, sums: bool) -> Iterator[Block]:
         within = f" at tolerance {show(self.tolerance)}" if self.tolerance else ""
         checked = "" if self.certificate is None else ", certificate verified"
-        yield f"{self.verdict}{within} ({self.method}, {self.seconds:.2f} s{checked})"
+        verdict = f"{self.verdict}{among(self.incentives)}{within}"
+        yield f"{verdict} ({self.method}, {self.seconds:.2f} s{checked})"
         if self:
             near = "a rule within the tolerance" if self.tolerance else "this interim rule"
-            yield f"Some auction has {near}. To check one of your own, audit it."
+            monotone = ", and never gives a higher value fewer units" * self._question.is_dominant
+            yield f"Some auction has {near}{monotone}. To check one of your own, audit it."
         violation = self.violation
         if violation is not None and violation.entry is not None:
-            yield explain_entry(self.instance, violation.entry)
+            fall = explain_fall(self._question, violation.entry)
+            yield fall or explain_entry(self.instance, violation.entry)
+        elif violation is not None and violation.multipliers is not None:
+            yield from explain_weights(self._question, violation.multipliers)
         elif sums and self.tolerance:
             yield "The sums are those of the rule lowered by the tolerance."
         if violation is not None and violation.levels is not None:
@@ -125,9 +145,10 @@ class Result(Presentable):
 
     def _about_load(self, sums: bool) -> Iterator[Block]:
         """A violated chain is the one chain of its report; any other shows the one that binds."""
-        if self.load_bound is None or self.binding is None:
+        if self.load_bound is not None:
+            yield _load_in_words(self.load_bound, exact=self.load is not None)
+        if self.binding is None:
             return
-        yield _load_in_words(self.load_bound, exact=self.load is not None)
         if self.violation is None or (levels := self.violation.levels) is None:
             if self.load_bound:
                 yield from explain_binding(self._lowered, self.binding, sums)
@@ -142,8 +163,15 @@ def with_load(result: Result) -> Result:
     """A result that has a verdict, with its load or the reason why there is none."""
     low = result._lowered
     if not result and falls(result.instance, low, result.tolerance):
-        return replace(result, reason="a rule that is negative or falls with supply has no load")
+        also = " or value" if result._question.rises_with_value else ""
+        return replace(
+            result, reason=f"a rule that is negative or falls with supply{also} has no load"
+        )
     try:
+        if result._question.needs_program:
+            load = program_load(result._question)
+            reason = _NO_MULTIPLE if load is None else result.reason
+            return replace(result, load=load, load_bound=load, reason=reason)
         found = find_load(low, methods.METHODS[result.method])
     except (UndecidedError, LimitError) as error:
         return replace(result, reason=f"the load was not found: {error}")

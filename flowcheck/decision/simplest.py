@@ -14,7 +14,6 @@ Each step asks only whether a rule is feasible, so the outcome does not depend o
 
 from contextlib import suppress
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
@@ -25,6 +24,7 @@ from flowcheck.model.arrays import Indices
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InternalError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
+from flowcheck.model.question import Question
 
 # Paring takes about two checks for each supply and each type. This many entries are a dozen of
 # both, and more than any rule has whose network can be drawn.
@@ -123,5 +123,5 @@ class _Paring:
         # Some perishable batch fails alone, so they are only ever tried one at a time.
         supplies = tuple((low.batches if low.perishable else low.supplies)[x - 1] for x in levels)
         part = low.with_rule(rule.where(latest > 0, 0)).replace(supplies=supplies)
-        found = prove(part, part, Fraction(0), methods.choose(methods.AUTO, part)).finding.levels
+        found = prove(Question(part), methods.choose(methods.AUTO, part)).finding.levels
         return None if found is None else np.minimum(np.append(0, levels)[found], latest)

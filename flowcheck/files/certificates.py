@@ -1,12 +1,23 @@
 """Read and write certificates."""
 
 from dataclasses import asdict
+from functools import partial
 from itertools import starmap
 
 from flowcheck.files import jsontext
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
-from flowcheck.model.certificate import EVIDENCE, Certificate, Entry, Order, Orders, Verdict
+from flowcheck.model.certificate import (
+    BAYESIAN,
+    EVIDENCE,
+    Certificate,
+    Entry,
+    Multipliers,
+    Order,
+    Orders,
+    Verdict,
+    read_incentives,
+)
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, exact, spell
 from flowcheck.model.ratios import Matrix, Ratios
@@ -27,7 +38,7 @@ def from_json(value: object) -> Certificate:
         # As in every file, a key whose value is null counts as absent.
         value = {key: item for key, item in value.items() if item is not None}
         fields.version(value.get("format"), FORMAT)
-    data = fields.record(value, "", ["verdict"], ["format", "tolerance", *EVIDENCE])
+    data = fields.record(value, "", ["verdict"], ["format", "tolerance", "incentives", *EVIDENCE])
     if data["verdict"] not in (Verdict.FEASIBLE, Verdict.INFEASIBLE):
         raise InputError(
             f"verdict: expected feasible or infeasible, got {describe(data['verdict'])}"
@@ -35,19 +46,22 @@ def from_json(value: object) -> Certificate:
     if len(kinds := [kind for kind in EVIDENCE if kind in data]) != 1:
         raise InputError(f"expected exactly one of the keys {', '.join(EVIDENCE)}")
     tolerance = fields.non_negative(data.get("tolerance", 0), "tolerance")
-    verdict, (kind,) = Verdict(data["verdict"]), kinds
+    incentives, (kind,) = read_incentives(data.get("incentives", BAYESIAN)), kinds
+    claim = partial(Certificate, Verdict(data["verdict"]), tolerance, incentives=incentives)
+    if kind == "multipliers":
+        return claim(multipliers=_multipliers(data[kind]))
     if kind == "entry":
         cell = fields.record(data[kind], kind, ["group", "level", "type"])
         entry = Entry(**{key: fields.whole(x, f"entry.{key}") for key, x in cell.items()})
-        return Certificate(verdict, tolerance, entry=entry)
+        return claim(entry=entry)
     if kind == "orders":
-        return Certificate(verdict, tolerance, orders=orders_from_json(data[kind]))
+        return claim(orders=orders_from_json(data[kind]))
     parts = [(part, f"{kind}[{i}]") for i, part in enumerate(fields.items(data[kind], kind))]
     if kind == "shares":
-        return Certificate(verdict, tolerance, shares=tuple(starmap(_shares, parts)))
+        return claim(shares=tuple(starmap(_shares, parts)))
     if kind == "table":
-        return Certificate(verdict, tolerance, table=tuple(starmap(fields.matrix, parts)))
-    return Certificate(verdict, tolerance, levels=tuple(starmap(_levels, parts)))
+        return claim(table=tuple(starmap(fields.matrix, parts)))
+    return claim(levels=tuple(starmap(_levels, parts)))
 
 
 def orders_from_json(value: object) -> Orders:
@@ -75,6 +89,16 @@ def _order(value: object, place: str) -> Order:
     return Order(exact(data["weight"], f"{place}.weight"), tiers)
 
 
+def _multipliers(value: object) -> Multipliers:
+    data = fields.record(value, "multipliers", ["weights"], ["monotone", "caps"])
+    by_seat = {
+        key: tuple(fields.matrix(x, f"{key}[{k}]") for k, x in enumerate(fields.items(rows, key)))
+        for key, rows in data.items()
+        if key != "weights" and rows is not None
+    }
+    return Multipliers(fields.matrix(data["weights"], "weights"), **by_seat)
+
+
 def _levels(value: object, place: str) -> tuple[int, ...]:
     return tuple(fields.whole(x, f"{place}[{t}]") for t, x in enumerate(fields.items(value, place)))
 
@@ -93,6 +117,14 @@ def to_json(certificate: Certificate) -> dict[str, object]:
         "verdict": str(certificate.verdict),
         "tolerance": spell(certificate.tolerance),
     }
+    if certificate.incentives != BAYESIAN:
+        data["incentives"] = certificate.incentives
+    if (given := certificate.multipliers) is not None:
+        by_seat = {"monotone": given.monotone, "caps": given.caps}
+        data["multipliers"] = {
+            "weights": jsontext.matrices([given.weights])[0],
+            **{key: jsontext.matrices(rows) for key, rows in by_seat.items() if rows is not None},
+        }
     if certificate.held_shares is not None:
         data["shares"] = jsontext.matrices(certificate.held_shares)
     if certificate.orders is not None:

@@ -1,11 +1,16 @@
 """The registry of methods, and the choice among them."""
 
-from flowcheck.methods import lp, maxflow, network, oracle, succinct
-from flowcheck.methods.base import Method
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import takewhile
+
+from flowcheck.methods import lp, maxflow, network, oracle, program, succinct
+from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.profiles import needs_profiles
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import describe
+from flowcheck.model.question import Question
 
 METHODS = {
     method.name: method
@@ -32,7 +37,33 @@ def choose(name: str, instance: Instance) -> Method:
     return METHODS[name]
 
 
+def answering(name: str, question: Question, table: bool = False) -> Method:
+    """As `choose`, for any question. Under dominant strategies a `table` too takes the program."""
+    low = question.low
+    chosen = choose(name, low)
+    gives_table = table or (
+        chosen.explicit and needs_profiles(low)
+    )  # and that need not be monotone
+    if not question.is_dominant or not (question.needs_program or gives_table):
+        return chosen
+
+    def admit(low: Instance) -> None:
+        if name not in (AUTO, lp.METHOD.name):
+            raise UndecidedError(f"{name} cannot honour dominant strategies here; use auto or lp")
+
+    def solve(low: Instance) -> Iterator[Finding]:
+        # A chain that no auction at all can keep is quicker to find, and easier to read.
+        if name == AUTO and not Question(low).needs_program and _admits(chosen, low):
+            with suppress(UndecidedError):
+                yield from takewhile(lambda found: found.levels is not None, chosen.solve(low))
+        yield from program.solve(question)
+
+    return Method(lp.METHOD.name, solve, admit, explicit=True)
+
+
 def _fastest(instance: Instance) -> str:
+    if Question(instance).needs_program:
+        return "lp"
     if not needs_profiles(instance):
         return "succinct"
     if instance.joint is not None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flowcheck.model.arrays import Indices
-from flowcheck.model.certificate import Orders
+from flowcheck.model.certificate import Multipliers, Orders
 from flowcheck.model.errors import UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
@@ -15,7 +15,7 @@ from flowcheck.model.table import Table
 
 @dataclass(frozen=True)
 class Finding:
-    """Shares, orders or a table that deliver the rule, or a chain that it violates.
+    """Shares, orders or a table that deliver the rule, or a chain or multipliers against it.
 
     Attributes:
         shares, levels: `[supply][kind]`, and `[kind]`.
@@ -32,6 +32,7 @@ class Finding:
     size: Mapping[str, int] = field(default_factory=dict)
     guess: bool = False
     orders: Orders | None = None
+    multipliers: Multipliers | None = None
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ loses none; by each supply no more is handed out than has arrived; nobody passes
 bidder's type gains, on average, at most what the rule says. The rule is feasible when the most that
 can be handed out is all that it promises. Perishable units count in their own batch alone, and a
 page of slots is handed out lot by lot.
+
+Caps at several supplies and dominant strategies make it no flow. They have a `program` of their own.
 """
 
 from collections.abc import Iterator
@@ -13,10 +15,12 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.engines.lp import Glop, Program, Rows
-from flowcheck.methods.base import Finding, Method, refuse_tied_caps
+from flowcheck.methods import program
+from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
 from flowcheck.model.arrays import total
 from flowcheck.model.instance import Instance
+from flowcheck.model.question import Question
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope import Polytope
 
@@ -25,7 +29,9 @@ MAX_COEFFICIENTS = 2_000_000
 
 
 def _admit(instance: Instance) -> None:
-    refuse_tied_caps("lp", instance)
+    if (question := Question(instance)).needs_program:
+        program.admit(question)
+        return
     supplies, lots = len(instance.supplies), len(Polytope.of(instance).goods.lots)
     variables = count_profiles(instance, ordered=True) * instance.bidders * supplies * lots
     refuse_if_over("lp", variables, MAX_VARIABLES, "variables", instance)
@@ -33,6 +39,11 @@ def _admit(instance: Instance) -> None:
 
 
 def _solve(instance: Instance) -> Iterator[Finding]:
+    question = Question(instance)
+    return program.solve(question) if question.needs_program else _solve_as_flow(instance)
+
+
+def _solve_as_flow(instance: Instance) -> Iterator[Finding]:
     profiles = Profiles(instance, ordered=True)
     (supplies, lots), (count, bidders) = profiles.lots.shape, profiles.kinds.shape
     # A variable is a gain times its profile's probability, so every coefficient is 1, and the
@@ -56,12 +67,12 @@ def _solve(instance: Instance) -> Iterator[Finding]:
         for at in stretches
         for j in range(lots)
     ]
-    program = Program([1] * gained.size, Glop)
-    program.add(Rows.join([*promises, *supply]))
+    flow = Program([1] * gained.size, Glop)
+    flow.add(Rows.join([*promises, *supply]))
     if not instance.plain:
         caps = zip(gained.reshape(-1, 1), profiles.caps.ravel().tolist(), strict=True)
-        program.add(Rows.join(Rows.single(column, 1, mpq(cap, scale)) for column, cap in caps))
-    solution = program.solve()
+        flow.add(Rows.join(Rows.single(column, 1, mpq(cap, scale)) for column, cap in caps))
+    solution = flow.solve()
 
     size = {"variables": gained.size, "rows": len(solution.rows)}
     if solution.values.sum() == solution.rows.bounds[: len(promises)].sum():

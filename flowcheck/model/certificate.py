@@ -7,9 +7,25 @@ from functools import cached_property
 from typing import TypeAlias, overload
 
 from flowcheck.model import views
+from flowcheck.model.errors import InputError
+from flowcheck.model.numbers import describe
 from flowcheck.model.ratios import Matrix, Ratios
 
 Levels: TypeAlias = tuple[tuple[int, ...], ...]
+
+BAYESIAN, DOMINANT = INCENTIVES = ("bayesian", "dominant")
+
+
+def among(incentives: str) -> str:
+    """What follows a verdict, to say which auctions count."""
+    return " with dominant strategies" if incentives == DOMINANT else ""
+
+
+def read_incentives(value: object) -> str:
+    """A user's choice of question."""
+    if not isinstance(value, str) or value not in INCENTIVES:
+        raise InputError(f"incentives: expected bayesian or dominant, got {describe(value)}")
+    return value
 
 
 class Verdict(StrEnum):
@@ -44,6 +60,28 @@ class Order:
     tiers: Levels
 
 
+@dataclass(frozen=True)
+class Multipliers:
+    """A weighted sum of the rule's entries, and the proof that no auction gives as much of it.
+
+    Kinds are the types of all groups in turn, and a kind's rivals come in the order of profiles.
+
+    Attributes:
+        weights: `[supply][kind]`, of either sign. With perishable units they weigh gains.
+        monotone: `[supply][kind][rivals]`, the Lagrange multiplier on her getting no less than the
+            next lower value would. It is there under dominant strategies.
+        caps: likewise, on her keeping to her cap. It is there if some cap could bind.
+    """
+
+    weights: Matrix
+    monotone: tuple[Matrix, ...] | None = None
+    caps: tuple[Matrix, ...] | None = None
+
+    def stated(self) -> dict[str, Matrix | tuple[Matrix, ...]]:
+        """The attributes that are there."""
+        return {key: value for key, value in vars(self).items() if value is not None}
+
+
 Orders: TypeAlias = tuple[tuple[Order, ...], ...]
 Shares: TypeAlias = tuple[Matrix | Ratios, ...]
 
@@ -74,6 +112,9 @@ class Certificate:
             a type counts by its gain in the batch of its level alone.
         entry: a cell that is negative, below an earlier one, or above its supply or cap.
         orders: `[supply]`, a lottery over priority orders that gives each type at least its gain.
+        multipliers: a weighted sum of entries that is promised more than can exist.
+        incentives: the question. With "dominant", only auctions count in which a higher value never
+            gets fewer units, and a table has every profile, whatever its probability.
     """
 
     verdict: Verdict
@@ -83,12 +124,19 @@ class Certificate:
     levels: Levels | None = None
     entry: Entry | None = None
     orders: Orders | None = None
+    multipliers: Multipliers | None = None
+    incentives: str = BAYESIAN
 
     @property
     def held_shares(self) -> Shares | None:
         """The shares, without making a Fraction of each."""
         shares: Shares | None = vars(self)["_shares"]
         return shares
+
+    @property
+    def claim(self) -> str:
+        """The verdict in words, with the question that it answers."""
+        return f"{self.verdict}{among(self.incentives)}"
 
     @cached_property
     def _fractions(self) -> tuple[Matrix, ...] | None:
@@ -97,12 +145,12 @@ class Certificate:
         return tuple(part.matrix() if isinstance(part, Ratios) else part for part in shares)
 
     def __repr__(self) -> str:
-        given = (self.held_shares, self.table, self.levels, self.entry, self.orders)
+        given = (self.held_shares, *(getattr(self, kind) for kind in EVIDENCE[1:]))
         kinds = [kind for kind, value in zip(EVIDENCE, given, strict=True) if value is not None]
-        return f"<Certificate: {self.verdict} by {' and '.join(kinds)}>"
+        return f"<Certificate: {self.claim} by {' and '.join(kinds)}>"
 
     def _repr_html_(self) -> str:
         return views.of_certificate(self)
 
 
-EVIDENCE = ("shares", "table", "levels", "entry", "orders")
+EVIDENCE = ("shares", "table", "levels", "entry", "orders", "multipliers")

@@ -109,14 +109,14 @@ class Table:
         return f"<Table: {len(self.sorted_rows)} distinct profiles of {self.instance!r}>"
 
 
-def as_evidence(table: Table) -> tuple[Matrix, ...]:
+def as_evidence(table: Table, every_profile: bool = False) -> tuple[Matrix, ...]:
     """The table as a certificate holds it.
 
-    Under a joint prior that is each listed profile. Otherwise it is each sorted profile, in order,
-    with one column for all bidders of a kind.
+    Under a joint prior that is each listed profile, unless `every_profile` is wanted. Otherwise it
+    is each sorted profile, in order, with one column for all bidders of a kind.
     """
-    if (joint := table.instance.joint) is not None:
-        return tuple(map(table.units, joint.profiles))
+    if (joint := table.instance.joint) is not None and not every_profile:
+        return tuple(table.sorted_rows.get(x) or table.units(x) for x in joint.profiles)
     membership, found = table.instance.membership, []
     for profile, rows in sorted(table.sorted_rows.items()):
         seats = {bid: seat for seat, bid in enumerate(zip(membership, profile, strict=True))}

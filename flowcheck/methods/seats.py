@@ -1,0 +1,88 @@
+"""The seats of a question, as arrays; and the way between their units and a table."""
+
+import math
+from collections.abc import Sequence
+from itertools import chain, pairwise
+
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck import checker
+from flowcheck.model.arrays import Indices, Rationals, rationals
+from flowcheck.model.numbers import fraction
+from flowcheck.model.question import Question
+from flowcheck.model.ratios import Matrix, Ratios
+from flowcheck.model.table import Profile
+
+
+class Seats:
+    """A *seat* is a kind in a profile, where the bidders of one group are not told apart.
+
+    Seats are numbered kind by kind, and the seats of a kind by the profile of her rivals.
+
+    Attributes:
+        kind, profile, copies: `[seat]`, who sits there, in which profile, and how many of them.
+        odds: `[seat]`, the chance of those rivals given her kind.
+    """
+
+    def __init__(self, question: Question) -> None:
+        self._instance, seating = question.instance, checker.seating(question.trusted)
+        sizes = list(map(len, seating.odds))
+        self._edges = np.cumsum([0, *sizes]).tolist()
+        self._present = [[self._edges[kind] + r for kind, r, _ in x] for x in seating.profiles]
+        self.kind: Indices = np.arange(len(sizes)).repeat(sizes)
+        self.profile, self.copies = np.empty_like(self.kind), np.empty_like(self.kind)
+        for p, (seats, listed) in enumerate(zip(self._present, seating.profiles, strict=True)):
+            self.profile[seats], self.copies[seats] = p, [copies for _, _, copies in listed]
+        totals = rationals(map(sum, seating.odds))
+        self.odds: Rationals = rationals(chain.from_iterable(seating.odds)) / totals[self.kind]
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def of(self, kind: int) -> Indices:
+        """The seats of one kind."""
+        return np.arange(self._edges[kind], self._edges[kind + 1])
+
+    def by_kind(self, amounts: Rationals) -> tuple[Matrix, ...]:
+        """`[supply][kind][rivals]`, from `[supply][seat]`."""
+        spans = list(pairwise(self._edges))
+        return tuple(tuple(row[a:b] for a, b in spans) for row in _fractions(amounts))
+
+    def means(self, amounts: Rationals) -> Ratios:
+        """`[supply][kind]`: what each kind expects of `[supply][seat]` amounts."""
+        return Ratios.of_rationals(np.add.reduceat(amounts * self.odds, self._edges[:-1], axis=1))
+
+    def by_profile(self, amounts: Rationals) -> dict[Profile, Matrix]:
+        """`[supply][seat]` amounts as a table holds them."""
+        kinds, rows, found = self._instance.kinds, _fractions(amounts), {}
+        types = self.kind - kinds.starts[kinds.group[self.kind]]
+        for seats in self._present:
+            bidders = np.repeat(seats, self.copies[seats]).tolist()
+            found[tuple(types[bidders].tolist())] = tuple(
+                tuple(row[seat] for seat in bidders) for row in rows
+            )
+        return found
+
+    def from_evidence(self, table: Sequence[Matrix]) -> Rationals:
+        """`[supply][seat]`, from a certificate's table that has all these profiles."""
+        amounts = np.empty((len(self._instance.supplies), len(self)), dtype=object)
+        for seats, rows in zip(self._present, table, strict=True):
+            amounts[:, seats] = [list(map(mpq, row)) for row in rows]
+        return amounts
+
+
+def count_seats(question: Question) -> float:
+    """How many seats there are, without listing them. It may be infinite."""
+    rule = question.instance
+    if rule.joint is not None and not question.is_dominant:
+        return len(rule.joint.profiles) * rule.bidders
+    sizes = [(group.bidders, len(group.types)) for group in rule.groups]
+    log = sum(math.lgamma(n + m) - math.lgamma(n + 1) - math.lgamma(m) for n, m in sizes)
+    # Of the multisets of n among m types, the part n / (n + m - 1) holds any one type.
+    each = sum(n * m / (n + m - 1) for n, m in sizes)
+    return round(math.exp(log) * each) if log < 600 else math.inf
+
+
+def _fractions(amounts: Rationals) -> Matrix:
+    return tuple(tuple(map(fraction, row)) for row in amounts.tolist())
