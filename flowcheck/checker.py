@@ -492,7 +492,9 @@ def check_monotone(
                 held[kind].append(x)
         falls = any(any(map(gt, held[lower], held[higher])) for lower, higher in low.steps())
         require(not falls, f"at level {k + 1} a higher value gets fewer units in some profile")
-        means = [sum(map(mul, own, odds)) / sum(odds) for own, odds in zip(held, seats.odds)]
+        means = [
+            Fraction(sum(map(mul, own, odds)), sum(odds)) for own, odds in zip(held, seats.odds)
+        ]
         judged = map(sub, means, before) if low.perishable else means
         for (least, most), mean in zip(promised_range(problem, low, tolerance, k), judged):
             require(least <= mean <= most, f"the table does not average to level {k + 1}")

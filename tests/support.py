@@ -68,6 +68,18 @@ def assert_implements(instance, units):
                 assert total == row[t] * sum(chance for _, chance in odds)
 
 
+def market_of(rule):
+    """The market that a rule is for, without budgets."""
+    groups = [{"types": group.types, "cap": group.cap} for group in rule.groups]
+    keys = {"supplies": rule.supplies, "perishable": rule.perishable, "slots": rule.slots}
+    if rule.joint is None:
+        own = [{"bidders": group.bidders, "weights": group.weights} for group in rule.groups]
+        return fc.Market(groups=list(map(dict.__or__, groups, own)), **keys)
+    pairs = zip(rule.joint.profiles, rule.joint.weights, strict=True)
+    joint = [{"profile": bids_of(rule, profile), "probability": w} for profile, w in pairs]
+    return fc.Market(groups=groups, joint=joint, **keys)
+
+
 def bids_of(instance, profile):
     return [instance.groups[g].types[t] for g, t in zip(instance.membership, profile, strict=True)]
 

@@ -13,6 +13,8 @@ from flowcheck.cli.output import note, say, say_written, to_json
 from flowcheck.files import grids
 from flowcheck.files.atomic import check_outputs
 from flowcheck.mechanisms.incentives import Budget, why_no_payments
+from flowcheck.mechanisms.monotone import monotonicity
+from flowcheck.model.certificate import DOMINANT
 from flowcheck.model.numbers import show
 from flowcheck.model.table import check_table_size
 from flowcheck.report.layout import as_text
@@ -20,13 +22,17 @@ from flowcheck.runtime.isolation import limited
 
 
 @headings.command(
-    {"Extracting": ["method", "tolerance", "time_limit"], "Output": ["output", "table", "budget"]}
+    {
+        "Extracting": ["method", "tolerance", "incentives", "time_limit"],
+        "Output": ["output", "table", "budget"],
+    }
 )
 @click.argument("file")
 @click.option("--output", "-o", metavar="MECHANISM.json", help="Write the mechanism.")
 @click.option("--table", metavar="OUT.csv", help="Write the ex-post rule on every profile.")
 @options.method
 @options.tolerance
+@options.incentives
 @options.budgets
 @options.time_limit("Give up after so long.")
 @options.progress
@@ -37,6 +43,7 @@ def extract(
     table: str | None,
     method: str,
     tolerance: Fraction,
+    incentives: str,
     budget: Budget,
     time_limit: float | None,
     reading: options.Reading,
@@ -52,7 +59,8 @@ def extract(
     if table:
         check_table_size(instance)
     mechanism = limited(
-        partial(fc.extract, instance, method, tolerance, table=bool(table)), time_limit
+        partial(fc.extract, instance, method, tolerance, table=bool(table), incentives=incentives),
+        time_limit,
     )
     reason = why_no_payments(instance)
     paid = None if reason else fc.payments(mechanism.instance, budget, tolerance=tolerance)
@@ -61,9 +69,15 @@ def extract(
     if output:
         fc.save(mechanism, output)
     say(mechanism.summary())
-    if mechanism.instance != instance:
-        say(f"It delivers the rule lowered by the tolerance of {show(tolerance)}.")
-    if reason:
+    note([x for x in mechanism.instance.notes if x not in instance.notes], file)
+    if mechanism.instance.rule != instance.rule:
+        near = "a rule within" if incentives == DOMINANT else "the rule lowered by"
+        say(f"It delivers {near} the tolerance of {show(tolerance)}.")
+    if words := monotonicity(mechanism):
+        say(words)
+    if incentives == DOMINANT and mechanism.table().sorted_payments is not None:
+        say("With its table's payments, the truth is best in every profile (DSIC).")
+    elif reason:
         note([reason], file)
     if paid:
         revenue = (

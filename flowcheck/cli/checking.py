@@ -19,6 +19,7 @@ from flowcheck.files import certificates, jsontext
 from flowcheck.files.atomic import check_outputs, write_text
 from flowcheck.files.source import Source, is_folder, naming
 from flowcheck.model.blocks import printable
+from flowcheck.model.certificate import DOMINANT
 from flowcheck.model.numbers import counted
 from flowcheck.runtime.isolation import TimeLimitError, limited
 
@@ -38,6 +39,7 @@ class _Report:
 class _Job:
     method: str
     tolerance: Fraction
+    incentives: str
     load: bool
     explain: bool
     certificate: bool
@@ -59,13 +61,16 @@ class _Job:
             "tolerance": self.tolerance,
             "seconds": seconds,
         }
+        data |= {"incentives": self.incentives} if self.incentives == DOMINANT else {}
         return data | ({"load": None} if self.load else {})
 
     def _check(self, source: str | Source) -> _Report:
         source = Source.read(source)
         instance = fc.load(source, **self.reading)
         with naming(source.name):
-            result = fc.check(instance, self.method, self.tolerance, load=self.load)
+            result = fc.check(
+                instance, self.method, self.tolerance, load=self.load, incentives=self.incentives
+            )
         proof = result.violation or result.certificate
         summary = (result.explain() if self.explain else result).summary()
         explained = self.explain or result.verdict == "infeasible"
@@ -92,7 +97,7 @@ class _Job:
 
 @headings.command(
     {
-        "Deciding": ["method", "tolerance", "time_limit"],
+        "Deciding": ["method", "tolerance", "incentives", "time_limit"],
         "Output": ["explain", "load", "certificate", "repair", "as_json"],
         "Many files": ["jobs", "dask"],
     }
@@ -100,6 +105,7 @@ class _Job:
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
 @options.method
 @options.tolerance
+@options.incentives
 @click.option("--load", is_flag=True, help="Find the exact load, and the chain that attains it.")
 @click.option("--explain", is_flag=True, help="Show the sums behind the verdict, term by term.")
 @click.option(

@@ -14,6 +14,7 @@ from flowcheck.files.bids import split_list
 from flowcheck.files.instances import load
 from flowcheck.methods import AUTO, METHODS
 from flowcheck.model import fields
+from flowcheck.model.certificate import BAYESIAN, INCENTIVES
 from flowcheck.model.instance import Instance
 from flowcheck.runtime.progress import show_progress
 
@@ -44,6 +45,12 @@ tolerance = click.option(
     default="0",
     callback=_tolerance,
     help="Accept the rule if a feasible one is within T of it in every entry; 0 by default.",
+)
+incentives = click.option(
+    "--incentives",
+    type=click.Choice(INCENTIVES, case_sensitive=False),
+    default=BAYESIAN,
+    help="With dominant, a higher value must never get fewer units, in any profile.",
 )
 seed = click.option(
     "--seed", type=click.IntRange(min=0), metavar="N", help="The same seed gives the same outcome."

@@ -46,6 +46,7 @@ def verify(
                     "file": file,
                     "valid": reason is None,
                     "verdict": proof.verdict,
+                    "incentives": proof.incentives,
                     "tolerance": proof.tolerance,
                     "reason": reason,
                 }
@@ -53,7 +54,7 @@ def verify(
         )
     elif reason is None:
         within = show(proof.tolerance)
-        say(f"The certificate proves that the rule is {proof.verdict} at tolerance {within}.")
+        say(f"The certificate proves that the rule is {proof.claim} at tolerance {within}.")
     else:
         say(f"The certificate does not prove its verdict: {reason}.")
     return int(reason is not None)

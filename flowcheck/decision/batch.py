@@ -51,7 +51,7 @@ def check_many(
         executor: any `concurrent.futures` executor; for Dask, `client.get_executor()`. If a
             dead worker breaks it, the rules that are left are checked one by one, each apart.
         bidders: as for `load`.
-        options: `method`, `tolerance`, `load` and `time_limit`, as for `check`.
+        options: `method`, `tolerance`, `load`, `time_limit` and `incentives`, as for `check`.
     """
     listed = [rules] if isinstance(rules, str | os.PathLike) else rules
     for name, found in run_each(partial(_check, bidders, options), expand(listed), executor):

@@ -8,7 +8,6 @@ from functools import partial
 from importlib import import_module
 
 from flowcheck.decision.checking import check, require_instance, seconds_of
-from flowcheck.decision.proof import lowered
 from flowcheck.files import certificates, jsontext
 from flowcheck.methods import METHODS, choose
 from flowcheck.model import fields
@@ -16,6 +15,7 @@ from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InternalError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number
+from flowcheck.model.question import lowered
 from flowcheck.report.layout import Presentable
 from flowcheck.runtime.isolation import TimeLimitError, isolated
 from flowcheck.runtime.progress import track

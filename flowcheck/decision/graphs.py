@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcheck.decision.checking import check, require_instance
-from flowcheck.decision.proof import falls, lowered
+from flowcheck.decision.proof import falls
 from flowcheck.decision.result import InfeasibleError, Result
 from flowcheck.methods import network
 from flowcheck.methods.base import refuse_tied_caps
 from flowcheck.methods.profiles import count_profiles
 from flowcheck.model import fields
+from flowcheck.model.certificate import DOMINANT
+from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number
+from flowcheck.model.question import lowered
 from flowcheck.polytope import Polytope
 
 if TYPE_CHECKING:
@@ -78,6 +81,8 @@ def tallest_layer(instance: Instance) -> float:
 
 def diagram(result: Result) -> Diagram:
     """The network of any small rule, feasible or not."""
+    if result.incentives == DOMINANT:
+        raise InputError("the network has no place for dominant strategies; check without them")
     instance = result.instance
     low = lowered(instance, result.tolerance)
     refuse_tied_caps("the network", low)

@@ -4,17 +4,19 @@ from fractions import Fraction
 
 from flowcheck import methods
 from flowcheck.decision.checking import decide, require_feasible, require_instance
-from flowcheck.decision.proof import bad_entry, lowered, objection
+from flowcheck.decision.proof import bad_entry, objection
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.lottery import LotteryMechanism
+from flowcheck.mechanisms.monotone import monotone_table
 from flowcheck.mechanisms.priority import PriorityMechanism
 from flowcheck.mechanisms.tabular import TableMechanism, cut_down
 from flowcheck.methods.base import own_shares
 from flowcheck.model import fields
-from flowcheck.model.certificate import Certificate, Verdict
+from flowcheck.model.certificate import BAYESIAN, DOMINANT, Certificate, Verdict, read_incentives
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, show
+from flowcheck.model.question import Question, lowered
 from flowcheck.model.table import Table, from_evidence
 
 
@@ -25,6 +27,7 @@ def extract(
     *,
     certificate: Certificate | None = None,
     table: bool = False,
+    incentives: str = BAYESIAN,
 ) -> Mechanism:
     """An auction that delivers the rule: a LotteryMechanism, or under `joint` a TableMechanism.
 
@@ -35,6 +38,9 @@ def extract(
         certificate: use this one and skip the search. The auction has the certificate's own
             tolerance, which must not be larger than a `tolerance` that is given.
         table: read the ex-post table off an explicit method's flow; "auto" then means "maxflow".
+        incentives: with "dominant", give a table in which a higher value never gets fewer units,
+            with payments that make the truth best in every profile. So does a certificate that
+            answers that question.
 
     Raises:
         InfeasibleError: if there is no such auction. It holds the explanation.
@@ -46,25 +52,37 @@ def extract(
     """
     require_instance(instance)
     stated = None if tolerance is None else fields.non_negative(tolerance, "tolerance")
-    if certificate is not None:
-        mechanism = _from_certificate(instance, certificate, stated)
+    question = Question(instance, stated or Fraction(0), read_incentives(incentives))
+    if certificate is None:
+        mechanism = _by_method(question, method, table)
     else:
-        tolerance = stated or Fraction(0)
-        method = "maxflow" if table and method == methods.AUTO else method
-        result, low, finding = decide(instance, method, tolerance)
-        require_feasible(result)
-        if finding.table is not None and (table or finding.shares is None):
-            return TableMechanism(finding.table(), tolerance)
-        assert result.certificate is not None
-        mechanism = lottery_of(low, tolerance, result.certificate)
+        mechanism = _from_certificate(instance, certificate, stated, question.is_dominant)
     return TableMechanism(mechanism.table(), mechanism.tolerance) if table else mechanism
 
 
+def _by_method(question: Question, method: str, table: bool) -> Mechanism:
+    if table and method == methods.AUTO and not (question.is_dominant or question.needs_program):
+        method = "maxflow"
+    result, finding = decide(question, method, table=True)
+    require_feasible(result)
+    assert result.certificate is not None
+    if question.is_dominant:
+        assert result.certificate.table is not None
+        return TableMechanism(
+            monotone_table(question, result.certificate.table), question.tolerance
+        )
+    if finding.table is not None and (table or finding.shares is None):
+        return TableMechanism(finding.table(), question.tolerance)
+    return lottery_of(question.low, question.tolerance, result.certificate)
+
+
 def _from_certificate(
-    instance: Instance, certificate: Certificate, most: Fraction | None
+    instance: Instance, certificate: Certificate, most: Fraction | None, must_be_dominant: bool
 ) -> Mechanism:
     if not isinstance(certificate, Certificate) or certificate.verdict != Verdict.FEASIBLE:
         raise InputError("certificate: expected a Certificate whose verdict is feasible")
+    if must_be_dominant and certificate.incentives != DOMINANT:
+        raise InputError('certificate: it was not made with `incentives="dominant"`')
     if reason := objection(instance, certificate):
         raise InputError(f"certificate: {reason}")
     tolerance = fields.non_negative(certificate.tolerance, "certificate: tolerance")
@@ -74,13 +92,18 @@ def _from_certificate(
             "that was given"
         )
     if tolerance:
-        note = f"lowered by the certificate's tolerance of {show(tolerance)}"
+        change = "moved" if certificate.incentives == DOMINANT else "lowered"
+        note = f"{change} by the certificate's tolerance of {show(tolerance)}"
         instance = instance.replace(notes=(*instance.notes, note))
-    low = lowered(instance, tolerance)
-    if certificate.table is not None:
-        units = (fields.matrix(rows, "certificate: table") for rows in certificate.table)
-        return checked(cut_down(from_evidence(low, units)), tolerance)
-    return lottery_of(low, tolerance, certificate)
+    question = Question(instance, tolerance, certificate.incentives)
+    if certificate.table is None and question.is_dominant:  # a table exists, but it says not which
+        return _by_method(question, methods.AUTO, table=True)
+    if certificate.table is None:
+        return lottery_of(question.low, tolerance, certificate)
+    units = [fields.matrix(rows, "certificate: table") for rows in certificate.table]
+    if question.is_dominant:
+        return TableMechanism(monotone_table(question, units), tolerance)
+    return checked(cut_down(from_evidence(question.low, units)), tolerance)
 
 
 def lottery_of(rule: Instance, tolerance: Fraction, accepted: Certificate) -> Mechanism:

@@ -6,7 +6,7 @@ bidder's type gains, on average, at most what the rule says. The rule is feasibl
 can be handed out is all that it promises. Perishable units count in their own batch alone, and a
 page of slots is handed out lot by lot.
 
-Caps at several supplies and dominant strategies make it no flow. They have a `program` of their own.
+Caps at several supplies and dominant strategies make it no flow. They have their own `program`.
 """
 
 from collections.abc import Iterator

@@ -5,10 +5,9 @@ Amounts of units are whole numbers: the expected units, times the profiles' tota
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import chain, combinations, combinations_with_replacement, product
 
 import numpy as np
@@ -20,7 +19,7 @@ from flowcheck.model.errors import LimitError
 from flowcheck.model.group import Group
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
-from flowcheck.model.table import MAX_CELLS, Profile, Table
+from flowcheck.model.table import MAX_CELLS, Table
 from flowcheck.polytope import Polytope
 from flowcheck.polytope.chains import available, promised
 
@@ -113,20 +112,25 @@ class Profiles:
         """Average the flow over bidders of one kind, and over the orders of each profile."""
         if len(given) * len(self.masses) * self.instance.bidders > MAX_CELLS:
             raise LimitError(f"the table is past the limit of {MAX_CELLS:,} cells")
-        index = self.instance.kinds
-        orders: dict[Profile, list[int]] = defaultdict(list)
-        for p in np.flatnonzero(self.masses).tolist():
-            orders[tuple(sorted(self.kinds[p].repeat(self.copies[p]).tolist()))].append(p)
-        totals, rows = given.cumsum(axis=0), {}
-        for bidders, alike in orders.items():
-            held, kinds = totals[:, alike], self.kinds[alike]
-            whole, units = total(self.masses[alike]) * self.unit, {}
-            for kind in set(bidders):
-                heads = bidders.count(kind) * whole
-                units[kind] = [Fraction(x, heads) for x in held[:, kinds == kind].sum(axis=1)]
-            profile = tuple(index.locate(kind)[1] for kind in bidders)
-            rows[profile] = tuple(zip(*(units[kind] for kind in bidders), strict=True))
-        return Table(self.instance, rows)
+        likely, index = np.flatnonzero(self.masses), self.instance.kinds
+        kinds, copies = self.kinds[likely], self.copies[likely]
+        bidders = np.sort(kinds.ravel().repeat(copies.ravel()).reshape(len(likely), -1), axis=1)
+        bidders, alike = np.unique(bidders, axis=0, return_inverse=True)
+        # A *place* is a kind in a sorted profile. Each gathers the flow of several seats.
+        places, place_of = np.unique(
+            np.arange(len(bidders))[:, None] * len(index) + bidders, return_inverse=True
+        )
+        profile, seat = np.nonzero(copies)
+        into = places.searchsorted(alike[profile] * len(index) + kinds[profile, seat])
+        held = sums_by(into, given.cumsum(axis=0)[:, likely[profile], seat].T, len(places))
+        heads = sums_by(into, self.masses[likely[profile]] * copies[profile, seat], len(places))
+        units = np.frompyfunc(cache(Fraction), 2, 1)(
+            held, np.where(held, heads[:, None] * self.unit, 1)
+        )
+        rows = units[place_of].swapaxes(1, 2).tolist()  # [profile][supply][bidder]
+        types = (bidders - index.starts[index.group[bidders]]).tolist()
+        pairs = zip(types, rows, strict=True)
+        return Table(self.instance, {tuple(x): tuple(map(tuple, own)) for x, own in pairs})
 
 
 def needs_profiles(instance: Instance) -> bool:

@@ -162,9 +162,11 @@ class _Formulation:
             units = mpq(low.batches[k] if low.perishable else low.supplies[k]) / self.unit
             for j, (size, most) in enumerate(self._lots):
                 sold = self.gains[self._judged(k), j]
-                blocks.append(_rows([units * size] * profiles, (seats.profile, sold, seats.copies)))
+                blocks.append(
+                    _rows(np.full(profiles, units * size), (seats.profile, sold, seats.copies))
+                )
                 if most < size:
-                    blocks.append(_rows([units * most] * len(seats), (each_seat, sold, 1)))
+                    blocks.append(_rows(np.full(len(seats), units * most), (each_seat, sold, 1)))
         return Rows.join(blocks)
 
     def multipliers(

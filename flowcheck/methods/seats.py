@@ -1,7 +1,7 @@
 """The seats of a question, as arrays; and the way between their units and a table."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain, pairwise
 
 import numpy as np
@@ -53,16 +53,21 @@ class Seats:
         """`[supply][kind]`: what each kind expects of `[supply][seat]` amounts."""
         return Ratios.of_rationals(np.add.reduceat(amounts * self.odds, self._edges[:-1], axis=1))
 
-    def by_profile(self, amounts: Rationals) -> dict[Profile, Matrix]:
-        """`[supply][seat]` amounts as a table holds them."""
-        kinds, rows, found = self._instance.kinds, _fractions(amounts), {}
+    def profiles(self) -> Iterator[tuple[Profile, list[int]]]:
+        """Each profile, sorted within each group, and each of its bidders' seats."""
+        kinds = self._instance.kinds
         types = self.kind - kinds.starts[kinds.group[self.kind]]
         for seats in self._present:
-            bidders = np.repeat(seats, self.copies[seats]).tolist()
-            found[tuple(types[bidders].tolist())] = tuple(
-                tuple(row[seat] for seat in bidders) for row in rows
-            )
-        return found
+            taken = np.repeat(seats, self.copies[seats])
+            yield tuple(types[taken].tolist()), taken.tolist()
+
+    def by_profile(self, amounts: Rationals) -> dict[Profile, Matrix]:
+        """`[supply][seat]` amounts as a table holds them."""
+        rows = _fractions(amounts)
+        return {
+            types: tuple(tuple(row[seat] for seat in taken) for row in rows)
+            for types, taken in self.profiles()
+        }
 
     def from_evidence(self, table: Sequence[Matrix]) -> Rationals:
         """`[supply][seat]`, from a certificate's table that has all these profiles."""

@@ -63,7 +63,7 @@ class Question:
     def low(self) -> Instance:
         """The *lowered* rule. Every feasible rule within the tolerance is at least this one."""
         low = lowered(self.instance, self.tolerance)
-        ladders = self.ladders if self.rises_with_value else []
+        ladders = list(map(np.array, self.ladders)) if self.rises_with_value else []
         if not any((low.rule[:, x[:-1]] > low.rule[:, x[1:]]).any() for x in ladders):
             return low
         rule = low.rule.rationals()

@@ -75,7 +75,7 @@ def _joint(instance: "Instance", joint: "Joint") -> Iterator[Block]:
 def _certificate(certificate: "Certificate") -> Iterator[Block]:
     within = f" at tolerance {show(certificate.tolerance)}" if certificate.tolerance else ""
     yield (
-        f"A certificate that a rule is {certificate.verdict}{within}. "
+        f"A certificate that a rule is {certificate.claim}{within}. "
         "It has no labels: #1 is the first in the rule's own order."
     )
     if (entry := certificate.entry) is not None:
@@ -94,6 +94,11 @@ def _certificate(certificate: "Certificate") -> Iterator[Block]:
             if level
         ]
         yield Columns(["group", "type", "supply"], rows)
+    if certificate.multipliers is not None:
+        yield "With these weights on its entries, the rule sums to more than any auction's can:"
+        weights = Ratios.of_rows(certificate.multipliers.weights)
+        names = [[name] for name in _numbered("", weights.shape[1])]
+        yield from _by_type(["kind", *_numbered("supply ", len(weights))], names, weights)
     if (shares := certificate.held_shares) is not None:
         yield from _shares(shares)
     if certificate.table is not None:

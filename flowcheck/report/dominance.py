@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from flowcheck.model.blocks import Block, group_name, shown
 from flowcheck.model.certificate import Entry, Multipliers
 from flowcheck.model.numbers import show
@@ -16,17 +18,19 @@ def explain_fall(question: Question, entry: Entry) -> str | None:
     rule, k = question.instance, entry.level - 1
     kind = rule.kinds.index(entry.group, entry.type)
     [ladder] = [ladder for ladder in question.ladders if kind in ladder]
-    before = rule.rule[: k + 1, ladder[ladder.index(kind) :: -1]]  # her own column comes first
+    before = rule.rule[
+        : k + 1, np.array(ladder[ladder.index(kind) :: -1])
+    ]  # her own column comes first
     level, place = before.argmax()
     if not place or (excess := before.at(level, place) - before.at(k, 0)) <= 2 * question.tolerance:
         return None
     _, lower = rule.kinds.locate(ladder[ladder.index(kind) - place])
     when = "" if level == k else f" at supply {show(rule.supplies[level])}"
     return (
-        f"At supply {show(rule.supplies[k])}, {type_name(rule, entry.group, entry.type)} is promised "
-        f"{show(before.at(k, 0))}, which is {show(excess)} less than the lower type "
-        f"{shown(rule.groups[entry.group].types[lower])}{when}: in some profile a higher value "
-        "would have to get fewer units."
+        f"At supply {show(rule.supplies[k])}, {type_name(rule, entry.group, entry.type)} is "
+        f"promised {show(before.at(k, 0))}, which is {show(excess)} less than the lower "
+        f"type {shown(rule.groups[entry.group].types[lower])}{when}: in some profile a higher "
+        "value would have to get fewer units."
     )
 
 
@@ -48,5 +52,5 @@ def explain_weights(question: Question, multipliers: Multipliers) -> Iterator[Bl
     near = "Within the tolerance their sum is at least" if question.tolerance else "They sum to"
     yield (
         f"{near} {show(promised)}, but an auction that {' and '.join(conditions)} reaches at most "
-        f"{show(most)}: {show(promised - most)} too little."
+        f"{show(most)}, which is {show(promised - most)} less."
     )

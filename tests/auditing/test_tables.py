@@ -6,7 +6,7 @@ import pytest
 
 import flowcheck as fc
 from flowcheck.files import grids
-from tests.support import gallery
+from tests.support import gallery, market_of
 
 MARKET = fc.Market(bidders=2, types=[1, "2.5"], weights=[1, 1], budget=2)
 HEADER = "type_1,type_2,supply,units_1,units_2,payment_1,payment_2"
@@ -75,18 +75,6 @@ def test_what_is_left_out_is_noted(write):
 def test_a_bad_table_names_the_place(text, message, write):
     with pytest.raises(fc.InputError, match=f"table.csv: .*{message}"):
         fc.audit(MARKET, write("table.csv", text))
-
-
-def market_of(rule):
-    groups = [{"types": group.types, "cap": group.cap} for group in rule.groups]
-    if rule.joint is None:
-        own = [{"bidders": group.bidders, "weights": group.weights} for group in rule.groups]
-        return fc.Market(groups=list(map(dict.__or__, groups, own)), supplies=rule.supplies)
-    joint = [
-        {"profile": [x.types[t] for x, t in zip(rule.groups, p, strict=True)], "probability": w}
-        for p, w in zip(rule.joint.profiles, rule.joint.weights, strict=True)
-    ]
-    return fc.Market(groups=groups, supplies=rule.supplies, joint=joint)
 
 
 @pytest.mark.parametrize("name", ["needs-deferral", "null-type", "correlated", "one-unit-each"])

@@ -1,0 +1,108 @@
+"""Auctions in which a higher value never gets fewer units, whatever the others bid.
+
+That is what dominant strategies need (Myerson's lemma): each step up in units is then sold at a
+price between the two values, and the truth is best against every profile of rivals.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck.mechanisms.base import Mechanism
+from flowcheck.mechanisms.tabular import TableMechanism
+from flowcheck.methods.seats import Seats, count_seats
+from flowcheck.model.arrays import Rationals, increments, rationals
+from flowcheck.model.blocks import shown
+from flowcheck.model.certificate import DOMINANT
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import fraction, show
+from flowcheck.model.question import Question
+from flowcheck.model.ratios import Matrix, Ratios
+from flowcheck.model.table import Table
+from flowcheck.report.layout import listing
+
+# Seats times supplies, up to which looking at every profile takes under a second.
+_CHEAP_LOTTERY, _CHEAP_TABLE = 1_000, 20_000
+_CHEAP_BIDDERS = 50
+
+
+def monotone_table(question: Question, evidence: Sequence[Matrix]) -> Table:
+    """The table of a certificate that the checker has accepted, with truthful payments.
+
+    With private budgets it has none, since a monotone table does not rule out lies about those.
+    """
+    seats = Seats(question)
+    held = seats.from_evidence(evidence)
+    rule = question.instance.with_rule(seats.means(held))
+    if any(group.budgets is not None for group in rule.groups):
+        return Table(rule, seats.by_profile(held))
+    paid = np.empty_like(held)
+    for g, ladder in enumerate(question.ladders):
+        own = np.array(list(map(seats.of, ladder)))  # [rung][rivals]
+        steps = increments(held[:, own], axis=1) * _step_prices(question, g, ladder)[:, :, None]
+        paid[:, own] = steps.cumsum(axis=1)
+    return Table(_paying(rule, seats.means(paid)), seats.by_profile(held), seats.by_profile(paid))
+
+
+def _step_prices(question: Question, g: int, ladder: list[int]) -> Rationals:
+    """`[supply][rung]`: what each value pays for a unit more than the next lower value gets.
+
+    Myerson's price is the value itself. Payments that the rule states keep their own prices, as far
+    as those are truthful, so that the table averages to them.
+    """
+    rule = question.instance
+    group, types = rule.groups[g], np.array(ladder) - rule.kinds.starts[g]
+    values = rationals(group.values)[types]
+    prices: Rationals = np.tile(values, (len(rule.supplies), 1))
+    if group.paid is None:
+        return prices
+    more, dearer = (increments(x.rationals()[:, types], axis=1) for x in (group.rule, group.paid))
+    np.divide(dearer, more, out=prices, where=more > 0)
+    lowest = rationals([min(values[0], 0), *values[:-1]])
+    return np.clip(prices, lowest, values, out=prices)
+
+
+def _paying(rule: Instance, means: Ratios) -> Instance:
+    """The rule with these payments in place of any that it states, and a note if they differ."""
+    pairs = zip(rule.groups, rule.kinds.split(means), strict=True)
+    groups = tuple(x if x.paid is None else x.holding(payments=paid) for x, paid in pairs)
+    if groups == rule.groups:
+        return rule
+    moved = max(
+        max((new.paid - old.paid).max(), (old.paid - new.paid).max())
+        for old, new in zip(rule.groups, groups, strict=True)
+        if old.paid is not None and new.paid is not None
+    )
+    note = f"to be truthful in every profile, the stated payments moved by up to {show(moved)}"
+    return rule.replace(groups=groups, notes=(*rule.notes, note))
+
+
+def monotonicity(mechanism: Mechanism) -> str | None:
+    """Whether the auction is monotone, in words; None if that would take long to find out."""
+    rule = mechanism.instance
+    question = Question(rule, incentives=DOMINANT)
+    most = _CHEAP_TABLE if isinstance(mechanism, TableMechanism) else _CHEAP_LOTTERY
+    if rule.bidders > _CHEAP_BIDDERS or count_seats(question) * len(rule.supplies) > most:
+        return None
+    if any(x.budgets is None and str in map(type, x.types) for x in rule.groups):
+        return None  # text has no order
+
+    seats, labels = Seats(question), [rule.groups[g].types for g in rule.membership]
+    held, bids = np.empty((len(rule.supplies), len(seats)), dtype=object), []
+    for types, taken in seats.profiles():
+        bids.append([own[t] for own, t in zip(labels, types, strict=True)])
+        held[:, taken] = [list(map(mpq, row)) for row in mechanism.expected(bids[-1])]
+    for lower, higher in (pair for ladder in question.ladders for pair in pairwise(ladder)):
+        below, above = held[:, seats.of(lower)], held[:, seats.of(higher)]
+        for k, r in np.argwhere(below > above)[:1]:
+            (g, s), (_, t) = map(rule.kinds.locate, (lower, higher))
+            names, profile = rule.groups[g].types, bids[seats.profile[seats.of(lower)[r]]]
+            return (
+                f"It is not monotone in every profile: with bids ({listing(profile)}) at supply "
+                f"{show(rule.supplies[k])}, type {shown(names[s])} expects "
+                f"{show(fraction(below[k, r]))}, and would expect {show(fraction(above[k, r]))} by "
+                f'bidding {shown(names[t])}. `incentives="dominant"` looks for an auction that is.'
+            )
+    return "It is monotone: in every profile, a higher value never gets fewer units."
