@@ -1,8 +1,7 @@
 """flowcheck design"""
 
-import math
 from collections.abc import Callable
-from dataclasses import asdict, fields
+from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -125,7 +124,7 @@ def design(time_limit: float | None, as_json: bool, **given: Any) -> None:
 
     best = limited(partial(_design, bidders, stated), time_limit)
     note(best.notes)
-    printed = to_json(_data(best)) if as_json else best.summary()
+    printed = to_json(best.to_dict()) if as_json else best.summary()
     for name, path in paths.items():
         _FILES[name](best, path)
     if "output" in paths:
@@ -143,35 +142,3 @@ def design(time_limit: float | None, as_json: bool, **given: Any) -> None:
 
 def _design(bidders: Bidders, stated: dict[str, Any]) -> fc.Design:
     return fc.design(**bidders.read(stated) | stated)
-
-
-def _data(auction: fc.Design) -> dict[str, object]:
-    market, proof = auction.market, auction.proof
-    names = ["value", "bound", "exact_value", "exact_bound", "revenue", "welfare", "notes"]
-    if proof.objective == "ratio":
-        names += ["ratio", "ratio_bound", "exact_ratio", "offline_revenue"]
-    data = {"objective": proof.objective, **{name: getattr(auction, name) for name in names}}
-    data |= {"incentives": auction.incentives, "solver": auction.solver}
-    data["supplies"] = market.supplies
-    data["second_price"] = [
-        asdict(x) | ({} if math.isfinite(x.revenue) else {"revenue": None})
-        for x in auction.second_price
-    ]
-    data["yardsticks"] = [x.to_dict() for x in auction.yardsticks]
-    if auction.holdout is not None:
-        data |= {"holdout": auction.holdout.to_list(), "advice": auction.holdout.advice}
-    data["groups"] = [
-        {
-            **group.stated(),
-            "allocation": auction.instance.groups[g].allocation,
-            "payments": auction.paid[g],
-            "terms": [asdict(terms) for terms in auction.terms if terms.group == g],
-        }
-        for g, group in enumerate(market.groups)
-    ]
-    if len(market.groups) == 1:
-        data |= {"types": market.groups[0].types, "payments": auction.payments}
-    if auction.offline is not None:
-        data["critical_supplies"] = auction.critical_supplies
-        data["gradients"] = list(map(asdict, auction.offline.gradients))
-    return data

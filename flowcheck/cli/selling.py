@@ -3,7 +3,6 @@
 import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import asdict
 from functools import partial
 from typing import Any
 
@@ -12,7 +11,6 @@ import click
 import flowcheck as fc
 from flowcheck.cli import headings, logs, options
 from flowcheck.cli.output import note, printing, say, to_json
-from flowcheck.files import jsontext
 from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import listed_bids
 from flowcheck.files.source import STANDARD_INPUT
@@ -216,16 +214,13 @@ def simulate(
     if log_file is None:
         logs.refuse_without_log(log)
     mechanism = fc.load_mechanism(mechanism_file)
-    if log_file is not None:
-        replay = fc.replay(mechanism, log_file, runs, seed, supply, **log, **reading)
-        note(replay.notes)
-        data = asdict(replay) | {"yardsticks": [x.to_dict() for x in replay.yardsticks]}
-        say(to_json(data) if as_json else replay.summary())
-        return
-    found = fc.simulate(mechanism, runs or 1000, seed, supply)
-    estimates = [asdict(x) | {"type": jsontext.values([x.type])[0]} for x in found.estimates]
-    data = {"runs": found.runs, "seed": found.seed, "estimates": estimates}
-    say(to_json(data) if as_json else found.summary())
+    found: fc.Replay | fc.Simulation
+    if log_file is None:
+        found = fc.simulate(mechanism, runs or 1000, seed, supply)
+    else:
+        found = fc.replay(mechanism, log_file, runs, seed, supply, **log, **reading)
+        note(found.notes)
+    say(to_json(found.to_dict()) if as_json else found.summary())
 
 
 def _start(
@@ -238,12 +233,12 @@ def _start(
     **settings: Any,
 ) -> fc.Sale:
     """The sale that the options describe, with its notes printed."""
-    if (bids is None) == (bids_file is None):
+    if (bids is None) == (not bids_file):
         raise click.UsageError("give either --bids or --bids-file")
     mechanism = fc.load_mechanism(mechanism_file)
     if bids and mechanism.instance.bidders > 1 and "," not in bids and os.access(bids, os.F_OK):
         bids_file = bids
-    given = listed_bids(bids or "", Reading(**reading), real) if bids_file is None else bids_file
+    given = bids_file or listed_bids(bids or "", mechanism.instance, Reading(**reading), real)
     groups = [groups] if isinstance(groups, str) else groups
     sale = mechanism.start(given, groups=groups, round=real, **settings, **reading)
     note(sale.notes)

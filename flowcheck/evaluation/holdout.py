@@ -8,6 +8,7 @@ Otherwise bids are dealt to full auctions. The yardsticks' reserves come from th
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gmpy2 import mpq
@@ -18,12 +19,16 @@ from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.evaluation.seating import Pool, Pools, Seated, Seating
 from flowcheck.evaluation.yardsticks import title
 from flowcheck.mechanisms.base import Mechanism
+from flowcheck.model import data
 from flowcheck.model.blocks import Block, Columns, shown
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import counted, fraction, spell
 from flowcheck.model.sample import Auctions
 from flowcheck.report.layout import Presentable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_SEATS = 25_000  # in all the auctions that are dealt
 _FEWEST_RUNS = 30
@@ -75,6 +80,14 @@ class Holdout(Presentable):
         """As `--json` prints it: the design, and then each yardstick."""
         own = {"name": "design", "revenue": self.revenue, "error": self.error}
         return [own, *(rival.to_dict() for rival in self.rivals)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that a holdout adds to the JSON of its design."""
+        return data.record({"holdout": self.to_list(), "advice": self.advice})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for the design, and one for each yardstick."""
+        return data.frame(self.to_list())
 
     def _blocks(self) -> Iterator[Block]:
         yield (

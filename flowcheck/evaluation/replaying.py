@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gmpy2 import mpq
@@ -19,7 +19,7 @@ from flowcheck.files.priors import Bids
 from flowcheck.mechanisms.base import Mechanism, seed_of
 from flowcheck.mechanisms.charges import charge_named
 from flowcheck.mechanisms.incentives import Budget, at_supply, group_budgets, why_no_payments
-from flowcheck.model import fields
+from flowcheck.model import data, fields
 from flowcheck.model.arrays import Floats
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError, LimitError
@@ -28,6 +28,9 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, describe, fraction, spell
 from flowcheck.model.ratios import Ratios
 from flowcheck.report.layout import Presentable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,20 @@ class Replay(Presentable):
     reserve: Fraction | None
     notes: tuple[str, ...]
     yardsticks: tuple[Benchmark, ...] = ()
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `flowcheck simulate --json` prints for a log."""
+        return data.record(vars(self) | {"yardsticks": [x.to_dict() for x in self.yardsticks]})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for the promise, for the auction and for each yardstick."""
+        own = self.delivered
+        rows: list[dict[str, object]] = [
+            {"name": "promised", "revenue": self.promised_revenue, "units": self.promised_units},
+            {"name": "delivered", "revenue": own.revenue, "units": own.units}
+            | {"error": own.revenue_error, "budgets_passed": own.budgets_passed},
+        ]
+        return data.frame([*rows, *(x.to_dict() for x in self.yardsticks)])
 
     def _blocks(self) -> Iterator[Block]:
         yield (

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from flowcheck.files import money
 from flowcheck.files.cells import Notation, is_missing, key_of, name_of
@@ -16,8 +17,22 @@ from flowcheck.model.prior import WARNING
 
 _AMOUNTS, _TYPES = ("bid", "bids"), ("type", "value")
 HEADINGS, PRICES = (*_AMOUNTS, *_TYPES), ("price",)  # the second are the last resort
+_NAMES = ("bidder", "bidder name")
 _PAIR = re.compile(r"\['?([^']+)'?, '?([^']+)'?\]")  # a value and a budget, as a list in JSON
 _NO_BUDGETS = f"{WARNING}the column 'budget' was ignored where the auction has no private budgets"
+
+
+class Listed(NamedTuple):
+    """Bids as they were read.
+
+    Attributes:
+        names: each one's bidder, or None for an empty seat; None if they have no names.
+        is_seated: whether a column of groups has put each in her own seat.
+    """
+
+    bids: Sequence[object]
+    names: tuple[str | None, ...] | None = None
+    is_seated: bool = False
 
 
 class BidTable:
@@ -32,7 +47,7 @@ class BidTable:
             notes.append(_NO_BUDGETS)
         table.expect_numbers([self._bid, self._budget])
 
-    def bids(self) -> list[Label | None]:
+    def bids(self) -> Listed:
         """Seat by seat, up to the last that is taken."""
         table, groups = self._table, self._instance.groups
         if self._real:
@@ -42,7 +57,22 @@ class BidTable:
         bids = [self._read(line, next(seats, len(groups) - 1)) for line in seated]
         self._check_currencies()
         self._notes.extend(table.notation.guesses)
-        return bids
+        return Listed(bids, self._names(seated), is_seated=self._group is not None)
+
+    def _names(self, seated: Sequence[Line | None]) -> tuple[str | None, ...] | None:
+        """Those in the column 'bidder', if they tell the rows apart."""
+        if (column := self._table.find(*_NAMES)) is None:
+            return None
+        rows: dict[str, int] = {}
+        for line in self._table.rows:
+            name = line.cells[column].strip()
+            if not name or name in rows:
+                fault = f"{describe(name)} bids in row {rows[name]} too" if name else "it is empty"
+                place, remedy = self._table.place(line, column), "bidders go by their numbers"
+                self._notes.append(f"{WARNING}{place}: {fault}, so {remedy}")
+                return None
+            rows[name] = line.number
+        return tuple(None if line is None else line.cells[column].strip() for line in seated)
 
     def _column(self, *names: str) -> int | None:
         """The column with one of these headings, or else with one of them and a unit."""
@@ -108,7 +138,10 @@ class BidTable:
             g = self._table.cell(line, self._group, lambda x: group_named(self._instance, x))
             if len(members[g]) == groups[g].bidders:
                 place, size = self._table.place(line, self._group), groups[g].bidders
-                raise InputError(f"{place}: this group has only {counted(size, 'bidder')}")
+                raise InputError(
+                    f"{place}: this group has only {counted(size, 'bidder')}; "
+                    "design an auction with more `bidders` in it"
+                )
             members[g].append(line)
         seated: list[Line | None] = []
         first_seat = 0

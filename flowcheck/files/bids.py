@@ -1,12 +1,15 @@
 """A list of bids, from the command line or from a file."""
 
 import io
+import os
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 from flowcheck.files import jsontext, money
-from flowcheck.files.bid_tables import HEADINGS, PRICES, BidTable, passed_over, real_bid
+from flowcheck.files.bid_tables import HEADINGS, PRICES, BidTable, Listed, passed_over, real_bid
 from flowcheck.files.cells import Notation, unguarded
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.files.tables import (
@@ -21,6 +24,10 @@ from flowcheck.files.tables import (
 from flowcheck.files.tables.records import is_json
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import describe
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _AS_WRITTEN = Reading()
 _GAP = re.compile(r"\S[ \t\r]*+\n[ \t\r]*+\n\s*+\S")  # an empty line between two that are not
@@ -36,8 +43,13 @@ def split_list(text: str) -> list[str]:
     return [unguarded(cell.strip()) for row in rows for cell in row]
 
 
-def listed_bids(text: str, reading: Reading = _AS_WRITTEN, real: bool = False) -> list[object]:
-    """The bids in a bare list. `real` ones may be missing, or be written as money."""
+def listed_bids(
+    text: str, instance: Instance, reading: Reading = _AS_WRITTEN, real: bool = False
+) -> Listed:
+    """The bids in a bare list, such as "12,9.5" or "acme=12,birch=9.5".
+
+    `real` ones may be missing, or be written as money.
+    """
     if stated := delimited.STATED.match(text):
         text = text[stated.end() :]
     if reading.decimal == "," and "\t" not in text:  # its commas part no items
@@ -45,41 +57,78 @@ def listed_bids(text: str, reading: Reading = _AS_WRITTEN, real: bool = False) -
     items = split_list(text)
     while items and not items[-1]:
         items.pop()
+    items, names = _without_names(items, instance)
     if not real:
-        return list(items)
+        return Listed(items, names)
     notation = Notation(reading.decimal, ".")
     notation.evidence = items
     bids: list[object] = []
-    for i, item in enumerate(items, 1):
-        with naming(f"bid {i}"):
+    for i, item in enumerate(items):
+        with naming(bid_place(names, i)):
             bids.append(real_bid(notation, item))
     money.check_one_currency(notation.currencies)
-    return bids
+    return Listed(bids, names)
+
+
+def bid_place(names: Sequence[str | None] | None, i: int) -> str:
+    """What a message calls the bid with this index."""
+    return f"the bid of {describe(names[i])}" if names and names[i] else f"bid {i + 1}"
+
+
+def checked_names(keys: Iterable[object]) -> tuple[str, ...]:
+    """Bidders' names as text. None may be empty or repeated."""
+    names = tuple("" if key is None else str(key) for key in keys)
+    if not all(map(str.strip, names)):
+        raise InputError("bids: a bidder's name must not be empty")
+    for name, times in Counter(names).most_common(1):
+        if times > 1:
+            raise InputError(f"bids: the name {describe(name)} is repeated")
+    return names
+
+
+def _without_names(
+    items: list[str], instance: Instance
+) -> tuple[list[str], tuple[str, ...] | None]:
+    """The bids and the names of items such as "acme=12". A type's own label may have that form."""
+    types = {label for group in instance.groups for label in group.types}
+    if not any("=" in item and item not in types for item in items):
+        return items, None
+    if bare := [item for item in items if "=" not in item]:
+        raise InputError(
+            f"bids: {describe(bare[0])} has no name; write each as NAME=BID, with a comma only "
+            "between them"
+        )
+    names, _, bids = zip(*(item.rpartition("=") for item in items), strict=True)
+    return list(map(str.strip, bids)), checked_names(map(str.strip, names))
 
 
 def load_bids(
-    path: PathLike | Source,
+    given: "PathLike | Source | pd.DataFrame",
     instance: Instance,
     notes: list[str],
     reading: Reading = _AS_WRITTEN,
     real: bool = False,
-) -> Sequence[object]:
+) -> Listed:
     """The bids in a bare list, a JSON list or records, or a table's column headed bid.
 
     Args:
-        path, reading: the file.
+        given, reading: the file, or a DataFrame.
         instance: the auction's rule. A column headed group seats the bids among its groups, and one
-            headed budget is part of the bids where its budgets are private.
+            headed budget is part of the bids where its budgets are private. One headed bidder
+            names them.
         notes: gains what was guessed or passed over.
         real: whether they are amounts, rather than types' labels.
     """
-    source = Source.read(path)
+    if not isinstance(given, str | os.PathLike | Source):
+        with naming("bids"):
+            return BidTable(_sheet(given, reading, notes), instance, real, notes).bids()
+    source = Source.read(given)
     with naming(source.name):
         text = source.text(reading.encoding, notes) if is_text(source) else None
         if text is not None and text.lstrip().startswith("["):
             items: list[object] = jsontext.parse(text)
             if not any(isinstance(item, dict) for item in items):
-                return items
+                return Listed(items)
         try:
             return BidTable(_sheet(source, reading, notes), instance, real, notes).bids()
         except NoHeaderError:
@@ -87,10 +136,10 @@ def load_bids(
                 raise
         if real and _GAP.search(text):
             notes.append(passed_over("an empty line"))
-        return listed_bids(text, reading, real)
+        return listed_bids(text, instance, reading, real)
 
 
-def _sheet(source: Source, reading: Reading, notes: list[str]) -> Sheet:
+def _sheet(source: "Source | pd.DataFrame", reading: Reading, notes: list[str]) -> Sheet:
     def headed(headings: Sequence[str]) -> Sheet:
         def columns(names: list[str]) -> list[int]:
             return [j for j, name in enumerate(names) if money.without_unit(name) in headings]

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, TypeAlias
 
-from flowcheck.files.bid_tables import group_named
-from flowcheck.files.bids import load_bids
+from flowcheck.files.bid_tables import Listed, group_named
+from flowcheck.files.bids import bid_place, checked_names, load_bids
 from flowcheck.files.source import PathLike, naming
 from flowcheck.files.tables import Reading
 from flowcheck.mechanisms.bidding import Bid, Menu
@@ -17,7 +17,8 @@ from flowcheck.model.blocks import group_name
 from flowcheck.model.errors import InputError
 from flowcheck.model.group import value_in
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import counted, describe, show
+from flowcheck.model.numbers import counted, show
+from flowcheck.model.prior import WARNING
 from flowcheck.model.table import Profile
 from flowcheck.report.layout import listing
 
@@ -75,7 +76,7 @@ class Roster:
 def read_roster(
     instance: Instance,
     menus: Sequence[Menu],
-    bids: object,
+    bids: Any,
     groups: object,
     are_amounts: bool,
     reading: Mapping[str, Any],
@@ -84,12 +85,17 @@ def read_roster(
     notes: list[str] = []
     options = Reading(**fields.record(reading, "start", (), ("encoding", "decimal", "sheet")))
     if isinstance(bids, str | os.PathLike):
-        items, names = load_bids(bids, instance, notes, options, are_amounts), None
-        notes = [f"{bids}: {note}" for note in notes]
+        listed = load_bids(bids, instance, notes, options, are_amounts)
+        notes = [_about_file(bids, note) for note in notes]
+    elif hasattr(bids, "columns"):
+        listed = load_bids(bids, instance, notes, options, are_amounts)
     else:
-        items, names = _listed(bids)
-        if names and groups is None and len(instance.groups) > 1:
-            notes.append(_seating_note(instance, names))
+        listed = _listed(bids)
+    items, names, is_seated = listed
+    if is_seated and groups is not None:
+        raise InputError("`groups`: the bids have a column 'group' already")
+    if names and not is_seated and groups is None and len(instance.groups) > 1:
+        notes.append(_seating_note(instance, names))
     if not are_amounts:
         fields.items(items, "bids", instance.bidders, "bidder")
     if len(items) > instance.bidders:
@@ -101,8 +107,7 @@ def read_roster(
     seats = range(len(items)) if groups is None else _seats(instance, groups, names, len(items))
     read = []
     for i, (seat, item) in enumerate(zip(seats, items, strict=True)):
-        menu, name = menus[instance.membership[seat]], names[i] if names else None
-        place = f"bid {i + 1}" if name is None else f"the bid of {describe(name)}"
+        menu, place = menus[instance.membership[seat]], bid_place(names, i)
         read.append(menu.read(item, place) if are_amounts else _type(menu, item, place))
     return Roster(tuple(read), tuple(seats), names, are_amounts, tuple(notes))
 
@@ -115,25 +120,22 @@ def _type(menu: Menu, given: object, place: str) -> Bid:
         raise type(error)(f"{error}{hint}") from None
 
 
-def _listed(bids: Any) -> tuple[Sequence[object], Names | None]:
+def _listed(bids: Any) -> Listed:
     """The bids, and their names if they are in a dict, or in a Series that text indexes."""
+    if isinstance(bids, Listed):
+        return bids
     is_labelled = hasattr(bids, "items") and all(isinstance(x, str) for x, _ in bids.items())
     if isinstance(bids, Mapping) or is_labelled:
         pairs = list(bids.items())
-        return [bid for _, bid in pairs], _names([name for name, _ in pairs])
+        return Listed([bid for _, bid in pairs], checked_names(name for name, _ in pairs))
     listed = list(bids) if isinstance(bids, Iterator) else bids
     is_empty = isinstance(listed, list | tuple) and not listed
-    return () if is_empty else fields.items(listed, "bids"), None
+    return Listed(() if is_empty else fields.items(listed, "bids"))
 
 
-def _names(keys: Sequence[object]) -> tuple[str, ...]:
-    names = tuple("" if key is None else str(key) for key in keys)
-    if not all(map(str.strip, names)):
-        raise InputError("bids: a bidder's name must not be empty")
-    for name, times in Counter(names).most_common(1):
-        if times > 1:
-            raise InputError(f"bids: the name {describe(name)} is repeated")
-    return names
+def _about_file(path: PathLike, note: str) -> str:
+    mark = WARNING if note.startswith(WARNING) else ""
+    return f"{mark}{path}: {note.removeprefix(WARNING)}"
 
 
 def _seats(instance: Instance, groups: Any, names: Names | None, count: int) -> list[int]:

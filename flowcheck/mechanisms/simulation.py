@@ -4,13 +4,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from flowcheck.files import jsontext
 from flowcheck.mechanisms.base import Mechanism, seed_of
 from flowcheck.mechanisms.books import qualities_of
 from flowcheck.mechanisms.incentives import at_supply
-from flowcheck.model import fields
+from flowcheck.model import data, fields
 from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.blocks import Block, group_name, shown
 from flowcheck.model.errors import InputError, LimitError
@@ -20,6 +22,9 @@ from flowcheck.model.numbers import approximate, counted, describe, spell
 from flowcheck.model.table import Profile
 from flowcheck.report.layout import Presentable, by_group
 from flowcheck.runtime.progress import track
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_BIDDERS = 10_000_000
 _Z = 1.96
@@ -50,6 +55,20 @@ class Simulation(Presentable):
     runs: int
     seed: int
     estimates: tuple[Estimate, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `flowcheck simulate --json` prints."""
+        estimates = [vars(x) | {"type": jsontext.values([x.type])[0]} for x in self.estimates]
+        return data.record({"runs": self.runs, "seed": self.seed, "estimates": estimates})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each estimate, with its interval from `low` to `high`."""
+        return data.frame(
+            {"group": group_name(self.instance, x.group), "type": x.type, "supply": x.supply}
+            | {"promised": x.promised, "delivered": x.delivered}
+            | dict(zip(("low", "high"), x.interval or (None, None), strict=True))
+            for x in self.estimates
+        )
 
     def _blocks(self) -> Iterator[Block]:
         header = ["group", "type", "supply", "promised", "delivered", "95% interval"]

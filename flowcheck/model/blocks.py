@@ -1,17 +1,17 @@
-"""Paragraphs, tables and their HTML: what an instance needs to show itself."""
+"""Paragraphs, tables, charts and their HTML: what an instance needs to show itself."""
 
 import html
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Protocol, TypeAlias
 
+from flowcheck.model.charts import Chart
 from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import show
 
-if TYPE_CHECKING:
-    from flowcheck.model.instance import Instance
-
 _ROWS = 24
+_WORDS = re.compile(r"[^\W\d]")  # a cell that begins with a letter
 _LABEL = 15  # characters; a float that was not typed by a person has 17 or more
 
 
@@ -27,7 +27,22 @@ def shown(label: Label) -> str:
     return text if len(text := spell_label(label)) <= _LABEL else show(label)
 
 
-def group_name(instance: "Instance", g: int) -> str:
+class _Named(Protocol):
+    @property
+    def name(self) -> str | None: ...
+
+
+class Grouped(Protocol):
+    """An instance or a market."""
+
+    @property
+    def groups(self) -> Sequence[_Named]: ...
+
+    @property
+    def joint(self) -> object: ...
+
+
+def group_name(instance: Grouped, g: int) -> str:
     """A group's own name, or its number from 1."""
     name = instance.groups[g].name
     return shown(name) if name else f"{'group' if instance.joint is None else 'bidder'} {g + 1}"
@@ -49,20 +64,35 @@ class Columns:
         return [self.header, *self.rows[: _ROWS - 8], gap, *self.rows[-6:]]
 
 
-Block: TypeAlias = str | Columns
+Block: TypeAlias = str | Columns | Chart
 
 
 def as_html(blocks: Iterable[Block]) -> str:
     """The blocks for a notebook. The classes keep MathJax away from dollar signs."""
-    parts = []
-    for block in blocks:
-        if isinstance(block, str):
-            parts.append(f"<p>{html.escape(block)}</p>")
-            continue
-        rows = (
-            "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row)
-            for i, row in enumerate(block.lines())
-            for tag in ["td" if i else "th"]
-        )
-        parts.append("<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>")
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(_html, blocks))}</div>'
+
+
+def _html(block: Block) -> str:
+    if isinstance(block, str):
+        return f"<p>{_inline(block)}</p>"
+    return block.svg() if isinstance(block, Chart) else _table(block)
+
+
+def _inline(text: str) -> str:
+    """Text in which the name of an argument stands in backticks."""
+    return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(text))
+
+
+def _table(table: Columns) -> str:
+    """Notebooks align cells to the right, which suits figures. Words are put to the left."""
+    header, *rows = table.lines()
+    is_words = [any(_WORDS.match(row[j]) for row in rows) for j in range(len(header))]
+    styles = [' style="text-align:left"' if x else "" for x in is_words]
+
+    def line(cells: Sequence[str], tag: str) -> str:
+        pairs = zip(styles, map(html.escape, cells), strict=True)
+        return "<tr>" + "".join(f"<{tag}{style}>{cell}</{tag}>" for style, cell in pairs) + "</tr>"
+
+    body = "".join(line(row, "td") for row in rows)
+    head = f"<thead>{line(header, 'th')}</thead>"
+    return f'<table style="margin-left:0">{head}<tbody>{body}</tbody></table>'

@@ -11,10 +11,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 from gmpy2 import mpq
 
-from flowcheck.model import fields
+from flowcheck.model import data, fields
 from flowcheck.model.arrays import Rationals, rationals
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError, LimitError
@@ -24,6 +25,9 @@ from flowcheck.model.ratios import Ratios, Row
 from flowcheck.optimal.identical import MAX_PRIOR_BITS, Identical
 from flowcheck.optimal.ironing import tier_starts
 from flowcheck.report.layout import Presentable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_VALUES = 200  # finding every corner takes time in their square
 
@@ -109,6 +113,16 @@ class Offline(Presentable):
                 self.critical_supplies, slopes, [*kinds, None], strict=True
             )
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that the offline optimum adds to the JSON of a design."""
+        return data.record(
+            {"critical_supplies": self.critical_supplies, "gradients": self.gradients}
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each gradient."""
+        return data.frame(map(vars, self.gradients))
 
     def _blocks(self) -> Iterator[Block]:
         yield "The offline revenue bends at these critical supplies:"

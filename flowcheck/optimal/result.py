@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Any, Self
 
 from gmpy2 import mpq
 
@@ -15,6 +15,7 @@ from flowcheck.evaluation.second_price import SecondPrice, best_reserve
 from flowcheck.files.instances import joint_json
 from flowcheck.mechanisms.extraction import extract
 from flowcheck.mechanisms.incentives import myerson, paid_by
+from flowcheck.model import data
 from flowcheck.model.blocks import Block, group_name
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
@@ -28,6 +29,9 @@ from flowcheck.optimal.terms import Terms, terms_of
 from flowcheck.proof_checker import Proof
 from flowcheck.report.claims import claims_of, promises_of
 from flowcheck.report.layout import Presentable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _LARGEST_FLOAT = 10**300
 
@@ -236,6 +240,40 @@ class Design(Presentable):
                 "and a prior that is not too large"
             )
         return offline
+
+    # As data and in words.
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `flowcheck design --json` prints."""
+        names = ["objective", "value", "bound", "exact_value", "exact_bound", "revenue", "welfare"]
+        names += ["notes"]
+        if self.exact_ratio is not None:
+            names += ["ratio", "ratio_bound", "exact_ratio", "offline_revenue"]
+        found = {name: getattr(self, name) for name in [*names, "incentives", "solver"]}
+        found |= {"supplies": self.market.supplies, "second_price": self.second_price}
+        found["yardsticks"] = [x.to_dict() for x in self.yardsticks]
+        if self.holdout is not None:
+            found |= self.holdout.to_dict()
+        found["groups"] = [
+            {
+                **group.stated(),
+                "allocation": self.instance.groups[g].allocation,
+                "payments": self.paid[g],
+                "terms": [terms for terms in self.terms if terms.group == g],
+            }
+            for g, group in enumerate(self.market.groups)
+        ]
+        if len(self.market.groups) == 1:
+            found |= {"types": self.market.groups[0].types, "payments": self.payments}
+        if self.offline is not None:
+            found |= self.offline.to_dict()
+        return data.record(found)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each type and supply, with the units and the payment that she expects."""
+        pairs = zip(self.instance.groups, self._paid, strict=True)
+        groups = tuple(group.holding(payments=paid) for group, paid in pairs)
+        return self.instance.replace(groups=groups).to_frame()
 
     def _blocks(self) -> Iterator[Block]:
         if self._origin is None:

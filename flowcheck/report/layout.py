@@ -34,6 +34,7 @@ def as_text(blocks: Iterable[Block]) -> str:
     for block in blocks:
         if isinstance(block, str):
             lines.append(printable(block))
+        if not isinstance(block, Columns):
             continue
         rows = [list(map(printable, row)) for row in block.lines()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -13,7 +13,7 @@ GROUPS = [PUBLIC | {"name": "brands", "bidders": 2}, PRIVATE | {"name": "shops",
 
 def load_bids(path, reading=None, real=False, groups=(PUBLIC | {"bidders": 5},), notes=None):
     notes = [] if notes is None else notes
-    return files.load_bids(path, fc.Instance(groups=groups), notes, reading or Reading(), real)
+    return files.load_bids(path, fc.Instance(groups=groups), notes, reading or Reading(), real).bids
 
 
 @pytest.mark.parametrize(

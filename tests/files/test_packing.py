@@ -19,7 +19,7 @@ each_packer = pytest.mark.parametrize("pack", PACKERS.values(), ids=PACKERS)
 def test_every_reader(write, tmp_path, pack):
     assert fc.load(write("rule", pack(CLEAN.encode("utf-16"))), bidders=2) == EXPECTED
     assert fc.load_prior(write("log", pack(b"bid\n2\n1\n"))).values == (1, 2)
-    assert load_bids(write("bids", pack(b"2,1")), EXPECTED, []) == ["2", "1"]
+    assert load_bids(write("bids", pack(b"2,1")), EXPECTED, []).bids == ["2", "1"]
     for read, name in [(fc.load_certificate, "certificate"), (fc.load_mechanism, "mechanism")]:
         plain = FIXTURES / "version-1" / f"shares.{name}.json"
         assert read(write(name, pack(plain.read_bytes()))).shares == read(plain).shares

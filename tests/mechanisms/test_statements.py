@@ -1,0 +1,159 @@
+"""Bidders have names, bills are in cents, and a statement's figures lead to its bill."""
+
+import json
+import math
+import re
+from fractions import Fraction
+
+import pandas as pd
+import pytest
+
+import flowcheck as fc
+from tests.support import GALLERY
+
+BIDS = {"birch": 9.5, "acme": 12.8, "cedar": 0.001}
+GROUPS = {"acme": "video", "birch": "banner", "cedar": "banner", "dale": "video"}
+
+
+@pytest.fixture(scope="module")
+def auction():
+    market = fc.Market.from_log(
+        GALLERY / "logs" / "bids.csv",
+        by="slot",
+        quantiles=4,
+        bidders={"video": 2, "banner": 2},
+        budget=40,
+        supplies=[2, "9/2", 12],
+    )
+    return fc.extract(fc.design(market=market, payments="per-unit").instance)
+
+
+def amounts(line):
+    return [Fraction(x) for x in re.findall(r"\d+(?:\.\d+)?", line)]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_named_bids_sell_as_those_in_their_seats(auction, seed, tmp_path):
+    named = auction.start(BIDS, seed, "per-unit", groups=GROUPS)
+    seated = auction.start([12.8, None, 9.5, 0.001], seed, "per-unit")
+    for _ in range(12):
+        fc.save(named, tmp_path / "sale.json")
+        named = fc.load_sale(tmp_path / "sale.json")
+        assert [([2, 0, 3][x.bidder], x.price) for x in named.sell()] == seated.sell()
+    assert named.names == tuple(BIDS)
+    assert named.owed == tuple(seated.owed[seat] for seat in (2, 0, 3))
+    assert seated.names == ("1", "2", "3", "4")
+
+
+@pytest.mark.parametrize("digits", [0, 2])
+@pytest.mark.parametrize("seed", range(4))
+def test_prices_add_up_to_the_bill_rounded_down(auction, seed, digits, tmp_path):
+    exact = auction.start(BIDS, seed, "per-unit", groups=GROUPS)
+    sale, sums, seen = (
+        auction.start(BIDS, seed, "per-unit", groups=GROUPS, digits=digits),
+        [0] * 3,
+        [],
+    )
+    for supply in range(1, 14):
+        if supply % 5 == 0:
+            fc.save(sale, tmp_path / "sale.json")
+            sale = fc.load_sale(tmp_path / "sale.json")
+        exact.sell()
+        for handover in sale.sell():
+            assert (handover.price * 10**digits).denominator == 1
+            sums[handover.bidder] += handover.price
+            seen.append((supply, handover))
+        floors = [Fraction(math.floor(x * 10**digits), 10**digits) for x in exact.owed]
+        assert list(sale.owed) == sums == floors
+    for since in range(14):
+        assert list(sale.handovers(since)) == [x for x in seen if x[0] > since]
+
+
+def test_a_statement_can_be_checked_by_hand(auction):
+    sale = auction.start(BIDS, 1, "per-unit", groups=GROUPS, digits=2)
+    sale.advance(12)
+    heading, bid, _, _, *rows, total, rounding, closing = sale.statement("acme").splitlines()
+    assert heading == "Statement for acme (video), at a supply of 12 units."
+    assert amounts(bid) == [Fraction("12.8"), sale.types[1]]
+    items = [amounts(row)[-3:] for row in rows]
+    assert all(abs(units * price - amount) < 1e-3 for units, price, amount in items)
+    assert amounts(total) == pytest.approx([sale.held[1], sum(x[2] for x in items)], abs=1e-3)
+    assert amounts(rounding) == [amounts(total)[1], sale.owed[1]]
+    assert amounts(closing) == [sale.held[1], sale.owed[1]]
+    assert sale.statement("cedar").endswith("You hold 0 units, and owe 0.00.")
+    assert "birch" not in sale.statement("acme")
+
+
+def test_a_statement_of_expected_payments():
+    rule = fc.Instance(bidders=1, types=[10], weights=[1], supplies=[2, 5], allocation=[[2], [3]])
+    sale = fc.extract(rule).start([11], digits=2)
+    sale.advance(4)
+    assert sale.statement(1).splitlines()[-4:-1] == [
+        "For your bid it moves evenly from 20 at a supply of 2 to 30 at 5:",
+        "20 + (30 - 20) x 2 / 3 = 26.66666...",
+        "26.66666... is rounded down to 26.66.",
+    ]
+    assert sale.to_dict()["owed"] == ["26.66"]
+
+
+def test_bids_from_pandas_and_files(auction, write):
+    expected = auction.start(BIDS, 1, groups=GROUPS)
+    assert auction.start(pd.Series(BIDS), 1, groups=pd.Series(GROUPS)).roster == expected.roster
+    rows = [{"bidder": name, "group": GROUPS[name], "bid": bid} for name, bid in BIDS.items()]
+    table = pd.DataFrame(rows)
+    for source in (table, write("bids.csv", table.to_csv(index=False)), write("bids.json", rows)):
+        sale = auction.start(source, 1)
+        assert (sale.names, sale.profile) == (("acme", None, "birch", "cedar"), expected.profile)
+    twice = auction.start(write("twice.csv", "bidder,bid\nacme,9\nacme,12\n"))
+    assert twice.names == ("1", "2")
+    assert re.match("warning: .*twice.csv: row 3.*'acme' bids in row 2 too", twice.notes[0])
+
+
+def test_seats_that_are_assumed_are_said(auction):
+    assert auction.start(BIDS).notes[0].endswith("birch, acme in video; cedar in banner")
+
+
+@pytest.mark.parametrize(
+    ("bids", "options", "message"),
+    [
+        ([1] * 5, {}, "there are 5, and the auction is for 4 bidders; design one with more"),
+        (BIDS, {"groups": ["video"] * 3}, "3 for video, which has 2 bidders; design an auction"),
+        (BIDS, {"groups": {"acme": "video"}}, "there is none for birch, cedar"),
+        (BIDS, {"groups": ["video", "vidoe", "banner"]}, "'vidoe' is no group"),
+        ([1], {"groups": GROUPS}, "these bids have none"),
+        ({"acme": "x"}, {}, "the bid of 'acme': expected a number"),
+        ({" ": 1}, {}, "must not be empty"),
+        ({1: 1, "1": 2}, {}, "is repeated"),
+        (BIDS, {"digits": -1}, "whole number of 0 or more"),
+        (BIDS, {"digit": 2}, "unknown key 'digit'"),
+    ],
+)
+def test_mistakes_are_named(auction, bids, options, message):
+    with pytest.raises(fc.InputError, match=message):
+        auction.start(bids, **options)
+
+
+def test_the_commands_use_names_and_cents(auction, cli):
+    fc.save(auction, "auction.json")
+    bids = ("--bids", "birch=$9.50, acme=12.8", "--groups", "acme=video,birch=banner")
+    options = (*bids, "--digits", 2, "--seed", 1, "--charge", "per-unit")
+    *handovers, state = cli(
+        "sell", "s.json", "--start", "auction.json", *options, "--units", 12
+    ).objects
+    assert state["names"] == ["birch", "acme"]
+    for name, owed in zip(state["names"], state["owed"], strict=True):
+        assert re.fullmatch(r"\d+\.\d\d", owed)
+        assert sum(Fraction(x["price"]) for x in handovers if x["name"] == name) == Fraction(owed)
+    assert cli("sell", "s.json", "--since", 6).objects[:-1] == [
+        x for x in handovers if x["supply"] > 6
+    ]
+    sale = fc.load_sale("s.json")
+    assert cli("sell", "s.json", "--statement", "acme").out == sale.statement("acme") + "\n"
+    assert "did you mean 'acme'" in cli("sell", "s.json", "--statement", "acne").err
+    assert cli("run", "auction.json", "--round", *options, "-q", "--json").objects == [
+        sale.to_dict()
+    ]
+    assert "a unit to acme for " in cli("run", "auction.json", "--round", *options).out
+    assert "'9' has no name" in cli("run", "auction.json", "--bids", "a=1,9").err
+    assert json.loads(json.dumps(sale.to_dict())) == sale.to_dict()
+    assert sale.to_frame().set_index("bidder").owed["acme"] == float(sale.owed[1])

@@ -1,0 +1,227 @@
+"""A sale's file is private, is never lost, and is shared without selling a unit twice."""
+
+import json
+import os
+import signal
+import stat
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import flowcheck as fc
+from flowcheck.files import locks
+from tests.support import FIXTURES
+
+UNITS = 10**6
+RULE = fc.Instance(
+    bidders=2, weights=[1, 1], supplies=[UNITS], allocation=[[UNITS // 4, 3 * UNITS // 4]]
+)
+STALE = ".flowcheck-0123456789ab.tmp"
+
+
+def started():
+    return fc.extract(RULE).start({"acme": 2, "birch": 2}, 1, "per-unit", digits=2)
+
+
+@pytest.fixture
+def path(tmp_path):
+    umask = os.umask(0o022)
+    fc.save(started(), tmp_path / "sale.json")
+    yield tmp_path / "sale.json"
+    os.umask(umask)
+
+
+def sell(path):
+    with fc.open_sale(path) as sale:
+        return [(sale.supply, handover) for handover in sale.sell()]
+
+
+def mode(path):
+    return stat.S_IMODE(Path(path).stat().st_mode)
+
+
+def is_locked(path):
+    with locks.opened(path, os.O_RDONLY) as descriptor:
+        try:
+            locks.acquire(descriptor, wait=False)
+        except BlockingIOError:
+            return True
+    return False
+
+
+def command(*arguments, **pipes):
+    return subprocess.run([sys.executable, "-m", "flowcheck", *map(str, arguments)], **pipes)
+
+
+def test_threads_share_a_file(path):
+    with ThreadPoolExecutor(4) as pool:
+        seen = [x for handovers in pool.map(sell, [path] * 40) for x in handovers]
+    assert sorted(seen) == list(started().stream(40))
+
+
+def test_threads_share_a_sale():
+    sale, interval = fc.extract(RULE).start([2, 2], 1), sys.getswitchinterval()
+
+    def work(_):
+        won = [x.bidder for _ in range(3000) for x in sale.sell()]
+        return won + [x.bidder for _ in range(10) for _, x in sale.stream(7) if sale.held]
+
+    sys.setswitchinterval(1e-6)
+    try:
+        with ThreadPoolExecutor(4) as pool:
+            won = [bidder for own in pool.map(work, range(4)) for bidder in own]
+    finally:
+        sys.setswitchinterval(interval)
+    *_, alone = sale.mechanism.run([2, 2], 1, 4 * 3070)
+    assert (sale.supply, sale.held, (won.count(0), won.count(1))) == (4 * 3070, alone, alone)
+
+
+def test_an_exception_sells_nothing(path):
+    def fail():
+        with fc.open_sale(path) as sale:
+            sale.sell()
+            raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        fail()
+    assert (fc.load_sale(path).supply, is_locked(path)) == (0, False)
+
+
+def test_the_lock_outlasts_a_save_and_a_change_of_folder(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    with fc.open_sale(path.name) as sale:
+        sale.sell()
+        fc.save(sale, path)
+        assert is_locked(path)
+        with pytest.raises(fc.InputError, match="has it open already"):
+            sell(path)
+        monkeypatch.chdir("/")
+        sale.sell()
+    assert (fc.load_sale(path).supply, is_locked(path)) == (2, False)
+
+
+def test_save_waits_for_whoever_has_the_file_open(path):
+    with fc.open_sale(path) as sale:
+        (saver := threading.Thread(target=fc.save, args=(sale, path))).start()
+        saver.join(0.05)
+        assert saver.is_alive()
+    saver.join()
+
+
+def test_a_sale_is_private_from_its_first_byte_and_keeps_its_mode(path, monkeypatch):
+    assert mode(path) == 0o600
+    path.chmod(0o640)
+    if os.geteuid() == 0:
+        os.chown(path, 1234, 5678)
+    before, drafts, acquire = path.stat(), [], locks.acquire
+    monkeypatch.setattr(locks, "acquire", lambda x: drafts.append(os.fstat(x)) or acquire(x))
+    sell(path)
+    assert (drafts[-1].st_size, stat.S_IMODE(drafts[-1].st_mode)) == (0, 0o600)
+    assert (mode(path), path.stat().st_uid, path.stat().st_gid) == (0o640, *before[4:6])
+    fc.save(RULE, other := path.with_name("rule.json"))
+    assert mode(other) == 0o644
+    fc.save(started(), other)
+    assert mode(other) == 0o600
+
+
+def test_only_stale_drafts_go(path):
+    stale, live = path.with_name(STALE), path.with_name(STALE.replace("0", "f"))
+    stale.touch()
+    with locks.opened(live, os.O_CREAT | os.O_WRONLY) as descriptor:
+        locks.acquire(descriptor)
+        sell(path)
+    assert (stale.exists(), live.exists()) == (False, True)
+
+
+def test_fresh_seeds_have_53_bits():
+    assert max(fc.extract(RULE).start([]).seed for _ in range(40)).bit_length() == 53
+
+
+def test_no_other_output_replaces_a_sale(path, cli):
+    fc.save(RULE, "rule.json")
+    path.write_text(json.dumps(json.loads(path.read_text()), sort_keys=True))
+    before = path.read_bytes()
+    Path("link.csv").symlink_to(path)
+    for arguments in (
+        ["extract", "rule.json", "-o", path],
+        ["check", "rule.json", "--certificate", path],
+        ["convert", "rule.json", "link.csv"],
+        ["generate", "-o", path],
+    ):
+        ran = cli(*arguments)
+        assert (ran.status, "holds a sale" in ran.err) == (2, True)
+    with pytest.raises(fc.InputError, match="holds a sale"):
+        fc.save(RULE, path)
+    assert path.read_bytes() == before
+
+
+def test_hard_links_are_refused_and_symbolic_ones_followed(path, cli):
+    Path("soft.json").symlink_to(path)
+    assert cli("sell", "soft.json").status == 0
+    Path("hard.json").hardlink_to(path)
+    assert all("2 hard links" in cli("sell", name).err for name in (path, "hard.json"))
+    with pytest.raises(fc.InputError, match="2 hard links"):
+        fc.save(fc.load_sale(path), path)
+    assert (fc.load_sale(path).supply, Path("soft.json").is_symlink()) == (1, True)
+
+
+def test_reading_needs_no_right_to_write(path, cli, monkeypatch):
+    sell(path)
+    monkeypatch.delattr(locks, "locked")  # which opens it for writing; root could in any mode
+    assert len(cli("sell", path, "--since", 0).objects) == 2
+    assert cli("sell", path, "--statement", "acme").status == 0
+
+
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, SystemExit(128 + signal.SIGTERM)])
+@pytest.mark.parametrize("is_saved", [False, True])
+def test_an_interrupt_says_whether_anything_was_sold(
+    path, cli, capsys, monkeypatch, stop, is_saved
+):
+    def replace(draft, target):
+        if is_saved:
+            draft.rename(target)
+        raise stop
+
+    monkeypatch.setattr(Path, "replace", replace)
+    try:
+        said = cli("sell", path, "--units", 3).err
+    except SystemExit:
+        said = capsys.readouterr().err
+    assert ("3 units sold; the sale is saved at supply 3, and --since 0" in said) == is_saved
+    assert (fc.load_sale(path).supply, list(path.parent.iterdir())) == (3 * is_saved, [path])
+
+
+def test_output_that_is_closed(path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    pipes = {"stderr": subprocess.PIPE, "text": True}
+    broken = command("sell", path, stdout=writing, **pipes)
+    os.close(writing)
+    closed = command("sell", path, preexec_fn=lambda: os.close(1), **pipes)
+    for since, (ran, status) in enumerate([(broken, 141), (closed, 0)]):
+        said = f"saved at supply {since + 1}, and --since {since} prints again\n"
+        assert (ran.returncode, ran.stderr.endswith(said)) == (status, True), ran
+
+
+def test_standard_output_is_appended_to(write):
+    with write("log.txt", "earlier\n").open("a") as log:
+        fc.save(RULE, f"/dev/fd/{log.fileno()}")
+        command("generate", "-o", "/dev/stdout", stdout=log, check=True)
+    text = Path(log.name).read_text()
+    assert (text[:9], text.count("flowcheck-instance/1")) == ("earlier\n{", 2)
+
+
+@pytest.mark.parametrize("folder", ["sale-1-kinds", "sale-1-named"])
+def test_stored_sales_go_on_as_they_did(folder, tmp_path):
+    """These files must never be edited. Those of the first folder were written by 5897f38."""
+    for name, expected in json.loads((FIXTURES / folder / "outcomes.json").read_text()).items():
+        sale = fc.load_sale(stored := FIXTURES / folder / f"{name}.json")
+        fc.save(sale, tmp_path / "again.json")
+        assert (tmp_path / "again.json").read_bytes() == stored.read_bytes()
+        sold = [[[x.bidder, x.price and str(x.price)] for x in sale.sell()] for _ in range(10)]
+        owed = sale.owed and list(map(str, sale.owed))
+        assert {"next": sold, "held": list(sale.held), "owed": owed} == expected
