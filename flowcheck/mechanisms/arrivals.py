@@ -1,7 +1,39 @@
 """The random part of a run: who wins each arriving unit, and at which supply she is handed it.
 
-Units are drawn in parcels, each when the first of its units could fall due. So a run holds a few
-parcels and no list of units, and can begin after any supply without drawing what came before.
+The problem. An auction states expected units as if supply were a fluid that runs from 0 upwards;
+its *batches* are the spans between its stated supplies. For one profile of bids it gives *lines*.
+A line is some bidders, such as those of one type, with a list of *deliveries*. A delivery says:
+
+    what they win while supply runs from `start` to `end`
+    is handed over, evenly, while it runs from `first` to `last`.
+
+Nothing is due before it arrives, and each of the two spans lies within one batch. Holding won
+units back like this lets a type's units grow as its rule says. A run must do the same with whole
+units, so that at every whole supply each bidder expects exactly what the fluid gives her.
+
+The draw. Unit n = 1, 2, ... stands for the supply from n - 1 to n, and has three uniform numbers:
+
+    early       It arrives at the moment n - early. In each line, at most one delivery has
+                start < moment <= end, and only that one can take the unit.
+    pick, tie   That delivery's `Choice` makes a winner of them, or nobody. Every line sees the same
+                two numbers, and the auction gives its lines disjoint ranges of `pick`, so a unit
+                has one winner at most; where units are pages, one for each slot.
+
+The winner is handed the unit at the whole supply ceil(due(moment)), where `due` is the straight
+line that takes `start` to `first` and `end` to `last`. The moment is uniform, so the chance that
+she has the unit by a whole supply s is the fluid that she wins in (n - 1, n] and is due by s.
+Summed over n, that is her expected total. What is due after the last whole unit stays unsold.
+Times are floats, so these chances are right to a rounding error.
+
+For example, let a bidder surely win the supply from 0 to 1, due from 0 to 2. With early = 0.3,
+unit 1 arrives at 0.7, is due at 1.4, and is handed over at supply 2. Half of all moments are due by
+supply 1, so there she expects 1/2.
+
+The bookkeeping. The three numbers depend on the seed and on n alone: they come in *blocks*, each
+from a generator of its own. A delivery's units within one block are a *parcel*, which is drawn only
+when the first of them could fall due. So a run holds a few parcels and no list of units, and can
+begin after any supply without drawing what came before. Saved sales rely on all of this, so no
+change here may alter a single draw.
 """
 
 import heapq
@@ -20,12 +52,13 @@ from flowcheck.model.arrays import Floats, Indices, Mask
 
 NOBODY = -1  # the winner of a unit that goes to none of a line's bidders
 
-_BLOCK = 4096  # units that are drawn at once. Saved sales depend on it.
-_NEVER = 2**62  # a supply that no run reaches
+_BLOCK = 4096  # units whose numbers come from one generator, unless the run is shorter
+_KEPT_BLOCKS = 16  # lines that hold units back by different amounts draw from different blocks
+_NEVER = 2**62  # a supply that no run reaches; larger ones are cut to it, to fit an int64
 _STRIDE = 2**13  # supplies whose handovers are held at once
 
 Moment = TypeVar("Moment", float, Floats)
-Choice: TypeAlias = Callable[[Floats, Floats], Indices]  # each unit's winner, from two numbers
+Choice: TypeAlias = Callable[[Floats, Floats], Indices]  # from `[unit]` pick and tie, its winner
 
 
 class Dues(NamedTuple):
@@ -49,13 +82,19 @@ class Dues(NamedTuple):
         return self.part(slice(count)), self.part(slice(count, None))
 
 
-_Drawn: TypeAlias = Indices  # [4][handover]: its supply, bidder, batch and line
+_Drawn: TypeAlias = Indices  # [4][handover], in no order, with these rows:
+_SUPPLY, _BIDDER, _BATCH, _LINE = range(4)
 _NOTHING: _Drawn = np.zeros((4, 0), np.int64)
 NO_DUES = Dues(*_NOTHING)
 
 
 class Line(NamedTuple):
-    """Deliveries to some bidders, and for each the choice among them; None if none can win."""
+    """Some bidders' part in a run.
+
+    Attributes:
+        deliveries: in the order of their spans, `won` = (start, end) and `due` = (first, last).
+        winners: a delivery's choice among the bidders; None if none of them can win from it.
+    """
 
     deliveries: Iterable[Match]
     winners: Callable[[Match], Choice | None]
@@ -78,50 +117,66 @@ class _Timing(NamedTuple):
     first: float
     last: float
 
+    @property
+    def earliest(self) -> int:
+        """The first whole supply at which it can hand over a unit."""
+        return math.floor(self.first) + 1
+
+    @property
+    def latest(self) -> int:
+        """The last such supply."""
+        return math.ceil(self.last)
+
     def due(self, moment: Moment) -> Moment:
+        """When the unit that arrives at this moment falls due."""
         pace = (self.last - self.first) / (self.end - self.start) if self.end > self.start else 0
         return self.first + (moment - self.start) * pace
 
 
 class Queue:
-    """The handovers that are still to come in one run, up to the rule's last whole unit.
+    """The handovers that are still to come in one run. Within a supply they come line by line.
 
-    Three random numbers for each unit depend on the seed and the unit's number alone. The first
-    is the moment at which it arrives within its own span of supply, which gives its delivery. The
-    other two choose its winner. Within one supply, handovers come line by line.
+    Args:
+        lines, seed: the run.
+        units: the whole units that the auction covers.
+        after: the supply at which to begin; what fell due by then is left out.
 
     Attributes:
-        supply: how far they have been taken.
+        supply: how far the handovers have been taken.
     """
 
     def __init__(self, lines: Sequence[Line], seed: int, units: int, after: int = 0) -> None:
-        self._units, self._size, self.supply = units, min(_BLOCK, units), after
-        self._after, self._slots = after, np.array([line.slot for line in lines], dtype=np.intp)
-        self._numbers = lru_cache(maxsize=16)(partial(_random_numbers, seed, self._size))
+        self.supply, self._after, self._units = after, after, units
+        self._slots = np.array([line.slot for line in lines], dtype=np.intp)
+        self._block_size = min(_BLOCK, units)
+        self._numbers = lru_cache(_KEPT_BLOCKS)(partial(_random_numbers, seed, self._block_size))
         streams = [self._parcels(i, line) for i, line in enumerate(lines)] if after < units else []
-        self._undrawn = iter(heapq.merge(*streams, key=attrgetter("soonest")))
-        self._parcel = next(self._undrawn, None)
-        self._drawn = _NOTHING
+        self._later_parcels = iter(heapq.merge(*streams, key=attrgetter("soonest")))
+        self._next_parcel = next(self._later_parcels, None)
+        self._waiting = _NOTHING  # drawn, but not due yet
 
     def take(self, supply: int) -> Dues:
         """What has fallen due since the last call, up to this supply."""
-        # What is due within a fractional last unit is never handed over.
-        self.supply, last, parts = supply, min(supply, self._units, _NEVER), [self._drawn]
-        while self._parcel is not None and self._parcel.soonest <= last:
-            parts.append(self._parcel.draw())
-            self._parcel = next(self._undrawn, None)
+        self.supply, last, parts = supply, min(supply, self._units, _NEVER), [self._waiting]
+        while self._next_parcel is not None and self._next_parcel.soonest <= last:
+            parts.append(self._next_parcel.draw())
+            self._next_parcel = next(self._later_parcels, None)
         drawn = np.concatenate(parts, axis=1)
-        is_ripe = drawn[0] <= last
-        (supplies, bidders, batches, lines), self._drawn = drawn[:, is_ripe], drawn[:, ~is_ripe]
+        is_due = drawn[_SUPPLY] <= last
+        (supplies, bidders, batches, lines), self._waiting = drawn[:, is_due], drawn[:, ~is_due]
         order = np.lexsort((lines, supplies))
         return Dues(supplies[order], bidders[order], batches[order], self._slots[lines[order]])
 
     def stop_before(self, supply: int) -> int:
-        """How far to `take` on the way to a supply, so that few handovers are held at once."""
-        soonest = int(self._drawn[0].min(initial=_NEVER))
-        if self._parcel is not None:
-            soonest = min(soonest, self._parcel.soonest)
-        return supply if soonest > min(self._units, _NEVER - 1) else min(supply, soonest + _STRIDE)
+        """How far to `take` on the way to a supply, so that few handovers are held at once.
+
+        That is one stride past the next handover, however long the wait for it.
+        """
+        soonest = int(self._waiting[_SUPPLY].min(initial=_NEVER))
+        if self._next_parcel is not None:
+            soonest = min(soonest, self._next_parcel.soonest)
+        is_over = soonest > min(self._units, _NEVER - 1)
+        return supply if is_over else min(supply, soonest + _STRIDE)
 
     def through(self, supply: int) -> Iterator[Dues]:
         """As `take`, a stride at a time."""
@@ -129,53 +184,69 @@ class Queue:
             yield self.take(self.stop_before(supply))
 
     def _parcels(self, index: int, line: Line) -> Iterator[_Parcel]:
+        """Those of the line with this index, by rising `soonest`."""
         for delivery in line.deliveries:
             timing = _Timing(delivery, *map(_float, (*delivery.won, *delivery.due)))
-            earliest, latest = math.floor(timing.first) + 1, math.ceil(timing.last)
-            unit, final = math.floor(timing.start), min(math.ceil(timing.end), self._units)
-            if latest <= self._after:
-                continue
-            if earliest <= self._after:
-                # Pass over the units that are due by then, even if they arrive at their very end.
-                ends = range(unit + 1, min(final, self._after) + 1)
-                unit += bisect_right(
-                    ends, cast(float, self._after), key=lambda end: timing.due(float(end))
-                )
-            while unit < final:
-                stop = min(final, (unit // self._size + 1) * self._size)
-                soonest = max(earliest, math.floor(timing.due(unit)), unit + 1)
-                yield _Parcel(soonest, partial(self._draw, index, line, timing, unit, stop))
+            for numbers in self._by_block(self._still_to_come(timing)):
+                first_arrival = numbers.start - 1
+                soonest = max(timing.earliest, math.floor(timing.due(first_arrival)), numbers.start)
+                yield _Parcel(soonest, partial(self._draw, index, line, timing, numbers))
+                # Finding a choice is costly, so it is asked for only once a parcel has been drawn.
                 if line.winners(delivery) is None:
                     break
-                unit = stop
 
-    def _draw(self, index: int, line: Line, timing: _Timing, unit: int, stop: int) -> _Drawn:
-        """The handovers from the units after `unit`, up to `stop`, which lie in one block."""
+    def _still_to_come(self, timing: _Timing) -> range:
+        """The numbers of the units that the delivery can take, and hand over later than `after`."""
+        low, high = math.floor(timing.start) + 1, min(math.ceil(timing.end), self._units)
+        if timing.latest <= self._after:
+            return range(0)
+        if timing.earliest <= self._after:
+            # Unit n arrives by the moment n. Pass over those that are due by `after` even then.
+            arrived = range(low, min(high, self._after) + 1)
+            low += bisect_right(
+                arrived, cast(float, self._after), key=lambda n: timing.due(float(n))
+            )
+        return range(low, high + 1)
+
+    def _by_block(self, numbers: range) -> Iterator[range]:
+        """The units, cut where a block ends."""
+        start = numbers.start
+        while start < numbers.stop:
+            block = (start - 1) // self._block_size
+            stop = min(numbers.stop, (block + 1) * self._block_size + 1)
+            yield range(start, stop)
+            start = stop
+
+    def _draw(self, index: int, line: Line, timing: _Timing, numbers: range) -> _Drawn:
+        """The handovers from one parcel: the draw that the top of this file states."""
         if (choose := line.winners(timing.delivery)) is None:
             return _NOTHING
-        block, offset = divmod(unit, self._size)
-        early, pick, tie = self._numbers(block)[:, offset : offset + stop - unit]
-        if not len(won := ((bidders := choose(pick, tie)) != NOBODY).nonzero()[0]):
+        block, offset = divmod(numbers.start - 1, self._block_size)
+        early, pick, tie = self._numbers(block)[:, offset : offset + len(numbers)]
+        bidders = choose(pick, tie)
+        if not len(won := (bidders != NOBODY).nonzero()[0]):
             return _NOTHING
-        numbers = won + (unit + 1)
-        moments = numbers - early[won]
-        earliest, latest = math.floor(timing.first) + 1, math.ceil(timing.last)
-        due = np.ceil(timing.due(moments)).clip(earliest, latest).astype(np.int64)
+        units = won + numbers.start
+        moments = units - early[won]
+        # Rounding must not move a handover out of its delivery's span, or before its unit arrives.
+        due = np.ceil(timing.due(moments)).clip(timing.earliest, timing.latest).astype(np.int64)
         drawn = np.empty((4, len(won)), np.int64)
-        drawn[0], drawn[1] = np.maximum(due, numbers), bidders[won]
-        drawn[2], drawn[3] = timing.delivery.due_batch, index
+        drawn[_SUPPLY], drawn[_BIDDER] = np.maximum(due, units), bidders[won]
+        drawn[_BATCH], drawn[_LINE] = timing.delivery.due_batch, index
+        # The parcel's first and last units may arrive just outside the delivery.
         is_inside = (timing.start < moments) & (moments <= timing.end)
-        return drawn[:, is_inside & (drawn[0] > min(self._after, _NEVER))]
+        return drawn[:, is_inside & (drawn[_SUPPLY] > min(self._after, _NEVER))]
 
 
 def _random_numbers(seed: int, size: int, block: int) -> Floats:
-    """`[3][unit of the block]`, uniform from 0 to 1.
+    """`[3][unit of the block]`: early, pick and tie, each uniform from 0 to 1.
 
     numpy promises that PCG64 keeps its bits for a seed, but not what a Generator makes of them.
     """
     bits = np.random.PCG64([seed, block]).random_raw((3, size))
-    return (bits >> np.uint64(11)) * 2.0**-53
+    return (bits >> np.uint64(11)) * 2.0**-53  # the 53 bits that a float holds
 
 
 def _float(value: mpq) -> float:
+    """A supply as a float, if a run could reach it."""
     return float(value) if value < _NEVER // 2 else float(_NEVER)

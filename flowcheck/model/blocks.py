@@ -74,13 +74,8 @@ def as_html(blocks: Iterable[Block]) -> str:
 
 def _html(block: Block) -> str:
     if isinstance(block, str):
-        return f"<p>{_inline(block)}</p>"
+        return f"<p>{html.escape(block)}</p>"
     return block.svg() if isinstance(block, Chart) else _table(block)
-
-
-def _inline(text: str) -> str:
-    """Text in which the name of an argument stands in backticks."""
-    return re.sub(r"`([^`]+)`", r"<code>\1</code>", html.escape(text))
 
 
 def _table(table: Columns) -> str:

@@ -16,7 +16,7 @@ from flowcheck.files.instances import joint_json
 from flowcheck.mechanisms.extraction import extract
 from flowcheck.mechanisms.incentives import myerson, paid_by
 from flowcheck.model import data
-from flowcheck.model.blocks import Block, group_name
+from flowcheck.model.blocks import Block, as_html, group_name
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
@@ -26,6 +26,7 @@ from flowcheck.optimal import summary, tables
 from flowcheck.optimal.gate import Proved
 from flowcheck.optimal.offline import Offline, offline_of
 from flowcheck.optimal.terms import Terms, terms_of
+from flowcheck.optimal.virtual_values import VirtualValue, virtual_values_of
 from flowcheck.proof_checker import Proof
 from flowcheck.report.claims import claims_of, promises_of
 from flowcheck.report.layout import Presentable
@@ -173,6 +174,11 @@ class Design(Presentable):
         return tuple(terms_of(self.market, units, self.paid))
 
     @cached_property
+    def virtual_values(self) -> tuple[VirtualValue, ...]:
+        """Each value's, before and after ironing; none unless one ranking gives the auction."""
+        return tuple(virtual_values_of(self.market, self.proof)) if self._origin else ()
+
+    @cached_property
     def second_price(self) -> tuple[SecondPrice, ...]:
         """For each supply, second price for all units as one lot. `yardsticks` are stronger."""
         return tuple(best_reserve(self.market, supply) for supply in self.instance.supplies)
@@ -265,6 +271,8 @@ class Design(Presentable):
         ]
         if len(self.market.groups) == 1:
             found |= {"types": self.market.groups[0].types, "payments": self.payments}
+        if self.virtual_values:
+            found["virtual_values"] = self.virtual_values
         if self.offline is not None:
             found |= self.offline.to_dict()
         return data.record(found)
@@ -291,6 +299,11 @@ class Design(Presentable):
         for part in (self.offline, self.holdout):
             if part is not None:
                 yield from part._blocks()
+
+    def _repr_html_(self) -> str:
+        """A notebook has room for the virtual values, and no other place for the notes."""
+        ironing = summary.ironing(self.market, self.virtual_values)
+        return as_html([*self._blocks(), *ironing])
 
     def _figures(self) -> dict[str, Row]:
         """The report's columns, each `[supply]`."""

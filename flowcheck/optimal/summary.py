@@ -5,11 +5,13 @@ from fractions import Fraction
 
 from flowcheck.evaluation import comparison
 from flowcheck.evaluation.reserves import Benchmark
-from flowcheck.model.blocks import Block, Columns, shown
+from flowcheck.model.blocks import Block, Columns, group_name, shown
+from flowcheck.model.charts import MOST_LINES, Chart
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.model.ratios import Row
 from flowcheck.optimal.terms import Terms
+from flowcheck.optimal.virtual_values import VirtualValue
 
 _SHOWN_POOLS = 4
 
@@ -61,3 +63,27 @@ def _pools(terms: Terms) -> str:
     if len(runs) > _SHOWN_POOLS:
         runs = [f"{len(runs) - _SHOWN_POOLS + 1} lower runs", *runs[1 - _SHOWN_POOLS :]]
     return ", ".join(runs) or "none"
+
+
+def ironing(market: Market, virtual_values: Sequence[VirtualValue]) -> Iterator[Block]:
+    """For the first groups, a chart and a table of the virtual values."""
+    if virtual_values:
+        limited = any(group.budget for group in market.groups)
+        yield (
+            "Units go to the highest ironed virtual value, unless it is below 0. Ironing pools "
+            "values whose virtual values are out of order."
+            + (" These are net of the budget's Lagrange multiplier." if limited else "")
+        )
+    for g in sorted({x.group for x in virtual_values})[:MOST_LINES]:
+        own = [x for x in virtual_values if x.group == g]
+        lines = {
+            "virtual": [(x.value, Fraction(x.virtual)) for x in own],
+            "ironed": [(x.value, Fraction(x.ironed)) for x in own],
+        }
+        owner = f" of {group_name(market, g)}" if len(market.groups) > 1 else ""
+        yield Chart("value for a unit", f"virtual values{owner}", lines)
+        rows = [
+            [shown(x.value), approximate(Fraction(x.virtual)), approximate(Fraction(x.ironed))]
+            for x in own
+        ]
+        yield Columns(["value", "virtual", "ironed"], rows)

@@ -12,7 +12,10 @@ def view(thing):
 
 
 def tables(thing):
-    return [[[cell.text for cell in row] for row in table.iter("tr")] for table in view(thing).iter("table")]
+    return [
+        [[cell.text for cell in row] for row in table.iter("tr")]
+        for table in view(thing).iter("table")
+    ]
 
 
 def words(thing):
