@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint lean test-lean
 
 demo: .venv/installed
 	$(BIN)/flowcheck check instances/needs-deferral.json --load --certificate .venv/demo-certificate.json
@@ -15,6 +15,12 @@ lint: .venv/developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lean:
+	lean/build
+
+test-lean: lean .venv/developing
+	$(BIN)/python -m benchmarks.proved_checker
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,46 @@
+import Flowcheck.Reading.Certificates
+import Flowcheck.Reading.Instances
+
+/-! # `flowcheck-verify`: read two files, call `check`, and say what it found -/
+
+open Flowcheck
+
+def usage : String := "usage: flowcheck-verify INSTANCE.json CERTIFICATE.json
+
+Exit status 0: the certificate proves its verdict. 1: it does not. 2: a file is malformed.
+3: the files are of a kind that this checker does not cover."
+
+def readFile (path role : String) : ExceptT Refusal IO Field := do
+  let bytes ← match ← (IO.FS.readBinFile path).toBaseIO with
+    | .ok bytes => pure bytes
+    | .error error => throw (.malformed s!"{path}: {(toString error).takeWhile (· != '\n')}")
+  let some source := String.fromUTF8? bytes | throw (.malformed s!"{path}: this is not UTF-8")
+  match Json.parse source with
+  | .ok json => return ⟨role, json⟩
+  | .error why => throw (.malformed s!"{path}: cannot be read as JSON: {why}")
+
+def verify (instancePath certificatePath : String) : ExceptT Refusal IO UInt32 := do
+  let instanceFile ← readFile instancePath "instance"
+  let certificateFile ← readFile certificatePath "certificate"
+  checkCertificateKeys certificateFile
+  let I ← readInstance instanceFile
+  let certificate ← readCertificate certificateFile I
+  match check I certificate with
+  | .accepted =>
+    let ⟨verdict, tolerance, _⟩ := certificate
+    let verdict := match verdict with | .feasible => "feasible" | .infeasible => "infeasible"
+    IO.println s!"The certificate proves that the rule is {verdict} at tolerance {tolerance}."
+    return 0
+  | .rejected objection =>
+    IO.println s!"The certificate does not prove its verdict: {objection}."
+    return 1
+  | .unsettled => throw (.notCovered "comparisons that need more than 150,000 digits")
+
+def main : List String → IO UInt32
+  | ["-h"] | ["--help"] => do IO.println usage; return 0
+  | [instancePath, certificatePath] => do
+    match ← (verify instancePath certificatePath).run with
+    | .ok status => return status
+    | .error (.malformed why) => IO.eprintln s!"error: {why}"; return 2
+    | .error (.notCovered what) => IO.eprintln s!"This checker does not cover {what}."; return 3
+  | _ => do IO.eprintln usage; return 2
