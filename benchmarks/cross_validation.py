@@ -3,7 +3,8 @@
 Some are small random rules scaled by their load, which is found by enumerating all chains. Some are
 generated, with up to 60 bidders. Some have awkward shapes: ties, masses of 0 and 1e-12, and groups
 with one type. Four in five lie on the boundary or within 1e-25 of it. Some have caps,
-slots or perishable units.
+slots or perishable units; their enumerated load is also held to that of the LP over ordered
+profiles, written out for scipy's `linprog`.
 """
 
 import argparse
@@ -39,6 +40,7 @@ AWKWARD_WEIGHTS = [[1], [1, 2, 3], [0, 1, 1, 10**12], [1, 10**6, 10**12]]
 # Each explicit method is asked only where it takes about a tenth of a second at most.
 PROFILES = {"network": 30, "lp": 60}
 MULTISETS = 500
+GOODS = ("capped", "perishable", "slots")
 OUTCOMES = ("right", "wrong", "undecided", "crashed")
 
 
@@ -98,6 +100,9 @@ def trial(seed):
         if outcome != "right":
             print(f"seed {seed}, {method}: {found}, not {verdict}", file=sys.stderr)
         outcomes.append((method, outcome, kind))
+    if kind in GOODS and "network" in methods_for(instance) and instance.kinds.weights.all():
+        agrees = math.isclose(reference.load_by_assignments(instance), reference.load(instance))
+        outcomes.append(("linprog", "right" if agrees else "wrong", kind))
     return outcomes
 
 

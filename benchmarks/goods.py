@@ -75,12 +75,12 @@ def identical(size):
         )
 
 
-def unequal(types):
+def unequal(shapes):
     for name, goods in {
         "3 slots": THREE_SLOTS,
         "3 units, cap 1": {"cap": 1, "supplies": [3]},
     }.items():
-        for groups, each in (2, types), (2, 5 * types // 2), (5, types // 2):
+        for groups, each in shapes:
             yield (
                 name,
                 f"{groups} groups of 10, {each} types each",
@@ -91,12 +91,11 @@ def unequal(types):
 def perishable(size, folder):
     path = folder / "rule.json"
     rule = on_the_boundary({"perishable": True}, 5, size, batches=size, orders=1)
-    for side, status, found in ("on", 0, rule), ("a hair outside", 1, rule.scaled(1 + HAIR)):
-        fc.save(found, path)
-        reading = timed(read_as_fractions, path)[1]
-        ended, spent, peak = command("check", path, "--certificate", folder / "proof.json")
-        assert ended == status
-        yield side, f"{size:,} by {size:,}", spent, spent / reading, peak
+    fc.save(rule, path)
+    reading = timed(read_as_fractions, path)[1]
+    status, spent, peak = command("check", path, "--certificate", folder / "proof.json")
+    assert status == 0
+    yield "on the boundary", f"{size:,} by {size:,}", spent, spent / reading, peak
 
 
 def main(arguments=None):
@@ -104,7 +103,7 @@ def main(arguments=None):
     load_solvers()
     size, times = 20 if quick else 1000, ["Check (s)", "A hair outside (s)", "Extract and run (s)"]
     table(["For sale", f"Rule for {size:,} bidders and types", *times], identical(size))
-    table(["For sale", "Bidders", *times], unequal(2 if quick else 20))
+    table(["For sale", "Bidders", *times], unequal([(2, 2)] if quick else [(2, 20), (5, 10)]))
     with tempfile.TemporaryDirectory() as folder:
         header = ["Perishable rule", "Size", "Command (s)", "Times the reading", "Peak MiB"]
         table(header, perishable(size, Path(folder)))

@@ -26,7 +26,7 @@ def parse(text: str) -> Any:
             f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
         ) from None
     except RecursionError:
-        raise LimitError("the JSON is nested past the limit; no format has over 6 levels") from None
+        raise LimitError("the JSON is nested past the limit; no format has over 7 levels") from None
 
 
 def read(source: Source) -> object:

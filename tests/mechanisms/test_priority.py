@@ -8,7 +8,7 @@ import pytest
 
 import flowcheck as fc
 from benchmarks import reference
-from tests.support import assert_implements, bids_of, gallery, tight_rules
+from tests.support import FIXTURES, assert_implements, bids_of, gallery, tight_rules
 
 RULES = [rule for kind in ("slots", "perishable", "capped") for rule in tight_rules(kind, 10)]
 PAGES = 20_000
@@ -110,3 +110,15 @@ def test_the_commands_count_slots_from_one(cli):
     sold = cli("sell", "sale.json", "--start", "auction.json", "--bids", "1,3,2", "--units", "1")
     assert '"bidder": 3, "slot": 2' in sold.out
     assert '"held": ["0", "1", "1/2"]' in sold.out
+
+
+def test_stored_files_with_slots_and_orders_open():
+    folder = FIXTURES / "goods-1"
+    rule = fc.load(folder / "slots.json")
+    assert fc.load(folder / "slots.csv") == rule
+    assert fc.verify(rule, folder / "orders.certificate.json", max_tolerance=0)
+    (sale := fc.load_sale(folder / "slots.sale.json")).advance(60)
+    assert sale.held == (Fraction(76, 1), Fraction(45, 2), Fraction(49, 2))
+    auction = fc.load_mechanism(folder / "caps.mechanism.json")
+    runs = [list(auction.run([2, 2, 1], seed=seed))[-1] for seed in range(4)]
+    assert runs == [(1, 1, 0), (1, 1, 0), (1, 0, 1), (1, 1, 0)]
