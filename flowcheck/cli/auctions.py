@@ -1,6 +1,5 @@
 """flowcheck extract and payments"""
 
-from dataclasses import asdict
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -24,12 +23,14 @@ from flowcheck.runtime.isolation import limited
 @headings.command(
     {
         "Extracting": ["method", "tolerance", "incentives", "time_limit"],
-        "Output": ["output", "table", "budget"],
+        "Output": ["output", "table", "prices", "budget", "as_json"],
     }
 )
 @click.argument("file")
 @click.option("--output", "-o", metavar="MECHANISM.json", help="Write the mechanism.")
 @click.option("--table", metavar="OUT.csv", help="Write the ex-post rule on every profile.")
+@click.option("--prices", is_flag=True, help="Print what each bid expects to hold and to pay.")
+@options.as_json
 @options.method
 @options.tolerance
 @options.incentives
@@ -41,6 +42,8 @@ def extract(
     file: str,
     output: str | None,
     table: str | None,
+    prices: bool,
+    as_json: bool,
     method: str,
     tolerance: Fraction,
     incentives: str,
@@ -68,25 +71,30 @@ def extract(
         fc.save(mechanism.table(), table)
     if output:
         fc.save(mechanism, output)
-    say(mechanism.summary())
     note([x for x in mechanism.instance.notes if x not in instance.notes], file)
+    is_dsic = incentives == DOMINANT and mechanism.table().sorted_payments is not None
+    note([reason] if reason and not is_dsic else [], file)
+    if as_json:
+        say(to_json(mechanism.to_dict()))
+        return
+    say(mechanism.summary())
     if mechanism.instance.rule != instance.rule:
         near = "a rule within" if incentives == DOMINANT else "the rule lowered by"
         say(f"It delivers {near} the tolerance of {show(tolerance)}.")
     if words := monotonicity(mechanism):
         say(words)
-    if incentives == DOMINANT and mechanism.table().sorted_payments is not None:
+    if is_dsic:
         say("With its table's payments, the truth is best in every profile (DSIC).")
-    elif reason:
-        note([reason], file)
     if paid:
         revenue = (
             f"Expected revenue at supply {show(instance.supplies[-1])}: {show(paid.revenue[-1])}."
         )
         say(as_text([*paid.verdicts(), revenue]))
+    if prices:
+        say(mechanism.price_list().summary())
     if output or table:
         say_written(filter(None, [output, table]))
-    else:
+    elif not prices:
         say("Nothing was written; give -o or --table.")
 
 
@@ -110,16 +118,4 @@ def payments(
     This says nothing of feasibility, and the status is 0 whatever it finds.
     """
     paid = fc.payments(options.read_instance(file, reading), budget, tolerance=tolerance)
-    data = {
-        "file": file,
-        "truthful": paid.truthful,
-        "lie": paid.lie and asdict(paid.lie),
-        "individually_rational": paid.individually_rational,
-        "within_budget": paid.within_budget,
-        "supplies": paid.instance.supplies,
-        "revenue": paid.revenue,
-        "payments": paid.amounts,
-        "tolerance": paid.tolerance,
-        "suggested_tolerance": paid.suggested_tolerance,
-    }
-    say(to_json(data) if as_json else paid.summary())
+    say(to_json({"file": file, **paid.to_dict()}) if as_json else paid.summary())

@@ -28,8 +28,8 @@ from flowcheck.runtime.isolation import TimeLimitError, limited
 class _Report:
     """What a worker sends back: text, which is far lighter than the result."""
 
-    data: dict[str, Any]
-    summary: str
+    verdict: str
+    printed: dict[str, Any] | str
     notes: tuple[str, ...] = ()
     certificate: str | None = None
     repaired: fc.Instance | None = field(default=None, repr=False)
@@ -42,6 +42,7 @@ class _Job:
     incentives: str
     load: bool
     explain: bool
+    as_json: bool
     certificate: bool
     repair: bool
     time_limit: float | None
@@ -51,18 +52,10 @@ class _Job:
         try:
             return limited(partial(self._check, source), self.time_limit)
         except TimeLimitError as error:
-            data = self._data("undecided", self.method, self.time_limit) | {"reason": str(error)}
-            return _Report(data, f"undecided: {error}")
-
-    def _data(self, verdict: str, method: str, seconds: float | None) -> dict[str, Any]:
-        data = {
-            "verdict": verdict,
-            "method": method,
-            "tolerance": self.tolerance,
-            "seconds": seconds,
-        }
-        data |= {"incentives": self.incentives} if self.incentives == DOMINANT else {}
-        return data | ({"load": None} if self.load else {})
+            asked = {"method": self.method, "tolerance": self.tolerance, "seconds": self.time_limit}
+            asked |= {"incentives": DOMINANT} if self.incentives == DOMINANT else {}
+            data = {"verdict": "undecided", **asked, "reason": str(error)}
+            return _Report("undecided", data if self.as_json else f"undecided: {error}")
 
     def _check(self, source: str | Source) -> _Report:
         source = Source.read(source)
@@ -72,23 +65,16 @@ class _Job:
                 instance, self.method, self.tolerance, load=self.load, incentives=self.incentives
             )
         proof = result.violation or result.certificate
-        summary = (result.explain() if self.explain else result).summary()
-        explained = self.explain or result.verdict == "infeasible"
         repaired = result.repaired() if self.repair and proof else None
-        details = {
-            "size": dict(result.size),
-            "reason": result.reason,
-            "explanation": summary.partition("\n")[2] if explained else None,
-            "suggested_tolerance": result.suggested_tolerance,
-            "load": result.load,
-            "load_bound": result.load_bound,
-            "binding": result.binding,
-            "repair_distance": None if repaired is None else distance(instance, repaired),
-        }
-        data = self._data(result.verdict, result.method, round(result.seconds, 6))
+        printed: dict[str, Any] | str
+        if self.as_json:
+            moved = {} if repaired is None else {"repair_distance": distance(instance, repaired)}
+            printed = result.to_dict(explain=self.explain) | moved
+        else:
+            printed = (result.explain() if self.explain else result).summary()
         return _Report(
-            data | {key: value for key, value in details.items() if value is not None},
-            summary,
+            result.verdict,
+            printed,
             instance.notes,
             jsontext.dumps(certificates.to_json(proof)) if self.certificate and proof else None,
             repaired,
@@ -136,7 +122,6 @@ def check(
     repair: str | None,
     jobs: int,
     dask: str | None,
-    as_json: bool,
     **settings: Any,
 ) -> Status:
     """Decide whether each rule, or each rule in a folder, is feasible."""
@@ -159,19 +144,19 @@ def check(
                 _write(name, report, *outputs)
             except fc.FlowcheckError as error:
                 tally[complain(error)] += 1
-                if as_json:
-                    say(to_json({"file": name, "error": str(error)}))
+                if job.as_json:
+                    say(to_json(fc.Outcome(name, error=error).to_dict()))
                 continue
-            tally[Status[report.data["verdict"].upper()]] += 1
-            say(
-                to_json({"file": name, **report.data})
-                if as_json
-                else f"{printable(name)}: {report.summary}"
-            )
+            tally[Status[report.verdict.upper()]] += 1
+            if isinstance(printed := report.printed, str):
+                say(f"{printable(name)}: {printed}")
+            else:
+                no_load = {"load": None} if job.load and "load" not in printed else {}
+                say(to_json({"file": name, **printed, **no_load}))
     if many:
         words = {Status.BAD_INPUT: "with bad input", Status.FAULT: "failed"}
         counts = (f"{tally[x]} {words.get(x, x.name.lower())}" for x in sorted(tally))
-        click.echo(f"{counted(len(paths), 'file')}: {', '.join(counts)}", err=as_json)
+        click.echo(f"{counted(len(paths), 'file')}: {', '.join(counts)}", err=job.as_json)
     return max(tally)
 
 

@@ -1,6 +1,5 @@
 """flowcheck verify and flowcheck compare"""
 
-from dataclasses import asdict
 from fractions import Fraction
 
 import click
@@ -40,18 +39,8 @@ def verify(
     with naming(certificate):
         reason = objection(instance, proof, most)
     if as_json:
-        say(
-            to_json(
-                {
-                    "file": file,
-                    "valid": reason is None,
-                    "verdict": proof.verdict,
-                    "incentives": proof.incentives,
-                    "tolerance": proof.tolerance,
-                    "reason": reason,
-                }
-            )
-        )
+        claims = {key: getattr(proof, key) for key in ("verdict", "incentives", "tolerance")}
+        say(to_json({"file": file, "valid": reason is None, **claims, "reason": reason}))
     elif reason is None:
         within = show(proof.tolerance)
         say(f"The certificate proves that the rule is {proof.claim} at tolerance {within}.")
@@ -107,15 +96,7 @@ def compare(
             continue
         found = fc.compare(instance, tolerance=tolerance, time_limit=time_limit)
         if as_json:
-            say(
-                to_json(
-                    {
-                        "file": name,
-                        "agree": found.sound,
-                        "methods": list(map(asdict, found.methods)),
-                    }
-                )
-            )
+            say(to_json({"file": name, **found.to_dict()}))
         else:
             say(f"{printable(name)}: {found.summary()}")
         if not found.sound or not found.verdicts:

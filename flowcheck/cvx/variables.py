@@ -12,7 +12,9 @@ from flowcheck.model import fields
 from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
+from flowcheck.model.grouping import AnyPriors, with_priors
 from flowcheck.model.instance import Instance
+from flowcheck.model.market import GROUP_KEYS
 from flowcheck.model.optional import require
 
 if TYPE_CHECKING:
@@ -44,18 +46,23 @@ class RuleVariable:
         *,
         supplies: Iterable[Any] | None = None,
         groups: Sequence[Mapping[str, Any]] | None = None,
+        prior: AnyPriors | None = None,
         **keys: Any,
     ) -> None:
         cvxpy = require("cvxpy", extra="cvxpy")
         listed = fields.items([1] if supplies is None else supplies, "supplies")
-        if groups is None:
+        top = {key: keys.pop(key) for key in GROUP_KEYS if key in keys and key != "name"}
+        parts, top = with_priors(prior, groups, top, notes := list[str]())
+        keys |= top
+        if parts is None:
             keys = _with_zero_rule(keys, "", len(listed))
         else:
             keys["groups"] = [
                 _with_zero_rule(group, f"groups[{g}].", len(listed))
-                for g, group in enumerate(fields.items(groups, "groups"))
+                for g, group in enumerate(fields.items(parts, "groups"))
             ]
-        self.setting = Instance(supplies=listed, **keys)
+        setting = Instance(supplies=listed, **keys)
+        self.setting = setting.replace(notes=(*notes, *setting.notes))
         shapes = [(len(listed), len(group.types)) for group in self.setting.groups]
         self.allocations: tuple[Variable, ...] = tuple(
             cvxpy.Variable(shape, nonneg=True) for shape in shapes

@@ -36,6 +36,11 @@ class Outcome:
     result: Result | None = None
     error: FlowcheckError | None = None
 
+    def to_dict(self) -> dict[str, Any]:
+        """The line that `flowcheck check --json` prints for a file."""
+        found = {"error": str(self.error)} if self.result is None else self.result.to_dict()
+        return {"file": self.name, **found}
+
 
 def check_many(
     rules: Iterable[Rule] | PathLike,

@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 from flowcheck.decision.checking import check, require_instance, seconds_of
 from flowcheck.files import certificates, jsontext
 from flowcheck.methods import METHODS, choose
-from flowcheck.model import fields
+from flowcheck.model import data, fields
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InternalError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
@@ -20,6 +21,9 @@ from flowcheck.report.layout import Presentable
 from flowcheck.runtime.isolation import TimeLimitError, isolated
 from flowcheck.runtime.progress import track
 from flowcheck.runtime.workers import can_fork
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _SOLVERS = (
     *("networkx", "highspy", "scipy.optimize"),
@@ -61,6 +65,14 @@ class Comparison(Presentable):
     def sound(self) -> bool:
         """Whether no method crashed and no two disagree."""
         return len(self.verdicts) < 2 and all(x.verdict != "failed" for x in self.methods)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `flowcheck compare --json` prints, but for the file."""
+        return data.record({"agree": self.sound, "methods": self.methods})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each method."""
+        return data.frame(map(vars, self.methods))
 
     def _blocks(self) -> Iterator[Block]:
         if not self.sound:

@@ -4,14 +4,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from typing import Any
 
 from flowcheck import methods
 from flowcheck.decision.loads import find_load, program_load
 from flowcheck.decision.noise import distance, working_tolerance
 from flowcheck.decision.proof import falls
 from flowcheck.decision.simplest import simplest
+from flowcheck.model import data
 from flowcheck.model.blocks import Block
-from flowcheck.model.certificate import BAYESIAN, Certificate, Levels, Verdict, among
+from flowcheck.model.certificate import BAYESIAN, DOMINANT, Certificate, Levels, Verdict, among
 from flowcheck.model.errors import FlowcheckError, InputError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, show, show_near_one
@@ -87,6 +89,32 @@ class Result(Presentable):
         """
         result = with_load(self) if self and self.load_bound is None else self
         return Report(tuple(result._report(sums=True)))
+
+    def to_dict(self, *, explain: bool = False) -> dict[str, Any]:
+        """What `flowcheck check --json` prints, but for the file. It has no key for what is None.
+
+        An infeasible rule has its `explanation`. With `explain` any rule has it, with the sums.
+        """
+        explanation = None
+        if explain or self.verdict == Verdict.INFEASIBLE:
+            explanation = (self.explain() if explain else self).summary().partition("\n")[2]
+        found = {
+            "verdict": self.verdict,
+            "method": self.method,
+            "tolerance": self.tolerance,
+            "seconds": round(self.seconds, 6),
+            "incentives": self.incentives if self.incentives == DOMINANT else None,
+            "load": self.load,
+            "size": self.size,
+            "reason": self.reason,
+            "explanation": explanation,
+            "suggested_tolerance": self.suggested_tolerance,
+            "load_bound": self.load_bound,
+            "binding": self.binding,
+        }
+        # A load that was found is None where it has too many digits.
+        kept = ["load"] if self.load_bound is not None else []
+        return data.record({key: x for key, x in found.items() if x is not None or key in kept})
 
     def repaired(self) -> Instance:
         """A feasible rule close to this one. Its `notes` say how close.

@@ -4,13 +4,13 @@ from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from flowcheck.decision.checking import require_instance
 from flowcheck.mechanisms.lies import Gain, Offer, to_anyone, to_neighbours
-from flowcheck.model import fields
+from flowcheck.model import data, fields
 from flowcheck.model.arrays import from_order, increments, rationals
 from flowcheck.model.blocks import Block, Columns, group_name, shown
 from flowcheck.model.errors import InputError
@@ -19,6 +19,9 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, approximate, describe, fraction, power_of_ten, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
 from flowcheck.report.layout import Presentable
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Budget: TypeAlias = Number | Sequence[Number | None] | Mapping[str, Number] | None
 
@@ -87,6 +90,28 @@ class Payments(Presentable):
         """What each bidder owes at a supply, for a type's index for each."""
         rows = [at_supply(self.instance.supplies, part, supply) for part in self.amounts]
         return [rows[g][t] for g, t in zip(self.instance.membership, profile, strict=True)]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `flowcheck payments --json` prints, but for the file."""
+        return data.record(
+            {
+                "truthful": self.truthful,
+                "lie": self.lie,
+                "individually_rational": self.individually_rational,
+                "within_budget": self.within_budget,
+                "supplies": self.instance.supplies,
+                "revenue": self.revenue,
+                "payments": self.amounts,
+                "tolerance": self.tolerance,
+                "suggested_tolerance": self.suggested_tolerance,
+            }
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The rule's table, with these payments."""
+        pairs = zip(self.instance.groups, map(Ratios.of_rows, self.amounts), strict=True)
+        groups = tuple(group.holding(payments=paid) for group, paid in pairs)
+        return self.instance.replace(groups=groups).to_frame()
 
     def verdicts(self) -> Iterator[str]:
         """Truthfulness, individual rationality and the budget, in words."""

@@ -262,7 +262,7 @@ class Sale(Seller, Presentable):
     # As data and in words
 
     def to_dict(self, *, brief: bool = False) -> dict[str, Any]:
-        """What `flowcheck run --quiet --json` prints. It has the seed: keep it from the bidders.
+        """What a quiet `flowcheck run --json` prints. It has the seed: keep it from the bidders.
 
         A `brief` one is the last line of `flowcheck sell`: the supply, and who holds and owes what.
         """

@@ -1,5 +1,6 @@
 """Verdicts, and the evidence that proves them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
@@ -7,8 +8,9 @@ from functools import cached_property
 from typing import TypeAlias, overload
 
 from flowcheck.model import views
+from flowcheck.model.blocks import Block, Columns, as_html
 from flowcheck.model.errors import InputError
-from flowcheck.model.numbers import describe
+from flowcheck.model.numbers import counted, describe, show
 from flowcheck.model.ratios import Matrix, Ratios
 
 Levels: TypeAlias = tuple[tuple[int, ...], ...]
@@ -150,7 +152,29 @@ class Certificate:
         return f"<Certificate: {self.claim} by {' and '.join(kinds)}>"
 
     def _repr_html_(self) -> str:
-        return views.of_certificate(self)
+        return as_html(self._blocks())
+
+    def _blocks(self) -> Iterator[Block]:
+        within = f" at tolerance {show(self.tolerance)}" if self.tolerance else ""
+        yield (
+            f"A certificate that a rule is {self.claim}{within}. "
+            "It has no labels: #1 is the first in the rule's own order."
+        )
+        if (entry := self.entry) is not None:
+            yield "This entry is negative, below an earlier one, or above its supply or cap:"
+            place = [entry.group + 1, entry.type + 1, entry.level]
+            yield Columns(["group", "type", "supply"], [[f"#{number}" for number in place]])
+        if self.orders is not None:
+            most = counted(max(map(len, self.orders)), "priority order")
+            yield f"Each batch is sold by a lottery over at most {most}."
+        if self.levels is not None:
+            yield from views.chain(self.levels)
+        if self.multipliers is not None:
+            yield from views.multipliers(Ratios.of_rows(self.multipliers.weights))
+        if (shares := self.held_shares) is not None:
+            yield from views.shares(shares)
+        if self.table is not None:
+            yield from views.table(self.table)
 
 
 EVIDENCE = ("shares", "table", "levels", "entry", "orders", "multipliers")

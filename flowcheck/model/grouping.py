@@ -1,16 +1,19 @@
 """Groups of bidders from priors, with one number for all groups or one for each."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, ValuesView
 from dataclasses import replace
 from typing import Any, TypeAlias
 
 from flowcheck.model import fields
+from flowcheck.model.distributions import Distribution, is_distribution, prior_of
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, describe
-from flowcheck.model.prior import MAX_BINS, Prior, about
+from flowcheck.model.prior import MAX_BINS, Prior, Rounding, about
 from flowcheck.model.sample import Sample
 
 Priors: TypeAlias = Prior | Mapping[str, Prior]
+AnyPrior: TypeAlias = Prior | Distribution
+AnyPriors: TypeAlias = AnyPrior | Mapping[str, AnyPrior] | Sequence[AnyPrior]  # as users give them
 PerGroup: TypeAlias = Number | Iterable[Number | None] | Mapping[str, Number | None] | None
 
 _ONLINE_TYPES = 200  # in all groups; more take minutes where budgets bind over time
@@ -32,25 +35,50 @@ def for_each(names: Sequence[str], given: object, place: str) -> list[object]:
 
 
 def are_priors(given: object) -> bool:
-    """Whether it is a prior, or a dict of them."""
-    listed = list(given.values()) if isinstance(given, Mapping) else [given]
-    return bool(listed) and all(isinstance(x, Prior) for x in listed)
+    """Whether it is a prior or a distribution, or a dict or a list of them."""
+    listed = given.values() if isinstance(given, Mapping) else given
+    items = listed if isinstance(listed, list | tuple | ValuesView) else [listed]
+    return bool(items) and all(isinstance(x, Prior) or is_distribution(x) for x in items)
 
 
 def as_prior(given: object, place: str = "prior") -> Prior:
-    """The prior that a user means."""
+    """The prior that a user means. A distribution is rounded down as `load_prior` does it."""
+    if is_distribution(given):
+        return prior_of(given, Rounding())
     if not isinstance(given, Prior):
-        raise InputError(f"{place}: expected a prior from load_prior, got {describe(given)}")
+        raise InputError(
+            f"{place}: expected a prior or a scipy distribution, got {describe(given)}; "
+            "load_prior makes one from bids"
+        )
     return given
 
 
-def as_priors(given: object) -> Priors:
-    """As `as_prior`, or one for each group's name."""
+def as_priors(given: object, rounding: Rounding | None = None) -> Priors:
+    """As `as_prior`, or one for each group's name. Groups in a list go by their numbers."""
+    if isinstance(given, list | tuple) and are_priors(given):
+        given = dict(enumerate(given, 1))
     if not isinstance(given, Mapping):
-        return as_prior(given)
+        return _rounded(given, "prior", rounding)
     if not given:
         raise InputError("prior: there is no group")
-    return {str(name): as_prior(x, f"prior[{describe(name)}]") for name, x in given.items()}
+    return {
+        str(name): _naming(str(name), x, _rounded(x, f"prior[{describe(name)}]", rounding))
+        for name, x in given.items()
+    }
+
+
+def _rounded(given: object, place: str, rounding: Rounding | None) -> Prior:
+    if rounding is None or rounding == Rounding():
+        return as_prior(given, place)
+    if is_distribution(given):
+        return prior_of(given, rounding)
+    return as_prior(given, place).rounded(bins=rounding.bins, quantiles=rounding.quantiles)
+
+
+def _naming(group: str, given: object, made: Prior) -> Prior:
+    """A prior that was made from what was given, with the group's name on each new note."""
+    old = given.notes if isinstance(given, Prior) else ()
+    return replace(made, notes=(*old, *(about(group, note) for note in made.notes[len(old) :])))
 
 
 def within_reach(priors: Priors, is_online: bool) -> Priors:
@@ -67,12 +95,7 @@ def at_most(priors: Priors, most: int) -> Priors:
     """As `Prior.at_most`, for each group. A new note names its group."""
     if isinstance(priors, Prior):
         return priors.at_most(most)
-    rounded = {}
-    for name, prior in priors.items():
-        fewer = prior.at_most(most)
-        news = [about(name, note) for note in fewer.notes[len(prior.notes) :]]
-        rounded[name] = replace(fewer, notes=(*prior.notes, *news))
-    return rounded
+    return {name: _naming(name, prior, prior.at_most(most)) for name, prior in priors.items()}
 
 
 def with_priors(
@@ -80,10 +103,10 @@ def with_priors(
 ) -> tuple[object, dict[str, object]]:
     """The argument `groups` and the keys at the top, with every prior spelled out as a file would.
 
-    A prior may stand at the top or in a group. A dict of them may be given as `prior` or `groups`.
+    A prior may stand at the top or in a group. Several may be given as `prior` or as `groups`.
     `notes` gains those of the priors, and what was assumed of a group that a dict left out.
     """
-    if prior is None and isinstance(groups, Mapping) and are_priors(groups):
+    if prior is None and is_list(groups) and are_priors(groups):
         prior, groups = groups, None
     if prior is None:
         if isinstance(groups, list | tuple):
@@ -109,7 +132,7 @@ def samples_of(prior: object, groups: object) -> tuple[Sample | None, ...]:
 
 def _spelled_out(group: Any, at: str, notes: list[str]) -> Any:
     """A group with types and weights in place of its `prior`, if it has one."""
-    if isinstance(group, Prior):
+    if isinstance(group, Prior) or is_distribution(group):
         group = {"prior": group}
     if not isinstance(group, Mapping) or "prior" not in group:
         return group

@@ -6,16 +6,21 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from flowcheck.model import fields, keys, views
+from flowcheck.model import data, fields, keys, views
+from flowcheck.model.blocks import as_html, group_name
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import Group, read_group
+from flowcheck.model.grouping import AnyPriors, with_priors
 from flowcheck.model.keys import Joint
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.numbers import Number, counted, exact
 from flowcheck.model.ratios import Matrix, Ratios, Row
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -25,6 +30,7 @@ class Instance:
     Lists may be numpy arrays, and numbers may be ints, floats, Fractions, Decimals or strings.
     Identical bidders are one group. Under `joint`, each group's prior is its marginal. With
     `slots` the rule counts quality, supplies count pages, and `perishable` is true.
+    `prior` stands for types and weights, as in a Market.
 
     >>> Instance(bidders=2, probabilities=[0.5, 0.5], allocation=[[0.25, 0.75], [0.5, 1.5]])
     <Instance: 2 bidders, 2 types, 2 supplies>
@@ -58,6 +64,7 @@ class Instance:
         cap: Number | None = None,
         perishable: bool | None = None,
         slots: Iterable[Number] | None = None,
+        prior: AnyPriors | None = None,
     ) -> None:
         top: dict[str, object] = {
             "bidders": bidders,
@@ -76,15 +83,16 @@ class Instance:
             raise InputError("the key 'allocation' is missing")
         notes: list[str] = []
         read = partial(read_group, correlated=joint is not None, notes=notes)
-        parts = keys.groups(top, groups, read)
-        prior = None if joint is None else keys.joint(joint, [x.types for x in parts], notes)
+        listed, top = with_priors(prior, groups, top, notes)
+        parts = keys.groups(top, listed, read)
+        profiles = None if joint is None else keys.joint(joint, [x.types for x in parts], notes)
         qualities = keys.slots(slots, [part.cap for part in parts])
         vars(self).update(
             perishable=keys.perishable(perishable, qualities),
             slots=qualities,
-            groups=parts if prior is None else _with_marginals(parts, prior),
-            supplies=_supplies(supplies, parts, nested=groups is not None),
-            joint=prior,
+            groups=parts if profiles is None else _with_marginals(parts, profiles),
+            supplies=_supplies(supplies, parts, nested=listed is not None),
+            joint=profiles,
             name=fields.text(name, "name"),
             description=fields.text(description, "description"),
             notes=tuple(notes),
@@ -207,6 +215,19 @@ class Instance:
             raise AttributeError("this instance has several groups; look in .groups")
         return self.groups[0]
 
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each type and supply, with her `allocation`, and her `payment` if stated."""
+        rows = []
+        for g, group in enumerate(self.groups):
+            owner = {"group": group_name(self, g)} if len(self.groups) > 1 else {}
+            paid = None if group.paid is None else group.paid.matrix()
+            for t, label in enumerate(group.types):
+                kind = {**owner, "type": label, "probability": group.probabilities[t]}
+                for k, supply in enumerate(self.supplies):
+                    row = {**kind, "supply": supply, "allocation": group.allocation[k][t]}
+                    rows.append(row if paid is None else row | {"payment": paid[k][t]})
+        return data.frame(rows)
+
     def __repr__(self) -> str:
         kind = "" if self.joint is None else "correlated "
         groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 and not kind else ""
@@ -220,7 +241,16 @@ class Instance:
         return f"<Instance: {counted(self.bidders, kind + 'bidder')}{groups}, {types}, {supplies}>"
 
     def _repr_html_(self) -> str:
-        return views.of_instance(self)
+        names = [group_name(self, g) for g in range(len(self.groups))]
+        return as_html(
+            [
+                *views.heading(self, self.name or "A rule", self.description),
+                *views.rules(self.groups, names, self.supplies),
+                *views.goods(self.slots, self.perishable),
+                *views.profiles(self.joint, [group.types for group in self.groups], names),
+                *views.remarks(self.notes),
+            ]
+        )
 
 
 def _supplies(value: object, groups: Sequence[Group], nested: bool) -> Row:

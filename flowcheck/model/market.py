@@ -1,25 +1,32 @@
 """A market: bidders with their values and budgets, and the supplies. It has no rule yet."""
 
 import inspect
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flowcheck import proof_checker
-from flowcheck.model import fields, grouping, keys, limits
+from flowcheck.model import data, fields, grouping, keys, limits, views
+from flowcheck.model.blocks import Block, Columns, as_html, group_name, shown
+from flowcheck.model.charts import MOST_LINES
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import private_label
-from flowcheck.model.grouping import PerGroup, Priors
+from flowcheck.model.grouping import AnyPriors, PerGroup
 from flowcheck.model.keys import Joint
 from flowcheck.model.kinds import Kinds
-from flowcheck.model.numbers import Number, counted, show
+from flowcheck.model.numbers import Number, approximate, counted, show
+from flowcheck.model.prior import Rounding
 from flowcheck.model.ratios import Ratios, Row
 from flowcheck.model.sample import Sample
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 FORMAT = "flowcheck-market/1"
+_NONE = "-"  # in a table
 GROUP_KEYS = ("name", "bidders", "types", "probabilities", "weights", "budget", "budgets", "cap")
 KEYS = (
     *GROUP_KEYS,
@@ -77,8 +84,8 @@ class Market:
     Identical bidders are one group, whose keys may stand at the top. Under `joint`, each group
     is one bidder, and its prior is its marginal. With `slots`, `perishable` is true.
 
-    In place of types and weights, `prior` takes one from `load_prior`, or a dict with one for each
-    group. `bidders`, `budget` and `cap` are then one number for all groups, a list, or a dict.
+    In place of types and weights, `prior` takes one from `load_prior` or a scipy distribution, or a
+    dict with one for each group. Then `bidders`, `budget` and `cap` may be lists or dicts too.
 
     >>> shops = {"types": [1, 3, 1, 3], "weights": [1, 1, 2, 1], "budgets": [2, 2, 9, 9]}
     >>> Market(groups=[{"bidders": 2, "weights": [3, 2, 1], "budget": 12}, shops], supplies=[1, 4])
@@ -98,7 +105,7 @@ class Market:
     def __init__(
         self,
         *,
-        prior: Priors | None = None,
+        prior: AnyPriors | None = None,
         bidders: PerGroup = None,
         types: Iterable[Number] | None = None,
         probabilities: Iterable[Number] | None = None,
@@ -166,10 +173,14 @@ class Market:
         _, *of_logs = inspect.signature(load_prior).parameters
         fields.record(options, "from_log", (), [*of_logs, *KEYS])
         reading = {key: options.pop(key) for key in of_logs if key in options}
-        priors = log if grouping.are_priors(log) and not reading else load_prior(log, **reading)
+        if grouping.are_priors(log) and reading.keys() <= {"bins", "quantiles"}:
+            rounding = Rounding.of(reading.get("bins"), reading.get("quantiles"))
+            priors = grouping.as_priors(log, rounding)
+        else:
+            priors = load_prior(log, **reading)
         supplies = keys.supplies([1] if options.get("supplies") is None else options["supplies"])
         is_online = len(supplies) > 1 and options.get("budget") is not None
-        return cls(prior=grouping.within_reach(grouping.as_priors(priors), is_online), **options)
+        return cls(prior=grouping.within_reach(priors, is_online), **options)
 
     def noting(self, notes: Iterable[str]) -> "Market":
         """A copy whose notes begin with these."""
@@ -235,6 +246,36 @@ class Market:
         """Each bidder's group. Bidders are numbered group by group."""
         return [g for g, group in enumerate(self.groups) for _ in range(group.bidders)]
 
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each group and type, with its value, probability and budget."""
+        return data.frame(
+            {"group": group_name(self, g), "bidders": group.bidders, "value": value}
+            | {"probability": weight / total, "budget": budget}
+            for g, group in enumerate(self.groups)
+            for total in [sum(group.weights)]
+            for value, weight, budget in zip(group.types, group.weights, group.limits, strict=True)
+        )
+
+    def _repr_html_(self) -> str:
+        return as_html(self._blocks())
+
+    def _blocks(self) -> Iterator[Block]:
+        names = [group_name(self, g) for g in range(len(self.groups))]
+        groups = dict(zip(names, self.groups, strict=True))
+        yield from views.heading(self, self.name or "A market", self.description)
+        rows = [{"group": name, **_outline(group)} for name, group in groups.items()]
+        header = [key for key in rows[0] if any(row[key] != _NONE for row in rows)]
+        yield Columns(header, [[row[key] for key in header] for row in rows])
+        first, last = map(show, (self.supplies[0], self.supplies[-1]))
+        yield f"The supply is {last}." if first == last else f"Supplies run from {first} to {last}."
+        yield from views.goods(self.slots, self.perishable)
+        yield from views.demand({name: (x.types, x.weights) for name, x in groups.items()})
+        for name, group in list(groups.items())[:MOST_LINES]:
+            title = "value" if group.budgets is None else "value:budget"
+            yield views.chances(group.labels, group.weights, f"{name}, {title}")
+        yield from views.profiles(self.joint, [group.labels for group in self.groups], names)
+        yield from views.remarks(self.notes)
+
     def __repr__(self) -> str:
         kind = "" if self.joint is None else "correlated "
         groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 and not kind else ""
@@ -243,26 +284,39 @@ class Market:
         return f"<Market: {counted(self.bidders, kind + 'bidder')}{groups}, {types}, {supplies}>"
 
 
+def _outline(group: Buyers) -> dict[str, str]:
+    """A group's row in a notebook."""
+    budget = _NONE if group.budget is None else shown(group.budget)
+    return {
+        "bidders": f"{group.bidders:,}",
+        "types": f"{len(group.types):,}",
+        "values": f"{shown(min(group.types))} to {shown(max(group.types))}",
+        "mean": approximate(views.mean(group.types, group.weights)),
+        "budget": budget if group.budgets is None else "private",
+        "cap": _NONE if group.cap is None else shown(group.cap),
+    }
+
+
 def _group(value: object, place: str, correlated: bool, notes: list[str]) -> Buyers:
     given = value.stated() if isinstance(value, Buyers) else value
-    data = fields.record(given, place, ["types"] if correlated else [], GROUP_KEYS)
+    stated = fields.record(given, place, ["types"] if correlated else [], GROUP_KEYS)
     at = f"{place}." if place else ""
-    bidders = fields.whole(data.get("bidders", 1), f"{at}bidders", least=1)
+    bidders = fields.whole(stated.get("bidders", 1), f"{at}bidders", least=1)
     if correlated:
-        keys.check_one_bidder(data, bidders, at)
-        weights = (Fraction(1),) * len(fields.items(data["types"], f"{at}types"))
+        keys.check_one_bidder(stated, bidders, at)
+        weights = (Fraction(1),) * len(fields.items(stated["types"], f"{at}types"))
     else:
-        weights = keys.prior(data, at, notes).row()
-    budget, budgets = keys.budgets(data, at, len(weights))
-    types = range(1, len(weights) + 1) if data.get("types") is None else data["types"]
+        weights = keys.prior(stated, at, notes).row()
+    budget, budgets = keys.budgets(stated, at, len(weights))
+    types = range(1, len(weights) + 1) if stated.get("types") is None else stated["types"]
     group = Buyers(
         bidders=bidders,
         types=fields.row(types, f"{at}types", len(weights), "weight"),
         weights=weights,
         budget=budget,
         budgets=budgets,
-        name=fields.text(data.get("name"), f"{at}name"),
-        cap=keys.cap(data, at),
+        name=fields.text(stated.get("name"), f"{at}name"),
+        cap=keys.cap(stated, at),
     )
     _check_types(group, f"{at}types")
     return group

@@ -6,17 +6,21 @@ from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from itertools import accumulate, pairwise
-from typing import Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from flowcheck.model import fields
+from flowcheck.model import data, fields, views
+from flowcheck.model.blocks import as_html, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import approximate, counted, describe, show
 from flowcheck.model.ratios import Row
 from flowcheck.model.sample import Sample
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Amounts: TypeAlias = Sequence[mpq | int]
 
@@ -67,6 +71,27 @@ class Prior:
         quantiles = min(limit, DEFAULT_QUANTILES)
         note = f"{len(self.values):,} values are too many, so `quantiles={quantiles}` is assumed"
         return replace(self, notes=(*self.notes, note)).rounded(quantiles=quantiles)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Its `types` and `weights` as a market's group has them, and its `notes`."""
+        return data.record({"types": self.values, "weights": self.weights, "notes": self.notes})
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each `value`, with its `probability`."""
+        total, pairs = sum(self.weights), zip(self.values, self.weights, strict=True)
+        return data.frame({"value": value, "probability": x / total} for value, x in pairs)
+
+    def _repr_html_(self) -> str:
+        values, weights = self.values, self.weights
+        span = f"{counted(len(values), 'value')} from {shown(values[0])} to {shown(values[-1])}"
+        return as_html(
+            [
+                f"A prior of {span}, with a mean of {approximate(views.mean(values, weights))}.",
+                *views.demand({"prior": (values, weights)}),
+                views.chances(values, weights),
+                *views.remarks(self.notes),
+            ]
+        )
 
 
 @dataclass(frozen=True)

@@ -1,111 +1,145 @@
-"""How an instance and a certificate look in a notebook. Of a large one, only a corner is read."""
+"""The parts of which priors, markets, rules and certificates are shown in a notebook.
 
-from collections.abc import Iterator, Sequence
+Of a large table, only a corner is read.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from itertools import accumulate
+from operator import mul
 
-from flowcheck.model.blocks import Block, Columns, as_html, group_name, shown
-from flowcheck.model.numbers import counted, show
-from flowcheck.model.ratios import Matrix, Ratios
-
-if TYPE_CHECKING:
-    from flowcheck.model.certificate import Certificate
-    from flowcheck.model.instance import Instance
-    from flowcheck.model.keys import Joint
+from flowcheck.model.blocks import Block, Columns, shown
+from flowcheck.model.charts import MOST_LINES, Chart, Point
+from flowcheck.model.fields import Label
+from flowcheck.model.group import Group
+from flowcheck.model.keys import Joint
+from flowcheck.model.numbers import approximate, counted, show
+from flowcheck.model.ratios import Matrix, Ratios, Row
 
 _MOST = 10  # groups, types, supplies or profiles; the rest are only counted
+_MOST_STEPS = 500  # of a curve
 
 
-def of_instance(instance: "Instance") -> str:
-    """The prior and the rule of each group, as HTML."""
-    return as_html(_instance(instance))
+def heading(thing: object, name: str, description: str | None) -> Iterator[Block]:
+    """Its name, with the size that its `repr` gives."""
+    yield f"{name}: {repr(thing).partition(': ')[2].removesuffix('>')}."
+    if description:
+        yield description
 
 
-def of_certificate(certificate: "Certificate") -> str:
-    """What the evidence claims, and its numbers, as HTML."""
-    return as_html(_certificate(certificate))
+def remarks(notes: Iterable[str]) -> Iterator[Block]:
+    """Notes and warnings."""
+    for note in notes:
+        yield f"W{note[1:]}." if note.startswith("warning: ") else f"Note: {note}."
 
 
-def _instance(instance: "Instance") -> Iterator[Block]:
-    size = repr(instance).removeprefix("<Instance: ").removesuffix(">")
-    yield f"{instance.name or 'A rule'}: {size}."
-    if instance.description:
-        yield instance.description
-    supplies = [f"supply {show(supply)}" for supply in instance.supplies[:_MOST]]
-    for g, group in enumerate(instance.groups[:_MOST]):
-        owner = "a bidder"
-        if len(instance.groups) > 1:
-            owner = group_name(instance, g)
-        if len(instance.groups) > 1 and group.bidders > 1:
+def mean(values: Row, weights: Row) -> Fraction:
+    """That of a prior."""
+    return sum(map(mul, values, weights), Fraction(0)) / sum(weights)
+
+
+def demand(priors: Mapping[str, tuple[Row, Row]]) -> Iterator[Block]:
+    """For the values and weights of each name, the chance that a bidder would buy at a price."""
+    names = list(priors)[:MOST_LINES]
+    lines = {name: _demand(*priors[name]) for name in names}
+    yield Chart("value for a unit", "the chance of at least this value", lines)
+    yield from _left_out(len(priors), "curve", MOST_LINES)
+
+
+def _demand(values: Row, weights: Row) -> list[Point]:
+    pairs, total = sorted(zip(values, weights, strict=True)), sum(weights)
+    below = list(accumulate((weight for _, weight in pairs), initial=Fraction(0)))
+    stride = len(pairs) // _MOST_STEPS + 1
+    points = [(Fraction(0), Fraction(1))]
+    for t in sorted({*range(0, len(pairs), stride), len(pairs) - 1}):
+        points += [(pairs[t][0], 1 - below[i] / total) for i in (t, t + 1)]
+    return points
+
+
+def chances(labels: Sequence[Label], weights: Row, title: str = "value") -> Columns:
+    """A prior's types with their probabilities, across the page."""
+    total, kept = sum(weights), list(range(len(labels)))
+    del kept[_MOST - 2 : -2]
+    top, bottom = (
+        [shown(labels[t]) for t in kept],
+        [approximate(weights[t] / total, 3) for t in kept],
+    )
+    if len(kept) < len(labels):
+        top.insert(-2, f"({len(labels) - len(kept):,} more)")
+        bottom.insert(-2, "")
+    return Columns([title, *top], [["probability", *bottom]])
+
+
+def rules(groups: Sequence[Group], names: Sequence[str], supplies: Row) -> Iterator[Block]:
+    """The prior and the rule of each group."""
+    header = ["type", "probability", *(f"supply {show(supply)}" for supply in supplies[:_MOST])]
+    for group, name in zip(groups[:_MOST], names, strict=False):
+        owner = name if len(groups) > 1 else "a bidder"
+        if len(groups) > 1 and group.bidders > 1:
             owner = f"each of the {group.bidders:,} bidders in {owner}"
         types = [
             [shown(label), show(Fraction(count, group.total))]
             for label, count in zip(group.types[:_MOST], group.counts, strict=False)
         ]
         yield f"The units that {owner} expects to hold:"
-        yield from _by_type(["type", "probability", *supplies], types, group.rule)
+        yield from _by_type(header, types, group.rule)
         if group.paid is not None:
             yield "What she expects to pay:"
-            yield from _by_type(["type", "probability", *supplies], types, group.paid)
+            yield from _by_type(header, types, group.paid)
         if group.cap is not None:
             yield f"She may hold at most {counted(group.cap, 'unit')}."
         if group.budget is not None:
             yield f"Her budget is {show(group.budget)}."
-    yield from _left_out(len(instance.groups), "group")
-    if instance.slots is not None:
-        qualities = ", ".join(map(show, instance.slots[:_MOST]))
+    yield from _left_out(len(groups), "group")
+
+
+def goods(slots: Row | None, perishable: bool) -> Iterator[Block]:
+    """What a unit is, unless it is plain."""
+    if slots is not None:
+        qualities = ", ".join(map(show, slots[:_MOST]))
         yield f"Each unit is a page whose best slots have the qualities {qualities}."
-    if instance.joint is not None:
-        yield from _joint(instance, instance.joint)
-    yield from (f"Note: {note}." for note in instance.notes)
+    elif perishable:
+        yield "A unit is lost unless it is handed over within its own batch."
 
 
-def _joint(instance: "Instance", joint: "Joint") -> Iterator[Block]:
-    groups, total = instance.groups[:_MOST], sum(joint.counts)
+def profiles(
+    joint: Joint | None, labels: Sequence[Sequence[Label]], names: Sequence[str]
+) -> Iterator[Block]:
+    """A correlated prior, if there is one, in each bidder's labels."""
+    if joint is None:
+        return
+    total = sum(joint.counts)
     rows = [
-        [shown(group.types[t]) for group, t in zip(groups, profile, strict=False)]
+        [shown(own[t]) for own, t in zip(labels[:_MOST], profile, strict=False)]
         + [show(Fraction(count, total))]
         for profile, count in zip(joint.profiles[:_MOST], joint.counts, strict=False)
     ]
     yield "The profiles of types that can occur:"
-    yield Columns([*(group_name(instance, g) for g in range(len(groups))), "probability"], rows)
+    yield Columns([*names[:_MOST], "probability"], rows)
     yield from _left_out(len(joint.profiles), "profile")
 
 
-def _certificate(certificate: "Certificate") -> Iterator[Block]:
-    within = f" at tolerance {show(certificate.tolerance)}" if certificate.tolerance else ""
-    yield (
-        f"A certificate that a rule is {certificate.claim}{within}. "
-        "It has no labels: #1 is the first in the rule's own order."
-    )
-    if (entry := certificate.entry) is not None:
-        yield "This entry is negative, below an earlier one, or above its supply or cap:"
-        place = [entry.group + 1, entry.type + 1, entry.level]
-        yield Columns(["group", "type", "supply"], [[f"#{number}" for number in place]])
-    if certificate.orders is not None:
-        most = counted(max(map(len, certificate.orders)), "priority order")
-        yield f"Each batch is sold by a lottery over at most {most}."
-    if certificate.levels is not None:
-        yield "Bidders who leave at these supplies are promised more units than can exist for them:"
-        rows = [
-            [f"#{g + 1}", f"#{t + 1}", f"#{level}"]
-            for g, levels in enumerate(certificate.levels)
-            for t, level in enumerate(levels)
-            if level
-        ]
-        yield Columns(["group", "type", "supply"], rows)
-    if certificate.multipliers is not None:
-        yield "With these weights on its entries, the rule sums to more than any auction's can:"
-        weights = Ratios.of_rows(certificate.multipliers.weights)
-        names = [[name] for name in _numbered("", weights.shape[1])]
-        yield from _by_type(["kind", *_numbered("supply ", len(weights))], names, weights)
-    if (shares := certificate.held_shares) is not None:
-        yield from _shares(shares)
-    if certificate.table is not None:
-        yield from _table(certificate.table)
+def chain(levels: Sequence[Sequence[int]]) -> Iterator[Block]:
+    """A certificate's."""
+    yield "Bidders who leave at these supplies are promised more units than can exist for them:"
+    rows = [
+        [f"#{g + 1}", f"#{t + 1}", f"#{level}"]
+        for g, own in enumerate(levels)
+        for t, level in enumerate(own)
+        if level
+    ]
+    yield Columns(["group", "type", "supply"], rows)
 
 
-def _shares(shares: Sequence[Matrix | Ratios]) -> Iterator[Block]:
+def multipliers(weights: Ratios) -> Iterator[Block]:
+    """A certificate's."""
+    yield "With these weights on its entries, the rule sums to more than any auction's can:"
+    names = [[name] for name in _numbered("", weights.shape[1])]
+    yield from _by_type(["kind", *_numbered("supply ", len(weights))], names, weights)
+
+
+def shares(shares: Sequence[Matrix | Ratios]) -> Iterator[Block]:
+    """A certificate's."""
     yield "Each batch can be sold by these shares, and their running totals cover the rule."
     for g, given in enumerate(shares[:_MOST]):
         matrix = given if isinstance(given, Ratios) else Ratios.of_rows(given)
@@ -117,7 +151,8 @@ def _shares(shares: Sequence[Matrix | Ratios]) -> Iterator[Block]:
     yield from _left_out(len(shares), "group")
 
 
-def _table(table: Sequence[Matrix]) -> Iterator[Block]:
+def table(table: Sequence[Matrix]) -> Iterator[Block]:
+    """A certificate's."""
     width = max(len(matrix[0]) for matrix in table[:_MOST])  # under caps, profiles differ in this
     seats = _numbered("seat ", width)
     rows = [
@@ -146,6 +181,6 @@ def _numbered(noun: str, count: int) -> list[str]:
     return [f"{noun}#{i + 1}" for i in range(min(count, _MOST))]
 
 
-def _left_out(count: int, noun: str) -> Iterator[str]:
-    if count > _MOST:
-        yield f"(and {counted(count - _MOST, f'more {noun}')})"
+def _left_out(count: int, noun: str, most: int = _MOST) -> Iterator[str]:
+    if count > most:
+        yield f"(and {counted(count - most, f'more {noun}')})"

@@ -1,14 +1,14 @@
 """Design the best supply-monotone auction, from a market or from a prior."""
 
 from collections.abc import Iterable, Mapping
-from typing import TypeVar
+from typing import TypeVar, cast
 
 from gmpy2 import mpq
 
 from flowcheck.decision.checking import seconds_of
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
-from flowcheck.model.grouping import PerGroup, Priors, as_prior
+from flowcheck.model.grouping import AnyPrior, AnyPriors, PerGroup, Priors, are_priors, as_prior
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, describe
 from flowcheck.model.prior import Prior
@@ -28,12 +28,12 @@ Choice = TypeVar("Choice")
 
 
 def design(
-    weights: Iterable[Number] | None = None,
+    weights: Iterable[Number] | AnyPriors | Market | None = None,
     *,
     bidders: PerGroup = None,
     budget: PerGroup = None,
     types: Iterable[Number] | None = None,
-    prior: Priors | None = None,
+    prior: AnyPriors | None = None,
     supply: Number | Iterable[Number] | None = None,
     continuous: bool = False,
     cap: PerGroup = None,
@@ -51,11 +51,12 @@ def design(
     Give a `market`, or else describe one by the arguments before it.
 
     Args:
-        weights: the prior, as probabilities or counts.
+        weights: the prior, as probabilities or counts. A `prior` or a `market` may stand here too.
         bidders: how many there are. For groups, this, `budget` and `cap` may be lists or dicts.
         budget: the most that any of them can pay; by default there is no limit.
         types: the value per unit that goes with each weight; 1..m by default.
-        prior: in place of weights and types, one from `load_prior`, or a dict of them for groups.
+        prior: in place of weights and types, one from `load_prior` or a scipy distribution; or a
+            dict of them for groups.
         supply: the largest supply, or a list of all. By default there is no largest for the ratio
             of identical bidders with a budget (Theorem 4.1), and otherwise it is 1.
         continuous: compete at every real supply, and not only at whole ones.
@@ -75,6 +76,10 @@ def design(
     >>> design(market=Market(bidders=2, weights=[1, 1], budget=1), objective="revenue").exact_value
     Fraction(4, 3)
     """
+    if isinstance(weights, Market) and market is None:
+        weights, market = None, weights
+    elif are_priors(weights) and prior is None:
+        weights, prior = None, cast(AnyPriors, weights)
     goal = _choice("objective", objective, OBJECTIVES)
     paying = _choice("payments", payments, PAYMENTS)
     _choice("incentives", incentives, dict.fromkeys(INCENTIVES))
@@ -114,12 +119,12 @@ def _choice(name: str, stated: object, known: Mapping[str, Choice]) -> Choice:
 
 
 def offline_optimum(
-    weights: Iterable[Number] | None = None,
+    weights: Iterable[Number] | AnyPrior | None = None,
     *,
     bidders: int,
     budget: Number,
     types: Iterable[Number] | None = None,
-    prior: Prior | None = None,
+    prior: AnyPrior | None = None,
 ) -> Offline:
     """The optimum of LP (RevOpt) at every supply. The arguments are those of `design`.
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.grouping import Priors, as_priors, is_list, within_reach
+from flowcheck.model.grouping import Priors, are_priors, as_priors, is_list, within_reach
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, show
 from flowcheck.model.prior import Prior
@@ -20,12 +20,11 @@ _ONE_SUPPLY = "at one supply the ratio is 1 and revenue is best; see `supply`"
 _ONLY_THOSE = "the ratio is judged only at the market's supplies; at others it may be lower"
 
 
-def priors_of(
-    weights: Iterable[Number] | None, types: Iterable[Number] | None, prior: object
-) -> Priors:
+def priors_of(weights: Any, types: Iterable[Number] | None, prior: object) -> Priors:
     """The prior, or one for each group."""
     if prior is None and weights is not None:
-        return Prior.of(weights, types)
+        is_prior = types is None and are_priors(weights)
+        return as_priors(weights) if is_prior else Prior.of(weights, types)
     if prior is None or weights is not None or types is not None:
         raise InputError("give either weights (and types), a prior from load_prior, or a market")
     return as_priors(prior)

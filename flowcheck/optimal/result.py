@@ -15,7 +15,7 @@ from flowcheck.evaluation.second_price import SecondPrice, best_reserve
 from flowcheck.files.instances import joint_json
 from flowcheck.mechanisms.extraction import extract
 from flowcheck.mechanisms.incentives import myerson, paid_by
-from flowcheck.model import data
+from flowcheck.model import data, views
 from flowcheck.model.blocks import Block, as_html, group_name
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
@@ -303,7 +303,7 @@ class Design(Presentable):
     def _repr_html_(self) -> str:
         """A notebook has room for the virtual values, and no other place for the notes."""
         ironing = summary.ironing(self.market, self.virtual_values)
-        return as_html([*self._blocks(), *ironing])
+        return as_html([*self._blocks(), *ironing, *views.remarks(self.notes)])
 
     def _figures(self) -> dict[str, Row]:
         """The report's columns, each `[supply]`."""
