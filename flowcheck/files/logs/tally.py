@@ -16,6 +16,7 @@ from gmpy2 import mpq
 
 from flowcheck.files import money
 from flowcheck.files.cells import is_missing, name_of, trimmed
+from flowcheck.files.logs.counting import CellCounter
 from flowcheck.files.logs.entries import REMEMBERED, Cells
 from flowcheck.files.logs.filters import Filter
 from flowcheck.files.logs.selection import Columns, Selection, several
@@ -171,9 +172,10 @@ class _Tally:
         return size
 
     def _count(self, batches: Iterable[Batch]) -> None:
-        pending: Counter[Any] = Counter()  # lone cells, or tuples of them
+        pending = CellCounter()  # lone cells, or tuples of them
 
         def settle() -> None:
+            pending.flush()
             for row, times in pending.items():
                 self._add(self._entry(*row) if type(row) is tuple else self._entry(row), times)
             pending.clear()
@@ -181,7 +183,10 @@ class _Tally:
 
         for batch in batches:
             bids, *others = self._arguments(batch)
-            pending.update(zip(bids, *others, strict=True) if others else bids)
+            if self.table.is_text and not others:
+                pending.add_text(list(bids))
+            else:
+                pending.update(zip(bids, *others, strict=True) if others else bids)
             if len(pending) * (1 + len(others)) ** 2 > _PENDING:
                 settle()
         settle()

@@ -151,13 +151,13 @@ def _even_block(text: str, delimiter: str, first: int) -> Block | None:
     if "\r" in text and "\r" in (text := text.replace("\r\n", "\n")):
         return None
     count, width = text.count("\n"), text.count(delimiter, 0, text.index("\n")) + 1
-    cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)[:-1]
+    cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
     step = width + 1  # each line's end is now a cell
-    is_even = len(cells) == count * step and cells[width::step].count("\n") == count
+    is_even = len(cells) == count * step + 1 and cells[width::step].count("\n") == count
     if not is_even or f"\n{delimiter * (width - 1)}\n" in f"\n{text}":  # an empty row
         return None
     numbers = range(first, first + count)
-    return Block.of_columns(numbers, width, lambda j, part: cells[j::step][part])
+    return Block.of_columns(numbers, width, lambda j, part: cells[j:-1:step][part])
 
 
 def _reader(lines: Iterable[str], delimiter: str) -> "Reader":

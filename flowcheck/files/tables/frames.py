@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from flowcheck.files.cells import cell_of, trimmed
+from flowcheck.files.cells import Numeral, cell_of, trimmed
 from flowcheck.files.source import parsing
 from flowcheck.files.tables import records
 from flowcheck.files.tables.headers import Header
@@ -152,8 +152,8 @@ def _series_cells(series: Any) -> list[str]:
         pairs = zip(series.tolist(), series.isna(), strict=True)
         return ["" if is_gap else cell_of(x) for x, is_gap in pairs]
     codes, distinct = series.factorize()  # a gap gets the code -1
-    values = distinct.to_numpy() if series.dtype.kind == "f" else distinct  # float32 is not widened
-    return _decoded([*map(cell_of, values), ""], codes)
+    cells = _numerals(distinct.to_numpy()) if series.dtype.kind in "iuf" else map(cell_of, distinct)
+    return _decoded([*cells, ""], codes)
 
 
 def _arrow_cells(array: Any) -> list[str]:
@@ -168,8 +168,13 @@ def _arrow_cells(array: Any) -> list[str]:
 def _cells(items: Any) -> list[str]:
     if type(items) is np.ndarray and items.dtype.kind in "iuf":
         distinct, codes = np.unique(items, return_inverse=True)
-        return _decoded(list(map(cell_of, distinct)), codes)
+        return _decoded(_numerals(distinct), codes)
     return ["" if x is np.ma.masked else cell_of(x) for x in items]
+
+
+def _numerals(array: Any) -> list[str]:
+    """`tolist` is quick, but would give a float32 the digits of a float64."""
+    return list(map(Numeral, array.tolist() if array.itemsize == 8 else array))
 
 
 def _decoded(distinct: list[str], codes: Any) -> list[str]:

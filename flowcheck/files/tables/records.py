@@ -34,6 +34,7 @@ def is_json(start: str) -> bool:
     settings = re.match(r"\s*+\{[^\n]*\}[ \t\r]*+\n\s*+(?!null|NaN)[^\W\d]", start)
     if title or settings:
         return False
+    start = re.sub(r"^\s*(```|//).*", "", start)  # so that the error is about this line
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*([-\d"{\[\]]|null|NaN))', start))
 
 

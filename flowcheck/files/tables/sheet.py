@@ -8,7 +8,7 @@ from typing import TypeVar
 from flowcheck.files.cells import Notation, name_of
 from flowcheck.files.source import check_expansion, check_values
 from flowcheck.files.tables.pages import Line
-from flowcheck.files.tables.summaries import is_total
+from flowcheck.files.tables.summaries import is_lone_remark, is_total
 from flowcheck.files.tables.table import Table
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, parse
@@ -29,6 +29,8 @@ class Sheet:
             check_values(count * len(self.names))
             if any(line.cells) or (keep_empty and not self.header.number):
                 self.rows.append(line)
+        while self.rows and len(self.names) > 1 and is_lone_remark(self.rows[-1]):
+            table.note(f"left out the remark in row {self.rows.pop().number}")
         if not self.rows:
             raise InputError(f"there are no rows below the header in row {self.header.number}")
         if is_total(*self.rows[-1].cells):  # it would pass for a type or a bid

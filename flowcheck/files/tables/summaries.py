@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from flowcheck.files.cells import is_missing, trimmed
-from flowcheck.files.tables.pages import Line
+from flowcheck.files.tables.pages import Line, filled
 
 FOOTER_ROWS = 20  # the most remarks in a footer
 
@@ -31,6 +31,11 @@ def is_total(*row: str) -> bool:
 def is_summary(row: Sequence[str]) -> bool:
     """Whether a row holds totals, or its only word is such as "Count" or "Mean"."""
     return is_total(*row) or (len(labels := _labels(row)) == 1 and _is_statistic(labels[0]))
+
+
+def is_lone_remark(line: Line) -> bool:
+    """Whether a row has nothing but such as "Source: ..." or "(3 rows)"."""
+    return filled(line) == 1 and bool(_REMARK.match("".join(line.cells)))
 
 
 def has_amount(line: Line, columns: Sequence[int]) -> bool:
@@ -94,7 +99,7 @@ def _is_remark(line: Line, numbers: Sequence[int], width: int) -> bool:
     cells = list(filter(None, line.cells))
     if any(map(_END.match, cells)):  # such a row may count the lines, under any heading
         return True
-    if len(cells) == 1 and _REMARK.match(cells[0]):
+    if is_lone_remark(line):
         return True
     if not cells or has_amount(line, numbers):
         return False

@@ -35,6 +35,8 @@ class Table:
         headings: one for each column; all are empty if there is no header.
         first: the number of the row below the header.
         usual_mark: the decimal mark that goes with the format.
+        is_text: whether no cell is a Numeral.
+        head: the first rows.
         notes: what was assumed or passed over, as far as it has been read.
     """
 
@@ -42,6 +44,7 @@ class Table:
         self._page, self.notes, self._has_doubted = page, page.notes, False
         self.headings, self.first = start
         self.usual_mark = "," if page.delimiter == ";" and len(self.headings) > 1 else "."
+        self.is_text = page.delimiter is not None
         self.head = [line for line in page.head if line.number >= self.first]
         if page.delimiter == " ":
             self.note("the columns are parted by spaces")

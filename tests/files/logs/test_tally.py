@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import flowcheck as fc
-from flowcheck.files.logs import tally
+from flowcheck.files.logs import counting, tally
 from flowcheck.files.tables import delimited
 from flowcheck.model import limits
 
@@ -168,6 +168,7 @@ def test_the_decimal_mark_may_show_at_the_very_end(write):
 def test_against_pandas_in_small_pieces(write, monkeypatch, seed):
     monkeypatch.setattr(delimited, "_BLOCK", 400)
     monkeypatch.setattr(tally, "_PENDING", 50)
+    monkeypatch.setattr(counting, "_WAITING", 50)
     draw = random.Random(seed)
     frame = pd.DataFrame(
         {
