@@ -2,6 +2,7 @@
 
 The layers that only gather arcs are left out, and so is noSell: the rule is feasible when every
 (supply, kind) node gets its demand. Each profile has a store for each lot of each batch.
+Without caps or slots, multisets that hold the same kinds are merged further.
 """
 
 import math
@@ -12,6 +13,7 @@ import numpy as np
 from flowcheck.engines.flow import SOURCE, Arcs, Network, route
 from flowcheck.methods.base import Finding, Method, refuse_tied_caps
 from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
+from flowcheck.methods.supports import Supports
 from flowcheck.model.arrays import total, zeros
 from flowcheck.model.instance import Instance
 from flowcheck.polytope import Polytope
@@ -23,7 +25,7 @@ _ARC_BITS = 200  # an arc of a longer number costs as much as several: more memo
 
 
 def arcs(instance: Instance) -> float:
-    """How many arcs the network has."""
+    """How many arcs the network has before any multisets are merged by their supports."""
     profiles, seats = count_profiles(instance, ordered=False), float(len(instance.groups))
     if instance.joint is None:
         # Of the multisets of n among m types, the part n / (n + m - 1) holds any one type.
@@ -45,7 +47,8 @@ def _admit(instance: Instance) -> None:
 
 
 def _solve(instance: Instance) -> Iterator[Finding]:
-    profiles = Profiles(instance, ordered=False)
+    mergeable = instance.plain and instance.joint is None
+    profiles = Supports(instance) if mergeable else Profiles(instance, ordered=False)
     due = profiles.gains * profiles.presence
     shape = (*profiles.lots.shape, len(profiles.masses))  # [supply][lot][profile]
     kinds = 1 + np.arange(due.size).reshape(due.shape)

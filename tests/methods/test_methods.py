@@ -1,6 +1,7 @@
 """Every method goes through the same tests, against enumeration of all chains."""
 
 import random
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -147,8 +148,17 @@ def test_an_explicit_method_refuses_what_is_too_large(method):
 
 @pytest.mark.parametrize("bidders", [1, 2, 7])
 def test_the_size_that_maxflow_foresees_is_its_size(bidders):
-    instance = fc.generate(groups=2, bidders=bidders, types=3)
-    assert fc.check(instance, "maxflow").size["arcs"] == round(maxflow.arcs(instance))
+    instance = fc.generate(groups=2, bidders=bidders, types=3, supplies=1)
+    capped = instance.replace(groups=[replace(x, cap=Fraction(9, 10)) for x in instance.groups])
+    capped = capped.scaled("1/2")
+    assert fc.check(capped, "maxflow").size["arcs"] == round(maxflow.arcs(capped))
+
+
+@pytest.mark.parametrize(("bidders", "supports"), [(1, 9), (2, 36), (7, 49)])
+def test_maxflow_has_one_store_for_each_support_and_still_a_table(bidders, supports):
+    instance = fc.generate(groups=2, bidders=bidders, types=3, supplies=2)
+    assert fc.check(instance, "maxflow").size["nodes"] == 1 + 2 * 6 + 2 * supports
+    assert fc.extract(instance, method="maxflow").interim().rule == instance.rule
 
 
 @pytest.mark.parametrize("method", methods.METHODS)
