@@ -74,6 +74,8 @@ class Border(ExactRank):
 
         Such bidders are certain to be in the prefix, because all of their group's types are.
         """
+        if len(self.kinds.spans) == 1:
+            return self._powers(order)
         products: list[int] = []
         certain: list[int] = []
         group, weights = self.kinds.group.tolist(), self.kinds.weights.tolist()
@@ -91,6 +93,15 @@ class Border(ExactRank):
                 certain.append(count)
         shape = (*order.shape[:-1], -1)
         return wholes(products).reshape(shape), np.array(certain).reshape(shape)
+
+    def _powers(self, order: Indices) -> tuple[Wholes, Indices]:
+        """`products` for one group, where each is one factor. Many prefixes share theirs."""
+        (total,), (bidders,) = self.kinds.totals, self.kinds.bidders
+        weights = self.kinds.weights.astype(np.int64 if total.bit_length() < 63 else object)
+        inside = np.insert(weights[order].cumsum(axis=-1), 0, 0, axis=-1)
+        distinct, places = np.unique(total - inside, return_inverse=True)
+        factors = wholes(self._all_outside(0, outside) or 1 for outside in distinct.tolist())
+        return factors[places].reshape(inside.shape), np.where(inside == total, bidders, 0)
 
 
 class FloatBorder(FloatRank):

@@ -76,12 +76,15 @@ def _search(instance: Instance) -> Iterator[Finding]:
         if scout.violated:
             yield Finding(levels=scout.chain, guess=True)
     if (grid := Grid.first(instance)) is not None:
-        if shares is None:
-            won = grid.by_priority(sketch.border.order(sketch.steady_shares()))
-        else:
-            won = grid.by_shares(_decimals(shares))
-        yield from by_flows(grid, won, hint=scout.chain)
+        yield from by_flows(grid, _first_units(grid, sketch, shares), hint=scout.chain)
     yield from oracle.cutting_planes(instance)
+
+
+def _first_units(grid: Grid, sketch: Sketch, shares: Floats | None) -> Wholes:
+    """Where the flows start: at the sweeps' shares if there are any, or else at a priority rule."""
+    if shares is None:
+        return grid.by_priority(sketch.border.order(sketch.steady_shares()))
+    return grid.by_shares(_decimals(shares))
 
 
 def _increments(instance: Instance) -> Finding:

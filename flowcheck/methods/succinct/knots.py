@@ -80,6 +80,7 @@ _UP, _DOWN = -1, 1  # rungs are numbered from the top
 # The solver sees the leading 60 bits of the total demand, and what is rounded off would need
 # another flow. So each demand asks for one part in 2**58 more, which covers that if there is room.
 _HAIR_BITS = 58
+_AT_ONCE = 100_000  # cells times groups
 _THIN_BITS = 40  # a rung that holds under one part in 2**40 of the demand is not worth its arcs
 
 
@@ -113,42 +114,76 @@ def improve(grid: Grid, won: Wholes, stride: float, cuts: Sequence[Indices] = ()
     arcs and only the flow's leading bits, which is much faster and usually enough. `cuts` are the
     `levels` of earlier flows; the network is made exact on them.
     """
-    unmet, stock = grid.shortage(won)
-    demands = increments(unmet).ravel()
-    if stride > 1:
-        demands[demands > 0] += total(demands) >> _HAIR_BITS
-    endless = total(demands)  # no arc can carry more
-    ladders = _Ladders(
-        Thresholds(grid, won, cuts), endless, endless >> _THIN_BITS if stride > 1 else 0
-    )
-    takes, gives = ladders.moves(won, stride)
-
-    cell_nodes = 1 + np.arange(won.size).reshape(won.shape)
-    rung_nodes = np.where(ladders.is_floor, SOURCE, 1 + won.size + np.arange(len(ladders.room)))
-    lower = np.flatnonzero(~ladders.is_top)
-    network = Network.join(
-        [
-            Arcs(rung_nodes[takes.rungs], 1 + takes.cells, takes.amounts),
-            Arcs(1 + gives.cells, rung_nodes[gives.rungs], gives.amounts),
-            Arcs(rung_nodes[lower], rung_nodes[lower - 1], ladders.room[lower]),  # up a ladder
-            Arcs(rung_nodes[lower - 1], rung_nodes[lower], endless),  # down it
-            Arcs(cell_nodes[:-1], cell_nodes[1:], endless),  # won now, handed over later
-            Arcs(cell_nodes[1:], cell_nodes[:-1], stock[:-1]),  # no longer held for later
-            Arcs(SOURCE, cell_nodes[-1], stock[-1]),  # won, but never due
-        ],
-        demands=np.concatenate([zeros(1), demands, zeros(len(rung_nodes))]),
-    )
+    network, cell_nodes, takes, gives = _network(grid, won, stride, cuts)
     # `augment` is one solve in 60 bits, and `route` repeats it until no bit is left.
     flow = augment(network) if stride > 1 else route(network, maximal=True)
 
-    taken, given, _ = np.split(flow.amounts, np.cumsum([len(takes.cells), len(gives.cells)]))
-    change = sums_by(takes.cells, taken, won.size) - sums_by(gives.cells, given, won.size)
+    taken, given, _ = np.split(flow.amounts, np.cumsum([len(takes), len(gives)]))
+    change = sums_by(takes, taken, won.size) - sums_by(gives, given, won.size)
     levels = flow.starved[cell_nodes].sum(axis=0)  # a kind's starved cells are its first ones
-    return Round(won + change.reshape(won.shape), levels, len(flow.met), len(flow.amounts))
+    moved, after = np.flatnonzero(change), won.copy()
+    after.flat[moved] += change[moved]
+    return Round(after, levels, len(flow.met), len(flow.amounts))
+
+
+def _network(
+    grid: Grid, won: Wholes, stride: float, cuts: Sequence[Indices]
+) -> tuple[Network, Indices, Indices, Indices]:
+    """The network; each cell's node; and the cells of its first arcs, which take and then give."""
+    paths = _Paths(grid, won, rough=stride > 1)
+    endless = total(paths.demands)  # no arc can carry more
+    thin, nodes = endless >> _THIN_BITS if stride > 1 else 0, len(paths.demands)
+    takes, gives, taking, giving, climbs = [], [], [], [], []
+    # Thresholds are many times the size of the rule, so only a few batches have theirs at a time.
+    step = max(1, _AT_ONCE // (won.shape[1] * len(grid.kinds.spans)))
+    for batches in (slice(first, first + step) for first in range(0, len(won), step)):
+        ladders = _Ladders(Thresholds(grid, won[batches], batches, cuts), endless, thin)
+        rungs = np.where(ladders.is_floor, SOURCE, nodes + np.arange(len(ladders.room)))
+        cells, lower = paths.nodes[batches].ravel(), np.flatnonzero(~ladders.is_top)
+        take, give = ladders.moves(won[batches], stride)
+        takes.append(Arcs(rungs[take.rungs], cells[take.cells], take.amounts))
+        gives.append(Arcs(cells[give.cells], rungs[give.rungs], give.amounts))
+        taking.append(take.cells + batches.start * won.shape[1])
+        giving.append(give.cells + batches.start * won.shape[1])
+        climbs.append(Arcs(rungs[lower], rungs[lower - 1], ladders.room[lower]))  # up a ladder
+        climbs.append(Arcs(rungs[lower - 1], rungs[lower], endless))  # down it
+        nodes += len(rungs)
+    demands = np.append(paths.demands, zeros(nodes - len(paths.demands)))
+    network = Network.join([*takes, *gives, *climbs, *paths.arcs], demands)
+    return network, paths.nodes, np.concatenate(taking), np.concatenate(giving)
+
+
+class _Paths:
+    """Each kind's cells as a path of nodes, which are numbered from 1.
+
+    For a `rough` flow, two cells in a row are one node if the stock between them is more than all
+    the demand, since units then pass freely both ways. Near the end that is so for almost all.
+
+    Attributes:
+        nodes: `[supply][kind]`, each cell's node.
+        demands: `[node]`, from the source on.
+    """
+
+    def __init__(self, grid: Grid, won: Wholes, rough: bool) -> None:
+        unmet, stock = grid.shortage(won)
+        demands = increments(unmet)
+        if rough:
+            demands[demands > 0] += total(demands) >> _HAIR_BITS
+        endless = total(demands)
+        apart = stock[:-1] <= endless if rough else np.ones(stock[:-1].shape, dtype=bool)
+        begins = np.vstack([np.ones(won.shape[1], dtype=bool), apart])
+        self.nodes: Indices = begins.T.cumsum().reshape(begins.T.shape).T
+        self.demands = sums_by(self.nodes.ravel(), demands.ravel(), 1 + int(begins.sum()))
+        earlier, later = self.nodes[:-1][apart], self.nodes[1:][apart]
+        self.arcs = [
+            Arcs(earlier, later, endless),  # won now, handed over later
+            Arcs(later, earlier, stock[:-1][apart]),  # no longer held for later
+            Arcs(SOURCE, self.nodes[-1], stock[-1].copy()),  # won, but never due
+        ]
 
 
 class _Ladders:
-    """The rungs of all batches in one list: each ladder from its top rung down to its floor.
+    """The rungs of some batches in one list: each ladder from its top rung down to its floor.
 
     There are fewer rungs than thresholds. Say that a ladder has the thresholds 0 to 4, that 1 has
     room for the whole flow, and that hardly anything fits between 2 and 3. Then 0, 2, 3 and 4 are
@@ -161,7 +196,7 @@ class _Ladders:
     """
 
     def __init__(self, thresholds: Thresholds, flow: int, thin: int) -> None:
-        self._thresholds = thresholds
+        self._thresholds, self._flow = thresholds, flow
         shape = thresholds.room.shape  # [supply][threshold]; below, they are numbered in one list
         is_end: Mask = np.isin(np.arange(shape[1]), [0, shape[1] - 1])[None].repeat(shape[0], 0)
 
@@ -201,6 +236,8 @@ class _Ladders:
 
         `edges[rung]` is its far edge on that walk, as a height. An arc holds what lies
         between the last edge and its own, so far rungs can share one arc, to the farthest of them.
+        A nearer rung serves a cell as well as a farther one, so the walk ends at an arc that can
+        carry the whole flow.
         """
         batches, kinds = np.divmod(cells, won.shape[1])
         weights, reached = self._thresholds.kinds.weights[kinds], won.ravel()[cells]
@@ -214,9 +251,11 @@ class _Ladders:
             here, edge = reached[walking], weights[walking] * edges[rungs]
             # A share may lie past an edge already, within a threshold that was made of two.
             amounts = np.maximum(edge - here if way == _UP else here - edge, 0)
-            moves.append(_Moves(cells[walking], rungs, amounts))
-            reached[walking] = here + amounts if way == _UP else here - amounts
-            walking = walking[rungs_left[walking] > distance]
+            open_, capacities = amounts > 0, np.minimum(amounts, self._flow)
+            moves.append(_Moves(cells[walking[open_]], rungs[open_], capacities[open_]))
+            on = (rungs_left[walking] > distance) & (amounts < self._flow)
+            walking = walking[on]
+            reached[walking] = here[on] + amounts[on] if way == _UP else here[on] - amounts[on]
             distance = max(distance + 1, int(stride * distance))
         return moves
 

@@ -9,15 +9,12 @@ is 0.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from flowcheck.methods.succinct.grid import Grid
 from flowcheck.model.arrays import Indices, Wholes, from_order, in_order, zeros
 from flowcheck.model.kinds import Kinds
-
-_KEPT = 4_000_000  # heights that stay in memory; each group has as many as the rule has entries
 
 
 class Thresholds:
@@ -28,26 +25,29 @@ class Thresholds:
         volume: `[supply][threshold]`, the units that all kinds would win if they stood at it.
     """
 
-    def __init__(self, grid: Grid, won: Wholes, cuts: Sequence[Indices] = ()) -> None:
-        """Around the units won. The knots pass through the unions and intersections of the cuts."""
+    def __init__(self, grid: Grid, won: Wholes, batches: slice, cuts: Sequence[Indices]) -> None:
+        """Around the units won of these batches.
+
+        The knots pass through the unions and intersections of the cuts.
+        """
         self.kinds, self._won = grid.kinds, won
         self._order = grid.border.order(won, centred=True)
         if cuts:
-            self._order = _cuts_first(self.kinds, self._order, cuts)
+            self._order = _cuts_first(self.kinds, self._order, [x - batches.start for x in cuts])
         self._entering = self.kinds.group[self._order]
         # [supply][knot], from the empty set. `_idle` is what is left unsold if only that set is
         # served, but that it counts no bidder who is `_certain` to be in it.
         products, self._certain = grid.border.products(self._order)
-        self._idle = grid.in_units(products)
-        sellable = grid.units - np.where(self._certain == 0, self._idle, 0)
+        self._idle = grid.in_units(products, batches)
+        sellable = grid.units[batches] - np.where(self._certain == 0, self._idle, 0)
         self._chords = _divided_up(np.diff(sellable, axis=1), self.kinds.weights[self._order])
-        self._group = lru_cache(max(1, _KEPT // won.size))(self._measure)
+        self._groups = [self._measure(g) for g in range(len(self.kinds.spans))]
 
         # The worst set at a threshold is that of the kinds above it. Its plane is exact at the knot
         # after the entering kind, so the room is that knot's slack, less what the change adds.
         self.room, self.volume = _ending(sellable[:, 1:], sellable[:, -1]), zeros(sellable.shape)
         for g, total in enumerate(self.kinds.totals):
-            ranked, heights, above = self._group(g)
+            ranked, heights, above = self._groups[g]
             inside = _ending(ranked.entered[:, 1:], ranked.entered[:, -1])
             more_weight = in_order(ranked.weight, above) - in_order(ranked.weight, inside)
             self.room += heights * more_weight - in_order(ranked.won, above)
@@ -56,11 +56,11 @@ class Thresholds:
 
     def heights(self, g: int) -> Wholes:
         """`[supply][threshold]` for one group. Each row falls, and ends with 0."""
-        return self._group(g)[1]
+        return self._groups[g][1]
 
     def lowest_above(self, g: int) -> Indices:
         """`[supply][type]`: the last threshold that a type's share does not pass, or the first."""
-        ranked, _, above = self._group(g)
+        ranked, _, above = self._groups[g]
         places = np.broadcast_to(np.arange(ranked.types.shape[1]), ranked.types.shape)
         return from_order(np.maximum(_ranks(above, places) - 1, 0), ranked.types)
 

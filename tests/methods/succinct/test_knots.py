@@ -22,7 +22,7 @@ def example(allocation):
 
 def test_the_example_s_thresholds():
     grid, won, unit = example([0, 0])
-    thresholds = Thresholds(grid, won)
+    thresholds = Thresholds(grid, won, slice(0, None), cuts=())
     assert (2 * thresholds.heights(0) / unit).tolist() == [[3 / 2, 1 / 2, 0]]
     assert (thresholds.room / unit).tolist() == [[0, 1 / 8, 1 / 4]]
 
@@ -61,3 +61,13 @@ def test_trimming_leaves_no_set_oversold():
             [Fraction(rng.randint(0, 9), 9) for _ in range(6)] for _ in range(3)
         )
         assert max(one_unit_each(grid, grid.trimmed(grid.by_shares(shares)))) <= 1
+
+
+@pytest.mark.parametrize("groups", [1, 3])
+def test_batches_taken_a_few_at_a_time_make_the_same_network(groups, monkeypatch):
+    rule = fc.generate("planted", "on", types=6, supplies=7, groups=groups)
+    whole = fc.check(rule, "succinct")
+    monkeypatch.setattr("flowcheck.methods.succinct.knots._AT_ONCE", 12 * groups**2)
+    in_parts = fc.check(rule, "succinct")
+    assert (in_parts.verdict, in_parts.size) == (whole.verdict, whole.size)
+    assert whole.size["flows"]
