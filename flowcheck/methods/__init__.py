@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import takewhile
 
-from flowcheck.methods import lp, maxflow, network, oracle, program, succinct
+from flowcheck.methods import lp, maxflow, network, oracle, program, separation, succinct
 from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.profiles import needs_profiles
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
@@ -70,7 +70,8 @@ def _fastest(instance: Instance) -> str:
         return "maxflow"
     # Unequal groups with caps or slots. If neither method fits, oracle says what to reduce.
     small = instance.capped and maxflow.arcs(instance) <= _FEW_ARCS
-    names = ("maxflow", "oracle") if small else ("oracle", "maxflow")
+    unsure = separation.refusal_to_peel(instance) is not None  # oracle could only guess
+    names = ("maxflow", "oracle") if small or unsure else ("oracle", "maxflow")
     return next((name for name in names if _admits(METHODS[name], instance)), "oracle")
 
 

@@ -7,35 +7,46 @@ be sold. A checker that cannot sort the types is shown how: by a lottery over pr
 
 from collections.abc import Iterator
 
+from gmpy2 import mpq
+
 from flowcheck.methods.base import Finding, own_shares, set_at
 from flowcheck.model import limits
+from flowcheck.model.arrays import Indices
 from flowcheck.model.certificate import Order
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import fraction
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope import Polytope
+from flowcheck.polytope.blocks import cover
 from flowcheck.polytope.peeling import peel
 from flowcheck.polytope.rank import ExactRank
+from flowcheck.polytope.winners import ExactWinners
 
-MAX_KINDS = 300  # to peel; each takes a few searches of all groups
+MAX_KINDS = 200  # to peel; each takes a few searches of all groups
+_FEW_KINDS = 50  # with more, a guess comes first
 
 
 def admit(instance: Instance) -> None:
-    """Refuse a rule with caps or slots whose ranks, or whose orders' weights, would be too long."""
-    kinds, sortable = instance.kinds, Polytope.of(instance).sortable
-    if not sortable and len(kinds) > MAX_KINDS:
-        raise LimitError(
-            f"groups with caps or slots have {len(kinds):,} types in all, past the limit of "
-            f"{MAX_KINDS}; state fewer types"
-        )
-    # Each order that is peeled off can lengthen the weights by a rank's digits.
-    if (bits := kinds.profile_bits * (1 if sortable else len(kinds))) > limits.NUMBER_BITS:
-        advice = "use succinct" if sortable else "state fewer bidders or types, or shorter weights"
+    """Refuse a rule with caps or slots whose ranks would be too long."""
+    if (bits := instance.kinds.profile_bits) > limits.NUMBER_BITS:
+        sortable = Polytope.of(instance).sortable
+        advice = "use succinct" if sortable else "state fewer bidders, or shorter weights"
         raise LimitError(
             f"caps or slots would need numbers of {bits:,} bits, past the limit of "
             f"{limits.NUMBER_BITS:,}; {advice}"
         )
+
+
+def refusal_to_peel(instance: Instance) -> LimitError | None:
+    """Why there are too many types to peel. Each order can lengthen weights by a rank's digits."""
+    most = min(MAX_KINDS, limits.NUMBER_BITS // max(instance.kinds.profile_bits, 1))
+    if (served := int((instance.rule[-1] > 0).sum())) <= most:
+        return None
+    return LimitError(
+        f"groups with caps or slots have {served:,} types that get units, past the limit of {most} "
+        "for a rule that is far from any one priority order; state fewer types or bidders"
+    )
 
 
 def decide(instance: Instance, bits: int) -> Iterator[Finding]:
@@ -43,6 +54,13 @@ def decide(instance: Instance, bits: int) -> Iterator[Finding]:
     polytope, shares, kinds = Polytope.of(instance), own_shares(instance), instance.kinds
     rank, size = polytope.exact(bits), {"types": len(kinds)}
     rounded = polytope.plain and kinds.profile_bits > bits
+    refusal = None if polytope.sortable else refusal_to_peel(instance)
+    if refusal or (not polytope.sortable and len(kinds) > _FEW_KINDS):
+        assert isinstance(rank, ExactWinners)
+        if len(guesses := tuple(_guesses(rank, shares))) == len(instance.supplies):
+            yield Finding(orders=guesses, size=size, guess=True)
+    if refusal:
+        raise refusal
     test = rank.separate(shares.rationals())
     if violations := test.peaks(most=1):
         worst = max(violations, key=lambda x: test.excess[x.batch, x.place])
@@ -50,10 +68,17 @@ def decide(instance: Instance, bits: int) -> Iterator[Finding]:
     if polytope.sortable:
         yield Finding(shares=shares, size=size, guess=rounded)
     else:
-        orders = tuple(_orders(rank, row) for row in shares)
+        orders = tuple(_orders(rank, *peel(rank, row)) for row in shares)
         yield Finding(orders=orders, size=size | {"orders": sum(map(len, orders))})
 
 
-def _orders(rank: ExactRank, shares: Ratios) -> tuple[Order, ...]:
-    pairs = zip(*peel(rank, shares), strict=True)
-    return tuple(Order(fraction(weight), rank.kinds.nested(tiers)) for weight, tiers in pairs)
+def _guesses(rank: ExactWinners, shares: Ratios) -> Iterator[tuple[Order, ...]]:
+    """Each batch's lottery, for as long as one is found quickly."""
+    for row in shares.rationals():
+        if (lottery := cover(rank, row)) is None:
+            return
+        yield _orders(rank, *lottery)
+
+
+def _orders(rank: ExactRank, weights: list[mpq], tiers: Indices) -> tuple[Order, ...]:
+    return tuple(map(Order, map(fraction, weights), map(rank.kinds.nested, tiers)))

@@ -103,8 +103,8 @@ def _plainer(problem: Problem, found: Multipliers, weight: mpq) -> Multipliers:
         stated = sum(size * limits[t] for whose, t, size in found.budget if whose == g)
         if stated >= _NEARLY * (each * types.paying[span]) @ limits:
             own = [(g, t, fraction(each[t])) for t in np.flatnonzero(types.paying[span]).tolist()]
-            others = Multipliers(*([x for x in items if x[0] != g] for items in found))
-            found = others._replace(budget=[*others.budget, *own])
+            found = Multipliers._make([x for x in items if x[0] != g] for items in found)
+            found = found._replace(budget=[*found.budget, *own])
     return found
 
 

@@ -8,6 +8,7 @@
 | `winners`, `search` | the rank of any goods, and its most oversold set |
 | `crowds` | the rank of one set, however many bidders there are |
 | `pooling`, `peeling` | shares as a lottery over priority orders, for one group and for several |
+| `blocks` | a quick guess at that lottery, for many kinds that mix only a few orders |
 | `chains` | the two sides of the inequality that an infeasible rule violates |
 """
 

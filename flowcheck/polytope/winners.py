@@ -105,6 +105,10 @@ class ExactWinners(ExactRank):
         if len(inside) == 1:  # one law at a time, as they may be long
             laws: Iterable[Wholes] = (self._binomial(0, x) for x in inside[0].tolist())
             return wholes(int(self._claims.mean(self._taken, [(0, law)])) for law in laws)
+        return self.of_sets(inside)
+
+    def of_sets(self, inside: Wholes) -> Wholes:
+        """`[set]`: its rank times `whole`, from `[group][set]`, the weight of the group in it."""
         each = [(g, self._laws(g, weights)) for g, weights in enumerate(inside)]
         return wholes(map(int, self._claims.mean(self._taken, each).tolist()))
 

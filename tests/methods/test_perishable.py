@@ -109,7 +109,7 @@ def test_groups_too_large_to_enumerate_get_priority_orders(goods):
 
 
 def test_one_refusal_says_what_to_reduce():
-    group = {"bidders": 10, "weights": [1] * 200, "allocation": [[0] * 200]}
+    group = {"bidders": 10, "weights": [1] * 200, "allocation": [[1] * 200]}
     with pytest.raises(fc.LimitError, match="state fewer types"):
         fc.check(fc.Instance(groups=[group] * 2, slots=[1, 0.5]))
 

@@ -36,3 +36,22 @@ def test_ironing_pools_values_and_a_weak_group_is_unserved():
     assert all(words in str(design) for words in ("9 to 11", "tourists", "unserved"))
     with pytest.raises(AttributeError, match="several groups"):
         _ = design.payments
+
+
+def test_virtual_values_are_myerson_s_with_their_ironing():
+    market = fc.Market(bidders=2, types=[1, 2, 2.5, 3, 4], weights=[1, 6, 0, 1, 2])
+    found = fc.design(market=market, objective="revenue").virtual_values
+    assert [(x.value, x.virtual, x.ironed) for x in found] == [
+        (1, -8, -8),
+        (2, Fraction(3, 2), Fraction(10, 7)),
+        (3, 1, Fraction(10, 7)),
+        (4, 4, 4),
+    ]
+
+
+def test_a_budget_s_multiplier_enters_the_virtual_values():
+    market = fc.Market(bidders=2, weights=[1, 1], budget=1)  # the multiplier is 2/3
+    for objective in "revenue", "ratio":
+        found = fc.design(market=market, objective=objective).virtual_values
+        assert [x.ironed for x in found] == [Fraction(2, 3)] * 2
+    assert fc.design([1, 1, 1], bidders=2, budget=100).virtual_values == ()
