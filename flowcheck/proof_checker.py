@@ -34,7 +34,12 @@ else:  # the two have been copied out, and `python -I` does not look beside a sc
 
 expect, require = checker.expect, checker.require
 Table = Sequence[Sequence[Sequence[Fraction]]]  # [group][supply][type]
-OBJECTIVES = ("ratio", "revenue", "welfare")
+# What a bidder of some value adds to a linear objective: for each unit, and for each 1 she pays.
+LINEAR: dict[str, Callable[[Fraction], tuple[Fraction | int, int]]] = {
+    "revenue": lambda value: (0, 1),
+    "welfare": lambda value: (value, 0),
+}
+OBJECTIVES = ("ratio", *LINEAR)
 PAYMENTS, INCENTIVES = ("any", "per-unit", "ex-post"), ("bayesian", "dominant")
 
 # Part 1. The argument.
@@ -80,7 +85,7 @@ class Primal(Protocol):
         """Raise unless it is well formed, is an auction for the market, and keeps the promises."""
 
     def scores(self, market: Market, objective: str) -> list[Fraction]:
-        """Its expected welfare or revenue at each supply."""
+        """Its expected score at each supply, by an objective other than the ratio."""
 
 
 class Dual(Protocol):
@@ -236,10 +241,18 @@ class Auction(NamedTuple):
         found = [Fraction(0)] * len(market.supplies)
         for group, rule, paid in zip(market.groups, self.allocation, self.payments):
             scale = Fraction(group.bidders, sum(group.weights))
+            of_units, of_bills = coefficients(group, objective)
             for k, (units, bills) in enumerate(zip(rule, paid)):
-                each = map(mul, group.values, units) if objective == "welfare" else bills
-                found[k] += sum(map(mul, each, group.weights)) * scale
+                terms = [*zip(of_units, units), *zip(of_bills, bills)]
+                found[k] += sum(x * y for x, y in terms if x) * scale
         return found
+
+
+def coefficients(group: Buyers, objective: str) -> tuple[Sequence[Any], Sequence[Any]]:
+    """`[type]`: a linear objective's coefficients of units and of payments, times the weight."""
+    require(objective in LINEAR, f"this evidence cannot score {objective}")
+    of_units, of_bills = zip(*map(LINEAR[objective], group.values))
+    return [*map(mul, of_units, group.weights)], [*map(mul, of_bills, group.weights)]
 
 
 def check_shape(market: Market, table: Table, place: str) -> None:
@@ -347,11 +360,7 @@ def lagrangian(
         units, bills = of_units[k], of_bills[k]
         for g, group in enumerate(market.groups if weight else ()):
             each = weight * Fraction(group.bidders, sum(group.weights))
-            presence = [each * w for w in group.weights]
-            if objective == "welfare":
-                units[g] = list(map(mul, presence, group.values))
-            else:
-                bills[g] = presence
+            units[g], bills[g] = ([each * x for x in row] for row in coefficients(group, objective))
         for g, t, u, size in at.lie:  # her surplus, less her surplus if she names u
             worth = size * market.groups[g].values[t]
             units[g][t] += worth

@@ -185,11 +185,12 @@ class Formulation:
 
     def _score(self) -> tuple[Rationals, Indices]:
         """What each of these columns `[stage, kind]` adds to the score at its stage."""
-        types, objective = self.types, self.problem.objective
-        if not objective.counts_payments:
-            return types.presence * objective.coefficients(types)[0], self.rule
+        types = self.types
         if not self.myerson:
-            return types.presence[self._paying], self.paid[:, self._paying]
+            worth = np.concatenate(types.presence * self.problem.objective.coefficients(types))
+            columns = np.hstack([self.rule, self.paid])
+            counted = (columns[0] != ABSENT) & worth.astype(bool)
+            return worth[counted], columns[:, counted]
         # A kind's units raise its own step, and lower the step to the kind above.
         of_step, (lower, higher) = types.values * types.tails, types.neighbours
         worth = of_step.copy()

@@ -12,11 +12,14 @@ class Objective(ABC):
     """A score for each supply, and a way to make one number of them.
 
     Attributes:
+        linear: whether the coefficients say all. If not, formulation.py needs columns of its own
+            for it, and only the solvers of that program accept it.
         counts_payments: whether the score is what the bidders pay, and nothing else.
         competitive: whether each supply's score is measured against its offline optimum.
     """
 
     name: str
+    linear = True
     counts_payments = False
     competitive = False
 
@@ -31,12 +34,14 @@ class Objective(ABC):
 
     def of_kinds(self, types: TypeSpace, rule: Rationals, paid: Rationals) -> Rationals:
         """`[..., kind]`: what one bidder with these units and payments adds to the score."""
-        return paid if self.counts_payments else self.coefficients(types)[0] * rule
+        of_unit, of_payment = self.coefficients(types)
+        gained: Rationals = of_unit * rule + of_payment * paid
+        return gained
 
     def can_gain(self, types: TypeSpace) -> bool:
         """Whether any auction scores more than nothing."""
-        gaining = types.paying if self.counts_payments else types.values > 0
-        return bool(types.presence[gaining].any())
+        of_unit, of_payment = self.coefficients(types)
+        return bool((types.presence * (of_unit + of_payment * types.paying)).any())
 
     def combined(self, scores: Rationals, figures: Rationals) -> mpq:
         """The objective, from the scores and the problem's figures at each supply."""

@@ -31,15 +31,15 @@ class VirtualValue:
 
 def virtual_values_of(market: Market, proof: Proof) -> Iterator[VirtualValue]:
     """Those of each value that occurs, if budgets are public and no two supplies share them."""
-    types = TypeSpace(market)
+    types, objective = TypeSpace(market), OBJECTIVES[proof.objective]
     counting = [x.prices for x in proof.offline] or [
         x for x, weight in zip(proof.prices, market.supply_weights, strict=True) if weight
     ]
     if not isinstance(proof.prices[0], Multipliers) or not isinstance(counting[0], Multipliers):
         return
-    if not types.public or (types.limited and len(counting) > 1):
+    if not objective.linear or not types.public or (types.limited and len(counting) > 1):
         return
-    for g, steps in enumerate(steps_of(types, OBJECTIVES[proof.objective])):
+    for g, steps in enumerate(steps_of(types, objective)):
         gains = steps.gains(mpq(sum(size for group, _, size in counting[0].budget if group == g)))
         # A step may as well begin at any value that never occurs, just below one that does.
         occurs = np.flatnonzero(types.presence[types.ladders[g].kinds])

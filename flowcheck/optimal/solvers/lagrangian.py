@@ -44,7 +44,8 @@ class Lagrangian(Solver):
     name = "ironing"
 
     def accepts(self, problem: Problem) -> bool:
-        return problem.interim and problem.single and problem.types.public and not problem.exact
+        can_iron = problem.objective.linear and problem.types.public
+        return problem.interim and problem.single and can_iron and not problem.exact
 
     def admit(self, problem: Problem) -> None:
         if not problem.polytope.sortable and problem.types.kinds.profile_bits > MAX_ORDER_BITS:
