@@ -80,7 +80,10 @@ def extract(
     say(mechanism.summary())
     if mechanism.instance.rule != instance.rule:
         near = "a rule within" if incentives == DOMINANT else "the rule lowered by"
-        say(f"It delivers {near} the tolerance of {show(tolerance)}.")
+        each = (
+            ", in each batch's gain" if instance.perishable and len(instance.supplies) > 1 else ""
+        )
+        say(f"It delivers {near} the tolerance of {show(tolerance)}{each}.")
     if words := monotonicity(mechanism):
         say(words)
     if is_dsic:

@@ -12,7 +12,6 @@ from flowcheck.decision.checking import check, require_instance
 from flowcheck.decision.proof import falls
 from flowcheck.decision.result import InfeasibleError, Result
 from flowcheck.methods import network
-from flowcheck.methods.base import refuse_tied_caps
 from flowcheck.methods.profiles import count_profiles
 from flowcheck.model import fields
 from flowcheck.model.certificate import DOMINANT
@@ -44,6 +43,7 @@ def flow_network(instance: Instance, tolerance: Number = 0) -> "nx.DiGraph":
     """
     require_instance(instance)
     tolerance = fields.non_negative(tolerance, "tolerance")
+    _require_a_network(instance)
     network.METHOD.admit(low := lowered(instance, tolerance))
     layers = network.SixLayers(low)
     if layers.unsold < 0 or falls(instance, low, tolerance):
@@ -85,7 +85,7 @@ def diagram(result: Result) -> Diagram:
         raise InputError("the network has no place for dominant strategies; check without them")
     instance = result.instance
     low = lowered(instance, result.tolerance)
-    refuse_tied_caps("the network", low)
+    _require_a_network(instance)
     layers = network.SixLayers(low)
     graph = layers.in_units()
     places: dict[Hashable, tuple[int, int, int]] = {
@@ -109,6 +109,14 @@ def diagram(result: Result) -> Diagram:
     if not instance.plain:  # where their caps are less than the supply, the cut passes through them
         serving = [store for store in serving if _caps_cover_supply(graph, store, members)]
     return Diagram(graph, places, frozenset(members + serving))
+
+
+def _require_a_network(instance: Instance) -> None:
+    if instance.capped and not instance.separable:
+        raise InputError(
+            "caps at several supplies tie the batches together, which no network can show; "
+            "state one supply"
+        )
 
 
 def _caps_cover_supply(graph: "nx.DiGraph", store: Hashable, members: list[Hashable]) -> bool:

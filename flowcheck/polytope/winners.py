@@ -24,6 +24,7 @@ from flowcheck.polytope.rank import ExactRank, FloatRank
 from flowcheck.polytope.search import Ends, most_oversold
 
 MAX_SUMS = 2_000  # of claims below the stock, for several groups
+MAX_LAW_BITS = 2**30  # in the exact law of one group's bidders in a set
 # A step in rank that is under this part of the rank would be lost to rounding.
 _LEAST_STEP = 1e-7
 
@@ -39,14 +40,21 @@ class _Claims:
     def __init__(self, kinds: Kinds, goods: Goods) -> None:
         (stock, *claims), unit = Ratios.of([goods.stock, *goods.claims]).shared()
         self.most = [min(n, -(-stock // x)) for n, x in zip(kinds.bidders, claims, strict=True)]
+        if max(self.most) * max(kinds.profile_bits, 2**10) > MAX_LAW_BITS:
+            raise LimitError(
+                f"exact ranks for {max(self.most):,} winners at once are past the limit; "
+                "state fewer bidders, or a smaller supply"
+            )
         sums = {0}
         for claim, most in zip(claims, self.most, strict=True):
-            sums = {min(x + n * claim, stock) for x in sums for n in range(most + 1)}
-            if len(sums) > MAX_SUMS and len(claims) > 1:
-                raise LimitError(
-                    f"the groups' caps have over {MAX_SUMS:,} different sums below the supply; "
-                    "state fewer bidders, or caps that are multiples of a larger amount"
-                )
+            before, sums = sums, set()
+            for present in range(most + 1):
+                sums.update(min(x + present * claim, stock) for x in before)
+                if len(sums) > MAX_SUMS and len(claims) > 1:
+                    raise LimitError(
+                        f"the groups' caps have over {MAX_SUMS:,} different sums below the supply; "
+                        "state fewer bidders, or caps that are multiples of a larger amount"
+                    )
         self._sums, self._claims = wholes(sorted(sums)), claims
         self.taken = Ratios.of(goods.taken(Fraction(x, unit)) for x in self._sums.tolist())
         self._after = cache(self._find_after)

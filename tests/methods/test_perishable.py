@@ -87,6 +87,20 @@ def test_pictures_and_graph_files_honour_slots_or_refuse(tmp_path):
         fc.draw_revenue(rule, budget=2)
 
 
+def test_caps_at_several_supplies_have_no_network():
+    rule = fc.Instance(**WAITING, cap=1.5)
+    for call in fc.flow_network, fc.draw_network:
+        with pytest.raises(fc.InputError, match="no network can show"):
+            call(rule)
+
+
+@pytest.mark.parametrize("groups", [1, 2])
+def test_too_many_winners_are_refused_at_once(groups):
+    group = {"bidders": 10**8, "weights": [1], "cap": 1, "allocation": [[0.1]]}
+    with pytest.raises(fc.LimitError, match="state fewer bidders"):
+        fc.check(fc.Instance(groups=[group] * groups, supplies=[10**8 // 2]), "oracle")
+
+
 @pytest.mark.parametrize("goods", [{"slots": [1, 0.6, 0.3]}, {"cap": 1}])
 def test_groups_too_large_to_enumerate_get_priority_orders(goods):
     rng, cap = random.Random(1), goods.get("cap")
