@@ -123,7 +123,7 @@ class Audit(Presentable):
             f"{counted(len(market.supplies), 'supply', 'supplies')}{reserve}.{within}"
         )
         rows = [[name, _VERDICTS[holds], PROPERTIES[name]] for name, holds in self.holds.items()]
-        yield Columns(["property", "verdict", "meaning"], rows)
+        yield Columns(["property", "verdict", "meaning"], rows, alarm=_VERDICTS[False])
         if not self._has_payments:
             yield "The auction states no payments, so what depends on them is unknown."
         for name, case in self.counterexamples.items():

@@ -123,7 +123,12 @@ class Terms:
             group, paid = self._instance.groups[g], self.payments[g][:, t]
             budget = group.budget if group.budgets is None else group.budgets[t]
             self._tariffs[g, t] = Tariff(
-                group.values[t], budget, self._instance.supplies, group.rule[:, t], paid
+                group.values[t],
+                budget,
+                self._instance.supplies,
+                group.rule[:, t],
+                paid,
+                self._instance.slots,
             )
         return self._tariffs[g, t]
 

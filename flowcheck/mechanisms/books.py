@@ -1,6 +1,5 @@
 """The books of a sale: the units that each bid was handed, their prices, and her bill."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
@@ -10,7 +9,7 @@ import numpy as np
 
 from flowcheck.mechanisms.arrivals import Dues
 from flowcheck.mechanisms.cents import rounded_down
-from flowcheck.mechanisms.charges import Amount, Charge, Holding
+from flowcheck.mechanisms.charges import Amount, Charge
 from flowcheck.model.arrays import Indices
 from flowcheck.model.instance import Instance
 
@@ -20,7 +19,7 @@ Counts: TypeAlias = Mapping[tuple[int, int], int]
 
 
 class Handover(NamedTuple):
-    """A unit goes to the bid with this index. Under the charge "expected" it has no price."""
+    """A unit goes to the bid with this index. Only the charge "per-unit" gives it a price."""
 
     bidder: int
     price: Fraction | None
@@ -48,13 +47,17 @@ class _SlotHandover(Handover):
         return f"Handover(bidder={self.bidder}, price={self.price!r}, slot={self.slot})"
 
 
+def _handover(bid: int, price: Fraction | None, slot: int | None) -> Handover:
+    return Handover(bid, price) if slot is None else _SlotHandover(bid, price, slot)
+
+
 class Books:
     """Each bid's account. In the `Dues` that it takes, a bidder is the index of a bid.
 
     Attributes:
         charges: `[bid]`; None if she can win nothing, or the auction has no payments.
         holdings, held: `[bid]`, her units by batch, and in all. With slots, their quality.
-        has_running_prices: whether a handover's price depends on what she held before.
+        has_running_prices: whether a handover's price depends on earlier ones, as rounded ones do.
     """
 
     def __init__(
@@ -65,10 +68,7 @@ class Books:
         self._counts = Counter[tuple[int, int]]()
         self.holdings: list[dict[int, Amount]] = [defaultdict(int) for _ in charges]
         self.held = [0 * self._qualities[0]] * len(charges)
-        self.has_running_prices = any(
-            x is not None and x.is_itemised and (digits is not None or x.list_prices is None)
-            for x in charges
-        )
+        self.has_running_prices = digits is not None and any(x and x.list_prices for x in charges)
 
     def counts(self) -> dict[tuple[int, int], int]:
         """All that was entered."""
@@ -90,46 +90,34 @@ class Books:
 
     def bill(self, bid: int, supply: int) -> Fraction:
         """What she owes at a supply that the auction covers."""
-        return self._bill(bid, self.holdings[bid], supply)
+        return rounded_down(self._exact_bill(bid, supply), self._digits)
 
-    def itemised(self, bid: int) -> Fraction:
-        """The sum of her handovers' prices: her bill as it stood at the last of them."""
-        return self._itemised(bid, self.holdings[bid])
+    def _exact_bill(self, bid: int, supply: int) -> Fraction:
+        charge = self.charges[bid]
+        return Fraction(0) if charge is None else charge.bill(self.holdings[bid], supply)
 
     def handovers(self, dues: Dues) -> list[Handover]:
         """The next handovers after those entered, with their prices. They are not entered."""
-        if self.has_running_prices:
-            return list(self._at_running_prices(dues))
         distinct, places = self._cells(dues)
-        handovers = [self._at_list_price(bid, item) for bid, item in distinct]
-        return np.fromiter(handovers, object)[places].tolist()  # type: ignore[no-any-return]
+        listed = [self._at_list_price(bid, item) for bid, item in distinct]
+        handovers: list[Handover] = np.fromiter(listed, object)[places].tolist()
+        return list(self._in_cents(handovers)) if self.has_running_prices else handovers
 
     def _at_list_price(self, bid: int, item: int) -> Handover:
         batch, slot = divmod(item, len(self._qualities))
         prices = None if (charge := self.charges[bid]) is None else charge.list_prices
         price = None if prices is None else prices[batch] * self._qualities[slot]
-        return self._handover(bid, price, slot)
+        return _handover(bid, price, slot if self._has_slots else None)
 
-    def _handover(self, bid: int, price: Fraction | None, slot: int) -> Handover:
-        return _SlotHandover(bid, price, slot) if self._has_slots else Handover(bid, price)
-
-    def _at_running_prices(self, dues: Dues) -> Iterator[Handover]:
-        """Each price is a difference of two rounded bills, so the prices add up to the last."""
-        present = np.unique(dues.bidders).tolist()
-        holdings = {bid: defaultdict(int, self.holdings[bid]) for bid in present}
-        billed = {bid: self.itemised(bid) for bid in present}
-        for _, bid, batch, slot in zip(*(values.tolist() for values in dues), strict=True):
-            holdings[bid][batch] += self._qualities[slot]
-            before, billed[bid] = billed[bid], self._itemised(bid, holdings[bid])
-            yield self._handover(bid, billed[bid] - before, slot)
-
-    def _itemised(self, bid: int, holding: Holding) -> Fraction:
-        return self._bill(bid, holding, math.floor(self._supplies[max(holding, default=0)]))
-
-    def _bill(self, bid: int, holding: Holding, supply: int) -> Fraction:
-        if (charge := self.charges[bid]) is None:
-            return Fraction(0)
-        return rounded_down(charge.bill(holding, supply), self._digits)
+    def _in_cents(self, handovers: Sequence[Handover]) -> Iterator[Handover]:
+        """Each price becomes the rise in the rounded bill, so that prices add up to it exactly."""
+        bills = {bid: self._exact_bill(bid, 0) for bid in {x.bidder for x in handovers}}
+        billed = {bid: rounded_down(bill, self._digits) for bid, bill in bills.items()}
+        for handover in handovers:
+            bid = handover.bidder
+            bills[bid] += handover.price or 0
+            before, billed[bid] = billed[bid], rounded_down(bills[bid], self._digits)
+            yield _handover(bid, billed[bid] - before, handover.slot)
 
     def _cells(self, dues: Dues) -> tuple[list[tuple[int, int]], Indices]:
         """The distinct pairs of a bid and an item, and each handover's place among them."""

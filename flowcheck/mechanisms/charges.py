@@ -35,15 +35,11 @@ class Charge(ABC):
         name: as users give it.
         promise: what holds of every bill, in a sentence for the seller.
         depends_on_wins: whether a bill does, so that a sale shows how large it can become.
-        is_itemised: whether handovers have prices. Unless there are `list_prices`, a handover's
-            price is what her bill has risen by since the last one. Both bills are taken at the
-            end of their batch, so within a batch a bill must depend on the holding alone.
     """
 
     name: ClassVar[str]
     promise: ClassVar[str]
     depends_on_wins: ClassVar[bool] = True
-    is_itemised: ClassVar[bool] = True
 
     def __init__(self, tariff: Tariff) -> None:
         self.tariff = tariff
@@ -60,7 +56,7 @@ class Charge(ABC):
 
     @property
     def list_prices(self) -> Row | None:
-        """`[batch]`: a unit's price, if it does not depend on what she holds already."""
+        """`[batch]`: a unit's price, if her bill is the sum of such prices; or else None."""
         return None
 
     @abstractmethod
@@ -81,7 +77,7 @@ class Expected(Charge):
 
     name = "expected"
     promise = "A bidder owes her expected payment, whatever she wins."
-    depends_on_wins = is_itemised = False
+    depends_on_wins = False
 
     def bill(self, holding: Holding, supply: int) -> Fraction:
         return self.tariff.payment_at(supply)
@@ -164,18 +160,19 @@ class PerUnit(Charge):
         return bill
 
     def working(self, holding: Holding, supply: int, places: int) -> Iterator[Block]:
-        yield "You pay only for the units that you were handed, at the prices for your bid."
+        yield "You pay only for what you were handed, at the prices for your bid."
         ends, rows = (Fraction(0), *self.tariff.supplies), []
         for k, units in sorted(holding.items()):
             first, last = math.floor(ends[k]) + 1, math.ceil(ends[k + 1])
             span = show(first) if first == last else f"{show(first)} to {show(last)}"
             price = self.tariff.prices[k]
-            rows.append([span, show(units), figure(price, places), figure(units * price, places)])
+            rows.append([span, figure(units), figure(price, places), figure(units * price, places)])
         if len(rows) > 1:
             total = figure(self.bill(holding, supply), places)
-            rows.append(["in all", show(sum(holding.values())), "", total])
+            rows.append(["in all", figure(sum(holding.values())), "", total])
         if rows:
-            yield Columns(["at supply", "units", "price each", "amount"], rows, whole=True)
+            what = ["quality", "price for 1"] if self.tariff.slots else ["units", "price each"]
+            yield Columns(["at supply", *what, "amount"], rows, whole=True)
 
 
 class ExPost(Charge):
@@ -188,7 +185,6 @@ class ExPost(Charge):
 
     name = "ex-post"
     promise = "No bill passes the budget or the worth of the units held. A bill may fall."
-    is_itemised = False
 
     @classmethod
     def objection(cls, terms: Terms) -> str | None:
@@ -226,7 +222,7 @@ class ExPost(Charge):
             yield "You have won nothing, so you pay nothing."
             return
         value, budget, most = self.tariff.value, self.tariff.budget, self._most(held)
-        worth = f"{show(held)} x {figure(value, places)} = {figure(held * value, places)}"
+        worth = f"{figure(held)} x {figure(value, places)} = {figure(held * value, places)}"
         yield f"At the bid that you count as, what you hold is worth {worth}"
         if budget is not None:
             yield f"The lesser of that and the budget of {show(budget)} is {figure(most, places)}"

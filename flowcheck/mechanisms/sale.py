@@ -214,7 +214,7 @@ class Sale(Seller, Presentable):
                 covered=covered,
                 digits=self.digits,
                 owed=books.bill(i, covered),
-                itemised=books.itemised(i),
+                has_slots=instance.slots is not None,
             ).statement()
 
     def _index(self, name: str) -> int:

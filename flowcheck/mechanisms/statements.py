@@ -36,7 +36,7 @@ class Account:
         bid, type: what she bid and what that plays as, as in a Sale.
         supply, covered: the units that have arrived, and those of them that the auction covers.
         owed: her bill, rounded to `digits`.
-        itemised: the sum of her handovers' prices.
+        has_slots: whether units are pages, and her holding counts quality.
     """
 
     name: str
@@ -49,7 +49,7 @@ class Account:
     covered: int
     digits: int | None
     owed: Fraction
-    itemised: Fraction
+    has_slots: bool
 
     def statement(self) -> Statement:
         """Her bill, addressed to her."""
@@ -60,14 +60,18 @@ class Account:
 
     def _blocks(self) -> Iterator[Block]:
         group = "" if self.group is None else f" ({self.group})"
-        yield f"Statement for {self.name}{group}, at a supply of {counted(self.supply, 'unit')}."
+        supply = counted(self.supply, "page" if self.has_slots else "unit")
+        yield f"Statement for {self.name}{group}, at a supply of {supply}."
         yield self._bid()
         held = sum(self.holding.values())
         digits = _USUAL_DIGITS if self.digits is None else self.digits
         places = digits + _SPARE_PLACES + len(str(int(held)))
         if self.charge is not None:
             yield from self._working(self.charge, places)
-        closing = f"You hold {counted(held, 'unit')}, and owe {self._money(self.owed, places)}"
+        holds = (
+            f"slots of quality {figure(held)} in all" if self.has_slots else counted(held, "unit")
+        )
+        closing = f"You hold {holds}, and owe {self._money(self.owed, places)}"
         yield closing if closing.endswith(".") else f"{closing}."
 
     def _working(self, charge: Charge, places: int) -> Iterator[Block]:
@@ -76,12 +80,6 @@ class Account:
         yield from charge.working(self.holding, self.covered, places)
         if (exact := charge.bill(self.holding, self.covered)) != self.owed:
             yield f"{figure(exact, places)} is rounded down to {self._money(self.owed, places)}."
-        if charge.is_itemised and (change := self.owed - self.itemised):
-            yield (
-                f"The prices of your units came to {self._money(self.itemised, places)}, and since "
-                f"the last of them more supply has {'added' if change > 0 else 'taken'} "
-                f"{self._money(abs(change), places)} {'to' if change > 0 else 'off'} your bill."
-            )
 
     def _bid(self) -> str:
         if self.bid is None:

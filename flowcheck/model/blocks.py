@@ -11,6 +11,7 @@ from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import show
 
 _ROWS = 24
+_ARGUMENT = re.compile(r"`([^`]+)`")
 _WORDS = re.compile(r"[^\W\d]")  # a cell that begins with a letter
 _LABEL = 15  # characters; a float that was not typed by a person has 17 or more
 
@@ -50,11 +51,15 @@ def group_name(instance: Grouped, g: int) -> str:
 
 @dataclass(frozen=True)
 class Columns:
-    """A table of text. The middle of a long one is left out, unless it is `whole`."""
+    """A table of text. The middle of a long one is left out, unless it is `whole`.
+
+    In a notebook, the cells that read `alarm` stand out.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     whole: bool = False
+    alarm: str | None = None
 
     def lines(self) -> list[Sequence[str]]:
         """The header and the rows to show."""
@@ -74,7 +79,7 @@ def as_html(blocks: Iterable[Block]) -> str:
 
 def _html(block: Block) -> str:
     if isinstance(block, str):
-        return f"<p>{html.escape(block)}</p>"
+        return "<p>" + _ARGUMENT.sub(r"<code>\1</code>", html.escape(block)) + "</p>"
     return block.svg() if isinstance(block, Chart) else _table(block)
 
 
@@ -84,8 +89,12 @@ def _table(table: Columns) -> str:
     is_words = [any(_WORDS.match(row[j]) for row in rows) for j in range(len(header))]
     styles = [' style="text-align:left"' if x else "" for x in is_words]
 
+    def text(cell: str) -> str:
+        plain = html.escape(cell)
+        return f'<b style="color:#d55e00">{plain}</b>' if cell == table.alarm else plain
+
     def line(cells: Sequence[str], tag: str) -> str:
-        pairs = zip(styles, map(html.escape, cells), strict=True)
+        pairs = zip(styles, map(text, cells), strict=True)
         return "<tr>" + "".join(f"<{tag}{style}>{cell}</{tag}>" for style, cell in pairs) + "</tr>"
 
     body = "".join(line(row, "td") for row in rows)

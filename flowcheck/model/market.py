@@ -290,7 +290,7 @@ def _outline(group: Buyers) -> dict[str, str]:
     return {
         "bidders": f"{group.bidders:,}",
         "types": f"{len(group.types):,}",
-        "values": f"{shown(min(group.types))} to {shown(max(group.types))}",
+        "values": f"{views.brief(min(group.types))} to {views.brief(max(group.types))}",
         "mean": approximate(views.mean(group.types, group.weights)),
         "budget": budget if group.budgets is None else "private",
         "cap": _NONE if group.cap is None else shown(group.cap),

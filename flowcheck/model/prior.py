@@ -13,7 +13,7 @@ from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from flowcheck.model import data, fields, views
-from flowcheck.model.blocks import as_html, shown
+from flowcheck.model.blocks import as_html
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import approximate, counted, describe, show
 from flowcheck.model.ratios import Row
@@ -83,7 +83,8 @@ class Prior:
 
     def _repr_html_(self) -> str:
         values, weights = self.values, self.weights
-        span = f"{counted(len(values), 'value')} from {shown(values[0])} to {shown(values[-1])}"
+        low, high = map(views.brief, (values[0], values[-1]))
+        span = f"{counted(len(values), 'value')} from {low} to {high}"
         return as_html(
             [
                 f"A prior of {span}, with a mean of {approximate(views.mean(values, weights))}.",

@@ -17,6 +17,7 @@ from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
 
 _MOST = 10  # groups, types, supplies or profiles; the rest are only counted
+_BRIEF = 5  # digits
 _MOST_STEPS = 500  # of a curve
 
 
@@ -30,7 +31,15 @@ def heading(thing: object, name: str, description: str | None) -> Iterator[Block
 def remarks(notes: Iterable[str]) -> Iterator[Block]:
     """Notes and warnings."""
     for note in notes:
-        yield f"W{note[1:]}." if note.startswith("warning: ") else f"Note: {note}."
+        text = f"W{note[1:]}" if note.startswith("warning: ") else f"Note: {note}"
+        yield f"{text.removesuffix('.')}."
+
+
+def brief(label: Label) -> str:
+    """As `shown`, but a number of many digits is rounded, so that ten fit across a page."""
+    if isinstance(label, str) or len(shown(label)) <= _BRIEF + 2:
+        return shown(label)
+    return f"~{approximate(label, _BRIEF)}"
 
 
 def mean(values: Row, weights: Row) -> Fraction:
@@ -61,7 +70,7 @@ def chances(labels: Sequence[Label], weights: Row, title: str = "value") -> Colu
     total, kept = sum(weights), list(range(len(labels)))
     del kept[_MOST - 2 : -2]
     top, bottom = (
-        [shown(labels[t]) for t in kept],
+        [brief(labels[t]) for t in kept],
         [approximate(weights[t] / total, 3) for t in kept],
     )
     if len(kept) < len(labels):

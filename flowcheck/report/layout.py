@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from flowcheck.model import views
 from flowcheck.model.blocks import Block, Columns, as_html, group_name, printable, shown
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
@@ -56,7 +57,8 @@ class Presentable:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return as_html(self._blocks())
+        """With its notes, which a command would print beside the report."""
+        return as_html([*self._blocks(), *views.remarks(getattr(self, "notes", ()))])
 
 
 @dataclass(frozen=True, repr=False)

@@ -27,7 +27,7 @@ def test_every_result_shows_in_a_notebook():
     ]
     for thing in things:
         words = "".join(ElementTree.fromstring(thing._repr_html_()).itertext())
-        assert "".join(words.split()).startswith("".join(str(thing).split()))
+        assert "".join(words.split()).startswith("".join(str(thing).replace("`", "").split()))
 
 
 def test_a_table_converts_to_a_data_frame():
