@@ -14,6 +14,7 @@ from flowcheck.cli import headings, options
 from flowcheck.cli.executors import LOCAL, executor_for
 from flowcheck.cli.output import Status, complain, note, say, to_json
 from flowcheck.decision.batch import expand, run_each
+from flowcheck.decision.checking import answer
 from flowcheck.decision.noise import distance
 from flowcheck.files import certificates, jsontext
 from flowcheck.files.atomic import check_outputs, write_text
@@ -21,7 +22,8 @@ from flowcheck.files.source import Source, is_folder, naming
 from flowcheck.model.blocks import printable
 from flowcheck.model.certificate import DOMINANT
 from flowcheck.model.numbers import counted
-from flowcheck.runtime.isolation import TimeLimitError, limited
+from flowcheck.model.question import Question
+from flowcheck.runtime.isolation import TimeLimitError, draft, limited
 
 
 @dataclass(frozen=True)
@@ -60,12 +62,15 @@ class _Job:
     def _check(self, source: str | Source) -> _Report:
         source = Source.read(source)
         instance = fc.load(source, **self.reading)
+        question = Question(instance, self.tolerance, self.incentives)
+        meanwhile = None if self.time_limit is None else lambda x: draft(self._report(x))
         with naming(source.name):
-            result = fc.check(
-                instance, self.method, self.tolerance, load=self.load, incentives=self.incentives
-            )
-        proof = result.violation or result.certificate
-        repaired = result.repaired() if self.repair and proof else None
+            return self._report(answer(question, self.method, self.load, meanwhile))
+
+    def _report(self, result: fc.Result) -> _Report:
+        instance, proof = result.instance, result.violation or result.certificate
+        repairable = proof and (result or result.load_range is None)  # shrinking needs the load
+        repaired = result.repaired() if self.repair and repairable else None
         printed: dict[str, Any] | str
         if self.as_json:
             moved = {} if repaired is None else {"repair_distance": distance(instance, repaired)}
@@ -180,4 +185,5 @@ def _write(name: str, report: _Report, proof: Path | None, repaired: Path | None
         fc.save(report.repaired, repaired)
         note(report.repaired.notes, name)
     elif repaired:
-        note([f"the rule is undecided, so {repaired} was not written"], name)
+        why = "the rule is undecided" if report.verdict == "undecided" else "the load was not found"
+        note([f"{why}, so {repaired} was not written"], name)

@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -23,7 +23,7 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, describe
 from flowcheck.model.question import Question
 from flowcheck.proof_checker import Proof
-from flowcheck.runtime.isolation import TimeLimitError, limited
+from flowcheck.runtime.isolation import TimeLimitError, draft, limited
 
 
 def check(
@@ -43,7 +43,8 @@ def check(
             large for an explicit method raises LimitError.
         tolerance: accept the rule if a feasible one differs from it by at most this in each entry.
         load: find the load too, and the chain that attains it.
-        time_limit: seconds after which the verdict is undecided.
+        time_limit: seconds after which the verdict is undecided. If only the load is then
+            missing, the result has the verdict and a `load_range`.
         incentives: with "dominant", only auctions count in which, in every profile, a higher value
             never gets fewer units.
 
@@ -54,7 +55,7 @@ def check(
     tolerance = fields.non_negative(tolerance, "tolerance")
     question = Question(instance, tolerance, read_incentives(incentives))
     if (seconds := seconds_of(time_limit)) is None:
-        return _check(question, method, load)
+        return answer(question, method, load)
     try:
         job = partial(_without_instance, question, method, load)
         return replace(limited(job, seconds), instance=instance)
@@ -132,14 +133,25 @@ def seconds_of(time_limit: object) -> float | None:
     return float(min(fields.positive(time_limit, "time limit"), Fraction(10**9)))
 
 
-def _check(question: Question, method: str, load: bool) -> Result:
+def answer(
+    question: Question, method: str, load: bool, meanwhile: Callable[[Result], None] | None = None
+) -> Result:
+    """The result of `check`. While the load is sought, `meanwhile` gets results that will do."""
     started = time.perf_counter()
+
+    def timed(result: Result) -> Result:
+        return replace(result, seconds=time.perf_counter() - started)
+
     result, _ = decide(question, method)
     if load and result.certificate is not None:
-        result = with_load(result)
-    return replace(result, seconds=time.perf_counter() - started)
+        result = with_load(result, (lambda x: meanwhile(timed(x))) if meanwhile else None)
+    return timed(result)
 
 
 def _without_instance(question: Question, method: str, load: bool) -> Result:
-    # The parent has the instance already, and sending it back could take longer than the check.
-    return replace(_check(question, method, load), instance=question.instance.replace(groups=()))
+    """The parent has the instance already, and sending it back could take longer than the check."""
+
+    def light(result: Result) -> Result:
+        return replace(result, instance=question.instance.replace(groups=()))
+
+    return light(answer(question, method, load, lambda result: draft(light(result))))

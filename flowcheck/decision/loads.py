@@ -1,6 +1,7 @@
 """The load of a rule, by Dinkelbach's iteration: scale by a chain's ratio, and check again."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -15,12 +16,16 @@ from flowcheck.model import limits
 from flowcheck.model.arrays import Indices
 from flowcheck.model.errors import InternalError
 from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import power_of_ten
 from flowcheck.model.question import Question
 from flowcheck.polytope.chains import available, power_bits, promised
 from flowcheck.runtime.progress import track
 
 _EXACT_BITS = limits.NUMBER_BITS // 8
 _BOUND_BITS = 42  # of a load that is too long to be exact: over 12 digits
+_BOUND_ERROR = Fraction(1, 10**12)
+_MARGINS = (Fraction(1, 100), Fraction(1, 1000))
+_SHORT_DIGITS = 5
 
 
 @dataclass(frozen=True)
@@ -35,16 +40,32 @@ class Load:
     exact: bool
 
 
-def find_load(low: Instance, method: Method) -> Load:
-    """The load of a rule that never falls."""
-    load = max(_start(low), key=lambda start: start.bound)
-    for _ in track(count(), "load", "checks") if load.bound else ():
-        scaled = low.scaled(1 / load.bound)
-        levels = prove(Question(scaled), method).finding.levels
-        if levels is None:
-            break
-        load = _ratio(low, levels)
+def find_load(
+    low: Instance, method: Method, tell: Callable[[Fraction, Fraction | None], None] | None = None
+) -> Load:
+    """The load of a rule that never falls. On the way it can `tell` proved bounds, low and high.
+
+    The last check lies exactly on the boundary, and so is by far the slowest. To have a high bound
+    to tell before it, quick checks with a margin come first.
+    """
+    load, high = max(_start(low), key=lambda start: start.bound), None
+    for margin in (*_MARGINS, 0) if tell else (0,):
+        for _ in track(count(), "load", "checks") if load.bound else ():
+            if tell:
+                tell(load.bound if load.exact else load.bound * (1 - _BOUND_ERROR), high)
+            divisor = _short(load.bound * (1 + margin)) if margin else load.bound
+            levels = prove(Question(low.scaled(1 / divisor)), method).finding.levels
+            if levels is None:
+                high = divisor
+                break
+            load = _ratio(low, levels)
     return load
+
+
+def _short(number: Fraction) -> Fraction:
+    """The number rounded up to a few digits, so that a rule divided by it keeps short numbers."""
+    unit: Fraction = power_of_ten(number) / 10**_SHORT_DIGITS
+    return math.ceil(number / unit) * unit
 
 
 def program_load(question: Question) -> Fraction | None:

@@ -1,6 +1,6 @@
 """What a check returns."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -27,6 +27,7 @@ from flowcheck.report.explanation import (
 )
 from flowcheck.report.layout import Presentable, Report
 
+_OUT_OF_TIME = "the time limit was reached before the load was found"
 _NO_MULTIPLE = "no positive multiple of the rule is feasible, so it has no load"
 
 
@@ -47,6 +48,8 @@ class Result(Presentable):
             attain it instead, there is none.
         incentives: "bayesian", or "dominant" if only auctions counted in which a higher value never
             gets fewer units.
+        load_range: if time ran out before the load was found, proved bounds `(low, high)` on it.
+            `high` is None if none was found.
     """
 
     instance: Instance
@@ -61,6 +64,7 @@ class Result(Presentable):
     load_bound: Fraction | None = None
     binding: Levels | None = None
     incentives: str = BAYESIAN
+    load_range: tuple[Fraction, Fraction | None] | None = None
 
     def __bool__(self) -> bool:
         return self.verdict == Verdict.FEASIBLE
@@ -87,7 +91,8 @@ class Result(Presentable):
 
         For a feasible rule that is the chain that attains the load.
         """
-        result = with_load(self) if self and self.load_bound is None else self
+        wanting = self and self.load_bound is None and self.load_range is None
+        result = with_load(self) if wanting else self
         return Report(tuple(result._report(sums=True)))
 
     def to_dict(self, *, explain: bool = False) -> dict[str, Any]:
@@ -111,9 +116,10 @@ class Result(Presentable):
             "suggested_tolerance": self.suggested_tolerance,
             "load_bound": self.load_bound,
             "binding": self.binding,
+            "load_range": self.load_range,
         }
-        # A load that was found is None where it has too many digits.
-        kept = ["load"] if self.load_bound is not None else []
+        # A load that was sought is None where it has too many digits, or time ran out.
+        kept = ["load"] if self.load_bound is not None or self.load_range else []
         return data.record({key: x for key, x in found.items() if x is not None or key in kept})
 
     def repaired(self) -> Instance:
@@ -175,6 +181,8 @@ class Result(Presentable):
         """A violated chain is the one chain of its report; any other shows the one that binds."""
         if self.load_bound is not None:
             yield _load_in_words(self.load_bound, exact=self.load is not None)
+        if self.load_range is not None:
+            yield _range_in_words(*self.load_range)
         if self.binding is None:
             return
         if self.violation is None or (levels := self.violation.levels) is None:
@@ -187,26 +195,44 @@ class Result(Presentable):
         return f"<Result: {self.verdict} by {self.method}>"
 
 
-def with_load(result: Result) -> Result:
-    """A result that has a verdict, with its load or the reason why there is none."""
+def with_load(result: Result, meanwhile: Callable[[Result], None] | None = None) -> Result:
+    """A result that has a verdict, with its load or the reason why there is none.
+
+    `meanwhile` is given results to fall back on, with ever tighter bounds on the load.
+    """
     low = result._lowered
     if not result and falls(result.instance, low, result.tolerance):
         also = " or value" if result._question.rises_with_value else ""
         return replace(
             result, reason=f"a rule that is negative or falls with supply{also} has no load"
         )
+
+    def tell(least: Fraction, most: Fraction | None) -> None:
+        """The verdict itself bounds the load by 1, from one side or the other."""
+        one = Fraction(1)
+        known = (least, min(most or one, one)) if result else (max(least, one), most)
+        if meanwhile is not None:
+            meanwhile(replace(result, load_range=known, reason=_OUT_OF_TIME))
+
+    tell(Fraction(0), None)
     try:
         if result._question.needs_program:
             load = program_load(result._question)
             reason = _NO_MULTIPLE if load is None else result.reason
             return replace(result, load=load, load_bound=load, reason=reason)
-        found = find_load(low, methods.METHODS[result.method])
+        found = find_load(low, methods.METHODS[result.method], tell if meanwhile else None)
     except (UndecidedError, LimitError) as error:
         return replace(result, reason=f"the load was not found: {error}")
     exact = found.bound if found.exact else None
     return replace(
         result, load=exact, load_bound=found.bound, binding=low.kinds.nested(found.levels)
     )
+
+
+def _range_in_words(least: Fraction, most: Fraction | None) -> str:
+    if most is None:
+        return f"The load is at least {show_near_one(least)}."
+    return f"The load is between {show_near_one(least)} and {show_near_one(most)}."
 
 
 def _load_in_words(load: Fraction, exact: bool) -> str:

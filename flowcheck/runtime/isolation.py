@@ -8,11 +8,11 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from queue import SimpleQueue
-from typing import ParamSpec, TypeVar
+from typing import ParamSpec, TypeVar, cast
 
-from flowcheck.runtime.workers import Parcel, TimeLimitError, Worker, can_fork, in_worker
+from flowcheck.runtime.workers import Parcel, TimeLimitError, Worker, can_fork, draft, in_worker
 
-__all__ = ["Pool", "TimeLimitError", "interruptible", "isolated", "limited"]
+__all__ = ["Pool", "TimeLimitError", "draft", "interruptible", "isolated", "limited"]
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -33,10 +33,18 @@ def isolated(job: Callable[[], T], seconds: float | None = None) -> T:
 
 
 def limited(job: Callable[[], T], seconds: float | None) -> T:
-    """The job's value, or TimeLimitError. Without a limit it runs in this process."""
+    """The job's value, or else its last `draft`, or else TimeLimitError.
+
+    Without a limit it runs in this process.
+    """
     if seconds is None:
         return job()
-    return isolated(job, seconds) if can_fork() else _on_kept_worker(Parcel(job), seconds)
+    try:
+        return isolated(job, seconds) if can_fork() else _on_kept_worker(Parcel(job), seconds)
+    except TimeLimitError as error:
+        if error.draft is None:
+            raise
+        return cast(T, error.draft)
 
 
 def interruptible(job: Callable[[], T]) -> T:

@@ -8,6 +8,7 @@ the working folder.
 """
 
 import ctypes
+import math
 import multiprocessing
 import os
 import pickle
@@ -19,9 +20,10 @@ import traceback
 import weakref
 from collections.abc import Callable
 from contextlib import suppress
+from enum import Enum, auto
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Generic, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 import cloudpickle
 
@@ -42,11 +44,23 @@ from flowcheck.runtime.workers import Connection, serve
 serve(Connection(int(channel)), int(parent))
 """
 
-_in_worker = False
+_to_parent: Connection | None = None  # in a worker
 
 
 class TimeLimitError(UndecidedError):
-    """The time limit was reached."""
+    """The time limit was reached.
+
+    Attributes:
+        draft: the job's last `draft`, if it made any.
+    """
+
+    draft: object = None
+
+
+class _Reply(Enum):
+    VALUE = auto()
+    ERROR = auto()
+    DRAFT = auto()
 
 
 class WorkerDiedError(InternalError):
@@ -63,7 +77,13 @@ def can_fork() -> bool:
 
 def in_worker() -> bool:
     """Whether this process is a worker, which its parent can stop."""
-    return _in_worker
+    return _to_parent is not None
+
+
+def draft(value: object) -> None:
+    """From a job in a worker: a value that will do, should the time run out before a better one."""
+    if _to_parent is not None:
+        _to_parent.send_bytes(pickle.dumps((_Reply.DRAFT, value)))
 
 
 class Worker:
@@ -91,14 +111,15 @@ class Worker:
         """As `run`, for a job that is packed already."""
         try:
             self._channel.send_bytes(parcel.data)
-            self._receive(None)  # the job has arrived
-            failed, value = pickle.loads(self._receive(seconds))
+            self._wait(math.inf)
+            self._channel.recv_bytes()  # the job has arrived
+            reply, value = self._receive(seconds)
         except (EOFError, ConnectionError):
             raise WorkerDiedError(_obituary(self.stop())) from None
         except BaseException:
             self.stop()
             raise
-        if failed:
+        if reply is _Reply.ERROR:
             raise value
         return cast(T, value)
 
@@ -106,12 +127,23 @@ class Worker:
         """End the process from any thread. The `run` that waits for it then fails."""
         self._process.kill()
 
-    def _receive(self, seconds: float | None) -> bytes:
-        started = time.monotonic()
+    def _receive(self, seconds: float | None) -> tuple[_Reply, Any]:
+        """The job's value or error."""
+        deadline, value = time.monotonic() + (math.inf if seconds is None else seconds), None
+        while self._wait(deadline):
+            reply, value = pickle.loads(self._channel.recv_bytes())
+            if reply is not _Reply.DRAFT:
+                return reply, value
+        error = TimeLimitError(f"the time limit of {seconds:g} s was reached")
+        error.draft = value
+        raise error
+
+    def _wait(self, deadline: float) -> bool:
+        """Whether a message comes in time."""
         while not self._channel.poll(_POLL):
-            if seconds is not None and time.monotonic() - started > seconds:
-                raise TimeLimitError(f"the time limit of {seconds:g} s was reached")
-        return self._channel.recv_bytes()
+            if time.monotonic() > deadline:
+                return False
+        return True
 
 
 class Parcel(Generic[T]):
@@ -126,8 +158,8 @@ class Parcel(Generic[T]):
 
 def serve(channel: Connection, parent: int, inherited: Callable[[], object] | None = None) -> None:
     """The worker's side: for each job, say that it has arrived, and then answer."""
-    global _in_worker
-    _in_worker = True
+    global _to_parent
+    _to_parent = channel
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent gets Ctrl-C too, and stops us
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     if sys.platform == "linux":
@@ -150,11 +182,11 @@ def _answer(parcel: bytes, channel: Connection, inherited: Callable[[], object] 
         if job is None:
             job = inherited
         with within_memory(), show_progress(shown):
-            return pickle.dumps((False, job()))
+            return pickle.dumps((_Reply.VALUE, job()))
     except (FlowcheckError, MemoryError) as error:
-        return pickle.dumps((True, error))
+        return pickle.dumps((_Reply.ERROR, error))
     except Exception:
-        return pickle.dumps((True, InternalError(traceback.format_exc())))
+        return pickle.dumps((_Reply.ERROR, InternalError(traceback.format_exc())))
 
 
 _Process = multiprocessing.process.BaseProcess | subprocess.Popen[bytes]
