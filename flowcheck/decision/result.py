@@ -154,6 +154,8 @@ class Result(Presentable):
 
     def _report(self, sums: bool) -> Iterator[Block]:
         within = f" at tolerance {show(self.tolerance)}" if self.tolerance else ""
+        if self.tolerance and self.instance.perishable and len(self.instance.supplies) > 1:
+            within += " on each batch's gain"
         checked = "" if self.certificate is None else ", certificate verified"
         verdict = f"{self.verdict}{among(self.incentives)}{within}"
         yield f"{verdict} ({self.method}, {self.seconds:.2f} s{checked})"

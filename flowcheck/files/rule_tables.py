@@ -254,6 +254,10 @@ def from_sheet(sheet: Sheet, bidders: int | None, notes: list[str]) -> Instance:
     reader = _Reader(sheet, notes)
     groups = [reader.group_data(x, bidders, notes) for x in reader.groups.values()]
     slots = reader.for_sale(reader.slots, reader.qualities)
+    if slots is not None and len(slots) == 1:
+        notes.append(
+            f"'slots' lists qualities, so a page has one slot, of quality {show(slots[0])}"
+        )
     perishable = reader.for_sale(reader.perishable, _truth)
     check_one_currency(sheet.notation.currencies)
     notes += sheet.notation.guesses

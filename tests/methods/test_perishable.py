@@ -53,6 +53,7 @@ def test_a_tolerance_applies_to_each_gain():
     falling = rule.with_rules([[[1], [0.9], [0.8]]])
     assert fc.check(falling, tolerance=0.1)
     assert not fc.check(falling, tolerance=0.09)
+    assert "at tolerance 0.09 on each batch's gain" in str(fc.check(falling, tolerance=0.09))
     noisy = rule.with_rules([[[0.5], [1.5 + 1e-12], [2]]])
     assert fc.check(noisy, tolerance=fc.check(noisy).suggested_tolerance)
 
@@ -172,3 +173,8 @@ def test_a_table_s_goods_are_read_or_refused(write, column, cells, found):
             fc.load(path)
     else:
         assert (fc.load(path).slots, fc.load(path).perishable) == (found, True)
+
+
+def test_one_number_of_slots_is_said_to_be_a_quality(write):
+    rule = fc.load(write("rule.csv", "bidders,slots,type,weight,1\n3,2,1,1,0\n"))
+    assert "one slot, of quality 2" in rule.notes[0]
