@@ -27,8 +27,8 @@ print(time.perf_counter() - started)
 """
 
 
-def correlated(profiles, part, bidders=5, types=10, supplies=5):
-    """Random profiles, and this part of the rule by which the first highest bid wins."""
+def correlated(profiles, rounded, bidders=5, types=10, supplies=5):
+    """Random profiles, and the rule by which the first highest bid wins; or 90% of it, rounded."""
     rng = np.random.default_rng(0)
     numbers = rng.choice(types**bidders, profiles, replace=False)
     listed = np.column_stack(np.unravel_index(numbers, (types,) * bidders))
@@ -36,7 +36,8 @@ def correlated(profiles, part, bidders=5, types=10, supplies=5):
     for i, own in enumerate(listed.T):
         won = np.bincount(own, weights * (listed.argmax(axis=1) == i)).astype(int).tolist()
         shares = map(Fraction, won, np.bincount(own, weights).astype(int).tolist())
-        groups.append({"allocation": np.outer(range(1, supplies + 1), [part * x for x in shares])})
+        row = [round(x * 9 / 10, 4) if rounded else x for x in shares]
+        groups.append({"allocation": np.outer(range(1, supplies + 1), row)})
     joint = [
         {"profile": profile, "probability": Fraction(weight, int(weights.sum()))}
         for profile, weight in zip((listed + 1).tolist(), weights.tolist(), strict=True)
@@ -67,12 +68,14 @@ def main(arguments=None):
     parser.add_argument("--against", metavar="FOLDER", help="holds another flowcheck package")
     given = parser.parse_args(arguments)
     folders = [Path(fc.__file__).parent.parent, *filter(None, [given.against])]
-    sides = {"On the boundary": 1} | ({} if given.quick else {"10% inside": Fraction(9, 10)})
+    sides = {"10% inside, to four decimals": True} | (
+        {} if given.quick else {"On the boundary": False}
+    )
     with tempfile.TemporaryDirectory() as scratch:
         rows = []
-        for name, part in sides.items():
+        for name, rounded in sides.items():
             fc.save(
-                correlated(200 if given.quick else 20_000, part), path := f"{scratch}/rule.json"
+                correlated(200 if given.quick else 20_000, rounded), path := f"{scratch}/rule.json"
             )
             rows.append([name, *(seconds_by(folder, path) for folder in folders)])
         table(["Rule", "Seconds", "The other flowcheck"][: 1 + len(folders)], rows)

@@ -1007,8 +1007,12 @@ def read_table(problem: Problem, table: Any) -> tuple[list[Profile], list[Units]
         profiles = list(every if dominant else unordered_profiles(problem.groups))
     found: list[Units] = []
     for p, rows in enumerate(sized(table, "table", len(profiles))):
-        given = enumerate(sized(rows, f"table[{p}]", len(problem.supplies)))
-        found.append([numbers(row, f"table[{p}][{k}]", len(profiles[p][0])) for k, row in given])
+        given, seats = sized(rows, f"table[{p}]", len(problem.supplies)), len(profiles[p][0])
+        # flowcheck itself hands over tuples of Fractions, which need no reading.
+        fits = all(type(row) is tuple and len(row) == seats for row in given)
+        if not fits or {type(x) for row in given for x in row} != {Fraction}:
+            given = [numbers(row, f"table[{p}][{k}]", seats) for k, row in enumerate(given)]
+        found.append(given)
     return profiles, found
 
 

@@ -5,8 +5,9 @@ bits of the unmet demand; what it leaves is either rounding, which the next solv
 or a true shortage, which its cut proves.
 """
 
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
 from typing import NamedTuple, Self
@@ -90,6 +91,22 @@ def route(network: Network, *, maximal: bool = False) -> Flow:
 
     In the second case it stops at that proof, unless the flow is to be `maximal`.
     """
+    if (common := _common_factor(network)) == 1:
+        return _route(network, maximal)
+    capacities, demands = network.capacities // common, network.demands // common
+    flow = _route(replace(network, capacities=capacities, demands=demands), maximal)
+    return Flow(flow.amounts * common, flow.met * common, flow.starved)
+
+
+def _common_factor(network: Network) -> int:
+    """Of all the numbers, if they are too long for one solve: dividing by it saves some."""
+    if total(network.demands).bit_length() <= _BITS:
+        return 1
+    common = math.gcd(*network.demands.tolist())
+    return math.gcd(common, *set(network.capacities.tolist())) if common > 1 else 1
+
+
+def _route(network: Network, maximal: bool) -> Flow:
     tails, heads, capacities = network.tails, network.heads, network.capacities
     amounts, unmet = zeros(len(tails)), network.demands.copy()
     starved, proven = np.zeros(len(unmet), dtype=bool), 0
