@@ -10,7 +10,7 @@ import pytest
 
 import flowcheck as fc
 from benchmarks import reference
-from tests.support import GALLERY, HAIR, gallery, market_of
+from tests.support import FIXTURES, GALLERY, HAIR, gallery, market_of
 
 KINDS = ("identical", "unequal", "correlated", "capped", "perishable", "slots", "tied caps")
 
@@ -198,3 +198,16 @@ def test_what_has_no_answer_is_refused():
         fc.check(rule, incentives="ex-post")
     with pytest.raises(fc.InputError, match="not made with"):
         fc.extract(rule, certificate=fc.check(rule).certificate, incentives="dominant")
+
+
+def test_stored_files_still_open():
+    stored = FIXTURES / "dominant-1"
+    for name in ("none", "rule"):
+        certificate = fc.load_certificate(stored / f"{name}.certificate.json")
+        assert certificate.incentives == "dominant"
+        assert fc.verify(fc.load(stored / f"{name}.json"), certificate)
+    rule = fc.load(stored / "rule.json")
+    for name in ("mechanism.json", "table.csv"):
+        found = fc.audit(market_of(rule), stored / name)
+        assert all(found.holds.values())
+        assert found.instance.rule == rule.rule
