@@ -7,5 +7,5 @@ import flowcheck as fc
 def slow(tmp_path_factory):
     """A rule that keeps maxflow busy for many seconds."""
     path = tmp_path_factory.mktemp("slow") / "slow.json"
-    fc.save(fc.generate(bidders=10, types=10, supplies=5), path)
+    fc.save(fc.generate(bidders=3, types=60, supplies=20), path)
     return path
