@@ -2,8 +2,6 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from typing import Any
 
 import click
@@ -15,15 +13,11 @@ from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import listed_bids
 from flowcheck.files.source import STANDARD_INPUT
 from flowcheck.files.tables import Reading
-from flowcheck.mechanisms.books import Handover
-from flowcheck.mechanisms.cents import spell_money
+from flowcheck.mechanisms import transcripts
 from flowcheck.mechanisms.charges import CHARGES
 from flowcheck.mechanisms.sale import past_the_end
-from flowcheck.model.blocks import printable
-from flowcheck.model.numbers import approximate, counted, show
+from flowcheck.model.numbers import counted
 
-_DIGITS = 15  # that a double holds
-_REMEMBERED = 2**16  # handovers whose text is kept
 _STARTING = ["bids", "bids_file", "groups", "charge", "digits", "seed"]
 
 _supply = click.option(
@@ -75,21 +69,14 @@ def run(mechanism_file: str, supply: int | None, quiet: bool, as_json: bool, **s
     sale = _start(mechanism_file, **start)
     supply = sale.mechanism.units if supply is None else supply
     note(past_the_end(sale.mechanism, supply))
-    # The handovers are written as they come, so that memory does not grow with the units.
+    if as_json and not quiet:
+        sys.stdout.writelines(transcripts.run_as_json(sale, supply))
+        return
     if quiet:
         sale.advance(supply)
-        say(to_json(sale.to_dict()) if as_json else sale.summary())
-    elif as_json:
-        opening = _only(sale.to_dict() | {"supply": supply}, "seed", "supply", "names", "bids")
-        sys.stdout.write(f'{to_json(opening)[:-1]}, "handovers": [')
-        texts = _texts(sale.stream(supply), partial(_as_list, sale))
-        sys.stdout.writelines(f"{', ' if i else ''}[{at}, {x}]" for i, (at, x) in enumerate(texts))
-        outcome = {key: x for key, x in sale.to_dict().items() if key not in opening}
-        sys.stdout.write(f"], {to_json(outcome)[1:]}\n")
     else:
-        texts = _texts(sale.stream(supply), partial(_in_words, sale))
-        sys.stdout.writelines(f"supply {at}: {text}\n" for at, text in texts)
-        say(sale.summary())
+        sys.stdout.writelines(transcripts.run_in_words(sale, supply))
+    say(to_json(sale.to_dict()) if as_json else sale.summary())
 
 
 @headings.command(
@@ -165,13 +152,9 @@ def _sell(state: str, start: fc.Sale | None, units: int, since: int | None, quie
 
 def _print_sale(sale: fc.Sale, since: int, quiet: bool, is_new: bool = False) -> None:
     note(past_the_end(sale.mechanism, sale.supply))
-    handovers = sale.handovers(since)
-    if not quiet:
-        texts = _texts(handovers, partial(_as_object, sale))
-        sys.stdout.writelines(f'{{"supply": {at}, {text}}}\n' for at, text in texts)
-    state = sale.to_dict(brief=not is_new)
-    state.pop("bids", None)
-    say(to_json(_only(state, "supply", "seed", "names", "types") | state))
+    lines = transcripts.handover_lines(sale, since)
+    sys.stdout.writelines(() if quiet else lines)
+    sys.stdout.write(transcripts.state_line(sale, is_new))
 
 
 @headings.command(
@@ -243,47 +226,3 @@ def _start(
     sale = mechanism.start(given, groups=groups, round=real, **settings, **reading)
     note(sale.notes)
     return sale
-
-
-def _only(data: dict[str, Any], *keys: str) -> dict[str, Any]:
-    return {key: data[key] for key in keys if key in data}
-
-
-def _texts(
-    handovers: Iterable[tuple[int, Handover]], spell: Callable[[Handover], str]
-) -> Iterator[tuple[int, str]]:
-    """Each supply with its handover's text. Handovers recur, and are slow to spell and to hash."""
-    known: dict[int, tuple[str, Handover]] = {}  # it keeps each alive, so no id is used again
-    for supply, handover in handovers:
-        if (found := known.get(id(handover))) is None:
-            if len(known) == _REMEMBERED:
-                known.clear()
-            found = known[id(handover)] = spell(handover), handover
-        yield supply, found[0]
-
-
-def _in_words(sale: fc.Sale, handover: Handover) -> str:
-    bidder, price = handover.bidder, handover.price
-    name = printable(sale.names[bidder] or "") if sale.roster.names else f"bidder {bidder + 1}"
-    what = "a unit" if handover.slot is None else f"slot {handover.slot + 1}"
-    if price is None:
-        return f"{what} to {name}"
-    paid = show(price) if sale.digits is None else spell_money(price, sale.digits)
-    return f"{what} to {name} for {paid}"
-
-
-def _as_list(sale: fc.Sale, handover: Handover) -> str:
-    """The items after the supply."""
-    price = "" if handover.price is None else f', "{spell_money(handover.price, sale.digits)}"'
-    slot = "" if handover.slot is None else f", {handover.slot + 1}"
-    return f"{handover.bidder + 1}{price}{slot}"
-
-
-def _as_object(sale: fc.Sale, handover: Handover) -> str:
-    """The keys after the supply. A designed price may have dozens of digits, so it comes twice."""
-    bidder, price = handover.bidder, handover.price
-    name = f', "name": {to_json(sale.names[bidder])}' if sale.roster.names else ""
-    exact = "null" if price is None else f'"{spell_money(price, sale.digits)}"'
-    rough = "null" if price is None else approximate(price, _DIGITS)
-    slot = "" if handover.slot is None else f', "slot": {handover.slot + 1}'
-    return f'"bidder": {bidder + 1}{name}{slot}, "price": {exact}, "approximate_price": {rough}'

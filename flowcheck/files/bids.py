@@ -1,6 +1,7 @@
 """A list of bids, from the command line or from a file."""
 
 import io
+import json
 import os
 import re
 from collections import Counter
@@ -132,11 +133,24 @@ def load_bids(
         try:
             return BidTable(_sheet(source, reading, notes), instance, real, notes).bids()
         except NoHeaderError:
+            if text is not None and (named := _by_name(text)) is not None:
+                return named
             if text is None or is_json(text):
                 raise
         if real and _GAP.search(text):
             notes.append(passed_over("an empty line"))
         return listed_bids(text, instance, reading, real)
+
+
+def _by_name(text: str) -> Listed | None:
+    """The bids of a JSON object such as {"acme": 12.8}. These keys keep their case."""
+    try:
+        pairs = json.loads(text, parse_int=str, parse_float=str, object_pairs_hook=tuple)
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(pairs, tuple) or not all(isinstance(x, str | None) for _, x in pairs):
+        return None
+    return Listed([bid for _, bid in pairs], checked_names(name for name, _ in pairs))
 
 
 def _sheet(source: "Source | pd.DataFrame", reading: Reading, notes: list[str]) -> Sheet:

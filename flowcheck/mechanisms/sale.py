@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, Protocol
+from unicodedata import normalize
 
 import numpy as np
 
@@ -221,6 +222,9 @@ class Sale(Seller, Presentable):
         if name in self.names:
             return self.names.index(name)
         known = [x for x in self.names if x is not None]
+        # A file may have a no-break space, or a decomposed accent, that nobody would type.
+        if len(alike := [x for x in known if normalize("NFKC", x) == normalize("NFKC", name)]) == 1:
+            return self.names.index(alike[0])
         close = difflib.get_close_matches(name, known, n=1) if self.roster.names else []
         hint = f"did you mean {describe(close[0])}?" if close else f"they are {listing(known)}"
         raise InputError(f"no bidder is called {describe(name)}; {hint if known else 'none bid'}")
