@@ -6,7 +6,7 @@ Each market is designed twice, in exact arithmetic and as a large one would be, 
 import random
 import sys
 from collections import Counter
-from itertools import combinations, permutations, product
+from itertools import combinations, pairwise, product
 from unittest import mock
 
 import numpy as np
@@ -16,6 +16,7 @@ from scipy.sparse import coo_array
 import flowcheck as fc
 from benchmarks.measuring import quick_mode, table
 from flowcheck.optimal import gate
+from flowcheck.optimal.solvers.profiles import size as profile_size
 from flowcheck.optimal.solvers.simplex import Simplex
 
 OBJECTIVES, PAYMENTS = ("ratio", "revenue", "welfare"), ("any", "per-unit")
@@ -67,17 +68,19 @@ def random_group(rng, kind, bidders):
     return group | {"bidders": bidders, "weights": weights}
 
 
-def over_all_profiles(market, objective, payments):
-    """The optimum, from the definition: who holds what in every profile, at every supply."""
+def over_all_profiles(market, objective, payments, incentives="bayesian"):
+    """The optimum, from the definition: who holds and pays what in every ordered profile."""
     supplies = list(map(float, market.supplies))
     if objective != "ratio":
         weights = np.array(market.supply_weights, dtype=float)
-        return _solve(market, supplies, objective, weights / weights.sum(), payments)
-    offline = [_solve(market, [supply], "revenue", [1], "any") for supply in supplies]
-    return _solve(market, supplies, "ratio", offline, payments) if min(offline) > 1e-9 else 0
+        return _solve(market, supplies, objective, weights / weights.sum(), payments, incentives)
+    offline = [_solve(market, [supply], "revenue", [1], "any", "bayesian") for supply in supplies]
+    if min(offline) < 1e-9:
+        return 0
+    return _solve(market, supplies, "ratio", offline, payments, incentives)
 
 
-def _solve(market, supplies, objective, figures, payments):
+def _solve(market, supplies, objective, figures, payments, incentives):
     bidders = [group for group in market.groups for _ in range(group.bidders)]
     priors = [np.array(group.counts) / sum(group.counts) for group in bidders]
     profiles = list(product(*(range(len(prior)) for prior in priors)))
@@ -94,16 +97,19 @@ def _solve(market, supplies, objective, figures, payments):
     def held(k, profile, i):
         return [(("held", k, profile, i), 1)] if k >= 0 else []
 
-    def paid(k, i, t):
-        return [(("paid", k, i, t), 1)] if k >= 0 else []
+    def odds(i, t):
+        """The chance of each profile, given that bidder i has type t."""
+        own = [profile for profile in profiles if profile[i] == t]
+        if market.joint is None:
+            return {x: np.prod([priors[j][u] for j, u in enumerate(x) if j != i]) for x in own}
+        listed = dict(zip(market.joint.profiles, market.joint.counts, strict=True))
+        total = sum(listed.get(profile, 0) for profile in own)
+        return {profile: listed.get(profile, 0) / total for profile in own}
 
-    def units(k, i, t):
-        return [
-            (name, np.prod([priors[j][u] for j, u in enumerate(profile) if j != i]))
-            for profile in profiles
-            if profile[i] == t
-            for name, _ in held(k, profile, i)
-        ]
+    def mean(what, k, i, view, named):
+        """What she holds or has paid by naming a type, on average over the view's profiles."""
+        lies = (((*x[:i], named, *x[i + 1 :]), chance) for x, chance in view.items())
+        return [((what, k, profile, i), chance) for profile, chance in lies] if k >= 0 else []
 
     goal, scores = [("goal", 1)], []
     for k, supply in enumerate(supplies):
@@ -121,23 +127,30 @@ def _solve(market, supplies, objective, figures, payments):
                     at_most(group.cap, (1, held(k, profile, i)))
         scores.append([])
         for i, group in enumerate(bidders):
-            limits = group.limits
-            for t, value in enumerate(group.types):
-                now, before = units(k, i, t), units(k - 1, i, t)
-                at_most(0, (1, paid(k, i, t)), (-value, now))
-                if limits[t] is not None:
-                    at_most(limits[t], (1, paid(k, i, t)))
-                if payments == "per-unit":
-                    extra = (1, paid(k, i, t)), (-1, paid(k - 1, i, t))
-                    at_most(0, *extra, (-value, now), (value, before))
-                    at_most(0, (-1, paid(k, i, t)), (1, paid(k - 1, i, t)))
-                gain = (value, now) if objective == "welfare" else (1, paid(k, i, t))
-                scores[k].append((priors[i][t] * float(gain[0]), gain[1]))
-            for t, u in permutations(range(len(limits)), 2):
-                if (limits[u] or 0) <= (limits[t] or 0):
-                    value = group.types[t]
-                    lying = (value, units(k, i, u)), (-1, paid(k, i, u))
-                    at_most(0, *lying, (-value, units(k, i, t)), (1, paid(k, i, t)))
+            for t, (value, limit) in enumerate(zip(group.types, group.limits, strict=True)):
+                each = [{profile: 1} for profile in odds(i, t)]
+                for view in each if incentives == "dominant" else [odds(i, t)]:
+                    now, before = (mean("held", x, i, view, t) for x in (k, k - 1))
+                    paid, owed = (mean("paid", x, i, view, t) for x in (k, k - 1))
+                    at_most(0, (1, paid), (-value, now))
+                    if limit is not None:
+                        at_most(limit, (1, paid))
+                    if payments == "per-unit":
+                        at_most(0, (1, paid), (-1, owed), (-value, now), (value, before))
+                        at_most(0, (-1, paid), (1, owed))
+                    for u, named in enumerate(group.limits):
+                        if u != t and (named or 0) <= (limit or 0):
+                            gets, pays = (mean(x, k, i, view, u) for x in ("held", "paid"))
+                            at_most(0, (value, gets), (-1, pays), (-value, now), (1, paid))
+                for view in each:
+                    now, paid = (mean(x, k, i, view, t) for x in ("held", "paid"))
+                    if market.joint is not None and limit is not None:
+                        at_most(limit, (1, paid))
+                    if payments == "ex-post":
+                        for start, slope in _lines_above(value, limit, market):
+                            at_most(start, (1, paid), (-slope, now))
+                what, factor = ("held", value) if objective == "welfare" else ("paid", 1)
+                scores[k].append((priors[i][t] * float(factor), mean(what, k, i, odds(i, t), t)))
     pairs = list(zip(figures, scores, strict=True))
     if objective == "ratio":
         for offline, score in pairs:
@@ -152,13 +165,29 @@ def _solve(market, supplies, objective, figures, payments):
     return -linprog(cost, matrix, bounds, options=options).fun
 
 
+def _lines_above(value, budget, market):
+    """The line through the largest bills for u and u + 1 units, for every whole u."""
+    if budget is None or (market.slots and budget):  # then no budget may bind
+        return [(0, value)]
+    bills = [min(budget, value * u) for u in range(int(market.supplies[-1]) + 2)]
+    return {(low - u * (high - low), high - low) for u, (low, high) in enumerate(pairwise(bills))}
+
+
 def in_floats(market, **options):
     """The design, made as a large one is, with no exact arithmetic to fall back on."""
     with (
         mock.patch.object(gate, "SMALL", (0, 0)),
         mock.patch.object(Simplex, "accepts", return_value=False),
+        mock.patch.object(profile_size, "LAST_RESORT", 0),
     ):
         return fc.design(market=market, **options)
+
+
+def brackets(design, best):
+    """Whether the value and the bound are within a millionth, and on either side of the optimum."""
+    noise = 1e-8 * best + 1e-12  # of the reference
+    tight = (design.exact_bound - design.exact_value) * 10**6 <= design.exact_value
+    return tight and design.value - noise <= best <= design.bound + noise
 
 
 def outcomes(seed, goods=None):
@@ -173,10 +202,7 @@ def outcomes(seed, goods=None):
         except fc.InputError:  # there is no revenue, and so no ratio
             found.append("agree" if best < 1e-9 else "disagree")
         else:
-            noise = 1e-8 * best + 1e-12  # of the reference
-            brackets = design.value - noise <= best <= design.bound + noise
-            tight = (design.exact_bound - design.exact_value) * 10**6 <= design.exact_value
-            found.append("agree" if brackets and tight else "disagree")
+            found.append("agree" if brackets(design, best) else "disagree")
     return goods or kind, found
 
 

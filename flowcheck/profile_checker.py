@@ -16,25 +16,24 @@ rivals. Part 1 lists the seats, part 2 the constraints, part 3 is the evidence, 
 # ruff: noqa: B905 (zip has no `strict` in Python 3.9)
 from __future__ import annotations
 
-import math
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
-from itertools import accumulate, product
-from operator import add, mul, sub
+from itertools import product
+from operator import mul, sub
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING or __package__:
     from flowcheck import checker, proof_checker
-    from flowcheck.checker import Row, expect, require
+    from flowcheck.checker import Row, Seating, expect, require
     from flowcheck.proof_checker import Buyers, Market, Promises, Proof
 else:  # the three have been copied out, and `python -I` does not look beside a script
     sys.path.insert(0, str(Path(__file__).resolve().parent))
     import checker
     import proof_checker
-    from checker import Row, expect, require
+    from checker import Row, Seating, expect, require
     from proof_checker import Promises
 
 MAX_SEATS = 10**7
@@ -44,63 +43,25 @@ Wholes = list[list[list[int]]]  # [supply][kind][rivals], over a denominator tha
 # Part 1. The seats.
 
 
-class Seating(NamedTuple):
-    """Every profile, whatever its probability, in lexicographic order.
-
-    Taking one bidder out of the profiles that have her kind leaves them in that order. So the r-th
-    seats of all the kinds of one group face the same rivals.
-    """
-
-    profiles: list[list[tuple[int, int, int]]]  # each seat's kind, its r, and its bidders
-    masses: list[list[int]]  # [kind][rivals]: the expected bidders in the seat, times `total`
-    odds: list[list[int]]  # [kind][rivals]: in proportion to their chance, given her kind
-    total: int
-
-
-def count_rivals(sizes: Sequence[tuple[int, int]]) -> list[int]:
-    """`[group]`: how many profiles her rivals have, from each group's bidders and types."""
-    profiles = math.prod(math.comb(n + m - 1, n) for n, m in sizes)
-    return [profiles * n // (n + m - 1) for n, m in sizes]
-
-
 def seating(market: Market) -> Seating:
-    """The market's seats. Those of the latest markets are remembered."""
+    """The seats of every profile, whatever its probability. The latest are remembered."""
     joint = None if market.joint is None else tuple((tuple(x), w) for x, w in market.joint)
-    return list_seats(tuple((x.bidders, tuple(x.weights)) for x in market.groups), joint)
+    return seating_of(goods_of(market).groups, joint)
 
 
 @lru_cache(maxsize=2)
-def list_seats(
-    groups: tuple[tuple[int, tuple[int, ...]], ...],
-    joint: tuple[tuple[tuple[int, ...], int], ...] | None,
+def seating_of(
+    groups: Sequence[checker.Group], joint: Sequence[tuple[Sequence[int], int]] | None
 ) -> Seating:
-    sizes = [(bidders, len(weights)) for bidders, weights in groups]
-    seats = sum(rivals * m for rivals, (_, m) in zip(count_rivals(sizes), sizes))
+    sizes = [(group.bidders, len(group.weights)) for group in groups]
+    seats = sum(rivals * types for rivals, (_, types) in zip(checker.count_rivals(sizes), sizes))
     expect(seats <= MAX_SEATS, f"the market is past the limit of {MAX_SEATS:,} seats")
-    starts = list(accumulate((m for _, m in sizes), initial=0))
-    each = []
-    for g, (bidders, weights) in enumerate(groups):
-        common = math.gcd(*weights)
-        each.append(list(checker.seatings(g, bidders, [*enumerate(w // common for w in weights)])))
+    return checker.list_seats(groups, checker.every_profile(groups, joint), joint is not None)
 
-    masses: list[list[int]] = [[] for _ in range(starts[-1])]
-    profiles, total, listed = [], 0, dict(joint or ())
-    for parts in product(*each):
-        present = [seat for own, _ in parts for seat in own]
-        if joint is None:
-            weight = math.prod(w for _, w in parts)
-        else:
-            weight = listed.get(tuple(t for _, t, _ in present), 0)
-        profiles.append([(starts[g] + t, len(masses[starts[g] + t]), n) for g, t, n in present])
-        for kind, _, copies in profiles[-1]:
-            masses[kind].append(weight * copies)
-        total += weight
-    if joint is not None:
-        return Seating(profiles, masses, masses, total)
-    # Independent rivals have the same odds for all her types, even those of probability zero.
-    likeliest = [start + w.index(max(w)) for start, (_, w) in zip(starts, groups)]
-    odds = [masses[kind] for kind, (_, m) in zip(likeliest, sizes) for _ in range(m)]
-    return Seating(profiles, masses, odds, total)
+
+def goods_of(market: Market) -> checker.Problem:
+    """The bidders and what is for sale, with no rule."""
+    return proof_checker.problem_of(market, [[] for _ in market.groups])
 
 
 def kinds(market: Market) -> list[tuple[Fraction, Fraction | None]]:
@@ -142,9 +103,9 @@ def constraints(market: Market, promises: Promises) -> dict[str, Constraint]:
         for t, (value, budget) in enumerate(zip(group.values, group.budgets)):
             who, kind = f"{g} {t}", start + t
             paid, worth = Term(1, PAID, kind), Term(-value, UNITS, kind)
-            found[f"rational {who}"] = Constraint(kind, bayesian and not ex_post, [paid, worth])
+            found[f"rational {who}"] = Constraint(kind, is_averaged(promises), [paid, worth])
             if budget is not None:
-                averaged = bayesian and not ex_post and market.joint is None
+                averaged = is_averaged(promises) and market.joint is None
                 found[f"budget {who}"] = Constraint(kind, averaged, [paid], budget)
             if ex_post and budget is not None and value and market.slots is None:
                 # A bill is at most min(budget, value * u) for whole u. That is concave, so its mean
@@ -167,6 +128,11 @@ def constraints(market: Market, promises: Promises) -> dict[str, Constraint]:
             found[f"lie {g} {t} {u}"] = Constraint(own, bayesian, truth + lie)
         start += len(group.values)
     return found
+
+
+def is_averaged(promises: Promises) -> bool:
+    """Whether a payment need only be within its units' worth on average over the rivals."""
+    return promises.incentives == "bayesian" and promises.payments != "ex-post"
 
 
 def lies(group: Buyers, correlated: bool) -> Iterator[tuple[int, int]]:
@@ -238,30 +204,27 @@ class Auction(NamedTuple):
 
 
 def score_terms(market: Market, objective: str) -> list[Term]:
-    """What one bidder of each kind adds to the welfare, or else to the revenue."""
+    """What one bidder of each kind adds to the objective."""
+    require(objective in proof_checker.LINEAR, f"this evidence cannot score {objective}")
     return [
-        Term(value, UNITS, kind) if objective == "welfare" else Term(1, PAID, kind)
+        Term(factor, table, kind)
         for kind, (value, _) in enumerate(kinds(market))
+        for table, factor in zip((UNITS, PAID), proof_checker.LINEAR[objective](value))
+        if factor
     ]
 
 
 def check_sold(market: Market, seats: Seating, units: Wholes, one: int) -> None:
     """In every profile, no unit is taken back, and no more is handed out than there is."""
-    had, before = [[0] * len(row) for row in units[0]], Fraction(0)
-    for k, (held, supply) in enumerate(zip(units, market.supplies)):
+    goods, had = goods_of(market), [[0] * len(row) for row in units[0]]
+    for k, held in enumerate(units):
         gains = [list(map(sub, now, then)) for now, then in zip(held, had)]
         require(min(map(min, gains)) >= 0, f"at level {k + 1}, the auction takes units back")
-        amounts, stock = (gains, supply - before) if market.perishable else (held, supply)
-        # Any j bidders can have the best j slots of each page. A plain unit is a page of one slot.
-        slots = market.slots or [Fraction(1)]
-        most = [math.floor(stock * best * one) for best in accumulate(slots)]
+        judged, had = gains if market.perishable else held, held
         for p, profile in enumerate(seats.profiles):
-            bidders = sold = 0
-            for amount, copies in sorted(((amounts[i][r], n) for i, r, n in profile), reverse=True):
-                bidders, sold = bidders + copies, sold + copies * amount
-                if sold > most[min(bidders, len(most)) - 1]:
-                    require(False, f"at level {k + 1}, profile {p} hands out more than there is")
-        had, before = held, supply
+            copies, amounts = [n for _, _, n in profile], [judged[i][r] for i, r, _ in profile]
+            if not checker.within_supply(goods, k, copies, amounts, one):
+                require(False, f"at level {k + 1}, profile {p} hands out more than there is")
 
 
 class Multipliers(NamedTuple):
@@ -288,7 +251,7 @@ class Multipliers(NamedTuple):
         constant, (of_units, of_paid), one = lagrangian(market, objective, weights, duals)
         for units, paid in zip(of_units, of_paid):
             constant += remove_payments(market, duals[0].promises, units, paid) / one
-        return constant + most_gained(market, of_units) / one
+        return constant + checker.most_gained(goods_of(market), seating(market), of_units) / one
 
 
 def lagrangian(
@@ -325,15 +288,14 @@ def remove_payments(
     """Bound one supply's terms in payments, by adding to those in units and to a constant.
 
     No payment is negative, so only positive coefficients count. To cancel them, enough of the
-    constraint `rational` is added. It says nothing of a seat that the odds rule out, but under a
-    joint prior a budget does.
+    constraint `rational` is added, or of a budget of 0. It says nothing of a seat that the odds
+    rule out, but under a joint prior a budget does.
     """
-    averaged = promises.incentives == "bayesian" and promises.payments != "ex-post"
-    constant = Fraction(0)
+    averaged, constant = is_averaged(promises), Fraction(0)
     for (value, budget), odds, units, paid in zip(
         kinds(market), seating(market).odds, of_units, of_paid
     ):
-        top, bottom = value.as_integer_ratio()
+        top, bottom = (0, 1) if budget == 0 else value.as_integer_ratio()
         if not averaged:
             units[:] = [x - (-top * c // bottom) if c > 0 else x for x, c in zip(units, paid)]
             continue
@@ -343,31 +305,6 @@ def remove_payments(
             require(market.joint is not None and budget is not None, "a payment has no bound")
             constant += unseen * (budget or 0)
     return constant
-
-
-def most_gained(market: Market, gains: Wholes) -> Fraction:
-    """The most that units which pass `check_sold` make of the sum of `gains` times themselves.
-
-    A unit that is handed over counts at that supply and all later ones. Unless it is perishable,
-    it may wait for a later batch. Each profile gives its slots to the bidders who gain most.
-    """
-    seats, most = seating(market), Fraction(0)
-    [slots], unit = checker.scaled([Row.of(market.slots or [Fraction(1)])])
-    common = math.lcm(*{n for profile in seats.profiles for _, _, n in profile})
-    if_handed = at_best = [[0] * len(row) for row in gains[0]]
-    for k in reversed(range(len(gains))):
-        if_handed = [list(map(add, later, now)) for later, now in zip(if_handed, gains[k])]
-        waited = [list(map(max, later, now)) for later, now in zip(at_best, if_handed)]
-        at_best, gained = if_handed if market.perishable else waited, 0
-        for profile in seats.profiles:
-            each = []  # a seat's gain is shared by its bidders
-            for kind, r, copies in profile:
-                if (gain := at_best[kind][r]) > 0:
-                    each += [gain * (common // copies)] * min(copies, len(slots))
-            gained += sum(map(mul, slots, sorted(each, reverse=True)))
-        batch = market.supplies[k] - (market.supplies[k - 1] if k else 0)
-        most += batch * Fraction(gained, unit * common)
-    return most
 
 
 def add_multiple(sums: list[int], factor: int, amounts: Sequence[int]) -> None:

@@ -19,6 +19,7 @@ from benchmarks import (
     long_logs,
     many_bidders,
     modelling,
+    profile_validation,
     scaling,
     selling,
     unequal,
@@ -38,7 +39,7 @@ def test_the_baseline_is_right_away_from_the_boundary(groups, seed):
     "benchmark",
     [
         *(auctions, checking, design_validation, designing, long_logs),
-        *(distributions, many_bidders, selling, unequal, worst_ratio),
+        *(distributions, many_bidders, profile_validation, selling, unequal, worst_ratio),
     ],
 )
 def test_quick_modes_print_tables(benchmark, capsys):

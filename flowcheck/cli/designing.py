@@ -22,6 +22,8 @@ from flowcheck.saving import table_notes
 # How each option that names a file writes it. Those that may be refused come first.
 _FILES: dict[str, Callable[["fc.Design", str], None]] = {
     "offline": lambda best, path: fc.save(best.offline_instance, path),
+    "table": lambda best, path: fc.save(fc.extract(best, table=True).table(), path),
+    "mechanism": lambda best, path: fc.save(fc.extract(best), path),
     "output": lambda best, path: fc.save(best.instance, path),
     "certificate": lambda best, path: fc.save(best.proof, path),
     "save_market": lambda best, path: fc.save(best.market, path),
@@ -35,7 +37,10 @@ _FILES: dict[str, Callable[["fc.Design", str], None]] = {
         "What is for sale": ["supply", "continuous", "cap", "slots", "perishable"],
         "The auction": ["objective", "incentives", "payments", "gap", "time_limit"],
         "Judging it on the log": ["auction", "holdout", "seed"],
-        "Output": ["output", "certificate", "save_market", "picture", "offline", "as_json"],
+        "Output": [
+            *("output", "mechanism", "table", "certificate", "save_market"),
+            *("picture", "offline", "as_json"),
+        ],
     }
 )
 @click.argument("file", required=False, metavar="[MARKET.json | LOG]")
@@ -71,7 +76,9 @@ _FILES: dict[str, Callable[["fc.Design", str], None]] = {
     help="Whether the promises hold in expectation, by default, or in every profile of bids.",
 )
 @click.option(
-    "--gap", metavar="G", help="How far the bound may exceed the value; 1e-6 of it by default."
+    "--gap",
+    metavar="G",
+    help="How far the bound may exceed the value: 1e-6 of it, or 1e-3 with many profiles.",
 )
 @options.per_group("--cap", "N", "The most units that a bidder may hold; 1 is unit demand.")
 @click.option(
@@ -99,6 +106,8 @@ _FILES: dict[str, Callable[["fc.Design", str], None]] = {
     "--seed", type=click.IntRange(min=0), metavar="N", help="For --holdout; 0 by default."
 )
 @click.option("--output", "-o", metavar="RULE.json", help="Write the rule, with its payments.")
+@click.option("--mechanism", metavar="OUT.json", help="Write the auction, for run and sell.")
+@click.option("--table", metavar="OUT.csv", help="Write each profile's units and payments.")
 @click.option("--certificate", metavar="PROOF.json", help="Write the proof that it is the best.")
 @click.option("--save-market", metavar="MARKET.json", help="Write the market, which verify needs.")
 @click.option("--picture", metavar="OUT", help="Draw the auction, as .svg, .png or .pdf.")
@@ -118,6 +127,8 @@ def design(time_limit: float | None, as_json: bool, **given: Any) -> None:
     # Every other option is the argument of `fc.design` that has its name.
     stated = {name: x for name, x in given.items() if x is not None and x is not False}
     check_outputs(paths.values(), [bidders.file])
+    if paths.get("table", "").lower().endswith(".json"):
+        raise click.UsageError("--table writes .csv, .tsv or .xlsx; --mechanism writes JSON")
     if "picture" in paths:
         check_suffix(paths["picture"])
         require("matplotlib", extra="plot").use("Agg")

@@ -1,6 +1,6 @@
 """The mechanism file: a rule, and the shares, the orders or the table that deliver it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -10,7 +10,7 @@ from flowcheck.model import fields
 from flowcheck.model.certificate import Orders
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import spell
+from flowcheck.model.numbers import exact, spell
 from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import Profile, Table
 
@@ -95,18 +95,38 @@ def _table(value: object, instance: Instance) -> Table:
     items = fields.items(value, "table")
     is_priced = isinstance(items[0], Mapping) and "payments" in items[0]
     keys = ["units", "payments"] if is_priced else ["units"]
-    tables: list[dict[Profile, Matrix]] = [{} for _ in keys]
-    priors, bidders = [instance.groups[g].counts for g in instance.membership], instance.bidders
+    priors = [instance.groups[g].counts for g in instance.membership]
+    listed: dict[Profile, Mapping[str, object]] = {}
     for p, item in enumerate(items):
         data = fields.record(item, place := f"table[{p}]", ["profile", *keys])
-        indices = fields.items(data["profile"], f"{place}.profile", bidders, "bidder")
+        indices = fields.items(data["profile"], f"{place}.profile", len(priors), "bidder")
         profile = tuple(fields.whole(t, f"{place}.profile") for t in indices)
         for counts, t in zip(priors, profile, strict=True):
             if t >= len(counts) or not (counts[t] or is_priced):
                 raise InputError(f"{place}.profile: an index is of no type that can occur")
-        if profile in tables[0]:
+        if profile in listed:
             raise InputError(f"{place}.profile: this profile is listed twice")
-        for key, table in zip(keys, tables, strict=True):
-            rows = fields.items(data[key], f"{place}.{key}", len(instance.supplies), "supply")
-            table[profile] = fields.matrix(rows, f"{place}.{key}", bidders, "bidder")
-    return Table(instance, *tables)
+        listed[profile] = data
+    return Table(instance, *(dict(_matrices(listed, key, instance)) for key in keys))
+
+
+def _matrices(
+    listed: Mapping[Profile, Mapping[str, object]], key: str, instance: Instance
+) -> Iterator[tuple[Profile, Matrix]]:
+    """Each profile's `[supply][bidder]` amounts. Most repeat, so each text is read once."""
+    known: dict[str, Fraction] = {}
+
+    def number(value: object, place: str, i: int) -> Fraction:
+        if not isinstance(value, str):
+            return exact(value, f"{place}[{i}]")
+        if value not in known:
+            known[value] = exact(value, f"{place}[{i}]")
+        return known[value]
+
+    supplies, bidders = len(instance.supplies), instance.bidders
+    for p, (profile, data) in enumerate(listed.items()):
+        rows = []
+        for k, row in enumerate(fields.items(data[key], f"table[{p}].{key}", supplies, "supply")):
+            entries = fields.items(row, place := f"table[{p}].{key}[{k}]", bidders, "bidder")
+            rows.append(tuple(number(x, place, i) for i, x in enumerate(entries)))
+        yield profile, tuple(rows)

@@ -1,6 +1,7 @@
 """Get a mechanism from a rule, or from a certificate that the checker accepts."""
 
 from fractions import Fraction
+from typing import Protocol, runtime_checkable
 
 from flowcheck import methods
 from flowcheck.decision.checking import decide, require_feasible, require_instance
@@ -20,8 +21,15 @@ from flowcheck.model.question import Question, lowered
 from flowcheck.model.table import Table, from_evidence
 
 
+@runtime_checkable
+class Designed(Protocol):
+    """A design, which has its auction already."""
+
+    def _auction(self, as_table: bool) -> Mechanism: ...
+
+
 def extract(
-    instance: Instance,
+    instance: Instance | Designed,
     method: str = methods.AUTO,
     tolerance: Number | None = None,
     *,
@@ -32,6 +40,7 @@ def extract(
     """An auction that delivers the rule: a LotteryMechanism, or under `joint` a TableMechanism.
 
     With caps or slots it is a lottery over priority orders, or a table where the method gives one.
+    Given a Design, it is the auction that was designed, with the promises of its proof.
 
     Args:
         instance, method, tolerance: as for `check`; the tolerance is 0 by default.
@@ -50,6 +59,10 @@ def extract(
     >>> list(extract(rule).run([2, 1], seed=0))
     [(1, 0), (2, 0)]
     """
+    if isinstance(instance, Designed):
+        if (method, tolerance, certificate, incentives) != (methods.AUTO, None, None, BAYESIAN):
+            raise InputError("a design has its auction already, so it takes only `table`")
+        return instance._auction(table)
     require_instance(instance)
     stated = None if tolerance is None else fields.non_negative(tolerance, "tolerance")
     question = Question(instance, stated or Fraction(0), read_incentives(incentives))

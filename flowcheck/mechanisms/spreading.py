@@ -79,7 +79,7 @@ class _Stretch(NamedTuple):
             step += 1
         places = (turns * step + self.first) % units
         bidders = np.array(self.edges, dtype=kind).searchsorted(places, "right")
-        supplies = np.array(self.due(turns), dtype=np.int64)  # type: ignore[arg-type]
+        supplies = np.array(self.due(turns), dtype=np.int64)
         return Dues(supplies, bidders, np.full(len(turns), self.batch), np.zeros_like(bidders))
 
 

@@ -119,10 +119,12 @@ class TableTerms(Terms):
             return super().misfit
         worst = Fraction(0), ""
         for payer in self._payers():
-            totals = pairwise([(0, 0), *zip(payer.units, payer.payments, strict=True)])
+            totals = pairwise(
+                [(Fraction(0), Fraction(0)), *zip(payer.units, payer.payments, strict=True)]
+            )
             for k, ((had, owed), (has, owes)) in enumerate(totals):
                 refund, overcharge = owed - owes, owes - owed - payer.value * (has - had)
-                if (amount := Fraction(max(refund, overcharge))) > worst[0]:
+                if (amount := max(refund, overcharge)) > worst[0]:
                     fault = "is refunded {}" if refund > 0 else "pays {} over her new units' worth"
                     worst = amount, f"{self._place(payer, k)} {fault.format(show(amount))}"
         return worst

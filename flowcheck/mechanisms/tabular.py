@@ -71,10 +71,11 @@ class TableMechanism(Mechanism):
         """Why the table is no auction for its rule, or None. Tables from files are not trusted."""
         instance, table = self.instance, self._table
         caps = [instance.groups[g].cap for g in instance.membership]
+        nothing: Row = (Fraction(0),) * instance.bidders
         for p, (profile, rows) in enumerate(table.sorted_rows.items()):
             if _oversells(instance, rows):
                 return f"table[{p}] hands out more than the supply"
-            if any(any(map(gt, *pair)) for pair in pairwise(((0,) * len(profile), *rows))):
+            if any(any(map(gt, *pair)) for pair in pairwise((nothing, *rows))):
                 return f"table[{p}] takes units back"
             if any(cap is not None and x > cap for x, cap in zip(rows[-1], caps, strict=True)):
                 return f"table[{p}] gives a bidder more than her cap"

@@ -1,13 +1,14 @@
 """Design the best supply-monotone auction, from a market or from a prior."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TypeVar, cast
 
 from gmpy2 import mpq
 
 from flowcheck.decision.checking import seconds_of
 from flowcheck.model import fields
-from flowcheck.model.errors import InputError
+from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.model.grouping import AnyPrior, AnyPriors, PerGroup, Priors, are_priors, as_prior
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, describe
@@ -17,11 +18,11 @@ from flowcheck.optimal.gate import prove
 from flowcheck.optimal.identical import Identical
 from flowcheck.optimal.objectives import OBJECTIVES
 from flowcheck.optimal.offline import MAX_VALUES, Offline
-from flowcheck.optimal.payments import PAYMENTS
+from flowcheck.optimal.payments import ANY, PAYMENTS
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.result import Design
 from flowcheck.optimal.solvers.profiles.size import fitted
-from flowcheck.proof_checker import INCENTIVES
+from flowcheck.proof_checker import INCENTIVES, Proof
 from flowcheck.runtime.isolation import limited
 
 Choice = TypeVar("Choice")
@@ -107,9 +108,19 @@ def design(
         else:
             priors = markets.priors_of(weights, types, prior)
             problem = describe_with(priors) if prior is None else fitted(describe_with, priors)
-        return Design.of(problem.market, prove(problem), problem.offline)
+        return Design.of(problem.market, prove(problem), problem.offline, _bayesian(problem))
 
     return limited(solve, seconds_of(time_limit))
+
+
+def _bayesian(problem: Problem) -> Proof | None:
+    """The best auction with the weakest promises, to show what stronger ones cost."""
+    if problem.incentives == "bayesian" and problem.payments.interim:
+        return None
+    try:
+        return prove(replace(problem, incentives="bayesian", payments=ANY, gap=None)).proof
+    except (LimitError, UndecidedError):
+        return None
 
 
 def _choice(name: str, stated: object, known: Mapping[str, Choice]) -> Choice:

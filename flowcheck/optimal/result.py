@@ -8,13 +8,17 @@ from typing import TYPE_CHECKING, Any, Self
 
 from gmpy2 import mpq
 
+from flowcheck import profile_checker
 from flowcheck.evaluation.assumptions import doubts
 from flowcheck.evaluation.holdout import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.evaluation.second_price import SecondPrice, best_reserve
 from flowcheck.files.instances import joint_json
+from flowcheck.mechanisms.base import Mechanism
+from flowcheck.mechanisms.charges import ExPost
 from flowcheck.mechanisms.extraction import extract
 from flowcheck.mechanisms.incentives import myerson, paid_by
+from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model import data, views
 from flowcheck.model.blocks import Block, as_html, group_name
 from flowcheck.model.errors import InputError, LimitError
@@ -22,6 +26,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
+from flowcheck.model.table import check_table_size
 from flowcheck.optimal import summary, tables
 from flowcheck.optimal.gate import Proved
 from flowcheck.optimal.offline import Offline, offline_of
@@ -43,10 +48,15 @@ class _AbsentError(InputError, AttributeError):
 
 @dataclass(frozen=True)
 class _Origin:
-    """What `design` was asked, and what it proved."""
+    """What `design` was asked, and what it proved.
+
+    Attributes:
+        bayesian: where more was promised, the best Bayesian auction with any payments, if found.
+    """
 
     market: Market
     proved: Proved
+    bayesian: Proof | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +67,7 @@ class Design(Presentable):
         instance: the rule with its budgets: exactly feasible, truthful and affordable.
         exact_ratio: the least part of `offline_revenue` that it earns at any supply; None for
             another objective.
-        exact_bound: no auction has more of the objective. It is within a millionth of the value.
+        exact_bound: no auction has more of the objective. It is within the gap of the value.
         offline: the offline optimum at any supply, with its gradients; None unless this is the
             ratio for identical bidders with one budget.
     """
@@ -69,7 +79,9 @@ class Design(Presentable):
     _origin: _Origin | None = field(default=None, compare=False)
 
     @classmethod
-    def of(cls, market: Market, proved: Proved, offline: Offline | None) -> Self:
+    def of(
+        cls, market: Market, proved: Proved, offline: Offline | None, bayesian: Proof | None = None
+    ) -> Self:
         """The design that a proof states."""
         proof, ratio = proved.proof, None
         if proof.offline:
@@ -79,7 +91,7 @@ class Design(Presentable):
             revenues = proof.auction.scores(market.trusted, "revenue")
             ratio = min(map(Fraction.__truediv__, revenues, proved.offline_revenue))
         rule = _rule(market, proof, offline is not None)
-        return cls(rule, ratio, proof.bound, offline, _Origin(market, proved))
+        return cls(rule, ratio, proof.bound, offline, _Origin(market, proved, bayesian))
 
     @property
     def _proved(self) -> Proved:
@@ -196,7 +208,30 @@ class Design(Presentable):
         """The design and the yardsticks on the bids that its priors held out, if they did."""
         if not is_held_out(self.market):
             return None
-        return replay_held_out(self.market, extract(self.instance))
+        return replay_held_out(self.market, extract(self))
+
+    def _auction(self, as_table: bool) -> Mechanism:
+        """What `extract` gives. The rule alone would lose the promises made in each profile."""
+        if (auction := self._table_auction) is not None:
+            table = tables.table_of(self.market, auction, self.instance)
+            charge = ExPost.name if self.proof.payments == ExPost.name else None
+            return TableMechanism(table, Fraction(0), charge)
+        lottery = extract(self.instance)
+        if not as_table:
+            return lottery
+        check_table_size(self.instance)
+        return TableMechanism(
+            tables.with_expected_payments(lottery.table(), self.paid), Fraction(0)
+        )
+
+    @property
+    def _table_auction(self) -> profile_checker.Auction | None:
+        auction = None if self._origin is None else self.proof.auction
+        return auction if isinstance(auction, profile_checker.Auction) else None
+
+    @property
+    def _bayesian(self) -> Proof | None:
+        return None if self._origin is None else self._origin.bayesian
 
     # A design for the ratio also has these.
 
@@ -258,6 +293,8 @@ class Design(Presentable):
         found = {name: getattr(self, name) for name in [*names, "incentives", "solver"]}
         found |= {"supplies": self.market.supplies, "second_price": self.second_price}
         found["yardsticks"] = [x.to_dict() for x in self.yardsticks]
+        if self._bayesian is not None:
+            found["bayesian_value"] = self._bayesian.value
         if self.holdout is not None:
             found |= self.holdout.to_dict()
         found["groups"] = [
@@ -288,14 +325,18 @@ class Design(Presentable):
             yield f"Competitive ratio {self.ratio:.7f}."
         else:
             yield from (claims_of(self.proof), *promises_of(self.market, self.proof))
-        market = self.market
+        market, revenues = self.market, {"this design": self.revenue[-1]}
+        if (bayesian := self._bayesian) is not None:
+            yield summary.cost_of_guarantee(self.proof, bayesian)
+            revenues["Bayesian optimum"] = bayesian.auction.scores(market.trusted, "revenue")[-1]
         yield summary.by_supply(market, self._figures())
-        yield from summary.beside_yardsticks(
-            market, {"this design": self.revenue[-1]}, self.yardsticks
-        )
+        yield from summary.beside_yardsticks(market, revenues, self.yardsticks)
+        by_profile = self._table_auction is not None
+        if by_profile:
+            yield "Top payments and terms are averages over the rivals' bids; `table` has each."
         for g in range(len(market.groups)):
             own = [terms for terms in self.terms if terms.group == g]
-            yield from summary.group_terms(market, g, group_name(self.instance, g), own)
+            yield from summary.group_terms(market, g, group_name(self.instance, g), own, by_profile)
         for part in (self.offline, self.holdout):
             if part is not None:
                 yield from part._blocks()

@@ -12,8 +12,20 @@ from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.model.ratios import Row
 from flowcheck.optimal.terms import Terms
 from flowcheck.optimal.virtual_values import VirtualValue
+from flowcheck.proof_checker import Proof
 
+_NO_COST = Fraction(1, 10**6)  # of the value; a smaller difference may be the gap of a proof
 _SHOWN_POOLS = 4
+
+
+def cost_of_guarantee(proof: Proof, bayesian: Proof) -> str:
+    """What is given up, beside the best auction whose promises hold only in expectation."""
+    best = f"With promises only in expectation, the best {proof.objective} is "
+    best += approximate(bayesian.value)
+    if bayesian.value <= proof.value * (1 + _NO_COST):
+        return f"{best}, so the guarantee costs nothing."
+    cost = 100 * (1 - proof.value / bayesian.value)
+    return f"{best}, so the guarantee costs {approximate(cost, 2 if cost < 99 else 3)}%."
 
 
 def by_supply(market: Market, columns: Mapping[str, Row]) -> Columns:
@@ -37,8 +49,13 @@ def beside_yardsticks(
         yield "The yardsticks are left out: this market is too large to play, or past floats."
 
 
-def group_terms(market: Market, g: int, name: str, own: Sequence[Terms]) -> Iterator[Block]:
-    """One group's reserves, pools and binding budgets."""
+def group_terms(
+    market: Market, g: int, name: str, own: Sequence[Terms], by_profile: bool
+) -> Iterator[Block]:
+    """One group's reserves, pools and binding budgets.
+
+    Where payments differ by profile, their averages do not show where a budget binds.
+    """
     group = market.groups[g]
     if len(market.groups) == 1:
         yield "The terms, by value:"
@@ -52,7 +69,7 @@ def group_terms(market: Market, g: int, name: str, own: Sequence[Terms]) -> Iter
     }
     if group.budgets:
         columns = {"budget": [show(terms.budget or 0) for terms in own]} | columns
-    if group.budget or group.budgets:
+    if (group.budget or group.budgets) and not by_profile:
         starts = (terms.binds_from for terms in own)
         columns["budget binds"] = ["no" if x is None else f"from {shown(x)}" for x in starts]
     yield Columns(list(columns), list(zip(*columns.values(), strict=True)))

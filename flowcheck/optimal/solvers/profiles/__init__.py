@@ -11,18 +11,19 @@ from dataclasses import dataclass
 from gmpy2 import mpq
 
 from flowcheck import profile_checker
+from flowcheck.checker import Row
 from flowcheck.model.arrays import Rationals, rationals
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.optimal.offers import Offer, PrimalOffer
+from flowcheck.optimal.offers import DualOffer, Offer, PrimalOffer
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.solvers.base import Solver
 from flowcheck.optimal.solvers.profiles import recovery, size
 from flowcheck.optimal.solvers.profiles.program import ProfileProgram
 from flowcheck.optimal.solvers.profiles.size import Size
 from flowcheck.optimal.solvers.profiles.solving import solve_in_steps, solve_whole
+from flowcheck.proof_checker import Promises
 
 _COARSE_GAP = mpq(1, 1000)
-_LAST_RESORT = 5 * size.EXACT  # seats x supplies for exact arithmetic, once floats have failed
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,16 @@ class Profiles(Solver):
     name = "profiles"
 
     def accepts(self, problem: Problem) -> bool:
-        return not problem.interim or not problem.polytope.sortable
+        return problem.objective.linear and not (problem.interim and problem.polytope.sortable)
 
     def admit(self, problem: Problem) -> None:
         reason = profile_checker.why_not_ex_post(problem.market.trusted)
         if reason and problem.payments.name == "ex-post":
             raise InputError(f"`payments`: {reason}")
         if not (own := Size.of(problem)).fits:
-            raise own.refusal()
+            in_expectation = problem.incentives == "bayesian" and problem.payments.interim
+            can_iron = in_expectation and problem.market.joint is None and problem.types.public
+            raise own.refusal(can_iron and own.supplies > 1)
         if problem.exact and own.entries > size.EXACT:
             raise LimitError(
                 f"`gap`: a gap of 0 is for at most {size.EXACT:,} seats x supplies, and this "
@@ -63,12 +66,23 @@ class Profiles(Solver):
         return super().default_gap(problem) if is_fine else _COARSE_GAP
 
     def offers(self, problem: Problem) -> Iterator[Offer]:
+        if not problem.objective.can_gain(problem.types):
+            yield from _no_sale(problem)
         if not problem.exact:
             yield from _from_floats(ProfileProgram(problem, exact=False))
-        if Size.of(problem).entries <= _LAST_RESORT:
+        if Size.of(problem).entries <= size.LAST_RESORT:
             point, multipliers = solve_whole(program := ProfileProgram(problem, exact=True))
             yield recovery.dual_of(program, multipliers)
             yield TableOffer(recovery.auction_of(program, point))
+
+
+def _no_sale(problem: Problem) -> Iterator[Offer]:
+    """Where there is nothing to gain, floats could never close a relative gap."""
+    promises, supplies = Promises(problem.payments.name, problem.incentives), len(problem.supplies)
+    yield DualOffer([profile_checker.Multipliers(promises, {})] * supplies)
+    seats = profile_checker.seating(problem.market.trusted)
+    nothing = [[Row.over([0] * len(odds), 1) for odds in seats.odds]] * supplies
+    yield TableOffer(profile_checker.Auction(nothing, nothing))
 
 
 def _from_floats(program: ProfileProgram) -> Iterator[Offer]:

@@ -19,11 +19,11 @@ from flowcheck.model.arrays import Floats, Wholes, increments, wholes
 from flowcheck.model.numbers import fraction
 from flowcheck.optimal.offers import DualOffer, decimals
 from flowcheck.optimal.solvers.profiles.program import ProfileProgram
-from flowcheck.profile_checker import PAID, UNITS, Auction, Multipliers
+from flowcheck.profile_checker import PAID, UNITS, Auction, Multipliers, is_averaged
 
-_DIGITS = 14  # kept of the largest number in a kind's row
+_DIGITS = 15  # kept of the largest number in a kind's row
 _UNIT_DIGITS = 12  # kept of the units from which payments are derived; floats' errors are below it
-_ROUNDING = 10.0 ** (2 - _DIGITS)  # more than a number loses to floats and to decimals together
+_ROUNDING = 2e-14  # of that number: more than another loses to floats and to decimals together
 _NOISE = 1e-9  # of a group's largest amount of units; a type with no more anywhere is unserved
 _SWEEPS = 12
 
@@ -45,8 +45,9 @@ def dual_of(program: ProfileProgram, multipliers: Numbers) -> DualOffer:
 
 def _is_punished_without_limit(program: ProfileProgram, name: str) -> bool:
     """Whether a lie can give itself away, and be fined any sum. Its multiplier must be just 0."""
-    own, averaged, terms, _ = program.constraints[name]
-    if not name.startswith("lie") or not averaged or program.market.joint is None:
+    own, _, terms, _ = program.constraints[name]
+    has_fines = program.market.joint is not None and is_averaged(program.promises)
+    if not has_fines or not name.startswith("lie"):
         return False
     odds, named = profile_checker.seating(program.market).odds, terms[-1].kind
     is_seen = any(mine and not hers for mine, hers in zip(odds[own], odds[named], strict=True))
@@ -206,14 +207,15 @@ def _clear_noise(program: ProfileProgram, g: int, tables: Floats) -> None:
         tables[UNITS, :, span] = 0
     for value, budget, span in types:
         # Under a joint prior, a payment against rivals who cannot occur is a fine for lying.
-        is_fine = (program.odds[span] == 0) & program.constraints[f"rational {g} 0"].averaged
+        is_fine = (program.odds[span] == 0) & is_averaged(program.promises)
         if not value or budget == 0 or not tables[UNITS, :, span].any():
             tables[PAID, :, span] *= is_fine & (budget != 0)
     # Bidders with no money would all name the type that gets most.
     if keen := [span for value, budget, span in types if value and budget == 0]:
-        least = np.min([tables[UNITS, :, span] for span in keen], axis=0)
+        gains = increments(tables[UNITS]).clip(0) * (not program.problem.objective.counts_payments)
+        least = np.min([gains[:, span] for span in keen], axis=0)
         for span in (span for _, budget, span in types if budget == 0):
-            tables[UNITS, :, span] = np.minimum(tables[UNITS, :, span], least)
+            tables[UNITS, :, span] = np.minimum(gains[:, span], least).cumsum(axis=0)
 
 
 def _fill_strictly_truthful(program: ProfileProgram, g: int, units: Floats, spare: Floats) -> None:
@@ -229,12 +231,14 @@ def _fill_strictly_truthful(program: ProfileProgram, g: int, units: Floats, spar
     is_served = np.array([units[:, span].any() for span in spans])
     start = values[values < values[is_served].min(initial=np.inf)].max(initial=0)
     is_buying = (values > start) & (budgets > 0)
-    if not is_buying.any():
+    if not is_served.any():
         return
     bought = (values - start) * is_buying
     richness = np.unique(budgets, return_inverse=True)[1]
-    least_loss = np.diff(np.unique(np.append(values, start))).min() ** 2 / 2
+    least_loss = np.diff(np.unique(np.append(values, start))).min(initial=values.max()) ** 2 / 2
     paid = bought * (values + start) / 2 - is_buying * least_loss * richness / (2 * len(values))
+    if (is_served & ~is_buying).any():  # free units for all let theirs rise with the supply too
+        bought += bought.max() or 1
     if program.promises.payments == "ex-post":  # free units keep the price of one within budget
         dear = is_buying & (values > budgets)
         bought = bought + (2 * paid[dear] / budgets[dear] - bought[dear]).max(initial=0)

@@ -5,14 +5,15 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+from flowcheck.checker import count_rivals
 from flowcheck.model.errors import LimitError
 from flowcheck.model.grouping import Priors, at_most
 from flowcheck.model.numbers import counted
 from flowcheck.optimal.problem import Problem
-from flowcheck.profile_checker import count_rivals
 
-# The first four count seats x supplies.
+# The first five count seats x supplies.
 EXACT = 400  # up to here the optimum itself is sought first
+LAST_RESORT = 2_000  # up to here it is sought once floats have failed
 FINE = 20_000  # up to here the default gap is 1e-6
 WHOLE = 70_000  # the limit
 IN_STEPS = 200_000  # the limit where Myerson's payments will do
@@ -86,15 +87,17 @@ class Size:
 
         return bisect_right(range(1, self._types + 1), False, key=is_past)
 
-    def refusal(self) -> LimitError:
-        """The error for a size that does not fit. It says what would."""
+    def refusal(self, can_iron: bool) -> LimitError:
+        """The error for a size that does not fit. It says what would; ironing lists no profiles."""
         counts = range(1, self.supplies)
         supplies = bisect_right(counts, False, key=lambda k: not replace(self, supplies=k).fits)
         advice = []
         if (values := self.most_values()) > 1:
             advice.append(f"at most {values:,} values for each group (`quantiles={values}`)")
-        if supplies:
+        if supplies > can_iron:
             advice.append(f"at most {counted(supplies, 'supply', 'supplies')}")
+        if can_iron:
+            advice.append("one supply, which needs no profiles")
         amount = f"{self.entries:,}" if self.entries < 10**15 else "over 1e15"
         return LimitError(
             f"this design must list every profile, and with {amount} seats x supplies it is past "

@@ -1,0 +1,118 @@
+"""Designs that list every profile: known answers, `audit`, the LP, sizes and the command."""
+
+import json
+from fractions import Fraction
+
+import pytest
+
+import flowcheck as fc
+from benchmarks import profile_validation
+from benchmarks.design_validation import in_floats
+from flowcheck.optimal.solvers.profiles import size
+from tests.support import FIXTURES
+
+THREE = {"bidders": 2, "weights": [1, 1, 1]}
+PAGES = THREE | {"bidders": 3, "slots": [1, "1/2"]}
+SIX = {"budget": 4, "supplies": range(1, 7)}
+CREMER_MCLEAN = fc.load_market(FIXTURES / "profiles-1" / "correlated.json")
+
+
+@pytest.mark.parametrize(
+    ("market", "objective", "incentives", "answers"),
+    [
+        (THREE | {"budget": "3/2"}, "revenue", "bayesian", ["11/6", "13/9"]),
+        (THREE | {"budget": "3/2"}, "revenue", "dominant", ["47/27", "13/9"]),
+        (THREE | {"budget": 4, "supplies": [3]}, "revenue", "bayesian", ["16/3", "5"]),
+        (THREE | {"budget": 4, "supplies": [3]}, "revenue", "dominant", ["133/27", "44/9"]),
+        (THREE | SIX, "ratio", "bayesian", ["41/42", "15/16"]),
+        (THREE | SIX, "ratio", "dominant", ["133/144", "11/12"]),
+        (THREE | SIX | {"perishable": True}, "ratio", "dominant", ["11/12"]),
+        (THREE | {"bidders": 3, "cap": 1, "supplies": [2]}, "revenue", "dominant", ["98/27"]),
+        (PAGES, "revenue", "dominant", ["3"]),
+        (PAGES, "welfare", "dominant", ["11/3"]),
+        (PAGES | SIX, "ratio", "dominant", ["3409/3564"]),
+        (CREMER_MCLEAN, "revenue", "bayesian", ["5/3", "3/2"]),
+        (CREMER_MCLEAN, "revenue", "dominant", ["3/2", "3/2"]),
+    ],
+)
+def test_known_answers(market, objective, incentives, answers):
+    market = fc.Market(**market) if isinstance(market, dict) else market
+    for payments, answer in zip(("any", "ex-post"), map(Fraction, answers), strict=False):
+        options = {"objective": objective, "incentives": incentives, "payments": payments}
+        best = fc.design(market=market, **options)
+        assert best.exact_value == best.exact_bound == answer
+        near = in_floats(market, **options)
+        assert answer * (1 - 1e-6) < near.exact_value <= answer <= near.exact_bound
+
+
+@pytest.mark.parametrize("seed", range(37, 57))
+def test_designs_pass_the_audit_and_agree_with_the_lp(seed):
+    assert profile_validation.outcomes(seed)[1] == ["agree", "agree"]
+
+
+def test_a_coarse_gap_is_the_default_only_for_large_programs(monkeypatch):
+    market = fc.Market(bidders=3, weights=range(9, 0, -1), budget=25, supplies=[8])
+    options = {"market": market, "objective": "revenue", "incentives": "dominant"}
+    fine = fc.design(**options)
+    monkeypatch.setattr(size, "FINE", 100)
+    coarse = fc.design(**options)
+    assert fine.bound / fine.value - 1 <= 1e-6 < coarse.bound / coarse.value - 1 <= 1e-3
+    assert fc.audit(market, fc.extract(coarse)).holds["dominant"]
+
+
+@pytest.mark.parametrize(
+    ("market", "advice"),
+    [
+        ({"bidders": 5, "weights": [1] * 30}, "at most 20 values for each group"),
+        ({"bidders": 5, "weights": [1] * 12, "supplies": range(1, 51)}, "at most 12 supplies"),
+        ({"bidders": 10**9, "weights": [1] * 5_000}, "over 1e15 .* fewer bidders"),
+    ],
+)
+def test_a_program_that_is_too_large_says_what_would_fit(market, advice):
+    with pytest.raises(fc.LimitError, match=advice):
+        fc.design(market=fc.Market(**market), objective="revenue", incentives="dominant")
+
+
+def test_a_log_is_rounded_to_fit_unless_it_was_rounded_as_asked(monkeypatch):
+    monkeypatch.setattr(size, "FINE", 500)
+    options = {"bidders": 5, "objective": "revenue", "incentives": "dominant"}
+    best = fc.design(prior=fc.load_prior(list(range(100))), **options)
+    assert len(best.market.groups[0].types) == 5  # 350 seats, where 6 values have 756
+    assert any("`quantiles=5` is assumed" in note for note in best.notes)
+    with pytest.raises(fc.LimitError, match="quantiles=20"):
+        fc.design(prior=fc.load_prior(list(range(100)), quantiles=50), **options)
+
+
+@pytest.mark.parametrize(
+    ("market", "words"),
+    [
+        ({"supplies": ["3/2"]}, "must be whole"),
+        ({"slots": [1, "1/2"], "budget": 2}, "budgets that cannot bind"),
+    ],
+)
+def test_ex_post_payments_are_refused_where_holdings_are_not_whole(market, words):
+    with pytest.raises(fc.InputError, match=words):
+        fc.design(market=fc.Market(**THREE | market), payments="ex-post")
+
+
+def test_the_report_shows_what_the_guarantee_costs():
+    market = fc.Market(**THREE, budget=4, supplies=[3])
+    best = fc.design(market=market, objective="revenue", incentives="dominant", payments="ex-post")
+    assert "5.33333, so the guarantee costs 8.3%" in " ".join(best.summary().split())
+    assert Fraction(best.to_dict()["bayesian_value"]) == Fraction(16, 3)
+
+
+@pytest.mark.parametrize("promises", [[], ["--incentives", "dominant", "--payments", "ex-post"]])
+def test_the_command_writes_the_auction_its_table_and_its_proof(promises, cli, tmp_path):
+    market, auction, table, proof = (tmp_path / x for x in ("m.json", "a.json", "t.csv", "p.json"))
+    fc.save(fc.Market(bidders=2, weights=[1, 0, 1], budget=4, supplies=[1, 3]), market)
+    files = ["--mechanism", auction, "--table", table, "--certificate", proof]
+    data = json.loads(cli("design", market, *promises, *files, "--json").out)
+    assert (data["solver"] == "profiles") == bool(promises)
+    assert cli("verify", market, proof).status == 0
+    for written in auction, table:
+        found = json.loads(cli("audit", market, written, "--json").out)
+        assert found["revenue"] == data["revenue"]
+        assert found["holds"]["bayesian"]
+    sold = json.loads(cli("run", auction, "--bids", "3,1", "--quiet", "--json").out)
+    assert ("largest_bills" in sold) == bool(promises)
