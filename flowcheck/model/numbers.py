@@ -25,6 +25,7 @@ _SHORT = 600  # digits that int and str convert under any setting of the interpr
 _POWERS_OF_TEN = [10**places for places in range(_SHORT + 1)]
 _DECIMAL = re.compile(r"([+-]?)(?=\.?\d)(\d*+)(?:\.(\d*+))?(?:[eE]([+-]?\d++))?", re.ASCII)
 _PLAIN_LIST = re.compile(r"(?:\d{1,300}+\.?+\d{0,300}+,)*+", re.ASCII)  # each within _SHORT
+_FRACTION_LIST = re.compile(r"(?:\d{1,600}+(?:/[1-9]\d{0,599}+)?+,)*+", re.ASCII)
 _FRACTION = re.compile(r"([+-]?)(\d++)\s*+/\s*+(\d++)", re.ASCII)
 
 
@@ -67,12 +68,14 @@ def parse_ratio(value: object) -> tuple[int, int]:
 
 
 def parse_plain(values: Sequence[object]) -> tuple[list[int], list[int]] | None:
-    """As `parse_ratio` for a whole list, if it has only integers or only texts such as "0.25".
+    """As `parse_ratio` for a whole list of integers, of texts such as "0.25", or such as "1/3".
 
     Large files are like that, and this takes no Python code for an item.
 
     >>> parse_plain(["0.25", "3", "1."]), parse_plain(["0.25", "1/3"])
     (([25, 3, 1], [100, 1, 1]), None)
+    >>> parse_plain(["2/6", "3"]), parse_plain(["1/0"]), parse_plain(["1/2,3"])
+    (([2, 3], [6, 1]), None, None)
     """
     forms = set(map(type, values))
     if forms == {int}:
@@ -80,11 +83,15 @@ def parse_plain(values: Sequence[object]) -> tuple[list[int], list[int]] | None:
     if forms != {str}:
         return None
     texts = cast(Sequence[str], values)
-    if not _PLAIN_LIST.fullmatch(joined := ",".join(texts) + ","):
+    if (joined := ",".join(texts) + ",").count(",") != len(texts):  # an item has its own comma
+        return None
+    if "/" in joined and _FRACTION_LIST.fullmatch(joined):
+        tops, _, bottoms = zip(*map(str.partition, texts, repeat("/")), strict=True)
+        values_of = {text: int(text or "1") for text in set(bottoms)}  # few, and then shared
+        return list(map(int, tops)), list(map(values_of.__getitem__, bottoms))
+    if not _PLAIN_LIST.fullmatch(joined):
         return None
     *digits, _ = joined.replace(".", "").split(",")
-    if len(digits) != len(texts):  # an item has a comma of its own
-        return None
     places = map(len, map(itemgetter(2), map(str.partition, texts, repeat("."))))
     return list(map(int, digits)), list(map(_POWERS_OF_TEN.__getitem__, places))
 
