@@ -94,12 +94,14 @@ def optimise(question: Question) -> Optimum:
     rows = _Formulation(question, seats)
     blocks = [rows.at_least(), rows.at_most(), rows.monotone(), rows.caps(), rows.supply()]
     program = Program([0] * rows.scale + [1], Highs)
-    program.add(Rows.join(blocks))
+    units = rows.units()
+    scaled = Rows.join(blocks).in_units(units)
+    program.add(scaled.divided(sizes := scaled.sizes()))
     solution = program.solve()
 
     scale = solution.values[rows.scale] * rows.unit / rows.peak
-    held = solution.values[rows.gains].sum(axis=1).cumsum(axis=0) * rows.unit
-    duals = np.split(solution.duals, np.cumsum(list(map(len, blocks))))
+    held = (solution.values * units)[rows.gains].sum(axis=1).cumsum(axis=0) * rows.unit
+    duals = np.split(solution.duals / sizes, np.cumsum(list(map(len, blocks))))
     return Optimum(
         scale=fraction(scale),
         table=lambda factor: _table(question, seats, held * (mpq(factor) / scale)),
@@ -128,6 +130,16 @@ class _Formulation:
         self._most = rationals(x.most(self._low.supplies[-1]) for x in self._low.groups)
         self._most = self._most[self._low.kinds.group[seats.kind]] / self.unit
         self._capped = np.flatnonzero(self._most < 1)
+
+    def units(self) -> Rationals:
+        """`[variable]`: the solver sees each gain times its seat's odds.
+
+        With many bidders the odds span more orders of magnitude than floats can. This moves them
+        from the coefficients into the bounds, which the exact solver can magnify.
+        """
+        odds = self._seats.odds
+        each = 1 / np.where(odds > 0, odds, mpq(1))
+        return np.append(np.broadcast_to(each, self.gains.shape), rationals([1]))
 
     def at_least(self) -> Rows:
         """`[supply][kind]`: her mean is at least the lowered rule's, times the scale."""

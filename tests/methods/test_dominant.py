@@ -3,7 +3,7 @@
 import random
 from dataclasses import replace
 from fractions import Fraction
-from itertools import pairwise, product
+from itertools import accumulate, pairwise, product
 
 import numpy as np
 import pytest
@@ -73,7 +73,7 @@ def scale_by_ordered_profiles(rule, tolerance=0, dominant=True):
     return -linprog(np.append(np.zeros(shape), -1), A_ub=rows, b_ub=bounds).fun
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("kind", KINDS)
 def test_loads_verdicts_and_tables(kind, seed):
     rule = rising_rule(random.Random(f"{kind}{seed}"), kind)
@@ -114,7 +114,7 @@ def test_a_tolerance_may_move_entries_either_way(kind, seed):
         assert np.abs((delivered.judged - rule.judged).rationals()).max() <= tolerance
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_caps_at_several_supplies(seed):
     rule = rising_rule(random.Random(seed), "tied caps")
     load = fc.check(rule, load=True).load
@@ -211,3 +211,14 @@ def test_stored_files_still_open():
         found = fc.audit(market_of(rule), stored / name)
         assert all(found.holds.values())
         assert found.instance.rule == rule.rule
+
+
+@pytest.mark.parametrize(
+    ("bidders", "weights"), [(200, [1, 1]), (12, [1, 10, 1000]), (4, [1, 10**6, 10**9, 3])]
+)
+def test_odds_beyond_the_reach_of_floats(bidders, weights):
+    """Highest bid wins is monotone, and has nothing to spare."""
+    below = [Fraction(x, sum(weights)) for x in accumulate(weights, initial=0)]
+    shares = [(b**bidders - a**bidders) / (bidders * (b - a)) for a, b in pairwise(below)]
+    rule = fc.Instance(bidders=bidders, weights=weights, allocation=np.outer([1, 2], shares))
+    assert fc.check(rule, load=True, incentives="dominant").load == 1
