@@ -10,10 +10,10 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck import proof_checker
-from flowcheck.model.arrays import Floats, Indices, Rationals
+from flowcheck.model.arrays import Floats, Indices, Rationals, rationals
 from flowcheck.model.certificate import Order
 from flowcheck.optimal.problem import Problem
-from flowcheck.proof_checker import Auction
+from flowcheck.proof_checker import Auction, Multipliers
 
 
 class PrimalOffer(ABC):
@@ -38,7 +38,9 @@ class DualOffer:
     def bound(self, problem: Problem, weights: Sequence[Fraction]) -> mpq:
         """No auction has a larger sum of its scores times these weights."""
         market, score = problem.market.trusted, problem.objective.score.name
-        return mpq(self.multipliers[0].bound(market, score, weights, self.multipliers))
+        # The checker's own arithmetic is several times as fast once GMP's numbers are in it.
+        duals = [_in_gmp(x) if isinstance(x, Multipliers) else x for x in self.multipliers]
+        return mpq(duals[0].bound(market, score, rationals(weights).tolist(), duals))
 
 
 Offer: TypeAlias = PrimalOffer | DualOffer
@@ -80,6 +82,10 @@ class InterimOffer(PrimalOffer):
             lottery = [(order.weight, order.tiers) for order in self.orders]
             return Auction(tables(rule), tables(paid), orders=[lottery] * len(stage))
         return Auction(tables(rule), tables(paid), tables(self.shares[stage]))
+
+
+def _in_gmp(multipliers: Multipliers) -> Multipliers:
+    return Multipliers._make([(*x[:-1], mpq(x[-1])) for x in items] for items in multipliers)
 
 
 def decimals(values: Floats) -> Rationals:
