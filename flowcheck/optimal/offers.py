@@ -38,9 +38,10 @@ class DualOffer:
     def bound(self, problem: Problem, weights: Sequence[Fraction]) -> mpq:
         """No auction has a larger sum of its scores times these weights."""
         market, score = problem.market.trusted, problem.objective.score.name
-        # The checker's own arithmetic is several times as fast once GMP's numbers are in it.
-        duals = [_in_gmp(x) if isinstance(x, Multipliers) else x for x in self.multipliers]
-        return mpq(duals[0].bound(market, score, rationals(weights).tolist(), duals))
+        interim = [_in_gmp(x) for x in self.multipliers if isinstance(x, Multipliers)]
+        if interim:  # the checker's arithmetic is several times as fast with GMP's numbers in it
+            return mpq(Multipliers.bound(market, score, rationals(weights).tolist(), interim))
+        return mpq(self.multipliers[0].bound(market, score, weights, self.multipliers))
 
 
 Offer: TypeAlias = PrimalOffer | DualOffer

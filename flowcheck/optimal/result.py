@@ -21,6 +21,7 @@ from flowcheck.mechanisms.incentives import myerson, paid_by
 from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model import data, views
 from flowcheck.model.blocks import Block, as_html, group_name
+from flowcheck.model.certificate import Certificate, Order, Verdict
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
@@ -32,7 +33,7 @@ from flowcheck.optimal.gate import Proved
 from flowcheck.optimal.offline import Offline, offline_of
 from flowcheck.optimal.terms import Terms, terms_of
 from flowcheck.optimal.virtual_values import VirtualValue, virtual_values_of
-from flowcheck.proof_checker import Proof
+from flowcheck.proof_checker import Auction, Proof
 from flowcheck.report.claims import claims_of, promises_of
 from flowcheck.report.layout import Presentable
 
@@ -216,13 +217,25 @@ class Design(Presentable):
             table = tables.table_of(self.market, auction, self.instance)
             charge = ExPost.name if self.proof.payments == ExPost.name else None
             return TableMechanism(table, Fraction(0), charge)
-        lottery = extract(self.instance)
+        lottery = extract(self.instance, certificate=self._orders)
         if not as_table:
             return lottery
         check_table_size(self.instance)
         return TableMechanism(
             tables.with_expected_payments(lottery.table(), self.paid), Fraction(0)
         )
+
+    @property
+    def _orders(self) -> Certificate | None:
+        """The proof's priority orders, if it has them. They spare `extract` a search."""
+        auction = None if self._origin is None else self.proof.auction
+        if not isinstance(auction, Auction) or not auction.orders:
+            return None
+        orders = tuple(
+            tuple(Order(weight, tuple(map(tuple, tiers))) for weight, tiers in lottery)
+            for lottery in auction.orders
+        )
+        return Certificate(Verdict.FEASIBLE, Fraction(0), orders=orders)
 
     @property
     def _table_auction(self) -> profile_checker.Auction | None:

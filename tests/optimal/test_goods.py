@@ -73,6 +73,13 @@ def test_orders_are_the_evidence_for_unequal_bidders_and_survive_a_file(by_order
     assert proof_checker.main([str(market), str(proof)]) == 0
 
 
+def test_the_orders_are_the_auction(by_orders):
+    auction = fc.extract(by_orders)
+    assert [(x.weight, x.tiers) for x in auction.orders[0]] == by_orders.proof.auction.orders[0]
+    assert auction.interim().rule == by_orders.instance.rule
+    assert fc.audit(by_orders.market, auction).holds["feasible"]
+
+
 @pytest.mark.parametrize(
     ("forge", "words"),
     [
