@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint lean test-lean
+.PHONY: demo test lint docs lean test-lean
 
 demo: .venv/installed
 	$(BIN)/flowcheck check instances/needs-deferral.json --load --certificate .venv/demo-certificate.json
@@ -15,6 +15,9 @@ lint: .venv/developing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/developing
+	$(BIN)/python docs/reference.py
 
 lean:
 	lean/build

@@ -1,18 +1,18 @@
-"""The notebook runs, and its cells show what its text says. It needs no Jupyter for that."""
+"""The notebooks run, and their cells show what their text says. That needs no Jupyter."""
 
 import ast
+import html
 import json
+import re
 from fractions import Fraction
-from xml.etree import ElementTree
 
 import matplotlib
+import pytest
 from matplotlib import pyplot
 
 from tests.support import ROOT
 
-CELLS = json.loads((ROOT / "docs" / "border.ipynb").read_text(encoding="utf-8"))["cells"]
-CODE = [cell for cell in CELLS if cell["cell_type"] == "code"]
-SHOWN = [
+BORDER = [
     "high 1/2 3/4",
     "feasible (",
     "promised 6/5 units, but only 1 can exist",
@@ -32,6 +32,32 @@ SHOWN = [
     "1 * (1 - (1 - 1/3)^2 * (1 - 1/2)) 7/9",
     "(high, high) 1/2 * 1",
 ]
+OWN_AUCTION = [
+    "3 bidders",
+    "ex_post_budget FAILS",
+    "pays 6 above her budget",
+    "gains 6 by bidding 5",
+    "dominant True",
+    "True",
+    "0.765, 'the best with dominant strategies': 0.922",
+    "this design earns",
+]
+LOG_TO_BILLS = [
+    "4 bidders",
+    "In every outcome, no bill passes a budget",
+    "this design earns 73.97",
+    "less than second price",
+    "acme",
+    "You bid 12.8",
+    "True",
+    "'0 bills passed",
+]
+SHOWN = {"border": BORDER, "own-auction": OWN_AUCTION, "log-to-bills": LOG_TO_BILLS}
+
+
+def code_of(name):
+    cells = json.loads((ROOT / "docs" / f"{name}.ipynb").read_text(encoding="utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == "code"]
 
 
 def run(cell, names):
@@ -43,16 +69,20 @@ def run(cell, names):
         pyplot.close(value.figure)
         return value.get_title()
     if hasattr(value, "_repr_html_"):
-        return " ".join(ElementTree.fromstring(value._repr_html_()).itertext())
+        return html.unescape(re.sub(r"<[^>]+>", " ", value._repr_html_()))
     return repr(value)
 
 
-def test_each_cell_shows_what_the_text_says():
+@pytest.mark.parametrize("name", SHOWN)
+def test_each_cell_shows_what_the_text_says(name, monkeypatch):
     matplotlib.use("Agg")
+    monkeypatch.chdir(ROOT / "docs")
     names = {}
-    for cell, expected in zip(CODE, SHOWN, strict=True):
-        assert f" {expected}" in f" {run(cell, names)}"  # so that "feasible" is a whole word
+    for cell, expected in zip(code_of(name), SHOWN[name], strict=True):
+        shown = " ".join(run(cell, names).split())
+        assert f" {expected}" in f" {shown}"  # so that "feasible" is a whole word
 
 
-def test_no_output_is_stored():
-    assert not any(cell["outputs"] for cell in CODE)
+def test_every_notebook_is_run_and_stores_no_output():
+    assert {path.stem for path in (ROOT / "docs").glob("*.ipynb")} == set(SHOWN)
+    assert not any(cell["outputs"] for name in SHOWN for cell in code_of(name))

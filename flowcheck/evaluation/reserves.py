@@ -26,7 +26,7 @@ from flowcheck.model.errors import LimitError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, fraction
 
-STEPS = 100_000  # for one yardstick; a step seats a bidder or sells a slot for a streak
+STEPS = 70_000  # for one yardstick; a step seats a bidder or sells a slot for a streak
 _MOST_STEPS = 20_000  # of one sale; past this, even the fewest sales would take too long
 _OVERHEAD = 3  # the steps that starting a sale is worth
 _SEARCHING = 0.6  # the part of the steps that goes on choosing the reserve
