@@ -1,6 +1,7 @@
 """Rules in workbooks and data frames."""
 
 import datetime
+import io
 import zipfile
 from fractions import Fraction
 
@@ -11,7 +12,7 @@ import pytest
 
 import flowcheck as fc
 from flowcheck.model import limits
-from tests.files.samples import EXPECTED
+from tests.files.samples import EXPECTED, LONG
 
 
 def test_data_frames():
@@ -58,3 +59,19 @@ def test_a_workbook_is_measured_unpacked(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 10**5)
     with pytest.raises(fc.LimitError, match="unpacked"):
         fc.load(path)
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda frame, path: frame.to_parquet(path),
+        lambda frame, path: frame.to_stata(path, version=118),
+        lambda frame, path: frame.to_json(path, orient="records"),
+        lambda frame, path: frame.to_json(path, orient="records", lines=True),
+        lambda frame, path: path.write_text(frame.to_string() + "\n", encoding="utf-8"),
+        lambda frame, path: path.write_text(frame.to_csv() + "Source: us\n", encoding="utf-8"),
+    ],
+)
+def test_a_rule_in_any_format(tmp_path, write):
+    write(pd.read_csv(io.StringIO(LONG)), path := tmp_path / "rule")
+    assert fc.load(path, bidders=2) == EXPECTED

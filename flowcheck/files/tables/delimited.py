@@ -22,7 +22,7 @@ STATED = re.compile(r'"?sep=([\t ,:;|])"?(?=[\r\n])', re.IGNORECASE)  # as Excel
 _BLOCK = 2**14  # characters: few enough rows that they are freed before the collector looks at them
 _NUMBER = re.compile(r"\s*[-+$€£¥]?\.?\d[\d.,/%eE+-]*\s*")
 _NO_DELIMITER = re.compile(r"(?<=^#) +|(?<! ) ++(?=[\r\n]*$)")  # before a heading, or at the end
-_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?$")
+_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
 # Words or quotes with spaces between. A comma must be within a number, in aligned columns.
 _WORD, _DECIMAL = r'(?:"[^"]*+"|[^ ,;|\t"]++)', r"-?\d++(?:,\d++)?"
 _SPACED = re.compile(rf"{_WORD}(?: ++{_WORD})++|{_DECIMAL}(?:  ++{_DECIMAL})++")
@@ -39,10 +39,8 @@ def pages(
             (stream := text()).read(stated.end() if stated else 0)
             return blocks(stream, delimiter, longest)
 
-        is_from_r = re.search(rf'\n"\d+"[{delimiter}](.*[{delimiter}])?-?\d', start[:10_000])
-        return Page(
-            cut, delimiter=delimiter, is_likely=is_likely, quotes_row_numbers=bool(is_from_r)
-        )
+        like_r = re.search(rf'\n"[^"\n]++"([{delimiter}]("[^"\n]*+"|NA))*+[{delimiter}]-?\d', start)
+        return Page(cut, delimiter=delimiter, is_likely=is_likely, quotes_like_r=bool(like_r))
 
     if stated:
         return [page(stated[1], is_likely=True)]
@@ -53,7 +51,8 @@ def pages(
     # Where no header shows the delimiter, commas come last: they may be decimal marks.
     likely = next((x for x in marks if x != "," and _splits(found[x])), ",")
     if likely == "," and _is_spaced(start, header, decimal):
-        return [*found.values(), page(" ", is_likely=True)]
+        spaced = page(" ", is_likely=True)  # a lone heading goes to the first page
+        return [spaced, *found.values()] if spaced.quotes_like_r else [*found.values(), spaced]
     if likely == decimal and not any("," in x for line in found[","].head for x in line.cells):
         likely = ";"
     found[likely].is_likely = True
@@ -82,11 +81,8 @@ def _is_spaced(start: str, header: Header, decimal: str | None) -> bool:
         return False
     if header.paths and any(header.among(line.split()) for line in above):
         return True
-    if (
-        decimal
-        or (not header.is_optional and not header.paths)
-        or not all(map(_THOUSANDS.match, rows))
-    ):
+    can_ask = (header.is_optional or header.paths) and not decimal
+    if not can_ask or not mostly(_THOUSANDS.fullmatch) or not all(" " in x for x in rows):
         return False
     if header.places and not above:
         return True

@@ -160,7 +160,10 @@ def _arrow_cells(array: Any) -> list[str]:
     if not hasattr(array, "dictionary"):
         if array.type.num_fields:  # a list
             return list(map(cell_of, array.to_pylist()))
-        return _series_cells(array.to_pandas(integer_object_nulls=True))
+        try:
+            return _series_cells(array.to_pandas(integer_object_nulls=True))
+        except (ValueError, OverflowError):  # a date past the year 9999
+            return _arrow_cells(array.cast("string"))
     used = array.indices.dictionary_encode(null_encoding="encode")  # all rows share their words
     return _decoded(_arrow_cells(array.dictionary.take(used.dictionary)), used.indices.to_numpy())
 

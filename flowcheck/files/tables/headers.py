@@ -98,6 +98,10 @@ def named_start(page: Page, header: Header) -> Start | None:
         if any(map(is_number, under(at, later))):
             break
         at = later if is_title(at, later) else at
+    is_like_data = _has_number(lines[at]) or page.headings is not None
+    has_header_above = any(filled(x) >= max(filled(lines[at]), 2) for x in lines[:at])
+    if is_like_data and has_header_above and not any(map(is_number, under(at, len(lines)))):
+        return None  # the name is a word in the data, as where a side is "bid" or "ask"
     if header.places and not _heads_by_numbers(lines, at, header.places[0]):
         return None
     return Start(lines[at].cells, lines[at].number + 1)

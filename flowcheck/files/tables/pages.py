@@ -71,7 +71,7 @@ class Page:
         title: a sheet's.
         delimiter: what the text was cut at.
         is_likely: false where only a header could show that this is the way to cut the text.
-        quotes_row_numbers: whether rows begin with a number in quotes, as R writes their names.
+        quotes_like_r: whether rows begin with a cell in quotes, and have numbers without.
         fault: what ended `head` early. If the page is chosen, it comes again in its turn.
         notes: what was assumed or passed over, as far as it has been read.
     """
@@ -81,7 +81,7 @@ class Page:
     title: str | None = None
     delimiter: str | None = None
     is_likely: bool = True
-    quotes_row_numbers: bool = False
+    quotes_like_r: bool = False
     fault: InputError | None = None
     notes: list[str] = field(default_factory=list)
 

@@ -6,13 +6,15 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple, Self
 
-from flowcheck.files.cells import is_number, trimmed
+from flowcheck.files.cells import trimmed
 from flowcheck.files.tables import summaries
 from flowcheck.files.tables.headers import Start
 from flowcheck.files.tables.pages import EDGE_ROWS, HEAD_ROWS, Block, Line, Page, filled
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import counted, describe
 from flowcheck.model.prior import WARNING
+
+_ROW_NAMES = "; if the first cells are row names, as from R, give them a heading"
 
 
 class Batch(NamedTuple):
@@ -50,9 +52,10 @@ class Table:
             self.note("the columns are parted by spaces")
         if not any(self.headings):
             self.note(f"there is no header, so the bids begin in row {self.first}")
-        elif self._has_row_names():
+        elif self.headings[0] and self._has_row_names():
             self.headings = ["", *self.headings]
-            self.note("the first column has no heading, and is taken for row names, as from R")
+            doubt = "" if page.quotes_like_r else WARNING
+            self.note(f"{doubt}the header lacks a heading; the first cells are taken for row names")
 
     def title(self, column: int) -> str:
         """A column's name, for a message."""
@@ -132,7 +135,7 @@ class Table:
                 advice = {
                     ",": "; if numbers have commas, quote them or part the cells with semicolons",
                     " ": "; quote a cell that has spaces",
-                }.get(delimiter or "", "; give each column a heading")
+                }.get(delimiter or "", _ROW_NAMES)
                 if delimiter == "," and width == 1:
                     advice = '; if the commas are decimal marks, give `decimal=","`'
                 raise InputError(f"row {number} has more cells than the header's {width}{advice}")
@@ -142,22 +145,26 @@ class Table:
                 )
 
     def _has_row_names(self) -> bool:
-        """Whether each row has a cell more than the header, which is at its start."""
+        """Whether each row has a cell more than the header, and that is its first.
+
+        It may instead be the last: a spare delimiter, decimals cut off by a comma, or a column.
+        """
         rows, page = [line.cells for line in self.head], self._page
-        if page.delimiter is None or {len(row) for row in rows} != {len(self.headings) + 1}:
+        if not self.is_text or {len(row) for row in rows} != {len(self.headings) + 1}:
             return False
-        if page.quotes_row_numbers:
+        firsts, is_spare = [row[0] for row in rows], not any(row[-1] for row in rows)
+        is_quoted = page.quotes_like_r and len(set(firsts)) == len(rows)
+        is_counted = any(firsts == [f"{x + i}" for i in range(len(rows))] for x in (0, 1))
+        if not is_spare:
+            is_cut = page.delimiter == "," and any(row[-1].isdigit() for row in rows)
+            return is_quoted or (is_counted and len(rows) > 1 and not is_cut)
+        if is_quoted and is_counted:
             return True
-        is_counted = [row[0] for row in rows] == [f"{i + 1}" for i in range(len(rows))]
-        if any(row[-1] for row in rows):  # the last cells may be decimals, cut off by a comma
-            is_named = len({row[0] for row in rows if not is_number(row[0])}) == len(rows)
-            is_cut = page.delimiter == "," and any(x[-1].isdigit() for x in rows)
-            return (is_counted or is_named) and not is_cut and len(rows) > 1
-        if is_counted and len(self.headings) > 2 < len(rows):
-            self.note(
-                f"each row ends in a spare delimiter; if 1, 2, 3 are row names, as from R, and not "
-                f"the column {self.title(0)}, begin the header with a delimiter"
-            )
+        doubt = f"each row ends in a spare delimiter{_ROW_NAMES}"
+        if is_quoted and all(map(str.isdigit, firsts)):
+            raise InputError(f"{doubt}; if not, end the header with a delimiter too")
+        if (is_quoted or is_counted) and len(self.headings) > 2:
+            self.note(WARNING + doubt)
         return False
 
     def _watch(self, lines: list[Line], numbers: Sequence[int]) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import flowcheck as fc
-from flowcheck.files.tables import records
+from flowcheck.files.tables import pages, records
 
 FRAME = pd.DataFrame({"slot": ["a", "a", "b", "a", "a"], "bid": [10.1, 1.234, 5, None, 10.1]})
 WRITERS = {
@@ -105,3 +105,14 @@ def test_a_code_page_may_show_late(write):
     prior = fc.load_prior(write("log", b"shop,bid\n" + b"a,1\n" * 50_000 + b"caf\xe9,2\n"))
     assert prior.weights == (50_000, 1)
     assert "Windows-1252" in prior.notes[0]
+
+
+def test_only_the_ends_of_parquet_are_read_in_every_column(tmp_path):
+    count = 3 * pages.EDGE_ROWS
+    money = [{"value": i % 3, "currency": "USD"} for i in range(count)]
+    frame = pd.DataFrame({"note": ["x"] * count, "lot": np.arange(count) // 3, "price": money})
+    frame.loc[count] = ["Total", -1, {"value": count, "currency": "USD"}]
+    frame.to_parquet(path := tmp_path / "log", row_group_size=1000)
+    prior = fc.load_prior(path, column="price.value", top_per="lot")
+    assert (prior.values, prior.weights) == ((2,), (count // 3,))
+    assert "left out 1 row of totals" in prior.notes

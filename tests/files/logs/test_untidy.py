@@ -88,6 +88,8 @@ def test_an_error_says_if_there_are_more_headings(write):
         ("lot,price,units\n1,10,3,\n2,20,4,\n", {}),
         ("  lot   price  \n    1      10  \n    2      20  \n", {}),
         ("# two sales\n1   10,0\n2   20,0\n", {"column": 2}),
+        ('"x"\n"1" 10\n"2" 20\n', {"column": "x"}),
+        ("   lot  bid\n0    7   10\n1    7   20\n", {}),
         ("10 USD\n20 USD\n", {}),
         ("10 USD\n20 USD\n", {"column": 1}),
         ("a,bid\nx,10\nx,?\nx,.\nx,20\n", {}),
@@ -116,6 +118,11 @@ def test_ten_and_twenty(write, content, options):
     ("content", "options", "message"),
     [
         ("lot,bid\n1,10,50\n2,20,75\n", {}, "row 2 has more cells"),
+        ("who\tbid\nAnn\t10\t3\nBo\t20\t4\n", {}, "row 2 has more cells.*row names"),
+        ("2 415\n12 18\n3 660\n", {}, "may be one number or two"),
+        ('"lot","bid","n"\n"4",10,3,\n"9",20,4,\n', {}, "row names.*if not, end the header"),
+        ("side,cost\nask,4\nbid,5\nask,6\n", {}, "row 1 has 'side', 'cost'"),
+        ('[{"side": "bid", "cost": null}, {"side": "ask"}]', {}, "the columns are 'side', 'cost'"),
         ("lot bid units\n1 10 3\n2 4\n3 30 5\n", {}, "row 3 has fewer cells"),
         ("lot bid\n1 200\n2 400\n", {}, "may be one number or two"),
         ("a,b\n1,2\n3,x\n", {"column": "a,b"}, "row 3, column 'b'"),
@@ -171,6 +178,12 @@ def test_notes_name_near_misses_and_names_like_gaps(write):
     assert (
         "'NA' in the column 'slot' counts as a name" in fc.load_prior(log, top_per="slot").notes[0]
     )
+
+
+@pytest.mark.parametrize("names", [("1", "2"), ('"Fiat"', '"Valiant"')])
+def test_row_names_that_may_be_a_column_get_a_warning(write, names):
+    log = write("log", "lot\tbid\tremark\n{}\t7\t10\t\n{}\t8\t20\t\n".format(*names))
+    assert fc.load_prior(log).notes[0].startswith("warning: each row ends in a spare delimiter")
 
 
 def written(frame, method, **options):
@@ -233,6 +246,12 @@ def test_paths_go_through_the_lists_of_frames_and_parquet(write):
     ):
         prior = fc.load_prior(source, column="seatbid.bid.price", top_per="id")
         assert listed(prior) == [Fraction("1.2"), 1.5, 2.5, 3]
+
+
+def test_a_date_that_python_cannot_hold(tmp_path):
+    table = pa.table({"bid": [1, 2], "day": pa.array([4_000_000, 1], pa.date32())})
+    pq.write_table(table, path := tmp_path / "log")
+    assert listed(fc.load_prior(path)) == [1, 2]
 
 
 def test_a_long_word_in_parquet_is_held_once(tmp_path):
