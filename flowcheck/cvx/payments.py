@@ -81,5 +81,5 @@ class Payments:
     def _worth(self, g: int) -> float:
         """The highest value, times the more of the group's most units and an equal part."""
         setting, units = self._rule.setting, np.asarray(self._rule.allocations[g].value)
-        most = max(units.max(), float(setting.ceilings[-1].max() / setting.bidders))
-        return float(most * max(values_of(self._groups[g])))
+        most = max(float(units.max()), float(setting.ceilings[-1].max() / setting.bidders))
+        return most * (float(max(values_of(self._groups[g]))) or 1)

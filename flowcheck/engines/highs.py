@@ -97,14 +97,18 @@ class Highs:
         if self._lp.addRows(len(rows), floors, rows.bounds, *entries).name == "kError":
             raise UndecidedError("a row of the linear program has numbers that HiGHS cannot take")
 
+    def confine(self, floors: Floats, ceilings: Floats) -> None:
+        """Replace every variable's bounds."""
+        self._lp.changeColsBounds(len(floors), np.arange(len(floors)), floors, ceilings)
+
     def delete(self, rows: Indices) -> None:
         """Remove the rows at these rising places."""
         self._lp.deleteRows(len(rows), rows)
 
     def move(self, floors: Floats, bounds: Floats) -> None:
         """Replace every variable's lower bound and every row's upper bound."""
-        columns, rows = len(floors), len(bounds)
-        self._lp.changeColsBounds(columns, np.arange(columns), floors, np.full(columns, np.inf))
+        self.confine(floors, np.full(len(floors), np.inf))
+        rows = len(bounds)
         self._lp.changeRowsBounds(rows, np.arange(rows), np.full(rows, -np.inf), bounds)
 
     def solve(self) -> Estimate | None:
@@ -120,6 +124,10 @@ class Highs:
                 return Estimate(np.array(solution.col_value), -np.array(solution.row_dual))
             self._lp.clearSolver()
         return None
+
+    def gains(self) -> Floats:
+        """`[variable]`: how the last optimum would change with the bound that holds it."""
+        return -np.array(self._lp.getSolution().col_dual)
 
     def basis(self) -> Mask:
         """Which of the variables, and then of the rows' slacks, are basic."""

@@ -62,6 +62,8 @@ GOODS = {
     "caps": {"supplies": [2.5]},
     "perishable": {"perishable": True},
     "slots": {"slots": [0.9, 0.4]},
+    "caps over time": {"supplies": [1, 2.5, 4]},
+    "perishable with caps": {"supplies": [1, 2.5, 4], "perishable": True},
 }
 
 
@@ -140,6 +142,16 @@ def test_a_logarithm_of_tiny_numbers_gets_a_warning():
     rule = fc.RuleVariable(bidders=10**9, weights=[1, 1, 1])
     with pytest.warns(UserWarning, match="bring tiny numbers near 1"):
         fc.solve(cp.Problem(cp.Maximize(cp.sum(cp.log(rule.allocation)))), rule)
+
+
+def test_bounds_on_one_variable_have_their_multipliers():
+    rule, z = fc.RuleVariable(bidders=2, weights=[1, 1]), cp.Variable(3)
+    limits = [2 * z[0] <= 4, z[0] <= 1, z[1] >= -1, z[1] <= 9, z[2] >= 3, z[2] <= 3]
+    problem = cp.Problem(cp.Maximize(cp.sum(rule.allocation) + z @ [2, -3, 5]), limits)
+    assert fc.solve(problem, rule) == pytest.approx(21)
+    assert [float(x.dual_value) for x in limits] == pytest.approx([0, 2, 3, 0, 0, 5])
+    with pytest.raises(fc.InputError, match="infeasible"):
+        fc.solve(cp.Problem(problem.objective, [z >= 2, z <= 1]), rule)
 
 
 @pytest.mark.parametrize("supply", [1e-14, 1e14])

@@ -68,7 +68,7 @@ class Rounds:
         So its cost is tilted a little at first. The point that this gives is kept if it is optimal
         for the true cost too. An interior point lies amid the ties, and needs no such help.
         """
-        self._add_listed(np.flatnonzero(self.permanent))
+        self._add_permanent()
         if isinstance(self.solver, Simplex):
             direction = np.zeros(len(self.program.cost))
             direction[bounded] = 1 + np.random.default_rng(0).random(len(bounded))
@@ -144,6 +144,15 @@ class Rounds:
         kept[listed] |= self.permanent[self.origin[listed]]
         self.solver.keep(kept)
         self.origin, self.idle = self.origin[kept], self.idle[kept]
+
+    def _add_permanent(self) -> None:
+        """The first row on each side of a single column is given as its bound."""
+        single = np.flatnonzero(self.permanent & (self.lengths == 1))
+        rows = self.listed[single]
+        _, first = np.unique(2 * rows.columns + (rows.coefficients > 0), return_index=True)
+        self.solver.confine(rows[first])
+        self.origin, self.idle = single[first], np.zeros_like(first)
+        self._add_listed(np.setdiff1d(np.flatnonzero(self.permanent), self.origin))
 
     def _add_listed(self, chosen: Indices) -> None:
         self._add(self.listed[chosen], chosen)
