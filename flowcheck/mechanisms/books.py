@@ -63,8 +63,9 @@ class Books:
     def __init__(
         self, charges: Sequence[Charge | None], rule: Instance, digits: int | None
     ) -> None:
-        self.charges, self._supplies, self._digits = charges, rule.supplies, digits
+        self.charges, self._digits = charges, digits
         self._has_slots, self._qualities = rule.slots is not None, qualities_of(rule)
+        self._items = len(rule.supplies) * len(self._qualities)
         self._counts = Counter[tuple[int, int]]()
         self.holdings: list[dict[int, Amount]] = [defaultdict(int) for _ in charges]
         self.held = [0 * self._qualities[0]] * len(charges)
@@ -76,17 +77,16 @@ class Books:
 
     def add(self, counts: Counts) -> None:
         """Enter units."""
-        self._counts.update(counts)
         for (bid, item), handovers in counts.items():
+            self._counts[bid, item] += handovers
             batch, slot = divmod(item, len(self._qualities))
             self.held[bid] += handovers * self._qualities[slot]
             self.holdings[bid][batch] += handovers * self._qualities[slot]
 
     def enter(self, dues: Dues) -> None:
         """Enter handovers."""
-        if len(dues.supplies):
-            distinct, places = self._cells(dues)
-            self.add(dict(zip(distinct, np.bincount(places).tolist(), strict=True)))
+        cells = Counter(self._cells(dues).tolist()) if len(dues.supplies) else {}
+        self.add({divmod(cell, self._items): count for cell, count in cells.items()})
 
     def bill(self, bid: int, supply: int) -> Fraction:
         """What she owes at a supply that the auction covers."""
@@ -98,8 +98,8 @@ class Books:
 
     def handovers(self, dues: Dues) -> list[Handover]:
         """The next handovers after those entered, with their prices. They are not entered."""
-        distinct, places = self._cells(dues)
-        listed = [self._at_list_price(bid, item) for bid, item in distinct]
+        cells, places = np.unique(self._cells(dues), return_inverse=True)
+        listed = [self._at_list_price(*divmod(cell, self._items)) for cell in cells.tolist()]
         handovers: list[Handover] = np.fromiter(listed, object)[places].tolist()
         return list(self._in_cents(handovers)) if self.has_running_prices else handovers
 
@@ -119,12 +119,9 @@ class Books:
             before, billed[bid] = billed[bid], rounded_down(bills[bid], self._digits)
             yield _handover(bid, billed[bid] - before, handover.slot)
 
-    def _cells(self, dues: Dues) -> tuple[list[tuple[int, int]], Indices]:
-        """The distinct pairs of a bid and an item, and each handover's place among them."""
-        slots = len(self._qualities)
-        width, items = len(self._supplies) * slots, dues.batches * slots + dues.slots
-        cells, places = np.unique(dues.bidders * width + items, return_inverse=True)
-        return [divmod(cell, width) for cell in cells.tolist()], places
+    def _cells(self, dues: Dues) -> Indices:
+        """`[handover]`: its bid and its item, as one number."""
+        return dues.bidders * self._items + dues.batches * len(self._qualities) + dues.slots
 
 
 def qualities_of(rule: Instance) -> Sequence[Amount]:

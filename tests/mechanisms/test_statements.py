@@ -104,6 +104,9 @@ def test_bids_from_pandas_and_files(auction, write):
     for source in (table, write("bids.csv", table.to_csv(index=False)), write("bids.json", rows)):
         sale = auction.start(source, 1)
         assert (sale.names, sale.profile) == (("acme", None, "birch", "cedar"), expected.profile)
+    by_name = auction.start(write("named.json", '{"Caf\u00e9\u00a0Ltd": 12.80, "Birch": null}'))
+    assert (by_name.names[1], by_name.bids) == ("Birch", (Fraction("12.8"), None))
+    assert "You bid 12.8." in by_name.statement("Cafe\u0301 Ltd")
     twice = auction.start(write("twice.csv", "bidder,bid\nacme,9\nacme,12\n"))
     assert twice.names == ("1", "2")
     assert re.match("warning: .*twice.csv: row 3.*'acme' bids in row 2 too", twice.notes[0])
@@ -157,3 +160,41 @@ def test_the_commands_use_names_and_cents(auction, cli):
     assert "'9' has no name" in cli("run", "auction.json", "--bids", "a=1,9").err
     assert json.loads(json.dumps(sale.to_dict())) == sale.to_dict()
     assert sale.to_frame().set_index("bidder").owed["acme"] == float(sale.owed[1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_names_cents_and_statements_with_slots(seed, tmp_path):
+    market = fc.Market(bidders=3, weights=[1, 1, 1], slots=[1, "1/3"], supplies=[7])
+    auction = fc.extract(fc.design(market, objective="revenue", payments="per-unit"))
+    sale = auction.start({"acme": 3.5, "birch": 2}, seed, "per-unit", digits=2)
+    handovers = [x for _, x in sale.stream(4)]
+    fc.save(sale, tmp_path / "sale.json")
+    with fc.open_sale(tmp_path / "sale.json") as sale:
+        handovers += [x for _, x in sale.stream(3)]
+    assert [x for _, x in sale.handovers(2)] == handovers[-len(list(sale.handovers(2))) :]
+    for i, name in enumerate(sale.names):
+        own = [x for x in handovers if x.bidder == i]
+        assert sum(x.price for x in own) == sale.owed[i] <= sale.held[i] * sale.bids[i]
+        assert sum(market.slots[x.slot] for x in own) == sale.held[i]
+        closing = sale.statement(name).splitlines()[-1]
+        assert "slots of quality" in closing
+        assert amounts(closing) == [pytest.approx(sale.held[i], abs=1e-4), sale.owed[i]]
+    assert sum(sale.owed) > 0
+
+
+def test_names_cents_and_statements_ex_post(tmp_path):
+    market = fc.Market(bidders=2, weights=[1, 1, 1], budget=4, supplies=[1, 3])
+    auction = fc.extract(fc.design(market, objective="revenue", payments="ex-post"))
+    fc.save(auction.start({"acme": 3.5, "birch": 2}, 1, digits=2), tmp_path / "sale.json")
+    exact = auction.start([3, 2], 1)
+    for _ in range(3):
+        with fc.open_sale(tmp_path / "sale.json") as sale:
+            assert sale.sell() == exact.sell()
+        assert sale.owed == tuple(Fraction(math.floor(100 * x), 100) for x in exact.owed)
+        for name, held, owed, value in zip(sale.names, sale.held, sale.owed, [3, 2], strict=True):
+            assert owed <= min(4, held * value)
+            for a, b, product in re.findall(r"(\S+) x (\S+) = (\S+)", sale.statement(name)):
+                (a,), (b,), (product,) = map(amounts, (a, b, product))
+                assert a * b == pytest.approx(product, abs=1e-3)
+            assert amounts(sale.statement(name).splitlines()[-1]) == [held, owed]
+    assert (sale.charge, sum(sale.owed) > 0) == ("ex-post", True)
