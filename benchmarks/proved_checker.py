@@ -20,7 +20,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import flowcheck as fc
-from benchmarks import cross_validation
+from benchmarks import cross_validation, reference
 from benchmarks.measuring import generated, table, timed
 from flowcheck import checker
 
@@ -31,11 +31,16 @@ PROVED, REJECTED, MALFORMED, NOT_COVERED = range(4)
 UNCOVERED_KEYS = ["cap", "slots", "orders", "multipliers"]
 CHANGES_OF_A_RULE = 12
 TOLERANCES = ["0", "0", "0", "1e-30", "1e-9", "1/50", "1/2"]
+CLAIMS = {
+    "tolerance": [*TOLERANCES, None, "-1e-9"],
+    "verdict": ["feasible", "infeasible", "undecided"],
+    "incentives": ["bayesian", "dominant", None, "none"],
+}
 STEPS = [Fraction(1, 10**40), Fraction(1, 10**12), Fraction(1, 100), Fraction(1, 3), 1]
 ODD_VALUES = [
     *(None, True, False, [], {}, [1], [[1]], 0, 1, -1, 0.5, 1e-3, 10**10, "", "x", "NaN", "é😀"),
     *(" 1 ", "+1", "1.", ".5", ".", "-0", "01", "1E0", "1e", "1e+1", "1e-100001", "1_0", "0x1"),
-    *("1 / 2", "-1/2", "1/-2", "1.0/2", "1/2/3", "50%", "50 %", "5e1%", "1/2%", "%", "0.33", "1 2"),
+    *("1 / 2", "-1/2", "1/-2", "1.0/2", "1/2/3", "50%", "50 %", "5e1%", "1/2%", "%", "0.33", "1/0"),
 ]
 
 
@@ -86,10 +91,8 @@ def other_market(rng, instance, certificate):
 
 
 def other_claim(rng, instance, certificate):
-    if rng.random() < 0.2:
-        certificate["verdict"] = rng.choice(["feasible", "infeasible", "undecided"])
-    else:
-        certificate["tolerance"] = rng.choice([*TOLERANCES, None, "-1e-9"])
+    key = rng.choice(["tolerance", "tolerance", "tolerance", "verdict", "incentives"])
+    certificate[key] = rng.choice(CLAIMS[key])
 
 
 def guessed_fault(rng, instance, certificate):
@@ -148,22 +151,25 @@ def changed(rng, documents):
 
 
 def case(seed):
-    """A rule and a tolerance. The gallery's rules come first, each of them twice."""
+    """A rule, and the options of its check. The gallery's rules come first, each of them twice."""
     rng = random.Random(seed)
     if seed < 2 * len(GALLERY):
-        return fc.load(GALLERY[seed // 2]), ["0", "1e-9"][seed % 2]
+        return fc.load(GALLERY[seed // 2]), {"tolerance": ["0", "1e-9"][seed % 2]}
     if seed % 10 == 0:
         side, groups = rng.choice(["inside", "outside"]), rng.randint(1, 2)
         shape = {"bidders": 10 ** rng.randint(3, 9) // groups, "groups": groups, "seed": seed}
-        return fc.generate(rng.choice(["planted", "highest-bid"]), side, **shape), "0"
-    return cross_validation.case(seed)[1], rng.choice(TOLERANCES)
+        return fc.generate(rng.choice(["planted", "highest-bid"]), side, **shape), {}
+    if seed % 20 == 1:
+        rule = reference.random_rule(rng, rng.choice(["identical", "unequal", "correlated"]))
+        return reference.on_boundary(rule), {"incentives": "dominant"}
+    return cross_validation.case(seed)[1], {"tolerance": rng.choice(TOLERANCES)}
 
 
-def save(folder, instance, tolerance="0"):
+def save(folder, instance, options):
     """The paths of an instance and of its true certificate."""
     paths = [Path(folder, "instance.json"), Path(folder, "certificate.json")]
     fc.save(instance, paths[0])
-    fc.save(fc.check(instance, tolerance=tolerance).certificate, paths[1])
+    fc.save(fc.check(instance, **options).certificate, paths[1])
     return paths
 
 
@@ -229,7 +235,7 @@ def compare(seeds, jobs):
 def seconds(side, bidders, groups):
     """Each checker's time on a rule of 100 types in all by 100 supplies."""
     with tempfile.TemporaryDirectory() as folder:
-        paths = save(folder, generated("planted", side, 100 // groups, 100, bidders, groups))
+        paths = save(folder, generated("planted", side, 100 // groups, 100, bidders, groups), {})
         runs = [timed(status, paths) for status in (lean_status, python_status)]
     assert [status for status, _ in runs] == [PROVED, PROVED]
     return [side, f"{groups} of {bidders:,}", *(taken for _, taken in runs)]

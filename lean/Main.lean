@@ -13,7 +13,7 @@ Exit status 0: the certificate proves its verdict. 1: it does not. 2: a file is 
 def readFile (path role : String) : ExceptT Refusal IO Field := do
   let bytes ← match ← (IO.FS.readBinFile path).toBaseIO with
     | .ok bytes => pure bytes
-    | .error error => throw (.malformed s!"{path}: {(toString error).takeWhile (· != '\n')}")
+    | .error error => throw (.malformed s!"{path}: {((toString error).splitOn " (").head!}")
   let some source := String.fromUTF8? bytes | throw (.malformed s!"{path}: this is not UTF-8")
   match Json.parse source with
   | .ok json => return ⟨role, json⟩

@@ -22,10 +22,11 @@ private def readChances (list : Field) (items : Array Field) (sumsToOne : Bool) 
   if sumsToOne && allowedMiss numerals < (total - 1).abs then list.fail "they do not sum to 1"
   return weights.map (· / total)
 
-/-- Labels are equal if they are the same number, or the same text. -/
+/-- Labels are equal if they are the same number, or the same text. A percentage is text. -/
 private def readLabel (field : Field) : Reading String := do
   let text ← field.text
-  return (plainNumeral? text).elim text.trimAscii.copy.quote (toString ·.value)
+  if (decimal? text).isSome || (fraction? text).isSome then return toString (← field.number)
+  return text.trimAscii.copy.quote
 
 private structure Group where
   size : Nat

@@ -39,25 +39,23 @@ private def scaled? (text : String) (exponent : Int) : Option Numeral := do
   let place : Rat := 10 ^ (exponent - places.length)
   return { value := (sign * digits : Int) * place, lastPlace := if place < 1 then place else 0 }
 
-/-- An integer, a decimal or a fraction. -/
-def plainNumeral? (text : String) : Option Numeral :=
-  match text.trimAscii.copy.splitOn "/" with
-  | [top, bottom] => do
-    let top ← integer? top.trimAscii.copy
-    let bottom ← natural? bottom.trimAscii.copy
-    guard (bottom ≠ 0)
-    return { value := mkRat top bottom }
-  | [decimal] =>
-    match decimal.toLower.splitOn "e" with
-    | [digits] => scaled? digits 0
-    | [digits, exponent] => integer? exponent >>= scaled? digits
-    | _ => none
+/-- An integer or a decimal, which may have an exponent. -/
+def decimal? (text : String) : Option Numeral :=
+  match text.trimAscii.copy.toLower.splitOn "e" with
+  | [digits] => scaled? digits 0
+  | [digits, exponent] => integer? exponent >>= scaled? digits
   | _ => none
 
-/-- Any of those, or a percentage. -/
+/-- A numerator and a denominator, which may be 0. -/
+def fraction? (text : String) : Option (Int × Nat) := do
+  let [top, bottom] := text.splitOn "/" | none
+  return (← integer? top.trimAscii.copy, ← natural? bottom.trimAscii.copy)
+
+/-- A fraction, a percentage or a decimal. -/
 def numeral? (text : String) : Option Numeral :=
-  match text.trimAscii.copy.splitOn "%" with
-  | [percent, ""] => scaled? percent.trimAscii.copy (-2)
-  | _ => plainNumeral? text
+  match fraction? text, text.trimAscii.copy.splitOn "%" with
+  | some (top, bottom), _ => if bottom = 0 then none else some { value := mkRat top bottom }
+  | _, [percent, ""] => scaled? percent.trimAscii.copy (-2)
+  | _, _ => decimal? text
 
 end Flowcheck
