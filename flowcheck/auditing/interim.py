@@ -19,6 +19,8 @@ from flowcheck.model.keys import Joint
 from flowcheck.model.market import Market
 from flowcheck.model.ratios import Matrix, Row
 
+_NO_MONEY = "under a joint prior an interim rule cannot state payments, so they are left out"
+
 
 @dataclass(frozen=True)
 class Interim:
@@ -106,7 +108,8 @@ def as_instance(market: Market, interims: Sequence[Interim], has_payments: bool)
         {key: group.get(key) for key in ("name", "cap", "allocation")} | {"types": own}
         for group, own in zip(groups, labels, strict=True)
     ]
-    return instance(groups=groups, joint=joint_json(market.joint, labels))
+    rule = instance(groups=groups, joint=joint_json(market.joint, labels))
+    return rule.replace(notes=(_NO_MONEY,)) if has_payments else rule
 
 
 def _rule(interim: Interim, has_payments: bool) -> dict[str, object]:

@@ -23,9 +23,9 @@ from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import Table
 from flowcheck.report.layout import listing
 
-# Seats times supplies, up to which looking at every profile takes under a second.
-_CHEAP_LOTTERY, _CHEAP_TABLE = 1_000, 20_000
-_CHEAP_BIDDERS = 50
+# Up to these sizes, looking at every profile takes under a second. A lottery is decomposed first.
+_CHEAP_TABLE, _CHEAP_LOTTERY = 20_000, 2_000  # seats times supplies
+_CHEAP_BIDDERS, _CHEAP_KINDS, _CHEAP_BITS = 50, 40, 1_000
 
 
 def monotone_table(question: Question, evidence: Sequence[Matrix]) -> Table:
@@ -83,8 +83,7 @@ def monotonicity(mechanism: Mechanism) -> str | None:
     """Whether the auction is monotone, in words; None if that would take long to find out."""
     rule = mechanism.instance
     question = Question(rule, incentives=DOMINANT)
-    most = _CHEAP_TABLE if isinstance(mechanism, TableMechanism) else _CHEAP_LOTTERY
-    if rule.bidders > _CHEAP_BIDDERS or count_seats(question) * len(rule.supplies) > most:
+    if not _is_cheap(mechanism, question):
         return None
     if any(x.budgets is None and str in map(type, x.types) for x in rule.groups):
         return None  # text has no order
@@ -106,3 +105,16 @@ def monotonicity(mechanism: Mechanism) -> str | None:
                 f'bidding {shown(names[t])}. `incentives="dominant"` looks for an auction that is.'
             )
     return "It is monotone: in every profile, a higher value never gets fewer units."
+
+
+def _is_cheap(mechanism: Mechanism, question: Question) -> bool:
+    rule = question.instance
+    if rule.bidders > _CHEAP_BIDDERS:
+        return False
+    size = count_seats(question) * len(rule.supplies)
+    if isinstance(mechanism, TableMechanism):
+        return size <= _CHEAP_TABLE
+    kinds = rule.kinds
+    return (
+        size <= _CHEAP_LOTTERY and len(kinds) <= _CHEAP_KINDS and kinds.profile_bits <= _CHEAP_BITS
+    )

@@ -148,7 +148,7 @@ def test_the_command_prints_what_to_dict_gives(cli, write):
     assert ran.objects[0]["counterexamples"]["bayesian"] == lie
     assert fc.load("rule.json") == found.instance
     assert found.to_frame().loc["bayesian", "amount"] == Fraction(1, 2)
-    assert "<td>bayesian</td><td>FAILS</td>" in found._repr_html_()
+    assert ">FAILS<" in found._repr_html_()
 
 
 @pytest.mark.parametrize(

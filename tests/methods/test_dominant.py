@@ -82,7 +82,9 @@ def test_loads_verdicts_and_tables(kind, seed):
     if load is None:
         return
     tight = rule.scaled(1 / load)
-    assert not fc.check(tight.scaled(1 + HAIR), incentives="dominant")
+    outside = fc.check(tight.scaled(1 + HAIR), incentives="dominant")
+    assert str(outside.explain()).startswith("infeasible with dominant strategies")
+    assert outside.suggested_tolerance is not None
     result = fc.check(tight, incentives="dominant")
     assert (result.verdict, result.certificate.incentives) == ("feasible", "dominant")
     mechanism = fc.extract(tight, incentives="dominant")
