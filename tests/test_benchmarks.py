@@ -10,6 +10,7 @@ import pytest
 import flowcheck as fc
 from benchmarks import (
     auctions,
+    auditing,
     baseline,
     checking,
     design_validation,
@@ -22,6 +23,7 @@ from benchmarks import (
     profile_validation,
     scaling,
     selling,
+    tables,
     unequal,
     worst_ratio,
 )
@@ -38,8 +40,8 @@ def test_the_baseline_is_right_away_from_the_boundary(groups, seed):
 @pytest.mark.parametrize(
     "benchmark",
     [
-        *(auctions, checking, design_validation, designing, long_logs),
-        *(distributions, many_bidders, profile_validation, selling, unequal, worst_ratio),
+        *(auctions, auditing, checking, design_validation, designing, long_logs),
+        *(distributions, many_bidders, profile_validation, selling, tables, unequal, worst_ratio),
     ],
 )
 def test_quick_modes_print_tables(benchmark, capsys):
