@@ -71,8 +71,6 @@ def named_start(page: Page, header: Header) -> Start | None:
     """The start of a table whose header names the sought columns."""
     lines = page.head
     sought = {i: found for i, line in enumerate(lines) if (found := header.among(line.cells))}
-    if not sought or (header.places and page.headings is not None):
-        return None
 
     def under(i: int, end: int) -> list[str]:
         rows = (line.cells for line in lines[i + 1 : end])
@@ -80,6 +78,9 @@ def named_start(page: Page, header: Header) -> Start | None:
 
     def heads_numbers(i: int) -> bool:
         return any(map(is_number, under(i, i + 1 + _FIRST_ROWS)))
+
+    def heads_any(i: int) -> bool:
+        return any(map(is_number, under(i, len(lines))))
 
     def is_title(i: int, later: int) -> bool:
         """Whether row i is such as "Bids" or "Type, sealed", and the later row is the header."""
@@ -91,6 +92,10 @@ def named_start(page: Page, header: Header) -> Start | None:
         is_wider = upper <= 2 and upper < lower
         return (is_pair or is_wider or heads_numbers(later)) and not _has_number(lines[later])
 
+    if page.headings is not None:  # but a frame may have been read from above its header
+        sought = {i: x for i, x in sought.items() if not header.places and (not i or heads_any(i))}
+    if not sought:
+        return None
     at, *others = [i for i in sought if not lines[i].cells[0].startswith("# ")] or sought
     if _has_number(lines[at]) and not heads_numbers(at):  # it is data, below a commented header
         at = next((i for i in sought if i < at and heads_numbers(i)), at)
@@ -98,9 +103,8 @@ def named_start(page: Page, header: Header) -> Start | None:
         if any(map(is_number, under(at, later))):
             break
         at = later if is_title(at, later) else at
-    is_like_data = _has_number(lines[at]) or page.headings is not None
     has_header_above = any(filled(x) >= max(filled(lines[at]), 2) for x in lines[:at])
-    if is_like_data and has_header_above and not any(map(is_number, under(at, len(lines)))):
+    if has_header_above and _has_number(lines[at]) and not heads_any(at):
         return None  # the name is a word in the data, as where a side is "bid" or "ask"
     if header.places and not _heads_by_numbers(lines, at, header.places[0]):
         return None

@@ -80,7 +80,7 @@ def page(values: Callable[[], Iterator[Any]], header: Header) -> Page:
             break
         check_values(len(keys) * _BATCH)
     else:  # no record has what is sought, so let the error show every path
-        keys, sought = keys_in(next(batches(lambda key: True), [])), []
+        keys, sought = keys_in(next(batches(lambda key: not key.endswith(".")), [])), []
     if not keys:
         raise InputError("there are no records")
     bare = list(keys)[sought[0]] if sought else _BARE  # where a value that stands alone belongs
