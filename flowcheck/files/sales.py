@@ -2,10 +2,11 @@
 
 import hashlib
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
-from flowcheck.files import jsontext, mechanisms
-from flowcheck.files.source import naming
+from flowcheck.files import jsontext
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
@@ -21,6 +22,7 @@ class Stored:
     """What a file holds.
 
     Attributes:
+        mechanism: the JSON value of a mechanism file.
         bids, types: as in a Bid.
         counts: the units handed to each bidder in each batch, where there are any. With slots,
             each batch has a place for each slot.
@@ -28,7 +30,7 @@ class Stored:
         digits: the decimal places that bills are rounded down to, or None.
     """
 
-    mechanism: mechanisms.Stored
+    mechanism: object
     bids: tuple[Label | None, ...]
     types: tuple[int | None, ...]
     seed: int
@@ -57,7 +59,7 @@ def to_json(stored: Stored) -> dict[str, object]:
         "bids": labels(stored.bids),
         "types": list(stored.types),
         "units": list(map(jsontext.values, units)),
-        "mechanism": mechanisms.to_json(stored.mechanism),
+        "mechanism": stored.mechanism,
     }
     data = {key: value for key, value in data.items() if value is not None}
     return data | {"sha256": _digest(data)}
@@ -68,8 +70,8 @@ def labels(bids: tuple[Label | None, ...]) -> list[int | str | None]:
     return [None if bid is None else jsontext.values([bid])[0] for bid in bids]
 
 
-def from_json(value: object) -> Stored:
-    """The contents of a file's JSON value."""
+def undamaged(value: object) -> Mapping[str, Any]:
+    """A file's JSON value, if it has a sale's keys and matches its digest."""
     if isinstance(value, dict):
         if value.keys() & {"instance", "allocation", "groups"}:
             raise InputError("this is no sale; `start` begins one from a mechanism")
@@ -77,16 +79,19 @@ def from_json(value: object) -> Stored:
     data = fields.record(value, "", _KEYS, _OPTIONAL_KEYS)
     if data["sha256"] != _digest({key: x for key, x in data.items() if key != "sha256"}):
         raise InputError("the file is damaged or was edited: its sha256 does not match")
-    with naming("mechanism"):
-        mechanism = mechanisms.from_json(data["mechanism"])
+    return data
+
+
+def from_json(data: Mapping[str, Any], rule: Instance) -> Stored:
+    """The contents of an `undamaged` file, whose mechanism delivers this rule."""
     bids = tuple(x if x is None else fields.label(x, "bids") for x in _list(data["bids"], "bids"))
-    seats = _seats(data.get("seats"), len(bids), mechanism.instance)
-    types = _types(data["types"], seats, mechanism.instance)
+    seats = _seats(data.get("seats"), len(bids), rule)
+    types = _types(data["types"], seats, rule)
     supply, counts = fields.whole(data["supply"], "supply"), {}
-    slots = len(mechanism.instance.slots or [1])
+    slots = len(rule.slots or [1])
     for bidder, row in enumerate(_list(data["units"], "units", len(bids))):
         for batch, count in enumerate(_list(row, place := f"units[{bidder}]")):
-            if types[bidder] is None or batch >= len(mechanism.instance.supplies) * slots:
+            if types[bidder] is None or batch >= len(rule.supplies) * slots:
                 raise InputError(f"{place}: these units cannot have been sold")
             if units := fields.whole(count, place):
                 counts[bidder, batch] = units
@@ -95,7 +100,9 @@ def from_json(value: object) -> Stored:
     seed, charge = fields.whole(data["seed"], "seed"), fields.text(data["charge"], "charge") or ""
     digits = None if data.get("digits") is None else fields.whole(data["digits"], "digits")
     names = _names(data.get("names"), len(bids))
-    return Stored(mechanism, bids, types, seed, charge, supply, counts, seats, names, digits)
+    return Stored(
+        data["mechanism"], bids, types, seed, charge, supply, counts, seats, names, digits
+    )
 
 
 def _digest(data: dict[str, object]) -> str:

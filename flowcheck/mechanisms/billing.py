@@ -112,6 +112,11 @@ class Terms:
         """Why there are no tariffs, or None if there are."""
         return why_no_payments(self._instance)
 
+    @cached_property
+    def is_interim(self) -> bool:
+        """Whether a bidder's tariff is that of her type, whatever the others bid."""
+        return True
+
     def tariff(self, profile: Profile, seat: int) -> Tariff:
         """That of the bidder in this seat. Under an interim rule only her own type matters."""
         return self.interim_tariff(self._instance.membership[seat], profile[seat])

@@ -23,12 +23,12 @@ class PriceList(Presentable):
     """A row for each group, bid and stated supply.
 
     Its columns are `group` where there are several, `bid`, `supply`, the expected `units` and
-    `payment`, and where units can be charged one by one, the `price` of one in that batch.
+    `payment`, and the `price` of a unit in that batch, if there is one whatever the others bid.
     """
 
     def __init__(self, instance: Instance, terms: Terms) -> None:
         self._instance, self._terms = instance, terms
-        self._has_prices = terms.payments is not None and terms.why_not_per_unit() is None
+        self._has_prices = terms.is_interim and terms.why_not_per_unit() is None
 
     def _rows(self) -> Iterator[dict[str, Any]]:
         instance, terms = self._instance, self._terms

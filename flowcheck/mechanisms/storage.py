@@ -1,9 +1,12 @@
 """Mechanisms and sales in files. Nothing in a file is trusted without a check."""
 
+import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from functools import lru_cache
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from flowcheck.decision.proof import objection
 from flowcheck.files import jsontext, locks, mechanisms, sales
@@ -24,6 +27,9 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe
 from flowcheck.model.table import Table
 
+_KEPT_MECHANISMS = 4
+_as_read = WeakKeyDictionary[Auction, object]()  # the JSON value that a sale's mechanism came from
+
 
 def load_mechanism(path: PathLike | Source) -> Mechanism:
     """The mechanism in a file, after checking that it delivers the rule that the file states."""
@@ -41,10 +47,21 @@ def load_sale(path: PathLike | Source) -> Sale:
     """The sale in a file. It goes on exactly as if it had never stopped."""
     source = Source.read(path)
     with naming(source.name):
-        stored = sales.from_json(jsontext.read(source))
+        data = sales.undamaged(jsontext.read(source))
+        with naming("mechanism"):
+            mechanism = _of_a_sale(json.dumps(data["mechanism"]))
+        stored = sales.from_json(data, mechanism.instance)
         roster = Roster(tuple(map(Bid, stored.bids, stored.types)), stored.seats, stored.names)
-        sale = Sale(_mechanism(stored.mechanism), roster, stored.seed, stored.charge, stored.digits)
+        sale = Sale(mechanism, roster, stored.seed, stored.charge, stored.digits)
         return sale.resumed(stored.supply, stored.counts)
+
+
+@lru_cache(maxsize=_KEPT_MECHANISMS)
+def _of_a_sale(text: str) -> Mechanism:
+    """A service opens its sale for every unit, and the same text need be checked only once."""
+    mechanism = _mechanism(mechanisms.from_json(value := jsontext.parse(text)))
+    _as_read[mechanism] = value
+    return mechanism
 
 
 @contextmanager
@@ -83,7 +100,7 @@ def save_sale(sale: Sale, path: PathLike) -> None:
 def _write_sale(sale: Sale, path: PathLike) -> None:
     supply, counts = sale.state()
     stored = sales.Stored(
-        mechanism=_stored(sale.mechanism),
+        mechanism=_as_read.get(sale.mechanism) or mechanisms.to_json(_stored(sale.mechanism)),
         bids=sale.bids,
         types=tuple(bid.type for bid in sale.entries),
         seed=sale.seed,

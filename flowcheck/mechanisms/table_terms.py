@@ -44,7 +44,7 @@ class TableTerms(Terms):
         return None
 
     def tariff(self, profile: Profile, seat: int) -> Tariff:
-        if self._is_interim:
+        if self.is_interim:
             return super().tariff(profile, seat)
         instance = self._instance
         units, paid = (
@@ -77,7 +77,7 @@ class TableTerms(Terms):
         return f"with bids ({bids}) at supply {show(instance.supplies[k])}, bidder {payer.seat + 1}"
 
     @cached_property
-    def _is_interim(self) -> bool:
+    def is_interim(self) -> bool:
         if self.payments is None or self.why_not_ex_post() is None:
             return False
         means, membership = [x.matrix() for x in self.payments], self._instance.membership
@@ -115,7 +115,7 @@ class TableTerms(Terms):
 
     @cached_property
     def misfit(self) -> tuple[Fraction, str]:
-        if self._is_interim:
+        if self.is_interim:
             return super().misfit
         worst = Fraction(0), ""
         for payer in self._payers():
@@ -130,7 +130,7 @@ class TableTerms(Terms):
         return worst
 
     def why_not_per_unit(self) -> str | None:
-        if self.why_no_bills or self._is_interim:
+        if self.why_no_bills or self.is_interim:
             return self.why_no_bills or super().why_not_per_unit()
         amount, words = self.misfit
         if amount <= self._tolerance:

@@ -198,3 +198,8 @@ def test_names_cents_and_statements_ex_post(tmp_path):
                 assert a * b == pytest.approx(product, abs=1e-3)
             assert amounts(sale.statement(name).splitlines()[-1]) == [held, owed]
     assert (sale.charge, sum(sale.owed) > 0) == ("ex-post", True)
+
+
+def test_a_price_list_has_no_prices_that_depend_on_the_rivals():
+    best = fc.design([1, 1], bidders=2, objective="revenue", incentives="dominant")
+    assert list(fc.extract(best).to_frame()) == ["bid", "supply", "units", "payment"]

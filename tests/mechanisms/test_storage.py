@@ -80,6 +80,12 @@ def test_threads_share_a_sale():
     assert (sale.supply, sale.held, (won.count(0), won.count(1))) == (4 * 3070, alone, alone)
 
 
+def test_a_mechanism_is_checked_again_only_if_it_has_changed(path):
+    assert fc.load_sale(path).mechanism is fc.load_sale(path).mechanism
+    fc.save(fc.extract(RULE.scaled("1/2")).start([2]), path)
+    assert fc.load_sale(path).mechanism.instance == RULE.scaled("1/2")
+
+
 def test_an_exception_sells_nothing(path):
     def fail():
         with fc.open_sale(path) as sale:
