@@ -11,8 +11,10 @@ import flowcheck as fc
 from benchmarks import (
     auctions,
     auditing,
+    awkward_markets,
     baseline,
     checking,
+    design_goods,
     design_validation,
     designing,
     distributions,
@@ -41,6 +43,7 @@ def test_the_baseline_is_right_away_from_the_boundary(groups, seed):
     "benchmark",
     [
         *(auctions, auditing, checking, design_validation, designing, long_logs),
+        awkward_markets,
         *(distributions, many_bidders, profile_validation, selling, tables, unequal, worst_ratio),
     ],
 )
@@ -57,6 +60,11 @@ def test_scaling_writes_its_files(tmp_path):
     rows = list(csv.DictReader((tmp_path / "scaling.csv").read_text().splitlines()))
     assert {row["method"] for row in rows if row["outcome"] == "right"} == set(scaling.CONTENDERS)
     assert len(list(tmp_path.glob("*.png"))) == 4
+
+
+def test_designs_for_other_goods_are_timed(capsys):
+    design_goods.main(["--quick"])
+    assert "3 slots" in capsys.readouterr().out
 
 
 def test_the_interior_points_agree(capsys):
