@@ -137,9 +137,8 @@ class _Formulation:
         With many bidders the odds span more orders of magnitude than floats can. This moves them
         from the coefficients into the bounds, which the exact solver can magnify.
         """
-        odds = self._seats.odds
-        each = 1 / np.where(odds > 0, odds, mpq(1))
-        return np.append(np.broadcast_to(each, self.gains.shape), rationals([1]))
+        each = [1 / odds if odds else 1 for odds in self._seats.odds]
+        return rationals([*each * (self.scale // len(each)), 1])
 
     def at_least(self) -> Rows:
         """`[supply][kind]`: her mean is at least the lowered rule's, times the scale."""
