@@ -11,12 +11,9 @@ from flowcheck.cli import headings, options
 from flowcheck.cli.output import note, say, say_written, to_json
 from flowcheck.files import grids
 from flowcheck.files.atomic import check_outputs
-from flowcheck.mechanisms.incentives import Budget, why_no_payments
-from flowcheck.mechanisms.monotone import monotonicity
-from flowcheck.model.certificate import DOMINANT
-from flowcheck.model.numbers import show
+from flowcheck.mechanisms.extraction_report import ExtractionReport
+from flowcheck.mechanisms.incentives import Budget
 from flowcheck.model.table import check_table_size
-from flowcheck.report.layout import as_text
 from flowcheck.runtime.isolation import limited
 
 
@@ -65,34 +62,16 @@ def extract(
         partial(fc.extract, instance, method, tolerance, table=bool(table), incentives=incentives),
         time_limit,
     )
-    reason = why_no_payments(instance)
-    paid = None if reason else fc.payments(mechanism.instance, budget, tolerance=tolerance)
+    report = ExtractionReport(mechanism, instance, incentives, budget)
     if table:
         fc.save(mechanism.table(), table)
     if output:
         fc.save(mechanism, output)
-    note([x for x in mechanism.instance.notes if x not in instance.notes], file)
-    is_dsic = incentives == DOMINANT and mechanism.table().sorted_payments is not None
-    note([reason] if reason and not is_dsic else [], file)
+    note(report.notes, file)
     if as_json:
         say(to_json(mechanism.to_dict()))
         return
-    say(mechanism.summary())
-    if mechanism.instance.rule != instance.rule:
-        near = "a rule within" if incentives == DOMINANT else "the rule lowered by"
-        each = (
-            ", in each batch's gain" if instance.perishable and len(instance.supplies) > 1 else ""
-        )
-        say(f"It delivers {near} the tolerance of {show(tolerance)}{each}.")
-    if words := monotonicity(mechanism):
-        say(words)
-    if is_dsic:
-        say("With its table's payments, the truth is best in every profile (DSIC).")
-    if paid:
-        revenue = (
-            f"Expected revenue at supply {show(instance.supplies[-1])}: {show(paid.revenue[-1])}."
-        )
-        say(as_text([*paid.verdicts(), revenue]))
+    say(report.summary())
     if prices:
         say(mechanism.price_list().summary())
     if output or table:

@@ -40,13 +40,13 @@ def spell_money(amount: Fraction, digits: int | None) -> str:
     return f"{'-' if amount < 0 else ''}{spell(whole)}{decimals}"
 
 
-def figure(amount: Fraction | int, places: int = 0) -> str:
+def figure(number: Fraction | int, places: int = 0) -> str:
     """A decimal of at least so many places to check a sum with. It is cut off, never rounded up.
 
     >>> figure(Fraction(50, 3), 4), figure(Fraction(5, 4), 4), figure(Fraction(1, 3000))
     ('16.6666...', '1.25', '0.000333333...')
     """
-    if amount := Fraction(amount):
+    if amount := Fraction(number):
         last_digit = power_of_ten(abs(amount)) / 10**_SIGNIFICANT
         places = max(places, len(spell(last_digit.denominator)) - 1)
     text = spell_money(amount, places)

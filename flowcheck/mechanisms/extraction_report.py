@@ -1,0 +1,45 @@
+"""What an extracted auction delivers of the rule that was asked for, in words."""
+
+from collections.abc import Iterator
+
+from flowcheck.mechanisms.base import Mechanism
+from flowcheck.mechanisms.incentives import Budget, payments, why_no_payments
+from flowcheck.mechanisms.monotone import monotonicity
+from flowcheck.model.blocks import Block
+from flowcheck.model.certificate import DOMINANT
+from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import show
+from flowcheck.report.layout import Presentable
+
+
+class ExtractionReport(Presentable):
+    """The auction beside its rule, with its payments judged against a budget.
+
+    Attributes:
+        notes: what extracting did to the rule, and why it has no payments if it has none.
+    """
+
+    def __init__(self, auction: Mechanism, rule: Instance, incentives: str, budget: Budget) -> None:
+        self._auction, self._rule, self._is_dominant = auction, rule, incentives == DOMINANT
+        self._is_dsic = self._is_dominant and auction.table().sorted_payments is not None
+        self.notes = [note for note in auction.instance.notes if note not in rule.notes]
+        self._paid = None
+        if (reason := why_no_payments(rule)) is None:
+            self._paid = payments(auction.instance, budget, tolerance=auction.tolerance)
+        elif not self._is_dsic:
+            self.notes.append(reason)
+
+    def _blocks(self) -> Iterator[Block]:
+        auction, rule = self._auction, self._rule
+        yield from auction._blocks()
+        if auction.instance.rule != rule.rule:
+            near = "a rule within" if self._is_dominant else "the rule lowered by"
+            each = ", in each batch's gain" if rule.perishable and len(rule.supplies) > 1 else ""
+            yield f"It delivers {near} the tolerance of {show(auction.tolerance)}{each}."
+        if words := monotonicity(auction):
+            yield words
+        if self._is_dsic:
+            yield "With its table's payments, the truth is best in every profile (DSIC)."
+        if (paid := self._paid) is not None:
+            yield from paid.verdicts()
+            yield f"Expected revenue at supply {show(rule.supplies[-1])}: {show(paid.revenue[-1])}."
