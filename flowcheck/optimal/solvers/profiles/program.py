@@ -126,13 +126,13 @@ class ProfileProgram:
     def _scales(self) -> Numbers:
         scales = self.numbers([1]).repeat(len(self.objective))
         tables, quality = self.tables(scales), (self.market.slots or (Fraction(1),))[0]
-        for group, kinds in zip(self.market.groups, self.problem.types.kinds.spans, strict=True):
-            seats = slice(self._edges[kinds.start], self._edges[kinds.stop])
-            units = [min(quality * x, group.cap or quality * x) for x in self.market.supplies]
-            worth = [max(group.values) * x or 1 for x in units]
-            paid = [min(x, max(budget or 0 for budget in group.budgets) or x) for x in worth]
-            tables[UNITS, :, seats] = self.numbers(units)[:, None]
-            tables[PAID, :, seats] = self.numbers(paid)[:, None]
+        kinds = zip(profile_checker.kinds(self.market), self.problem.types.kinds.group, strict=True)
+        for span, ((value, budget), g) in zip(self.spans, kinds, strict=True):
+            cap = self.market.groups[g].cap
+            units = [min(quality * x, cap or quality * x) for x in self.market.supplies]
+            paid = [min(value * x, budget or value * x) or 1 for x in units]
+            tables[UNITS, :, span] = self.numbers(units)[:, None]
+            tables[PAID, :, span] = self.numbers(paid)[:, None]
         return scales
 
 

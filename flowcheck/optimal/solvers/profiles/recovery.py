@@ -185,7 +185,7 @@ def with_room(program: ProfileProgram, point: Floats) -> Auction:
         errors = point.copy()
         for span in program.spans:
             own = program.tables(errors)[..., span]
-            own[:] = (own > 0) * own.max(axis=-1, keepdims=True) * _ROUNDING
+            own[:] = own.max(axis=-1, keepdims=True) * _ROUNDING
         found: Floats = matrix @ point + abs(matrix) @ errors
         return found
 
@@ -221,8 +221,8 @@ def _clear_noise(program: ProfileProgram, g: int, tables: Floats) -> None:
 def _fill_strictly_truthful(program: ProfileProgram, g: int, units: Floats, spare: Floats) -> None:
     """Write one group's part of an auction in which every lie loses, whatever the rivals bid.
 
-    A bidder's units grow in step with her value, from the highest value that `units` leaves
-    unserved, and each is priced at the value that adds it. A larger budget gets a small discount.
+    Each value above those that `units` leaves unserved gets one unit more than the last, at a price
+    halfway between the two. A larger budget gets a small discount.
     """
     group = program.market.groups[g]
     spans = program.spans[program.problem.types.kinds.spans[g]]
@@ -233,10 +233,12 @@ def _fill_strictly_truthful(program: ProfileProgram, g: int, units: Floats, spar
     is_buying = (values > start) & (budgets > 0)
     if not is_served.any():
         return
-    bought = (values - start) * is_buying
+    levels = np.unique(np.append(values[values > start], start))
+    steps = levels.searchsorted(values) * is_buying
+    bought = steps.astype(float)
     richness = np.unique(budgets, return_inverse=True)[1]
-    least_loss = np.diff(np.unique(np.append(values, start))).min(initial=values.max()) ** 2 / 2
-    paid = bought * (values + start) / 2 - is_buying * least_loss * richness / (2 * len(values))
+    discount = np.diff(levels).min(initial=values.max()) / 4 * richness / len(values)
+    paid = np.append(0, (levels[:-1] + levels[1:]) / 2).cumsum()[steps] - is_buying * discount
     if (is_served & ~is_buying).any():  # free units for all let theirs rise with the supply too
         bought += bought.max() or 1
     if program.promises.payments == "ex-post":  # free units keep the price of one within budget
