@@ -18,9 +18,11 @@ from flowcheck.optimal.offers import DualOffer, Offer, PrimalOffer
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.solvers.base import Solver
 from flowcheck.optimal.solvers.profiles import recovery, size
+from flowcheck.optimal.solvers.profiles.pieces import solve_in_pieces
 from flowcheck.optimal.solvers.profiles.program import ProfileProgram
 from flowcheck.optimal.solvers.profiles.size import Size
-from flowcheck.optimal.solvers.profiles.solving import solve_in_steps, solve_whole
+from flowcheck.optimal.solvers.profiles.solving import solve_whole
+from flowcheck.optimal.solvers.profiles.steps import solve_in_steps
 from flowcheck.proof_checker import Promises
 
 _COARSE_GAP = mpq(1, 1000)
@@ -87,16 +89,20 @@ def _no_sale(problem: Problem) -> Iterator[Offer]:
 
 def _from_floats(program: ProfileProgram) -> Iterator[Offer]:
     problem = program.problem
+    assert problem.gap is not None
+    tolerance = float(_COARSE_GAP) / 10 if problem.gap >= _COARSE_GAP else None
+    is_dominant = problem.incentives == "dominant"
     if Size.of(problem).in_steps:
-        assert problem.gap is not None
-        tolerance = float(_COARSE_GAP) / 10 if problem.gap >= _COARSE_GAP else None
         point, multipliers = solve_in_steps(program, tolerance)
         yield recovery.dual_of(program, multipliers)
         if auction := recovery.with_largest_payments(program, point):
             yield TableOffer(auction)
+    if not is_dominant and problem.payments.name == "ex-post":
+        point, multipliers = solve_in_pieces(program)
+        yield recovery.dual_of(program, multipliers)
+        yield TableOffer(recovery.with_room(program, point))
     point, multipliers = solve_whole(program)
     yield recovery.dual_of(program, multipliers)
-    is_dominant = problem.incentives == "dominant"
     if is_dominant and (auction := recovery.with_largest_payments(program, point)):
         yield TableOffer(auction)
     yield TableOffer(recovery.with_room(program, point))
