@@ -631,14 +631,15 @@ def rank(problem: Problem, inside: Sequence[int], digits: int | None = None) -> 
         left = down.divide(*unsold(crowds, stock, down, up, parts))
         return sum(slots) - (Fraction(left) if left.adjusted() > -2 * digits else Fraction(0))
     digits = 40 + size([(x.inside, x.inside + x.outside, x.bidders) for x in crowds]) // 3
-    while digits < 10**6:
+    terms = sum(min(x.bidders, stock // x.cap) for x in crowds if x.outside)
+    while digits < 10**6 and terms * digits <= 10**9:
         exact = Context(digits, Emin=MIN_EMIN, Emax=MAX_EMAX, traps=[Inexact])
         try:
             left, everyone = unsold(crowds, stock, exact, exact, parts)
             return sum(slots) - Fraction(int(left), int(everyone))
         except Inexact:
             digits *= 2
-    raise MalformedError("a rank is past the limit of 1,000,000 digits")
+    raise MalformedError("a rank is past the limit on its terms and digits")
 
 
 def within_rank(low: Problem, k: int, inside: Sequence[int], promised: Fraction) -> bool:

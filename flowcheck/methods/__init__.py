@@ -70,7 +70,8 @@ def _fastest(instance: Instance) -> str:
         return "maxflow"
     # Unequal groups with caps or slots. If neither method fits, oracle says what to reduce.
     small = instance.capped and maxflow.arcs(instance) <= _FEW_ARCS
-    unsure = separation.refusal_to_peel(instance) is not None  # oracle could only guess
+    many = len(instance.groups) > separation.FEW_GROUPS
+    unsure = many or separation.refusal_to_peel(instance) is not None  # oracle may be refused
     names = ("maxflow", "oracle") if small or unsure else ("oracle", "maxflow")
     return next((name for name in names if _admits(METHODS[name], instance)), "oracle")
 

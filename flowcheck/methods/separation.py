@@ -24,7 +24,8 @@ from flowcheck.polytope.rank import ExactRank
 from flowcheck.polytope.winners import ExactWinners
 
 MAX_KINDS = 200  # to peel; each takes a few searches of all groups
-_FEW_KINDS = 50  # with more, a guess comes first
+FEW_GROUPS = 10  # with more, a search may reach its limit
+_FEW_KINDS = 50  # with more of either, a guess comes first
 
 
 def admit(instance: Instance) -> None:
@@ -55,18 +56,19 @@ def decide(instance: Instance, bits: int) -> Iterator[Finding]:
     rank, size = polytope.exact(bits), {"types": len(kinds)}
     rounded = polytope.plain and kinds.profile_bits > bits
     refusal = None if polytope.sortable else refusal_to_peel(instance)
-    if refusal or (not polytope.sortable and len(kinds) > _FEW_KINDS):
+    is_large = len(kinds) > _FEW_KINDS or len(kinds.spans) > FEW_GROUPS
+    if refusal or (is_large and not polytope.sortable):
         assert isinstance(rank, ExactWinners)
         if len(guesses := tuple(_guesses(rank, shares))) == len(instance.supplies):
             yield Finding(orders=guesses, size=size, guess=True)
-    if refusal:
-        raise refusal
     test = rank.separate(shares.rationals())
     if violations := test.peaks(most=1):
         worst = max(violations, key=lambda x: test.excess[x.batch, x.place])
         yield Finding(levels=set_at(instance, worst.batch, worst.kinds), size=size, guess=rounded)
     if polytope.sortable:
         yield Finding(shares=shares, size=size, guess=rounded)
+    elif refusal:
+        raise refusal
     else:
         orders = tuple(_orders(rank, *peel(rank, row)) for row in shares)
         yield Finding(orders=orders, size=size | {"orders": sum(map(len, orders))})

@@ -5,7 +5,8 @@ share. It is a point `ends[group]` of a grid: how many of them. The excess is su
 since a type adds less to the rank when other groups have more in the set. So the best end for one
 group rises with the others' ends (Topkis), and taking best ends in turn, from the lowest corner of
 a box and from its highest, closes in on the box's least maximum from both sides. What is left of
-the box is halved, unless it cannot beat the best point so far.
+the box is halved, unless it cannot beat the best point so far. With many groups the boxes can be
+exponentially many, so the search has a limit.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,6 +14,10 @@ from functools import cache
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
+
+from flowcheck.model.errors import LimitError
+
+MAX_LINES = 20_000  # of the grid, in one search; ten groups take about a tenth of that
 
 Ends: TypeAlias = tuple[int, ...]
 Line: TypeAlias = Callable[[int, Ends], NDArray[Any]]
@@ -22,6 +27,7 @@ def most_oversold(sizes: Sequence[int], excess_along: Line) -> Ends:
     """A point of largest excess. Group `g` has `sizes[g]` types.
 
     `excess_along(g, ends)` has the excess at each end of group `g`, with the others as in `ends`.
+    At the limit, a point of positive excess will do. If none was found, it raises LimitError.
     """
     known = cache(excess_along)
 
@@ -34,6 +40,13 @@ def most_oversold(sizes: Sequence[int], excess_along: Line) -> Ends:
     best = (0,) * len(sizes)
     boxes = [(best, tuple(sizes))]
     while boxes:
+        if known.cache_info().misses > MAX_LINES:
+            if excess(best) > 0:
+                break
+            raise LimitError(
+                f"with caps or slots, {len(sizes)} groups are too many to search for an oversold "
+                "set; state fewer groups, by putting like bidders in one"
+            )
         low, high = boxes.pop()
         low = _settled(line, low, high)
         high = _settled(line, high, low)

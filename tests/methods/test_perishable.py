@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import flowcheck as fc
-from benchmarks import reference
-from flowcheck.polytope import Polytope
+from benchmarks import goods, reference
+from flowcheck.methods import separation
+from flowcheck.polytope import Polytope, search
 from tests.support import HAIR, methods_for, tight_rules
 
 RULES = [*tight_rules("perishable", 12), *tight_rules("slots", 24)]
@@ -102,9 +103,9 @@ def test_too_many_winners_are_refused_at_once(groups):
         fc.check(fc.Instance(groups=[group] * groups, supplies=[10**8 // 2]), "oracle")
 
 
-@pytest.mark.parametrize("goods", [{"slots": [1, 0.6, 0.3]}, {"cap": 1}])
-def test_groups_too_large_to_enumerate_get_priority_orders(goods):
-    rng, cap = random.Random(1), goods.get("cap")
+@pytest.mark.parametrize("keys", [{"slots": [1, 0.6, 0.3]}, {"cap": 1}])
+def test_groups_too_large_to_enumerate_get_priority_orders(keys):
+    rng, cap = random.Random(1), keys.get("cap")
     groups = [
         {
             "bidders": 8,
@@ -114,7 +115,7 @@ def test_groups_too_large_to_enumerate_get_priority_orders(goods):
         }
         for _ in range(3)
     ]
-    blank = fc.Instance(groups=groups, supplies=[3], slots=goods.get("slots"))
+    blank = fc.Instance(groups=groups, supplies=[3], slots=keys.get("slots"))
     rank = Polytope.of(blank).exact()
     shares = sum(rank.shares_by_tiers(np.array(rng.sample(range(1, 16), 15))) for _ in range(3))
     rule = blank.with_rules([[Fraction(x) for x in row]] for row in shares.reshape(3, 5))
@@ -123,10 +124,21 @@ def test_groups_too_large_to_enumerate_get_priority_orders(goods):
     assert fc.check(rule.scaled(1 + HAIR)).verdict == "infeasible"
 
 
-def test_one_refusal_says_what_to_reduce():
-    group = {"bidders": 10, "weights": [1] * 200, "allocation": [[1] * 200]}
+def test_too_many_types_to_peel_can_still_be_refuted(monkeypatch):
+    monkeypatch.setattr(separation, "MAX_KINDS", 3)
+    rule = goods.on_the_boundary(goods.THREE_SLOTS, bidders=10, types=8, groups=2)
+    assert fc.check(rule.scaled(1 + HAIR), "oracle").verdict == "infeasible"
+    monkeypatch.setattr(separation, "cover", lambda *_: None)
     with pytest.raises(fc.LimitError, match="state fewer types"):
-        fc.check(fc.Instance(groups=[group] * 2, slots=[1, 0.5]))
+        fc.check(rule, "oracle")
+
+
+def test_a_search_of_too_many_groups_says_what_to_reduce(monkeypatch):
+    monkeypatch.setattr(search, "MAX_LINES", 20)
+    rule = goods.on_the_boundary(goods.THREE_SLOTS, bidders=1, types=3, groups=6)
+    with pytest.raises(fc.LimitError, match="state fewer groups"):
+        fc.check(rule)
+    assert fc.check(rule.scaled(1.001)).verdict == "infeasible"
 
 
 @pytest.mark.parametrize(

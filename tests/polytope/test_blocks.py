@@ -42,5 +42,4 @@ def test_shares_that_cannot_be_sold_get_no_lottery(monkeypatch):
     monkeypatch.setattr(separation, "MAX_KINDS", 10)
     rank, shares, rule = mixture(1, Fraction(1))
     assert cover(rank, shares * (1 + Fraction(1, 10**8))) is None
-    with pytest.raises(fc.LimitError, match="state fewer types"):
-        fc.check(rule.scaled(1 + Fraction(1, 10**8)), "oracle")
+    assert fc.check(rule.scaled(1 + Fraction(1, 10**8)), "oracle").verdict == "infeasible"
