@@ -23,6 +23,7 @@ from benchmarks import (
     many_bidders,
     modelling,
     profile_validation,
+    profiles,
     scaling,
     selling,
     tables,
@@ -65,6 +66,12 @@ def test_scaling_writes_its_files(tmp_path):
 def test_designs_for_other_goods_are_timed(capsys):
     design_goods.main(["--quick"])
     assert "3 slots" in capsys.readouterr().out
+
+
+def test_the_plain_lp_over_profiles_agrees_with_the_design():
+    market = profiles.market_of(4)
+    best = fc.design(market=market, objective="revenue", incentives="dominant", payments="ex-post")
+    assert profiles.baseline(market) == pytest.approx(best.value)
 
 
 def test_the_interior_points_agree(capsys):
