@@ -190,3 +190,8 @@ def test_a_table_s_goods_are_read_or_refused(write, column, cells, found):
 def test_one_number_of_slots_is_said_to_be_a_quality(write):
     rule = fc.load(write("rule.csv", "bidders,slots,type,weight,1\n3,2,1,1,0\n"))
     assert "one slot, of quality 2" in rule.notes[0]
+
+
+def test_the_benchmark_runs(capsys):
+    goods.main(["--quick"])
+    assert capsys.readouterr().out.count("on the boundary") == 4
