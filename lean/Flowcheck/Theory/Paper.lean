@@ -53,10 +53,6 @@ theorem Nested.lt_levelFor {V : Nat → Nat → Bool} (nested : Nested V) {k sta
   | refl => exact inside
   | step _ ih => exact ih (nested _ t inside)
 
-theorem presence_congr {A B : Nat → Nat → Bool} (h : ∀ i t, A i t = B i t) :
-    M.presence A = M.presence B :=
-  congrArg M.presence (funext fun i => funext (h i))
-
 /-- **Theorem 3.1, for any finite prior.** A rule is feasible exactly when, for all nested sets of
 types, what the sets gain from their batches is at most the batches at which they are present. -/
 theorem feasible_iff_nested (valid : M.Valid) (admissible : M.Admissible rule) :
