@@ -24,6 +24,7 @@ A small problem is first posed with no gap, so that its answer is the optimum as
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from operator import itemgetter
 
 import numpy as np
 from gmpy2 import mpq
@@ -48,6 +49,7 @@ SMALL = 100, 2_000  # judged supplies x kinds, and the bits of a profile's proba
 _NO_GAP = mpq(1, 10**100)  # the checker rounds the chances of many bidders, by far less
 _CLAIM_DIGITS = 12
 _CLAIM_ROOM = mpq(99, 100)  # of the gap; the rest is for rounding the claims outwards
+_ROOMY_GAP = mpq(1, 10**8)  # in a smaller one the rest is too little, so claims are not rounded
 _THREADED_KINDS = 24  # with fewer, the blocks of the program are too small for BLAS to split
 
 
@@ -77,6 +79,35 @@ def prove(problem: Problem) -> Proved:
     # The threads of numpy's BLAS and of scipy's fight over the cores. A worker has none.
     threaded = len(problem.types.kinds) >= _THREADED_KINDS and not can_fork()
     return interruptible(gate.prove) if threaded and needs_program(problem) else gate.prove()
+
+
+class _Offers:
+    """The auctions and multipliers offered so far, each after the value or bound that it proves."""
+
+    def __init__(self, gap: mpq) -> None:
+        self._gap = gap
+        self.values: list[tuple[mpq, PrimalOffer]] = []
+        self.bounds: list[tuple[mpq, DualOffer]] = []
+
+    def take_met(self, solver: str) -> list[Optimum]:
+        """Remove the auctions that meet the least bound, so that none is checked twice."""
+        if not self.bounds:
+            return []
+        bound, dual = min(self.bounds, key=itemgetter(0))
+        enough = bound / (1 + self._gap)
+        met = [
+            Optimum(x, dual, value, bound, solver) for value, x in self.values if value >= enough
+        ]
+        self.values = [(value, x) for value, x in self.values if value < enough]
+        return met
+
+    def shortfall(self) -> str:
+        """How near they have come, in words."""
+        if not self.values or not self.bounds:
+            return f"it found no {'multipliers' if self.values else 'auction'}"
+        best = max(x for x, _ in self.values), min(x for x, _ in self.bounds)
+        value, bound = (approximate(fraction(x), _CLAIM_DIGITS) for x in best)
+        return f"it left the value at {value} and the bound at {bound}"
 
 
 class _Gate:
@@ -113,7 +144,7 @@ class _Gate:
         """The best auction if supply k is known in advance. The final proof has it checked."""
         if k not in self._offline_optima:
             place = f" at the supply {approximate(self._problem.market.supplies[k])} alone"
-            gate = _Gate(self._problem.at(k), self._failures, place)
+            gate = _Gate(self._problem.at(k), [], place)
             if (optimum := next(gate._meetings(), None)) is None:
                 raise gate._undecided()
             self._offline_optima[k] = optimum
@@ -122,28 +153,22 @@ class _Gate:
     def _meetings(self) -> Iterator[Optimum]:
         """Each auction, as soon as it is within the gap of the least bound so far."""
         problem = self._problem
-        reach = 1 + (problem.gap * _CLAIM_ROOM if problem.gap else _NO_GAP)
-        auctions: list[tuple[mpq, PrimalOffer]] = []
-        least: tuple[mpq, DualOffer] | None = None
+        offers = _Offers(problem.gap * _CLAIM_ROOM if problem.gap else _NO_GAP)
         for solver in self._solvers:
             try:
                 for offer in solver.offers(problem):
                     if isinstance(offer, PrimalOffer):
                         value = problem.objective.combined(offer.scores(problem), problem.figures)
-                        auctions.append((value, offer))
-                    elif (bound := self._bound(offer)) < (least[0] if least else bound + 1):
-                        least = bound, offer
-                    for value, auction in auctions.copy():
-                        if least and least[0] <= value * reach:
-                            yield Optimum(auction, least[1], value, least[0], solver.name)
-                            auctions = [x for x in auctions if x[1] is not auction]
+                        offers.values.append((value, offer))
+                    else:
+                        offers.bounds.append((self._bound(offer), offer))
+                    yield from offers.take_met(solver.name)
             except UndecidedError as error:
-                self._fail(solver.name, str(error).partition(". Tried")[0])
+                self._fail(solver.name, str(error))
             except ArithmeticError:
                 self._fail(solver.name, "the numbers are beyond the range of floats")
             else:
-                best = max((value for value, _ in auctions), default=None)
-                self._fail(solver.name, _shortfall(best, least[0] if least else None))
+                self._fail(solver.name, offers.shortfall())
 
     def _bound(self, offer: DualOffer) -> mpq:
         problem = self._problem
@@ -159,7 +184,8 @@ class _Gate:
             auction = alone.primal.evidence(problem.at(k)) if weight else None
             evidence.append(proof_checker.Offline(alone.dual.multipliers[0], weight, auction))
         value, bound = fraction(optimum.value), fraction(optimum.bound)
-        if optimum.bound > optimum.value * (1 + _NO_GAP):
+        is_optimum = optimum.bound <= optimum.value * (1 + _NO_GAP)
+        if not is_optimum and problem.gap and problem.gap >= _ROOMY_GAP:
             value, bound = _shortened(value, -1), _shortened(bound, +1)
         return Proof(
             problem.objective.name,
@@ -175,7 +201,7 @@ class _Gate:
 
     def _fail(self, solver: str, reason: str) -> None:
         exactly = " with no gap" if self._problem.exact else ""
-        self._failures.append(f"{solver}{self._place}{exactly} ({reason})")
+        self._failures.append(f"{solver}{exactly} ({reason})")
 
     def _undecided(self) -> UndecidedError:
         gap = approximate(fraction(self._problem.gap or mpq(0)))
@@ -201,13 +227,6 @@ def _admitting(problem: Problem, candidates: list[Solver]) -> list[Solver]:
     if problem.exact and not refusals:
         raise LimitError("`gap`: this market cannot be solved exactly; allow a gap above 0")
     raise refusals[0] if refusals else InputError("no solver can honour all that is asked")
-
-
-def _shortfall(value: mpq | None, bound: mpq | None) -> str:
-    if value is None or bound is None:
-        return f"it found no {'auction' if value is None else 'multipliers'}"
-    value_shown, bound_shown = (approximate(fraction(x), 9) for x in (value, bound))
-    return f"it left the value at {value_shown} and the bound at {bound_shown}"
 
 
 def _shortened(proved: Fraction, direction: int) -> Fraction:

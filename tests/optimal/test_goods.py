@@ -9,6 +9,7 @@ import flowcheck as fc
 from benchmarks import design_validation
 from flowcheck import checker, proof_checker
 from flowcheck.files.markets import to_json
+from tests.support import FIXTURES
 
 THIRDS = {"weights": [1, 1, 1], "bidders": 3}
 SLOTS = [1, "1/2"]
@@ -116,6 +117,12 @@ def test_shares_are_no_evidence_for_unequal_bidders(by_orders):
 def test_a_proof_holds_only_for_its_own_goods(arguments, other_goods, words):
     design = fc.design(**arguments)
     assert words in objection(fc.Market(**to_json(design.market) | other_goods), design.proof)
+
+
+@pytest.mark.parametrize("goods", ["slots", "caps", "perishable"])
+def test_stored_proofs_hold(goods):
+    stored = FIXTURES / "market-goods-1"
+    assert fc.verify(fc.load_market(stored / f"{goods}.json"), stored / f"{goods}.proof.json")
 
 
 @pytest.mark.parametrize(("cap", "words"), [(1, "none"), (0.99, "cap"), (1.01, "the bound")])
