@@ -16,8 +16,9 @@ The draw. Unit n = 1, 2, ... stands for the supply from n - 1 to n, and has thre
     early       It arrives at the moment n - early. In each line, at most one delivery has
                 start < moment <= end, and only that one can take the unit.
     pick, tie   That delivery's `Choice` makes a winner of them, or nobody. Every line sees the same
-                two numbers, and the auction gives its lines disjoint ranges of `pick`, so a unit
-                has one winner at most; where units are pages, one for each slot.
+                two numbers, and it is the auction's job that their choices never clash. A lottery
+                gives each line its own range of `pick`. Where units are pages, `pick` selects one
+                ranking of the bidders, and each slot's line takes its own place in it.
 
 The winner is handed the unit at the whole supply ceil(due(moment)), where `due` is the straight
 line that takes `start` to `first` and `end` to `last`. The moment is uniform, so the chance that
