@@ -1,14 +1,17 @@
 """The gate of design: solvers make offers, and only a proof that the checker accepts gets out.
 
-The problem is to maximise an objective f over the auctions that are feasible, incentive compatible,
-individually rational and within budget (formulation.py has it in full). For any such auction x, and
-any Lagrange multipliers y >= 0 on those constraints, weak duality gives
+An auction x states each type's units and payment at each supply. The problem is to maximise f(x),
+the expected revenue or welfare or the competitive ratio, over the auctions that are feasible, take
+no unit back, and are incentive compatible, individually rational and within budget (formulation.py
+has it in full). For any such x, and any Lagrange multipliers y >= 0, weak duality gives
 
     value = f(x)  <=  the optimum  <=  the maximum of the Lagrangian at y = bound.
 
-So no solver need be trusted. Each one that accepts the problem offers auctions and multipliers, and
-the gate keeps them all. Two *meet* when `bound <= value * (1 + gap)`, whichever solvers they came
-from. The first pair that meets and passes the proof checker is the answer.
+So no solver need be trusted. A solver *accepts* a problem if it honours all that is asked, and
+*admits* it if it is also small enough. Those that do take turns, the cheapest first, to offer
+auctions (primal offers) and multipliers (dual offers). The gate keeps the auctions and the least
+bound. Two *meet* when `bound <= value * (1 + gap)`, whichever solvers they came from. The first
+pair that meets and passes the proof checker is the answer.
 
 The competitive ratio is the least, over the supplies k, of `revenue[k] / offline[k]`, where
 `offline[k]` is the best revenue if supply k is known in advance. Those offline problems are solved
@@ -18,7 +21,8 @@ first, by the same solvers, and each gives `low[k] <= offline[k] <= high[k]`. Th
 
 for weights w that come with the multipliers, since an auction of ratio r earns `r * (w @ low)`.
 
-A small problem is first posed with no gap, so that its answer is the optimum as a fraction.
+A problem with no gap is *exact*. A small one is first posed so, and its answer is then the optimum
+as a fraction. Otherwise the value is rounded down and the bound up, to make the claims short.
 """
 
 from collections.abc import Iterator
@@ -44,7 +48,8 @@ from flowcheck.runtime.isolation import interruptible
 from flowcheck.runtime.progress import track
 from flowcheck.runtime.workers import can_fork
 
-SMALL = 100, 2_000  # judged supplies x kinds, and the bits of a profile's probability
+# The supplies that count in f times the kinds (all groups' types); and a profile's chance, in bits.
+SMALL = 100, 2_000
 
 _NO_GAP = mpq(1, 10**100)  # the checker rounds the chances of many bidders, by far less
 _CLAIM_DIGITS = 12
@@ -116,6 +121,7 @@ class _Gate:
     def __init__(self, problem: Problem, failures: list[str], place: str = "") -> None:
         self._problem, self._failures, self._place = problem, failures, place
         self._offline_optima: dict[int, Optimum] = {}
+        # One solver builds on the offline optima, so it is given the means to ask for them.
         self._solvers = _admitting(problem, solvers.in_turn(self._offline))
         if problem.gap is None:
             self._problem = replace(problem, gap=self._solvers[0].default_gap(problem))
@@ -127,6 +133,7 @@ class _Gate:
         if self._problem.objective.competitive:
             supplies = track(range(len(self._problem.supplies)), "offline", "supplies")
             offline = list(map(self._offline, supplies))
+            # The ratio's `figures` are its denominators: high[k].
             self._problem = replace(self._problem, figures=rationals(x.bound for x in offline))
         for optimum in self._meetings():
             proof = self._proof(optimum, offline)
@@ -171,6 +178,7 @@ class _Gate:
                 self._fail(solver.name, offers.shortfall())
 
     def _bound(self, offer: DualOffer) -> mpq:
+        """What these multipliers prove. For the ratio, `attained` is w @ low."""
         problem = self._problem
         if not problem.objective.competitive:
             return offer.bound(problem, problem.market.trusted.supply_weights)
@@ -178,6 +186,7 @@ class _Gate:
         return min(offer.bound(problem, offer.weights) / attained, mpq(1)) if attained else mpq(1)
 
     def _proof(self, optimum: Optimum, offline: list[Optimum]) -> Proof:
+        """A pair that meets, as the checker takes it. Only a weighted supply needs its low[k]."""
         problem, evidence = self._problem, []
         for k, alone in enumerate(offline):
             weight = optimum.dual.weights[k]
