@@ -17,15 +17,19 @@ Putting (1) and (3) into (2) leaves the *normal equations*, in dx alone, whose m
 `A' @ diag(y / s) @ A`. An iteration factorises it once, and solves with it for several `r`:
 Mehrotra's predictor and corrector, and then Gondzio's centrality correctors.
 
-Three things make this faster here than a general solver (docs/benchmarks.md has the figures):
+In an auction's design a *stage* is a supply, and its *places* hold each type's payment, allocation
+and units won so far. Three things make this faster there than a general solver (docs/benchmarks.md
+has the figures):
 
 - The variables are an array `[stage, place]`, and a row touches at most two neighbouring stages. So
   the normal matrix is block tridiagonal, and the work is linear in the stages.
 - *Cuts*, rows that are too many to list, may be added between iterations. So the program is solved
   once, and not once for each round of cuts. A cut bounds how much some running totals, the places
-  `layout.totals`, rise from one stage to the next.
+  `layout.totals`, rise from one stage to the next, as Border's inequalities do for the units won.
 - Along a *run* of places whose variables may be almost equal, x holds the *steps* from each to the
-  next, which keep their digits. Elsewhere a step is the variable itself. Callers see variables.
+  next, which keep their digits. So the allocations (0.5, 0.5, 0.7) of rising values are held as
+  (0.5, 0, 0.2). Elsewhere a step is the variable itself. Callers see variables. This is a change of
+  basis, `variables = L @ x`: `layout.to_variables` multiplies by L, and `charge_steps` by L'.
 """
 
 from itertools import accumulate, pairwise
@@ -48,7 +52,7 @@ _CENTRAL = 10  # a product within this factor of the target needs no correction
 _TO_BOUNDARY = 0.9  # the part of the longest step that is taken; more leaves no room for new cuts
 _SOLVES = 6  # the most for one direction; each mends the rounding of those before it
 _MENDED = 0.01  # of the complementarity: an error in (2) that is not worth another solve
-_STUCK, _NEAR = 0.01, 1e-5  # so short a step, at so low a complementarity, means a wild solution
+_STUCK, _NEAR = 0.01, 1e-5  # so short a step, at so low a complementarity, is due to rounding
 
 
 class _Direction(NamedTuple):
@@ -69,7 +73,8 @@ class InteriorPoint:
 
     Args:
         objective: `[column]`, scaled so that the optimum is near 1.
-        rows: in floats. Each names either variables, or steps of one stage.
+        rows: `A @ x <= b`, in floats. A row's columns are either all variables, or all steps of one
+            stage; the step up to variable j has the column `layout.size + j`.
         start: `[column]`. If it is strictly inside the rows, so is every later point.
     """
 
@@ -122,6 +127,7 @@ class InteriorPoint:
 
         A cut's columns count the totals from 0, and stand for their rise since the stage before.
         It starts as if the point were as far inside it as it is outside, with the mean product.
+        A set of types has just one of Border's inequalities, so cuts on the same totals are equal.
         """
         least = _CUT_SLACK * min(self.complementarity, 1) ** 0.5
         product = self.complementarity / len(self._s)
@@ -179,7 +185,7 @@ class InteriorPoint:
         """Go most of the way to where a slack, or a multiplier, would reach zero."""
         dx, ds, dy, primal, dual = direction
         if max(primal, dual) < _STUCK and self.complementarity < _NEAR:
-            self._a.factors.steady()
+            self._a.factors.steady()  # regularise the normal matrix more from now on
         if not all(np.isfinite(part).all() for part in (dx, ds, dy)):
             raise FloatingPointError("the direction is beyond the range of floats")
         self._x = self._x + _TO_BOUNDARY * primal * dx
@@ -271,7 +277,14 @@ class _Matrix:
         return costs
 
     def factorise(self, weights: Floats) -> None:
-        """Factorise `A' @ diag(weights) @ A`, building one stage's dense blocks at a time."""
+        """Factorise `A' @ diag(weights) @ A`, building one stage's dense blocks at a time.
+
+        Let V and S be that product for the rows on variables and for those on steps, and C[k] that
+        for stage k's cuts. A rise is the totals of stage k less those of k - 1, so the blocks are
+
+            within stage k          L' V[k, k] L  +  S[k, k]  +  C[k]  +  C[k + 1]
+            between k and k - 1     L' V[k, k - 1] L  -  C[k]
+        """
         from scipy.sparse import diags_array
 
         layout, totals, width = self._layout, self._layout.totals, self._layout.width
