@@ -1,8 +1,12 @@
 """The knot network: one maximum flow moves units between types and batches, and oversells no set.
 
-**The formulation** (LP (Supply-monotone); Theorem 3.2). A *batch* `k` is the `d[k]` units that
-arrive between two supplies, and a *kind* `t` is one type of one group. The interim rule promises
-the bidders of a kind `due[k][t]` in all by supply `k`. Find what they win of each batch, such that
+**The formulation** is LP (Supply-monotone) and Theorem 3.2 of Deng and Panigrahi, "Multi-unit
+Supply-monotone Auctions with Bayesian Valuations". It asks whether an auction that never takes a
+unit back can give each type the expected units that an interim rule promises.
+
+A *batch* `k` is the `d[k]` units that arrive between two supplies. A *group* is independent bidders
+with one prior, and a *kind* `t` is one type of one group. The rule promises the bidders of a kind
+`due[k][t]` in all by supply `k`. Find what they win of each batch, such that
 
     won[0][t] + ... + won[k][t]  >=  due[k][t]                  for each supply and kind,
     the sum of won[k][t] over S  <=  d[k] g(the mass of S)      for each batch and set of kinds.
@@ -112,7 +116,7 @@ def improve(grid: Grid, won: Wholes, stride: float, cuts: Sequence[Indices] = ()
 
     With a stride of 1 this is an exact flow on the whole network. A larger stride keeps few of the
     arcs and only the flow's leading bits, which is much faster and usually enough. `cuts` are the
-    `levels` of earlier flows; the network is made exact on them.
+    `levels` of earlier flows. Knots are put at their sets, so that no plane is too low there.
     """
     network, cell_nodes, takes, gives = _network(grid, won, stride, cuts)
     # `augment` is one solve in 60 bits, and `route` repeats it until no bit is left.
@@ -165,8 +169,8 @@ class _Paths:
     """
 
     def __init__(self, grid: Grid, won: Wholes, rough: bool) -> None:
-        unmet, stock = grid.shortage(won)
-        demands = increments(unmet)
+        unmet, stock = grid.shortage(won)  # `unmet` is the greatest shortfall up to each supply
+        demands = increments(unmet)  # so a cell asks only for what no earlier cell has
         if rough:
             demands[demands > 0] += total(demands) >> _HAIR_BITS
         endless = total(demands)
@@ -221,8 +225,9 @@ class _Ladders:
         kinds = self._thresholds.kinds
         cells = np.arange(won.size).reshape(won.shape)
         takes, gives = [], []
-        for g, span in enumerate(kinds.spans):
+        for g, span in enumerate(kinds.spans):  # a span is one group's kinds
             heights = self._thresholds.heights(g).ravel()
+            # `[cell]`: the rung just under the lowest threshold that is above it.
             stands = in_order(self._rung, self._thresholds.lowest_above(g)).ravel()
             own = cells[:, span].ravel()
             takes += self._reach(own, stands, won, heights[self._above], _UP, stride)
