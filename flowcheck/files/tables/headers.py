@@ -1,7 +1,23 @@
 """Find the header among a page's first rows, or find that it has none.
 
-A caller knows its header by the names of its columns of numbers. A title above the header, or a
-word in the data below it, may have such a name too; the header is the one with numbers under it.
+The problem. A *page* is one sheet of a workbook, or a text cut at one delimiter. Its `head` is its
+first rows that are not empty. A format such as Parquet keeps its `headings` apart, and then they
+count as row 0. The caller seeks some columns of numbers, and describes them in a `Header`. The
+answer is a `Start`: the table's headings, and the row at which its data begin.
+
+The difficulty is that other rows may have the sought name too. Here it is "bid":
+
+    1   Bid                         a title: it is narrower, and no number lies between it and row 2
+    2   time    side    bid         the header
+    3   9:00    ask     1.5
+    4   9:01    bid     1.2         data: there is a number between the header and it
+
+Text and sheets do not mark their header, so the rules are heuristics. They share one idea: a header
+has words, with numbers under them. The caller tries three things in turn, each on all its pages:
+
+    named_start     A row names the sought columns.
+    placed_start    The columns are known by position, or the page is a bare list of numbers.
+    no_header       Neither worked, and this is the error.
 """
 
 import re
@@ -29,8 +45,10 @@ class Header:
 
     Attributes:
         words: what it must have, for a message.
-        columns: given a row's `name_of` each cell, the columns of numbers that make it a header.
-        places: where those columns are, from 0, if the user may have meant positions.
+        columns: given a row's cells, without letter case or stray spaces, the indices of those
+            that name the sought columns. It is empty if the row cannot be the header.
+        places: where those columns are, from 0, if the user gave numbers. A "2" may be the second
+            column, or the one that is headed 2.
         paths: the user's names for them, which may lead into nested records and their lists.
         is_optional: whether a bare list of numbers will do.
     """
@@ -46,7 +64,11 @@ class Header:
         return self.columns(list(map(name_of, cells)))
 
     def leads_into(self, key: str) -> bool:
-        """Whether a path reaches this key of a record; if that ends in a point, goes beyond it."""
+        """Whether a path reaches this key of a record; if that ends in a point, goes beyond it.
+
+        Readers of nested records ask this to know which lists to open into rows. The path
+        "seat.bid.price" leads into "seat", "seat.bid" and "seat.bid.", but not into "user".
+        """
         steps = name_of(f"{key}*" if key.endswith(".") else key).split(".")
         return any(
             len(pattern := path.split(".")) >= len(steps)
@@ -68,11 +90,17 @@ def matches(name: str, pattern: str) -> bool:
 
 
 def named_start(page: Page, header: Header) -> Start | None:
-    """The start of a table whose header names the sought columns."""
+    """The start of a table whose header names the sought columns.
+
+    The candidates are the rows that have the names. Take the first that is no comment, pass on to
+    later ones for as long as it looks like their title, and give up if the result looks like data.
+    """
     lines = page.head
+    # Each candidate's index in `lines`, with the columns that it names.
     sought = {i: found for i, line in enumerate(lines) if (found := header.among(line.cells))}
 
     def under(i: int, end: int) -> list[str]:
+        """The cells below candidate i in the columns that it names, down to just before `end`."""
         rows = (line.cells for line in lines[i + 1 : end])
         return [row[j] for row in rows for j in sought[i] if j < len(row)]
 
@@ -84,10 +112,11 @@ def named_start(page: Page, header: Header) -> Start | None:
 
     def is_title(i: int, later: int) -> bool:
         """Whether row i is such as "Bids" or "Type, sealed", and the later row is the header."""
-        upper, lower = filled(lines[i]), filled(lines[later])
+        upper, lower = filled(lines[i]), filled(lines[later])  # their cells that are not empty
         follows = later == i + 1 and (upper == 1 or all(map(_is_word, under(i, later + 1))))
         if follows and (upper == 1 or upper < lower):
-            return True
+            return True  # it stands right on top of the later row, and is one cell or narrower
+        # A weaker sign will do only if the later row has no number, and so is hardly data.
         is_pair = follows and upper == lower == 2
         is_wider = upper <= 2 and upper < lower
         return (is_pair or is_wider or heads_numbers(later)) and not _has_number(lines[later])
@@ -96,13 +125,19 @@ def named_start(page: Page, header: Header) -> Start | None:
         sought = {i: x for i, x in sought.items() if not header.places and (not i or heads_any(i))}
     if not sought:
         return None
+
+    # Begin at the first candidate. A comment counts only for want of a better one.
     at, *others = [i for i in sought if not lines[i].cells[0].startswith("# ")] or sought
     if _has_number(lines[at]) and not heads_numbers(at):  # it is data, below a commented header
         at = next((i for i in sought if i < at and heads_numbers(i)), at)
+
+    # Pass over titles, until there are numbers under the candidate: then the data have begun.
     for later in others:
         if any(map(is_number, under(at, later))):
             break
         at = later if is_title(at, later) else at
+
+    # Refuse a row of data that only happens to have the name.
     has_header_above = any(filled(x) >= max(filled(lines[at]), 2) for x in lines[:at])
     if has_header_above and _has_number(lines[at]) and not heads_any(at):
         return None  # the name is a word in the data, as where a side is "bid" or "ask"
@@ -112,7 +147,12 @@ def named_start(page: Page, header: Header) -> Start | None:
 
 
 def _heads_by_numbers(lines: Sequence[Line], at: int, place: int) -> bool:
-    """Whether a row with the column's number is a header, and not data with a bid in `place`."""
+    """Whether a row with the column's number is a header, and not data with a bid in `place`.
+
+    The user asked for the column "2", say, and row `at` has a cell "2". It is a header if only
+    single cells come before it, and one of these holds: its cells count the columns; the second
+    column has no numbers, so no position can be meant; or it has a word above a column of numbers.
+    """
     cells, below = list(filter(None, lines[at].cells)), lines[at + 1 :]
     if any(filled(line) >= min(len(cells), 2) for line in lines[:at]):
         return False
@@ -131,18 +171,23 @@ def _heads_by_numbers(lines: Sequence[Line], at: int, place: int) -> bool:
 
 
 def placed_start(page: Page, header: Header) -> Start | None:
-    """The start of a table whose numbers are known by their positions, or are its only column."""
+    """The start of a table whose numbers are known by their positions, or are its only column.
+
+    Find the first row with a number, a *bid*, in such a position. The header is the nearest row
+    above it that has a word there and no number anywhere. Without one, the headings are empty.
+    """
     lines, places = page.head, header.places
     if page.headings is not None:
         is_list = header.is_optional and page.headings == [""]
         return Start(page.headings, 1) if places or is_list else None
-    if not page.is_likely or not lines:
+    if not page.is_likely or not lines:  # only a named header could vouch for this delimiter
         return None
     if not places:
         is_list = header.is_optional and all(len(line.cells) == 1 for line in lines)
         return Start([""], 1) if is_list and is_number(lines[0].cells[0]) else None
 
     def cell(line: Line) -> str:
+        """The row's cell in the sought position; among several, one with a number if any has."""
         return max((line.cells[j] for j in places if j < len(line.cells)), key=is_number)
 
     def misses_bid(line: Line) -> bool:
@@ -169,7 +214,7 @@ def placed_start(page: Page, header: Header) -> Start | None:
 def no_header(pages: Sequence[Page], header: Header) -> InputError:
     """The error for a source without the header. It shows the row that is likeliest to be one."""
     if fault := next((page.fault for page in pages if page.fault), None):
-        return fault
+        return fault  # the reading broke off, perhaps before the header
     page = max(pages, key=lambda page: (page.is_likely, len(page.head)))
     message = f"found no header with {header.words}"
     if page.headings is not None:
