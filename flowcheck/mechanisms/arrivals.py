@@ -1,15 +1,22 @@
 """The random part of a run: who wins each arriving unit, and at which supply she is handed it.
 
+This is online randomised rounding: it turns a fractional allocation into whole units, keeps every
+bidder's expectation at every whole supply, and takes nothing back.
+
 The problem. An auction states expected units as if supply were a fluid that runs from 0 upwards;
 its *batches* are the spans between its stated supplies. For one profile of bids it gives *lines*.
-A line is some bidders, such as those of one type, with a list of *deliveries*. A delivery says:
+A line is some bidders, such as those of one type, with a list of *deliveries*. A delivery, which in
+the code is a `Match`, says:
 
     what they win while supply runs from `start` to `end`
     is handed over, evenly, while it runs from `first` to `last`.
 
-Nothing is due before it arrives, and each of the two spans lies within one batch. Holding won
-units back like this lets a type's units grow as its rule says. A run must do the same with whole
-units, so that at every whole supply each bidder expects exactly what the fluid gives her.
+Nothing is due before it arrives, and each of the two spans lies within one batch. Units are held
+back because a type may be promised more of a late batch than it can win there, and must then win
+them early. A run must do the same with whole units, so that at every whole supply each bidder
+expects exactly what the fluid gives her.
+
+In a position auction each unit is a *page* with several *slots*, and each slot has its own line.
 
 The draw. Unit n = 1, 2, ... stands for the supply from n - 1 to n, and has three uniform numbers:
 
@@ -18,7 +25,8 @@ The draw. Unit n = 1, 2, ... stands for the supply from n - 1 to n, and has thre
     pick, tie   That delivery's `Choice` makes a winner of them, or nobody. Every line sees the same
                 two numbers, and it is the auction's job that their choices never clash. A lottery
                 gives each line its own range of `pick`. Where units are pages, `pick` selects one
-                ranking of the bidders, and each slot's line takes its own place in it.
+                ranking of the bidders, and each slot's line takes its own place in it. `tie`
+                chooses among equal bidders.
 
 The winner is handed the unit at the whole supply ceil(due(moment)), where `due` is the straight
 line that takes `start` to `first` and `end` to `last`. The moment is uniform, so the chance that
