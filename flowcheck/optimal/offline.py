@@ -197,7 +197,8 @@ def _ironed(market: Identical, multiplier: mpq) -> _Corner:
     for above, start in pairwise([len(shares), *starts]):
         sold = ranks[start] - ranks[above]
         shares[start:above] = sold / (market.bidders * (tails[start] - tails[above]))
-    return _Corner(frozenset(starts), shares, market.top_payment(shares), market.revenue(shares))
+    rises = frozenset(x for x in starts if not x or shares[x] > shares[x - 1])
+    return _Corner(rises, shares, market.top_payment(shares), market.revenue(shares))
 
 
 def _slope(dearer: _Corner, cheaper: _Corner) -> mpq:

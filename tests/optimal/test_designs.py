@@ -223,3 +223,8 @@ def test_floats_come_before_many_exact_pivots(monkeypatch):
 def test_a_ratio_that_skips_supplies_says_so(supplies, noted):
     market = fc.Market(bidders=2, weights=[1, 1, 1], budget=2, supplies=supplies)
     assert any("judged only at" in note for note in fc.design(market=market).notes) == noted
+
+
+def test_tiers_that_give_a_lone_bidder_the_same_are_one():
+    offline = fc.offline_optimum([1, 1, 4], bidders=1, budget=6)
+    assert [x.kind for x in offline.gradients] == ["I+II", "I+II", None]
