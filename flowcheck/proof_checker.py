@@ -2,8 +2,9 @@
 
     python proof_checker.py MARKET.json PROOF.json
 
-Exit status 0: the proof's auction attains its `value`, and no auction exceeds its `bound`.
-1: that is not proved. 2: a file is malformed. It needs Python 3.9 and the standard library alone.
+Exit status 0: the proof's auction attains its `value`, and no auction with the same `payments` and
+`incentives` exceeds its `bound`. 1: that is not proved. 2: a file is malformed. It needs Python 3.9
+and the standard library alone.
 
 An auction is feasible and takes nothing back. At each of the market's supplies it is incentive
 compatible, individually rational and within budget, and it pays no bidder. A bidder may name any
@@ -663,7 +664,10 @@ def main(arguments: Sequence[str], read: Callable[[Market, Any], Proof] = read_p
     print(
         "With {payments} payments, the auction attains a {objective} of {value}.".format_map(data)
     )
-    print("No auction exceeds {bound}.".format_map(data))
+    # The bound is only for auctions that keep the proof's promises. Others may do better.
+    rivals = "dominant-strategy auction" if data.get("incentives") == "dominant" else "auction"
+    billed = "" if data["payments"] == "any" else f" with {data['payments']} payments"
+    print(f"No {rivals}{billed} exceeds {data['bound']}.")
     return 0
 
 

@@ -213,6 +213,27 @@ def test_stored_proofs_hold(name, value):
     assert fc.verify(fc.load_market(STORED / f"{name}.json"), STORED / f"{name}.proof.json")
 
 
+@pytest.mark.parametrize(
+    ("promises", "claim"),
+    [
+        (BAYESIAN, "No auction exceeds 11/6."),
+        (ANY, "No dominant-strategy auction exceeds 47/27."),
+        (BAYESIAN_EX_POST, "No auction with ex-post payments exceeds 13/9."),
+        (EX_POST, "No dominant-strategy auction with ex-post payments exceeds 13/9."),
+    ],
+)
+def test_a_bound_is_stated_with_the_auctions_that_it_is_for(promises, claim, cli, capsys):
+    market = fc.Market(bidders=2, types=[1, 2, 3], weights=[1, 1, 1], budget="3/2")
+    incentives, payments = promises
+    best = fc.design(market=market, objective="revenue", payments=payments, incentives=incentives)
+    fc.save(market, "market.json")
+    fc.save(best.proof, "proof.json")
+    assert proof_checker.main(["market.json", "proof.json"], profile_checker.read_proof) == 0
+    assert capsys.readouterr().out.splitlines()[-1] == claim
+    [stated] = cli("verify", "market.json", "proof.json", "--json").objects
+    assert (stated["valid"], stated["incentives"], stated["payments"]) == (True, *promises)
+
+
 @pytest.mark.parametrize("python", [x for x in (sys.executable, OLDEST) if x])
 def test_the_three_files_run_alone(python, tmp_path):
     for module in checker, proof_checker, profile_checker:

@@ -54,7 +54,7 @@ def _verify_design(file: str, evidence: Source, as_json: bool) -> int:
     note(market.notes, file)
     proof, reason = examine(market, evidence)
     if as_json:
-        keys = ("objective", "payments", "supplies", "value", "bound")
+        keys = ("objective", "payments", "incentives", "supplies", "value", "bound")
         claims = {key: getattr(proof, key, None) for key in keys}
         say(to_json({"file": file, "valid": reason is None, **claims, "reason": reason}))
     elif proof is None or reason is not None:
