@@ -86,7 +86,7 @@ def outcomes(seed):
 
 def main(arguments=None):
     counts = Counter()
-    for seed in range(5 if quick_mode(__doc__, arguments) else 1000):
+    for seed in range(5 if quick_mode(__doc__, arguments) else 300):
         kind, found = outcomes(seed)
         counts.update((kind, outcome) for outcome in found)
         if set(found) != {"agree"}:

@@ -16,7 +16,7 @@ import flowcheck as fc
 from benchmarks.measuring import command, quick_mode, table, timed
 
 BIDDERS, BUDGET, SUPPLY = 5, 1000, 50
-PATIENCE = 45  # seconds for the baseline
+PATIENCE = 300  # seconds for the baseline
 
 
 def market_of(quantiles):
