@@ -1,4 +1,4 @@
-"""Seeded markets of every kind: `design` against one LP over all profiles.
+"""Seeded markets of every kind: `design` against one LP over all profiles, and against `audit`.
 
 Each market is designed twice, in exact arithmetic and as a large one would be, in floats.
 """
@@ -190,34 +190,57 @@ def brackets(design, best):
     return tight and design.value - noise <= best <= design.bound + noise
 
 
-def outcomes(seed, goods=None):
-    """The market's kind, and for exact arithmetic and for floats whether the design agrees."""
-    kind, market, objective, payments = random_case(seed, goods)
-    best, found = over_all_profiles(market, objective, payments), []
+def promised(market, payments, incentives="bayesian", **_):
+    """The properties of `audit` that such a design must have."""
+    names = ["feasible", "supply_monotone", "bayesian", "interim_rational", "interim_budget"]
+    if incentives == "dominant":
+        names += ["dominant"]
+    if incentives == "dominant" or payments == "ex-post":
+        names += ["ex_post_rational", "ex_post_budget"]
+    return names + ["ex_post_budget"] * (market.joint is not None)
+
+
+def judged(market, **options):
+    """In exact arithmetic and in floats: whether the design meets the LP and passes its audit."""
+    best, found = over_all_profiles(market, **options), []
     for method in fc.design, in_floats:
         try:
-            design = method(market=market, objective=objective, payments=payments)
+            design = method(market=market, **options)
         except fc.UndecidedError:
             found.append("undecided")
         except fc.InputError:  # there is no revenue, and so no ratio
             found.append("agree" if best < 1e-9 else "disagree")
         else:
-            found.append("agree" if brackets(design, best) else "disagree")
-    return goods or kind, found
+            audit = fc.audit(market, fc.extract(design))
+            holds = all(audit.holds[name] for name in promised(market, **options))
+            earns = (audit.revenue, audit.welfare) == (design.revenue, design.welfare)
+            found.append("agree" if holds and earns and brackets(design, best) else "disagree")
+    return found
 
 
-def main(arguments=None):
+def outcomes(seed, goods=None):
+    """A market's kind, and how its designs are judged."""
+    kind, market, objective, payments = random_case(seed, goods)
+    return goods or kind, judged(market, objective=objective, payments=payments)
+
+
+def report(cases, kinds):
+    """Print each failure and the counts, from seeds with their outcomes; and give the status."""
     counts = Counter()
-    count = 8 if quick_mode(__doc__, arguments) else 2000
-    for seed, goods in [*product(range(count), [None]), *product(range(count // 4), GOODS)]:
-        kind, found = outcomes(seed, goods)
+    for seed, (kind, found) in cases:
         counts.update((kind, outcome) for outcome in found)
         if set(found) != {"agree"}:
             print(f"seed {seed}, {kind}: {found}", file=sys.stderr)
     words = ["agree", "disagree", "undecided"]
-    rows = ([kind, *(counts[kind, word] for word in words)] for kind in KINDS + GOODS)
+    rows = ([kind, *(counts[kind, word] for word in words)] for kind in kinds)
     table(["Markets", "Designs that agree", "Disagree", "Undecided"], rows)
     return int(any(word != "agree" for _, word in counts))
+
+
+def main(arguments=None):
+    count = 8 if quick_mode(__doc__, arguments) else 2000
+    cases = [*product(range(count), [None]), *product(range(count // 4), GOODS)]
+    return report(((seed, outcomes(seed, goods)) for seed, goods in cases), KINDS + GOODS)
 
 
 if __name__ == "__main__":

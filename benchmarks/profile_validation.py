@@ -6,12 +6,11 @@ Each market is designed twice, in exact arithmetic and as a large one would be, 
 import math
 import random
 import sys
-from collections import Counter
 from itertools import product
 
 import flowcheck as fc
 from benchmarks import design_validation
-from benchmarks.measuring import quick_mode, table
+from benchmarks.measuring import quick_mode
 
 KINDS = ("plain", *design_validation.GOODS, "joint")
 PROMISES = [
@@ -54,47 +53,15 @@ def correlated(market, keys, rng):
     return fc.Market(**keys | {"groups": groups, "joint": joint})
 
 
-def promised(market, payments, incentives, **_):
-    """The properties of `audit` that such a design must have."""
-    names = ["feasible", "supply_monotone", "bayesian", "interim_rational", "interim_budget"]
-    if incentives == "dominant":
-        names += ["dominant"]
-    if incentives == "dominant" or payments == "ex-post":
-        names += ["ex_post_rational", "ex_post_budget"]
-    return names + ["ex_post_budget"] * (market.joint is not None)
-
-
 def outcomes(seed):
-    """The market's kind, and for exact arithmetic and for floats whether the design agrees."""
+    """A market's kind, and how its designs are judged."""
     kind, market, options = random_case(seed)
-    best, found = design_validation.over_all_profiles(market, **options), []
-    for method in fc.design, design_validation.in_floats:
-        try:
-            design = method(market=market, **options)
-        except fc.UndecidedError:
-            found.append("undecided")
-        except fc.InputError:  # there is no revenue, and so no ratio
-            found.append("agree" if best < 1e-9 else "disagree")
-        else:
-            audit = fc.audit(market, fc.extract(design))
-            holds = all(audit.holds[name] for name in promised(market, **options))
-            earns = (audit.revenue, audit.welfare) == (design.revenue, design.welfare)
-            agrees = holds and earns and design_validation.brackets(design, best)
-            found.append("agree" if agrees else "disagree")
-    return kind, found
+    return kind, design_validation.judged(market, **options)
 
 
 def main(arguments=None):
-    counts = Counter()
-    for seed in range(5 if quick_mode(__doc__, arguments) else 300):
-        kind, found = outcomes(seed)
-        counts.update((kind, outcome) for outcome in found)
-        if set(found) != {"agree"}:
-            print(f"seed {seed}, {kind}: {found}", file=sys.stderr)
-    words = ["agree", "disagree", "undecided"]
-    rows = ([kind, *(counts[kind, word] for word in words)] for kind in KINDS)
-    table(["Markets", "Designs that agree", "Disagree", "Undecided"], rows)
-    return int(any(word != "agree" for _, word in counts))
+    seeds = range(5 if quick_mode(__doc__, arguments) else 1500)
+    return design_validation.report(((seed, outcomes(seed)) for seed in seeds), KINDS)
 
 
 if __name__ == "__main__":

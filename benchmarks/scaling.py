@@ -1,5 +1,6 @@
 """All five methods and the baseline, as the bidders, the types and the supplies each grow.
 
+The same bidders then have slots, or unit demand, at one supply.
 It writes scaling.csv and a plot for each measure. A series ends at the first size that its method
 refuses, or does not finish within the time limit.
 """
@@ -13,7 +14,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import flowcheck as fc
-from benchmarks import baseline
+from benchmarks import baseline, goods
 from benchmarks.measuring import generated, timed
 from flowcheck.decision.comparison import Trial, load_solvers, peak_bytes
 from flowcheck.methods import METHODS
@@ -26,6 +27,7 @@ SIZES = {
     "supplies": [1, 4, 16, 64, 256, 1024, 4096],
 }
 GROUPS = {"identical": 1, "unequal": 2}
+GOODS = {"units": {}, "slots": goods.THREE_SLOTS, "cap": {"cap": 1, "supplies": [3]}}
 SIDES = {"inside": ":", "on": "-", "outside": "--"}
 CONTENDERS = [*METHODS, "baseline"]
 MEASURES = {
@@ -50,25 +52,34 @@ def attempt(contender, instance, limit):
         return Trial(contender, "undecided", str(error))
 
 
+def rule(sold, side, groups, bidders, types, supplies):
+    if sold == "units":
+        return generated("planted", side, types, supplies, bidders, groups)
+    return goods.on_the_boundary(GOODS[sold], bidders, types, groups)
+
+
 def measure(sizes, sides, limit):
-    for axis, bidders, side in product(sizes, GROUPS, sides):
+    for sold, axis, bidders, side in product(GOODS, sizes, GROUPS, sides):
+        if sold != "units" and (axis == "supplies" or side != "on"):
+            continue
 
         @cache
-        def make(size, axis=axis, groups=GROUPS[bidders], side=side):
+        def make(size, sold=sold, axis=axis, groups=GROUPS[bidders], side=side):
             shape = BASE | {axis: size}
             shape["bidders"] //= groups
             # Apart, or the memory that it leaves behind would count towards every later trial.
-            return isolated(partial(generated, "planted", side, groups=groups, **shape), 600)
+            return isolated(partial(rule, sold, side, groups, **shape), 600)
 
         # A million bidders exactly on the boundary would need numbers of millions of digits.
         series = [x for x in sizes[axis] if side != "on" or x < 10**6]
-        for contender in CONTENDERS:
+        for contender in CONTENDERS if sold == "units" else METHODS:
             for size in series:
                 trial = attempt(contender, make(size), limit)
                 settled = trial.verdict in ("feasible", "infeasible")
                 right = (trial.verdict == "infeasible") == (side == "outside")
                 assert right or not settled or contender == "baseline"
                 yield {
+                    "goods": sold,
                     "axis": axis,
                     "value": size,
                     "bidders": bidders,
@@ -89,7 +100,8 @@ def plot(rows, measure, path):
     panels = figure.subplots(2, 3, sharey=True)
     for ax, (bidders, axis) in zip(panels.flat, product(GROUPS, SIZES), strict=True):
         for (i, method), (side, style) in product(enumerate(CONTENDERS), SIDES.items()):
-            key = {"axis": axis, "bidders": bidders, "method": method, "side": side}
+            key = {"goods": "units", "axis": axis, "bidders": bidders, "method": method}
+            key["side"] = side
             points = [
                 (x["value"], x[measure]) for x in rows if key.items() <= x.items() and x[measure]
             ]
