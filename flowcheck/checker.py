@@ -1123,12 +1123,12 @@ def prior(items: Any, place: str, sums_to_one: bool) -> list[int]:
     return weights
 
 
-def read_groups(data: Any) -> Iterator[tuple[Group, dict[Fraction | str, int]]]:
+def read_groups(data: Any) -> Iterator[tuple[Group, dict[Any, int]]]:
     """Each group, and the index of each of its labels. Under `joint` its weights are zeros."""
     top = {"format", "name", "description", "supplies", "perishable", "slots"}
-    own = {"name", "bidders", "types", "cap"}
+    own = {"name", "bidders", "types", "cap", "budget", "budgets"}  # money is no matter
     if "joint" not in data:
-        own |= {"probabilities", "weights", "payments", "budget", "budgets"}  # money is no matter
+        own |= {"probabilities", "weights", "payments"}
     if "groups" in data or "joint" in data:
         keys(data, "instance", {"groups"}, top | {"joint"})
     else:
@@ -1145,8 +1145,12 @@ def read_groups(data: Any) -> Iterator[tuple[Group, dict[Fraction | str, int]]]:
             expect(len(given) == 1, f"{at}probabilities: give either these or weights")
             weights = prior(group[given[0]], at + given[0], given == ["probabilities"])
         types = sized(group.get("types", [*range(1, len(weights) + 1)]), f"{at}types", len(weights))
-        index = {label(name, f"{at}types[{t}]"): t for t, name in enumerate(types)}
-        expect(len(index) == len(types) or "budgets" in group, f"{at}types: a label is repeated")
+        index: dict[Any, int] = {label(x, f"{at}types[{t}]"): t for t, x in enumerate(types)}
+        if is_private := "budgets" in group and "joint" in data:  # profiles say "value:budget"
+            budgets = numbers(group["budgets"], f"{at}budgets", len(types))
+            index = {pair: t for t, pair in enumerate(zip(numbers(types, f"{at}types"), budgets))}
+        may_repeat = "budgets" in group and not is_private
+        expect(len(index) == len(types) or may_repeat, f"{at}types: a label is repeated")
         rule = read_rows(rows, f"{at}allocation", None, len(weights))
         most = 1 if "joint" in data else 10**9
         bidders = whole(group.get("bidders", 1), f"{at}bidders", 1, most)
@@ -1174,8 +1178,11 @@ def read_problem(data: Any) -> Problem:
     for p, item in enumerate(sized(data["joint"], "joint")):
         keys(item, f"joint[{p}]", {"profile", "probability"}, set())
         place = f"joint[{p}].profile"
-        bids = zip(indices, sized(item["profile"], place, len(groups)))
-        profiles.append(tuple(index.get(label(bid, place), -1) for index, bid in bids))
+        named = (
+            tuple(numbers(str(bid).split(":"), place)) if budgets else label(bid, place)
+            for bid, (_, budgets) in zip(sized(item["profile"], place, len(groups)), labels)
+        )
+        profiles.append(tuple(index.get(name, -1) for index, name in zip(indices, named)))
         expect(-1 not in profiles[p], f"{place}: a label is no type of its bidder")
     expect(len(set(profiles)) == len(profiles), "joint: a profile is listed twice")
     weights = prior([item["probability"] for item in data["joint"]], "joint", sums_to_one=True)

@@ -116,3 +116,12 @@ def test_the_command_writes_the_auction_its_table_and_its_proof(promises, cli, t
         assert found["holds"]["bayesian"]
     sold = json.loads(cli("run", auction, "--bids", "3,1", "--quiet", "--json").out)
     assert ("largest_bills" in sold) == bool(promises)
+
+
+def test_the_rule_of_a_correlated_design_with_budgets_passes_the_lone_checker(status, tmp_path):
+    groups = [{"types": [1, 3, 3], "budgets": [2, 2, 7]}, {"types": [2, 5], "budget": 6}]
+    joint = [{"profile": x, "probability": "1/3"} for x in (["1:2", 2], ["3:2", 5], ["3:7", 2])]
+    rule = fc.design(market=fc.Market(groups=groups, joint=joint), objective="welfare").instance
+    fc.save(rule, tmp_path / "designed.json")
+    fc.save(fc.check(rule).certificate, tmp_path / "certificate.json")
+    assert status(*((tmp_path / x).read_text() for x in ("designed.json", "certificate.json"))) == 0
