@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from flowcheck.files import money
-from flowcheck.files.cells import Notation, is_missing, key_of, name_of
+from flowcheck.files.cells import Notation, is_missing, is_number, key_of, name_of
 from flowcheck.files.tables import Line, Sheet, summaries
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label, spell_label
@@ -19,6 +19,7 @@ _AMOUNTS, _TYPES = ("bid", "bids"), ("type", "value")
 HEADINGS, PRICES = (*_AMOUNTS, *_TYPES), ("price",)  # the second are the last resort
 _NAMES = ("bidder", "bidder name")
 _PAIR = re.compile(r"\['?([^']+)'?, '?([^']+)'?\]")  # a value and a budget, as a list in JSON
+_UNIT = re.compile(r"[(\[].+[)\]]|units?", re.IGNORECASE)
 _NO_BUDGETS = f"{WARNING}the column 'budget' was ignored where the auction has no private budgets"
 
 
@@ -92,6 +93,7 @@ class BidTable:
         rows = self._table.rows
         if rows[-1].number - rows[0].number >= len(rows) and self._group is None:
             self._notes.append(passed_over("an empty row"))
+        self._check_units(*rows)
         sums = [line for line in rows if summaries.is_total(*line.cells)]
         sums += rows[len(rows) - summaries.closing_statistics(rows) :]
         amounts = [j for j in (self._bid, self._budget) if j is not None]
@@ -101,6 +103,23 @@ class BidTable:
             raise InputError(
                 f"row {sums[0].number}: remove this row of totals, or rename its bidder"
             )
+
+    def _check_units(self, first: Line, *below: Line) -> None:
+        """A row of units under the header has no bid, and would pass for an absent bidder."""
+        if not is_missing(bid := first.cells[self._bid]):
+            return
+        if money.currency_in(bid) == bid:
+            raise InputError(
+                f"row {first.number}: remove this row of units; for an absent bidder, write -"
+            )
+        for j, cell in enumerate(first.cells):
+            others = [line.cells[j] for line in below if not is_missing(line.cells[j])]
+            is_word = not is_missing(cell) and not is_number(cell)
+            heads_numbers = is_word and others and all(map(is_number, others))
+            if heads_numbers or _UNIT.fullmatch(cell) or money.currency_in(cell) == cell:
+                doubt = f"takes a seat but has no bid; remove it if {describe(cell)} is a unit"
+                self._notes.append(f"{WARNING}row {first.number} {doubt}")
+                return
 
     def _check_currencies(self) -> None:
         table, amounts = self._table, [j for j in (self._bid, self._budget) if j is not None]

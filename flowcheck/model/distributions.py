@@ -168,15 +168,24 @@ class _Law:
         return np.array(Rounding(quantiles=self._count).prior(values, weights).values, dtype=float)
 
     def even_edges(self) -> Floats:
-        """The lowest values of bins of one width, over the part of the range that has the mass."""
-        if self._atoms is not None and len(np.unique(self._atoms[0].clip(0))) <= self._count:
+        """The lowest values of bins of one width.
+
+        They span the possible values; or, if one of those bins would hold all the mass, the mass.
+        """
+        is_short = hasattr(self._family, "xk") or self.most - max(self.least, 0) < self._count
+        if is_short and self._atoms and len(np.unique(self._atoms[0].clip(0))) <= self._count:
             return self._atoms[0]
-        start, end = max(self.least, 0), self.most
         low, high = self._quantiles(np.array([_BELOW_ALL, 1 - _BEYOND_BINS / self._count]))
+        start, end = max(self.least, 0), self.most if math.isfinite(self.most) else high
+        edges = self._spanning(start, end)
+        chances = -np.diff([1, *self.tails(edges[1:]), 0])
+        if self._count == 1 or chances.max() < 1 - 10**-_DIGITS:
+            return edges
         if high - max(low, start) < (end - start) / 4:
             end = high
-        if (end - start) / 2 < low - start:
-            start = low
+        return self._spanning(low if (end - start) / 2 < low - start else start, end)
+
+    def _spanning(self, start: float, end: float) -> Floats:
         if self.is_discrete:  # the last value is in a bin too
             end += 1 if self._atoms is None else min(1, np.diff(self._atoms[0]).min())
         return np.linspace(start, max(end, 0), self._count, endpoint=False)
@@ -186,9 +195,8 @@ class _Law:
         if self._atoms is not None:
             points, chances = self._atoms
             sums = np.append(chances[::-1].cumsum()[::-1], 0)[points.searchsorted(values)]
-            return np.array([float(f"{x:.14g}") for x in sums]).clip(
-                0, 1
-            )  # without the sum's noise
+            without_noise = [float(f"{x:.14g}") for x in sums]
+            return np.array(without_noise).clip(0, 1)
         if self.is_discrete:
             median = self._ppf(0.5)
             values = median + np.ceil(values - median) - 1 + _NUDGE

@@ -41,6 +41,19 @@ def test_private_budgets(write, content):
     assert load_bids(write("bids", content), real=True, groups=GROUPS[1:]) == ["3:9.5", 2]
 
 
+def test_a_row_of_units_takes_no_seat_in_silence(write):
+    for units in "$", "€", "USD", "($)":
+        with pytest.raises(fc.InputError, match="row 2"):
+            load_bids(write("bids", f"who,bid\n,{units}\na,2\nb,1\n"), real=True)
+    for units in ",,kg", "(name),-,", ",,$":
+        load_bids(
+            write("bids", f"who,bid,n\n{units}\na,2,5\nb,1,6\n"), real=True, notes=(notes := [])
+        )
+        assert notes[0].startswith("warning: row 2 takes a seat but has no bid")
+    load_bids(write("bids", "who,bid,n\nc,,4\na,2,5\n"), real=True, notes=(notes := []))
+    assert not notes
+
+
 def test_types_are_never_missing(write):
     assert load_bids(write("bids", "bid,budget\nNA,1\n-,2\n")) == ["NA", "-"]
 

@@ -86,6 +86,13 @@ def test_a_chance_between_whole_numbers():
     assert fc.load_prior(stats.logser(0.6), bins=7).weights[0] == pytest.approx(0.6548, abs=1e-4)
 
 
+def test_bins_span_the_possible_values_unless_one_would_hold_all():
+    width = stats.norm(100, 5).ppf(0.99) / 10
+    values = fc.load_prior(stats.norm(100, 5), bins=10).values
+    assert list(map(float, values[-3:])) == pytest.approx([7 * width, 8 * width, 9 * width])
+    assert fc.load_prior(stats.beta(2, 40), bins=4).values == (0, 0.25, 0.5, 0.75)
+
+
 def test_bins_lie_where_the_mass_is():
     prior = fc.load_prior(stats.norm(1000, 1), bins=10)
     assert len(prior.values) == 10

@@ -1,12 +1,31 @@
-"""Count equal cells of text, with no Python code for a cell."""
+"""Count equal cells and compare neighbouring bids, with no Python code for a row."""
 
+import operator
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 _WORD = 8  # ASCII characters in a 64-bit word
 _WAITING = 2**21  # words that may wait to be sorted: 16 MiB
+
+
+def contenders(keys: list[str], heights: Iterable[float]) -> list[int]:
+    """The rows that are not lower than another in their run of equal keys.
+
+    Logs mostly list an auction's bids together, so few are left to compare exactly. A row with
+    no key, or whose height is NaN, is never lower.
+
+    >>> contenders(["a", "a", "a", "", "", "a"], [2, 1, 2, 5, 4, 1])
+    [0, 2, 3, 4, 5]
+    """
+    height = np.fromiter(heights, float, len(keys))
+    begins_run = np.fromiter(map(operator.ne, keys, [None, *keys]), bool, len(keys))
+    if not all(keys):
+        begins_run |= [not key for key in keys]
+    highest = np.fmax.reduceat(height, np.flatnonzero(begins_run))[begins_run.cumsum() - 1]
+    return list(np.flatnonzero(~(height < highest)).tolist())
 
 
 class CellCounter(Counter[Any]):

@@ -1,7 +1,9 @@
 """What the cells of a log say: numbers, the names of auctions and groups, or that there is none."""
 
+import math
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
 from gmpy2 import mpq
@@ -15,8 +17,8 @@ from flowcheck.model.prior import WARNING
 
 REMEMBERED = 2**17  # distinct cells or rows whose reading is kept
 
-_WHOLE = re.compile(r"[0-9]{1,30}")
-_PLAIN = re.compile(r"[0-9]{1,30}(\.([0-9]{1,2}|[0-9]{4,30}))?")  # 1.234 may be in thousands
+_WHOLE = r"[0-9]{1,30}+"
+_PLAIN = rf"{_WHOLE}(?:\.(?:[0-9]{{4,30}}+|[0-9]{{1,2}}+))?+"  # 1.234 may be in thousands
 _LONG_BITS = 3000  # a number of about 1,000 digits counts towards the limit on exponents
 
 
@@ -40,9 +42,12 @@ class Cells:
         self.numbers, self._digits = self.notation(), 0
         self.no_bids = {mpq(parse(word)) for word in missing if is_numeral(word)}
         self._words = {name_of(word) for word in missing if not is_numeral(word)}
-        self._is_plain = (_WHOLE if decimal == "," else _PLAIN).fullmatch
+        plain = _WHOLE if decimal == "," else _PLAIN
+        self._is_plain = re.compile(plain).fullmatch
+        self._are_plain = re.compile(rf"(?:{plain}\n)*+").fullmatch
         self._number = lru_cache(REMEMBERED)(self._parsed)
         self._is_gap = lru_cache(REMEMBERED)(self._marks_gap)
+        self._spellings: dict[int, dict[str, str]] = defaultdict(dict)
 
     def distinct(self, *columns: int) -> Iterator[str]:
         """These columns' cells, from a pass that is made only if they are asked for."""
@@ -67,16 +72,29 @@ class Cells:
         """A cell's number; None if it is missing."""
         return mpq(cell) if self._is_plain(cell) else self._number(cell)
 
+    def floats(self, cells: list[str]) -> Iterable[float]:
+        """The nearest float to each cell that is plainly a bid, and NaN for any other."""
+        if self.no_bids:
+            return [math.nan] * len(cells)
+        if self._are_plain(text := "\n".join([*cells, ""])) and text.count("\n") == len(cells):
+            return map(float, cells)
+        return (float(cell) if self._is_plain(cell) else math.nan for cell in cells)
+
     def key(self, cell: str, column: int) -> str:
-        """The name in a cell; "" if it has none."""
+        """What is equal for all spellings of the name in a cell; "" if it has none."""
         key = key_of(cell)
         return "" if key and is_missing(key) and self._is_gap(key, column) else key
 
+    def name(self, cell: str, column: int) -> str:
+        """A cell's key as its column first spells it, so that 7.0 and a later 7 are both "7.0"."""
+        key = self.key(cell, column)
+        return key and self._spellings[column].setdefault(key, str(trimmed(cell)))
+
     def keys(self, cells: list[str], column: int) -> list[str]:
-        """The name in each cell."""
-        if all(map(str.isdigit, distinct := set(cells))):
+        """The key of each cell."""
+        if all(map(str.isdigit, cells)):
             return cells
-        return list(map({x: self.key(x, column) for x in distinct}.__getitem__, cells))
+        return list(map({x: self.key(x, column) for x in set(cells)}.__getitem__, cells))
 
     def _marks_gap(self, word: str, column: int) -> bool:
         """Among numbers, NA is a gap. Among names, it may be North America."""

@@ -16,7 +16,7 @@ from gmpy2 import mpq
 
 from flowcheck.files import money
 from flowcheck.files.cells import is_missing, name_of, trimmed
-from flowcheck.files.logs.counting import CellCounter
+from flowcheck.files.logs.counting import CellCounter, contenders
 from flowcheck.files.logs.entries import REMEMBERED, Cells
 from flowcheck.files.logs.filters import Filter
 from flowcheck.files.logs.selection import Columns, Selection, several
@@ -84,18 +84,20 @@ class _Tally:
         self.sizes = [j for j in (columns.counts, columns.per) if j is not None]
         self.others = list(dict.fromkeys([*self.sizes, *columns.by, *columns.currencies]))
         self.rows_apart = selection.rows_apart and len(columns.bids) > 1
+        table.check_alignment([*columns.bids, *self.sizes])
         missing = several(selection.missing, comma=False)
         self.cells = Cells(table, columns.bids, self.sizes, reading.decimal, missing)
         self.filters = {j: Filter(x, self.cells, j) for j, x in columns.conditions.items()}
         self.bids: dict[Key, dict[Amount, Amount]] = defaultdict(dict)
         self.currencies = {j: set[str]() for j in columns.currencies}
-        self.totals: Batch | None = None  # a last row that is marked so, and meets the conditions
+        self.totals: int | None = None  # the number of a last row that is left out as totals
+        self.adds_up = False  # whether that row sums the bids
         self.last = 0, ""  # the number of the last row that is kept, and its bid
         self.count = self.tops = self.nameless = 0  # bids: read; highest; competing with none
         self.left_out: Counter[str] = Counter()  # by the reason
 
     def log(self) -> Log:
-        batches = track(self._kept(), "reading", "blocks")
+        batches = track(self._data(), "reading", "blocks")
         try:
             (self._keep_highest if self.columns.top_per else self._count)(batches)
         except _CellError:
@@ -117,24 +119,35 @@ class _Tally:
                     place = self.table.place(batch.numbers[len(kept)], j)
                     raise type(error)(f"{place}: {error}") from None
                 batch = batch.only(kept)
-            if batch.numbers and batch.is_totals:
-                self.totals = batch
-            elif batch.numbers:
-                self.last = batch.numbers[-1], batch.columns[bids[0]][-1]
+            if batch.numbers:
                 yield batch
 
-    def _arguments(self, batch: Batch) -> list[Iterable[str]]:
+    def _data(self) -> Iterator[Batch]:
+        """Those rows, but for totals. A last record that sums nothing is a bidder called Total."""
+        for batch in self._kept():
+            number = batch.numbers[-1]
+            if batch.is_totals:
+                self.adds_up = self._adds_up(batch)
+                if self.adds_up or not self.table.has_records:
+                    self.totals = number
+                    return
+                doubt = "is not the sum of those above, so it counts as a bid"
+                self.table.note(f"{WARNING}row {number} may hold totals, but {doubt}")
+            self.last = number, batch.columns[self.columns.bids[0]][-1]
+            yield batch
+
+    def _arguments(self, batch: Batch) -> list[list[str]]:
         """The columns of arguments for `_entry`. Each pooled bid gets a copy of its row."""
         first, *more = bids = [batch.columns[j] for j in self.columns.bids]
-        others: list[Iterable[str]] = [batch.columns[j] for j in self.others]
+        others = [batch.columns[j] for j in self.others]
         if self.rows_apart:
             others.append(list(map(str, batch.numbers)))
-        pooled = chain.from_iterable(zip(*bids, strict=True)) if more else first
+        pooled = list(chain.from_iterable(zip(*bids, strict=True))) if more else first
         return [pooled, *map(self._for_each_bid, others)]
 
-    def _for_each_bid(self, column: Iterable[T]) -> Iterable[T]:
+    def _for_each_bid(self, column: list[T]) -> list[T]:
         times = len(self.columns.bids)
-        return column if times == 1 else (x for x in column for _ in range(times))
+        return column if times == 1 else [x for x in column for _ in range(times)]
 
     def _entry(self, cell: str, *others: str) -> _Entry | str:
         """What a bid's cell and the others of its row say, or the reason to leave them out."""
@@ -160,7 +173,7 @@ class _Tally:
         for j, seen in self.currencies.items():
             if not is_missing(row[j]):
                 seen.add(trimmed(row[j]))
-        names = (self.cells.key(row[j], j) for j in columns.by)
+        names = (self.cells.name(row[j], j) for j in columns.by)
         return _Entry(bid, weight, (*others[len(row) :], *names))
 
     def _size(self, cell: str, column: int) -> mpq | None:
@@ -184,7 +197,7 @@ class _Tally:
         for batch in batches:
             bids, *others = self._arguments(batch)
             if self.table.is_text and not others:
-                pending.add_text(list(bids))
+                pending.add_text(bids)
             else:
                 pending.update(zip(bids, *others, strict=True) if others else bids)
             if len(pending) * (1 + len(others)) ** 2 > _PENDING:
@@ -198,13 +211,16 @@ class _Tally:
             keys, *more = (self.cells.keys(batch.columns[j], j) for j in self.columns.top_per)
             if more:
                 keys = ["\0".join(x) if all(x) else "" for x in zip(keys, *more, strict=True)]
-            entries = map(read, *self._arguments(batch))
-            for key, entry in zip(self._for_each_bid(keys), entries, strict=True):
+            keys, arguments = self._for_each_bid(keys), self._arguments(batch)
+            count += len(keys)
+            if len(arguments) == 1:  # nothing else in a row matters, so a loser need not be read
+                rows = contenders(keys, self.cells.floats(arguments[0]))
+                keys, *arguments = ([cells[i] for i in rows] for cells in (keys, *arguments))
+            for key, entry in zip(keys, map(read, *arguments), strict=True):
                 if isinstance(entry, str) or not key:
                     self._add(entry, 1)
                 elif entry.weight and entry.bid > tops.setdefault(key, entry).bid:
                     tops[key] = entry
-            count += len(keys) * len(self.columns.bids)
             self._check_size(len(tops))
         self.nameless, self.tops = self.count, len(tops)
         for top, times in Counter(tops.values()).items():
@@ -226,8 +242,8 @@ class _Tally:
     def _first_fault(self) -> InputError:
         """The error for the first cell that cannot be read. It takes a pass of its own."""
         read = lru_cache(REMEMBERED)(self._entry)
-        for batch in self._kept():
-            numbers, bids = self._for_each_bid(batch.numbers), cycle(self.columns.bids)
+        for batch in self._data():
+            numbers, bids = self._for_each_bid(list(batch.numbers)), cycle(self.columns.bids)
             for number, j, *row in zip(numbers, bids, *self._arguments(batch), strict=False):
                 try:
                     read(*row)
@@ -257,10 +273,9 @@ class _Tally:
             reasons = "".join(f"; {reason}" for reason in self._left_out())
             meeting = " that meet `where`" if self.filters else ""
             raise InputError(f"there are no rows of bids{meeting}{reasons}")
-        if self.totals is not None and not self._adds_up(self.totals):
+        if self.totals is not None and not self.adds_up:
             raise InputError(
-                f"row {self.totals.numbers[0]}: remove this row of totals, "
-                "or leave it out with `where` and !="
+                f"row {self.totals}: remove this row of totals, or leave it out with `where` and !="
             )
         stated = [money.currency_in(table.headings[j]) for j in columns.bids]
         money.check_one_currency(
@@ -271,17 +286,17 @@ class _Tally:
             columns.notes += money.check_column(cells, table.headings[j], advice)
 
     def _adds_up(self, totals: Batch) -> bool:
-        """Whether a row of totals sums the bids. If not, it may be a bidder called Total."""
-        number = self.cells.number
-
-        def agrees(j: int) -> bool:
-            stated = number(totals.columns[j][0])
-            cells = (cell for batch in self._kept() for cell in batch.columns[j])
-            actual = sum(number(x) or 0 for x in cells if x != self.table.headings[j])
-            return stated is None or abs(stated - actual) <= abs(mpq(actual)) * _SLACK
-
-        with suppress(InputError):
-            return self.count > 1 and all(map(agrees, self.columns.bids))
+        """Whether a row of totals sums the bids, of which there must be several."""
+        number, count = self.cells.number, 0
+        sums = dict.fromkeys(self.columns.bids, mpq(0))
+        with suppress(InputError):  # a mistyped bid is reported in its turn
+            for batch in (x for x in self._kept() if not x.is_totals):
+                for j in sums:
+                    cells = (x for x in batch.columns[j] if x != self.table.headings[j])
+                    bids = [x for x in map(number, cells) if x is not None]
+                    sums[j], count = sums[j] + sum(bids), count + len(bids)
+            pairs = ((number(totals.columns[j][0]), actual) for j, actual in sums.items())
+            return count > 1 and all(x is None or abs(x - y) <= abs(y) * _SLACK for x, y in pairs)
         return False
 
     def _ends_in_its_sum(self) -> bool:

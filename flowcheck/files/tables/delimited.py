@@ -22,6 +22,7 @@ STATED = re.compile(r'"?sep=([\t ,:;|])"?(?=[\r\n])', re.IGNORECASE)  # as Excel
 _BLOCK = 2**14  # characters: few enough rows that they are freed before the collector looks at them
 _NUMBER = re.compile(r"\s*[-+$€£¥]?\.?\d[\d.,/%eE+-]*\s*")
 _NO_DELIMITER = re.compile(r"(?<=^#) +|(?<! ) ++(?=[\r\n]*$)")  # before a heading, or at the end
+_SPARE_SPACES = re.compile(r".*\S\r?\n(?:(?:\S++ )++\r?\n)++(?:.*|\s*)\Z")
 _THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
 # Words or quotes with spaces between. A comma must be within a number, in aligned columns.
 _WORD, _DECIMAL = r'(?:"[^"]*+"|[^ ,;|\t"]++)', r"-?\d++(?:,\d++)?"
@@ -52,6 +53,7 @@ def pages(
     likely = next((x for x in marks if x != "," and _splits(found[x])), ",")
     if likely == "," and _is_spaced(start, header, decimal):
         spaced = page(" ", is_likely=True)  # a lone heading goes to the first page
+        spaced.has_spare_spaces = bool(_SPARE_SPACES.match(start))
         return [spaced, *found.values()] if spaced.quotes_like_r else [*found.values(), spaced]
     if likely == decimal and not any("," in x for line in found[","].head for x in line.cells):
         likely = ";"

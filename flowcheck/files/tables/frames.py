@@ -101,7 +101,8 @@ def parquet_page(file: Callable[[], BinaryIO], header: Header) -> Page:
 
     if any(arrow.types.is_nested(x.type) and header.leads_into(x.name) for x in schema):
         return records.page(nested, header)
-    return Page(lambda needed: _blocks(parts(needed), len(schema), cells), schema.names)
+    names = schema.names
+    return Page(lambda needed: _blocks(parts(needed), len(names), cells), names, has_records=True)
 
 
 def _flat(table: Any) -> Any:
@@ -130,7 +131,7 @@ def stata_page(file: Callable[[], BinaryIO], header: Header) -> Page:
             return _frame_cells(part, j, rows)
         return _series_cells(part.iloc[rows, j].map(lambda x: labels[j].get(x, x)))
 
-    return Page(lambda needed: _blocks(parts(), len(names), cells), names)
+    return Page(lambda needed: _blocks(parts(), len(names), cells), names, has_records=True)
 
 
 def _blocks(
@@ -157,9 +158,16 @@ def _series_cells(series: Any) -> list[str]:
 
 
 def _arrow_cells(array: Any) -> list[str]:
+    """Floats and truths are spelled as Arrow spells them: 7 and true."""
     if not hasattr(array, "dictionary"):
         if array.type.num_fields:  # a list
             return list(map(cell_of, array.to_pylist()))
+        if array.type in ("float", "double"):
+            coded = array.dictionary_encode(null_encoding="encode")
+            distinct = coded.dictionary.cast("string").to_pylist()
+            return _decoded([Numeral(x) if x else "" for x in distinct], coded.indices.to_numpy())
+        if array.type == "bool":
+            array = array.cast("string")
         try:
             return _series_cells(array.to_pandas(integer_object_nulls=True))
         except (ValueError, OverflowError):  # a date past the year 9999

@@ -72,6 +72,8 @@ class Page:
         delimiter: what the text was cut at.
         is_likely: false where only a header could show that this is the way to cut the text.
         quotes_like_r: whether rows begin with a cell in quotes, and have numbers without.
+        has_spare_spaces: whether each row but the first ends in a space that would part cells.
+        has_records: whether the format is for programs, which add no row of totals unasked.
         fault: what ended `head` early. If the page is chosen, it comes again in its turn.
         notes: what was assumed or passed over, as far as it has been read.
     """
@@ -82,6 +84,8 @@ class Page:
     delimiter: str | None = None
     is_likely: bool = True
     quotes_like_r: bool = False
+    has_spare_spaces: bool = False
+    has_records: bool = False
     fault: InputError | None = None
     notes: list[str] = field(default_factory=list)
 

@@ -88,7 +88,7 @@ def page(values: Callable[[], Iterator[Any]], header: Header) -> Page:
 
     def column(rows: list[Row], j: int, part: slice) -> list[str]:
         key, other = headings[j], _BARE if headings[j] == bare else headings[j]
-        return [cell_of(row[key] if key in row else row.get(other)) for row in rows[part]]
+        return [_cell(row[key] if key in row else row.get(other)) for row in rows[part]]
 
     def blocks(needed: Collection[int] | None) -> Iterator[Block]:
         for batch in batches(on_path):
@@ -98,8 +98,12 @@ def page(values: Callable[[], Iterator[Any]], header: Header) -> Page:
             numbers, rows = map(list, zip(*batch, strict=True))
             yield Block.of_columns(numbers, len(headings), partial(column, rows))
 
-    result = Page(blocks, headings)
+    result = Page(blocks, headings, has_records=True)
     return result
+
+
+def _cell(value: object) -> str:
+    return json.dumps(value) if type(value) is bool else cell_of(value)
 
 
 def _as_records(values: Iterator[Any]) -> Iterator[Row]:

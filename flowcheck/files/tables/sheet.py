@@ -39,8 +39,9 @@ class Sheet:
 
     def expect_numbers(self, columns: Iterable[int | None]) -> None:
         """Say which columns hold numbers. They settle which mark is the decimal one."""
-        lines = [self.header, *self.rows]
-        self.notation.evidence = (line.cells[j] for j in columns if j is not None for line in lines)
+        lines, numbers = [self.header, *self.rows], [j for j in columns if j is not None]
+        self._table.check_alignment(numbers)
+        self.notation.evidence = (line.cells[j] for j in numbers for line in lines)
 
     def find(self, *names: str) -> int | None:
         """The column that has one of these names, if any."""

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import compress
 from typing import NamedTuple, Self
 
-from flowcheck.files.cells import trimmed
+from flowcheck.files.cells import is_number, trimmed
 from flowcheck.files.tables import summaries
 from flowcheck.files.tables.headers import Start
 from flowcheck.files.tables.pages import EDGE_ROWS, HEAD_ROWS, Block, Line, Page, filled
@@ -15,6 +15,8 @@ from flowcheck.model.numbers import counted, describe
 from flowcheck.model.prior import WARNING
 
 _ROW_NAMES = "; if the first cells are row names, as from R, give them a heading"
+_SPARE = f"each row ends in a spare delimiter{_ROW_NAMES}"
+_OR_SPARE = "; if not, end the header with a delimiter too"
 
 
 class Batch(NamedTuple):
@@ -38,6 +40,7 @@ class Table:
         first: the number of the row below the header.
         usual_mark: the decimal mark that goes with the format.
         is_text: whether no cell is a Numeral.
+        has_records: as for a Page.
         head: the first rows.
         notes: what was assumed or passed over, as far as it has been read.
     """
@@ -47,6 +50,7 @@ class Table:
         self.headings, self.first = start
         self.usual_mark = "," if page.delimiter == ";" and len(self.headings) > 1 else "."
         self.is_text = page.delimiter is not None
+        self.has_records, self._may_be_shifted = page.has_records, False
         self.head = [line for line in page.head if line.number >= self.first]
         if page.delimiter == " ":
             self.note("the columns are parted by spaces")
@@ -64,6 +68,13 @@ class Table:
     def place(self, number: int, column: int) -> str:
         """A cell's place, for a message."""
         return f"row {number}, column {self.title(column)}"
+
+    def check_alignment(self, numbers: Sequence[int]) -> None:
+        """Ask if the first cells may be row names, and these columns have numbers either way."""
+        rows = [line.cells for line in self.head]
+        shifted = ([row[j + 1] for row in rows if j + 1 < len(row)] for j in numbers)
+        if self._may_be_shifted and all(any(map(is_number, cells)) for cells in shifted):
+            raise InputError(_SPARE + _OR_SPARE)
 
     def lines(self) -> Iterator[Line]:
         """Every row, as wide as the header."""
@@ -149,22 +160,26 @@ class Table:
 
         It may instead be the last: a spare delimiter, decimals cut off by a comma, or a column.
         """
-        rows, page = [line.cells for line in self.head], self._page
+        page = self._page
+        rows = [line.cells + [""] * page.has_spare_spaces for line in self.head]
         if not self.is_text or {len(row) for row in rows} != {len(self.headings) + 1}:
             return False
         firsts, is_spare = [row[0] for row in rows], not any(row[-1] for row in rows)
-        is_quoted = page.quotes_like_r and len(set(firsts)) == len(rows)
+        are_distinct = len(set(firsts)) == len(rows) and all(firsts)
+        is_quoted = page.quotes_like_r and are_distinct
         is_counted = any(firsts == [f"{x + i}" for i in range(len(rows))] for x in (0, 1))
         if not is_spare:
             is_cut = page.delimiter == "," and any(row[-1].isdigit() for row in rows)
             return is_quoted or (is_counted and len(rows) > 1 and not is_cut)
         if is_quoted and is_counted:
             return True
-        doubt = f"each row ends in a spare delimiter{_ROW_NAMES}"
         if is_quoted and all(map(str.isdigit, firsts)):
-            raise InputError(f"{doubt}; if not, end the header with a delimiter too")
-        if (is_quoted or is_counted) and len(self.headings) > 2:
-            self.note(WARNING + doubt)
+            raise InputError(_SPARE + _OR_SPARE)
+        # R's write.csv heads its row names, so between commas it takes more to suspect them.
+        is_like_r = is_quoted or is_counted
+        self._may_be_shifted = is_like_r or (are_distinct and page.delimiter in ("\t", " "))
+        if self._may_be_shifted and len(self.headings) > 2:
+            self.note(WARNING + _SPARE)
         return False
 
     def _watch(self, lines: list[Line], numbers: Sequence[int]) -> None:

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import flowcheck as fc
+from flowcheck.files.cells import key_of
 from flowcheck.files.source import Source
 from flowcheck.files.tables import delimited, frames, records
 from tests.files.samples import zipped
@@ -74,7 +75,7 @@ def priors(source):
     for options in OPTIONS:
         found = fc.load_prior(source, **options)
         groups = found if "by" in options else {"": found}
-        yield [(name, prior.values, prior.weights) for name, prior in groups.items()]
+        yield [(key_of(name), prior.values, prior.weights) for name, prior in groups.items()]
 
 
 @pytest.mark.parametrize("seed", range(3))

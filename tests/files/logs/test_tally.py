@@ -210,6 +210,13 @@ def test_money_as_a_nested_record(write, tmp_path):
         assert fc.load_prior(path, column="price.value", where="day=2024-01-02").values == (10,)
 
 
+def test_floats_never_decide_which_bid_is_highest(write):
+    rows = [f"1,{2**60 + x}" for x in (0, 2, 1)] + ["2,5", "2,$7", "2,", "2,999", ",3", ",1", "1,4"]
+    log = write("log.csv", "\n".join(["lot,bid", *rows]))
+    assert fc.load_prior(log, top_per="lot").values == (1, 3, 999, 2**60 + 2)
+    assert fc.load_prior(log, top_per="lot", missing=999).values == (1, 3, 7, 2**60 + 2)
+
+
 def test_totals_at_the_end_of_a_long_log(write):
     log = "a,bid\n" + "x,2\n" * 9000
     assert bids(fc.load_prior(write("log.csv", log + "Total,18000\nCount,9000\n"))) == {2: 9000}

@@ -85,7 +85,6 @@ def test_an_error_says_if_there_are_more_headings(write):
         ('"lot" "price"\n"1" 7 10\n"2" 8 NA\n"4" 9 20\n', {}),
         ("lot\tprice\n1\t7\t10\n2\t8\t20\n", {}),
         ('"car";"price"\n"Fiat 128";7;10\n"Valiant";8;20\n', {}),
-        ("lot,price,units\n1,10,3,\n2,20,4,\n", {}),
         ("  lot   price  \n    1      10  \n    2      20  \n", {}),
         ("# two sales\n1   10,0\n2   20,0\n", {"column": 2}),
         ('"x"\n"1" 10\n"2" 20\n', {"column": "x"}),
@@ -180,10 +179,54 @@ def test_notes_name_near_misses_and_names_like_gaps(write):
     )
 
 
-@pytest.mark.parametrize("names", [("1", "2"), ('"Fiat"', '"Valiant"')])
-def test_row_names_that_may_be_a_column_get_a_warning(write, names):
-    log = write("log", "lot\tbid\tremark\n{}\t7\t10\t\n{}\t8\t20\t\n".format(*names))
-    assert fc.load_prior(log).notes[0].startswith("warning: each row ends in a spare delimiter")
+@pytest.mark.parametrize("delimiter", ["\t", " ", ","])
+@pytest.mark.parametrize(
+    "names", [("1", "2"), ('"Fiat"', '"Valiant"'), ("4", "9"), ("Fiat", "Kia")]
+)
+def test_row_names_that_may_be_a_column_are_asked_about(write, names, delimiter):
+    text = "lot bid remark\n{} 7 10 \n{} 8 20 \n".format(*names).replace(" ", delimiter)
+    if delimiter == "," and names[0] in ("4", "Fiat"):  # R's write.csv would have headed them
+        assert listed(fc.load_prior(write("log", text))) == [7, 8]
+        return
+    with pytest.raises(fc.InputError, match=r"spare delimiter.*row names.*if not, end the header"):
+        fc.load_prior(write("log", text))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "lot\tbid\twho\n1\t7\ta\t\n2\t8\tb\t\n",
+        "lot,bid\n1,7,\n2,8,\n",
+        "n\tbid\tx\t\n1\t7\t3\t\n2\t8\t4\t\n",
+    ],
+)
+def test_a_spare_delimiter_with_one_reading(write, content):
+    assert listed(fc.load_prior(write("log", content))) == [7, 8]
+
+
+@pytest.mark.parametrize(
+    ("content", "names"),
+    [
+        ("k,bid\n7.0,1\n8,2\n7,3\n", ["7.0", "8"]),
+        ('[{"k": 7.0, "bid": 1}, {"k": true, "bid": 2}, {"k": 7, "bid": 3}]', ["7.0", "true"]),
+        ("k,bid\n2024-03-01T00:00:00,1\nTrue,2\n2024-03-01,3\n", ["2024-03-01T00:00:00", "True"]),
+    ],
+)
+def test_a_group_keeps_its_first_spelling(write, content, names):
+    priors = fc.load_prior(write("log", content), by="k")
+    assert {x: listed(y) for x, y in priors.items()} == {names[0]: [1, 3], names[1]: [2]}
+
+
+@pytest.mark.parametrize("method", ["to_json", "to_parquet", "to_stata"])
+def test_a_last_record_may_be_of_a_bidder_called_total(write, method):
+    def prior(last, **options):
+        frame = pd.DataFrame({"who": ["Shell", "BP", "Total"], "lot": 1, "bid": [10, 20, last]})
+        return fc.load_prior(write("log", written(frame, method)), **options)
+
+    assert listed(prior(25)) == [10, 20, 25]
+    assert prior(25).notes[0].startswith("warning: row 3 may hold totals")
+    assert listed(prior(25, top_per="lot")) == [25]
+    assert listed(prior(30)) == [10, 20]
 
 
 def written(frame, method, **options):
@@ -233,7 +276,10 @@ def test_any_key_in_parquet_is_as_in_its_frame(write, keys):
     expected = {x: listed(y) for x, y in fc.load_prior(frame, by="key").items()}
     found = fc.load_prior(write("log", written(frame, "to_parquet")), by="key")
     assert list(expected.values()) == [[1, 3], [2]]
-    assert {x: listed(y) for x, y in found.items()} == expected
+    spelled = {"True": "true", "False": "false"}  # as Arrow has them
+    assert {x: listed(y) for x, y in found.items()} == {
+        spelled.get(name, name): bids for name, bids in expected.items()
+    }
 
 
 def test_paths_go_through_the_lists_of_frames_and_parquet(write):
