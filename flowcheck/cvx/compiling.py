@@ -15,6 +15,7 @@ from flowcheck.model.arrays import Indices
 from flowcheck.model.errors import InputError
 
 _AGREED = 1e-7
+_BULKY = 2_000  # rows in the mean constraint; from here on, cvxpy compiles faster with scipy
 
 # cvxpy maps an answer back if it looks like Clarabel's.
 _CLARABEL_STATUS = {
@@ -31,8 +32,12 @@ class Compiled:
     def __init__(self, problem: cp.Problem, constraints: list[cp.Constraint]) -> None:
         self._problem = problem
         self._whole = cp.Problem(problem.objective, [*problem.constraints, *constraints])
+        sizes = [x.size for x in self._whole.constraints]
+        backend = cp.SCIPY_CANON_BACKEND if sum(sizes) > _BULKY * len(sizes) else None
         try:
-            compiled = self._whole.get_problem_data(cp.CLARABEL, ignore_dpp=True, solver_opts={})
+            compiled = self._whole.get_problem_data(
+                cp.CLARABEL, ignore_dpp=True, canon_backend=backend, solver_opts={}
+            )
         except (cp.error.ParameterError, cp.SolverError, ValueError) as error:
             raise InputError(f"cvxpy cannot compile the problem: {error}") from None
         data, self._chain, self._inverse = compiled
