@@ -42,7 +42,6 @@ def on_the_boundary(shrink):
         ("planted", 300, 300, 5, 1, "auto"),
         ("drift", 100, 100, 5, 1, "auto"),
         ("drift", 300, 300, 5, 1, "auto"),
-        ("planted", 1000, 1000, 5, 1, "auto"),
         ("planted", 100, 100, 60, 1, "auto"),
         ("planted", 10, 10, 10, 5, "auto"),
         ("planted", 5, 20, 1, 50, "auto"),
@@ -87,6 +86,7 @@ def whole_commands(size, folder):
     for rule, side, types, supplies in [
         ("drift", "on", 4, 3),
         ("planted", "inside", size, size),
+        ("planted", "on", size, size),
         ("planted", "outside", size, size),
         ("drift", "inside", size, size),
         ("drift", "inside", size**2, 1),
