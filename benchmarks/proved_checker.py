@@ -186,6 +186,8 @@ def is_covered(paths):
     """Whether the files, which must be JSON, are of a kind that the proof is about."""
     documents = [checker.read_json(path) for path in paths]
     keys = {key for _, key in places(documents)}
+    if keys >= {"joint", "budgets"}:
+        return False
     return keys.isdisjoint(UNCOVERED_KEYS) and documents[1].get("incentives") != "dominant"
 
 

@@ -1,7 +1,7 @@
 """A market: bidders with their values and budgets, and the supplies. It has no rule yet."""
 
 import inspect
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
@@ -14,7 +14,7 @@ from flowcheck.model.charts import MOST_LINES
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import private_label
-from flowcheck.model.grouping import AnyPriors, PerGroup
+from flowcheck.model.grouping import AnyPriors, PerGroup, Priors
 from flowcheck.model.keys import Joint
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.numbers import Number, approximate, counted, show
@@ -180,7 +180,13 @@ class Market:
             priors = load_prior(log, **reading)
         supplies = keys.supplies([1] if options.get("supplies") is None else options["supplies"])
         is_online = len(supplies) > 1 and options.get("budget") is not None
-        return cls(prior=grouping.within_reach(priors, is_online), **options)
+        market = cls(prior=grouping.within_reach(priors, is_online), **options)
+        return market._with(_origin=(priors, partial(cls, **options)))
+
+    @property
+    def origin(self) -> tuple[Priors, Callable[..., "Market"]] | None:
+        """If it is `from_log`: the priors as they were read, and a way to make it for `prior=`."""
+        return vars(self).get("_origin")
 
     def noting(self, notes: Iterable[str]) -> "Market":
         """A copy whose notes begin with these."""

@@ -105,6 +105,11 @@ def design(
     def solve() -> Design:
         if market is not None:
             problem = pose(*markets.judged(market, goal.competitive))
+            if market.origin is not None and not problem.interim:
+                read, remake = market.origin
+                problem = fitted(
+                    lambda x: pose(*markets.judged(remake(prior=x), goal.competitive)), read
+                )
         else:
             priors = markets.priors_of(weights, types, prior)
             problem = describe_with(priors) if prior is None else fitted(describe_with, priors)

@@ -125,3 +125,15 @@ def test_the_rule_of_a_correlated_design_with_budgets_passes_the_lone_checker(st
     fc.save(rule, tmp_path / "designed.json")
     fc.save(fc.check(rule).certificate, tmp_path / "certificate.json")
     assert status(*((tmp_path / x).read_text() for x in ("designed.json", "certificate.json"))) == 0
+
+
+def test_a_market_from_a_log_is_rounded_to_fit_unless_told_how(monkeypatch):
+    for limit, entries in {"FINE": 100, "WHOLE": 200, "IN_STEPS": 200}.items():
+        monkeypatch.setattr(size, limit, entries)
+    log, options = range(1, 31), {"objective": "revenue", "incentives": "dominant"}
+    design = fc.design(market=fc.Market.from_log(log, bidders=3, budget=20), **options)
+    assert len(design.market.groups[0].types) == 5  # 75 seats, where 6 values have 126
+    assert any("`quantiles=5` is assumed" in note for note in design.notes)
+    assert fc.verify(design.market, design.proof)
+    with pytest.raises(fc.LimitError, match="`quantiles=7`"):
+        fc.design(market=fc.Market.from_log(log, bidders=3, quantiles=20), **options)

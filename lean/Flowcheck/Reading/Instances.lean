@@ -85,8 +85,8 @@ private def readSupplies (file : Field) (stages : Nat) : Reading (Array Rat) := 
 Names and money cannot affect a verdict, so their values are not read. -/
 private def groupFields (file : Field) : Reading (Array Field) := do
   let top := ["format", "name", "description", "supplies", "perishable", "slots"]
-  let own := ["name", "bidders", "types", "allocation", "cap"] ++
-    if file.has "joint" then [] else ["probabilities", "weights", "payments", "budget", "budgets"]
+  let own := ["name", "bidders", "types", "allocation", "cap", "budget", "budgets"] ++
+    if file.has "joint" then [] else ["probabilities", "weights", "payments"]
   if file.has "groups" || file.has "joint" then
     file.onlyKeys (["groups", "joint"] ++ top)
     let groups ← (← file.get "groups").items
@@ -114,6 +114,9 @@ private def readGoods (file : Field) (groups : Array Field) : Reading Bool := do
 def readInstance (file : Field) : Reading Instance := do
   file.format "flowcheck-instance/1"
   let fields ← groupFields file
+  -- A joint profile names such a type by its value and its budget, which are not read.
+  if file.has "joint" && fields.any (·.has "budgets") then
+    throw (.notCovered "private budgets under a joint prior")
   let stages := (← (← fields[0]!.get "allocation").items).size
   let groups ← fields.mapM (readGroup · stages (file.has "joint"))
   let supplies ← readSupplies file stages
