@@ -21,7 +21,7 @@ def totals(result):
     """The total of each table of terms, once every line of it has been worked out."""
     found = []
     for table in list(ElementTree.fromstring(result.explain()._repr_html_()).iter("table"))[1:]:
-        _, *rows, total = ([cell.text for cell in row] for row in table)
+        _, *rows, total = ([cell.text for cell in row] for row in table.iter("tr"))
         terms = [worked_out(row[-2]) for row in rows]
         printed = [worked_out(row[-1]) for row in (*rows, total)]
         assert printed == pytest.approx([*terms, sum(terms)], rel=1e-4)  # ~ means six digits
