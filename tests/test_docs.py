@@ -70,7 +70,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_imports_point_one_way():
-    table = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    table = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8").partition("\n## ")[0]
     order = re.findall(r"^\| `(\w+)(?:/|\.py)`", table, re.M)
     for path in (ROOT / "flowcheck").rglob("*.py"):
         part = path.relative_to(ROOT / "flowcheck").parts[0].removesuffix(".py")
