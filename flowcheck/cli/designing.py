@@ -29,6 +29,10 @@ _FILES: dict[str, Callable[["fc.Design", str], None]] = {
     "save_market": lambda best, path: fc.save(best.market, path),
     "picture": lambda best, path: save_picture(fc.draw_design(best), path),
 }
+_ONLY_AVERAGES = (
+    "the rule has only averages over rivals, and an auction that is extracted from it need not "
+    "keep this design's promises; --mechanism writes the auction itself"
+)
 
 
 @headings.command(
@@ -140,6 +144,9 @@ def design(time_limit: float | None, as_json: bool, **given: Any) -> None:
         _FILES[name](best, path)
     if "output" in paths:
         note(table_notes(best.instance, paths["output"]), paths["output"])
+        is_more = stated.get("incentives") == "dominant" or stated["payments"] == "ex-post"
+        if (is_more or best.market.joint is not None) and not {"mechanism", "table"} & set(paths):
+            note([_ONLY_AVERAGES], paths["output"])
     if (
         "certificate" in paths
         and "save_market" not in paths

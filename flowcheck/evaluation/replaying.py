@@ -18,7 +18,7 @@ from flowcheck.evaluation.second_price import SecondPrice, best_reserve
 from flowcheck.files.priors import Bids
 from flowcheck.mechanisms.base import Mechanism, seed_of
 from flowcheck.mechanisms.charges import charge_named
-from flowcheck.mechanisms.incentives import Budget, at_supply, group_budgets, why_no_payments
+from flowcheck.mechanisms.incentives import Budget, at_supply, group_budgets
 from flowcheck.model import data, fields
 from flowcheck.model.arrays import Floats
 from flowcheck.model.blocks import Block, Columns
@@ -137,8 +137,8 @@ def replay(
     if not isinstance(mechanism, Mechanism):
         raise InputError(f"expected a Mechanism, got {describe(mechanism)}; extract makes one")
     instance, terms, seed = mechanism.instance, mechanism.terms, seed_of(seed)
-    if terms.payments is None:
-        raise InputError(f"a replay needs payments: {why_no_payments(instance)}")
+    if terms.mean_payments is None:
+        raise InputError(f"a replay needs payments: {terms.why_no_bills}")
     charge = charge_named(charge, terms).name
     runs = None if runs is None else fields.whole(runs, "runs", least=1)
     units = mechanism.units if supply is None else fields.whole(supply, "supply")
@@ -166,7 +166,7 @@ def replay(
         None if has_several_winners else best_reserve(_market(instance, limits), Fraction(units))
     )
     revenue, promised = (
-        _mean(instance, x, units) for x in (Ratios.join(terms.payments), instance.rule)
+        _mean(instance, x, units) for x in (Ratios.join(terms.mean_payments), instance.rule)
     )
     return Replay(
         *(len(auctions), sum(map(len, profiles)), seed, units, charge, revenue, promised),

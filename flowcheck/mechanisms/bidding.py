@@ -147,7 +147,7 @@ def untruthfulness(
     who = f"whose value is {near} {show(fraction(own.value))} gains {show(fraction(amount))}"
     if is_unbounded := own.value > max(instance.groups[g].values):
         who = "gains ever more, the higher her value,"
-    text = f"rounding bids down is not truthful here: at supply {show(supply)}, a bidder{owner} "
-    text += f"{who} by {lie}"
+    text = "rounding bids down is not truthful here: in expectation "
+    text += f"at supply {show(supply)}, a bidder{owner} {who} by {lie}"
     is_much = is_unbounded or fraction(amount) > _NOISE * max(x.max() for x in paid)
     return WARNING + text if is_much else text

@@ -24,6 +24,7 @@ class Tariff:
         value, budget: those of the type that she plays as.
         units, payments: `[supply]`, her totals at the stated `supplies`.
         slots: the qualities of a page, where units count those and so need not be whole.
+        by_profile: whether these are for her rivals' bids too, and not just for her own.
     """
 
     value: Fraction
@@ -32,6 +33,7 @@ class Tariff:
     units: Ratios
     payments: Ratios
     slots: Row | None = None
+    by_profile: bool = False
     _latest: dict[int, Fraction] = field(default_factory=dict, repr=False)
 
     def payment_at(self, supply: int) -> Fraction:
@@ -99,6 +101,11 @@ class Terms:
         if why_no_payments(self._instance):
             return None
         return list(map(paid_by, self._instance.groups))
+
+    @cached_property
+    def mean_payments(self) -> list[Ratios] | None:
+        """What each type expects to pay, likewise. Under `joint` only a table says."""
+        return self.payments
 
     @cached_property
     def untruthfulness(self) -> str | None:

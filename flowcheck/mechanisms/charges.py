@@ -44,6 +44,11 @@ class Charge(ABC):
     def __init__(self, tariff: Tariff) -> None:
         self.tariff = tariff
 
+    @property
+    def _basis(self) -> str:
+        """Whose bids fix her tariff, addressed to her."""
+        return "your bid and your rivals'" if self.tariff.by_profile else "your bid"
+
     @classmethod
     def objection(cls, terms: Terms) -> str | None:
         """Why an auction with these terms cannot bill in this way, and what to do; or None."""
@@ -92,11 +97,11 @@ class Expected(Charge):
         start, before = (supplies[k - 1], payments.at(k - 1)) if k else (Fraction(0), Fraction(0))
         end, after = show(supplies[k]), figure(payments.at(k), places)
         if supplies[k] == supply:
-            yield f"For your bid, at a supply of {end}, it is {after}"
+            yield f"For {self._basis}, at a supply of {end}, it is {after}"
         elif supply:
             earlier = figure(before, places)
             yield (
-                f"For your bid it moves evenly from {earlier} at a supply of {show(start)} "
+                f"For {self._basis} it moves evenly from {earlier} at a supply of {show(start)} "
                 f"to {after} at {end}:"
             )
             part = f"{show(supply - start)} / {show(supplies[k] - start)}"
@@ -118,10 +123,10 @@ class PerUnit(Charge):
     def objection(cls, terms: Terms) -> str | None:
         if (reason := terms.why_not_per_unit()) is None:
             return None
-        return (
-            f"this auction cannot charge per unit: {reason}; "
-            'a design with `payments="per-unit"` can'
-        )
+        options = '`payments="per-unit"`'
+        if not terms.is_interim:  # the prices must then fit in each profile
+            options += ' and `incentives="dominant"`'
+        return f"this auction cannot charge per unit: {reason}; a design with {options} can"
 
     @classmethod
     def notes(cls, terms: Terms) -> list[str]:
@@ -160,7 +165,7 @@ class PerUnit(Charge):
         return bill
 
     def working(self, holding: Holding, supply: int, places: int) -> Iterator[Block]:
-        yield "You pay only for what you were handed, at the prices for your bid."
+        yield f"You pay only for what you were handed, at the prices for {self._basis}."
         ends, rows = (Fraction(0), *self.tariff.supplies), []
         for k, units in sorted(holding.items()):
             first, last = math.floor(ends[k]) + 1, math.ceil(ends[k + 1])

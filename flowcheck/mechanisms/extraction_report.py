@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.incentives import Budget, payments, why_no_payments
+from flowcheck.mechanisms.incentives import Budget, group_budgets, payments, why_no_payments
 from flowcheck.mechanisms.monotone import monotonicity
+from flowcheck.mechanisms.table_terms import TableTerms
 from flowcheck.model.blocks import Block
 from flowcheck.model.certificate import DOMINANT
 from flowcheck.model.instance import Instance
@@ -23,7 +24,9 @@ class ExtractionReport(Presentable):
         self._auction, self._rule, self._is_dominant = auction, rule, incentives == DOMINANT
         self._is_dsic = self._is_dominant and auction.table().sorted_payments is not None
         self.notes = [note for note in auction.instance.notes if note not in rule.notes]
-        self._paid = None
+        self._paid, self._overrun = None, None
+        if isinstance(terms := auction.terms, TableTerms) and terms.why_no_bills is None:
+            self._overrun = terms.largest_overrun(group_budgets(rule, budget))
         if (reason := why_no_payments(rule)) is None:
             self._paid = payments(auction.instance, budget, tolerance=auction.tolerance)
         elif not self._is_dsic:
@@ -43,3 +46,8 @@ class ExtractionReport(Presentable):
         if (paid := self._paid) is not None:
             yield from paid.verdicts()
             yield f"Expected revenue at supply {show(rule.supplies[-1])}: {show(paid.revenue[-1])}."
+        if self._overrun is not None:
+            yield (
+                f"Not within budget in every profile: {self._overrun}. "
+                'A design with `incentives="dominant"` is.'
+            )

@@ -37,8 +37,8 @@ class PriceList(Presentable):
             for t in terms.menus[g].order:
                 columns: dict[str, Any] = {"supply": instance.supplies}
                 columns["units"] = group.rule[:, t].row()
-                if terms.payments is not None:
-                    columns["payment"] = terms.payments[g][:, t].row()
+                if terms.mean_payments is not None:
+                    columns["payment"] = terms.mean_payments[g][:, t].row()
                 if self._has_prices:
                     gains = group.rule[:, t].increments().row()
                     prices = zip(terms.interim_tariff(g, t).prices, gains, strict=True)
@@ -63,6 +63,8 @@ class PriceList(Presentable):
         yield Columns([_HEADINGS.get(key, key) for key in rows[0]], cells, whole=True)
         if self._terms.why_no_bills is None:
             yield CHARGES[self._terms.default_charge].promise
+            if not self._terms.is_interim:
+                yield "What she owes depends on her rivals' bids too."
         if self._has_prices:
             yield 'With `charge="per-unit"` she pays the price for each unit that she is handed.'
 

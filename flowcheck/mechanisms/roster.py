@@ -96,8 +96,11 @@ def read_roster(
         raise InputError("`groups`: the bids have a column 'group' already")
     if names and not is_seated and groups is None and len(instance.groups) > 1:
         notes.append(_seating_note(instance, names))
-    if not are_amounts:
-        fields.items(items, "bids", instance.bidders, "bidder")
+    if not are_amounts and len(items) < instance.bidders:
+        raise InputError(
+            f"bids: expected one item for each bidder ({instance.bidders}), got {len(items)}; "
+            "`round=True` lets bidders be absent"
+        )
     if len(items) > instance.bidders:
         raise InputError(
             f"bids: there are {len(items):,}, and the auction is for "

@@ -1,11 +1,12 @@
 """The terms of a table with payments: what a bidder pays depends on all the bids."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
+from flowcheck.mechanisms.averages import averages
 from flowcheck.mechanisms.billing import Tariff, Terms, collectable
 from flowcheck.mechanisms.spreading import has_whole_supplies
 from flowcheck.model.numbers import show
@@ -43,6 +44,23 @@ class TableTerms(Terms):
                 return "payments need types that are values, and some are text"
         return None
 
+    @cached_property
+    def mean_payments(self) -> list[Ratios] | None:
+        instance, paid = self._instance, self._table.sorted_payments
+        if self.payments is not None or self.why_no_bills or paid is None:
+            return self.payments
+        return list(instance.kinds.split(averages(self._table, paid, instance.rule * 0)))
+
+    def largest_overrun(self, budgets: Sequence[Fraction | None]) -> str | None:
+        """The payment that passes its budget by most, in words. `budgets` has each group's."""
+        worst, words = self._tolerance, None
+        for payer in self._payers():
+            budget = budgets[self._instance.membership[payer.seat]] or payer.budget
+            if budget is not None and (paid := max(payer.payments)) - budget > worst:
+                worst, who = paid - budget, self._place(payer, payer.payments.index(paid))
+                words = f"{who} pays {show(paid)}, above her budget of {show(budget)}"
+        return words
+
     def tariff(self, profile: Profile, seat: int) -> Tariff:
         if self.is_interim:
             return super().tariff(profile, seat)
@@ -52,7 +70,9 @@ class TableTerms(Terms):
             for rows in (self._table.units(profile), self._table.payments(profile))
         )
         value, budget = self._types_of[seat][profile[seat]]
-        return Tariff(value, budget, instance.supplies, units, paid, instance.slots)
+        return Tariff(
+            value, budget, instance.supplies, units, paid, instance.slots, by_profile=True
+        )
 
     @cached_property
     def _types_of(self) -> list[list[tuple[Fraction, Fraction | None]]]:
@@ -133,6 +153,4 @@ class TableTerms(Terms):
         if self.why_no_bills or self.is_interim:
             return self.why_no_bills or super().why_not_per_unit()
         amount, words = self.misfit
-        if amount <= self._tolerance:
-            return None
-        return f'{words}, and prices by profile need `incentives="dominant"`'
+        return None if amount <= self._tolerance else words

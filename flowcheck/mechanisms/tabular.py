@@ -1,9 +1,7 @@
 """An auction given by its ex-post table, with a row for each profile."""
 
-import math
 from bisect import bisect_left
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -14,6 +12,7 @@ from gmpy2 import mpq
 
 from flowcheck.mechanisms import circle, pages
 from flowcheck.mechanisms.arrivals import Choice, Line, Queue
+from flowcheck.mechanisms.averages import averages
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.deferral import Match, schedule
 from flowcheck.mechanisms.spreading import SpreadQueue, die_of, has_whole_supplies, winnable
@@ -51,21 +50,9 @@ class TableMechanism(Mechanism):
         return self._table
 
     def interim(self) -> Instance:
-        return self.instance.with_rule(self._means(self._table.sorted_rows, self.instance.rule))
-
-    def _means(self, amounts: Mapping[Profile, Matrix], stated: Ratios) -> Ratios:
-        """`[supply][kind]`. A type of probability zero keeps what is stated for it."""
-        kinds = self.instance.kinds
-        starts = kinds.starts[self.instance.membership].tolist()
-        totals = [[mpq(0)] * len(kinds) for _ in self.instance.supplies]
-        for profile, chance in self._chances():
-            for own, row in zip(totals, amounts[profile], strict=True):
-                for start, t, amount in zip(starts, profile, row, strict=True):
-                    if amount:
-                        own[start + t] += chance * amount
-        is_likely = kinds.presence > 0
-        means = Ratios.of_rationals(np.array(totals)) / kinds.presence.where(is_likely, 1)
-        return means.where(np.broadcast_to(is_likely, means.shape), stated)
+        return self.instance.with_rule(
+            averages(self._table, self._table.sorted_rows, self.instance.rule)
+        )
 
     def fault(self) -> str | None:
         """Why the table is no auction for its rule, or None. Tables from files are not trusted."""
@@ -86,27 +73,9 @@ class TableMechanism(Mechanism):
             return "the table does not average to the rule"
         if table.sorted_payments is not None and self.terms.payments is not None:
             stated = Ratios.join(self.terms.payments)
-            if self._means(table.sorted_payments, stated) != stated:
+            if averages(table, table.sorted_payments, stated) != stated:
                 return "the table's payments do not average to the rule's"
         return None
-
-    def _chances(self) -> Iterator[tuple[Profile, mpq]]:
-        """The chance of each sorted profile, in any of its orders."""
-        if (joint := self.instance.joint) is not None:
-            total = sum(joint.counts)
-            listed = zip(joint.profiles, joint.counts, strict=True)
-            yield from ((p, mpq(n, total)) for p, n in listed if p in self._table.sorted_rows)
-            return
-        groups, membership = self.instance.groups, self.instance.membership
-        orders = math.prod(math.factorial(group.bidders) for group in groups)
-        total = math.prod(group.total**group.bidders for group in groups)
-        for profile in self._table.sorted_rows:
-            copies = Counter(zip(membership, profile, strict=True)).items()
-            ways = orders // math.prod(math.factorial(n) for _, n in copies)
-            yield (
-                profile,
-                mpq(ways * math.prod(groups[g].counts[t] ** n for (g, t), n in copies), total),
-            )
 
     def _expected(self, profile: Profile) -> Matrix:
         return self._table.units(profile)
@@ -160,9 +129,10 @@ class TableMechanism(Mechanism):
         return [Line(matches, winners)]
 
     def _blocks(self) -> Iterator[Block]:
+        sold = "page" if self.instance.slots else "unit"
         yield (
             f"An auction for {counted(self.instance.bidders, 'bidder')} and up to "
-            f"{counted(self.instance.supplies[-1], 'unit')}, as a table of "
+            f"{counted(self.instance.supplies[-1], sold)}, as a table of "
             f"{counted(len(self._table.sorted_rows), 'distinct profile')}"
             f"{'' if self._table.sorted_payments is None else ' with their payments'}."
         )

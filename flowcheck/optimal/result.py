@@ -291,7 +291,7 @@ class Design(Presentable):
         if (offline := self.offline or offline_of(self.market)) is None:
             raise _AbsentError(
                 "the offline optimum at every supply is for identical bidders with one budget, "
-                "and a prior that is not too large"
+                "no caps or slots, and a prior that is not too large"
             )
         return offline
 

@@ -61,7 +61,8 @@ def group_terms(
         yield "The terms, by value:"
     else:
         budget = "" if group.budget is None else f", budget {show(group.budget)}"
-        yield f"The terms for {name} ({counted(group.bidders, 'bidder')}{budget}):"
+        size = f" ({counted(group.bidders, 'bidder')}{budget})"
+        yield f"The terms for {name}{size if market.joint is None else budget}:"
     columns = {
         "supply": [show(terms.supply) for terms in own],
         "reserve": ["unserved" if x.reserve is None else shown(x.reserve) for x in own],

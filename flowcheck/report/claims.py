@@ -7,6 +7,7 @@ from fractions import Fraction
 
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, show
+from flowcheck.profile_checker import why_not_ex_post
 from flowcheck.proof_checker import Proof
 
 _DIGITS = 7  # enough to show that the two claims are within one part in a million
@@ -43,9 +44,23 @@ def promises_of(market: Market, proof: Proof) -> Iterator[str]:
         others = ", individually rational and within budget"
     yield f"For {who} it is feasible, and {scope} it is {truthful}{others}."
 
+    yield from _bills(market, proof)
+
+
+def _bills(market: Market, proof: Proof) -> Iterator[str]:
+    """What holds of a single bill, and which options would promise more."""
     worth, budget_too = "the worth of the units won", "a budget or " * market.has_budgets
+    remedy = "" if why_not_ex_post(market.trusted) else '; `payments="ex-post"` rules that out'
     if proof.payments == "ex-post":
         yield f"In every outcome, no bill passes {budget_too}{worth}."
-    elif proof.payments != "per-unit" or market.has_budgets:
-        passed = "a budget" if proof.payments == "per-unit" else budget_too + worth
-        yield f'One bill may pass {passed}; `payments="ex-post"` rules that out.'
+    elif proof.payments != "per-unit":
+        yield f"One bill may pass {budget_too}{worth}{remedy}."
+    elif market.joint is not None and proof.incentives != "dominant":
+        yield (
+            f"One bill may pass {budget_too}{worth}: correlated bidders' prices fit only in "
+            'expectation, and billing per unit needs `incentives="dominant"`.'
+        )
+    else:
+        yield f'If it is run with `charge="per-unit"`, only winners pay, and never above {worth}.'
+        if market.has_budgets:
+            yield f"One bill may then pass a budget{remedy}."

@@ -52,7 +52,10 @@ class Profiles(Solver):
     def admit(self, problem: Problem) -> None:
         reason = profile_checker.why_not_ex_post(problem.market.trusted)
         if reason and problem.payments.name == "ex-post":
-            raise InputError(f"`payments`: {reason}")
+            raise InputError(
+                f'`payments`: {reason}; `payments="per-unit"` keeps every bill within the worth '
+                "of the units won, and budgets on average"
+            )
         if not (own := Size.of(problem)).fits:
             in_expectation = problem.incentives == "bayesian" and problem.payments.interim
             can_iron = in_expectation and problem.market.joint is None and problem.types.public
