@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from flowcheck.files import money
-from flowcheck.files.cells import Notation, is_missing, is_number, key_of, name_of
+from flowcheck.files.cells import Notation, is_missing, is_number, key_of, listed, name_of
 from flowcheck.files.tables import Line, Sheet, summaries
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label, spell_label
@@ -124,7 +124,7 @@ class BidTable:
     def _check_currencies(self) -> None:
         table, amounts = self._table, [j for j in (self._bid, self._budget) if j is not None]
         stated = [money.currency_in(table.header.cells[j]) for j in amounts if self._real]
-        money.check_one_currency(dict.fromkeys(filter(None, [*stated, *table.notation.currencies])))
+        money.check_one_currency([*stated, *table.notation.currencies])
         for j, name in enumerate(table.names if self._real and not any(stated) else ()):
             if j != self._bid and money.holds_currencies(name, table.names[self._bid]):
                 cells = {line.cells[j] for line in table.rows if not is_missing(line.cells[j])}
@@ -216,8 +216,7 @@ def group_named(instance: Instance, label: str) -> int:
         g for g, name in enumerate(names) if name_of(key_of(name)) == name_of(key_of(label))
     ]
     if not found:
-        listed = ", ".join(map(describe, names[:10]))
-        raise InputError(f"{describe(label)} is no group; the groups are {listed}")
+        raise InputError(f"{describe(label)} is no group; the groups are {listed(names)}")
     return found[0]
 
 

@@ -1,10 +1,12 @@
 """Read and write certificates."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
-from itertools import starmap
+from typing import Any
 
 from flowcheck.files import jsontext
+from flowcheck.files.jsontext import each
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.certificate import (
@@ -35,8 +37,7 @@ def load_certificate(path: PathLike | Source) -> Certificate:
 def from_json(value: object) -> Certificate:
     """The certificate that a JSON value states."""
     if isinstance(value, dict):
-        # As in every file, a key whose value is null counts as absent.
-        value = {key: item for key, item in value.items() if item is not None}
+        value = jsontext.present(value)
         fields.version(value.get("format"), FORMAT)
     data = fields.record(value, "", ["verdict"], ["format", "tolerance", "incentives", *EVIDENCE])
     if data["verdict"] not in (Verdict.FEASIBLE, Verdict.INFEASIBLE):
@@ -47,31 +48,13 @@ def from_json(value: object) -> Certificate:
         raise InputError(f"expected exactly one of the keys {', '.join(EVIDENCE)}")
     tolerance = fields.non_negative(data.get("tolerance", 0), "tolerance")
     incentives, (kind,) = read_incentives(data.get("incentives", BAYESIAN)), kinds
-    claim = partial(Certificate, Verdict(data["verdict"]), tolerance, incentives=incentives)
-    if kind == "multipliers":
-        return claim(multipliers=_multipliers(data[kind]))
-    if kind == "entry":
-        cell = fields.record(data[kind], kind, ["group", "level", "type"])
-        entry = Entry(**{key: fields.whole(x, f"entry.{key}") for key, x in cell.items()})
-        return claim(entry=entry)
-    if kind == "orders":
-        return claim(orders=orders_from_json(data[kind]))
-    parts = [(part, f"{kind}[{i}]") for i, part in enumerate(fields.items(data[kind], kind))]
-    if kind == "shares":
-        return claim(shares=tuple(starmap(_shares, parts)))
-    if kind == "table":
-        return claim(table=tuple(starmap(fields.matrix, parts)))
-    return claim(levels=tuple(starmap(_levels, parts)))
+    evidence = {kind: _READERS[kind](data[kind], kind)}
+    return Certificate(Verdict(data["verdict"]), tolerance, incentives=incentives, **evidence)
 
 
-def orders_from_json(value: object) -> Orders:
+def orders_from_json(value: object, place: str = "orders") -> Orders:
     """Each batch's lottery over priority orders."""
-    return tuple(
-        tuple(
-            _order(x, f"orders[{k}][{i}]") for i, x in enumerate(fields.items(own, f"orders[{k}]"))
-        )
-        for k, own in enumerate(fields.items(value, "orders"))
-    )
+    return each(value, place, partial(each, read=_order))
 
 
 def orders_to_json(orders: Orders) -> list[list[dict[str, object]]]:
@@ -84,30 +67,40 @@ def orders_to_json(orders: Orders) -> list[list[dict[str, object]]]:
 
 def _order(value: object, place: str) -> Order:
     data = fields.record(value, place, ["weight", "tiers"])
-    groups = enumerate(fields.items(data["tiers"], f"{place}.tiers"))
-    tiers = tuple(_levels(own, f"{place}.tiers[{g}]") for g, own in groups)
+    tiers = _levels(data["tiers"], f"{place}.tiers")
     return Order(exact(data["weight"], f"{place}.weight"), tiers)
 
 
-def _multipliers(value: object) -> Multipliers:
-    data = fields.record(value, "multipliers", ["weights"], ["monotone", "caps"])
-    by_seat = {
-        key: tuple(fields.matrix(x, f"{key}[{k}]") for k, x in enumerate(fields.items(rows, key)))
-        for key, rows in data.items()
-        if key != "weights" and rows is not None
-    }
+def _multipliers(value: object, place: str) -> Multipliers:
+    data = jsontext.present(fields.record(value, place, ["weights"], ["monotone", "caps"]))
+    by_seat = {key: each(x, key, fields.matrix) for key, x in data.items() if key != "weights"}
     return Multipliers(fields.matrix(data["weights"], "weights"), **by_seat)
 
 
-def _levels(value: object, place: str) -> tuple[int, ...]:
-    return tuple(fields.whole(x, f"{place}[{t}]") for t, x in enumerate(fields.items(value, place)))
+def _entry(value: object, place: str) -> Entry:
+    cell = fields.record(value, place, ["group", "level", "type"])
+    return Entry(**{key: fields.whole(x, f"{place}.{key}") for key, x in cell.items()})
+
+
+def _levels(value: object, place: str) -> tuple[tuple[int, ...], ...]:
+    """A whole number for each group and type."""
+    return each(value, place, partial(each, read=fields.whole))
 
 
 def _shares(value: object, place: str) -> Ratios | Matrix:
     """One group's shares. Rows of unequal lengths fit no instance, which the checker will say."""
-    rows = enumerate(fields.items(value, place))
-    widths = {len(fields.items(row, f"{place}[{k}]")) for k, row in rows}
+    widths = set(map(len, each(value, place, fields.items)))
     return fields.ratio_matrix(value, place) if len(widths) == 1 else fields.matrix(value, place)
+
+
+_READERS: dict[str, Callable[[object, str], Any]] = {
+    "shares": partial(each, read=_shares),
+    "table": partial(each, read=fields.matrix),
+    "orders": orders_from_json,
+    "levels": _levels,
+    "entry": _entry,
+    "multipliers": _multipliers,
+}
 
 
 def to_json(certificate: Certificate) -> dict[str, object]:

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from flowcheck.files.cells import Notation, listed, name_of
 from flowcheck.files.source import check_expansion
 from flowcheck.files.tables import Header, Reading, Table, with_table
+from flowcheck.files.tables.sheet import INDEX
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.numbers import parse
@@ -26,7 +27,6 @@ from flowcheck.runtime.progress import track
 T = TypeVar("T")
 
 _HEADING = re.compile(r"(type|unit|payment)s? ?(\d{1,9})|supply", re.ASCII)
-_INDEX = re.compile(r"|unnamed: ?\d+|index")
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def _columns(headings: Sequence[str]) -> tuple[dict[str, list[int]], list[str]]:
     others = []
     for j, name in enumerate(map(name_of, headings)):
         if not (heading := _HEADING.fullmatch(name)):
-            others += [] if _INDEX.fullmatch(name) else [headings[j]]
+            others += [] if INDEX.fullmatch(name) else [headings[j]]
         elif (first := found[heading[1] or name].setdefault(int(heading[2] or 1), j)) != j:
             raise InputError(f"the columns {listed([headings[first], headings[j]])} mean the same")
     bidders = max(len(own) for own in found.values())

@@ -88,10 +88,15 @@ def _is_market(data: dict[str, object]) -> bool:
     """Whether it says so, or has a key that only markets have and no rule anywhere."""
     if "format" in data:
         return str(data["format"]).startswith("flowcheck-market/")
+    return "supply_weights" in data and lacks_rule(data)
+
+
+def lacks_rule(data: dict[str, object]) -> bool:
+    """Whether it states bidders, as an instance does, but no allocation for any of them."""
     groups = data.get("groups")
     parts = [data, *groups] if isinstance(groups, list) else [data]
     has_rule = any(isinstance(part, dict) and "allocation" in part for part in parts)
-    return "supply_weights" in data and not has_rule
+    return bool(data.keys() & {"bidders", "groups"}) and not has_rule
 
 
 def to_json(instance: Instance) -> dict[str, object]:
@@ -100,20 +105,18 @@ def to_json(instance: Instance) -> dict[str, object]:
         "format": FORMAT,
         "name": instance.name,
         "description": instance.description,
+        "supplies": jsontext.values(instance.supplies),
+        "slots": jsontext.optional(instance.slots),
+        "perishable": True if instance.perishable and instance.slots is None else None,
     }
     groups = [_group_json(group, instance.joint is None) for group in instance.groups]
-    data["supplies"] = jsontext.values(instance.supplies)
-    if instance.slots is not None:
-        data["slots"] = jsontext.values(instance.slots)
-    elif instance.perishable:
-        data["perishable"] = True
     if len(groups) == 1 and instance.groups[0].name is None and instance.joint is None:
         data |= groups[0]
     else:
         data["groups"] = groups
     if instance.joint is not None:
         data["joint"] = joint_json(instance.joint, [group.types for group in instance.groups])
-    return {key: value for key, value in data.items() if value is not None}
+    return jsontext.present(data)
 
 
 def joint_json(joint: Joint, labels: Sequence[Sequence[Label]]) -> list[dict[str, object]]:
@@ -122,31 +125,27 @@ def joint_json(joint: Joint, labels: Sequence[Sequence[Label]]) -> list[dict[str
     return [
         {
             "profile": jsontext.values(own[t] for own, t in zip(labels, profile, strict=True)),
-            "probability": jsontext.values([weight / total])[0],
+            "probability": jsontext.scalar(weight / total),
         }
         for profile, weight in zip(joint.profiles, joint.weights, strict=True)
     ]
 
 
 def _group_json(group: Group, independent: bool) -> dict[str, object]:
-    data: dict[str, object] = {} if group.name is None else {"name": group.name}
-    types = group.types if group.budgets is None else group.values
-    data |= {"bidders": group.bidders, "types": jsontext.values(types)}
-    if independent:
-        key = "probabilities" if group.prior.sum() == 1 else "weights"
-        data[key] = jsontext.values(group.weights)
-    if group.cap is not None:
-        data["cap"] = jsontext.values([group.cap])[0]
-    if group.budget is not None:
-        data["budget"] = jsontext.values([group.budget])[0]
-    if group.budgets is not None:
-        data["budgets"] = jsontext.values(group.budgets)
-    data["allocation"] = [
-        jsontext.values(row.row()) for row in track(group.rule, "writing", "rows")
-    ]
+    prior = "probabilities" if independent and group.prior.sum() == 1 else "weights"
+    data = {
+        "name": group.name,
+        "bidders": group.bidders,
+        "types": jsontext.values(group.types if group.budgets is None else group.values),
+        prior: jsontext.values(group.weights) if independent else None,
+        "cap": jsontext.scalar(group.cap),
+        "budget": jsontext.scalar(group.budget),
+        "budgets": jsontext.optional(group.budgets),
+        "allocation": [jsontext.values(row.row()) for row in track(group.rule, "writing", "rows")],
+    }
     if group.paid is not None:
         data["payments"] = [jsontext.values(row.row()) for row in group.paid]
-    return data
+    return jsontext.present(data)
 
 
 def save_instance(instance: Instance, path: PathLike, long: bool = False) -> None:

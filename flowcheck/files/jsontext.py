@@ -2,15 +2,18 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
 
 from flowcheck.files.source import Source, check_values
+from flowcheck.model import fields
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import describe, spell
 from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.runtime.progress import stage
+
+T = TypeVar("T")
 
 _SHORT = 100  # digits; a longer integer is left to the reader that knows the limits
 
@@ -67,14 +70,31 @@ def _nests(value: object) -> bool:
     return isinstance(value, Mapping | list | tuple)
 
 
-def values(items: Iterable[Label]) -> list[int | str]:
-    """Numbers and labels for JSON: strings, but for integers that every reader keeps exact."""
-    return [
-        int(x)
-        if not isinstance(x, str) and x.denominator == 1 and abs(x.numerator) < 2**53
-        else spell_label(x)
-        for x in items
-    ]
+def scalar(x: Label | None) -> int | str | None:
+    """A number or label for JSON: a string, but for an integer that every reader keeps exact."""
+    if x is None or isinstance(x, str):
+        return x
+    return int(x) if x.denominator == 1 and abs(x.numerator) < 2**53 else spell_label(x)
+
+
+def values(items: Iterable[Label | None]) -> list[int | str | None]:
+    """Each as a `scalar`."""
+    return list(map(scalar, items))
+
+
+def optional(items: Iterable[Label] | None) -> list[int | str | None] | None:
+    """As `values`, for a list that may be absent."""
+    return None if items is None else values(items)
+
+
+def present(data: Mapping[str, object]) -> dict[str, object]:
+    """An object without its nulls. In every file, a key whose value is null counts as absent."""
+    return {key: value for key, value in data.items() if value is not None}
+
+
+def each(value: object, place: str, read: Callable[[object, str], T]) -> tuple[T, ...]:
+    """What `read` makes of each item of a list, given the item's own place."""
+    return tuple(read(x, f"{place}[{i}]") for i, x in enumerate(fields.items(value, place)))
 
 
 def _spelled(matrix: Ratios) -> list[list[str]]:

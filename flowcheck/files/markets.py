@@ -45,10 +45,10 @@ def to_json(market: Market) -> dict[str, object]:
         "supplies": jsontext.values(market.supplies),
         "supply_weights": jsontext.values(market.supply_weights),
         "perishable": True if market.perishable and slots is None else None,
-        "slots": None if slots is None else jsontext.values(slots),
+        "slots": jsontext.optional(slots),
         "joint": None if joint is None else joint_json(joint, [x.labels for x in market.groups]),
     }
-    return {key: value for key, value in data.items() if value is not None}
+    return jsontext.present(data)
 
 
 def _group_json(group: Buyers, independent: bool) -> dict[str, object]:
@@ -59,7 +59,7 @@ def _group_json(group: Buyers, independent: bool) -> dict[str, object]:
         if isinstance(value, tuple):
             data[key] = jsontext.values(value)
         elif isinstance(value, Fraction):
-            [data[key]] = jsontext.values([value])
+            data[key] = jsontext.scalar(value)
     return data
 
 

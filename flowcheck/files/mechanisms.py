@@ -67,6 +67,8 @@ def _table_json(table: Table) -> list[dict[str, object]]:
 def from_json(value: object) -> Stored:
     """The contents of a file's JSON value."""
     if isinstance(value, dict):
+        if instances.lacks_rule(value):
+            raise InputError("this is a market; `flowcheck design --mechanism` makes a mechanism")
         if value.keys() & {"allocation", "groups"}:
             raise InputError(
                 "this is an instance; `flowcheck extract -o` makes a mechanism from it"
@@ -85,9 +87,7 @@ def from_json(value: object) -> Stored:
     if "table" in data:
         charge = fields.text(data.get("charge"), "charge")
         return Stored(instance, tolerance, _table(data["table"], instance), charge)
-    parts = enumerate(fields.items(data["shares"], "shares"))
-    shares = tuple(fields.ratio_matrix(part, f"shares[{g}]") for g, part in parts)
-    return Stored(instance, tolerance, shares)
+    return Stored(instance, tolerance, jsontext.each(data["shares"], "shares", fields.ratio_matrix))
 
 
 def _table(value: object, instance: Instance) -> Table:

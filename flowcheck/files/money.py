@@ -1,7 +1,7 @@
 """Currencies beside numbers and in headings. Amounts in different ones must not be mixed."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe
@@ -107,9 +107,10 @@ def check_column(cells: Iterable[str], name: str, advice: str = "convert them to
     return [f"{WARNING}the column {describe(name)} has {listed}; if these are currencies, {advice}"]
 
 
-def check_one_currency(currencies: Collection[str], advice: str = "convert them to one") -> None:
+def check_one_currency(stated: Iterable[str | None], advice: str = "convert them to one") -> None:
     """Refuse signs and codes that cannot all stand for the same currency."""
+    currencies = list(dict.fromkeys(filter(None, stated)))
     meanings = [_MEANINGS.get(x, {x}) for x in currencies]
     if meanings and not set.intersection(*meanings):
-        listed = ", ".join(list(currencies)[:10])
+        listed = ", ".join(currencies[:10])
         raise InputError(f"the amounts are in different currencies ({listed}); {advice}")

@@ -47,27 +47,21 @@ def to_json(stored: Stored) -> dict[str, object]:
     units: list[list[int]] = [[] for _ in stored.bids]
     for (bidder, batch), count in sorted(stored.counts.items()):
         units[bidder] += [0] * (batch - len(units[bidder])) + [count]
-    supply, seed = jsontext.values([stored.supply, stored.seed])
     data: dict[str, object] = {
         "format": FORMAT,
-        "supply": supply,
-        "seed": seed,
+        "supply": jsontext.scalar(stored.supply),
+        "seed": jsontext.scalar(stored.seed),
         "charge": stored.charge,
         "digits": stored.digits,
         "names": stored.names,
         "seats": None if stored.seats == tuple(range(len(stored.seats))) else stored.seats,
-        "bids": labels(stored.bids),
+        "bids": jsontext.values(stored.bids),
         "types": list(stored.types),
         "units": list(map(jsontext.values, units)),
         "mechanism": stored.mechanism,
     }
-    data = {key: value for key, value in data.items() if value is not None}
+    data = jsontext.present(data)
     return data | {"sha256": _digest(data)}
-
-
-def labels(bids: tuple[Label | None, ...]) -> list[int | str | None]:
-    """Bids or types for JSON, with null for none."""
-    return [None if bid is None else jsontext.values([bid])[0] for bid in bids]
 
 
 def undamaged(value: object) -> Mapping[str, Any]:

@@ -10,7 +10,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from flowcheck.files.sales import labels
+from flowcheck.files import jsontext
 from flowcheck.mechanisms.arrivals import NOBODY, Queue
 from flowcheck.mechanisms.bidding import Bid, value_and_budget
 from flowcheck.mechanisms.billing import Terms
@@ -276,11 +276,11 @@ class Sale(Seller, Presentable):
         if brief:
             return data.record({"supply": supply, **names, **outcome})
         found: dict[str, object] = {"seed": self.seed, "supply": supply, **names}
-        found |= {"bids": labels(self.bids), **outcome}
+        found |= {"bids": jsontext.values(self.bids), **outcome}
         if self._kind.depends_on_wins:
             found |= {"largest_bills": self._spelled(self.largest_bills), "budgets": self.budgets}
         if self.roster.are_amounts:
-            found["types"] = labels(self.types)
+            found["types"] = jsontext.values(self.types)
         return data.record(found)
 
     def _spelled(self, bills: Row | None) -> list[str] | None:

@@ -152,3 +152,9 @@ def test_too_many_values_for_a_design_are_rounded_with_a_note():
     market = fc.Market.from_log(range(1, 301), bidders=2, budget=500, supplies=[1, 2])
     assert len(market.groups[0].types) == 50
     assert any("300 values are too many" in note for note in market.notes)
+
+
+def test_a_market_in_the_wrong_place_is_known_as_one(write):
+    market = write("market.json", '{"bidders": 2, "weights": [1, 1], "supplies": [1]}')
+    with pytest.raises(fc.InputError, match="this is a market"):
+        fc.load_mechanism(market)

@@ -223,8 +223,10 @@ class _Tally:
                     tops[key] = entry
             self._check_size(len(tops))
         self.nameless, self.tops = self.count, len(tops)
-        for top, times in Counter(tops.values()).items():
-            self._add(top, times)
+        # An exact number is slow to hash, and equal entries are mostly one object.
+        entries = {id(top): top for top in tops.values()}
+        for identity, times in Counter(map(id, tops.values())).items():
+            self._add(entries[identity], times)
         self.count = count - self.left_out.total()
 
     def _add(self, entry: _Entry | str, times: int) -> None:
@@ -278,9 +280,7 @@ class _Tally:
                 f"row {self.totals}: remove this row of totals, or leave it out with `where` and !="
             )
         stated = [money.currency_in(table.headings[j]) for j in columns.bids]
-        money.check_one_currency(
-            dict.fromkeys(filter(None, [*stated, *self.cells.numbers.currencies]))
-        )
+        money.check_one_currency([*stated, *self.cells.numbers.currencies])
         for j, cells in self.currencies.items():
             advice = f'keep one with `where="{table.headings[j]}=..."`'
             columns.notes += money.check_column(cells, table.headings[j], advice)

@@ -14,7 +14,7 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, parse
 
 T = TypeVar("T")
-_INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|index|level 0|#")
+INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|index|level 0|#")
 
 
 class Sheet:
@@ -58,7 +58,7 @@ class Sheet:
             j
             for j, name in enumerate(self.names)
             if j not in taken
-            and not (j < min(taken) and _INDEX.fullmatch(name))
+            and not (j < min(taken) and INDEX.fullmatch(name))
             and (name or any(line.cells[j] for line in self.rows))
         ]
 
