@@ -1,6 +1,5 @@
 """Every distribution of scipy.stats: its prior must match its own probabilities, or be refused."""
 
-import argparse
 import time
 import warnings
 
@@ -9,6 +8,7 @@ from scipy import stats
 from scipy.stats._distr_params import distcont, distdiscrete
 
 import flowcheck as fc
+from benchmarks.measuring import quick_mode, table
 
 ROUNDINGS = [{"bins": 7}, {"quantiles": 2}, {"quantiles": 20}]
 
@@ -40,10 +40,7 @@ def error_of(distribution, **rounding):
 
 
 def main(arguments=None):
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="a few, to see that it runs")
-    given = parser.parse_args(arguments)
-    cases = list(distributions())[: 2 if given.quick else None]
+    cases = list(distributions())[: 2 if quick_mode(__doc__, arguments) else None]
     errors, seconds, refused = {}, {}, []
     for name, distribution in cases:
         for rounding in ROUNDINGS:
@@ -53,14 +50,11 @@ def main(arguments=None):
             except fc.InputError as error:
                 refused.append(f"{name} {rounding}: {error}")
             seconds[f"{name} {rounding}"] = time.process_time() - start
-    print(
-        f"{len(cases)} distributions, {len(errors)} priors, {len(refused)} refused",
-        *refused,
-        sep="\n",
-    )
-    for title, measured in ("error", errors), ("seconds", seconds):
-        for case in sorted(measured, key=measured.get)[-3:]:
-            print(f"{title} {measured[case]:.2g}: {case}")
+    print(*refused, sep="\n")
+    table(["Distributions", "Priors", "Refused"], [[len(cases), len(errors), len(refused)]])
+    for title, measured in ("Error", errors), ("Seconds", seconds):
+        worst = sorted(measured, key=measured.get)[-3:]
+        table(["The worst", title], ([case, f"{measured[case]:.2g}"] for case in worst))
     assert max(errors.values()) < 1e-6
 
 
