@@ -9,6 +9,7 @@ from flowcheck.files.graphs import save_graph
 from flowcheck.files.instances import save_instance
 from flowcheck.files.source import PathLike
 from flowcheck.mechanisms.base import Mechanism
+from flowcheck.mechanisms.extraction import Designed
 from flowcheck.mechanisms.incentives import myerson
 from flowcheck.mechanisms.sale import Sale
 from flowcheck.mechanisms.storage import save_mechanism, save_sale
@@ -49,7 +50,8 @@ def save(thing: object, path: PathLike, *, long: bool = False) -> None:
     elif "full_flow" in getattr(thing, "graph", ()):
         save_graph(thing, path)
     else:
-        raise InputError(f"cannot save {describe(thing)}")
+        parts = "; save its .instance, .proof or .market, or the auction from flowcheck.extract"
+        raise InputError(f"cannot save {describe(thing)}{parts * isinstance(thing, Designed)}")
 
 
 def table_notes(instance: Instance, path: PathLike) -> list[str]:

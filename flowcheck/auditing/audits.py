@@ -11,6 +11,7 @@ from flowcheck.auditing.outcomes import Outcomes
 from flowcheck.auditing.result import Audit
 from flowcheck.auditing.sources import Auction, outcomes_of, reserve_for
 from flowcheck.files.tables import Reading
+from flowcheck.mechanisms.extraction import Designed, extract
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
@@ -22,7 +23,7 @@ _ROUNDING = Fraction(1, 10**9)  # of the largest amount; a smaller fault looks l
 
 def audit(
     market: Market,
-    auction: Auction,
+    auction: "Auction | Designed",
     *,
     reserve: Number | None = None,
     tolerance: Number = 0,
@@ -36,8 +37,8 @@ def audit(
     Args:
         market: the bidders, their prior and budgets, and what is for sale.
         auction: a function `auction(bids, supply)` that returns `(units, payments)`; a Mechanism,
-            Table or DataFrame; a file with a mechanism or an ex-post table; "file.py:function"; or
-            a yardstick's name.
+            Design, Table or DataFrame; a file with a mechanism or an ex-post table;
+            "file.py:function"; or a yardstick's name.
         reserve: a yardstick's. By default it is the best for the last supply.
         tolerance: faults of at most this do not count.
         symmetric: the function or table treats the bidders of each group alike, so that one order
@@ -56,6 +57,8 @@ def audit(
     """
     if not isinstance(market, Market):
         raise InputError(f"market: expected a Market, got {describe(market)}; use load_market")
+    if isinstance(auction, Designed):
+        auction = extract(auction)
     tolerance = fields.non_negative(tolerance, "tolerance")
     reserve = None if reserve is None else fields.non_negative(reserve, "reserve")
     reserve = reserve_for(market, auction, reserve)

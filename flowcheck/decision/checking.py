@@ -123,7 +123,9 @@ def require_feasible(result: Result) -> None:
 def require_instance(value: object) -> None:
     """Refuse anything but an Instance, with the way to get one."""
     if not isinstance(value, Instance):
-        raise InputError(f"expected an Instance, got {describe(value)}; flowcheck.load makes one")
+        has_one = isinstance(getattr(value, "instance", None), Instance)
+        way = "its .instance is one" if has_one else "flowcheck.load makes one"
+        raise InputError(f"expected an Instance, got {describe(value)}; {way}")
 
 
 def seconds_of(time_limit: object) -> float | None:

@@ -89,9 +89,13 @@ def design(
     keys = {"bidders": bidders, "budget": budget, "cap": cap, "slots": qualities}
     if market is not None and not isinstance(market, Market):
         raise InputError(f"market: expected a Market, got {describe(market)}; use load_market")
-    stated = weights, types, prior, supply, perishable, *keys.values()
-    if market is not None and (continuous or any(x is not None for x in stated)):
-        raise InputError("a market states its own bidders, priors, budgets, supplies and goods")
+    others = {"weights": weights, "types": types, "prior": prior, "supply": supply, **keys}
+    others |= {"perishable": perishable, "continuous": continuous or None}
+    if market is not None and (extra := [f"`{k}`" for k, x in others.items() if x is not None]):
+        raise InputError(
+            "a market states its own bidders, priors, budgets, supplies and goods; "
+            f"leave out {' and '.join(extra)}, or change the market"
+        )
 
     def pose(posed: Market, offline: Offline | None) -> Problem:
         return Problem.of(posed, goal, paying, incentives, allowed, offline)

@@ -90,3 +90,19 @@ def test_too_few_bids_lead_to_the_option_that_takes_them(cli, write):
     cli("design", write("m.json", PLAIN), "--mechanism", "a.json")
     assert "--round lets bidders be absent" in cli("run", "a.json", "--bids", "ann=2").err
     assert cli("run", "a.json", "--bids", "ann=2", "--round").status == 0
+
+
+def test_an_option_that_a_market_states_itself_is_named(cli, write):
+    ran = cli("design", write("m.json", PLAIN), "--cap", 1, "--perishable")
+    assert ran.status == 2
+    assert "leave out --cap and --perishable, or change the market" in ran.err
+
+
+def test_a_design_is_audited_as_it_is_and_elsewhere_leads_to_its_parts(tmp_path):
+    best = fc.design(market := fc.Market(**PLAIN), incentives="dominant")
+    assert all(fc.audit(market, best).holds.values())
+    for needs_a_rule in fc.check, fc.payments:
+        with pytest.raises(fc.InputError, match=r"its \.instance is one"):
+            needs_a_rule(best)
+    with pytest.raises(fc.InputError, match=r"save its \.instance, \.proof or \.market"):
+        fc.save(best, tmp_path / "best.json")
