@@ -23,6 +23,8 @@ def examine(market: Market, stated: object) -> tuple[Proof | None, str | None]:
         source = Source.read(stated)
         with naming(source.name):
             return _examine(market, jsontext.read(source))
+    if isinstance(getattr(stated, "proof", None), Proof):
+        raise InputError("expected a proof, got a design; give its `.proof`")
     if not isinstance(stated, Proof):
         return _examine(market, stated)
     try:  # one that is in another market's shape is wrong, but is no bad input

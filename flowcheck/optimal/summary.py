@@ -45,8 +45,16 @@ def beside_yardsticks(
     yield comparison.table([*own, *comparison.rows(yardsticks)])
     if yardsticks:
         yield from comparison.caveats(market.has_budgets, market.capped or bool(market.slots))
+        if _is_rounded(market) and max(x.revenue for x in yardsticks) > max(revenues.values()):
+            yield "The design has the bids rounded down, which costs it too; try more `quantiles`."
     else:
         yield "The yardsticks are left out: this market is too large to play, or past floats."
+
+
+def _is_rounded(market: Market) -> bool:
+    """Whether some group's log has more distinct bids than its prior has values."""
+    pairs = zip(market.samples, market.groups, strict=True)
+    return any(x is not None and len(x.pooled) > len(group.types) for x, group in pairs)
 
 
 def group_terms(

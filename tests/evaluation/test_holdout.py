@@ -100,6 +100,8 @@ def test_the_yardsticks_meet_the_unrounded_bids():
     design = designed([10, 19, 19, 19], bidders=1, bins=1)
     assert design.value == 10
     assert [(x.reserve, x.revenue) for x in design.yardsticks] == [(19, 19 * 0.75)] * 2
+    assert "has the bids rounded down" in design.summary()
+    assert "rounded down" not in designed([10, 19, 19, 19], bidders=1).summary()
 
 
 @pytest.mark.parametrize(

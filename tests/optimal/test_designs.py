@@ -228,3 +228,9 @@ def test_a_ratio_that_skips_supplies_says_so(supplies, noted):
 def test_tiers_that_give_a_lone_bidder_the_same_are_one():
     offline = fc.offline_optimum([1, 1, 4], bidders=1, budget=6)
     assert [x.kind for x in offline.gradients] == ["I+II", "I+II", None]
+
+
+def test_verify_asks_for_a_design_s_proof():
+    design = fc.design([1, 1], bidders=2)
+    with pytest.raises(fc.InputError, match=r"give its `\.proof`"):
+        fc.verify(design.market, design)
