@@ -31,10 +31,8 @@ _TICKS = 10**15  # a factor that mends an overrun is rounded down to a whole num
 
 def values_of(group: Group) -> Rationals:
     """`[type]`: what a unit is worth to it."""
-    if group.budgets is None:
-        for label in group.types:
-            if isinstance(label, str):
-                raise InputError(f"types: they must be values, and {describe(label)} is text")
+    if (text := group.first_text) is not None:
+        raise InputError(f"types: they must be values, and {describe(text)} is text")
     return rationals(group.values)
 
 

@@ -31,12 +31,11 @@ class Bills:
 
 @dataclass(frozen=True)
 class Rounded:
-    """A feasible rule, its proof, and how far its units and its payments are from the solver's."""
+    """A feasible rule, its proof, and how far its units are from the solver's."""
 
     instance: Instance
     certificate: Certificate
     distance: float
-    payment_distance: float
 
 
 def rounded(setting: Instance, values: Floats, bills: Sequence[Bills | None] = ()) -> Rounded:
@@ -65,7 +64,7 @@ def rounded(setting: Instance, values: Floats, bills: Sequence[Bills | None] = (
     if moved:
         note += f"; each payment is within {max(moved):.1e}"
     instance = result.instance.replace(notes=(*setting.notes, note))
-    return Rounded(instance, result.certificate, distance, max(moved, default=0))
+    return Rounded(instance, result.certificate, distance)
 
 
 def _charged(group: Group, bills: Bills | None) -> Group:

@@ -62,6 +62,14 @@ class Rows:
         return cls(lengths, column[first], np.add.reduceat(value[order], first), bounds)
 
     @classmethod
+    def from_parts(cls, parts: Iterable[tuple[Indices, Indices, Numbers]], bounds: Numbers) -> Self:
+        """As `from_entries`, for parts whose three arrays are broadcast. Zeros are left out."""
+        flat = [[x.ravel() for x in np.broadcast_arrays(*part)] for part in parts]
+        row, column, value = map(np.concatenate, zip(*flat, strict=True))
+        used = value != 0
+        return cls.from_entries(row[used], column[used], value[used], bounds)
+
+    @classmethod
     def join(cls, parts: Iterable[Self]) -> Self:
         """The rows of each part in turn."""
         arrays = [(x.lengths, x.columns, x.coefficients, x.bounds) for x in parts]

@@ -50,7 +50,7 @@ class Menu:
     def __init__(self, group: Group) -> None:
         self._group, self._indices = group, {x: t for t, x in enumerate(group.types)}
         self._is_private = group.budgets is not None
-        self.has_values = self._is_private or not any(isinstance(x, str) for x in group.types)
+        self.has_values = group.first_text is None
         self.order = list(range(len(group.types)))
         if self.has_values:
             self._budgets = group.budgets or (Fraction(0),) * len(group.types)

@@ -109,9 +109,7 @@ class Payments(Presentable):
 
     def to_frame(self) -> "pd.DataFrame":
         """The rule's table, with these payments."""
-        pairs = zip(self.instance.groups, map(Ratios.of_rows, self.amounts), strict=True)
-        groups = tuple(group.holding(payments=paid) for group, paid in pairs)
-        return self.instance.replace(groups=groups).to_frame()
+        return self.instance.with_payments(map(Ratios.of_rows, self.amounts)).to_frame()
 
     def verdicts(self) -> Iterator[str]:
         """Truthfulness, individual rationality and the budget, in words."""
@@ -193,13 +191,12 @@ def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0
     if reason := why_no_payments(instance):
         raise InputError(reason)
     tolerance, budgets = fields.non_negative(tolerance, "tolerance"), _budgets(instance, budget)
-    groups = instance.groups
-    parts = list(map(paid_by, groups))
+    parts = list(map(paid_by, instance.groups))
     paid = Ratios.join(parts)
 
     near, far = _best_lies(instance, parts)
     lie = next((x for x in (near, far) if x is not None and x.gain > tolerance), None)
-    loss = (paid - instance.rule * Ratios.of(v for group in groups for v in group.values)).max()
+    loss = (paid - instance.worth).max()
     overruns = [
         (x - most).max() for x, most in zip(parts, budgets, strict=True) if most is not None
     ]
@@ -286,11 +283,10 @@ def why_no_payments(instance: Instance) -> str | None:
     if instance.joint is not None:
         return "under 'joint' a lie changes the odds too, so an interim rule does not fix payments"
     for group in instance.groups:
-        if group.budgets is not None:
-            if group.paid is None:
-                return "with private budgets the rule does not fix its payments; state them"
-        elif texts := [label for label in group.types if isinstance(label, str)]:
-            return f"payments need types that are values, and {describe(texts[0])} is text"
+        if group.budgets is not None and group.paid is None:
+            return "with private budgets the rule does not fix its payments; state them"
+        if (text := group.first_text) is not None:
+            return f"payments need types that are values, and {describe(text)} is text"
     return None
 
 

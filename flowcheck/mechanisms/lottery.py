@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property, partial
-from itertools import combinations_with_replacement, product
 
 import numpy as np
 from gmpy2 import mpq
@@ -26,7 +25,7 @@ from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, describe, fraction, show
 from flowcheck.model.ratios import Matrix, Ratios
-from flowcheck.model.table import Profile, Table, check_table_size
+from flowcheck.model.table import Profile, Table, check_table_size, sorted_profiles
 from flowcheck.polytope import Polytope
 
 
@@ -70,11 +69,7 @@ class HierarchicalMechanism(Mechanism):
 
     def table(self) -> Table:
         check_table_size(self.instance)
-        multisets = (
-            combinations_with_replacement([t for t, n in enumerate(x.counts) if n], x.bidders)
-            for x in self.instance.groups
-        )
-        profiles = (sum(parts, ()) for parts in product(*multisets))
+        profiles = sorted_profiles(self.instance)
         return Table(self.instance, {profile: self._expected(profile) for profile in profiles})
 
     @abstractmethod

@@ -85,7 +85,7 @@ def monotonicity(mechanism: Mechanism) -> str | None:
     question = Question(rule, incentives=DOMINANT)
     if not _is_cheap(mechanism, question):
         return None
-    if any(x.budgets is None and str in map(type, x.types) for x in rule.groups):
+    if any(group.first_text is not None for group in rule.groups):
         return None  # text has no order
 
     seats, labels = Seats(question), [rule.groups[g].types for g in rule.membership]

@@ -39,9 +39,8 @@ class TableTerms(Terms):
 
     @cached_property
     def why_no_bills(self) -> str | None:
-        for group in self._instance.groups:
-            if group.budgets is None and any(isinstance(label, str) for label in group.types):
-                return "payments need types that are values, and some are text"
+        if any(group.first_text is not None for group in self._instance.groups):
+            return "payments need types that are values, and some are text"
         return None
 
     @cached_property
@@ -77,10 +76,7 @@ class TableTerms(Terms):
     @cached_property
     def _types_of(self) -> list[list[tuple[Fraction, Fraction | None]]]:
         """`[bidder][type]`: her value and her budget."""
-        by_group = [
-            list(zip(x.values, x.budgets or [x.budget] * len(x.types), strict=True))
-            for x in self._instance.groups
-        ]
+        by_group = [list(zip(x.values, x.limits, strict=True)) for x in self._instance.groups]
         return [by_group[g] for g in self._instance.membership]
 
     def _payers(self) -> Iterator[_Payer]:

@@ -225,12 +225,8 @@ class _Formulation:
 
 def _rows(bounds: ArrayLike, *parts: tuple[Indices, Indices, ArrayLike]) -> Rows:
     """Rows from parts, each with `[item]` its row, `[term][item]` columns, and a coefficient."""
-    entries = (np.broadcast_arrays(row, x, np.asarray(value, object)) for row, x, value in parts)
-    row, column, value = (
-        np.concatenate([x.ravel() for x in own]) for own in zip(*entries, strict=True)
-    )
-    used, limits = value != 0, rationals(np.asarray(bounds, object).tolist())
-    return Rows.from_entries(row[used], column[used], value[used], limits)
+    exact = ((row, columns, np.asarray(value, object)) for row, columns, value in parts)
+    return Rows.from_parts(exact, rationals(np.asarray(bounds, object).tolist()))
 
 
 def _lots(question: Question) -> list[tuple[mpq, mpq]]:

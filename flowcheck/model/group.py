@@ -11,6 +11,7 @@ from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import parse
 from flowcheck.model.ratios import Matrix, Ratios, Row
+from flowcheck.model.setting import BaseGroup
 
 Shown = TypeVar("Shown")
 
@@ -52,7 +53,7 @@ class _Exact(Generic[Shown]):
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
+class Group(BaseGroup):
     """Bidders who share a prior and a rule.
 
     Attributes:
@@ -117,9 +118,12 @@ class Group:
             return tuple(map(parse, self.types))
         return tuple(map(value_in, self.types))
 
-    def most(self, supply: Fraction) -> Fraction:
-        """The most that one bidder can hold at this supply."""
-        return supply if self.cap is None else min(self.cap, supply)
+    @property
+    def first_text(self) -> str | None:
+        """The first type that is text and so has no value; None if all have `values`."""
+        if self.budgets is not None:
+            return None
+        return next((label for label in self.types if isinstance(label, str)), None)
 
     def scaled(self, factor: Fraction) -> Self:
         """A copy with the rule and its payments multiplied, which keeps a truthful rule so."""

@@ -15,16 +15,16 @@ from flowcheck.model.fields import Label
 from flowcheck.model.group import Group, read_group
 from flowcheck.model.grouping import AnyPriors, with_priors
 from flowcheck.model.keys import Joint
-from flowcheck.model.kinds import Kinds
 from flowcheck.model.numbers import Number, counted, exact
 from flowcheck.model.ratios import Matrix, Ratios, Row
+from flowcheck.model.setting import Setting
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Instance:
+class Instance(Setting):
     """An interim rule with its setting. The arguments are the keys of an instance file.
 
     Lists may be numpy arrays, and numbers may be ints, floats, Fractions, Decimals or strings.
@@ -115,15 +115,15 @@ class Instance:
         """A copy with another `rule`."""
         return self.with_rules(self.kinds.split(rule))
 
+    def with_payments(self, payments: Iterable[Ratios | None]) -> Self:
+        """A copy in which each group states these payments `[supply][type]`, or none."""
+        pairs = zip(self.groups, payments, strict=True)
+        return self.replace(groups=tuple(group.holding(payments=paid) for group, paid in pairs))
+
     def scaled(self, factor: Number) -> Self:
         """A copy with every entry of the rule, and any payments, multiplied by the factor."""
         times = exact(factor, "factor")
         return self.replace(groups=tuple(group.scaled(times) for group in self.groups))
-
-    @cached_property
-    def kinds(self) -> Kinds:
-        """The index of all groups' types."""
-        return Kinds.of(self.groups)
 
     @cached_property
     def rule(self) -> Ratios:
@@ -136,14 +136,14 @@ class Instance:
         return self.rule.increments()
 
     @property
+    def worth(self) -> Ratios:
+        """`[supply][kind]`: what the rule's units are worth, where types are values."""
+        return self.rule * Ratios.of(value for group in self.groups for value in group.values)
+
+    @property
     def judged(self) -> Ratios:
         """What an auction must give, and a tolerance applies to: the rule, or perishable gains."""
         return self.gains if self.perishable else self.rule
-
-    @cached_property
-    def capped(self) -> bool:
-        """Whether some cap is below the last supply, and so could bind."""
-        return any(group.most(self.supplies[-1]) < self.supplies[-1] for group in self.groups)
 
     @property
     def plain(self) -> bool:
@@ -171,24 +171,9 @@ class Instance:
         return Ratios.of_rows([x.most(n) for x in self.groups] for n in units)[:, self.kinds.group]
 
     @property
-    def bidders(self) -> int:
-        """The number of bidders in all groups."""
-        return sum(group.bidders for group in self.groups)
-
-    @property
-    def type_count(self) -> int:
-        """The number of types in all groups."""
-        return sum(len(group.types) for group in self.groups)
-
-    @property
     def entries(self) -> int:
         """The number of entries in the rules of all groups."""
         return len(self.supplies) * self.type_count
-
-    @property
-    def membership(self) -> list[int]:
-        """Each bidder's group. Bidders are numbered group by group."""
-        return [g for g, group in enumerate(self.groups) for _ in range(group.bidders)]
 
     @cached_property
     def batches(self) -> Row:
@@ -229,16 +214,12 @@ class Instance:
         return data.frame(rows)
 
     def __repr__(self) -> str:
-        kind = "" if self.joint is None else "correlated "
-        groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 and not kind else ""
-        types = counted(self.type_count, "type")
-        supplies = counted(len(self.supplies), "supply", "supplies")
-        kind += "capped " if self.capped else ""
+        size = self._size("capped bidder" if self.capped else "bidder")
         if self.slots is not None:
-            supplies += f" of pages with {counted(len(self.slots), 'slot')}"
+            size += f" of pages with {counted(len(self.slots), 'slot')}"
         elif self.perishable:
-            supplies += " of perishable units"
-        return f"<Instance: {counted(self.bidders, kind + 'bidder')}{groups}, {types}, {supplies}>"
+            size += " of perishable units"
+        return f"<Instance: {size}>"
 
     def _repr_html_(self) -> str:
         names = [group_name(self, g) for g in range(len(self.groups))]

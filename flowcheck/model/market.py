@@ -16,11 +16,11 @@ from flowcheck.model.fields import Label
 from flowcheck.model.group import private_label
 from flowcheck.model.grouping import AnyPriors, PerGroup, Priors
 from flowcheck.model.keys import Joint
-from flowcheck.model.kinds import Kinds
-from flowcheck.model.numbers import Number, approximate, counted, show
+from flowcheck.model.numbers import Number, approximate, show
 from flowcheck.model.prior import Rounding
 from flowcheck.model.ratios import Ratios, Row
 from flowcheck.model.sample import Sample
+from flowcheck.model.setting import BaseGroup, Setting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +35,7 @@ KEYS = (
 
 
 @dataclass(frozen=True)
-class Buyers:
+class Buyers(BaseGroup):
     """A market's group: bidders who share a prior. `types` are their values for one unit.
 
     They have one `budget`, or private `budgets` with one for each type, or no limit.
@@ -55,21 +55,12 @@ class Buyers:
         """The prior as the smallest whole weights."""
         return keys.smallest_counts(Ratios.of(self.weights))
 
-    @property
-    def limits(self) -> tuple[Fraction | None, ...]:
-        """The most that each type can pay; None where there is no limit."""
-        return self.budgets or (self.budget,) * len(self.types)
-
     @cached_property
     def labels(self) -> tuple[Label, ...]:
         """What profiles and tables call each type: its value, or else "value:budget"."""
         if self.budgets is None:
             return tuple(fields.label(value, "types") for value in self.types)
         return tuple(map(private_label, self.types, self.budgets))
-
-    def most(self, supply: Fraction) -> Fraction:
-        """The most that the cap lets one bidder hold at this supply."""
-        return supply if self.cap is None else min(self.cap, supply)
 
     def stated(self) -> dict[str, object]:
         """The group as the keys of a market file."""
@@ -78,7 +69,7 @@ class Buyers:
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Market:
+class Market(Setting):
     """What an auction is designed for. The arguments are the keys of a market file.
 
     Identical bidders are one group, whose keys may stand at the top. Under `joint`, each group
@@ -206,6 +197,7 @@ class Market:
     def _with(self, **attributes: object) -> "Market":
         copy = object.__new__(Market)
         vars(copy).update(vars(self), **attributes)
+        vars(copy).pop("capped", None)  # it is cached, and depends on the supplies
         return copy
 
     @property
@@ -213,20 +205,10 @@ class Market:
         """For each group whose prior is from a log, the unrounded bids. Files do not keep them."""
         return vars(self).get("_samples") or (None,) * len(self.groups)
 
-    @cached_property
-    def kinds(self) -> Kinds:
-        """The index of all groups' types."""
-        return Kinds.of(self.groups)
-
     @property
     def has_budgets(self) -> bool:
         """Whether any bidder has a budget."""
         return any(group.budget or group.budgets for group in self.groups)
-
-    @property
-    def capped(self) -> bool:
-        """Whether some cap is below the largest supply, and so could bind."""
-        return any(group.most(self.supplies[-1]) < self.supplies[-1] for group in self.groups)
 
     @cached_property
     def trusted(self) -> proof_checker.Market:
@@ -241,16 +223,6 @@ class Market:
         return proof_checker.Market(
             groups, self.supplies, weights, self.perishable, self.slots, joint
         )
-
-    @property
-    def bidders(self) -> int:
-        """The number of bidders in all groups."""
-        return sum(group.bidders for group in self.groups)
-
-    @property
-    def membership(self) -> list[int]:
-        """Each bidder's group. Bidders are numbered group by group."""
-        return [g for g, group in enumerate(self.groups) for _ in range(group.bidders)]
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each group and type, with its value, probability and budget."""
@@ -283,11 +255,7 @@ class Market:
         yield from views.remarks(self.notes)
 
     def __repr__(self) -> str:
-        kind = "" if self.joint is None else "correlated "
-        groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 and not kind else ""
-        types = counted(len(self.kinds), "type")
-        supplies = counted(len(self.supplies), "supply", "supplies")
-        return f"<Market: {counted(self.bidders, kind + 'bidder')}{groups}, {types}, {supplies}>"
+        return f"<Market: {self._size()}>"
 
 
 def _outline(group: Buyers) -> dict[str, str]:

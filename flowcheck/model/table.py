@@ -109,6 +109,18 @@ class Table:
         return f"<Table: {len(self.sorted_rows)} distinct profiles of {self.instance!r}>"
 
 
+def sorted_profiles(instance: Instance, *, likely: bool = True) -> Iterator[Profile]:
+    """Independent bidders' profiles, sorted within each group, in the order of a certificate.
+
+    Unless `likely` is false, those of probability zero are left out.
+    """
+    by_group = []
+    for group in instance.groups:
+        types = [t for t, count in enumerate(group.counts) if count or not likely]
+        by_group.append(combinations_with_replacement(types, group.bidders))
+    return (sum(parts, ()) for parts in product(*by_group))
+
+
 def as_evidence(table: Table, every_profile: bool = False) -> tuple[Matrix, ...]:
     """The table as a certificate holds it.
 
@@ -128,14 +140,10 @@ def from_evidence(instance: Instance, evidence: Iterable[Matrix]) -> Table:
     """The inverse of `as_evidence`, for evidence that the checker has accepted."""
     if instance.joint is not None:
         return Table(instance, dict(zip(instance.joint.profiles, evidence, strict=True)))
-    each = (
-        combinations_with_replacement([t for t, n in enumerate(group.counts) if n], group.bidders)
-        for group in instance.groups
-    )
-    table = {}
-    for parts, rows in zip(product(*each), evidence, strict=True):
-        copies = [n for part in parts for n in Counter(part).values()]
-        table[sum(parts, ())] = tuple(
+    table, membership = {}, instance.membership
+    for profile, rows in zip(sorted_profiles(instance), evidence, strict=True):
+        copies = Counter(zip(membership, profile, strict=True)).values()
+        table[profile] = tuple(
             tuple(x for x, n in zip(row, copies, strict=True) for _ in range(n)) for row in rows
         )
     return Table(instance, table)

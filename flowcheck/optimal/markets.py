@@ -35,7 +35,7 @@ def judged(market: Market, competitive: bool) -> tuple[Market, Offline | None]:
     if not competitive:
         return market, None
     wholes = sum(supply.denominator == 1 for supply in market.supplies)
-    bends = market.capped or any(group.budget or group.budgets for group in market.groups)
+    bends = market.capped or market.has_budgets
     skips = bends and wholes < math.floor(market.supplies[-1])
     return market.noting([_ONLY_THOSE]) if skips else market, offline_of(market)
 

@@ -177,8 +177,7 @@ class Design(Presentable):
     @cached_property
     def welfare(self) -> Row:
         """The expected value of the units to their holders, at each supply."""
-        values = Ratios.of(value for group in self.instance.groups for value in group.values)
-        return self.instance.kinds.in_all(self.instance.rule * values)
+        return self.instance.kinds.in_all(self.instance.worth)
 
     @cached_property
     def terms(self) -> tuple[Terms, ...]:
@@ -329,9 +328,7 @@ class Design(Presentable):
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each type and supply, with the units and the payment that she expects."""
-        pairs = zip(self.instance.groups, self._paid, strict=True)
-        groups = tuple(group.holding(payments=paid) for group, paid in pairs)
-        return self.instance.replace(groups=groups).to_frame()
+        return self.instance.with_payments(self._paid).to_frame()
 
     def _blocks(self) -> Iterator[Block]:
         if self._origin is None:
@@ -399,7 +396,7 @@ def _rule(market: Market, proof: Proof, is_the_papers: bool) -> Instance:
         joint=joint,
     )
     if is_the_papers and (group := rule.groups[0]).paid == myerson(group):
-        return rule.replace(groups=(group.holding(payments=None),))
+        return rule.with_payments([None])
     return rule
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import combinations_with_replacement, product
 from operator import mul
 
 from flowcheck import profile_checker, proof_checker
@@ -10,7 +9,7 @@ from flowcheck.checker import scaled
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.ratios import Matrix
-from flowcheck.model.table import Profile, Table
+from flowcheck.model.table import Profile, Table, sorted_profiles
 from flowcheck.profile_checker import Auction
 
 
@@ -59,10 +58,8 @@ def _fractions(tops: Sequence[int], bottoms: Sequence[int]) -> list[Fraction]:
 
 def with_expected_payments(table: Table, paid: proof_checker.Table) -> Table:
     """The table of an interim design, in which a type pays the same in every profile (all-pay)."""
-    groups, membership = table.instance.groups, table.instance.membership
-    each = (combinations_with_replacement(range(len(x.types)), x.bidders) for x in groups)
-    rows, payments = {}, {}
-    for profile in (sum(parts, ()) for parts in product(*each)):
+    membership, rows, payments = table.instance.membership, {}, {}
+    for profile in sorted_profiles(table.instance, likely=False):
         bids = list(zip(membership, profile, strict=True))
         rows[profile] = table.units(profile)
         payments[profile] = tuple(

@@ -12,39 +12,20 @@
 | `chains` | the two sides of the inequality that an infeasible rule violates |
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Self
 
 from flowcheck.model import limits
 from flowcheck.model.kinds import Kinds
-from flowcheck.model.ratios import Ratios, Row
+from flowcheck.model.ratios import Ratios
+from flowcheck.model.ratios import Row as Row
+from flowcheck.model.setting import Setting
 from flowcheck.polytope.border import Border, FloatBorder
 from flowcheck.polytope.goods import Goods, Slots, Units
 from flowcheck.polytope.rank import ExactRank, FloatRank
 from flowcheck.polytope.winners import ExactWinners, FloatWinners
-
-
-class _Group(Protocol):
-    def most(self, supply: Fraction) -> Fraction: ...
-
-
-class Setting(Protocol):
-    """An instance or a market."""
-
-    @property
-    def kinds(self) -> Kinds: ...
-
-    @property
-    def groups(self) -> Sequence[_Group]: ...
-
-    @property
-    def supplies(self) -> Row: ...
-
-    @property
-    def slots(self) -> Row | None: ...
 
 
 @dataclass(frozen=True)

@@ -70,11 +70,8 @@ class ProfileProgram:
 
     def _add(self, entries: Iterable[_Entries], bounds: Numbers) -> Indices:
         """Append a block of rows, and give their places. Each entry's arrays are broadcast."""
-        flat = [[x.ravel() for x in np.broadcast_arrays(*entry)] for entry in entries]
-        row, column, factor = map(np.concatenate, zip(*flat, strict=True))
-        used, first = factor != 0, sum(map(len, self._parts_of_rows))
-        block = Rows.from_entries(row[used], column[used], factor[used], bounds.ravel())
-        self._parts_of_rows.append(block)
+        first = sum(map(len, self._parts_of_rows))
+        self._parts_of_rows.append(Rows.from_parts(entries, bounds.ravel()))
         return first + np.arange(bounds.size).reshape(bounds.shape)
 
     def _add_constraint(self, constraint: Constraint) -> Indices:
