@@ -1,67 +1,34 @@
-"""A design: the best auction, with its proof."""
+"""A design as users get it: its figures beside the yardsticks, as data and in words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
-from gmpy2 import mpq
-
-from flowcheck import profile_checker
 from flowcheck.evaluation.assumptions import doubts
 from flowcheck.evaluation.holdout import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.evaluation.second_price import SecondPrice, best_reserve
-from flowcheck.files.instances import joint_json
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.charges import ExPost
 from flowcheck.mechanisms.extraction import extract
-from flowcheck.mechanisms.incentives import myerson, paid_by
-from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model import data, views
 from flowcheck.model.blocks import Block, as_html, group_name
-from flowcheck.model.certificate import Certificate, Order, Verdict
-from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.instance import Instance
-from flowcheck.model.market import Market
-from flowcheck.model.numbers import approximate, show
-from flowcheck.model.ratios import Matrix, Ratios, Row
-from flowcheck.model.table import check_table_size
-from flowcheck.optimal import summary, tables
-from flowcheck.optimal.gate import Proved
-from flowcheck.optimal.offline import Offline, offline_of
-from flowcheck.optimal.terms import Terms, terms_of
-from flowcheck.optimal.virtual_values import VirtualValue, virtual_values_of
-from flowcheck.proof_checker import Auction, Proof
+from flowcheck.model.errors import LimitError
+from flowcheck.model.numbers import approximate
+from flowcheck.model.ratios import Row
+from flowcheck.optimal import auctions, summary
+from flowcheck.optimal.figures import Figures
+from flowcheck.proof_checker import Proof
 from flowcheck.report.claims import claims_of, promises_of
 from flowcheck.report.layout import Presentable
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_LARGEST_FLOAT = 10**300
-
-
-class _AbsentError(InputError, AttributeError):
-    """A design has no such thing. To `hasattr` that is an answer, and to a command bad input."""
-
-
-@dataclass(frozen=True)
-class _Origin:
-    """What `design` was asked, and what it proved.
-
-    Attributes:
-        bayesian: where more was promised, the best Bayesian auction with any payments, if found.
-    """
-
-    market: Market
-    proved: Proved
-    bayesian: Proof | None = None
-
 
 @dataclass(frozen=True, repr=False)
-class Design(Presentable):
+class Design(Figures, Presentable):
     """The best online auction for a market.
 
     Attributes:
@@ -73,61 +40,6 @@ class Design(Presentable):
             ratio for identical bidders with one budget.
     """
 
-    instance: Instance
-    exact_ratio: Fraction | None
-    exact_bound: Fraction
-    offline: Offline | None
-    _origin: _Origin | None = field(default=None, compare=False)
-
-    @classmethod
-    def of(
-        cls, market: Market, proved: Proved, offline: Offline | None, bayesian: Proof | None = None
-    ) -> Self:
-        """The design that a proof states."""
-        proof, ratio = proved.proof, None
-        if proof.offline:
-            if offline is not None:
-                exactly = tuple(map(offline.revenue, market.supplies))
-                proved = replace(proved, offline_revenue=exactly)
-            revenues = proof.auction.scores(market.trusted, "revenue")
-            ratio = min(map(Fraction.__truediv__, revenues, proved.offline_revenue))
-        rule = _rule(market, proof, offline is not None)
-        return cls(rule, ratio, proof.bound, offline, _Origin(market, proved, bayesian))
-
-    @property
-    def _proved(self) -> Proved:
-        if self._origin is None:
-            raise AttributeError("only a design that `design` has made has a proof")
-        return self._origin.proved
-
-    @property
-    def proof(self) -> Proof:
-        """The auction and the Lagrange multipliers, which have passed the proof checker."""
-        return self._proved.proof
-
-    @property
-    def solver(self) -> str:
-        """The name of the solver that gave the proof."""
-        return self._proved.solver
-
-    @property
-    def incentives(self) -> str:
-        """Whether its promises hold in expectation, "bayesian", or in each profile, "dominant"."""
-        return self.proof.incentives
-
-    @cached_property
-    def market(self) -> Market:
-        """What it is designed for."""
-        if self._origin is not None:
-            return self._origin.market
-        assert self.offline is not None
-        return self.offline.market.at(self.instance.supplies)
-
-    @property
-    def objective(self) -> str:
-        """Which of "ratio", "revenue" and "welfare" it makes the most of."""
-        return "ratio" if self.exact_ratio is not None else self.proof.objective
-
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """How the market was made, and which assumptions fail, the design's or the paper's."""
@@ -135,60 +47,6 @@ class Design(Presentable):
         if self.offline is not None and (failure := self.offline.market.assumption_failure()):
             notes += [f"the paper's assumptions fail ({failure}); this is the optimum all the same"]
         return (*notes, *(self.holdout.notes if self.holdout else ()))
-
-    @property
-    def exact_value(self) -> Fraction:
-        """The ratio, expected revenue or expected welfare that the auction is proved to attain."""
-        return self.proof.value
-
-    @property
-    def value(self) -> float:
-        """`exact_value` as a float."""
-        return _float(self.exact_value)
-
-    @property
-    def bound(self) -> float:
-        """`exact_bound` as a float."""
-        return _float(self.exact_bound)
-
-    @cached_property
-    def _paid(self) -> list[Ratios]:
-        if self.instance.joint is not None:
-            return list(map(Ratios.of_rows, tables.interim(self.market, self.proof.auction)[1]))
-        return list(map(paid_by, self.instance.groups))
-
-    @cached_property
-    def paid(self) -> tuple[Matrix, ...]:
-        """`[group][supply][type]`: what a bidder expects to pay."""
-        return tuple(part.matrix() for part in self._paid)
-
-    @property
-    def payments(self) -> Matrix:
-        """`[supply][type]`, where there is one group."""
-        if len(self.paid) > 1:
-            raise AttributeError("this market has several groups; look in .paid")
-        return self.paid[0]
-
-    @cached_property
-    def revenue(self) -> Row:
-        """The expected revenue at each of the market's supplies."""
-        return self.instance.kinds.in_all(Ratios.join(self._paid))
-
-    @cached_property
-    def welfare(self) -> Row:
-        """The expected value of the units to their holders, at each supply."""
-        return self.instance.kinds.in_all(self.instance.worth)
-
-    @cached_property
-    def terms(self) -> tuple[Terms, ...]:
-        """The reserve, the pools and where the budget binds, by group, budget and supply."""
-        units = [group.allocation for group in self.instance.groups]
-        return tuple(terms_of(self.market, units, self.paid))
-
-    @cached_property
-    def virtual_values(self) -> tuple[VirtualValue, ...]:
-        """Each value's, before and after ironing; none unless one ranking gives the auction."""
-        return tuple(virtual_values_of(self.market, self.proof)) if self._origin else ()
 
     @cached_property
     def second_price(self) -> tuple[SecondPrice, ...]:
@@ -211,90 +69,17 @@ class Design(Presentable):
         return replay_held_out(self.market, extract(self))
 
     def _auction(self, as_table: bool) -> Mechanism:
-        """What `extract` gives. The rule alone would lose the promises made in each profile."""
-        if (auction := self._table_auction) is not None:
-            table = tables.table_of(self.market, auction, self.instance)
-            charge = ExPost.name if self.proof.payments == ExPost.name else None
-            return TableMechanism(table, Fraction(0), charge)
-        lottery = extract(self.instance, certificate=self._orders)
-        if not as_table:
-            return lottery
-        check_table_size(self.instance)
-        return TableMechanism(
-            tables.with_expected_payments(lottery.table(), self.paid), Fraction(0)
-        )
-
-    @property
-    def _orders(self) -> Certificate | None:
-        """The proof's priority orders, if it has them. They spare `extract` a search."""
-        auction = None if self._origin is None else self.proof.auction
-        if not isinstance(auction, Auction) or not auction.orders:
-            return None
-        orders = tuple(
-            tuple(Order(weight, tuple(map(tuple, tiers))) for weight, tiers in lottery)
-            for lottery in auction.orders
-        )
-        return Certificate(Verdict.FEASIBLE, Fraction(0), orders=orders)
-
-    @property
-    def _table_auction(self) -> profile_checker.Auction | None:
-        auction = None if self._origin is None else self.proof.auction
-        return auction if isinstance(auction, profile_checker.Auction) else None
+        """What `extract` gives."""
+        proof = None if self._origin is None else self.proof
+        if proof is not None and auctions.is_by_profile(proof):
+            return auctions.table_mechanism(self.market, proof, self.instance)
+        orders = None if proof is None else auctions.orders_of(proof)
+        lottery = extract(self.instance, certificate=orders)
+        return auctions.all_pay_table(lottery, self.paid) if as_table else lottery
 
     @property
     def _bayesian(self) -> Proof | None:
         return None if self._origin is None else self._origin.bayesian
-
-    # A design for the ratio also has these.
-
-    @property
-    def ratio(self) -> float:
-        """The competitive ratio."""
-        return float(self._ratio())
-
-    @property
-    def ratio_bound(self) -> float:
-        """The proven upper bound on any auction's ratio."""
-        self._ratio()
-        return self.bound
-
-    @cached_property
-    def offline_revenue(self) -> Row:
-        """The best revenue at each supply if it is known in advance, or a hair more."""
-        self._ratio()
-        if self._origin is not None and self.offline is None:
-            return self._proved.offline_revenue
-        return tuple(map(self._offline.revenue, self.instance.supplies))
-
-    def _ratio(self) -> Fraction:
-        if self.exact_ratio is None:
-            raise AttributeError(f"this design is for {self.objective}; use .value and .bound")
-        return self.exact_ratio
-
-    # A design for identical bidders with one budget also has these.
-
-    @property
-    def critical_supplies(self) -> Row:
-        """Where the offline revenue bends."""
-        return self._offline.critical_supplies
-
-    @cached_property
-    def offline_instance(self) -> Instance:
-        """The offline optimum at the same supplies. Unless the ratio is 1, it is infeasible."""
-        offline, supplies = self._offline, self.instance.supplies
-        rule = [offline.rule(mpq(supply)) for supply in supplies]
-        return offline.market.instance(supplies, rule, "the offline optimum")
-
-    @cached_property
-    def _offline(self) -> Offline:
-        if (offline := self.offline or offline_of(self.market)) is None:
-            raise _AbsentError(
-                "the offline optimum at every supply is for identical bidders with one budget, "
-                "no caps or slots, and a prior that is not too large"
-            )
-        return offline
-
-    # As data and in words.
 
     def to_dict(self) -> dict[str, Any]:
         """What `flowcheck design --json` prints."""
@@ -341,7 +126,7 @@ class Design(Presentable):
             revenues["Bayesian optimum"] = bayesian.auction.scores(market.trusted, "revenue")[-1]
         yield summary.by_supply(market, self._figures())
         yield from summary.beside_yardsticks(market, revenues, self.yardsticks)
-        by_profile = self._table_auction is not None
+        by_profile = self._origin is not None and auctions.is_by_profile(self.proof)
         if by_profile:
             yield "Top payments and terms are averages over the rivals' bids; `table` has each."
         for g in range(len(market.groups)):
@@ -370,37 +155,3 @@ class Design(Presentable):
     def __repr__(self) -> str:
         value = f"{self.ratio:.6f}" if self.objective == "ratio" else approximate(self.exact_value)
         return f"<Design: {self.objective} {value} for {self.instance!r}>"
-
-
-def _rule(market: Market, proof: Proof, is_the_papers: bool) -> Instance:
-    """The auction as an instance that carries its payments.
-
-    In the paper's setting Myerson's are left unstated, so that they follow any change to the rule.
-    Under a joint prior only the table can state payments.
-    """
-    parts = zip(market.groups, *tables.interim(market, proof.auction), strict=True)
-    groups = [x.stated() | {"allocation": rule, "payments": paid} for x, rule, paid in parts]
-    joint = None
-    if market.joint is not None:
-        joint = joint_json(market.joint, [group.labels for group in market.groups])
-        groups = [group | {"weights": None, "payments": None} for group in groups]
-    name = f"the best online auction for {proof.objective}"
-    if is_the_papers:
-        name = f"the best online auction for a budget of {show(market.groups[0].budget or 0)}"
-    rule = Instance(
-        name=name,
-        groups=groups,
-        supplies=market.supplies,
-        perishable=market.perishable,
-        slots=market.slots,
-        joint=joint,
-    )
-    if is_the_papers and (group := rule.groups[0]).paid == myerson(group):
-        return rule.with_payments([None])
-    return rule
-
-
-def _float(number: Fraction) -> float:
-    if number > _LARGEST_FLOAT:
-        raise LimitError("the value is past the limit of 1e300 for floats; use a larger currency")
-    return float(number)
