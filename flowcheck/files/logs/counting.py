@@ -2,7 +2,6 @@
 
 import operator
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ _WORD = 8  # ASCII characters in a 64-bit word
 _WAITING = 2**21  # words that may wait to be sorted: 16 MiB
 
 
-def contenders(keys: list[str], heights: Iterable[float]) -> list[int]:
+def contenders(keys: list[str], heights: list[float]) -> list[int]:
     """The rows that are not lower than another in their run of equal keys.
 
     Logs mostly list an auction's bids together, so few are left to compare exactly. A row with

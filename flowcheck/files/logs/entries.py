@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from gmpy2 import mpq
@@ -17,8 +17,11 @@ from flowcheck.model.prior import WARNING
 
 REMEMBERED = 2**17  # distinct cells or rows whose reading is kept
 
-_WHOLE = r"[0-9]{1,30}+"
-_PLAIN = rf"{_WHOLE}(?:\.(?:[0-9]{{4,30}}+|[0-9]{{1,2}}+))?+"  # 1.234 may be in thousands
+_WHOLE = re.compile(r"[0-9]{1,30}")
+_PLAIN = re.compile(r"[0-9]{1,30}(\.([0-9]{1,2}|[0-9]{4,30}))?")  # 1.234 may be in thousands
+# Plain numbers of at most 15 digits. Each has a float of its own, whose `repr` gives it back.
+_SHORT_WHOLE = r"[0-9]{1,15}+"
+_SHORT = r"[0-9]{1,9}+(?:\.(?:[0-9]{4,6}+|[0-9]{1,2}+))?+"
 _LONG_BITS = 3000  # a number of about 1,000 digits counts towards the limit on exponents
 
 
@@ -42,9 +45,10 @@ class Cells:
         self.numbers, self._digits = self.notation(), 0
         self.no_bids = {mpq(parse(word)) for word in missing if is_numeral(word)}
         self._words = {name_of(word) for word in missing if not is_numeral(word)}
-        plain = _WHOLE if decimal == "," else _PLAIN
-        self._is_plain = re.compile(plain).fullmatch
-        self._are_plain = re.compile(rf"(?:{plain}\n)*+").fullmatch
+        self._is_plain = (_WHOLE if decimal == "," else _PLAIN).fullmatch
+        short = _SHORT_WHOLE if decimal == "," else _SHORT
+        self._is_short = re.compile(short).fullmatch
+        self._are_short = re.compile(rf"(?:{short}\n)*+").fullmatch
         self._number = lru_cache(REMEMBERED)(self._parsed)
         self._is_gap = lru_cache(REMEMBERED)(self._marks_gap)
         self._spellings: dict[int, dict[str, str]] = defaultdict(dict)
@@ -72,13 +76,13 @@ class Cells:
         """A cell's number; None if it is missing."""
         return mpq(cell) if self._is_plain(cell) else self._number(cell)
 
-    def floats(self, cells: list[str]) -> Iterable[float]:
-        """The nearest float to each cell that is plainly a bid, and NaN for any other."""
+    def floats(self, cells: list[str]) -> list[float]:
+        """The float of each cell that is a short, plain bid, and NaN for any other."""
         if self.no_bids:
             return [math.nan] * len(cells)
-        if self._are_plain(text := "\n".join([*cells, ""])) and text.count("\n") == len(cells):
-            return map(float, cells)
-        return (float(cell) if self._is_plain(cell) else math.nan for cell in cells)
+        if self._are_short(text := "\n".join([*cells, ""])) and text.count("\n") == len(cells):
+            return list(map(float, cells))
+        return [float(cell) if self._is_short(cell) else math.nan for cell in cells]
 
     def key(self, cell: str, column: int) -> str:
         """What is equal for all spellings of the name in a cell; "" if it has none."""

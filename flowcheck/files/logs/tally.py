@@ -4,13 +4,14 @@ Rows are first counted as text, which takes no Python code for a row. Only then 
 row read as numbers. If that fails, a second pass finds the row to name.
 """
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from itertools import chain, cycle
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from gmpy2 import mpq
 
@@ -54,12 +55,24 @@ class Log:
     rows_apart: bool
 
 
-class _Entry(NamedTuple):
+@dataclass(eq=False, slots=True)  # known by identity, since an exact number is slow to hash
+class _Entry:
     """A bid for a unit, how often it counts, and its key in `Log.bids`."""
 
     bid: mpq
     weight: Amount
     group: Key
+
+
+def _exact(offer: _Entry | float) -> _Entry:
+    """An entry, or the one that a float from `Cells.floats` stands for."""
+    return _Entry(mpq(repr(offer)), 1, ()) if isinstance(offer, float) else offer
+
+
+def _beats(offer: _Entry | float, top: _Entry | float) -> bool:
+    if isinstance(offer, float) and isinstance(top, float):
+        return offer > top
+    return bool(_exact(offer).bid > _exact(top).bid)
 
 
 class _CellError(Exception):
@@ -205,29 +218,50 @@ class _Tally:
         settle()
 
     def _keep_highest(self, batches: Iterable[Batch]) -> None:
-        tops: dict[str, _Entry] = {}
-        read, count = lru_cache(REMEMBERED)(self._entry), 0
+        tops: dict[str, _Entry | float] = {}
+        read, count = cache(self._entry), 0
         for batch in batches:
-            keys, *more = (self.cells.keys(batch.columns[j], j) for j in self.columns.top_per)
-            if more:
-                keys = ["\0".join(x) if all(x) else "" for x in zip(keys, *more, strict=True)]
-            keys, arguments = self._for_each_bid(keys), self._arguments(batch)
-            count += len(keys)
-            if len(arguments) == 1:  # nothing else in a row matters, so a loser need not be read
-                rows = contenders(keys, self.cells.floats(arguments[0]))
-                keys, *arguments = ([cells[i] for i in rows] for cells in (keys, *arguments))
-            for key, entry in zip(keys, map(read, *arguments), strict=True):
-                if isinstance(entry, str) or not key:
-                    self._add(entry, 1)
-                elif entry.weight and entry.bid > tops.setdefault(key, entry).bid:
-                    tops[key] = entry
+            count += len(batch.numbers) * len(self.columns.bids)
+            for key, offer in self._offers(batch, read):
+                top = tops.setdefault(key, offer)
+                if top is not offer and _beats(offer, top):
+                    tops[key] = offer
+            if read.cache_info().currsize > REMEMBERED:  # quicker than to track the latest used
+                read.cache_clear()
             self._check_size(len(tops))
-        self.nameless, self.tops = self.count, len(tops)
-        # An exact number is slow to hash, and equal entries are mostly one object.
-        entries = {id(top): top for top in tops.values()}
-        for identity, times in Counter(map(id, tops.values())).items():
-            self._add(entries[identity], times)
+        self.nameless, self.tops, kept = self.count, len(tops), Counter(tops.values())
+        tops.clear()
+        for top, times in kept.items():
+            self._add(_exact(top), times)
         self.count = count - self.left_out.total()
+
+    def _offers(
+        self, batch: Batch, read: Callable[..., _Entry | str]
+    ) -> Iterator[tuple[str, _Entry | float]]:
+        """The bids that may be the highest for their keys. Rows that compete with none are counted.
+
+        Where nothing else in its row matters, a short bid stays a float and is not yet read.
+        """
+        keys, *more = (self.cells.keys(batch.columns[j], j) for j in self.columns.top_per)
+        if more:
+            keys = ["\0".join(x) if all(x) else "" for x in zip(keys, *more, strict=True)]
+        keys, (bids, *others) = self._for_each_bid(keys), self._arguments(batch)
+        offers: Iterable[tuple[str, _Entry | str | float]]
+        if others:
+            offers = zip(keys, map(read, bids, *others), strict=True)
+        else:
+            floats = self.cells.floats(bids)
+            offers = (
+                (keys[i], read(bids[i]) if math.isnan(floats[i]) or not keys[i] else floats[i])
+                for i in contenders(keys, floats)
+            )
+        for key, offer in offers:
+            if isinstance(offer, float):
+                yield key, offer
+            elif isinstance(offer, str) or not key:
+                self._add(offer, 1)
+            elif offer.weight:
+                yield key, offer
 
     def _add(self, entry: _Entry | str, times: int) -> None:
         if isinstance(entry, str):

@@ -217,6 +217,13 @@ def test_floats_never_decide_which_bid_is_highest(write):
     assert fc.load_prior(log, top_per="lot", missing=999).values == (1, 3, 7, 2**60 + 2)
 
 
+def test_the_highest_bid_keeps_its_digits(write):
+    bids = ["0.00001", "0.10", "999999999.999999", "999999999.9999991"]
+    rows = [f"{lot},{bid}" for lot in range(4) for bid in bids[: lot + 1]]
+    log = write("log.csv", "\n".join(["lot,bid", *rows]))
+    assert fc.load_prior(log, top_per="lot").values == tuple(map(Fraction, bids))
+
+
 def test_totals_at_the_end_of_a_long_log(write):
     log = "a,bid\n" + "x,2\n" * 9000
     assert bids(fc.load_prior(write("log.csv", log + "Total,18000\nCount,9000\n"))) == {2: 9000}
