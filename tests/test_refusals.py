@@ -1,0 +1,65 @@
+"""A wrong argument to a public function or a command is refused with its cause."""
+
+import pytest
+
+import flowcheck as fc
+
+KEYS = {"bidders": 2, "weights": [1, 1]}
+RULE = fc.Instance(**KEYS, allocation=[["1/4", "3/4"]])
+HALF_A_UNIT = fc.Instance(**KEYS, supplies=["1/2"], allocation=[["1/8", "3/8"]])
+NAMED = fc.Instance(**KEYS, types=["low", "high"], allocation=[["1/4", "3/4"]])
+PRIVATE = fc.Instance(**KEYS, budgets=[1, 2], allocation=[["1/4", "3/4"]])
+
+
+def auction():
+    return fc.extract(RULE)
+
+
+REFUSALS = {
+    "expected an Instance": lambda: fc.check(KEYS),
+    "expected a Market": lambda: fc.audit(KEYS, lambda bids, supply: None),
+    "expected a Design": lambda: fc.draw_design(RULE),
+    "flowcheck.extract makes one": lambda: fc.simulate(RULE),
+    "; extract makes one": lambda: fc.replay(RULE, [1, 2]),
+    "not one whole unit to simulate": lambda: fc.simulate(fc.extract(HALF_A_UNIT)),
+    "whose verdict is feasible": lambda: fc.extract(
+        RULE, certificate=fc.check(RULE.scaled(2)).certificate
+    ),
+    "takes only `table`": lambda: fc.extract(fc.design([1, 1], bidders=2, budget=9), "lp"),
+    "covers 1 unit, not 2": lambda: auction().lottery(2),
+    "counted from 0": lambda: auction().deliveries(1, group=1),
+    "3 is no type": lambda: auction().deliveries(3),
+    "does not fix its payments": lambda: fc.payments(PRIVATE),
+    "there are no bills": lambda: fc.extract(NAMED).start(["low", "high"]).statement(1),
+    "joint: needs 'groups'": lambda: fc.Market(**KEYS, joint=[]),
+    "say how many there are": lambda: fc.design([1, 1]),
+    "give either weights": lambda: fc.design(bidders=2),
+    "judged at stated supplies": lambda: fc.design([1, 1], bidders=2, cap=1, continuous=True),
+}
+
+
+@pytest.mark.parametrize("words", REFUSALS)
+def test_a_function_names_what_is_wrong(words):
+    with pytest.raises(fc.InputError, match=words):
+        REFUSALS[words]()
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("extract rule.json -o auction.csv", "-o writes JSON"),
+        ("design --weights 1,1 --bidders 2 --table t.json", "--table writes .csv"),
+    ],
+)
+def test_a_command_names_what_is_wrong_and_writes_nothing(command, words, cli, tmp_path):
+    fc.save(RULE, "rule.json")
+    ran = cli(*command.split())
+    assert ran.status == 2
+    assert words in ran.err
+    assert [path.name for path in tmp_path.iterdir()] == ["rule.json"]
+
+
+def test_a_table_does_not_drop_stated_payments(tmp_path):
+    rule = fc.Instance(**KEYS, allocation=[["1/4", "3/4"]], payments=[[0, 1]])
+    with pytest.raises(fc.InputError, match="no place for these payments"):
+        fc.save(rule, tmp_path / "rule.csv")
