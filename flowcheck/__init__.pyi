@@ -13,8 +13,8 @@ from .evaluation.replaying import Replay, replay
 from .files.certificates import load_certificate
 from .files.instances import load
 from .files.markets import load_market
-from .files.priors import load_prior
 from .generation import generate
+from .logs.priors import load_prior
 from .mechanisms.base import Mechanism
 from .mechanisms.extraction import extract
 from .mechanisms.incentives import Payments, payments

@@ -10,11 +10,11 @@ import numpy as np
 from flowcheck.evaluation.seating import Pool, Seated, Seating
 from flowcheck.files.bid_tables import group_named
 from flowcheck.files.cells import Notation
-from flowcheck.files.logs.selection import Selection
-from flowcheck.files.logs.tally import read_log
-from flowcheck.files.priors import Bids
 from flowcheck.files.source import naming
 from flowcheck.files.tables import Reading
+from flowcheck.logs.priors import Bids
+from flowcheck.logs.selection import Selection
+from flowcheck.logs.tally import read_log
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance

@@ -15,7 +15,7 @@ from flowcheck.evaluation.history import History
 from flowcheck.evaluation.intervals import mean_and_error, within
 from flowcheck.evaluation.reserves import Benchmark
 from flowcheck.evaluation.second_price import SecondPrice, best_reserve
-from flowcheck.files.priors import Bids
+from flowcheck.logs.priors import Bids
 from flowcheck.mechanisms.base import Mechanism, seed_of
 from flowcheck.mechanisms.charges import charge_named
 from flowcheck.mechanisms.incentives import Budget, at_supply, group_budgets

@@ -16,9 +16,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import BinaryIO
 
-from flowcheck.files import locks
 from flowcheck.files.source import STANDARD_INPUT, PathLike, is_folder
 from flowcheck.model.errors import InputError
+from flowcheck.runtime import locks
 
 _DRAFTS = f".flowcheck-{'[0-9a-f]' * 12}.tmp"
 _SALE = re.compile(rb'"format"\s*:\s*"flowcheck-sale/')  # within a string, quotes are escaped

@@ -68,7 +68,7 @@ def from_json(value: object) -> Stored:
     """The contents of a file's JSON value."""
     if isinstance(value, dict):
         if instances.lacks_rule(value):
-            raise InputError("this is a market; `flowcheck design --mechanism` makes a mechanism")
+            raise InputError("this is a market; `flowcheck design` can write its mechanism")
         if value.keys() & {"allocation", "groups"}:
             raise InputError(
                 "this is an instance; `flowcheck extract -o` makes a mechanism from it"

@@ -9,7 +9,7 @@ from pathlib import Path
 from weakref import WeakKeyDictionary
 
 from flowcheck.decision.proof import objection
-from flowcheck.files import jsontext, locks, mechanisms, sales
+from flowcheck.files import jsontext, mechanisms, sales
 from flowcheck.files.atomic import file_identity, holds_sale, is_stream, write_text
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.mechanisms.base import Mechanism
@@ -26,6 +26,7 @@ from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe
 from flowcheck.model.table import Table
+from flowcheck.runtime import locks
 
 _KEPT_MECHANISMS = 4
 _as_read = WeakKeyDictionary[Auction, object]()  # the JSON value that a sale's mechanism came from

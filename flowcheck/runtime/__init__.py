@@ -1,1 +1,1 @@
-"""How work runs: in a process that can be stopped, within its memory, and showing progress."""
+"""How work runs: in a process that can be stopped, within its memory, in turn, showing progress."""

@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 import flowcheck as fc
-from flowcheck.files import locks
+from flowcheck.runtime import locks
 from tests.support import FIXTURES
 
 UNITS = 10**6

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias, TypedDict, Unpack, overload
 
-from flowcheck.files.logs.filters import Where
-from flowcheck.files.logs.selection import Selection, Several
-from flowcheck.files.logs.tally import Log, read_log
 from flowcheck.files.source import PathLike, Source
 from flowcheck.files.tables import Reading
+from flowcheck.logs.filters import Where
+from flowcheck.logs.selection import Selection, Several
+from flowcheck.logs.tally import Log, read_log
 from flowcheck.model import fields
 from flowcheck.model.distributions import Distribution, is_distribution, prior_of
 from flowcheck.model.errors import InputError

@@ -12,12 +12,14 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TypeAlias
 
-from flowcheck.files.source import PathLike
 from flowcheck.model.errors import InputError
 
 if sys.platform != "win32":
     import fcntl
+
+PathLike: TypeAlias = str | os.PathLike[str]
 
 AVAILABLE = sys.platform != "win32"
 OWNER_ONLY = 0o600

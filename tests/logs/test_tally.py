@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import flowcheck as fc
-from flowcheck.files.logs import counting, tally
 from flowcheck.files.tables import delimited
+from flowcheck.logs import counting, tally
 from flowcheck.model import limits
 
 NO_HEADER = "501,0.5,10,7\n501,1.5,20,3\n502,2.5,30,7\n"

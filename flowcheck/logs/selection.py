@@ -7,10 +7,10 @@ from functools import partial
 from typing import TypeAlias
 
 from flowcheck.files.cells import listed, name_of
-from flowcheck.files.logs.filters import Condition, Where, conditions
 from flowcheck.files.money import currency_in, holds_currencies, without_unit
 from flowcheck.files.tables import Header, Table
 from flowcheck.files.tables.headers import matches
+from flowcheck.logs.filters import Condition, Where, conditions
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe
 

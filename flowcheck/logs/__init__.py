@@ -1,5 +1,5 @@
 """Logs of bids, of any length.
 
 `selection` and `filters` say which bids of a table the user means, `entries` reads their cells,
-and `tally` counts them. No step holds the rows.
+`tally` counts them, and `priors` rounds them to a prior. No step holds the rows or knows a format.
 """

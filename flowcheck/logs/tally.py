@@ -17,12 +17,12 @@ from gmpy2 import mpq
 
 from flowcheck.files import money
 from flowcheck.files.cells import is_missing, name_of, trimmed
-from flowcheck.files.logs.counting import CellCounter, contenders
-from flowcheck.files.logs.entries import REMEMBERED, Cells
-from flowcheck.files.logs.filters import Filter
-from flowcheck.files.logs.selection import Columns, Selection, several
 from flowcheck.files.source import naming
 from flowcheck.files.tables import Batch, Reading, Table, source_name, with_table
+from flowcheck.logs.counting import CellCounter, contenders
+from flowcheck.logs.entries import REMEMBERED, Cells
+from flowcheck.logs.filters import Filter
+from flowcheck.logs.selection import Columns, Selection, several
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import counted, describe

@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 from flowcheck.files.cells import Numeral, cell_of, listed, looks_numeric, name_of, trimmed
-from flowcheck.files.logs.dates import Calendar, parts_of
-from flowcheck.files.logs.entries import REMEMBERED, Cells
+from flowcheck.logs.dates import Calendar, parts_of
+from flowcheck.logs.entries import REMEMBERED, Cells
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, parse
 
