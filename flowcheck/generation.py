@@ -12,7 +12,7 @@ from flowcheck.model import fields, limits
 from flowcheck.model.arrays import Floats, Mask, Wholes, from_order, wholes
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import Number, describe, exact, show
+from flowcheck.model.numbers import Number, exact, show
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope.border import Border
 from flowcheck.polytope.chains import power_bits
@@ -50,9 +50,7 @@ def generate(
     >>> generate("highest-bid", "outside", bidders=2, types=3, supplies=5)
     <Instance: 2 bidders, 3 types, 5 supplies>
     """
-    for name, value, known in (("rule", rule, RULES), ("side", side, SIDES)):
-        if value not in known:
-            raise InputError(f"{name}: expected one of {', '.join(known)}, got {describe(value)}")
+    rule, side = fields.choice(rule, "rule", RULES), fields.choice(side, "side", SIDES)
     sizes = {"bidders": bidders, "types": types, "supplies": supplies, "groups": groups}
     bidders, types, supplies, groups = (fields.whole(x, name, least=1) for name, x in sizes.items())
     if groups * types * supplies > limits.ENTRIES:

@@ -20,7 +20,7 @@ REFUSALS = {
     "expected a Market": lambda: fc.audit(KEYS, lambda bids, supply: None),
     "expected a Design": lambda: fc.draw_design(RULE),
     "flowcheck.extract makes one": lambda: fc.simulate(RULE),
-    "; extract makes one": lambda: fc.replay(RULE, [1, 2]),
+    "expected a Mechanism": lambda: fc.replay(RULE, [1, 2]),
     "not one whole unit to simulate": lambda: fc.simulate(fc.extract(HALF_A_UNIT)),
     "whose verdict is feasible": lambda: fc.extract(
         RULE, certificate=fc.check(RULE.scaled(2)).certificate

@@ -16,7 +16,7 @@ from flowcheck.evaluation.intervals import mean_and_error, within
 from flowcheck.evaluation.reserves import Benchmark
 from flowcheck.evaluation.second_price import SecondPrice, best_reserve
 from flowcheck.logs.priors import Bids
-from flowcheck.mechanisms.base import Mechanism, seed_of
+from flowcheck.mechanisms.base import Mechanism, require_mechanism, seed_of
 from flowcheck.mechanisms.charges import charge_named
 from flowcheck.mechanisms.incentives import Budget, at_supply, group_budgets
 from flowcheck.model import data, fields
@@ -25,7 +25,7 @@ from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import approximate, counted, describe, fraction, spell
+from flowcheck.model.numbers import approximate, counted, fraction, spell
 from flowcheck.model.ratios import Ratios
 from flowcheck.report.layout import Presentable
 
@@ -134,8 +134,7 @@ def replay(
         charge: as for `Mechanism.start`.
         budget: as for `payments`. Private budgets are in the log's column "budget".
     """
-    if not isinstance(mechanism, Mechanism):
-        raise InputError(f"expected a Mechanism, got {describe(mechanism)}; extract makes one")
+    require_mechanism(mechanism)
     instance, terms, seed = mechanism.instance, mechanism.terms, seed_of(seed)
     if terms.mean_payments is None:
         raise InputError(f"a replay needs payments: {terms.why_no_bills}")

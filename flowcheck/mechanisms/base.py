@@ -18,7 +18,9 @@ from flowcheck.mechanisms.price_list import PriceList
 from flowcheck.mechanisms.roster import Bids, read_roster
 from flowcheck.mechanisms.sale import Sale
 from flowcheck.model import data, fields
+from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import describe
 from flowcheck.model.ratios import Matrix
 from flowcheck.model.table import Profile, Table
 from flowcheck.report.layout import Presentable
@@ -161,6 +163,14 @@ class Mechanism(Presentable, ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} for {self.instance!r}>"
+
+
+def require_mechanism(value: object) -> None:
+    """Refuse anything but a Mechanism, with the way to get one."""
+    if not isinstance(value, Mechanism):
+        raise InputError(
+            f"expected a Mechanism, got {describe(value)}; flowcheck.extract makes one"
+        )
 
 
 def seed_of(seed: int | None) -> int:

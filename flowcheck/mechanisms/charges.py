@@ -18,9 +18,10 @@ from gmpy2 import mpq
 from flowcheck.mechanisms.billing import Tariff, Terms, affordable, collectable
 from flowcheck.mechanisms.cents import figure
 from flowcheck.mechanisms.deferral import Match
+from flowcheck.model import fields
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError
-from flowcheck.model.numbers import describe, fraction, show
+from flowcheck.model.numbers import fraction, show
 from flowcheck.model.ratios import Row
 
 Amount: TypeAlias = int | Fraction  # whole units; or with slots, their quality
@@ -241,9 +242,7 @@ CHARGES: dict[str, type[Charge]] = {kind.name: kind for kind in (Expected, PerUn
 
 def charge_named(name: object, terms: Terms) -> type[Charge]:
     """The kind that a user names, or else the auction's own. One that it cannot have is refused."""
-    name = terms.default_charge if name is None else name
-    if not isinstance(name, str) or name not in CHARGES:
-        raise InputError(f"charge: expected one of {', '.join(CHARGES)}, got {describe(name)}")
+    name = fields.choice(terms.default_charge if name is None else name, "charge", CHARGES)
     if reason := CHARGES[name].objection(terms):
         raise InputError(reason)
     return CHARGES[name]

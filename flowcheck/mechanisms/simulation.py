@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flowcheck.files import jsontext
-from flowcheck.mechanisms.base import Mechanism, seed_of
+from flowcheck.mechanisms.base import Mechanism, require_mechanism, seed_of
 from flowcheck.mechanisms.books import qualities_of
 from flowcheck.mechanisms.incentives import at_supply
 from flowcheck.model import data, fields
@@ -18,7 +18,7 @@ from flowcheck.model.blocks import Block, group_name, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import approximate, counted, describe, spell
+from flowcheck.model.numbers import approximate, counted, spell
 from flowcheck.model.table import Profile
 from flowcheck.report.layout import Presentable, by_group
 from flowcheck.runtime.progress import track
@@ -106,10 +106,7 @@ def simulate(
     mechanism: Mechanism, runs: int = 1000, seed: int | None = None, supply: int | None = None
 ) -> Simulation:
     """Run the auction on profiles drawn from the prior, up to a supply or to the end."""
-    if not isinstance(mechanism, Mechanism):
-        raise InputError(
-            f"expected a Mechanism, got {describe(mechanism)}; flowcheck.extract makes one"
-        )
+    require_mechanism(mechanism)
     instance, runs, seed = mechanism.instance, fields.whole(runs, "runs", least=1), seed_of(seed)
     if instance.bidders > MAX_BIDDERS:
         raise LimitError(f"a simulation is limited to {MAX_BIDDERS:,} bidders")

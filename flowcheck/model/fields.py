@@ -160,6 +160,13 @@ def text(value: object, place: str) -> str | None:
     return None if value is None else str(value)
 
 
+def choice(value: object, place: str, known: Collection[str]) -> str:
+    """One of these names."""
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"{place}: expected one of {', '.join(known)}, got {describe(value)}")
+    return value
+
+
 def label(value: object, place: str) -> Label:
     """A type's label: a number wherever it reads as one, and text otherwise."""
     if type(value) is int:

@@ -1,8 +1,8 @@
 """Design the best supply-monotone auction, from a market or from a prior."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TypeVar, cast
+from typing import cast
 
 from gmpy2 import mpq
 
@@ -24,8 +24,6 @@ from flowcheck.optimal.result import Design
 from flowcheck.optimal.solvers.profiles.size import fitted
 from flowcheck.proof_checker import INCENTIVES, Proof
 from flowcheck.runtime.isolation import limited
-
-Choice = TypeVar("Choice")
 
 
 def design(
@@ -81,9 +79,9 @@ def design(
         weights, market = None, weights
     elif are_priors(weights) and prior is None:
         weights, prior = None, cast(AnyPriors, weights)
-    goal = _choice("objective", objective, OBJECTIVES)
-    paying = _choice("payments", payments, PAYMENTS)
-    _choice("incentives", incentives, dict.fromkeys(INCENTIVES))
+    goal = OBJECTIVES[fields.choice(objective, "objective", OBJECTIVES)]
+    paying = PAYMENTS[fields.choice(payments, "payments", PAYMENTS)]
+    fields.choice(incentives, "incentives", INCENTIVES)
     allowed = None if gap is None else mpq(fields.non_negative(gap, "gap"))
     qualities = None if slots is None else fields.row(slots, "slots")
     keys = {"bidders": bidders, "budget": budget, "cap": cap, "slots": qualities}
@@ -130,12 +128,6 @@ def _bayesian(problem: Problem) -> Proof | None:
         return prove(replace(problem, incentives="bayesian", payments=ANY, gap=None)).proof
     except (LimitError, UndecidedError):
         return None
-
-
-def _choice(name: str, stated: object, known: Mapping[str, Choice]) -> Choice:
-    if not isinstance(stated, str) or stated not in known:
-        raise InputError(f"{name}: expected one of {', '.join(known)}, got {describe(stated)}")
-    return known[stated]
 
 
 def offline_optimum(
