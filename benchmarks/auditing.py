@@ -78,7 +78,7 @@ def main(arguments=None):
     ]
     header = ["Auction", "Bidders", "Types", "Profiles"]
     with tempfile.TemporaryDirectory() as folder:
-        cases = [("second_price", 3, 4, True)] if quick else large
+        cases = [(name, 2, 3, symmetric) for name, _, _, symmetric in large] if quick else large
         rows = (whole_command(*case, Path(folder)) for case in cases)
         table([*header, "Seconds", "Peak MiB"], rows)
 
