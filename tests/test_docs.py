@@ -81,3 +81,11 @@ def test_imports_point_one_way():
                 used = [*node.module.split("."), node.names[0].name][1]
                 is_from_log = (path.name, node.names[0].name) == ("market.py", "load_prior")
                 assert order.index(used) <= order.index(part) or is_from_log, path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda x: x.name)
+def test_the_modules_that_a_page_names_exist(page):
+    package, text = ROOT / "flowcheck", page.read_text(encoding="utf-8")
+    parts = "|".join(path.name for path in package.iterdir() if path.is_dir())
+    for name in re.findall(rf"`((?:{parts})/[\w/.]*)`", text):
+        assert (package / name).exists() or (package / f"{name}.py").exists(), name
