@@ -38,7 +38,7 @@ class Compiled:
             compiled = self._whole.get_problem_data(
                 cp.CLARABEL, ignore_dpp=True, canon_backend=backend, solver_opts={}
             )
-        except (cp.error.ParameterError, cp.SolverError, ValueError) as error:
+        except (cp.SolverError, ValueError) as error:
             raise InputError(f"cvxpy cannot compile the problem: {error}") from None
         data, self._chain, self._inverse = compiled
         # Some constraints, such as FiniteSet, get their booleans only as they are compiled.

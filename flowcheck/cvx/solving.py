@@ -136,7 +136,7 @@ def _distinct(given: Sequence[object]) -> list[RuleVariable]:
 
 
 def _admit(problem: "Problem", rules: Sequence[RuleVariable]) -> None:
-    """Refuse a problem that is not convex, or whose rules are not the ones given."""
+    """Refuse a problem that is not convex or not complete, or whose rules are not the ones given."""
     if not isinstance(problem, require("cvxpy", extra="cvxpy").Problem):
         raise InputError(f"expected a cvxpy Problem, got {describe(problem)}")
     parts = {"the objective": problem.objective}
@@ -146,6 +146,9 @@ def _admit(problem: "Problem", rules: Sequence[RuleVariable]) -> None:
             raise InputError(f"the problem is not convex by cvxpy's rules (DCP): see {place}")
     if problem.is_mixed_integer():
         raise InputError("the problem is not convex: it has integer or boolean variables")
+    for parameter in problem.parameters():
+        if parameter.value is None:
+            raise InputError(f"the parameter {parameter.name()} has no value; set its .value")
     used = {variable.id for variable in problem.variables()}
     given = [{variable.id for variable in rule.allocations + rule.group_payments} for rule in rules]
     if used.intersection(RuleVariable.variables).difference(*given):

@@ -177,7 +177,7 @@ def test_yao_s_two_goods_for_three_bidders():
 def test_rows_that_are_held_back_hold_and_have_prices():
     problem, rule = two_grades(10)
     assert fc.solve(problem, rule) == pytest.approx(0.625929, abs=1e-6)
-    assert max(constraint.violation().max() for constraint in problem.constraints) < 1e-7
+    assert max(np.max(constraint.violation()) for constraint in problem.constraints) < 1e-7
     # Raising every payment by 1 would earn 2, and only participation stands in the way.
     assert problem.constraints[1].dual_value.sum() == pytest.approx(2)
     assert_certified(rule)
@@ -306,6 +306,7 @@ def test_huge_bounds_are_bounds(gain, huge):
 def test_mistakes_are_named():
     rule, other = (fc.RuleVariable(bidders=2, weights=[1, 1]) for _ in range(2))
     total = cp.sum(rule.allocation)
+    price = cp.Parameter(name="price")
     good = cp.Problem(cp.Maximize(total))
     for words, arguments in {
         "not convex .* the objective": (cp.Problem(cp.Maximize(total**2)), rule),
@@ -317,7 +318,7 @@ def test_mistakes_are_named():
         "needs the problem's rules": (good,),
         "expected a RuleVariable": (good, rule.allocation),
         "expected a cvxpy Problem": (rule, rule),
-        "(?i)parameter": (cp.Problem(cp.Maximize(cp.Parameter() * total)), rule),
+        "parameter price has no value": (cp.Problem(cp.Maximize(price * total)), rule),
         "not a number|NaN": (cp.Problem(cp.Maximize(np.nan * total)), rule),
     }.items():
         with pytest.raises(fc.InputError, match=words):
