@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint docs lean test-lean
+.PHONY: demo test lint docs lean test-lean pins
 
 demo: .venv/installed
 	$(BIN)/flowcheck check instances/needs-deferral.json --load --certificate .venv/demo-certificate.json
@@ -25,6 +25,11 @@ lean:
 test-lean: lean .venv/developing
 	$(BIN)/python -m benchmarks.proved_checker
 
+pins:
+	$(PYTHON) -m venv --clear .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip freeze --exclude-editable > constraints.txt
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -32,6 +37,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/developing: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+.venv/developing: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[dev]"
 	touch $@
