@@ -78,7 +78,7 @@ SECTIONS = {
         "load_market": "",
         "design": "",
         "Design": "market objective incentives solver value bound exact_value proof revenue "
-        "welfare paid payments terms virtual_values yardsticks holdout second_price notes ratio "
+        "welfare paid payments terms virtual_values yardsticks holdout notes ratio "
         "ratio_bound offline_revenue critical_supplies offline_instance",
         "Benchmark": "",
         "Holdout": "advice",

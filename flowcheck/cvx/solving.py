@@ -136,7 +136,7 @@ def _distinct(given: Sequence[object]) -> list[RuleVariable]:
 
 
 def _admit(problem: "Problem", rules: Sequence[RuleVariable]) -> None:
-    """Refuse a problem that is not convex or not complete, or whose rules are not the ones given."""
+    """Refuse a problem that is not convex, has an unset parameter, or has other rules."""
     if not isinstance(problem, require("cvxpy", extra="cvxpy").Problem):
         raise InputError(f"expected a cvxpy Problem, got {describe(problem)}")
     parts = {"the objective": problem.objective}

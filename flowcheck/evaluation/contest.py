@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from heapq import nlargest
 
 import numpy as np
 from gmpy2 import mpq
@@ -10,8 +9,7 @@ from gmpy2 import mpq
 from flowcheck.evaluation.demand import Profile
 from flowcheck.evaluation.reserves import STEPS, Trial
 from flowcheck.evaluation.seating import Seated
-from flowcheck.evaluation.second_price import bid_for_lot
-from flowcheck.evaluation.yardsticks import SECOND_PRICE, YARDSTICKS, Bidder
+from flowcheck.evaluation.yardsticks import YARDSTICKS, Bidder
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.model.arrays import Floats
 from flowcheck.model.errors import LimitError
@@ -69,15 +67,6 @@ class Contest:
         """`[auction]`: a yardstick's revenue."""
         trial, price = self._trials[name], mpq(reserve)
         return np.array([trial.revenue(self.bidders(bids), price) for bids in auctions])
-
-    def as_one_lot(self, reserve: Fraction, profiles: Iterable[Profile]) -> Floats:
-        """As `ours`, for second price on all units as one lot. Only the two highest bids matter."""
-        records = []
-        for profile in profiles:
-            bids = (bid_for_lot(x.value, x.budget, self._units) for x in profile)
-            rivals = list(map(Bidder, nlargest(2, bids)))
-            records.append(_record(rivals, *SECOND_PRICE.outcome(rivals, reserve, self._units)))
-        return np.array(records)
 
 
 def _record(

@@ -1,6 +1,6 @@
 """Run an auction on a log's real bids, beside its promise and the yardsticks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
@@ -12,7 +12,6 @@ from flowcheck.evaluation.contest import Contest
 from flowcheck.evaluation.history import History
 from flowcheck.evaluation.intervals import mean_and_error, within
 from flowcheck.evaluation.reserves import Benchmark
-from flowcheck.evaluation.second_price import best_reserve
 from flowcheck.logs.priors import Bids
 from flowcheck.mechanisms.base import Mechanism, require_mechanism, seed_of, units_within
 from flowcheck.mechanisms.charges import charge_named
@@ -22,7 +21,6 @@ from flowcheck.model.arrays import Floats
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
-from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, spell
 from flowcheck.model.ratios import Ratios
 from flowcheck.report.layout import Presentable
@@ -55,8 +53,6 @@ class Replay(Presentable):
         runs, bids: how many auctions were run, and how many bids they had in all.
         promised_revenue, promised_units: what the rule expects of one run under its own prior.
         delivered, yardsticks: what the auction brought, and each yardstick on the same bids.
-        second_price, reserve: a weaker rival, which sells all units as one lot at the best reserve
-            under the rule's prior. Under caps or slots they are None.
     """
 
     runs: int
@@ -67,8 +63,6 @@ class Replay(Presentable):
     promised_revenue: Fraction
     promised_units: Fraction
     delivered: Takings
-    second_price: Takings | None
-    reserve: Fraction | None
     notes: tuple[str, ...]
     yardsticks: tuple[Benchmark, ...] = ()
     _unit_name: str = "unit"
@@ -162,32 +156,16 @@ def replay(
     except LimitError as error:
         notes.append(f"the yardsticks are left out: {error}")
     has_budgets = any(x.budget is not None for profile in profiles for x in profile)
-    one_lot = lot_reserve = None
-    if not instance.has_several_winners:
-        lot_reserve = best_reserve(_market(instance, limits), Fraction(units)).reserve
-        one_lot = _takings(contest.as_one_lot(lot_reserve, profiles))
     revenue, promised = (
         _mean(instance, x, units) for x in (Ratios.join(terms.mean_payments), instance.rule)
     )
     return Replay(
         *(len(auctions), sum(map(len, profiles)), seed, units, charge, revenue, promised),
         delivered=delivered,
-        second_price=one_lot,
-        reserve=lot_reserve,
         notes=(*notes, *comparison.caveats(has_budgets, instance.has_several_winners)),
         yardsticks=tuple(yardsticks),
         _unit_name=instance.unit_name,
     )
-
-
-def _market(instance: Instance, limits: Sequence[Fraction | None]) -> Market:
-    groups = []
-    for group, limit in zip(instance.groups, limits, strict=True):
-        stated = {"budget": limit} if group.budgets is None else {"budgets": group.budgets}
-        groups.append(
-            {"bidders": group.bidders, "types": group.values, "weights": group.weights, **stated}
-        )
-    return Market(groups=groups)
 
 
 def _mean(instance: Instance, amounts: Ratios, supply: int) -> Fraction:

@@ -145,16 +145,16 @@ def _by_formula(crowds: Sequence[Crowd], supply: Fraction) -> tuple[Benchmark, .
     offers = np.concatenate([crowd.offers for crowd in crowds])
     levels, first = np.unique(offers, return_index=True)
     masses = (sums_by(levels.searchsorted(x.offers), x.chances, len(levels)) for x in crowds)
-    none, one = reaching([crowd.bidders for crowd in crowds], masses)
+    none, one = _reaching([crowd.bidders for crowd in crowds], masses)
     found = []
     for name, yardstick in YARDSTICKS.items():
         best = int((revenues := yardstick.unit_revenues(levels, none, one)).argmax())
         reserve = fraction(mpq(max(values[first[best]], 0)))
-        found.append(Benchmark(name, reserve, in_ten_digits(revenues[best] * float(supply)), 0.0))
+        found.append(Benchmark(name, reserve, _in_ten_digits(revenues[best] * float(supply)), 0.0))
     return tuple(found)
 
 
-def reaching(bidders: Iterable[int], masses: Iterable[Floats]) -> tuple[Floats, Floats]:
+def _reaching(bidders: Iterable[int], masses: Iterable[Floats]) -> tuple[Floats, Floats]:
     """`[level]`: the chance that no bid reaches it, and that exactly one does.
 
     Args:
@@ -185,7 +185,7 @@ def _by_playing(name: str, trial: Trial, demand: Demand, steps: int) -> Benchmar
         if len(reserves) * len(profiles) <= sales:
             revenues = [[trial.revenue(profile, x) for profile in profiles] for x in reserves]
             best = int((means := np.array(revenues) @ chances).argmax())
-            return Benchmark(name, fraction(reserves[best]), in_ten_digits(means[best]), 0.0)
+            return Benchmark(name, fraction(reserves[best]), _in_ten_digits(means[best]), 0.0)
 
     searching = int(sales * _SEARCHING)
     batch = max(searching // ((_ROUNDS + 1) * 2 * _GRID), 1)  # about what one round has room for
@@ -208,6 +208,6 @@ def _budgets(profiles: Iterable[Profile]) -> list[mpq]:
     return sorted(mpq(budget) for budget in stated if budget)[-_BUDGETS:]
 
 
-def in_ten_digits(revenue: float | Fraction) -> float:
+def _in_ten_digits(revenue: float) -> float:
     """A revenue without the last digits, which summing in floats has spoiled."""
     return float(approximate(Fraction(revenue), digits=10))

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 from flowcheck.evaluation.assumptions import doubts
 from flowcheck.evaluation.holdout import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
-from flowcheck.evaluation.second_price import SecondPrice, best_reserve
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.extraction import extract
 from flowcheck.model import data, views
@@ -56,16 +55,6 @@ class Design(Figures, Presentable):
         return (*notes, *(self.holdout.notes if self.holdout else ()))
 
     @cached_property
-    def second_price(self) -> tuple[SecondPrice, ...]:
-        """For each supply, second price for all units as one lot. `yardsticks` are stronger.
-
-        It is empty under caps or slots, where one bidder cannot take the lot.
-        """
-        if self.market.has_several_winners:
-            return ()
-        return tuple(best_reserve(self.market, supply) for supply in self.instance.supplies)
-
-    @cached_property
     def yardsticks(self) -> tuple[Benchmark, ...]:
         """Second price and a posted price at the last supply; none if it is too large to play."""
         try:
@@ -99,7 +88,7 @@ class Design(Figures, Presentable):
         if self.exact_ratio is not None:
             names += ["ratio", "ratio_bound", "exact_ratio", "offline_revenue"]
         found = {name: getattr(self, name) for name in [*names, "incentives", "solver"]}
-        found |= {"supplies": self.market.supplies, "second_price": self.second_price}
+        found["supplies"] = self.market.supplies
         found["yardsticks"] = [x.to_dict() for x in self.yardsticks]
         if self._bayesian is not None:
             found["bayesian_value"] = self._bayesian.value

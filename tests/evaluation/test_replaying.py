@@ -18,9 +18,6 @@ def test_a_log_s_own_auctions(write):
     assert (found.runs, found.bids, found.promised_revenue, found.promised_units) == (4, 7, 15, 1)
     assert found.delivered.revenue == (15 + 2.5 + 0 + 12.5) / 4
     assert found.delivered.budgets_passed == 2
-    # Under this budget the best reserve is 10, and A's second bid counts as 12.
-    assert (found.reserve, found.second_price.revenue) == (10, (12 + 10 + 0 + 10) / 4)
-    assert (found.second_price.units, found.second_price.budgets_passed) == (3 / 4, 0)
     assert "1 place stayed empty" in found.notes[-2]
     assert "not truthful" in found.notes[-1]
     # In hindsight a price of 12 is the best, for it sells in A, B and D.
@@ -73,10 +70,8 @@ def test_groups_and_private_budgets(cli, write, tmp_path):
     assert "no log of bids for --auction" in cli("simulate", "auction.json", "--auction", 1).err
 
 
-def test_the_yardsticks_honour_a_cap_and_one_lot_cannot():
+def test_the_yardsticks_honour_a_cap():
     rule = fc.Instance(**HIGHEST, supplies=[2], cap=1)
-    found = fc.replay(fc.extract(rule, table=True), [10, 20], runs=3)
-    assert (found.second_price, found.reserve) == (None, None)
     both = fc.replay(fc.extract(rule, table=True), [20], runs=3)
     assert [(x.reserve, x.revenue) for x in both.yardsticks] == [(20, 40)] * 2
 
@@ -90,7 +85,6 @@ def test_the_yardsticks_honour_a_cap_and_one_lot_cannot():
         ({}, "lot,bid\n,1\n", {"auction": "lot"}, "some rows have no 'lot'"),
         ({}, "lot,bid,weight\n1,1,0.5\n", {"auction": "lot"}, "counts that are whole"),
         ({"types": [1, "1e400"]}, "bid\n1e400\n", {}, "floats"),
-        ({}, "bid\n1e400\n", {}, "floats"),
     ],
 )
 def test_refusals(write, changes, log, options, message):
@@ -111,3 +105,18 @@ def test_reports_name_what_is_sold(goods, unit, sold):
     for words in (f"3 auctions of 2 {unit}s", f"{sold} sold", f"sell {unit} by {unit}"):
         assert words in found.summary()
     assert not [key for key in found.to_dict() if key.startswith("_")]
+
+
+def test_a_bid_past_floats_costs_only_the_yardsticks(write):
+    found = fc.replay(auction(), write("log.csv", "bid\n1e400\n"), runs=2)
+    assert found.delivered.revenue > 0
+    assert not found.yardsticks
+    assert any("the yardsticks are left out" in note for note in found.notes)
+
+
+def test_the_only_second_price_is_the_yardstick(cli):
+    market = "--weights", "1,1", "--types", "10,20", "--bidders", 2, "--budget", 10, "--supply", 2
+    [printed] = cli("design", *market, "--json").objects
+    assert "second_price" not in printed
+    assert printed["yardsticks"][0]["revenue"] == 20
+    assert not {"second_price", "reserve"} & set(fc.replay(auction(), [10, 20], runs=2).to_dict())
