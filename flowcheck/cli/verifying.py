@@ -63,7 +63,7 @@ def _verify_design(file: str, evidence: Source, as_json: bool) -> int:
         say(
             f"The proof holds at the market's {counted(len(proof.supplies), 'supply', 'supplies')}."
         )
-        say(claims_of(proof))
+        say(claims_of(market, proof))
     return int(reason is not None)
 
 

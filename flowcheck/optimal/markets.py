@@ -16,7 +16,6 @@ from flowcheck.optimal.offline import MAX_VALUES, Offline, offline_of
 from flowcheck.optimal.problem import MAX_JUDGED
 
 _MOST_SUPPLIES = 1_000  # whole ones, at each of which groups are judged
-_ONE_SUPPLY = "at one supply the ratio is 1 and revenue is best; see `supply`"
 _ONLY_THOSE = "the ratio is judged only at the market's supplies; at others it may be lower"
 
 
@@ -50,8 +49,7 @@ def described(
         supplies = _stated_supplies(1 if supply is None else supply, competitive)
         is_online = competitive and len(supplies) > 1
         prior = within_reach(prior, is_online and keys["budget"] is not None)
-        market = Market(prior=prior, supplies=supplies, **keys)
-        return judged(market.noting([_ONE_SUPPLY] * (competitive and not is_online)), competitive)
+        return judged(Market(prior=prior, supplies=supplies, **keys), competitive)
 
     if keys["bidders"] is None:
         raise InputError("bidders: say how many there are")

@@ -119,10 +119,11 @@ class Design(Figures, Presentable):
         if self._origin is None:
             yield f"Competitive ratio {self.ratio:.7f}."
         else:
-            yield from (claims_of(self.proof), *promises_of(self.market, self.proof))
+            yield claims_of(self.market, self.proof)
+            yield from promises_of(self.market, self.proof)
         market, revenues = self.market, {"this design": self.revenue[-1]}
         if (bayesian := self._bayesian) is not None:
-            yield summary.cost_of_guarantee(self.proof, bayesian)
+            yield summary.cost_of_guarantee(market, self.proof, bayesian)
             revenues["Bayesian optimum"] = bayesian.auction.scores(market.trusted, "revenue")[-1]
         yield "In expectation, if all bid truthfully:"
         yield summary.by_supply(market, self._figures())
@@ -132,9 +133,11 @@ class Design(Figures, Presentable):
         for g in range(len(market.groups)):
             own = [terms for terms in self.terms if terms.group == g]
             yield from summary.group_terms(market, g, group_name(self.instance, g), own, by_profile)
-        for part in (self.offline, self.holdout):
-            if part is not None:
-                yield from part._blocks()
+        if self.offline is not None:
+            yield from self.offline._blocks()
+            yield from summary.beyond_the_proof(market, self.offline)
+        if self.holdout is not None:
+            yield from self.holdout._blocks()
 
     def _repr_html_(self) -> str:
         """A notebook has room for the virtual values, and no other place for the notes."""
@@ -145,7 +148,7 @@ class Design(Figures, Presentable):
         """The report's columns, each `[supply]`."""
         columns = {"welfare": self.welfare} if self.objective == "welfare" else {}
         columns["revenue"] = self.revenue
-        if self.exact_ratio is not None:
+        if self.exact_ratio is not None and len(self.market.supplies) > 1:
             ratios = map(Fraction.__truediv__, self.revenue, self.offline_revenue)
             columns |= {"offline": self.offline_revenue, "ratio": tuple(ratios)}
         by_supply = zip(*self.paid, strict=True)

@@ -10,22 +10,43 @@ from flowcheck.model.charts import MOST_LINES, Chart
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.model.ratios import Row
+from flowcheck.optimal.markets import whole_neighbours
+from flowcheck.optimal.offline import Offline
 from flowcheck.optimal.terms import Terms
 from flowcheck.optimal.virtual_values import VirtualValue
 from flowcheck.proof_checker import Proof
+from flowcheck.report.claims import claim_of
 
 _NO_COST = Fraction(1, 10**6)  # of the value; a smaller difference may be the gap of a proof
 _SHOWN_POOLS = 4
 
 
-def cost_of_guarantee(proof: Proof, bayesian: Proof) -> str:
-    """What is given up, beside the best auction whose promises hold only in expectation."""
-    best = f"With promises only in expectation, the best {proof.objective} is "
-    best += approximate(bayesian.value)
-    if bayesian.value <= proof.value * (1 + _NO_COST):
+def cost_of_guarantee(market: Market, proof: Proof, bayesian: Proof) -> str:
+    """What is given up, beside the design whose promises hold only in expectation."""
+    own = claim_of(market, proof)
+    weaker = claim_of(market, bayesian)
+    best = f"With promises only in expectation, the {weaker.objective} would be "
+    best += approximate(weaker.value)
+    if weaker.value <= own.value * (1 + _NO_COST):
         return f"{best}, so the guarantee costs nothing."
-    cost = 100 * (1 - proof.value / bayesian.value)
+    cost = 100 * (1 - own.value / weaker.value)
     return f"{best}, so the guarantee costs {approximate(cost, 2 if cost < 99 else 3)}%."
+
+
+def beyond_the_proof(market: Market, offline: Offline) -> Iterator[str]:
+    """That the ratio holds at other supplies too, if the market has every bend of offline revenue.
+
+    The auction's revenue is straight between the market's supplies, and constant past the last.
+    """
+    last = market.supplies[-1]
+    stated = set(market.supplies)
+    bends = [supply for supply in offline.critical_supplies if supply < last]
+    if len(stated) == 1 or not (set(bends) <= stated or whole_neighbours(bends) <= stated):
+        return
+    supplies = "every supply" if set(bends) <= stated else "every whole supply"
+    if last < offline.critical_supplies[-1]:
+        supplies += f" up to {show(last)}"
+    yield f"It is straight elsewhere, so the ratio holds at {supplies}."
 
 
 def by_supply(market: Market, columns: Mapping[str, Row]) -> Columns:

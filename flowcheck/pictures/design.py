@@ -1,5 +1,6 @@
 """A design for a seller: who gets what, and what that earns beside the yardsticks."""
 
+import textwrap
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
@@ -21,6 +22,7 @@ _DASHES = ("-", "--", "-.", ":")
 _FEW_SUPPLIES = 40  # that get a mark each
 _LEGEND_COLUMNS = 3
 _LEGEND_ROW = 0.2  # inches
+_TITLE_WIDTH = 110  # characters
 
 
 def draw_design(
@@ -42,7 +44,7 @@ def draw_design(
     ladders = [terms for terms in design.terms if terms.supply == chosen]
     ax = axes(ax, 12, 5.5 + _LEGEND_ROW * len(ladders) / _LEGEND_COLUMNS)
     ax.set_axis_off()
-    claims = claims_of(proof, "truthful auction" if proof.incentives == "bayesian" else "auction")
+    claims = textwrap.fill(claims_of(market, proof), _TITLE_WIDTH)
     ax.set_title(f"{headline(design)}.\n{claims}", pad=14)
     _draw_terms(ax.inset_axes((0, 0, 0.55, 0.94)), design, ladders)
     draw_revenues(right := ax.inset_axes((0.63, 0, 0.37, 0.94)), design)

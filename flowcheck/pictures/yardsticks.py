@@ -26,7 +26,7 @@ _STYLES = ((GREY, "s"), (COLOURS[2], "D"), (COLOURS[3], "v"))  # for each yardst
 def headline(design: Design) -> str:
     """What the design earns at the last supply, and what the better yardstick does."""
     supply, revenue = show(design.market.supplies[-1]), approximate(design.revenue[-1], 4)
-    earned = f"At supply {supply} this design earns {revenue} on average"
+    earned = f"At supply {supply} this design earns {revenue} in expectation"
     if (rival := max(design.yardsticks, key=lambda x: x.revenue, default=None)) is None:
         return earned
     return f"{earned}, and {title(rival.name)} {approximate(Fraction(rival.revenue), 4)}"

@@ -4,29 +4,109 @@ import math
 from collections.abc import Iterator
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, Context, Decimal
 from fractions import Fraction
+from itertools import compress
+from typing import NamedTuple
 
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.profile_checker import why_not_ex_post
 from flowcheck.proof_checker import Proof
+from flowcheck.report.layout import listing
 
 _DIGITS = 7  # enough to show that the two claims are within one part in a million
+_NAMED_SUPPLIES = 6  # more are only counted
 
 
-def claims_of(proof: Proof, rival: str = "auction") -> str:
-    """The value to the nearest digit shown, and the bound rounded up."""
-    if proof.objective == "ratio" and proof.value >= 0 and proof.bound <= 1:
-        above = math.ceil(proof.bound * 10**_DIGITS) / 10**_DIGITS
-        value, bound = f"{float(proof.value):.{_DIGITS}f}", f"{above:.{_DIGITS}f}"
+class Claim(NamedTuple):
+    """An auction attains this value of the objective, and none of its class passes the bound."""
+
+    objective: str
+    value: Fraction
+    bound: Fraction
+
+
+def claim_of(market: Market, proof: Proof) -> Claim:
+    """What a proof claims. A competitive ratio at a single supply is restated as a revenue.
+
+    The proof shows that the offline revenue is at most `revenue / value`, and that no auction
+    earns more than `bound` times that.
+    """
+    if proof.objective != "ratio" or len(market.supplies) > 1 or proof.value <= 0:
+        return Claim(proof.objective, proof.value, proof.bound)
+    [revenue] = proof.auction.scores(market.trusted, "revenue")
+    return Claim("revenue", revenue, revenue * proof.bound / proof.value)
+
+
+def claims_of(market: Market, proof: Proof) -> str:
+    """The value and the bound in a sentence, with the supplies and auctions that they are for."""
+    claim = claim_of(market, proof)
+    value, bound = _figures(claim)
+    if claim.objective == "ratio":
+        attained = f"Competitive ratio {value} over {_supplies(market)}"
     else:
-        upwards = Context(_DIGITS, ROUND_CEILING, MIN_EMIN, MAX_EMAX)
-        rounded = upwards.divide(Decimal(proof.bound.numerator), Decimal(proof.bound.denominator))
-        value, bound = approximate(proof.value, _DIGITS), approximate(Fraction(rounded), _DIGITS)
-    what = "Competitive ratio" if proof.objective == "ratio" else f"Expected {proof.objective}"
-    rivals = rival if proof.payments == "any" else f"{rival} with {proof.payments} payments"
+        attained = f"Expected {claim.objective} {value}{_weighting(market)}"
+    return f"{attained}; no {_rivals(market, proof)} has more than {bound}."
+
+
+def _figures(claim: Claim) -> tuple[str, str]:
+    """The value to the nearest digit shown, and the bound rounded up."""
+    if claim.objective == "ratio" and claim.value >= 0 and claim.bound <= 1:
+        above = math.ceil(claim.bound * 10**_DIGITS) / 10**_DIGITS
+        return f"{float(claim.value):.{_DIGITS}f}", f"{above:.{_DIGITS}f}"
+    upwards = Context(_DIGITS, ROUND_CEILING, MIN_EMIN, MAX_EMAX)
+    rounded = upwards.divide(Decimal(claim.bound.numerator), Decimal(claim.bound.denominator))
+    return approximate(claim.value, _DIGITS), approximate(Fraction(rounded), _DIGITS)
+
+
+def _supplies(market: Market) -> str:
+    """The supplies over which a competitive ratio is taken."""
+    supplies = market.supplies
+    first = show(supplies[0])
+    last = show(supplies[-1])
+    if len(supplies) == 1:
+        return f"the supply {first}"
+    if len(supplies) <= _NAMED_SUPPLIES:
+        return f"the supplies {listing(supplies[:-1])} and {last}"
+    is_whole = all(supply.denominator == 1 for supply in supplies)
+    if is_whole and supplies[-1] - supplies[0] == len(supplies) - 1:
+        return f"the whole supplies from {first} to {last}"
+    return f"the market's {len(supplies):,} supplies, which run from {first} to {last}"
+
+
+def _weighting(market: Market) -> str:
+    """Which supplies an expected revenue or welfare is for, unless the market has only one."""
+    if len(market.supplies) == 1:
+        return ""
+    weighted = list(compress(market.supplies, market.supply_weights))
+    if len(weighted) == 1:
+        return f" at supply {show(weighted[0])}"
+    return ", averaged over the supplies by their weights"
+
+
+def _rivals(market: Market, proof: Proof) -> str:
+    """The auctions that the bound is for.
+
+    Independent bidders with no budgets leave nothing to gain by paying a bidder, or by keeping a
+    promise only on average. Side bets on correlated rivals do gain, and so do subsidies that
+    stretch a budget, so there the sentence must rule them out.
+    """
+    rivals = "auction"
     if proof.incentives == "dominant":
         rivals = f"dominant-strategy {rivals}"
-    return f"{what} {value}; no {rivals} has more than {bound}."
+    if proof.payments != "any":
+        rivals += f" with {proof.payments} payments"
+    is_correlated = market.joint is not None
+    if not is_correlated and not market.has_budgets:
+        return rivals
+    rivals += " that never pays a bidder"
+    in_every_profile = []
+    if proof.incentives == "dominant":
+        in_every_profile.append("individually rational")
+    if market.has_budgets and (proof.incentives == "dominant" or is_correlated):
+        in_every_profile.append("within budget")
+    if in_every_profile and proof.payments != "ex-post":  # which promises both in every outcome
+        rivals += f", and is {' and '.join(in_every_profile)} in every profile,"
+    return rivals
 
 
 def promises_of(market: Market, proof: Proof) -> Iterator[str]:
@@ -61,6 +141,6 @@ def _bills(market: Market, proof: Proof) -> Iterator[str]:
             'expectation, and billing per unit needs `incentives="dominant"`.'
         )
     else:
-        yield f'If it is run with `charge="per-unit"`, only winners pay, and never above {worth}.'
+        yield f"In every outcome, only winners pay, and never above {worth}."
         if market.has_budgets:
-            yield f"One bill may then pass a budget{remedy}."
+            yield f"One bill may pass a budget{remedy}."

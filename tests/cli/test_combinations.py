@@ -23,7 +23,7 @@ def test_ex_post_payments_are_suggested_just_where_they_can_be_had(cli, write, k
     design = ["design", write("m.json", PLAIN | keys), "--objective", "revenue", "--payments"]
     report, stronger = cli(*design, payments).out, cli(*design, "ex-post")
     assert ("--payments ex-post rules that out" in report) == (stronger.status == 0)
-    assert ("--charge per-unit" in report) == (payments == "per-unit")
+    assert ("only winners pay" in report) == (payments == "per-unit")
     assert stronger.status == 0 or "--payments per-unit" in stronger.err
 
 
