@@ -17,17 +17,16 @@ from flowcheck.cli import (
     selling,
     verifying,
 )
-from flowcheck.cli.output import Status, complain, discard_output, note, printing, say
+from flowcheck.cli.output import Status, complain, discard_output, printing, say
 from flowcheck.decision.result import InfeasibleError
-from flowcheck.model.errors import FlowcheckError, InternalError, LimitError
-from flowcheck.model.prior import WARNING
+from flowcheck.model.errors import FlowcheckError, InputError, InternalError, LimitError
 from flowcheck.runtime.memory import within_memory
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
 
 
 class _Commands(headings.Group):
-    """Warns of an option that is given twice: click keeps the last, and says nothing."""
+    """Refuses an option that is given twice: click would keep the last, and say nothing."""
 
     def resolve_command(
         self, ctx: click.Context, args: list[str]
@@ -39,7 +38,7 @@ class _Commands(headings.Group):
             for option, times in Counter(given).items():
                 if times > 1 and isinstance(option, click.Option) and _loses_values(option):
                     flags = "/".join([max(option.opts, key=len), *option.secondary_opts])
-                    note([f"{WARNING}{flags} was given {times} times; only the last counts"])
+                    raise InputError(f"{flags} was given {times} times; give it once")
         return name, command, rest
 
 

@@ -15,6 +15,7 @@ from flowcheck.model.arrays import from_order, increments, rationals
 from flowcheck.model.blocks import Block, Columns, of_group, shown
 from flowcheck.model.errors import InputError
 from flowcheck.model.group import Group, group_labels
+from flowcheck.model.grouping import for_each
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, approximate, describe, fraction, power_of_ten, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
@@ -229,13 +230,9 @@ def myerson(group: Group) -> Ratios:
 def group_budgets(instance: Instance, given: Budget) -> list[Fraction | None]:
     """For each group: the budget that is given, or else the one that the rule states, or None."""
     groups = instance.groups
-    if isinstance(given, Mapping):
-        names = group_labels(groups)
-        listed = list(map(fields.record(given, "budget", (), names).get, names))
-    elif isinstance(given, list | tuple | np.ndarray):
-        listed = list(fields.items(given, "budget", len(groups), "group"))
-    else:
-        listed = [given] * len(groups)
+    names = group_labels(groups)
+    limited = [name for name, x in zip(names, groups, strict=True) if x.budget or x.budgets]
+    listed = for_each(names, given, "`budget`", optional=limited)
     pairs = zip(groups, listed, strict=True)
     return [group.budget if x is None else fields.positive(x, "budget") for group, x in pairs]
 

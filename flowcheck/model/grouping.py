@@ -1,6 +1,6 @@
 """Groups of bidders from priors, with one number for all groups or one for each."""
 
-from collections.abc import Iterable, Mapping, Sequence, ValuesView
+from collections.abc import Collection, Iterable, Mapping, Sequence, ValuesView
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -16,6 +16,7 @@ AnyPrior: TypeAlias = Prior | Distribution
 AnyPriors: TypeAlias = AnyPrior | Mapping[str, AnyPrior] | Sequence[AnyPrior]  # as users give them
 PerGroup: TypeAlias = Number | Iterable[Number | None] | Mapping[str, Number | None] | None
 
+_NONE = "none"
 _ONLINE_TYPES = 200  # in all groups; more take minutes where budgets bind over time
 
 
@@ -24,14 +25,27 @@ def is_list(given: object) -> bool:
     return isinstance(given, Iterable) and not isinstance(given, str | bytes)
 
 
-def for_each(names: Sequence[str], given: object, place: str) -> list[object]:
-    """Each group's item, from one for all, a list, or a mapping that may leave groups out."""
+def for_each(
+    names: Sequence[str], given: object, place: str, optional: Collection[str] = ()
+) -> list[object]:
+    """Each group's item, from one for all, a list, or a mapping. The word "none" gives None.
+
+    A mapping must name every group but the `optional` ones, so that none loses a limit by a slip.
+    """
     if isinstance(given, Mapping):
         by_name = {str(name): item for name, item in given.items()}
-        return list(map(fields.record(by_name, place, (), names).get, names))
-    if is_list(given):
-        return list(fields.items(given, place, len(names), "group"))
-    return [given] * len(names)
+        fields.record(by_name, place, (), names)
+        for name in names:
+            if name not in by_name and name not in optional:
+                raise InputError(
+                    f"{place}: the group {describe(name)} is left out; give it a number, or none"
+                )
+        items = [by_name.get(name) for name in names]
+    elif is_list(given):
+        items = list(fields.items(given, place, len(names), "group"))
+    else:
+        items = [given] * len(names)
+    return [None if isinstance(item, str) and item.lower() == _NONE else item for item in items]
 
 
 def are_priors(given: object) -> bool:
@@ -103,7 +117,7 @@ def with_priors(
     """The argument `groups` and the keys at the top, with every prior spelled out as a file would.
 
     A prior may stand at the top or in a group. Several may be given as `prior` or as `groups`.
-    `notes` gains those of the priors, and what was assumed of a group that a dict left out.
+    `notes` gains those of the priors, and says where a group is taken to have one bidder.
     """
     if prior is None and is_list(groups) and are_priors(groups):
         prior, groups = groups, None
@@ -155,7 +169,4 @@ def _groups(
         groups.append(_spelled_out({"name": name, "prior": prior, **own}, "", notes))
         if "bidders" not in own:
             notes.append(about(name, "`bidders` does not say how many there are, so one"))
-        for key in ("budget", "cap"):
-            if key in stated and key not in own:
-                notes.append(about(name, f"`{key}` gives this group none, so it has no limit"))
     return groups

@@ -87,12 +87,19 @@ def test_stated_payments_are_judged_with_a_budget_for_each_group(cli, write):
     assert not cli("payments", write("cheap.json", rule), "--json").objects[0]["truthful"]
 
 
-def test_groups_get_their_own_numbers_and_defaults_are_said(cli):
-    ran = cli("design", *BY_SLOT, "--bidders", "banner=3", "--budget", "video=7", "--json")
+def test_groups_get_their_own_numbers(cli):
+    numbers = "--bidders", "banner=3,video=1", "--budget", "video=7,banner=none"
+    ran = cli("design", *BY_SLOT, *numbers, "--json")
     found = [(x["name"], x["bidders"], x.get("budget")) for x in ran.objects[0]["groups"]]
     assert found == [("video", 1, "7"), ("banner", 3, None)]
-    assert "'video': --bidders does not say" in ran.err
-    assert "'banner': --budget gives this group none" in ran.err
+    assert "'video': --bidders does not say" in cli("design", *BY_SLOT).err
+
+
+@pytest.mark.parametrize("flag", ["--bidders", "--budget", "--cap"])
+def test_no_group_may_be_left_out(cli, flag):
+    ran = cli("design", *BY_SLOT, flag, "video=2")
+    assert ran.status == 2
+    assert f"{flag}: the group 'banner' is left out" in ran.err
 
 
 def test_a_table_loses_nothing_in_silence(cli):

@@ -1,4 +1,4 @@
-"""The log options, and the warning for an option that is given twice."""
+"""The log options, and the error for an option that is given twice."""
 
 import pytest
 
@@ -31,7 +31,7 @@ def test_an_option_given_twice(cli, name):
     single = (x for x in commands.commands[name].params if x.param_type_name == "option")
     flag = next(max(x.opts, key=len) for x in single if not x.is_flag and not x.multiple)
     ran = cli(name, flag, "1", f"{flag}=2", "--help")
-    assert ran.err == f"warning: {flag} was given 2 times; only the last counts\n"
+    assert (ran.status, ran.err) == (2, f"error: {flag} was given 2 times; give it once\n")
 
 
 def test_flags_given_twice(cli):

@@ -67,7 +67,7 @@ def test_losses_and_overruns_within_a_tolerance():
         (["5/2", 1], "5/2,1", True),
         ([3, "0.9"], "3,0.9", False),
         ({"A": 2}, "A=2", False),
-        ({"B": 1}, "B=1", True),
+        ({"A": None, "B": 1}, "A=none,B=1", True),
     ],
 )
 def test_a_budget_for_each_group(cli, write, budget, flag, holds):
@@ -79,7 +79,12 @@ def test_a_budget_for_each_group(cli, write, budget, flag, holds):
 
 @pytest.mark.parametrize(
     ("budget", "message"),
-    [([1, 2, 3], "each group"), ({"C": 1}, "unknown key 'C'"), (0, "positive")],
+    [
+        ([1, 2, 3], "each group"),
+        ({"B": 1}, "'A' is left out"),
+        ({"C": 1}, "unknown key 'C'"),
+        (0, "positive"),
+    ],
 )
 def test_bad_budgets(budget, message):
     with pytest.raises(fc.InputError, match=message):
