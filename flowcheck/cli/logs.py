@@ -23,7 +23,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "Keep only these rows; also <, <=, >, >= and !=. May be repeated.",
     },
     "per": {"metavar": "C", "help": "Divide each bid by this column."},
-    "top_per": {"metavar": "A,B", "help": "Keep the highest bid of the rows that agree in these."},
+    "top_per": {
+        "metavar": "A,B",
+        "help": "Keep the highest bid of the rows that agree in these; 'none' keeps all.",
+    },
     "missing": {
         "metavar": "WORD",
         "multiple": True,

@@ -28,22 +28,31 @@ def doubts(market: Market) -> Iterator[str]:
     advice = "trust the held-out revenue" if is_judged else "`holdout` shows what that costs"
 
     for group, (auctions, _, counts) in zip(market.groups, columns, strict=True):
-        turnouts = np.bincount(auctions, counts, len(numbers))
-        if (other := float((turnouts != group.bidders).mean())) > _RARE:
-            least, most = turnouts.min(), turnouts.max()
-            seen = f"varies from {least:g} to {most:g} (mean {turnouts.mean():.3g})"
-            whose = f" of {shown(group.name)}" if group.name else ""
-            yield (
-                f"{WARNING}turnout{whose} {seen if least < most else f'is always {most:g}'}: the "
-                f"design assumes {counted(group.bidders, 'bidder')}, and {other:.0%} of the log's "
-                f"auctions had another number; {advice}"
-            )
+        turnouts = np.bincount(auctions, counts, len(numbers)).astype(float)
+        yield from turnout_doubts(turnouts, group.bidders, group.name, advice)
     correlation, chance = _intraclass(*map(np.concatenate, zip(*columns, strict=True)))
     if correlation > _WEAK and chance < _SIGNIFICANT:
         yield (
             f"{WARNING}the bids of one auction move together (rank correlation "
             f"{correlation:.2f}), and the design assumes that they are independent; {advice}"
         )
+
+
+def turnout_doubts(turnouts: Floats, bidders: int, group: str | None, advice: str) -> Iterator[str]:
+    """A warning, if more than a few of the `[auction]` turnouts are not the group's bidders."""
+    others = float((turnouts != bidders).mean())
+    if others <= _RARE:
+        return
+    least = turnouts.min()
+    most = turnouts.max()
+    seen = f"is always {most:g}"
+    if least < most:
+        seen = f"varies from {least:g} to {most:g} (mean {turnouts.mean():.3g})"
+    whose = f" of {shown(group)}" if group else ""
+    yield (
+        f"{WARNING}turnout{whose} {seen}: the auction is for {counted(bidders, 'bidder')}, and "
+        f"{others:.0%} of the log's auctions had another number; {advice}"
+    )
 
 
 def _ranked(sample: Sample, numbers: dict[str, int]) -> tuple[Indices, Floats, Floats]:

@@ -1,13 +1,14 @@
 """A log's real bids, by auction and by the groups of a rule."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from flowcheck.evaluation.seating import Pool, Seated, Seating
+from flowcheck.evaluation.assumptions import turnout_doubts
+from flowcheck.evaluation.seating import Pool, Pools, Seated, Seating
 from flowcheck.files.bid_tables import group_named
 from flowcheck.files.cells import Notation
 from flowcheck.files.source import naming
@@ -50,7 +51,12 @@ class History:
         chosen = dict(fields.record(options, "replay", (), (*_SELECTING, *_ROUNDING, *_READING)))
         rounding = [f"`{x}`" for x in _ROUNDING if chosen.pop(x, None) is not None]
         reading = Reading(*(chosen.pop(key, None) for key in _READING))
-        selection = Selection(by=list(columns.values()), rows_apart=auction is None, **chosen)
+        selection = Selection(
+            by=list(columns.values()),
+            rows_apart=auction is None,
+            has_auctions=auction is not None,
+            **chosen,
+        )
         log = read_log(source, selection, reading)
         if log.rows_apart:  # a column for each bidder, so each row is an auction
             columns = {"auction": "row", **columns}
@@ -64,8 +70,11 @@ class History:
             cells = dict(zip(columns, key, strict=True))
             if cells.get("auction") == "":
                 raise InputError(f"some rows have no {describe(auction)}; drop them with `where`")
+            pools = self._auctions[cells.get("auction", "")]
+            if not weights:
+                continue
             g = self._group(cells.get("by"))
-            pool = self._auctions[cells.get("auction", "")].setdefault(g, Pool([], []))
+            pool = pools.setdefault(g, Pool([], []))
             values = list(map(parse, weights))
             if instance.groups[g].budgets is None:
                 pool.bids.extend(values)
@@ -81,9 +90,17 @@ class History:
         if self._is_dealt:
             seated = list(islice(seating.drawn(self._auctions[""]), runs or _RUNS))
         else:
-            seated = list(seating.as_held(islice(self._auctions.values(), runs)))
+            held = list(islice(self._auctions.values(), runs))
+            seated = list(seating.as_held(held))
+            self.notes += self._turnout_doubts(held)
         self.notes += seating.notes
         return seated
+
+    def _turnout_doubts(self, auctions: Sequence[Pools]) -> Iterator[str]:
+        advice = "trust the delivered revenue, and not the promised"
+        for g, group in enumerate(self._instance.groups):
+            turnouts = [sum(pools[g].weights) if g in pools else 0 for pools in auctions]
+            yield from turnout_doubts(np.array(turnouts, float), group.bidders, group.name, advice)
 
     def _group(self, label: str | None) -> int:
         if label is None:

@@ -52,6 +52,7 @@ class Holdout(Presentable):
         runs, supply, seed: how many auctions were replayed, of how many units, and with what seed.
         charge: how the design billed, as for `Mechanism.start`.
         revenue, error: the design's.
+        as_held: whether the auctions are the log's own, and not bids that were dealt at random.
     """
 
     runs: int
@@ -62,6 +63,7 @@ class Holdout(Presentable):
     error: float
     rivals: tuple[Rival, ...]
     notes: tuple[str, ...]
+    as_held: bool
     _unit_name: str = "unit"
 
     @property
@@ -72,6 +74,12 @@ class Holdout(Presentable):
         rival = min(better or doubtful or self.rivals, key=lambda x: x.gain)
         gain = f"{abs(rival.gain):.4g} {'more' if rival.gain > 0 else 'less'}"
         earns = f"on the held-out bids the design earns {gain} than {title(rival.name)} on average"
+        if not doubtful and not self.as_held:
+            return (
+                f"There is no evidence for switching yet: {earns}, but they were dealt at random, "
+                "which hides what real turnout and correlated bids cost; `auction` names the "
+                "column that tells the log's auctions apart."
+            )
         if not doubtful:
             return f"Switch: {earns}, the better yardstick, and that is more than chance."
         if better:
@@ -122,7 +130,8 @@ def replay_held_out(market: Market, mechanism: Mechanism) -> Holdout:
     contest = Contest(mechanism, units, [group.budget for group in market.groups])
     unseen = _by_auction([sample.held_out or {} for sample in samples])
     reserves = {x.name: x.reserve for x in benchmarks(market, Fraction(units))}
-    if all(sample.has_auctions for sample in samples):
+    as_held = all(sample.has_auctions for sample in samples)
+    if as_held:
         seen = Seating(seats, rng).as_held(_by_auction([sample.seen for sample in samples]))
         reserves |= _clearly_better(contest, reserves, list(seen), rng)
         auctions = list(seating.as_held(unseen))
@@ -143,7 +152,7 @@ def replay_held_out(market: Market, mechanism: Mechanism) -> Holdout:
     revenue, error = mean_and_error(ours)
     notes = tuple(f"in the holdout, for all auctions alike: {note}" for note in seating.notes)
     figures = revenue, error or 0.0, tuple(rivals)
-    return Holdout(len(auctions), units, seed, charge, *figures, notes, market.unit_name)
+    return Holdout(len(auctions), units, seed, charge, *figures, notes, as_held, market.unit_name)
 
 
 def _clearly_better(

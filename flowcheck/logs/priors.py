@@ -79,7 +79,8 @@ def load_prior(
         where: keep only the rows that meet conditions such as ["item=watch", "bid>=10"], or that
             have a mapping's value, or one of its list of values, in each of its columns.
         per: divide each bid by this column.
-        top_per: of the rows that agree in these columns, keep the highest bid.
+        top_per: of the rows that agree in these columns, keep the highest bid. With `auction`, a
+            bidder who bids twice in one needs this; "none" keeps every bid.
         missing: a word or a number, or a list of them, that also marks a row with no bid.
         by: give a dict, with a prior for each value in this column, in order of appearance. The
             notes on the whole log are the first prior's.
@@ -102,7 +103,8 @@ def load_prior(
     part = part_held_out(holdout, seed)
     keys = [x for x in (auction, by) if x is not None]
     rows_apart = auction is None and part is not None
-    selection = Selection(column, counts, where, per, top_per, missing, keys, rows_apart)
+    chosen = column, counts, where, per, top_per, missing
+    selection = Selection(*chosen, keys, rows_apart, has_auctions=auction is not None)
     log = read_log(source, selection, Reading(encoding, decimal, sheet))
     groups, notes = _by_group_and_auction(log, auction, by), _notes(log)
     samples = list(map(Sample, groups.values()))
@@ -126,7 +128,7 @@ def _by_group_and_auction(
             )
         auctions = groups.setdefault(UNNAMED if by is None else key[-1], {})
         auctions[UNNAMED if auction is None and not log.rows_apart else key[0]] = bids
-    return groups
+    return {label: own for label, own in groups.items() if any(own.values())}
 
 
 def _notes(log: Log) -> list[str]:

@@ -20,7 +20,8 @@ _TYPES = ("type", "types")  # beside bids or prices, such a column is most often
 _AMOUNTS = ("bid", "bids", "price", "prices")
 _VALUES = ("value", "values", *_TYPES, *_AMOUNTS)
 _COUNTS = ("count", "counts", "weight", "weights", "probability", "probabilities", "frequency")
-_NO_COUNTS = "none"
+_BIDDERS = ("bidder", "bidder id", "bidderid", "bidder name")
+_NONE = "none"
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,7 @@ class Selection:
     Attributes:
         by: the columns that keep bids apart.
         rows_apart: whether, where columns are pooled, each row's bids are kept apart as well.
+        has_auctions: whether the first of `by` names the auctions.
     """
 
     column: Several | None = None
@@ -40,6 +42,7 @@ class Selection:
     missing: Several | None = None
     by: Sequence[str | int] = ()
     rows_apart: bool = False
+    has_auctions: bool = False
 
     def header(self) -> Header:
         """How to know the log's header."""
@@ -68,6 +71,7 @@ class Columns:
         counts, per: the other columns of numbers.
         currencies: the columns that say each bid's currency, less those that the user dealt with.
         by, top_per: the columns that tell groups of rows apart.
+        bidder: the column that would show one bidder's repeated bids in an auction.
         conditions: those on each column that has any.
         notes: the guesses that were made, and how to undo each.
     """
@@ -77,7 +81,10 @@ class Columns:
         self.notes: list[str] = []
         self.per = None if selection.per is None else self._column(selection.per)
         self.by = list(map(self._column, selection.by))
-        self.top_per = list(map(self._column, self._parts(selection.top_per)))
+        keeps_all = str(selection.top_per).lower() == _NONE
+        self.top_per = [] if keeps_all else list(map(self._column, self._parts(selection.top_per)))
+        may_repeat = selection.has_auctions and selection.top_per is None
+        self.bidder = next(iter(self._named(_BIDDERS)), None) if may_repeat else None
         self.bids = self._guess() if selection.column is None else self._pooled(selection.column)
         self.counts = self._counts(selection.counts)
         self.conditions: dict[int, list[Condition]] = {}
@@ -139,7 +146,7 @@ class Columns:
 
     def _counts(self, given: str | int | None) -> int | None:
         if given is not None:
-            return None if str(given).lower() == _NO_COUNTS else self._column(given)
+            return None if str(given).lower() == _NONE else self._column(given)
         taken = (*self.bids, self.per, *self.by, *self.top_per)
         if len(found := [j for j in self._named(_COUNTS) if j not in taken]) > 1:
             raise InputError(

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from itertools import chain, cycle
+from itertools import chain, cycle, repeat
 from typing import Any, TypeAlias, TypeVar
 
 from gmpy2 import mpq
@@ -116,6 +116,7 @@ class _Tally:
         except _CellError:
             raise self._first_fault() from None
         self._check()
+        self._check_rivals()
         name = money.without_unit(name_of(self.table.headings[self.columns.bids[0]]))
         are_values = self.columns.counts is not None and name.startswith(("value", "type"))
         return Log(dict(self.bids), tuple(self._notes()), are_values, self.rows_apart)
@@ -123,7 +124,8 @@ class _Tally:
     def _kept(self) -> Iterator[Batch]:
         """One pass over the rows that meet the conditions."""
         bids = self.columns.bids
-        for batch in self.table.batches(bids, [*self.others, *self.columns.top_per, *self.filters]):
+        needed = [*self.others, *self.columns.top_per, *self.filters, self.columns.bidder or 0]
+        for batch in self.table.batches(bids, needed):
             for j, condition in self.filters.items():
                 kept: list[bool] = []
                 try:
@@ -318,6 +320,34 @@ class _Tally:
         for j, cells in self.currencies.items():
             advice = f'keep one with `where="{table.headings[j]}=..."`'
             columns.notes += money.check_column(cells, table.headings[j], advice)
+
+    def _check_rivals(self) -> None:
+        """Refuse one bidder's repeated bids in an auction, and keep the auctions with no bid."""
+        columns = self.columns
+        if not self.selection.has_auctions and not self.rows_apart:
+            return
+        bidder = [] if columns.bidder is None else [columns.bidder]
+        seen = set()
+        for batch in self._data():
+            numbers = self._for_each_bid(list(batch.numbers))
+            bidders = self._for_each_bid(batch.columns[bidder[0]]) if bidder else repeat("")
+            for number, name, *row in zip(numbers, bidders, *self._arguments(batch), strict=False):
+                entry = self._entry(*row)
+                cells = dict(zip(self.others, row[1:], strict=False))
+                names = [self.cells.name(cells[j], j) for j in columns.by]
+                if entry == "with no bid" and all(names):
+                    self.bids[(*row[1 + len(cells) :], *names)] |= {}
+                if isinstance(entry, str) or not bidder or not self.cells.key(name, bidder[0]):
+                    continue
+                seat = entry.group[0], self.cells.key(name, bidder[0])
+                if seat in seen:
+                    both = ",".join(self.table.headings[j] for j in (columns.by[0], *bidder))
+                    raise InputError(
+                        f"row {number}: {describe(name)} bids again in the same auction, and would "
+                        f'be her own rival; `top_per="{both}"` keeps her highest bid, and '
+                        '`top_per="none"` keeps all'
+                    )
+                seen.add(seat)
 
     def _adds_up(self, totals: Batch) -> bool:
         """Whether a row of totals sums the bids, of which there must be several."""

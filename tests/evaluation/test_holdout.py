@@ -84,16 +84,70 @@ def test_a_turnout_that_varies_draws_a_warning(write):
     assert not warnings(designed(path))
 
 
-def test_a_design_that_wins_says_so(cli, write):
+def test_bids_that_are_dealt_at_random_are_no_reason_to_switch(cli, write):
     path = write("log.csv", "who,bid,count\nbig,8,9000\nbig,20,1000\nsmall,1,5000\nsmall,3,5000\n")
-    options = "--by", "who", "--objective", "revenue", "--budget", "big=16", "--supply", 6
+    options = (
+        "--by",
+        "who",
+        "--objective",
+        "revenue",
+        "--budget",
+        "big=16,small=none",
+        "--supply",
+        6,
+    )
     ran = cli("design", path, *options, "--holdout", 0.2, "--seed", 1, "--json")
     own, *rivals = ran.objects[0]["holdout"]
     assert [x["name"] for x in (own, *rivals)] == ["design", "second-price", "posted-price"]
     assert all(x["gain"] == pytest.approx(own["revenue"] - x["revenue"]) for x in rivals)
     assert all(x["gain"] > x["gain_error"] > 0 for x in rivals)
-    assert ran.objects[0]["advice"].startswith("Switch")
+    assert ran.objects[0]["advice"].startswith("There is no evidence for switching yet")
     assert [x["name"] for x in ran.objects[0]["yardsticks"]] == ["second-price", "posted-price"]
+
+
+def test_a_design_that_wins_on_real_auctions_says_so(write):
+    rng = random.Random(4)
+    rows = (
+        f"{lot},big,{rng.choice([8] * 9 + [20])}\n{lot},small,{rng.choice([1, 3])}\n"
+        for lot in range(2000)
+    )
+    path = write("log.csv", "lot,who,bid\n" + "".join(rows))
+    options = {"by": "who", "auction": "lot", "holdout": 0.5}
+    design = designed(path, 1, {"big": 16, "small": None}, 6, **options)
+    assert design.holdout.advice.startswith("Switch")
+
+
+RISING = (
+    "auction,bidder,bid\n1,a,10\n1,a,11\n1,a,12\n1,a,20\n1,b,10\n2,c,10\n2,c,11\n2,c,20\n2,d,20\n"
+)
+
+
+def test_a_bidder_is_not_her_own_rival(cli, write):
+    path = write("log.csv", RISING)
+    design = "design", path, "--auction", "auction", "--bidders", 2, "--objective", "revenue"
+    assert cli(*design, "--top-per", "auction,bidder", "--mechanism", "a.json").status == 0
+    for command in design, ("simulate", "a.json", path, "--auction", "auction"):
+        ran = cli(*command)
+        assert ran.status == 2
+        assert "row 3: 'a' bids again" in ran.err
+        assert "--top-per auction,bidder" in ran.err
+    assert fc.load_prior(path, auction="auction", top_per="auction,bidder").weights == (1, 3)
+    assert sum(fc.load_prior(path, auction="auction", top_per="none").weights) == 9
+    assert sum(fc.load_prior(path).weights) == 9
+
+
+def test_auctions_with_no_bid_count(write):
+    auctions = [[10, 20] if lot % 10 == 0 else ["", "NA"] for lot in range(1000)]
+    path = write("log.csv", log_of(auctions))
+    design = designed(path, 2, auction="lot", holdout=0.5)
+    assert "turnout varies from 0 to 2" in warnings(design)[0]
+    assert design.holdout.runs == 500
+    found = fc.replay(fc.extract(design), path, auction="lot", seed=0)
+    assert (found.runs, found.bids) == (1000, 200)
+    assert found.yardsticks[1].revenue == 2
+    assert "turnout varies from 0 to 2 (mean 0.2)" in warnings(found)[0]
+    wide = write("wide.csv", "lot,a,b\n1,10,20\n2,,\n3,-,-\n4,20,\n")
+    assert fc.replay(fc.extract(design), wide, column="a,b").runs == 4
 
 
 def test_the_yardsticks_meet_the_unrounded_bids():
