@@ -25,6 +25,8 @@ from flowcheck.proof_checker import Proof
 def save(thing: object, path: PathLike, *, long: bool = False) -> None:
     """Write a file atomically. Where there is a choice of format, the name's ending makes it.
 
+    A file that holds a sale is replaced only by the same sale, at the same or a later supply.
+
     Args:
         thing: an Instance (.json, .csv, .tsv, .xlsx), a Table (.csv, .tsv, .xlsx), the graph of
             `flow_network` (.graphml, .dimacs); or as JSON a Certificate, Mechanism, Sale, Market or

@@ -52,6 +52,8 @@ def writing(path: PathLike, *, is_sale: bool = False) -> Iterator[BinaryIO]:
             if inherits:
                 _copy_permissions(target, descriptor)
             locks.flush(descriptor)
+            if not is_sale and holds_sale(target):  # one was started while the draft was written
+                raise _over_a_sale(path)
             locks.pass_on(target, descriptor)
         _flush_folder(target.parent)
     except OSError as error:
@@ -80,15 +82,27 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
 
 
 def holds_sale(path: PathLike) -> bool:
-    """Whether it is the file of a sale, of any version, whole or damaged."""
-    with suppress(OSError, ValueError):  # an empty file cannot be mapped
-        if Path(path).is_file():
-            with (
-                Path(path).open("rb") as file,
-                mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as contents,
-            ):
-                return b"{" in contents[:100] and _SALE.search(contents) is not None
-    return False
+    """Whether it is the file of a sale, of any version, whole or damaged.
+
+    A file that this user may not read is refused, since that is how another user's sale looks.
+    """
+    if not os.path.isfile(path):  # noqa: PTH113, for Path.is_file may raise
+        return False
+    try:
+        with (
+            Path(path).open("rb") as file,
+            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as contents,
+        ):
+            return b"{" in contents[:100] and _SALE.search(contents) is not None
+    except PermissionError:
+        if is_stream(path):
+            return False
+        raise InputError(
+            f"{path}: it exists already and cannot be read, so it may hold a sale; "
+            "choose another name, or remove the file first"
+        ) from None
+    except (OSError, ValueError):  # an empty file cannot be mapped
+        return False
 
 
 def is_stream(path: PathLike) -> bool:

@@ -1,6 +1,5 @@
 """An auction in progress on real bids: who bid, what she holds, and what she owes."""
 
-import difflib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
@@ -30,7 +29,7 @@ from flowcheck.model.numbers import counted, describe, show, spell
 from flowcheck.model.prior import WARNING
 from flowcheck.model.ratios import Row
 from flowcheck.model.table import Profile, Table
-from flowcheck.report.layout import Presentable, listing
+from flowcheck.report.layout import Presentable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -225,9 +224,9 @@ class Sale(Seller, Presentable):
         # A file may have a no-break space, or a decomposed accent, that nobody would type.
         if len(alike := [x for x in known if normalize("NFKC", x) == normalize("NFKC", name)]) == 1:
             return self.names.index(alike[0])
-        close = difflib.get_close_matches(name, known, n=1) if self.roster.names else []
-        hint = f"did you mean {describe(close[0])}?" if close else f"they are {listing(known)}"
-        raise InputError(f"no bidder is called {describe(name)}; {hint if known else 'none bid'}")
+        # The message may be passed on to whoever asked, so it names no other bidder.
+        hint = "" if self.roster.names else "; these bids go by their numbers, from 1"
+        raise InputError(f"no bidder is called {describe(name)}{hint}")
 
     # Going back, and going on
 

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from itertools import islice, repeat
+from itertools import islice
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from flowcheck.mechanisms.arrivals import NO_DUES, NOBODY, Dues, Queue
 from flowcheck.mechanisms.books import Books, Handover
 from flowcheck.model import fields
 from flowcheck.model.arrays import Indices
+from flowcheck.model.errors import InputError
 
 _AHEAD = 2**13  # the most arriving units whose handovers are prepared at once
 
@@ -30,7 +31,9 @@ class Seller:
         self._supply, self._lock = 0, threading.RLock()
         self._queue: Queue | None = None
         self._unbooked, self._ahead = NO_DUES, 1
-        self._prepared: Iterator[list[Handover]] = iter(())
+        self._prepared: list[list[Handover]] = []  # for each unit after the supply `_prepared_at`
+        self._prepared_at = 0
+        self._is_closed = False
 
     @property
     def supply(self) -> int:
@@ -39,18 +42,19 @@ class Seller:
 
     def sell(self) -> list[Handover]:
         """One more unit arrives. Its handovers may be none, or several that were held back."""
-        while True:
-            # This needs no lock: Python changes threads only at calls and at the ends of loops.
-            for handovers in (prepared := self._prepared):
-                self._supply += 1
-                return handovers
-            with self._lock:
-                if self._prepared is prepared:  # or else another thread has been here meanwhile
-                    self._prepare()
+        with self._lock:
+            if self._supply - self._prepared_at >= len(self._prepared):
+                self._prepare()
+            handovers = self._prepared[self._supply - self._prepared_at]
+            self._supply += 1
+            return handovers
 
     def stream(self, units: int) -> Iterator[tuple[int, Handover]]:
         """Each handover with its supply, as so many units arrive, some thousands at a time."""
-        left = fields.whole(units, "units")
+        self._require_open()
+        return self._stream(fields.whole(units, "units"))
+
+    def _stream(self, left: int) -> Iterator[tuple[int, Handover]]:
         while left:
             with self._lock:
                 left, dues = self._stride(left)
@@ -63,6 +67,19 @@ class Seller:
         with self._lock:
             while left:
                 left, _ = self._stride(left)
+
+    def _close(self) -> None:
+        """Sell nothing more, not even through a stream that was made earlier."""
+        with self._lock:
+            self._is_closed = True
+            self._prepared = []
+
+    def _require_open(self) -> None:
+        if self._is_closed:
+            raise InputError(
+                "this sale's `open_sale` block has ended, so further units would never be saved; "
+                "sell, and read any stream, inside such a block"
+            )
 
     def _stride(self, units: int) -> tuple[int, Dues]:
         """Sell some of these units: how many are left, and the handovers."""
@@ -79,7 +96,9 @@ class Seller:
         dues, counts = self._draw(queue, now + self._ahead), np.zeros(self._ahead, int)
         if handovers := self._books.handovers(dues):
             counts = np.bincount(dues.supplies - (now + 1), minlength=self._ahead)
-        self._prepared = map(list, map(islice, repeat(iter(handovers)), counts.tolist()))
+        in_turn = iter(handovers)
+        self._prepared_at = now
+        self._prepared = [list(islice(in_turn, count)) for count in counts.tolist()]
 
     def _take_queue(self) -> Queue:
         """The handovers from now on, in place of any that were prepared.
@@ -87,7 +106,10 @@ class Seller:
         `_draw` puts the queue back. So if drawing is interrupted, nothing has been sold, and the
         next call takes a new queue.
         """
-        queue, self._queue, self._prepared = self._queue, None, iter(())
+        self._require_open()
+        self._prepared = []
+        queue = self._queue
+        self._queue = None
         supply = self._catch_up()
         return queue if queue is not None and queue.supply == supply else self._queue_after(supply)
 

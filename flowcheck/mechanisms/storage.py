@@ -1,9 +1,9 @@
 """Mechanisms and sales in files. Nothing in a file is trusted without a check."""
 
 import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from weakref import WeakKeyDictionary
@@ -24,7 +24,7 @@ from flowcheck.mechanisms.sale import Auction, Sale
 from flowcheck.methods.base import own_shares
 from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError
-from flowcheck.model.numbers import describe
+from flowcheck.model.numbers import describe, show
 from flowcheck.model.table import Table
 from flowcheck.runtime import locks
 
@@ -76,6 +76,7 @@ def open_sale(path: PathLike, *, start: Sale | None = None) -> Iterator[Sale]:
 
     It is saved on leaving, unless by an exception, and then nothing was sold. So act on a handover
     only after the block. If the process dies in between, `Sale.handovers` gives it again.
+    After the block the sale can only be read: selling, or reading on in a stream, is an error.
 
     Args:
         path: the sale's file.
@@ -91,22 +92,65 @@ def open_sale(path: PathLike, *, start: Sale | None = None) -> Iterator[Sale]:
         _refuse_hard_links(file, path)
         sale = load_sale(path) if start is None else start
         found_at = sale.supply
-        yield sale
+        opened = file_identity(file)
+        try:
+            yield sale
+        finally:
+            sale._close()
         if start is not None or sale.supply != found_at:
+            if file_identity(file) != opened:  # something was saved there during the block
+                _refuse_to_lose(file, sale)
             _write_sale(sale, file)
 
 
 def save_sale(sale: Sale, path: PathLike) -> None:
-    """Write the sale as JSON, with its mechanism. It waits for whoever has the file open."""
-    may_be_open = locks.AVAILABLE and not locks.is_held(path) and os.access(path, os.W_OK)
-    with locks.locked(path) if may_be_open and not is_stream(path) else nullcontext():
+    """Write the sale as JSON, with its mechanism. It waits for whoever has the file open.
+
+    A sale that is there already is replaced only by itself, at the same or a later supply.
+    """
+    needs_lock = locks.AVAILABLE and not locks.is_held(path) and not is_stream(path)
+    with locks.locked(path, create=True) if needs_lock else nullcontext():
+        _refuse_to_lose(path, sale)
         _write_sale(sale, path)
 
 
-def _write_sale(sale: Sale, path: PathLike) -> None:
+def _refuse_to_lose(path: PathLike, sale: Sale) -> None:
+    """Refuse a file with any sale but this one, or with more of it than this object knows."""
+    if not holds_sale(path):
+        return
+    remedy = "choose another name, or remove the file first"
+    try:
+        found = load_sale(path)
+    except InputError as error:
+        raise InputError(f"{error}; it holds a sale, which would be lost; {remedy}") from None
+    if not _is_same_sale(found, sale):
+        raise InputError(f"{path}: it holds another sale, which would be lost; {remedy}")
+    if found.supply > sale.supply:
+        raise InputError(
+            f"{path}: the sale there has reached supply {show(found.supply)}, and this copy only "
+            f"{show(sale.supply)}, so units would be sold again; go on with `open_sale`"
+        )
+
+
+def _is_same_sale(first: Sale, second: Sale) -> bool:
+    """Whether they were started alike, so that they make the same handovers and bills."""
+
+    def beginning(sale: Sale) -> object:
+        return sales.to_json(replace(_stored_sale(sale, None), supply=0, counts={}))
+
+    def auction(sale: Sale) -> object:
+        # A sale has its own charge, so the one that its auction was designed for plays no part.
+        return mechanisms.to_json(replace(_stored(sale.mechanism), charge=None))
+
+    if beginning(first) != beginning(second):
+        return False
+    return first.mechanism is second.mechanism or auction(first) == auction(second)
+
+
+def _stored_sale(sale: Sale, mechanism: object) -> sales.Stored:
     supply, counts = sale.state()
-    stored = sales.Stored(
-        mechanism=_as_read.get(sale.mechanism) or mechanisms.to_json(_stored(sale.mechanism)),
+    return sales.Stored(
+        mechanism=mechanism,
         bids=sale.bids,
         types=tuple(bid.type for bid in sale.entries),
         seed=sale.seed,
@@ -117,16 +161,21 @@ def _write_sale(sale: Sale, path: PathLike) -> None:
         names=sale.roster.names,
         digits=sale.digits,
     )
+
+
+def _write_sale(sale: Sale, path: PathLike) -> None:
+    mechanism = _as_read.get(sale.mechanism) or mechanisms.to_json(_stored(sale.mechanism))
+    stored = _stored_sale(sale, mechanism)
     text = jsontext.dumps(sales.to_json(stored))
     if holds_sale(path):
         _refuse_hard_links(Path(path), path)
     before = file_identity(path)
     try:
         write_text(path, text, is_sale=True)
-        sale.saved_at = supply
+        sale.saved_at = stored.supply
     except BaseException:  # an interrupt may come just after the file was replaced
         if file_identity(path) != before:
-            sale.saved_at = supply
+            sale.saved_at = stored.supply
         raise
 
 
