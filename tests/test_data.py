@@ -129,4 +129,4 @@ def test_at_a_prompt_results_name_themselves_or_show_their_report():
     for report in auction().price_list(), sale.statement(1), fc.check(fc.load(TOO_MUCH)).explain():
         assert repr(report) == str(report)
     slots = fc.extract(fc.load(GALLERY / "two-slots.json")).start([1, 3, 2], seed=1)
-    assert repr(slots.sell()[0]) == "Handover(bidder=1, price=None, slot=0)"
+    assert repr(slots.sell()[0]) == "Handover(bidder=1, price=Fraction(11, 5), slot=0)"

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -14,6 +15,7 @@ from flowcheck.files.bids import listed_bids
 from flowcheck.files.source import STANDARD_INPUT
 from flowcheck.files.tables import Reading
 from flowcheck.mechanisms import transcripts
+from flowcheck.mechanisms.base import start_trial
 from flowcheck.mechanisms.charges import CHARGES
 from flowcheck.mechanisms.sale import past_the_end
 from flowcheck.model.numbers import counted
@@ -29,7 +31,7 @@ _supply = click.option(
 _charge = click.option(
     "--charge",
     type=click.Choice(list(CHARGES)),
-    help="How bidders are billed; by default, expected payments, or as the auction was designed.",
+    help="How bidders are billed; by default as designed, or else within every bid and budget.",
 )
 _quiet = click.option("--quiet", "-q", is_flag=True, help="Show the outcome only, not each unit.")
 
@@ -66,7 +68,7 @@ def _starting(command: options.Command) -> options.Command:
 @options.spreadsheet
 def run(mechanism_file: str, supply: int | None, quiet: bool, as_json: bool, **start: Any) -> None:
     """Run an auction as the units arrive. Each bid is one of its types, unless --round is given."""
-    sale = _start(mechanism_file, **start)
+    sale = _start(mechanism_file, start_trial, **start)
     supply = sale.mechanism.units if supply is None else supply
     note(past_the_end(sale.mechanism, supply))
     if as_json and not quiet:
@@ -123,7 +125,11 @@ def sell(
         click.echo(fc.load_sale(state).statement(statement))
     elif start is not None:
         check_outputs([state], [start, given["bids_file"], given["bids"]])
-        _sell(state, _start(start, real=True, **given), units or 0, since, quiet)
+        sale = _start(start, fc.Mechanism.start, real=True, **given)
+        terms = sale.mechanism.terms
+        if given["charge"] is None and terms.why_no_bills is None:
+            note([f"the charge is {sale.charge}. {CHARGES[sale.charge].promise(terms)}"])
+        _sell(state, sale, units or 0, since, quiet)
     elif units or (units is None and since is None):
         _sell(state, None, units or 1, since, quiet)
     else:  # reading needs neither the lock nor the right to write
@@ -208,6 +214,7 @@ def simulate(
 
 def _start(
     mechanism_file: str,
+    begin: Callable[..., fc.Sale],
     bids: str | None,
     bids_file: str | None,
     groups: Any,
@@ -223,6 +230,6 @@ def _start(
         bids_file = bids
     given = bids_file or listed_bids(bids or "", mechanism.instance, Reading(**reading), real)
     groups = [groups] if isinstance(groups, str) else groups
-    sale = mechanism.start(given, groups=groups, round=real, **settings, **reading)
+    sale = begin(mechanism, given, groups=groups, round=real, **settings, **reading)
     note(sale.notes)
     return sale

@@ -20,6 +20,7 @@ from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.evaluation.seating import Pool, Pools, Seated, Seating
 from flowcheck.evaluation.yardsticks import title
 from flowcheck.mechanisms.base import Mechanism
+from flowcheck.mechanisms.charges import charge_of_trial
 from flowcheck.model import data
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError
@@ -143,7 +144,7 @@ def replay_held_out(market: Market, mechanism: Mechanism) -> Holdout:
             "hold out more, or use a longer log"
         )
 
-    charge = mechanism.terms.default_charge
+    charge, all_pay = charge_of_trial(None, mechanism.terms)
     ours, rivals = contest.ours(auctions, charge, rng)[:, 0], []
     for name, reserve in reserves.items():
         theirs = contest.theirs(name, reserve, auctions)
@@ -151,6 +152,7 @@ def replay_held_out(market: Market, mechanism: Mechanism) -> Holdout:
         rivals.append(Rival(name, reserve, *mean_and_error(theirs), gain, gain_error or 0.0))
     revenue, error = mean_and_error(ours)
     notes = tuple(f"in the holdout, for all auctions alike: {note}" for note in seating.notes)
+    notes += tuple(f"in the holdout: {note}" for note in all_pay)
     figures = revenue, error or 0.0, tuple(rivals)
     return Holdout(len(auctions), units, seed, charge, *figures, notes, as_held, market.unit_name)
 

@@ -14,7 +14,7 @@ from flowcheck.evaluation.intervals import mean_and_error, within
 from flowcheck.evaluation.reserves import Benchmark
 from flowcheck.logs.priors import Bids
 from flowcheck.mechanisms.base import Mechanism, require_mechanism, seed_of, units_within
-from flowcheck.mechanisms.charges import charge_named
+from flowcheck.mechanisms.charges import charge_of_trial
 from flowcheck.mechanisms.incentives import Budget, group_budgets, total_at
 from flowcheck.model import data, fields
 from flowcheck.model.arrays import Floats
@@ -128,14 +128,14 @@ def replay(
         auction: the column in which the bids of one auction agree. Without it, each run draws a
             bid for every bidder from the whole log.
         by: the column that names each bid's group.
-        charge: as for `Mechanism.start`.
+        charge: as for `Mechanism.start`; but where there is no default, it is "expected".
         budget: as for `payments`. Private budgets are in the log's column "budget".
     """
     require_mechanism(mechanism)
     instance, terms, seed = mechanism.instance, mechanism.terms, seed_of(seed)
     if terms.mean_payments is None:
         raise InputError(f"a replay needs payments: {terms.why_no_bills}")
-    charge = charge_named(charge, terms).name
+    charge, all_pay = charge_of_trial(charge, terms)
     runs = None if runs is None else fields.whole(runs, "runs", least=1)
     if not (units := units_within(mechanism, supply)):
         raise InputError(f"supply: there is not one whole {instance.unit_name} to sell")
@@ -145,7 +145,7 @@ def replay(
     delivered = _takings(contest.ours(auctions, charge, rng))
     profiles = list(map(contest.bidders, auctions))
 
-    notes = [*history.notes, *filter(None, [terms.untruthfulness])]
+    notes = [*history.notes, *all_pay, *filter(None, [terms.untruthfulness])]
     if not any(limits) and not instance.has_private_budgets:
         notes.append("the rule states no budget, so none can be passed; `budget` gives one")
     yardsticks = []

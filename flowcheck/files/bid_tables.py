@@ -3,7 +3,9 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from fractions import Fraction
 from typing import NamedTuple
+from unicodedata import normalize
 
 from flowcheck.files import money
 from flowcheck.files.cells import Notation, is_missing, is_number, key_of, listed, name_of
@@ -20,7 +22,7 @@ HEADINGS, PRICES = (*_AMOUNTS, *_TYPES), ("price",)  # the second are the last r
 _NAMES = ("bidder", "bidder name")
 _PAIR = re.compile(r"\['?([^']+)'?, '?([^']+)'?\]")  # a value and a budget, as a list in JSON
 _UNIT = re.compile(r"[(\[].+[)\]]|units?", re.IGNORECASE)
-_NO_BUDGETS = f"{WARNING}the column 'budget' was ignored where the auction has no private budgets"
+_BUDGETS = ("budget", "budgets")
 
 
 class Listed(NamedTuple):
@@ -29,23 +31,22 @@ class Listed(NamedTuple):
     Attributes:
         names: each one's bidder, or None for an empty seat; None if they have no names.
         is_seated: whether a column of groups has put each in her own seat.
+        budgets: each one's, or None, where a table states budgets that are no part of the bids.
     """
 
     bids: Sequence[object]
     names: tuple[str | None, ...] | None = None
     is_seated: bool = False
+    budgets: tuple[Fraction | None, ...] = ()
 
 
 class BidTable:
-    """A table with a row for each bidder who bids."""
+    """A table with a row for each bidder who bids. Bills follow from it, so a doubt is an error."""
 
     def __init__(self, table: Sheet, instance: Instance, real: bool, notes: list[str]) -> None:
         self._table, self._instance, self._real, self._notes = table, instance, real, notes
         self._bid, self._group = self._bid_column(), self._group_column()
-        is_private = instance.has_private_budgets
-        self._budget = self._column("budget") if is_private else None
-        if not is_private and "budget" in map(money.without_unit, table.names):
-            notes.append(_NO_BUDGETS)
+        self._budget = self._budget_column()
         notes += table.expect_numbers([self._bid, self._budget])
 
     def bids(self) -> Listed:
@@ -55,25 +56,44 @@ class BidTable:
             self._check_rows()
         seated = table.rows if self._group is None else self._by_group(table.rows)
         seats = (g for g, group in enumerate(groups) for _ in range(group.bidders))
-        bids = [self._read(line, next(seats, len(groups) - 1)) for line in seated]
+        members = [(line, next(seats, len(groups) - 1)) for line in seated]
+        bids = [self._read(line, g) for line, g in members]
+        budgets = tuple(self._stated_budget(line, g) for line, g in members)
         self._check_currencies()
         self._notes.extend(table.notation.guesses)
-        return Listed(bids, self._names(seated), is_seated=self._group is not None)
+        self._refuse_doubts()
+        return Listed(bids, self._names(seated), self._group is not None, budgets)
+
+    def _refuse_doubts(self) -> None:
+        """What a reader of tables warns of could here put a wrong bid on a bill."""
+        for note in self._notes:
+            if note.startswith(WARNING):
+                raise InputError(
+                    f"mend this table, which can be read in two ways: {note.removeprefix(WARNING)}"
+                )
 
     def _names(self, seated: Sequence[Line | None]) -> tuple[str | None, ...] | None:
-        """Those in the column 'bidder', if they tell the rows apart."""
-        if (column := self._table.find(*_NAMES)) is None:
+        """Those in the column 'bidder'. A row with neither a name nor a bid is an empty seat."""
+        table = self._table
+        column = table.find(*_NAMES)
+        if column is None or not any(line.cells[column].strip() for line in table.rows):
             return None
-        rows: dict[str, int] = {}
-        for line in self._table.rows:
+        names: dict[int, str] = {}  # by row
+        rows: dict[str, int] = {}  # by name, as it would be typed
+        for line in table.rows:
             name = line.cells[column].strip()
-            if not name or name in rows:
-                fault = f"{describe(name)} bids in row {rows[name]} too" if name else "it is empty"
-                place, remedy = self._table.place(line, column), "bidders go by their numbers"
-                self._notes.append(f"{WARNING}{place}: {fault}, so {remedy}")
-                return None
-            rows[name] = line.number
-        return tuple(None if line is None else line.cells[column].strip() for line in seated)
+            if is_missing(name) and is_missing(line.cells[self._bid]):
+                continue
+            place = table.place(line, column)
+            if not name:
+                raise InputError(f"{place}: this bid has no bidder; name her, or remove the row")
+            first = rows.setdefault(as_typed(name), line.number)
+            if first != line.number:
+                raise InputError(
+                    f"{place}: {describe(name)} bids in row {first} too; keep one row for each"
+                )
+            names[line.number] = name
+        return tuple(None if line is None else names.get(line.number) for line in seated)
 
     def _column(self, *names: str) -> int | None:
         """The column with one of these headings, or else with one of them and a unit."""
@@ -88,11 +108,20 @@ class BidTable:
         found = (self._column(*names) for names in (_AMOUNTS, _TYPES, PRICES))
         return next(column for column in found if column is not None)
 
+    def _budget_column(self) -> int | None:
+        """Failing a column 'budget', one such as 'daily budget' also limits what may be billed."""
+        column = self._column(*_BUDGETS)
+        if column is not None or self._instance.has_private_budgets:
+            return column
+        headings = map(money.without_unit, self._table.names)
+        return self._column(*(x for x in headings if x.endswith(_BUDGETS)))
+
     def _check_rows(self) -> None:
         """A row too many or too few would add a bidder, or move the others to other seats."""
         rows = self._table.rows
         if rows[-1].number - rows[0].number >= len(rows) and self._group is None:
-            self._notes.append(passed_over("an empty row"))
+            goes_by_place = self._table.find(*_NAMES) is None
+            self._notes.append(passed_over("an empty row", self._instance, goes_by_place))
         self._check_units(*rows)
         sums = [line for line in rows if summaries.is_total(*line.cells)]
         sums += rows[len(rows) - summaries.closing_statistics(rows) :]
@@ -117,9 +146,10 @@ class BidTable:
             is_word = not is_missing(cell) and not is_number(cell)
             heads_numbers = is_word and others and all(map(is_number, others))
             if heads_numbers or _UNIT.fullmatch(cell) or money.currency_in(cell) == cell:
-                doubt = f"takes a seat but has no bid; remove it if {describe(cell)} is a unit"
-                self._notes.append(f"{WARNING}row {first.number} {doubt}")
-                return
+                raise InputError(
+                    f"row {first.number} would take a seat but has no bid, and {describe(cell)} "
+                    "may be a unit; remove the row, or for an absent bidder empty that cell"
+                )
 
     def _check_currencies(self) -> None:
         table, amounts = self._table, [j for j in (self._bid, self._budget) if j is not None]
@@ -182,13 +212,19 @@ class BidTable:
             bid = table.cell(line, self._bid, lambda x: real_bid(table.notation, x, has_labels))
         else:
             bid = table.cell(line, self._bid, table.notation.label)
-        if bid is None or self._budget is None or not line.cells[self._budget]:
+        if bid is None or self._budget is None or group.budgets is None:
             return bid
-        if group.budgets is not None:
-            return f"{spell_label(bid)}:{spell_label(table.cell(line, self._budget, table.amount))}"
-        if _NO_BUDGETS not in self._notes:
-            self._notes.append(_NO_BUDGETS)
-        return bid
+        if not line.cells[self._budget]:
+            return bid
+        return f"{spell_label(bid)}:{spell_label(table.cell(line, self._budget, table.amount))}"
+
+    def _stated_budget(self, line: Line | None, g: int) -> Fraction | None:
+        """The budget in her row, where the auction does not take it as a part of her bid."""
+        if line is None or self._budget is None or self._instance.groups[g].budgets is not None:
+            return None
+        if is_missing(line.cells[self._budget]):
+            return None
+        return self._table.cell(line, self._budget, self._table.amount)
 
 
 def real_bid(notation: Notation, cell: str, has_labels: bool = True) -> Label | None:
@@ -219,5 +255,16 @@ def group_named(instance: Instance, label: str) -> int:
     return found[0]
 
 
-def passed_over(what: str) -> str:
-    return f"{what} among the bids was passed over; for an absent bidder, write -"
+def as_typed(name: str) -> str:
+    """A name without what nobody would see or type, such as a no-break space."""
+    return normalize("NFKC", name).strip()
+
+
+def passed_over(gap: str, instance: Instance, goes_by_place: bool) -> str:
+    """A note on a gap among the bids. It is an error if their places say which group each is in."""
+    if goes_by_place and len(instance.groups) > 1:
+        raise InputError(
+            f"{gap} among the bids leaves the groups of those below it in doubt; "
+            "remove it, or for an absent bidder write -"
+        )
+    return f"{gap} among the bids was passed over; for an absent bidder, write -"

@@ -10,7 +10,15 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from flowcheck.files import jsontext, money
-from flowcheck.files.bid_tables import HEADINGS, PRICES, BidTable, Listed, passed_over, real_bid
+from flowcheck.files.bid_tables import (
+    HEADINGS,
+    PRICES,
+    BidTable,
+    Listed,
+    as_typed,
+    passed_over,
+    real_bid,
+)
 from flowcheck.files.cells import Notation, unguarded
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.files.tables import (
@@ -81,7 +89,7 @@ def checked_names(keys: Iterable[object]) -> tuple[str, ...]:
     names = tuple("" if key is None else str(key) for key in keys)
     if not all(map(str.strip, names)):
         raise InputError("bids: a bidder's name must not be empty")
-    for name, times in Counter(names).most_common(1):
+    for name, times in Counter(map(as_typed, names)).most_common(1):
         if times > 1:
             raise InputError(f"bids: the name {describe(name)} is repeated")
     return names
@@ -137,9 +145,10 @@ def load_bids(
                 return named
             if text is None or is_json(text):
                 raise
+        listed = listed_bids(text, instance, reading, real)
         if real and _GAP.search(text):
-            notes.append(passed_over("an empty line"))
-        return listed_bids(text, instance, reading, real)
+            notes.append(passed_over("an empty line", instance, listed.names is None))
+        return listed
 
 
 def _by_name(text: str) -> Listed | None:

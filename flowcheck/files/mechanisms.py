@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import TypeAlias
 
 from flowcheck.files import certificates, instances, jsontext
 from flowcheck.files.source import naming
@@ -25,16 +26,19 @@ class Lotteries:
     orders: Orders
 
 
+Content: TypeAlias = tuple[Ratios, ...] | Table | Lotteries  # the first is each group's shares
+
+
 @dataclass(frozen=True)
 class Stored:
     """What a file holds. It has the right shape; whether it is an auction is not yet known.
 
-    A table may name the `charge` that it was designed for.
+    It may name the `charge` that it was designed for.
     """
 
     instance: Instance
     tolerance: Fraction
-    content: tuple[Ratios, ...] | Table | Lotteries
+    content: Content
     charge: str | None = None
 
 
@@ -45,12 +49,12 @@ def to_json(stored: Stored) -> dict[str, object]:
         "tolerance": spell(stored.tolerance),
         "instance": instances.to_json(stored.instance),
     }
+    if stored.charge is not None:
+        data["charge"] = stored.charge
     if isinstance(stored.content, Lotteries):
         return data | {"orders": certificates.orders_to_json(stored.content.orders)}
     if not isinstance(stored.content, Table):
         return data | {"shares": jsontext.matrices(stored.content)}
-    if stored.charge is not None:
-        data["charge"] = stored.charge
     return data | {"table": _table_json(stored.content)}
 
 
@@ -80,14 +84,16 @@ def from_json(value: object) -> Stored:
     tolerance = fields.non_negative(data.get("tolerance", 0), "tolerance")
     if sum(key in data for key in _CONTENTS) != 1:
         raise InputError("expected exactly one of the keys shares, orders and table")
-    if "charge" in data and "table" not in data:
-        raise InputError("charge: only a table has one of its own")
+    charge = fields.text(data.get("charge"), "charge")
+    return Stored(instance, tolerance, _content(data, instance), charge)
+
+
+def _content(data: Mapping[str, object], instance: Instance) -> Content:
     if "orders" in data:
-        return Stored(instance, tolerance, Lotteries(certificates.orders_from_json(data["orders"])))
+        return Lotteries(certificates.orders_from_json(data["orders"]))
     if "table" in data:
-        charge = fields.text(data.get("charge"), "charge")
-        return Stored(instance, tolerance, _table(data["table"], instance), charge)
-    return Stored(instance, tolerance, jsontext.each(data["shares"], "shares", fields.ratio_matrix))
+        return _table(data["table"], instance)
+    return jsontext.each(data["shares"], "shares", fields.ratio_matrix)
 
 
 def _table(value: object, instance: Instance) -> Table:

@@ -4,14 +4,15 @@ import math
 import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from flowcheck.mechanisms.arrivals import Line, Queue
 from flowcheck.mechanisms.bidding import Bid
-from flowcheck.mechanisms.billing import Terms
-from flowcheck.mechanisms.charges import Amount
+from flowcheck.mechanisms.billing import Tariff, Terms, Winnable
+from flowcheck.mechanisms.charges import Amount, charge_of_sale, charge_of_trial
 from flowcheck.mechanisms.deferral import Match
 from flowcheck.mechanisms.price_list import PriceList
 from flowcheck.mechanisms.roster import Bids, read_roster
@@ -41,7 +42,7 @@ class Mechanism(Presentable, ABC):
 
     def __init__(self, instance: Instance, tolerance: Fraction) -> None:
         self.instance, self.tolerance = instance, tolerance
-        self.terms = Terms(instance, tolerance)
+        self.terms = Terms(instance, tolerance, self._prospects)
 
     def expected(self, bids: Iterable[object]) -> list[list[Fraction]]:
         """`[supply][bidder]`: the expected total units at each stated supply, exactly."""
@@ -84,16 +85,18 @@ class Mechanism(Presentable, ABC):
             charge: "expected" bills each type's expected payment, whatever she wins. "per-unit"
                 bills for the units handed over, and has the same expected revenue. So has
                 "ex-post", which never passes the bid or the budget, and needs a table that allows
-                it. By default it is "expected", unless the auction was designed for another.
-            groups: each bid's group, by the bidder's name or in a list. Without it, the bids take
-                the seats of the first group, and then those of the next.
+                it. By default it is the one that the auction was designed for; or else "ex-post";
+                or else "per-unit", if no bill can then pass a budget. Failing those it must be
+                named. A charge is refused if the payments break what it promises.
+            groups: each bid's group, by the bidder's name or in a list. Without it, bids that
+                have no names take the seats of the first group, and then those of the next.
             digits: round each bill down to so many decimal places: 2 for cents.
             round: each bid plays as the highest type that it reaches. If false, every bidder must
                 bid one of her types.
             reading: `encoding`, `decimal` and `sheet` for a file, as for `load`.
         """
         roster = read_roster(self.instance, self.terms.menus, bids, groups, round, reading)
-        return Sale(self, roster, seed_of(seed), charge, digits)
+        return Sale(self, roster, seed_of(seed), charge_of_sale(charge, self.terms), digits)
 
     def price_list(self) -> PriceList:
         """What each bid expects to hold and to pay, at each stated supply."""
@@ -154,6 +157,10 @@ class Mechanism(Presentable, ABC):
         """For each bidder, the deliveries in which she may be handed units."""
 
     @abstractmethod
+    def _prospects(self) -> Iterator[tuple[Tariff, Winnable]]:
+        """Every tariff that a bidder can have, with all that she can win under it."""
+
+    @abstractmethod
     def _expected(self, profile: Profile) -> Matrix: ...
 
     @abstractmethod
@@ -161,6 +168,27 @@ class Mechanism(Presentable, ABC):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} for {self.instance!r}>"
+
+
+def start_trial(
+    mechanism: Mechanism,
+    bids: Bids,
+    seed: int | None = None,
+    charge: str | None = None,
+    *,
+    groups: object = None,
+    digits: int | None = None,
+    round: bool = True,
+    **reading: Any,
+) -> Sale:
+    """As `Mechanism.start`, for a run whose bills bind nobody.
+
+    It needs no charge to be named, and it shows bills for which a sale would be refused.
+    """
+    roster = read_roster(mechanism.instance, mechanism.terms.menus, bids, groups, round, reading)
+    charge, notes = charge_of_trial(charge, mechanism.terms)
+    roster = replace(roster, notes=(*roster.notes, *notes))
+    return Sale(mechanism, roster, seed_of(seed), charge, digits)
 
 
 def require_mechanism(value: object) -> None:

@@ -3,17 +3,36 @@
 A charge (charges.py) turns that promise into the bill of one sale.
 """
 
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+from gmpy2 import mpq
 
 from flowcheck.mechanisms.bidding import Menu, Outlook, untruthfulness
+from flowcheck.mechanisms.deferral import Match
 from flowcheck.mechanisms.incentives import NOISE, paid_by, total_at, why_no_payments
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import approximate, power_of_ten, show
+from flowcheck.model.numbers import approximate, fraction, power_of_ten, show
 from flowcheck.model.ratios import Ratios, Row
 from flowcheck.model.table import Profile
 from flowcheck.report.layout import type_name
+
+EXPECTED = "expected"
+PER_UNIT = "per-unit"
+EX_POST = "ex-post"
+
+Winnable: TypeAlias = Callable[[], Sequence[Match]]  # the deliveries that may bring a bidder units
+
+
+class Excess(NamedTuple):
+    """The most by which any payment passes a limit, and where, in words. It is 0 if none does."""
+
+    amount: Fraction = Fraction(0)
+    words: str = ""
 
 
 @dataclass(eq=False)
@@ -58,6 +77,36 @@ class Tariff:
         prices = (more / gain if gain else Fraction(0) for more, gain in steps)
         return tuple(min(max(price, Fraction(0)), self.value) for price in prices)
 
+    def largest_sum_of_prices(self, deliveries: Sequence[Match], supply: int) -> Fraction:
+        """What her units cost by this supply, if she wins every unit that her deliveries draw on.
+
+        A unit that two deliveries share is won once, at the higher of their prices. With slots,
+        each page brings her its best one.
+        """
+        bill = Fraction(0)
+        last = 0
+        last_price = Fraction(0)
+        for (start, end), (first, final), _, batch in deliveries:
+            if first >= supply:
+                break
+            end = start + (end - start) * min(mpq(1), (supply - first) / (final - first))
+            price = self.prices[batch]
+            low = math.floor(fraction(start)) + 1
+            high = math.ceil(fraction(end))
+            if low == last:
+                bill += max(price - last_price, Fraction(0))
+                low += 1
+                last_price = max(price, last_price)
+            if low <= high:
+                bill += (high - low + 1) * price
+                last = high
+                last_price = price
+        return bill * self.slots[0] if self.slots else bill
+
+
+# Every tariff that an auction can give a bidder, with what she can win under it.
+Prospects: TypeAlias = Callable[[], Iterable[tuple[Tariff, Winnable]]]
+
 
 def affordable(value: Fraction, budget: Fraction | None, units: Fraction | int) -> Fraction:
     """The most that a bill for these units may be: the lesser of their worth and the budget."""
@@ -81,14 +130,48 @@ class Terms:
     """What a rule offers each type, and at what price. All of it is worked out on first use.
 
     Attributes:
-        default_charge: the name of the charge that a sale has unless it names another.
+        designed_charge: the name of the charge that the auction was designed for, or None.
     """
 
-    default_charge = "expected"
-
-    def __init__(self, instance: Instance, tolerance: Fraction) -> None:
-        self._instance, self._tolerance = instance, tolerance
+    def __init__(self, instance: Instance, tolerance: Fraction, prospects: Prospects) -> None:
+        self._instance = instance
+        self._tolerance = tolerance
+        self._prospects = prospects
         self._tariffs: dict[tuple[int, int], Tariff] = {}
+        self.designed_charge: str | None = None
+
+    @property
+    def default_charge(self) -> str | None:
+        """The name of the charge that a sale has unless it names another; None if it must name one.
+
+        It is the one that was designed for, or else one under which no bill can pass a bid or a
+        budget. It never depends on the bids, since a bidder could then gain by changing it.
+        """
+        return self.designed_charge or self._safe_charge
+
+    @cached_property
+    def _safe_charge(self) -> str | None:
+        if self.why_no_bills:
+            return EXPECTED  # nothing is billed, so there is nothing to choose
+        if self.why_not_ex_post() is None:
+            return EX_POST
+        if self.why_not_per_unit() is None and not self.prices_can_pass_a_budget:
+            return PER_UNIT
+        return None
+
+    @cached_property
+    def prices_can_pass_a_budget(self) -> bool:
+        """Whether, with the most luck, the prices of a bidder's units can add up to more."""
+        instance = self._instance
+        if all(group.budget is None and group.budgets is None for group in instance.groups):
+            return False
+        supply = math.floor(instance.supplies[-1])
+        most_held = supply * instance.qualities[0]
+        return any(
+            tariff.largest_sum_of_prices(winnable(), supply) > tariff.budget
+            for tariff, winnable in self._prospects()
+            if tariff.budget is not None and tariff.value * most_held > tariff.budget
+        )
 
     @cached_property
     def menus(self) -> list[Menu]:
@@ -155,23 +238,72 @@ class Terms:
         return self._tariffs[g, t]
 
     @cached_property
-    def misfit(self) -> tuple[Fraction, str]:
+    def misfit(self) -> Excess:
         """The most by which a payment's step lies outside 0 and its units' worth, and where."""
         assert self.payments is not None
-        instance, worst = self._instance, (Fraction(0), "")
-        for g, (group, paid) in enumerate(zip(instance.groups, self.payments, strict=True)):
-            more, worth = paid.increments(), group.rule.increments() * Ratios.of(group.values)
-            faults = {
-                "falls by {}": more * -1,
-                "rises by {} more than her new units' worth": more - worth,
-            }
-            for words, amounts in faults.items():
-                k, t = amounts.argmax()
-                if (amount := amounts.at(k, t)) > worst[0]:
-                    supply, who = show(instance.supplies[k]), type_name(instance, g, t)
-                    fault = words.format(show(amount))
-                    worst = amount, f"at supply {supply} the payment of {who} {fault}"
+        worst = Excess()
+        for g, (group, paid) in enumerate(zip(self._instance.groups, self.payments, strict=True)):
+            more = paid.increments()
+            worth = group.rule.increments() * Ratios.of(group.values)
+            worst = self._worse(worst, g, more * -1, "falls by {}")
+            worst = self._worse(
+                worst, g, more - worth, "rises by {} more than her new units' worth"
+            )
         return worst
+
+    @cached_property
+    def mean_loss(self) -> Excess:
+        """The most by which a type's expected payment passes her expected units' worth."""
+        worst = Excess()
+        for g, paid in enumerate(self.mean_payments or ()):
+            group = self._instance.groups[g]
+            losses = paid - group.rule * Ratios.of(group.values)
+            worst = self._worse(worst, g, losses, "passes her units' worth by {} on average")
+        return worst
+
+    @cached_property
+    def mean_overrun(self) -> Excess:
+        """The most by which a type's expected payment passes her budget."""
+        worst = Excess()
+        for g, paid in enumerate(self.mean_payments or ()):
+            budgets = [x for x in self._instance.groups[g].limits if x is not None]
+            if budgets:
+                overruns = paid - Ratios.of(budgets)
+                worst = self._worse(worst, g, overruns, "passes her budget by {} on average")
+        return worst
+
+    @cached_property
+    def overrun(self) -> Excess:
+        """The most by which the payment of any tariff passes its budget."""
+        return self.mean_overrun
+
+    def _worse(self, worst: Excess, g: int, amounts: Ratios, fault: str) -> Excess:
+        """The largest of a group's `[supply][type]` amounts, unless `worst` is as large."""
+        k, t = amounts.argmax()
+        amount = amounts.at(k, t)
+        if amount <= worst.amount:
+            return worst
+        supply = show(self._instance.supplies[k])
+        payment = f"the payment of {type_name(self._instance, g, t)}"
+        return Excess(amount, f"at supply {supply} {payment} {fault.format(show(amount))}")
+
+    def why_not_excused(self, excess: Excess) -> str | None:
+        """The excess in words, unless it is mere rounding, which the tolerance allows for.
+
+        The tolerance may be missed in money, and also in units, since the rule was lowered by it.
+        But however large it is, it excuses nothing that is too large to be rounding.
+        """
+        if not excess.amount:
+            return None
+        if not self._looks_like_rounding(excess):
+            return excess.words
+        top_value = max(max(group.values) for group in self._instance.groups)
+        if excess.amount <= self._tolerance * (1 + top_value):
+            return None
+        return _as_rounding(excess)
+
+    def _looks_like_rounding(self, excess: Excess) -> bool:
+        return excess.amount <= NOISE * max(paid.max() for paid in self.mean_payments or ())
 
     def why_not_ex_post(self) -> str | None:
         """Why some bill would have to pass a budget or its units' worth, or None."""
@@ -181,10 +313,13 @@ class Terms:
         """Why the payments' steps are no prices between 0 and the value, or None if they are."""
         if self.payments is None:
             return why_no_payments(self._instance)
-        amount, words = self.misfit
-        if amount <= self._tolerance:
+        if self.misfit.amount <= self._tolerance:
             return None
-        if amount <= NOISE * max(paid.max() for paid in self.payments):
-            tolerance = approximate(power_of_ten(10 * amount))
-            words += f", which looks like rounding (try extract with `tolerance={tolerance}`)"
-        return words
+        if self._looks_like_rounding(self.misfit):
+            return _as_rounding(self.misfit)
+        return self.misfit.words
+
+
+def _as_rounding(excess: Excess) -> str:
+    tolerance = approximate(power_of_ten(10 * excess.amount))
+    return f"{excess.words}, which looks like rounding (try extract with `tolerance={tolerance}`)"

@@ -7,7 +7,7 @@ To add a kind, write a subclass of `Charge` and name it in `CHARGES`.
 import math
 from abc import ABC, abstractmethod
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import cached_property
 from itertools import pairwise
@@ -15,18 +15,33 @@ from typing import ClassVar, TypeAlias
 
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.billing import Tariff, Terms, affordable, collectable
+from flowcheck.mechanisms.billing import (
+    EX_POST,
+    EXPECTED,
+    PER_UNIT,
+    Excess,
+    Tariff,
+    Terms,
+    Winnable,
+    affordable,
+    collectable,
+)
 from flowcheck.mechanisms.cents import figure
-from flowcheck.mechanisms.deferral import Match
 from flowcheck.model import fields
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import fraction, show
+from flowcheck.model.prior import WARNING
 from flowcheck.model.ratios import Row
 
 Amount: TypeAlias = int | Fraction  # whole units; or with slots, their quality
 Holding: TypeAlias = Mapping[int, Amount]  # a bidder's units, by the batch that they fell due in
-Winnable: TypeAlias = Callable[[], Sequence[Match]]  # the deliveries that may bring her units
+
+_MEND = "mend its payments, or have `flowcheck design` make an auction for these bidders"
+_ALL_PAY = (
+    'this auction has no default charge, so these bills take `charge="expected"`, which is '
+    "all-pay: a bidder owes her expected payment, whatever she wins"
+)
 
 
 class Charge(ABC):
@@ -34,12 +49,10 @@ class Charge(ABC):
 
     Attributes:
         name: as users give it.
-        promise: what holds of every bill, in a sentence for the seller.
         depends_on_wins: whether a bill does, so that a sale shows how large it can become.
     """
 
     name: ClassVar[str]
-    promise: ClassVar[str]
     depends_on_wins: ClassVar[bool] = True
 
     def __init__(self, tariff: Tariff) -> None:
@@ -51,14 +64,33 @@ class Charge(ABC):
         return "your bid and your rivals'" if self.tariff.by_profile else "your bid"
 
     @classmethod
+    @abstractmethod
+    def promise(cls, terms: Terms) -> str:
+        """What holds of every bill, in a sentence for the seller."""
+
+    @classmethod
     def objection(cls, terms: Terms) -> str | None:
         """Why an auction with these terms cannot bill in this way, and what to do; or None."""
         return None
 
     @classmethod
-    def notes(cls, terms: Terms) -> list[str]:
-        """What the bills leave out of the payments."""
+    def excesses(cls, terms: Terms) -> list[Excess]:
+        """How far the payments pass each limit that this charge is to keep, and cannot enforce."""
         return []
+
+    @classmethod
+    def breach(cls, terms: Terms) -> str | None:
+        """How bills would pass a bid or a budget in a way that the promise does not state."""
+        reasons = map(terms.why_not_excused, cls.excesses(terms))
+        return next(filter(None, reasons), None)
+
+    @classmethod
+    def notes(cls, terms: Terms) -> list[str]:
+        """What the bills leave out of the payments, and which limits they pass."""
+        breach = cls.breach(terms)
+        if breach is not None:
+            return [f"{WARNING}no new sale may bill like this: {breach}"]
+        return [f"{x.words}; that is within the tolerance" for x in cls.excesses(terms) if x.amount]
 
     @property
     def list_prices(self) -> Row | None:
@@ -81,9 +113,24 @@ class Charge(ABC):
 class Expected(Charge):
     """All-pay: she owes her expected payment, whatever she wins."""
 
-    name = "expected"
-    promise = "A bidder owes her expected payment, whatever she wins."
+    name = EXPECTED
     depends_on_wins = False
+
+    @classmethod
+    def promise(cls, terms: Terms) -> str:
+        return "A bidder owes her expected payment, whatever she wins."
+
+    @classmethod
+    def excesses(cls, terms: Terms) -> list[Excess]:
+        """Every bill is to be within the budget, and on average within the units' worth."""
+        return [] if terms.why_no_bills else [terms.mean_loss, terms.overrun]
+
+    @classmethod
+    def notes(cls, terms: Terms) -> list[str]:
+        notes = super().notes(terms)
+        if terms.has_negative_payments:
+            notes.append(f"{WARNING}some payments are negative, so the seller may owe a bidder")
+        return notes
 
     def bill(self, holding: Holding, supply: int) -> Fraction:
         return self.tariff.payment_at(supply)
@@ -118,8 +165,20 @@ class PerUnit(Charge):
     that rounding has put below 0 or above her value is brought back to it.
     """
 
-    name = "per-unit"
-    promise = "Only winners pay, so a budget can hold only in expectation: one bill may pass it."
+    name = PER_UNIT
+
+    @classmethod
+    def promise(cls, terms: Terms) -> str:
+        if terms.prices_can_pass_a_budget:
+            return (
+                "Only winners pay, so a budget can hold only in expectation: one bill may pass it."
+            )
+        return "Only winners pay, and no bill passes a budget or the units' worth."
+
+    @classmethod
+    def excesses(cls, terms: Terms) -> list[Excess]:
+        """No price passes the bid, but the budget is to hold on average."""
+        return [terms.mean_overrun]
 
     @classmethod
     def objection(cls, terms: Terms) -> str | None:
@@ -133,7 +192,10 @@ class PerUnit(Charge):
     @classmethod
     def notes(cls, terms: Terms) -> list[str]:
         amount, words = terms.misfit
-        return [f"{words}; that is within the tolerance, and prices leave it out"] if amount else []
+        notes = super().notes(terms)
+        if amount:
+            notes.append(f"{words}; that is within the tolerance, and prices leave it out")
+        return notes
 
     @property
     def list_prices(self) -> Row:
@@ -147,24 +209,7 @@ class PerUnit(Charge):
         return fraction(sum((mpq(units) * self._prices[k] for k, units in holding.items()), mpq(0)))
 
     def largest_bill(self, winnable: Winnable, supply: int) -> Fraction:
-        """She wins every unit that her deliveries draw on.
-
-        A unit that two deliveries share is won once, at the higher of their prices.
-        """
-        bill, last, last_price = Fraction(0), 0, Fraction(0)
-        for (start, end), (first, final), _, batch in winnable():
-            if first >= supply:
-                break
-            end = start + (end - start) * min(mpq(1), (supply - first) / (final - first))
-            price = self.tariff.prices[batch]
-            low, high = math.floor(fraction(start)) + 1, math.ceil(fraction(end))
-            if low == last:
-                bill += max(price - last_price, Fraction(0))
-                low, last_price = low + 1, max(price, last_price)
-            if low <= high:
-                bill += (high - low + 1) * price
-                last, last_price = high, price
-        return bill
+        return self.tariff.largest_sum_of_prices(winnable(), supply)
 
     def working(self, holding: Holding, supply: int, places: int) -> Iterator[Block]:
         yield f"You pay only for what you were handed, at the prices for {self._basis}."
@@ -190,8 +235,11 @@ class ExPost(Charge):
     while she wins nothing, and may fall. That is why handovers have no prices.
     """
 
-    name = "ex-post"
-    promise = "In every outcome, no bill passes the budget or the units' worth. A bill may fall."
+    name = EX_POST
+
+    @classmethod
+    def promise(cls, terms: Terms) -> str:
+        return "In every outcome, no bill passes the budget or the units' worth. A bill may fall."
 
     @classmethod
     def objection(cls, terms: Terms) -> str | None:
@@ -242,8 +290,55 @@ CHARGES: dict[str, type[Charge]] = {kind.name: kind for kind in (Expected, PerUn
 
 
 def charge_named(name: object, terms: Terms) -> type[Charge]:
-    """The kind that a user names, or else the auction's own. One that it cannot have is refused."""
-    name = fields.choice(terms.default_charge if name is None else name, "charge", CHARGES)
-    if reason := CHARGES[name].objection(terms):
+    """The kind that has this name. One that the auction cannot have is refused."""
+    kind = CHARGES[fields.choice(name, "charge", CHARGES)]
+    if reason := kind.objection(terms):
         raise InputError(reason)
-    return CHARGES[name]
+    return kind
+
+
+def charge_of_sale(name: object, terms: Terms) -> str:
+    """The charge of a new sale: the one that the user names, or else the default.
+
+    Such bills are sent, so one that would break its promise is refused, and none is guessed.
+    """
+    if name is None and terms.default_charge is None:
+        raise InputError(_choices(terms))
+    kind = charge_named(terms.default_charge if name is None else name, terms)
+    breach = kind.breach(terms)
+    if breach is not None:
+        raise InputError(
+            f'this auction cannot be sold with `charge="{kind.name}"`: {breach}; {_MEND}'
+        )
+    return kind.name
+
+
+def charge_of_trial(name: object, terms: Terms) -> tuple[str, list[str]]:
+    """The charge of bills that bind nobody, and a note if it is all-pay for want of a default."""
+    if name is None and terms.default_charge is None:
+        return EXPECTED, [_ALL_PAY]
+    return charge_named(terms.default_charge if name is None else name, terms).name, []
+
+
+def _choices(terms: Terms) -> str:
+    """What each charge would mean for an auction that has no default."""
+    possible = [kind for kind in CHARGES.values() if kind.objection(terms) is None]
+    if all(kind.breach(terms) for kind in possible):
+        return f"this auction cannot be sold: {Expected.breach(terms)}; {_MEND}"
+    sentences = ["no charge keeps every bill of this auction within bid and budget, so name one."]
+    sentences += [_meaning(kind, terms) for kind in CHARGES.values()]
+    return " ".join(sentences)
+
+
+def _meaning(kind: type[Charge], terms: Terms) -> str:
+    """A sentence on what this charge would promise, or on why the auction cannot have it."""
+    choice = f'`charge="{kind.name}"`'
+    objection = kind.objection(terms)
+    if objection is not None:
+        return f"{objection[0].upper()}{objection[1:]}."
+    breach = kind.breach(terms)
+    if breach is not None:
+        return f"With {choice} it cannot be sold: {breach}."
+    promise = kind.promise(terms)
+    all_pay = " That is all-pay." if kind is Expected else ""
+    return f"With {choice}, {promise[0].lower()}{promise[1:]}{all_pay}"

@@ -14,6 +14,7 @@ from gmpy2 import mpq
 
 from flowcheck.mechanisms.arrivals import NOBODY, Choice, Line
 from flowcheck.mechanisms.base import Mechanism, seed_of
+from flowcheck.mechanisms.billing import Tariff, Winnable
 from flowcheck.mechanisms.deferral import Delivery, Match, schedule
 from flowcheck.mechanisms.hierarchies import Hierarchy, Lottery, Tiers, tiers_of
 from flowcheck.model import fields
@@ -74,6 +75,15 @@ class HierarchicalMechanism(Mechanism):
 
     @abstractmethod
     def _decompose(self, k: int, exactly: bool) -> Lottery: ...
+
+    @abstractmethod
+    def _winnable_by(self, kind: int) -> Sequence[Match]:
+        """The deliveries in which a bidder of this kind may be handed units, against any rivals."""
+
+    def _prospects(self) -> Iterator[tuple[Tariff, Winnable]]:
+        for kind in reversed(range(len(self._kinds))):  # high types are likeliest to pass a budget
+            tariff = self.terms.interim_tariff(*self._kinds.locate(kind))
+            yield tariff, partial(self._winnable_by, kind)
 
     def _lottery(self, k: int, exactly: bool) -> Lottery:
         if (k, exactly) not in self._lotteries:
@@ -140,7 +150,10 @@ class LotteryMechanism(HierarchicalMechanism):
         return self.instance.with_rule(self._totals(np.arange(len(self._kinds)), shares))
 
     def winnable(self, profile: Profile) -> list[Sequence[Match]]:
-        return list(map(self._schedule, self._kinds.of_profile(profile).tolist()))
+        return list(map(self._winnable_by, self._kinds.of_profile(profile).tolist()))
+
+    def _winnable_by(self, kind: int) -> Sequence[Match]:
+        return self._schedule(kind)
 
     def _decompose(self, k: int, exactly: bool) -> Lottery:
         return Lottery.of_shares(Polytope.of(self.instance), self._shares[k], exactly)

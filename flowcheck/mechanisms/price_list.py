@@ -47,7 +47,7 @@ class PriceList(Presentable):
                     yield {**owner, "bid": group.types[t], **dict(zip(columns, cells, strict=True))}
 
     def to_dict(self) -> dict[str, Any]:
-        """The rows, as `prices`, and the auction's own `charge`."""
+        """The rows, as `prices`, and the default `charge`, or None if a sale must name one."""
         return data.record({"charge": self._terms.default_charge, "prices": list(self._rows())})
 
     def to_frame(self) -> "pd.DataFrame":
@@ -62,11 +62,17 @@ class PriceList(Presentable):
         cells = [[_cell(key, value) for key, value in row.items()] for row in rows]
         yield Columns([_HEADINGS.get(key, key) for key in rows[0]], cells, whole=True)
         if self._terms.why_no_bills is None:
-            yield CHARGES[self._terms.default_charge].promise
+            yield self._promise()
             if not self._terms.is_interim:
                 yield "What she owes depends on her rivals' bids too."
         if self._has_prices:
             yield 'With `charge="per-unit"` she pays the price for each unit that she is handed.'
+
+    def _promise(self) -> str:
+        charge = self._terms.default_charge
+        if charge is None:
+            return "It has no default charge, so a sale must name its `charge`."
+        return CHARGES[charge].promise(self._terms)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -101,13 +101,19 @@ class PriorityMechanism(HierarchicalMechanism):
         return pages.lines(self.instance, seating)
 
     def winnable(self, profile: Profile) -> list[Sequence[Match]]:
-        rule = self.instance.rule
         if self.instance.slots is not None:
-            own = cache(lambda kind: pages.winnable(self.instance, rule[:, kind].row()))
-            return list(map(own, self._kinds.of_profile(profile).tolist()))
+            return list(map(cache(self._winnable_by), self._kinds.of_profile(profile).tolist()))
         hierarchies = range(len(self._lottery(0, exactly=False).weights))
         outcomes = zip(*(self._units_under(h, profile) for h in hierarchies), strict=True)
         return [circle.most_won(self.instance, max(units)) for units in outcomes]
+
+    def _winnable_by(self, kind: int) -> Sequence[Match]:
+        instance = self.instance
+        if instance.slots is not None:
+            return pages.winnable(instance, instance.rule[:, kind].row())
+        g, _ = self._kinds.locate(kind)
+        if_served_first = instance.groups[g].most(instance.supplies[0])
+        return circle.most_won(instance, if_served_first * fraction(self._part_kept(0)[kind]))
 
     def _blocks(self) -> Iterator[Block]:
         instance = self.instance

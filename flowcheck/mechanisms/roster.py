@@ -4,7 +4,8 @@ import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate
+from fractions import Fraction
+from itertools import accumulate, compress
 from typing import Any, TypeAlias
 
 from flowcheck.files.bid_tables import Listed, group_named
@@ -15,10 +16,9 @@ from flowcheck.mechanisms.bidding import Bid, Menu
 from flowcheck.model import fields
 from flowcheck.model.blocks import group_name
 from flowcheck.model.errors import InputError
-from flowcheck.model.group import value_in
+from flowcheck.model.group import group_labels, value_in
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, show
-from flowcheck.model.prior import WARNING
 from flowcheck.model.table import Profile
 from flowcheck.report.layout import listing
 
@@ -36,6 +36,8 @@ class Roster:
             a name.
         are_amounts: whether they are real bids, rather than types that were named.
         notes: what was guessed or assumed in reading them.
+        budgets: each one's, or None, where a table states budgets that the auction takes no
+            account of. They are checked when a sale starts, and are not stored.
     """
 
     bids: tuple[Bid, ...]
@@ -43,6 +45,7 @@ class Roster:
     names: Names | None = None
     are_amounts: bool = True
     notes: tuple[str, ...] = ()
+    budgets: tuple[Fraction | None, ...] = ()
 
     def profile(self, instance: Instance, menus: Sequence[Menu]) -> Profile:
         """The type that each of the auction's bidders plays as, absent ones too."""
@@ -86,16 +89,21 @@ def read_roster(
     options = Reading(**fields.record(reading, "start", (), ("encoding", "decimal", "sheet")))
     if isinstance(bids, str | os.PathLike):
         listed = load_bids(bids, instance, notes, options, are_amounts)
-        notes = [_about_file(bids, note) for note in notes]
+        notes = [f"{bids}: {note}" for note in notes]
     elif hasattr(bids, "columns"):
         listed = load_bids(bids, instance, notes, options, are_amounts)
     else:
         listed = _listed(bids)
-    items, names, is_seated = listed
+    if hasattr(groups, "items") and not listed.is_seated:
+        listed = _without_empty_seats(listed)
+    items, names, is_seated, budgets = listed
     if is_seated and groups is not None:
         raise InputError("`groups`: the bids have a column 'group' already")
     if names and not is_seated and groups is None and len(instance.groups) > 1:
-        notes.append(_seating_note(instance, names))
+        raise InputError(
+            "bids: the auction has several groups, so say which each named bidder is in, by "
+            f"`groups` or a column 'group'; they are {listing(group_labels(instance.groups))}"
+        )
     if not are_amounts and len(items) < instance.bidders:
         raise InputError(
             f"bids: expected one item for each bidder ({instance.bidders}), got {len(items)}; "
@@ -112,7 +120,7 @@ def read_roster(
     for i, (seat, item) in enumerate(zip(seats, items, strict=True)):
         menu, place = menus[instance.membership[seat]], bid_place(names, i)
         read.append(menu.read(item, place) if are_amounts else _type(menu, item, place))
-    return Roster(tuple(read), tuple(seats), names, are_amounts, tuple(notes))
+    return Roster(tuple(read), tuple(seats), names, are_amounts, tuple(notes), budgets)
 
 
 def _type(menu: Menu, given: object, place: str) -> Bid:
@@ -136,9 +144,16 @@ def _listed(bids: Any) -> Listed:
     return Listed(() if is_empty else fields.items(listed, "bids"))
 
 
-def _about_file(path: PathLike, note: str) -> str:
-    mark = WARNING if note.startswith(WARNING) else ""
-    return f"{mark}{path}: {note.removeprefix(WARNING)}"
+def _without_empty_seats(listed: Listed) -> Listed:
+    """Where groups go by name, a row that has no name keeps nobody's place."""
+    if listed.names is None or None not in listed.names:
+        return listed
+    is_named = [name is not None for name in listed.names]
+    return listed._replace(
+        bids=list(compress(listed.bids, is_named)),
+        names=tuple(compress(listed.names, is_named)),
+        budgets=tuple(compress(listed.budgets, is_named)),
+    )
 
 
 def _seats(instance: Instance, groups: Any, names: Names | None, count: int) -> list[int]:
@@ -169,11 +184,3 @@ def _group_labels(groups: Any, names: Names | None, count: int) -> Sequence[obje
     if missing := [name or "" for name in names if name not in by_name]:
         raise InputError(f"`groups`: there is none for {listing(missing)}")
     return [by_name[name or ""] for name in names]
-
-
-def _seating_note(instance: Instance, names: Names) -> str:
-    members: dict[int, list[str]] = {}
-    for name, g in zip(names, instance.membership, strict=False):
-        members.setdefault(g, []).append(name or "")
-    seated = "; ".join(f"{listing(x, 4)} in {group_name(instance, g)}" for g, x in members.items())
-    return f"`groups` is not given, so the bids take the seats in turn: {seated}"

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, Protocol
-from unicodedata import normalize
 
 import numpy as np
 
 from flowcheck.files import jsontext
+from flowcheck.files.bid_tables import as_typed
+from flowcheck.files.bids import bid_place
 from flowcheck.mechanisms.arrivals import NOBODY, Queue
 from flowcheck.mechanisms.bidding import Bid, value_and_budget
 from flowcheck.mechanisms.billing import Terms
@@ -26,7 +27,6 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, describe, show, spell
-from flowcheck.model.prior import WARNING
 from flowcheck.model.ratios import Row
 from flowcheck.model.table import Profile, Table
 from flowcheck.report.layout import Presentable
@@ -78,7 +78,7 @@ class Sale(Seller, Presentable):
         mechanism: Auction,
         bids: Roster | Sequence[Bid],
         seed: int,
-        charge: str | None,
+        charge: str,
         digits: int | None = None,
     ) -> None:
         instance, terms = mechanism.instance, mechanism.terms
@@ -99,6 +99,22 @@ class Sale(Seller, Presentable):
                 charges[i] = charge_for(terms.tariff(self.profile, seat))
         books = Books(charges, instance, self.digits)
         super().__init__(partial(mechanism.queue, self.profile, seed), bid_in, books)
+        self._check_stated_budgets()
+
+    def _check_stated_budgets(self) -> None:
+        """Refuse a table's budget that a bill could pass, unless the auction's own is as strict."""
+        if all(stated is None for stated in self.roster.budgets) or self.largest_bills is None:
+            return
+        limits = zip(self.roster.budgets, self.budgets, self.largest_bills, strict=True)
+        for i, (stated, own, largest) in enumerate(limits):
+            if stated is None or largest <= stated or (own is not None and own <= stated):
+                continue
+            known = "has no budget" if own is None else f"is for a budget of {show(own)}"
+            raise InputError(
+                f"{bid_place(self.roster.names, i)} states a budget of {show(stated)}, but the "
+                f"auction {known} and could bill her {show(largest)}; design one with that "
+                "`budget` or with private budgets, or remove the column of budgets"
+            )
 
     # Who bid
 
@@ -148,8 +164,6 @@ class Sale(Seller, Presentable):
         if self.digits is not None and terms.why_no_bills is None:
             step = spell_money(Fraction(1, 10**self.digits), self.digits)
             notes.append(f"each bill is rounded down, by less than {step}")
-        if terms.has_negative_payments:
-            notes.append(f"{WARNING}some payments are negative, so the seller may owe a bidder")
         if instance.joint is not None and self.profile not in self.mechanism.table().sorted_rows:
             notes.append("these bids have probability 0 under the joint prior, so nothing is sold")
         return (*notes, *past_the_end(self.mechanism, self.supply))
@@ -187,8 +201,6 @@ class Sale(Seller, Presentable):
             if charge is None:
                 return Fraction(0)
             bill = charge.largest_bill(lambda: winnable()[seat], self.mechanism.units)
-            if charge.list_prices is not None:  # as if each page brought her its best slot
-                bill *= self.mechanism.instance.qualities[0]
             return rounded_down(bill, self.digits)
 
         seats = dict(zip(self._books.charges, self.roster.seats, strict=True))
@@ -222,7 +234,7 @@ class Sale(Seller, Presentable):
             return self.names.index(name)
         known = [x for x in self.names if x is not None]
         # A file may have a no-break space, or a decomposed accent, that nobody would type.
-        if len(alike := [x for x in known if normalize("NFKC", x) == normalize("NFKC", name)]) == 1:
+        if len(alike := [x for x in known if as_typed(x) == as_typed(name)]) == 1:
             return self.names.index(alike[0])
         # The message may be passed on to whoever asked, so it names no other bidder.
         hint = "" if self.roster.names else "; these bids go by their numbers, from 1"
@@ -323,9 +335,9 @@ class Sale(Seller, Presentable):
         yield Columns(header, list(zip(*cells, strict=True)), whole=True)
         if self._kind.depends_on_wins:
             if any(self.budgets):
-                yield self._kind.promise
+                yield self._kind.promise(self.mechanism.terms)
         elif any(owed or ()):
-            yield self._kind.promise
+            yield self._kind.promise(self.mechanism.terms)
             if PerUnit.objection(self.mechanism.terms) is None:
                 yield 'With `charge="per-unit"` only winners pay.'
 

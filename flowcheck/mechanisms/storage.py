@@ -14,7 +14,6 @@ from flowcheck.files.atomic import file_identity, holds_sale, is_stream, write_t
 from flowcheck.files.source import IN_PYTHON_FILE, PathLike, Source, exists, naming
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.bidding import Bid
-from flowcheck.mechanisms.billing import Terms
 from flowcheck.mechanisms.charges import charge_named
 from flowcheck.mechanisms.extraction import checked, lottery_of
 from flowcheck.mechanisms.lottery import LotteryMechanism
@@ -189,10 +188,15 @@ def _refuse_hard_links(file: Path, name: PathLike) -> None:
 
 
 def _mechanism(stored: mechanisms.Stored) -> Mechanism:
+    mechanism = _checked_auction(stored)
+    if stored.charge is not None:
+        mechanism.terms.designed_charge = charge_named(stored.charge, mechanism.terms).name
+    return mechanism
+
+
+def _checked_auction(stored: mechanisms.Stored) -> Mechanism:
     if isinstance(stored.content, Table):
-        mechanism = checked(stored.content, stored.tolerance)
-        mechanism.terms.default_charge = charge_named(stored.charge, mechanism.terms).name
-        return mechanism
+        return checked(stored.content, stored.tolerance)
     if isinstance(stored.content, mechanisms.Lotteries):
         what, claim = "orders", Certificate(Verdict.FEASIBLE, orders=stored.content.orders)
     else:
@@ -203,13 +207,15 @@ def _mechanism(stored: mechanisms.Stored) -> Mechanism:
 
 
 def _stored(mechanism: Auction) -> mechanisms.Stored:
-    rule, tolerance = mechanism.instance, mechanism.tolerance
+    charge = mechanism.terms.designed_charge
+    return mechanisms.Stored(mechanism.instance, mechanism.tolerance, _content(mechanism), charge)
+
+
+def _content(mechanism: Auction) -> mechanisms.Content:
     if isinstance(mechanism, LotteryMechanism):
-        return mechanisms.Stored(rule, tolerance, mechanism.held_shares)
+        return mechanism.held_shares
     if not isinstance(mechanism, PriorityMechanism):
-        own = mechanism.terms.default_charge
-        charge = None if own == Terms.default_charge else own
-        return mechanisms.Stored(rule, tolerance, mechanism.table(), charge)
+        return mechanism.table()
     if mechanism.orders is None:
-        return mechanisms.Stored(rule, tolerance, tuple(rule.kinds.split(own_shares(rule))))
-    return mechanisms.Stored(rule, tolerance, mechanisms.Lotteries(mechanism.orders))
+        return tuple(mechanism.instance.kinds.split(own_shares(mechanism.instance)))
+    return mechanisms.Lotteries(mechanism.orders)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from flowcheck.mechanisms.averages import averages, correlated_averages
 from flowcheck.mechanisms.bidding import Outlook
-from flowcheck.mechanisms.billing import Tariff, Terms, collectable
+from flowcheck.mechanisms.billing import Excess, Prospects, Tariff, Terms, collectable
 from flowcheck.mechanisms.spreading import has_whole_supplies
 from flowcheck.model.numbers import show
 from flowcheck.model.ratios import Ratios, Row
@@ -34,8 +34,8 @@ class TableTerms(Terms):
     out. It has the interim tariffs, and so can charge per unit whenever the rule can.
     """
 
-    def __init__(self, table: Table, tolerance: Fraction) -> None:
-        super().__init__(table.instance, tolerance)
+    def __init__(self, table: Table, tolerance: Fraction, prospects: Prospects) -> None:
+        super().__init__(table.instance, tolerance, prospects)
         self._table = table
 
     @cached_property
@@ -69,13 +69,24 @@ class TableTerms(Terms):
 
     def largest_overrun(self, budgets: Sequence[Fraction | None]) -> str | None:
         """The payment that passes its budget by most, in words. `budgets` has each group's."""
-        worst, words = self._tolerance, None
+        worst = self._overrun_of(budgets)
+        return worst.words if worst.amount > self._tolerance else None
+
+    @cached_property
+    def overrun(self) -> Excess:
+        return self._overrun_of([None] * len(self._instance.groups))
+
+    def _overrun_of(self, budgets: Sequence[Fraction | None]) -> Excess:
+        worst = Excess()
+        membership = self._instance.membership
         for payer in self._payers():
-            budget = budgets[self._instance.membership[payer.seat]] or payer.budget
-            if budget is not None and (paid := max(payer.payments)) - budget > worst:
-                worst, who = paid - budget, self._place(payer, payer.payments.index(paid))
+            budget = budgets[membership[payer.seat]] or payer.budget
+            paid = max(payer.payments)
+            if budget is not None and paid - budget > worst.amount:
+                who = self._place(payer, payer.payments.index(paid))
                 words = f"{who} pays {show(paid)}, above her budget of {show(budget)}"
-        return words
+                worst = Excess(paid - budget, words)
+        return worst
 
     def tariff(self, profile: Profile, seat: int) -> Tariff:
         if self.is_interim:
@@ -139,7 +150,8 @@ class TableTerms(Terms):
                     return "with slots, that needs budgets that cannot bind"
                 budget = None
             for k, (units, paid) in enumerate(zip(payer.units, payer.payments, strict=True)):
-                if not 0 <= paid <= (most := collectable(value, budget, units)):
+                most = collectable(value, budget, units)
+                if not 0 <= paid <= most:
                     return (
                         f"{self._place(payer, k)} is to pay {show(paid)} on average, and bills "
                         f"within her bid and budget bring in from 0 to {show(most)}"
@@ -147,19 +159,19 @@ class TableTerms(Terms):
         return None
 
     @cached_property
-    def misfit(self) -> tuple[Fraction, str]:
+    def misfit(self) -> Excess:
         if self.is_interim:
             return super().misfit
-        worst = Fraction(0), ""
+        worst = Excess()
         for payer in self._payers():
             totals = pairwise(
                 [(Fraction(0), Fraction(0)), *zip(payer.units, payer.payments, strict=True)]
             )
             for k, ((had, owed), (has, owes)) in enumerate(totals):
                 refund, overcharge = owed - owes, owes - owed - payer.value * (has - had)
-                if (amount := max(refund, overcharge)) > worst[0]:
+                if (amount := max(refund, overcharge)) > worst.amount:
                     fault = "is refunded {}" if refund > 0 else "pays {} over her new units' worth"
-                    worst = amount, f"{self._place(payer, k)} {fault.format(show(amount))}"
+                    worst = Excess(amount, f"{self._place(payer, k)} {fault.format(show(amount))}")
         return worst
 
     def why_not_per_unit(self) -> str | None:

@@ -1,9 +1,9 @@
 """An auction given by its ex-post table, with a row for each profile."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import accumulate, pairwise
 from operator import gt
 
@@ -14,6 +14,7 @@ from flowcheck.mechanisms import circle, pages
 from flowcheck.mechanisms.arrivals import Choice, Line, Queue
 from flowcheck.mechanisms.averages import averages
 from flowcheck.mechanisms.base import Mechanism
+from flowcheck.mechanisms.billing import Tariff, Winnable
 from flowcheck.mechanisms.deferral import Match, schedule
 from flowcheck.mechanisms.spreading import SpreadQueue, die_of, has_whole_supplies, winnable
 from flowcheck.mechanisms.table_terms import TableTerms
@@ -22,7 +23,7 @@ from flowcheck.model.blocks import Block
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted
 from flowcheck.model.ratios import Matrix, Ratios, Row
-from flowcheck.model.table import Profile, Table
+from flowcheck.model.table import Profile, Table, sorted_profiles
 
 
 class TableMechanism(Mechanism):
@@ -35,16 +36,15 @@ class TableMechanism(Mechanism):
       unsold, and each piece goes to a bidder drawn in proportion to her increment.
 
     A profile that a joint prior and the table both leave out gets nothing. `charge` names the
-    default for its sales.
+    one that it was designed for.
     """
 
     def __init__(self, table: Table, tolerance: Fraction, charge: str | None = None) -> None:
         super().__init__(table.instance, tolerance)
         self._table = table
         if table.sorted_payments is not None:
-            self.terms = TableTerms(table, tolerance)
-        if charge is not None:
-            self.terms.default_charge = charge
+            self.terms = TableTerms(table, tolerance, self._prospects)
+        self.terms.designed_charge = charge
 
     def table(self) -> Table:
         return self._table
@@ -109,6 +109,15 @@ class TableMechanism(Mechanism):
         matches, gains = self._pieces(profile)
         return [[x for x in matches if own[x.due_batch]] for own in gains.T]
 
+    def _prospects(self) -> Iterator[tuple[Tariff, Winnable]]:
+        profiles: Iterable[Profile] = self._table.sorted_rows
+        if self.instance.joint is None:  # a type of probability zero may have no rows, and can bid
+            profiles = sorted_profiles(self.instance, likely=False)
+        for profile in profiles:
+            by_seat = cache(partial(self.winnable, profile))
+            for seat in range(len(profile)):
+                yield self.terms.tariff(profile, seat), partial(_of_seat, by_seat, seat)
+
     def _pieces(self, profile: Profile) -> tuple[tuple[Match, ...], Rationals]:
         """When all that is sold falls due, and `[batch][bidder]`, each one's part of it."""
         rows, supplies = self._table.units(profile), list(map(mpq, self.instance.supplies))
@@ -135,6 +144,10 @@ class TableMechanism(Mechanism):
             f"{counted(len(self._table.sorted_rows), 'distinct profile')}"
             f"{'' if self._table.sorted_payments is None else ' with their payments'}."
         )
+
+
+def _of_seat(by_seat: Callable[[], Sequence[Sequence[Match]]], seat: int) -> Sequence[Match]:
+    return by_seat()[seat]
 
 
 def _oversells(instance: Instance, rows: Matrix) -> bool:

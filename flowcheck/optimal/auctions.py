@@ -8,7 +8,7 @@ from flowcheck import profile_checker, proof_checker
 from flowcheck.checker import scaled
 from flowcheck.files.instances import joint_json
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.charges import ExPost
+from flowcheck.mechanisms.charges import CHARGES
 from flowcheck.mechanisms.incentives import myerson
 from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model.certificate import Certificate, Order, Verdict
@@ -81,7 +81,7 @@ def is_by_profile(proof: Proof) -> bool:
     return isinstance(proof.auction, Auction)
 
 
-def table_mechanism(market: Market, proof: Proof, instance: Instance) -> TableMechanism:
+def table_mechanism(market: Market, proof: Proof, instance: Instance) -> Mechanism:
     """The auction of such a proof, on every sorted profile and with its payments."""
     assert isinstance(proof.auction, Auction)
     types = [market.kinds.locate(kind)[1] for kind in range(len(market.kinds))]
@@ -100,8 +100,20 @@ def table_mechanism(market: Market, proof: Proof, instance: Instance) -> TableMe
                 for profile, each in seats.items()
             }
         )
-    charge = ExPost.name if proof.payments == ExPost.name else None
-    return TableMechanism(Table(instance, *found), Fraction(0), charge)
+    return with_designed_charge(
+        TableMechanism(Table(instance, *found), Fraction(0)), proof.payments
+    )
+
+
+def with_designed_charge(auction: Mechanism, payments: str | None) -> Mechanism:
+    """The auction, with the charge that a design's `payments` stand for as that of its sales.
+
+    "any" stands for none. Nor does "per-unit" for correlated bidders without dominant strategies,
+    unless their prices, which need fit only in expectation, happen to fit in each profile.
+    """
+    if payments in CHARGES and CHARGES[payments].objection(auction.terms) is None:
+        auction.terms.designed_charge = payments
+    return auction
 
 
 def _fractions(tops: Sequence[int], bottoms: Sequence[int]) -> list[Fraction]:
@@ -110,7 +122,7 @@ def _fractions(tops: Sequence[int], bottoms: Sequence[int]) -> list[Fraction]:
     return list(map({pair: Fraction(*pair) for pair in set(pairs)}.__getitem__, pairs))
 
 
-def all_pay_table(lottery: Mechanism, paid: proof_checker.Table) -> TableMechanism:
+def all_pay_table(lottery: Mechanism, paid: proof_checker.Table) -> Mechanism:
     """The table of an interim design, in which a type pays the same in every profile."""
     check_table_size(lottery.instance)
     table = lottery.table()
@@ -121,4 +133,5 @@ def all_pay_table(lottery: Mechanism, paid: proof_checker.Table) -> TableMechani
         payments[profile] = tuple(
             tuple(paid[g][k][t] for g, t in bids) for k in range(len(table.instance.supplies))
         )
-    return TableMechanism(Table(table.instance, rows, payments), Fraction(0))
+    auction = TableMechanism(Table(table.instance, rows, payments), Fraction(0))
+    return with_designed_charge(auction, lottery.terms.designed_charge)

@@ -19,7 +19,7 @@ RULE = fc.Instance(
     weights=[1, 1],
     supplies=[UNITS],
     allocation=[[UNITS // 4, 3 * UNITS // 4]],
-    budget=500,
+    budget=15 * UNITS,
 )
 START = ("--start", "auction.json", "--bids", "83.5,70", "--seed", 1, "--charge", "per-unit")
 SELLER = """
@@ -74,7 +74,7 @@ def test_run_on_real_bids(cli, mechanism):
             "held": [2],
             "owed": ["100/3"],
             "largest_bills": ["50000000/3"],
-            "budgets": ["500"],
+            "budgets": ["15000000"],
             "types": [20],
         }
     ]

@@ -51,8 +51,11 @@ def test_the_gains_are_those_of_the_held_out_auctions(write):
     assert second.revenue == pytest.approx(float(sum(paid)) / 150)
     sold = sum(x[-1] >= posted.reserve for x in held)
     assert posted.revenue == pytest.approx(float(posted.reserve) * sold / 150)
-    bills = dict(zip(design.market.groups[0].types, design.payments[0], strict=True))
-    ours = float(sum(bills[int(bid)] for bids in held for bid in bids)) / 150
+    terms = zip(
+        design.instance.types, design.payments[0], design.instance.allocation[0], strict=True
+    )
+    prices = {value: paid / units for value, paid, units in terms if units}
+    ours = float(sum(prices.get(bids[-1], 0) for bids in held)) / 150  # only the winner pays
     assert (design.holdout.revenue, posted.gain) == pytest.approx((ours, ours - posted.revenue))
     assert not warnings(design)
 

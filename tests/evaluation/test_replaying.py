@@ -14,7 +14,9 @@ def auction(**changes):
 
 
 def test_a_log_s_own_auctions(write):
-    found = fc.replay(auction(), write("log.csv", LOG), seed=0, auction="lot", budget=12)
+    found = fc.replay(
+        auction(), write("log.csv", LOG), seed=0, auction="lot", budget=12, charge="expected"
+    )
     assert (found.runs, found.bids, found.promised_revenue, found.promised_units) == (4, 7, 15, 1)
     assert found.delivered.revenue == (15 + 2.5 + 0 + 12.5) / 4
     assert found.delivered.budgets_passed == 2
@@ -53,7 +55,11 @@ def test_too_many_bids_are_thinned_at_random(write):
 
 def test_each_row_of_a_wide_table_is_an_auction(write):
     found = fc.replay(auction(), write("log.csv", "a,b\n25,14\n12,\n"), seed=0, column="a,b")
-    assert (found.runs, found.bids, found.delivered.revenue) == (2, 3, (15 + 2.5) / 2)
+    assert (found.runs, found.bids, found.delivered.revenue) == (
+        2,
+        3,
+        pytest.approx((50 / 3 + 10) / 2),
+    )
 
 
 def test_groups_and_private_budgets(cli, write, tmp_path):

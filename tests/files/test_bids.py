@@ -46,10 +46,8 @@ def test_a_row_of_units_takes_no_seat_in_silence(write):
         with pytest.raises(fc.InputError, match="row 2"):
             load_bids(write("bids", f"who,bid\n,{units}\na,2\nb,1\n"), real=True)
     for units in ",,kg", "(name),-,", ",,$":
-        load_bids(
-            write("bids", f"who,bid,n\n{units}\na,2,5\nb,1,6\n"), real=True, notes=(notes := [])
-        )
-        assert notes[0].startswith("warning: row 2 takes a seat but has no bid")
+        with pytest.raises(fc.InputError, match="row 2 would take a seat but has no bid"):
+            load_bids(write("bids", f"who,bid,n\n{units}\na,2,5\nb,1,6\n"), real=True)
     load_bids(write("bids", "who,bid,n\nc,,4\na,2,5\n"), real=True, notes=(notes := []))
     assert not notes
 
@@ -69,6 +67,10 @@ def test_types_are_never_missing(write):
         ("bidder,bid\na,1\nb,2\nAverage,1.5\n", "row 4: remove this row of totals"),
         ("bidder,bid\na,1\nb,2\nTotal,3\nCount,2\n", "row 4: remove this row of totals"),
         ("bidder,bid (USD)\na,€1\n", "different currencies"),
+        ("bidder,bid\nacme,20\nacme,20\nbirch,20\n", "row 3.*'acme' bids in row 2 too"),
+        ("bidder,bid\nacme,20\n,30\nbirch,20\n", "row 3.*this bid has no bidder"),
+        ("bidder,bid,currency\na,1,bucks\nb,2,quid\n", "mend this table.*currencies"),
+        ("bid\tn\n1\t20\t5\n2\t10\t6\n", "mend this table.*row names"),
         ("5,nan", "bid 2: NaN is no bid"),
         ("bid\n5\nNaN\n", "row 3.*NaN is no bid"),
         ("1,250;2", "bid 1: .*`decimal"),
@@ -80,22 +82,29 @@ def test_faults(write, content, message):
 
 
 @pytest.mark.parametrize(
-    ("content", "expected", "note"),
+    ("content", "expected"),
     [
-        ("group,bid,budget\nShops,5,9\nbrands,7,\n", [7, None, "5:9"], None),
-        ('[{"group": "shops", "bid": [5, 9]}]', [None, None, "5:9"], None),
-        ("bid,budget\n-,\n7,3\n5,9\n", [None, 7, "5:9"], "'budget' was ignored"),
-        ("bidder,bid,currency\n-,-,NaN\nB,2,USD\n", [None, 2], None),
-        ('[null, {"bid": 2, "name": "B"}]', [None, 2], None),
-        ("Groups,bid\nshops,5:9\n", [None, None, "5:9"], None),
-        ("bid\n9\n\n2\n", [9, 2], "an empty row among the bids was passed over"),
-        ("9\n\n2\n", [9, 2], "an empty line among the bids was passed over"),
+        ("group,bid,budget\nShops,5,9\nbrands,7,\n", [7, None, "5:9"]),
+        ('[{"group": "shops", "bid": [5, 9]}]', [None, None, "5:9"]),
+        ("bid,budget\n-,\n7,3\n5,9\n", [None, 7, "5:9"]),
+        ("bidder,bid,currency\n-,-,NaN\nB,2,USD\n", [None, 2]),
+        ('[null, {"bid": 2, "name": "B"}]', [None, 2]),
+        ("Groups,bid\nshops,5:9\n", [None, None, "5:9"]),
     ],
 )
-def test_bids_take_the_seats_of_their_groups(write, content, expected, note):
+def test_bids_take_the_seats_of_their_groups(write, content, expected):
     notes = []
     assert load_bids(write("bids", content), real=True, groups=GROUPS, notes=notes) == expected
-    assert [note in x for x in notes] == ([] if note is None else [True])
+    assert not notes
+
+
+@pytest.mark.parametrize("content", ["bid\n9\n\n2\n", "9\n\n2\n"])
+def test_a_gap_is_an_error_where_it_could_change_a_bid_s_group(write, content):
+    notes = []
+    assert load_bids(write("bids", content), real=True, notes=notes) == [9, 2]
+    assert ["among the bids was passed over" in note for note in notes] == [True]
+    with pytest.raises(fc.InputError, match="leaves the groups of those below it in doubt"):
+        load_bids(write("bids", content), real=True, groups=GROUPS)
 
 
 @pytest.mark.parametrize(

@@ -180,10 +180,11 @@ def test_row_names_are_doubted_in_every_kind_of_table(write):
     rule = "type,weight,supply,allocation,remark\na,1,1,1,0.25,\nb,2,1,1,0.75,\n"
     instance = fc.load(write("rule", rule), bidders=2)
     found = list(instance.notes)
-    load_bids(write("bids", "bid,remark\n4,10,\n9,20,\n"), instance, found, real=True)
+    with pytest.raises(fc.InputError, match=ROW_NAMES):
+        load_bids(write("bids", "bid,remark\n4,10,\n9,20,\n"), instance, [], real=True)
     table = write("table", "type_1,supply,units_1,remark\n4,1,1,0,\n9,2,1,1,\n")
     found += read_ex_post(table, Reading()).notes
-    assert sum(bool(re.search(ROW_NAMES, note)) for note in found) == 3
+    assert sum(bool(re.search(ROW_NAMES, note)) for note in found) == 2
 
 
 @pytest.mark.parametrize("content", ["lot,bid\nFiat,7,10\nKia,8,20\n", "bid\nFiat,10\nKia,20\n"])

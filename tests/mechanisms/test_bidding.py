@@ -34,7 +34,7 @@ PRIVATE = fc.Instance(
     ],
 )
 def test_any_amounts(bids, types, held, owed):
-    sale = fc.extract(fc.Instance(**HIGHEST)).start(bids, seed=0)
+    sale = fc.extract(fc.Instance(**HIGHEST)).start(bids, seed=0, charge="expected")
     sale.sell()
     assert (sale.types, sale.held, sale.owed) == (types, held, owed)
     assert not any("truthful" in note for note in sale.notes)
@@ -55,7 +55,7 @@ def test_the_others_lose_nothing_by_an_absent_bidder():
     [((5, 8.5), "3:2"), ("2.5:100", "1:9"), ({"value": 3, "budget": 9}, "3:9"), ([5, 1], None)],
 )
 def test_a_value_and_a_budget(bid, kind):
-    assert fc.extract(PRIVATE).start([bid]).types == (kind,)
+    assert fc.extract(PRIVATE).start([bid], charge="expected").types == (kind,)
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,9 @@ def test_the_largest_gain_agrees_with_trying_every_bid(seed):
 
 def test_a_rule_that_falls_with_the_value_tempts_without_bound():
     note, _ = (
-        fc.extract(fc.Instance(bidders=1, weights=[1, 1], allocation=[[1, 0]])).start([2]).notes
+        fc.extract(fc.Instance(bidders=1, weights=[1, 1], allocation=[[1, 0]]))
+        .start([2], charge="expected")
+        .notes
     )
     assert note.startswith("warning: rounding bids down is not truthful")
     assert note.endswith("gains ever more, the higher her value, by bidding 1")
@@ -159,14 +161,16 @@ def test_under_a_joint_prior_the_gain_agrees_with_trying_every_bid(seed):
         cases = [(i, value, lie) for i in (0, 1) for value in tried for lie in (0, *values)]
         return max(worth(i, value, lie) - worth(i, value, value) for i, value, lie in cases)
 
-    notes = "\n".join(mechanism.start([1.5, 4]).notes)
+    notes = "\n".join(mechanism.start([1.5, 4], charge="expected").notes)
     if best_gain(10**30) > best_gain(10**29):
         assert "gains ever more" in notes
     else:
         said = re.findall(r"not truthful.* gains ~?(\S+) by", notes)
         gain = best_gain(0, 1 - hair, 1, 2 - hair, 2, 4 - hair, 4)
         assert [float(Fraction(x)) for x in said] == pytest.approx([gain] * (gain > 0), rel=1e-4)
-    assert "not truthful" not in "".join(mechanism.start([1, 4], round=False).notes)
+    assert "not truthful" not in "".join(
+        mechanism.start([1, 4], charge="expected", round=False).notes
+    )
 
 
 def test_side_bets_on_a_rival_tempt_a_bidder_between_two_types():
@@ -174,7 +178,7 @@ def test_side_bets_on_a_rival_tempt_a_bidder_between_two_types():
     joint = [{"profile": x, "probability": p} for x, p in chances.items()]
     market = fc.Market(groups=[{"types": [1, 2]}] * 2, joint=joint)
     mechanism = fc.extract(fc.design(market=market, objective="revenue"))
-    warning = mechanism.start([1.9, 2]).notes[-1]
+    warning = mechanism.start([1.9, 2], charge="expected").notes[-1]
     assert warning.startswith("warning: rounding bids down is not truthful here: in expectation")
     assert warning.endswith("with the beliefs of the type that she plays as")
     assert (

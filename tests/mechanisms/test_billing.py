@@ -9,7 +9,7 @@ import pytest
 import flowcheck as fc
 
 
-def chargeable(seed, supplies=(1, 3, "9/2", 6)):
+def chargeable(seed, supplies=(1, 3, "9/2", 6), budget=None):
     """Each batch goes to the highest bid above its own reserve, and some of it is held back."""
     draw, total, rows = random.Random(seed), [0, 0, 0], []
     for before, supply in pairwise([0, *map(Fraction, supplies)]):
@@ -17,7 +17,12 @@ def chargeable(seed, supplies=(1, 3, "9/2", 6)):
         total = [x + part * Fraction(2 * t + 1, 6) * (t >= reserve) for t, x in enumerate(total)]
         rows.append(total)
     return fc.Instance(
-        bidders=2, types=[2, 3, 7], weights=[1, 1, 1], supplies=supplies, allocation=rows, budget=20
+        bidders=2,
+        types=[2, 3, 7],
+        weights=[1, 1, 1],
+        supplies=supplies,
+        allocation=rows,
+        budget=budget,
     )
 
 
@@ -53,7 +58,7 @@ def test_runs_bill_what_the_rule_expects(table):
 @pytest.mark.parametrize("table", [False, True])
 @pytest.mark.parametrize("seed", range(3))
 def test_the_largest_bill_is_reached(seed, table):
-    mechanism, bills = fc.extract(chargeable(seed, (1, "3/2", 3)), table=table), set()
+    mechanism, bills = fc.extract(chargeable(seed, (1, "3/2", 3), budget=20), table=table), set()
     for luck in range(300):
         sale = mechanism.start([7, 2], luck, "per-unit")
         sale.advance(3)
@@ -91,7 +96,7 @@ def test_a_solver_s_noise_is_sold_per_unit_within_the_tolerance():
     )
     with pytest.raises(fc.InputError, match="`tolerance=1e-10`"):
         fc.extract(rule).start([2, 3], charge="per-unit")
-    sale = fc.extract(rule, tolerance=hair / 10**9).start([2, 3])
+    sale = fc.extract(rule, tolerance=hair / 10**9).start([2, 3], charge="expected")
     assert any("gains ever more" in note for note in sale.notes)
 
     noisy = rule.with_rules([[[1e-3, 0.5, 0.5], [1e-3 + 1e-12, 0.5 + 1e-12, 0.5]]])

@@ -156,14 +156,14 @@ def test_other_charges_follow_the_profile():
     table = auction.table()
     for profile in product(range(3), repeat=2):
         bids = [t + 1 for t in profile]
-        sale = auction.start(bids, seed=0)
+        sale = auction.start(bids, seed=0, charge="expected")
         sale.advance(3)
         assert (sale.charge, sale.owed) == ("expected", table.payments(profile)[-1])
         prices = auction.terms.tariff(profile, 0).prices
         gains = [b[0] - a[0] for a, b in pairwise([(0,), *table.units(profile)])]
         bills = accumulate(x * price for x, price in zip(gains, prices, strict=True))
         assert list(bills) == [row[0] for row in table.payments(profile)]
-        assert auction.start(bids, charge="per-unit").charge == "per-unit"
+        assert auction.start(bids).charge == "per-unit"
 
 
 def test_a_bayesian_table_charges_per_unit_as_its_rule_does():
@@ -185,7 +185,8 @@ def test_an_auction_that_cannot_keep_the_promise_refuses_it():
 
 
 def test_a_statement_shows_the_part():
-    sale = table_for_two([[2, 0]], [[3, 0]], [2], budget=4).start({"a": 3.5, "b": 2}, 0, "ex-post")
+    auction = table_for_two([[2, 0]], [[3, 0]], [2], budget=4)
+    sale = auction.start({"a": 3.5, "b": 2}, 0, "ex-post", groups=[1, 2])
     sale.advance(2)
     assert "0.75 x 4 = 3" in sale.statement("a")
     assert "you pay nothing" in sale.statement("b")

@@ -260,7 +260,7 @@ def test_handovers_add_up_to_the_run():
 
 def test_the_largest_all_pay_bill_is_the_largest_payment():
     rule = fc.Instance(bidders=1, weights=[1], allocation=[[1], [2]], payments=[[1], ["1/2"]])
-    assert fc.extract(rule).start([1]).largest_bills == (1,)
+    assert fc.extract(rule).start([1], charge="expected").largest_bills == (1,)
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_a_sale_of_slots_names_them_and_bills_for_quality(tmp_path):
 
 def test_the_commands_count_slots_from_one(cli):
     fc.save(fc.extract(gallery("two-slots")), "auction.json")
-    run = ("run", "auction.json", "--bids", "1,3,2", "--supply", "1")
+    run = ("run", "auction.json", "--bids", "1,3,2", "--supply", "1", "--charge", "expected")
     assert "supply 1: slot 1 to bidder 2\nsupply 1: slot 2 to bidder 3\n" in cli(*run).out
     sold = cli("sell", "sale.json", "--start", "auction.json", "--bids", "1,3,2", "--units", "1")
     assert '"bidder": 3, "slot": 2' in sold.out

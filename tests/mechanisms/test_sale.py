@@ -26,7 +26,7 @@ def auction(seed, stretch=1):
 @pytest.mark.parametrize("seed", range(9))
 def test_a_sale_is_a_run(seed):
     mechanism, bids = auction(seed, Fraction(25, 2))
-    sale, held = mechanism.start(bids, seed), [0] * len(bids)
+    sale, held = mechanism.start(bids, seed, "expected"), [0] * len(bids)
     for supply, expected in enumerate(mechanism.run(bids, seed, mechanism.units + 3), 1):
         for handover in sale.sell():
             held[handover.bidder] += 1
@@ -40,8 +40,8 @@ def test_a_sale_goes_on_from_any_supply(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(arrivals, "_BLOCK", 16)
     mechanism, bids = auction(seed, Fraction(61, 3))
     whole, sale, draw = (
-        mechanism.start(bids, seed),
-        mechanism.start(bids, seed),
+        mechanism.start(bids, seed, "expected"),
+        mechanism.start(bids, seed, "expected"),
         random.Random(seed),
     )
     while sale.supply <= mechanism.units:
@@ -72,7 +72,7 @@ def test_going_on_draws_nothing_that_was_sold(monkeypatch):
 
 def test_an_interrupted_call_sells_nothing(monkeypatch):
     mechanism, bids = auction(1, 20)
-    sale = mechanism.start(bids, 1)
+    sale = mechanism.start(bids, 1, "expected")
 
     def interrupt(*_):
         raise KeyboardInterrupt
@@ -136,6 +136,7 @@ def test_rules_without_payments(tmp_path):
     ]:
         fc.save(fc.extract(rule).start(bids), tmp_path / "sale.json")
         sale = fc.load_sale(tmp_path / "sale.json")
+        (tmp_path / "sale.json").unlink()
         sale.advance(2)
         assert (sale.bids, sale.owed, len(sale.held)) == (tuple(bids), None, 1)
         assert "owes" not in sale.summary()

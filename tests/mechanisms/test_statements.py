@@ -25,7 +25,7 @@ def auction():
         budget=40,
         supplies=[2, "9/2", 12],
     )
-    return fc.extract(fc.design(market=market, payments="per-unit").instance)
+    return fc.extract(fc.design(market=market, payments="per-unit"))
 
 
 def amounts(line):
@@ -86,7 +86,7 @@ def test_a_statement_can_be_checked_by_hand(auction):
 
 def test_a_statement_of_expected_payments():
     rule = fc.Instance(bidders=1, types=[10], weights=[1], supplies=[2, 5], allocation=[[2], [3]])
-    sale = fc.extract(rule).start([11], digits=2)
+    sale = fc.extract(rule).start([11], charge="expected", digits=2)
     sale.advance(4)
     assert sale.statement(1).splitlines()[-4:-1] == [
         "For your bid it moves evenly from 20 at a supply of 2 to 30 at 5:",
@@ -104,16 +104,10 @@ def test_bids_from_pandas_and_files(auction, write):
     for source in (table, write("bids.csv", table.to_csv(index=False)), write("bids.json", rows)):
         sale = auction.start(source, 1)
         assert (sale.names, sale.profile) == (("acme", None, "birch", "cedar"), expected.profile)
-    by_name = auction.start(write("named.json", '{"Caf\u00e9\u00a0Ltd": 12.80, "Birch": null}'))
+    named = write("named.json", '{"Caf\u00e9\u00a0Ltd": 12.80, "Birch": null}')
+    by_name = auction.start(named, groups=["video", "video"])
     assert (by_name.names[1], by_name.bids) == ("Birch", (Fraction("12.8"), None))
     assert "You bid 12.8." in by_name.statement("Cafe\u0301 Ltd")
-    twice = auction.start(write("twice.csv", "bidder,bid\nacme,9\nacme,12\n"))
-    assert twice.names == ("1", "2")
-    assert re.match("warning: .*twice.csv: row 3.*'acme' bids in row 2 too", twice.notes[0])
-
-
-def test_seats_that_are_assumed_are_said(auction):
-    assert auction.start(BIDS).notes[0].endswith("birch, acme in video; cedar in banner")
 
 
 @pytest.mark.parametrize(
@@ -124,10 +118,12 @@ def test_seats_that_are_assumed_are_said(auction):
         (BIDS, {"groups": {"acme": "video"}}, "there is none for birch, cedar"),
         (BIDS, {"groups": ["video", "vidoe", "banner"]}, "'vidoe' is no group"),
         ([1], {"groups": GROUPS}, "these bids have none"),
-        ({"acme": "x"}, {}, "the bid of 'acme': expected a number"),
+        ({"acme": "x"}, {"groups": GROUPS}, "the bid of 'acme': expected a number"),
         ({" ": 1}, {}, "must not be empty"),
         ({1: 1, "1": 2}, {}, "is repeated"),
-        (BIDS, {"digits": -1}, "whole number of 0 or more"),
+        (BIDS, {}, "say which each named bidder is in, by `groups` .* they are video, banner"),
+        ({"a b": 1, "a\u00a0b": 2}, {}, "is repeated"),
+        ([1], {"digits": -1}, "whole number of 0 or more"),
         (BIDS, {"digit": 2}, "unknown key 'digit'"),
     ],
 )
@@ -152,7 +148,7 @@ def test_the_commands_use_names_and_cents(auction, cli):
     ]
     sale = fc.load_sale("s.json")
     assert cli("sell", "s.json", "--statement", "acme").out == sale.statement("acme") + "\n"
-    assert "did you mean 'acme'" in cli("sell", "s.json", "--statement", "acne").err
+    assert cli("sell", "s.json", "--statement", "acne").err == "error: no bidder is called 'acne'\n"
     assert cli("run", "auction.json", "--round", *options, "-q", "--json").objects == [
         sale.to_dict()
     ]
@@ -207,7 +203,7 @@ def test_a_price_list_has_no_prices_that_depend_on_the_rivals():
 
 def test_a_summary_says_why_a_loser_owes():
     mechanism = fc.extract(fc.load(GALLERY / "two-slots.json"))
-    sale = mechanism.start([1, 3, 2], seed=1)
+    sale = mechanism.start([1, 3, 2], seed=1, charge="expected")
     assert "whatever she wins" not in sale.summary()
     sale.advance(1)
     assert (sale.held[0], sale.owed[0]) == (0, Fraction(1, 6))
@@ -219,7 +215,9 @@ def test_a_summary_says_why_a_loser_owes():
 
 def test_what_arrives_with_slots_is_called_a_page():
     mechanism = fc.extract(fc.load(GALLERY / "two-slots.json"))
-    assert "how many pages have arrived" in mechanism.start([1, 3, 2]).statement(1)
+    assert "how many pages have arrived" in mechanism.start([1, 3, 2], charge="expected").statement(
+        1
+    )
     with pytest.raises(fc.InputError, match="not one whole page to simulate"):
         fc.simulate(mechanism, supply=0)
     with pytest.raises(fc.InputError, match="not one whole page to sell"):
@@ -234,5 +232,5 @@ def test_a_negative_payment_in_a_joint_table_gets_a_warning(tmp_path, payment):
     stored = json.loads(path.read_text())
     stored["table"][0]["payments"] = [[payment, 0]]
     path.write_text(json.dumps(stored))
-    notes = fc.load_mechanism(path).start([1, 1]).notes
+    notes = fc.load_mechanism(path).start([1, 1], charge="expected").notes
     assert any("payments are negative" in note for note in notes) == (payment < 0)

@@ -1,5 +1,6 @@
 """A sale's file is private, is never lost, and is shared without selling a unit twice."""
 
+import copy
 import json
 import os
 import signal
@@ -13,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import flowcheck as fc
+from flowcheck.files import atomic
 from flowcheck.runtime import locks
 from tests.support import FIXTURES
 
@@ -82,6 +84,7 @@ def test_threads_share_a_sale():
 
 def test_a_mechanism_is_checked_again_only_if_it_has_changed(path):
     assert fc.load_sale(path).mechanism is fc.load_sale(path).mechanism
+    path.unlink()
     fc.save(fc.extract(RULE.scaled("1/2")).start([2]), path)
     assert fc.load_sale(path).mechanism.instance == RULE.scaled("1/2")
 
@@ -165,6 +168,99 @@ def test_no_other_output_replaces_a_sale(path, cli):
     assert path.read_bytes() == before
 
 
+def test_an_earlier_copy_does_not_replace_a_sale(path):
+    stale = started()
+    with fc.open_sale(path) as sale:
+        sale.advance(10)
+    for supply in (0, 9):
+        stale.advance(supply)
+        with pytest.raises(fc.InputError, match=f"reached supply 10, and this copy only {supply}"):
+            fc.save(stale, path)
+    for supply in (10, 11):
+        stale.sell()
+        fc.save(stale, path)
+        assert fc.load_sale(path).supply == supply
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"seed": 2},
+        {"charge": "expected"},
+        {"digits": 3},
+        {"bids": {"acme": 2, "cedar": 2}},
+        {"bids": {"acme": 2, "birch": 2.5}},
+        {"rule": RULE.scaled("1/2")},
+    ],
+    ids=str,
+)
+def test_another_sale_does_not_replace_one(path, change):
+    same = {"rule": RULE, "bids": {"acme": 2, "birch": 2}, "seed": 1, "digits": 2}
+    settings = same | change
+    other = fc.extract(settings.pop("rule")).start(**settings)
+    other.advance(5)
+    before = path.read_bytes()
+    with pytest.raises(fc.InputError, match=r"holds another sale.*remove the file first"):
+        fc.save(other, path)
+    assert path.read_bytes() == before
+
+
+def test_a_damaged_sale_is_not_replaced(path):
+    path.write_text(path.read_text().replace('"seed": 1', '"seed": 2'))
+    with pytest.raises(fc.InputError, match=r"damaged.*would be lost"):
+        fc.save(started(), path)
+
+
+def test_a_block_does_not_undo_what_was_saved_during_it(path):
+    def fall_behind():
+        with fc.open_sale(path) as sale:
+            ahead = copy.copy(sale)
+            ahead.advance(5)
+            fc.save(ahead, path)
+            sale.sell()
+
+    with pytest.raises(fc.InputError, match="reached supply 5"):
+        fall_behind()
+    assert fc.load_sale(path).supply == 5
+
+
+def test_a_sale_that_starts_during_a_long_write_is_kept(tmp_path):
+    def write_slowly():
+        with atomic.writing(tmp_path / "out.json") as file:
+            file.write(b"{}")
+            fc.save(started(), tmp_path / "out.json")
+
+    with pytest.raises(fc.InputError, match="holds a sale"):
+        write_slowly()
+    assert fc.load_sale(tmp_path / "out.json").seed == 1
+
+
+def test_a_sale_that_cannot_be_read_is_kept(path, monkeypatch):
+    def deny(*_):
+        raise PermissionError
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", deny)  # root could read it in any mode
+        with pytest.raises(fc.InputError, match="may hold a sale"):
+            fc.save(RULE, path)
+    assert fc.load_sale(path).seed == 1
+
+
+@pytest.mark.parametrize("is_new", [False, True])
+def test_after_its_block_a_sale_can_only_be_read(path, is_new):
+    if is_new:
+        path.unlink()
+    with fc.open_sale(path, start=started() if is_new else None) as sale:
+        sale.sell()  # which also prepares the next unit
+        unread = sale.stream(3)
+    for sell_more in (sale.sell, unread.__next__, lambda: sale.advance(1), lambda: sale.stream(1)):
+        with pytest.raises(fc.InputError, match="block has ended"):
+            sell_more()
+    assert sale.to_dict() == fc.load_sale(path).to_dict()
+    assert list(sale.handovers()) == list(started().stream(1))
+    assert "at a supply of 1 unit" in sale.statement("acme")
+
+
 def test_hard_links_are_refused_and_symbolic_ones_followed(path, cli):
     Path("soft.json").symlink_to(path)
     assert cli("sell", "soft.json").status == 0
@@ -226,8 +322,9 @@ def test_stored_sales_go_on_as_they_did(folder, tmp_path):
     """These files must never be edited. Those of the first folder were written by 5897f38."""
     for name, expected in json.loads((FIXTURES / folder / "outcomes.json").read_text()).items():
         sale = fc.load_sale(stored := FIXTURES / folder / f"{name}.json")
-        fc.save(sale, tmp_path / "again.json")
-        assert (tmp_path / "again.json").read_bytes() == stored.read_bytes()
+        fc.save(sale, tmp_path / name)
+        assert (tmp_path / name).read_bytes() == stored.read_bytes()
         sold = [[[x.bidder, x.price and str(x.price)] for x in sale.sell()] for _ in range(10)]
+        fc.save(copy.deepcopy(sale), tmp_path / name)  # which has not kept the mechanism's text
         owed = sale.owed and list(map(str, sale.owed))
         assert {"next": sold, "held": list(sale.held), "owed": owed} == expected

@@ -202,8 +202,8 @@ def test_a_capped_sale_can_be_saved_and_resumed(tmp_path):
     for seed in range(20):
         sale = fc.extract(rule, table=True).start([2, 1, 2, 1, 1], seed=seed, charge="per-unit")
         sale.sell()
-        fc.save(sale, tmp_path / "sale.json")
-        (sale := fc.load_sale(tmp_path / "sale.json")).advance(2)
+        fc.save(sale, tmp_path / f"{seed}.json")
+        (sale := fc.load_sale(tmp_path / f"{seed}.json")).advance(2)
         assert (sale.held[0], sale.held[2], sum(sale.held)) == (1, 1, 3)
 
 
