@@ -10,7 +10,7 @@ from flowcheck.evaluation.demand import Profile
 from flowcheck.evaluation.reserves import STEPS, Trial
 from flowcheck.evaluation.seating import Seated
 from flowcheck.evaluation.yardsticks import YARDSTICKS, Bidder
-from flowcheck.mechanisms.base import Mechanism
+from flowcheck.mechanisms.base import Mechanism, start_trial
 from flowcheck.model.arrays import Floats
 from flowcheck.model.errors import LimitError
 from flowcheck.model.numbers import fraction
@@ -47,7 +47,7 @@ class Contest:
         """`[auction]`: the mechanism's revenue, its units sold, and the budgets that it passed."""
         records = []
         for bids in track(auctions, "replay", "auctions"):
-            sale = self._mechanism.start(bids, int(rng.integers(2**62)), charge)
+            sale = start_trial(self._mechanism, bids, int(rng.integers(2**62)), charge)
             sale.advance(self._units)
             bills = [x for x, bid in zip(sale.owed or (), bids, strict=True) if bid is not None]
             records.append(_record(self.bidders(bids), sale.held, bills))

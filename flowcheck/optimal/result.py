@@ -75,6 +75,8 @@ class Design(Figures, Presentable):
             return auctions.table_mechanism(self.market, self.proof, self.instance)
         orders = None if self._origin is None else auctions.orders_of(self.proof)
         lottery = extract(self.instance, certificate=orders)
+        if self._origin is not None:
+            lottery = auctions.with_designed_charge(lottery, self.proof.payments)
         return auctions.all_pay_table(lottery, self.paid) if as_table else lottery
 
     @property
