@@ -1,5 +1,6 @@
 """flowcheck extract and payments"""
 
+from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
@@ -12,7 +13,7 @@ from flowcheck.cli.output import note, say, say_written, to_json
 from flowcheck.files import grids
 from flowcheck.files.atomic import check_outputs
 from flowcheck.mechanisms.extraction_report import ExtractionReport
-from flowcheck.mechanisms.incentives import Budget
+from flowcheck.mechanisms.incentives import Budget, group_budgets
 from flowcheck.model.table import check_table_size
 from flowcheck.runtime.isolation import limited
 
@@ -55,7 +56,7 @@ def extract(
         or Path(table or "").suffix.lower() == ".json"
     ):
         raise click.UsageError("-o writes JSON, and --table writes .csv, .tsv or .xlsx")
-    instance = options.read_instance(file, reading)
+    instance = _with_budgets(options.read_instance(file, reading), budget)
     if table:
         check_table_size(instance)
     mechanism = limited(
@@ -78,6 +79,15 @@ def extract(
         say_written(filter(None, [output, table]))
     elif not prices:
         say("Nothing was written; give -o or --table.")
+
+
+def _with_budgets(rule: fc.Instance, given: Budget) -> fc.Instance:
+    """The rule with the budgets that were given, so that its auction's sales keep to them."""
+    groups = (
+        replace(group, budget=budget) if group.budgets is None else group
+        for group, budget in zip(rule.groups, group_budgets(rule, given), strict=True)
+    )
+    return rule if given is None else rule.replace(groups=tuple(groups))
 
 
 @headings.command({"Judging": ["budget", "tolerance", "as_json"]})
