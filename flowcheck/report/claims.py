@@ -134,7 +134,7 @@ def _bills(market: Market, proof: Proof) -> Iterator[str]:
     if proof.payments == "ex-post":
         yield f"In every outcome, no bill passes {budget_too}{worth}."
     elif proof.payments != "per-unit":
-        yield f"One bill may pass {budget_too}{worth}{remedy}."
+        yield f"These promises let one bill pass {budget_too}{worth}{remedy}."
     elif market.joint is not None and proof.incentives != "dominant":
         yield (
             f"One bill may pass {budget_too}{worth}: correlated bidders' prices fit only in "
