@@ -30,9 +30,14 @@ _HEADING = re.compile(r"(type|unit|payment)s? ?(\d{1,9})|supply", re.ASCII)
 
 @dataclass(frozen=True)
 class Cells(Generic[T]):
-    """Some columns of a table, in which `[row][column]` holds `values[codes[row, column]]`."""
+    """Some columns of a table, in which `[row][column]` holds `values[codes[row, column]]`.
+
+    Attributes:
+        texts: each value as it was written.
+    """
 
     values: list[T]
+    texts: list[str]
     codes: NDArray[np.intc]
 
 
@@ -90,7 +95,8 @@ def _read(table: Table, decimal: str | None) -> ExPostTable:
             except InputError as error:
                 row, j = np.argwhere(own == code)[0]
                 raise type(error)(f"{table.place(rows[row], columns[kind][j])}: {error}") from None
-        return Cells(values, present.searchsorted(own).astype(np.intc))
+        written = [texts[code] for code in present.tolist()]
+        return Cells(values, written, present.searchsorted(own).astype(np.intc))
 
     return ExPostTable(
         rows,
