@@ -13,14 +13,15 @@ from flowcheck.report.layout import listing
 PROPERTIES = {
     "feasible": "nothing is oversold, in any profile",
     "supply_monotone": "no units are taken back, in any profile",
-    "dominant": "no lie gains, in any profile (DSIC)",
-    "bayesian": "no lie gains, in expectation (BIC)",
+    "dominant": "no lie among the market's types gains, in any profile (DSIC)",
+    "bayesian": "no lie among the market's types gains, in expectation (BIC)",
     "ex_post_rational": "nobody pays above her units' worth, in any profile",
     "interim_rational": "nobody pays above her units' worth, in expectation",
     "ex_post_budget": "nobody pays above her budget, in any profile",
     "interim_budget": "nobody pays above her budget, in expectation",
 }
 ABOUT_UNITS = ("feasible", "supply_monotone")  # the others need payments
+SUBSIDIES = ("ex_post", "interim")  # a bidder is paid: in a profile, and in expectation
 KEYS = ("supply", "amount", "bidder", "profile", "type", "lie")
 
 
@@ -68,4 +69,4 @@ class Counterexample(Mapping[str, object]):
         return f"<Counterexample: {self}>"
 
 
-Finding: TypeAlias = tuple[str, Counterexample]  # a property, and a case where it fails
+Finding: TypeAlias = tuple[str, Counterexample]  # a property or a subsidy, and a case of it

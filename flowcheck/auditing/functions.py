@@ -1,12 +1,14 @@
 """An auction that is a function of the bids: find it, call it on every profile, and distrust it."""
 
 import inspect
+import random
 import sys
 import traceback
 from array import array
 from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import partial
 from operator import getitem
 from pathlib import Path
 from types import ModuleType
@@ -14,7 +16,8 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from flowcheck.auditing.outcomes import Codebook, Outcomes
+from flowcheck.auditing.draws import Watch, watching
+from flowcheck.auditing.outcomes import Codebook, Coded, Outcomes
 from flowcheck.auditing.profiles import Profiles
 from flowcheck.auditing.symmetry import check_shuffles
 from flowcheck.files.source import Source
@@ -27,6 +30,13 @@ from flowcheck.runtime.progress import track
 Function: TypeAlias = Callable[..., Any]
 
 _MODULE = "_audited_auction"
+_LEAST_REPEATED = 100  # profiles that are run again, or all if there are fewer
+_REPEAT_ONE_IN = 100  # of many profiles
+_RETURN_MEANS = (
+    "Return each bidder's expected units and payment over the draws, such as Fraction(1, 2) of a "
+    "unit in a tie. To audit one draw alone, fix the seed inside the function, as in "
+    "rng = random.Random(0)"
+)
 
 
 def load_function(path: str, name: str) -> Function:
@@ -62,25 +72,72 @@ def importing_beside(path: str) -> Iterator[None]:
         sys.path.remove(folder)
 
 
-def outcomes_of(function: Function, profiles: Profiles, tolerance: Fraction) -> Outcomes:
-    """What the function returns for each profile and supply. A declared symmetry is tried."""
-    caller, supplies = _Caller(function, profiles), profiles.market.supplies
+def outcomes_of(
+    function: Function, profiles: Profiles, tolerance: Fraction | None, is_ours: bool = False
+) -> Outcomes:
+    """What the function returns for each profile and supply. A declared symmetry is tried.
+
+    Unless it `is_ours`, it is refused if anything but its arguments decides the outcome.
+    """
+    caller = _Caller(function, profiles)
+    if is_ours:
+        outcomes = _written_out(caller, profiles, tolerance)
+    else:
+        caller.codes(*next(_calls(profiles)))  # it may make its generator when it is first called
+        with watching(function) as watch:
+            outcomes = _written_out(caller, profiles, tolerance)
+            if watch.has_stirred():
+                _check_draws(caller, profiles, watch)
+        _check_repeats(caller, outcomes)
+    if profiles.symmetric:
+        check_shuffles(outcomes, lambda types, supply: caller.codes(types, _plain(supply)))
+    return outcomes
+
+
+def _calls(profiles: Profiles) -> Iterator[tuple[Profile, Fraction | int]]:
+    supplies = map(_plain, profiles.market.supplies)
+    return ((types, supply) for supply in supplies for types in profiles)
+
+
+def _written_out(caller: "_Caller", profiles: Profiles, tolerance: Fraction | None) -> Outcomes:
+    shape = len(profiles.market.supplies), len(profiles), len(profiles.groups)
     units, payments = array("i"), array("i")
-    calls = ((supply, types) for supply in map(_plain, supplies) for types in profiles)
-    for supply, types in track(
-        calls, "running the auction", "calls", len(supplies) * len(profiles)
-    ):
+    calls = track(_calls(profiles), "running the auction", "calls", shape[0] * shape[1])
+    for types, supply in calls:
         won, paid = caller.codes(types, supply)
         units.fromlist(won)
         payments.fromlist(paid)
-    shape = len(supplies), len(profiles), len(profiles.groups)
     by_units, by_payments = (np.frombuffer(x, np.intc).reshape(shape) for x in (units, payments))
-    outcomes = Outcomes(profiles, caller.book, by_units, by_payments)
-    if profiles.symmetric:
-        check_shuffles(
-            outcomes, lambda types, supply: caller.codes(types, _plain(supply)), tolerance
-        )
-    return outcomes
+    return Outcomes(profiles, caller.book, by_units, by_payments, stated_tolerance=tolerance)
+
+
+def _check_draws(caller: "_Caller", profiles: Profiles, watch: Watch) -> None:
+    """Refuse a function that draws in any profile, unless it fixes its own seed there."""
+    count = len(profiles.market.supplies) * len(profiles)
+    for types, supply in track(_calls(profiles), "looking for draws", "calls", count):
+        if watch.draws(partial(caller.codes, types, supply)):
+            raise InputError(
+                f"{profiles.place(types, supply)}: the auction draws random numbers, and one draw "
+                f"does not show what bidders expect. {_RETURN_MEANS}"
+            )
+
+
+def _check_repeats(caller: "_Caller", outcomes: Outcomes) -> None:
+    """Refuse a function that gives another outcome when it is called again, in a sample."""
+    profiles = outcomes.profiles
+    count = len(profiles.market.supplies) * len(profiles)
+    size = min(count, max(_LEAST_REPEATED, count // _REPEAT_ONE_IN))
+    for call in random.Random(0).sample(range(count), size):
+        k, number = divmod(call, len(profiles))
+        types = profiles.types(number)
+        supply = _plain(profiles.market.supplies[k])
+        # Twice running, since one that takes turns may be back at its first outcome.
+        if not all(outcomes.agrees(k, number, caller.codes(types, supply)) for _ in range(2)):
+            raise InputError(
+                f"{profiles.place(types, supply)}: the auction gave another outcome when it was "
+                "called again, so it draws random numbers or keeps a state between calls. "
+                f"{_RETURN_MEANS}"
+            )
 
 
 class _Caller:
@@ -95,7 +152,7 @@ class _Caller:
         self._budgets = [budgets[g] for g in profiles.market.membership]
         self._gives_budgets = profiles.market.has_private_budgets or _needs_budgets(function)
 
-    def codes(self, types: Profile, supply: Fraction | int) -> tuple[list[int], list[int]]:
+    def codes(self, types: Profile, supply: Fraction | int) -> Coded:
         """The codes of each bidder's units, and of her payment."""
         bids = list(map(getitem, self._values, types))
         try:

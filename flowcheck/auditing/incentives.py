@@ -1,4 +1,4 @@
-"""Where a bidder gains by a lie, or pays more than her units' worth or her budget."""
+"""Where a bidder gains by a lie, pays more than her units' worth or her budget, or is paid."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -18,13 +18,23 @@ class _Names(NamedTuple):
     truthful: str
     rational: str
     affordable: str
+    subsidy: str
     gains: str
     pays: str
+    is_paid: str
 
 
-_EX_POST = _Names("dominant", "ex_post_rational", "ex_post_budget", "gains", "pays")
+_EX_POST = _Names(
+    "dominant", "ex_post_rational", "ex_post_budget", "ex_post", "gains", "pays", "is paid"
+)
 _INTERIM = _Names(
-    "bayesian", "interim_rational", "interim_budget", "expects to gain", "expects to pay"
+    "bayesian",
+    "interim_rational",
+    "interim_budget",
+    "interim",
+    "expects to gain",
+    "expects to pay",
+    "expects to be paid",
 )
 
 
@@ -85,6 +95,7 @@ def _findings(
             -standing.utilities,
             tastes.unit,
         ),
+        (names.subsidy, f"{names.is_paid} {{}}", -standing.paid, 1),
     ]
     if budgets := [limit for limit in peers.group.limits if limit is not None]:
         overruns = standing.paid - scale.of(budgets).astype(standing.paid.dtype)

@@ -16,6 +16,7 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
+from flowcheck.auditing.floats import Tolerance, allowance, noise_of
 from flowcheck.auditing.menus import Amounts, Tastes
 from flowcheck.auditing.profiles import Profiles
 from flowcheck.model.arrays import Indices
@@ -23,6 +24,7 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import fraction, parse_ratio
 
 Codes: TypeAlias = NDArray[np.intc]
+Coded: TypeAlias = tuple[list[int], list[int]]  # the codes of each bidder's units, and payment
 
 _MACHINE_BITS = 62
 _SHARED_BITS = 512  # past a common denominator this long, each number keeps its own
@@ -33,12 +35,12 @@ class Codebook:
 
     Attributes:
         ratios: by code, a numerator and a positive denominator.
-        has_floats: whether some number was a float that is not whole.
+        noises: the noise of each code that stands for a float.
     """
 
     def __init__(self) -> None:
         self.ratios: list[tuple[int, int]] = []
-        self.has_floats = False
+        self.noises: dict[int, float] = {}
         self._codes: dict[object, int] = {}
 
     def code(self, number: Any) -> int:
@@ -54,13 +56,23 @@ class Codebook:
             return self._codes[key]
         except (KeyError, TypeError):  # it is new, or else not even a number
             pass
-        self.ratios.append(key if kind is Fraction else self._read(number))
+        if kind is Fraction:
+            self.ratios.append(key)
+        else:
+            self._read(number)
         return self._codes.setdefault(key, len(self._codes))
 
-    def _read(self, number: object) -> tuple[int, int]:
-        top, bottom = parse_ratio(int(number) if isinstance(number, bool | np.bool_) else number)
-        self.has_floats |= isinstance(number, float | np.floating) and top % bottom != 0
-        return top, bottom
+    def _read(self, number: object) -> None:
+        is_truth = isinstance(number, bool | np.bool_)
+        ratio = parse_ratio(int(bool(number)) if is_truth else number)
+        noise = noise_of(number)
+        if noise:
+            self.noises[len(self.ratios)] = noise
+        self.ratios.append(ratio)
+
+    def distance(self, first: int, second: int) -> Fraction:
+        """How far apart the numbers with these codes are."""
+        return abs(Fraction(*self.ratios[first]) - Fraction(*self.ratios[second]))
 
 
 class Scale:
@@ -105,6 +117,10 @@ class Outcomes:
     Attributes:
         units, payments: `[supply][profile][bidder]`, as codes. Not every auction states payments.
         notes: what was assumed in reading it.
+        stated_tolerance: the user's, if she gave one.
+        may_be_exact: its floats are long decimals in a file, which an exact table can have too. So
+            they keep their tolerance only if some fault needs it.
+        charge: how a mechanism's payments were billed.
     """
 
     profiles: Profiles
@@ -112,6 +128,9 @@ class Outcomes:
     units: Codes
     payments: Codes | None
     notes: tuple[str, ...] = ()
+    stated_tolerance: Fraction | None = None
+    may_be_exact: bool = False
+    charge: str | None = None
 
     @property
     def market(self) -> Market:
@@ -129,6 +148,53 @@ class Outcomes:
     def amounts(self) -> Amounts:
         """`[code]`: the number, on the scale."""
         return self.scale.of_ratios(self.book.ratios)
+
+    @cached_property
+    def tolerances(self) -> list[Tolerance]:
+        """`[supply]`: the user's tolerance, or else the error that the floats may have."""
+        supplies = range(len(self.market.supplies))
+        if self.stated_tolerance is None and self.book.noises:
+            return list(map(self._float_error, supplies))
+        stated = self.stated_tolerance or Fraction(0)
+        return [Tolerance(stated, stated) for _ in supplies]
+
+    def _float_error(self, k: int) -> Tolerance:
+        """The noise of all the units that a profile hands out, and of their worth or their price.
+
+        A utility is units times a value, less a payment, so money has the noise of both.
+        """
+        unit_noise, most_held = self._extent(self.units[k])
+        stock = room(self.market, self.market.supplies[k])[-1]
+        units = min(most_held * self.market.bidders, stock)
+        if self.payments is None:
+            return Tolerance(allowance(unit_noise, units), Fraction(0))
+        payment_noise, most_paid = self._extent(self.payments[k])
+        top_value = max(max(group.types) for group in self.market.groups)
+        money = max(units * top_value, most_paid)
+        money_noise = max(unit_noise, payment_noise)
+        return Tolerance(allowance(unit_noise, units), allowance(money_noise, money))
+
+    def _extent(self, codes: Codes) -> tuple[float, Fraction]:
+        """The largest noise and the largest size among the numbers `[profile][bidder]`."""
+        is_used = np.zeros(len(self.amounts), bool)
+        for chunk in self.profiles.chunks():
+            is_used[codes[chunk]] = True
+        used = np.flatnonzero(is_used)
+        noise = max(self.book.noises.get(code, 0.0) for code in used.tolist())
+        return noise, self.scale.number(abs(self.amounts[used]).max())
+
+    def agrees(
+        self, k: int, number: int, other: Coded, order: list[int] | slice = slice(None)
+    ) -> bool:
+        """Whether a profile has this outcome too, within the tolerance, for bidders in an order."""
+        assert self.payments is not None
+        stated = [codes[k, number, order].tolist() for codes in (self.units, self.payments)]
+        return all(
+            self.book.distance(first, second) <= tolerance
+            for own, others, tolerance in zip(stated, other, self.tolerances[k], strict=True)
+            for first, second in zip(own, others, strict=True)
+            if first != second
+        )
 
     def at(self, k: int, profiles: Indices, bidders: Indices | int) -> tuple[Amounts, Amounts]:
         """These bidders' units and payments at one supply. Unstated payments come as zeros."""

@@ -1,11 +1,13 @@
 """What an audit found."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from operator import mul
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from flowcheck.auditing.counterexamples import ABOUT_UNITS, KEYS, PROPERTIES, Counterexample
 from flowcheck.auditing.interim import Interim, as_instance
@@ -19,7 +21,7 @@ from flowcheck.model.numbers import approximate, counted, show, spell
 from flowcheck.model.optional import require
 from flowcheck.model.ratios import Row
 from flowcheck.optimal.designs import design
-from flowcheck.report.layout import Presentable
+from flowcheck.report.layout import Presentable, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +29,6 @@ if TYPE_CHECKING:
 _VERDICTS = {True: "holds", False: "FAILS", None: "unknown"}
 _FLOAT_ERROR = Fraction(1, 10**15)
 _FIGURES = ("revenue", "welfare", "best_revenue", "best_welfare")
-_BOUND_ASSUMES = ("feasible", "bayesian", "interim_rational", "interim_budget")
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,8 +37,13 @@ class Audit(Presentable):
 
     Attributes:
         counterexamples: the worst case of each property that fails by more than the tolerance.
+        tolerance: no larger fault was passed over. For floats, the notes give it in units and in
+            money.
         reserve: a yardstick's.
         notes: what was assumed about the auction.
+        subsidies: if the auction pays a bidder, the most that it does: "ex_post" in a profile, and
+            "interim" in expectation.
+        charge: the one that a mechanism was judged under.
     """
 
     market: Market
@@ -45,14 +51,26 @@ class Audit(Presentable):
     tolerance: Fraction
     reserve: Fraction | None
     notes: tuple[str, ...]
+    subsidies: Mapping[str, Counterexample]
+    charge: str | None
     _interims: tuple[Interim, ...]
     _has_payments: bool
 
     @property
     def holds(self) -> dict[str, bool | None]:
-        """Whether each of the eight properties holds."""
-        known = PROPERTIES if self._has_payments else ABOUT_UNITS
-        return {x: x not in self.counterexamples if x in known else None for x in PROPERTIES}
+        """Whether each of the eight properties holds; None if that is unknown."""
+        return {
+            x: None if self.why_unknown(x) else x not in self.counterexamples for x in PROPERTIES
+        }
+
+    def why_unknown(self, name: str) -> str | None:
+        """Why the audit could not judge this property, or None if it did."""
+        first, *later = self.market.supplies
+        if name == "supply_monotone" and first > 1 and not later:
+            return f"the market has only the supply {show(first)}; list smaller supplies in it too"
+        if name not in ABOUT_UNITS and not self._has_payments:
+            return "the auction states no payments"
+        return None
 
     @cached_property
     def instance(self) -> Instance:
@@ -76,7 +94,11 @@ class Audit(Presentable):
 
     @cached_property
     def best_revenue(self) -> tuple[float, ...] | None:
-        """For each supply alone, the proved bound on any Bayesian auction; None past its limits."""
+        """For each supply alone, the bound that `design` proves; None past its limits.
+
+        It is for Bayesian auctions. Under budgets they pay no bidder in expectation. Under a joint
+        prior they pay no bidder, and keep to the budgets, in every profile.
+        """
         return _best(self.market, "revenue")
 
     @cached_property
@@ -86,17 +108,14 @@ class Audit(Presentable):
 
     def to_dict(self) -> dict[str, object]:
         """What `audit --json` prints. Exact numbers are strings, and bidders count from 1."""
-        cases = {
-            name: {key: data.plain(x) for key, x in case.items()}
-            | ({} if case.bidder is None else {"bidder": case.bidder + 1})
-            for name, case in self.counterexamples.items()
-        }
         return {
             "holds": self.holds,
-            "counterexamples": cases,
+            "counterexamples": _plain(self.counterexamples),
+            "subsidies": _plain(self.subsidies),
             "supplies": data.plain(self.market.supplies),
             **{key: data.plain(getattr(self, key)) for key in _FIGURES},
             "reserve": data.plain(self.reserve),
+            "charge": self.charge,
             "tolerance": spell(self.tolerance),
             "notes": list(self.notes),
         }
@@ -115,20 +134,32 @@ class Audit(Presentable):
     def _blocks(self) -> Iterator[Block]:
         market = self.market
         reserve = "" if self.reserve is None else f", with a reserve of {show(self.reserve)}"
-        within = (
-            f" Faults of at most {show(self.tolerance)} do not count." if self.tolerance else ""
-        )
+        charge = "" if self.charge is None else f", under the charge {self.charge}"
+        within = f" The tolerance is {show(self.tolerance)}." if self.tolerance else ""
         yield (
             f"Audited on every profile of {counted(market.bidders, 'bidder')}, at "
-            f"{counted(len(market.supplies), 'supply', 'supplies')}{reserve}.{within}"
+            f"{counted(len(market.supplies), 'supply', 'supplies')}{reserve}{charge}.{within}"
         )
-        rows = [[name, _VERDICTS[holds], PROPERTIES[name]] for name, holds in self.holds.items()]
+        meanings = dict(PROPERTIES)
+        skips = len(market.supplies) > 1 and _skips_a_whole_supply(market)
+        if skips:
+            meanings["supply_monotone"] += ", between the listed supplies"
+        rows = [[name, _VERDICTS[holds], meanings[name]] for name, holds in self.holds.items()]
         yield Columns(["property", "verdict", "meaning"], rows, alarm=_VERDICTS[False])
         yield "In a profile, a random auction is judged on average over its own draws."
-        if not self._has_payments:
+        if self._has_payments:
+            yield f"The bids tried were {_bids(market)}. Another bid may gain."
+        else:
             yield "The auction states no payments, so what depends on them is unknown."
+        if skips:
+            yield f"The supplies tried were {listing(market.supplies)}. Units may fall at others."
+        reason = self.why_unknown("supply_monotone")
+        if reason:
+            yield f"Whether units are taken back is unknown, as {reason}."
         for name, case in self.counterexamples.items():
             yield f"Worst case for {name}: {case}."
+        for case in self.subsidies.values():
+            yield f"The auction pays a bidder{' in expectation' * (case.profile is None)}: {case}."
         yield from self._comparison()
 
     def _comparison(self) -> Iterator[Block]:
@@ -148,16 +179,75 @@ class Audit(Presentable):
         if not is_bounded:
             yield "The market is past the limits of `design`, so the best is not known."
             return
+        rivals = _rivals(self.market)
         yield (
-            "The best is the proved bound on any Bayesian auction for that supply alone; "
+            "The best is a proved bound for that supply alone; "
             "this auction's part of it is in brackets."
         )
-        if is_passed and (failed := [x for x in _BOUND_ASSUMES if x in self.counterexamples]):
-            yield f"It can pass that bound because it fails {' and '.join(failed)}."
+        yield f"The bound is for feasible auctions that {rivals.words}."
+        failed = [name for name in rivals.properties if name in self.counterexamples]
+        reasons = [f"fails {' and '.join(failed)}"] if failed else []
+        if rivals.barred_subsidy in self.subsidies:
+            reasons.append("pays a bidder")
+        if is_passed and reasons:
+            yield f"This one can pass it because it {', and '.join(reasons)}."
 
     def __repr__(self) -> str:
         failed = ", ".join(self.counterexamples)
         return f"<Audit: {f'fails {failed}' if failed else 'nothing fails'}>"
+
+
+class _Rivals(NamedTuple):
+    """The auctions that a market's bounds are for: their properties, and those in words."""
+
+    properties: tuple[str, ...]
+    barred_subsidy: str | None
+    words: str
+
+
+def _rivals(market: Market) -> _Rivals:
+    """The auctions that the proof checkers' default constraints cover.
+
+    Those bar negative payments: in expectation for independent bidders, and in every profile under
+    a joint prior, where budgets hold in every profile too. For independent bidders with no budget
+    that loses nothing, since Myerson's payments are the highest and are never negative.
+    """
+    always = ("feasible", "bayesian", "interim_rational")
+    truthful = "are truthful and individually rational in expectation"
+    has_budgets = any(limit is not None for group in market.groups for limit in group.limits)
+    if market.joint is not None:
+        within = " or pass a budget" if has_budgets else ""
+        words = f"{truthful}, and never pay a bidder{within} in any profile"
+        return _Rivals((*always, "ex_post_budget"), "ex_post", words)
+    if has_budgets:
+        words = (
+            "are truthful, individually rational and within budget, and never pay a bidder, "
+            "all in expectation"
+        )
+        return _Rivals((*always, "interim_budget"), "interim", words)
+    return _Rivals(always, None, truthful)
+
+
+def _skips_a_whole_supply(market: Market) -> bool:
+    """Whether some whole supply below the last is not listed."""
+    steps = pairwise((Fraction(0), *market.supplies))
+    return any(math.floor(before) + 1 < after for before, after in steps)
+
+
+def _bids(market: Market) -> str:
+    """The lies that an audit tries, in words."""
+    first, *others = (group.labels for group in market.groups)
+    if any(labels != first for labels in others):
+        return "the types of each bidder's group"
+    return f"the market's types: {listing(first)}"
+
+
+def _plain(cases: Mapping[str, Counterexample]) -> dict[str, dict[str, object]]:
+    return {
+        name: {key: data.plain(x) for key, x in case.items()}
+        | ({} if case.bidder is None else {"bidder": case.bidder + 1})
+        for name, case in cases.items()
+    }
 
 
 def _totals(rows: Iterable[list[Fraction]]) -> Row:

@@ -62,22 +62,25 @@ def outcomes_of(
     market: Market,
     auction: Auction,
     reserve: Fraction | None,
-    tolerance: Fraction,
+    tolerance: Fraction | None,
     symmetric: bool,
     reading: Reading,
 ) -> Outcomes:
     """The auction's outcomes in every profile of the market."""
     given: object = auction
-    if isinstance(auction, str) and reserve is not None:
-        given = _played(YARDSTICKS[auction], market, reserve)
-    elif isinstance(auction, str | os.PathLike):
+    if isinstance(auction, str | os.PathLike) and reserve is None:
         given = IN_PYTHON_FILE.fullmatch(os.fspath(auction)) or _opened(auction)
     if isinstance(given, Mechanism | Table):
-        return stored.outcomes_of(given, market)
-    outcomes = _of_users(given, Profiles(market, symmetric), tolerance, reading)
+        return replace(stored.outcomes_of(given, market), stated_tolerance=tolerance)
+    profiles = Profiles(market, symmetric)
+    if isinstance(auction, str) and reserve is not None:
+        played = _played(YARDSTICKS[auction], market, reserve)
+        outcomes = functions.outcomes_of(played, profiles, tolerance, is_ours=True)
+    else:
+        outcomes = _of_users(given, profiles, tolerance, reading)
     if not symmetric:
         return outcomes
-    symmetry.check_ties(outcomes, tolerance)
+    symmetry.check_ties(outcomes)
     return replace(outcomes, notes=(*outcomes.notes, symmetry.NOTE))
 
 
@@ -95,12 +98,14 @@ def _opened(path: PathLike) -> Mechanism | Source:
 
 
 def _of_users(
-    auction: object, profiles: Profiles, tolerance: Fraction, reading: Reading
+    auction: object, profiles: Profiles, tolerance: Fraction | None, reading: Reading
 ) -> Outcomes:
     """The outcomes of a table, a function, or a match of `IN_PYTHON_FILE`."""
     if isinstance(auction, Source) or is_frame(auction):
         with naming(source_name(auction)):
-            return tables.outcomes_of(read_ex_post(auction, reading), profiles)
+            table = read_ex_post(auction, reading)
+            outcomes = tables.outcomes_of(table, profiles, tolerance, tables.narrow_noises(auction))
+        return replace(outcomes, may_be_exact=isinstance(auction, Source))
     if isinstance(auction, re.Match):
         with functions.importing_beside(auction["path"]):
             function = functions.load_function(auction["path"], auction["name"] or "")

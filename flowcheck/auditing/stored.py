@@ -2,8 +2,11 @@
 
 from array import array
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from operator import getitem
+from functools import lru_cache
+from itertools import accumulate
+from operator import getitem, mul, sub
 from typing import TypeAlias
 
 import numpy as np
@@ -11,11 +14,14 @@ import numpy as np
 from flowcheck.auditing.outcomes import Codebook, Codes, Outcomes
 from flowcheck.auditing.profiles import Profiles
 from flowcheck.mechanisms.base import Mechanism
+from flowcheck.mechanisms.billing import Tariff
+from flowcheck.mechanisms.charges import Expected, PerUnit
 from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import counted, describe, show
+from flowcheck.model.ratios import Row
 from flowcheck.model.table import Profile, Table
 from flowcheck.report.layout import listing
 from flowcheck.runtime.progress import track
@@ -23,39 +29,75 @@ from flowcheck.runtime.progress import track
 # `[supply][bidder]` for a profile, both in the auction's own numbering.
 _Lookup: TypeAlias = Callable[[Profile], Sequence[Sequence[Fraction]] | None]
 
+_NO_DEFAULT = "a sale of this mechanism must name its charge"
 _ALL_PAY = (
-    "this mechanism states payments only in expectation, so each type is taken to pay hers in "
-    'every profile, as under `charge="expected"`'
+    "the mechanism is judged as all-pay: each type pays her expected payment in every profile, as "
+    'under `charge="expected"`'
 )
+_AS_TABLED = 'the mechanism is judged by the payments of its table, as under `charge="expected"`'
 
 
 def outcomes_of(auction: Mechanism | Table, market: Market) -> Outcomes:
-    """What the auction gives in each of the market's profiles."""
+    """What the auction gives in each of the market's profiles. A mechanism bills as in a sale."""
     if isinstance(auction, Table):
         paid = None if auction.sorted_payments is None else auction.payments
         return _recorded(auction.instance, market, auction.units, paid)
-    if isinstance(auction, TableMechanism) and auction.table().sorted_payments is not None:
-        return outcomes_of(auction.table(), market)
-    rule, membership = auction.instance, auction.instance.membership
-    labels = [rule.groups[g].types for g in membership]
+    terms = auction.terms
+    units = _units_of(auction)
+    if terms.why_no_bills:
+        return _recorded(auction.instance, market, units, None)
+    charge = terms.default_charge or Expected.name
+    notes: tuple[str, ...] = ()
+    if not terms.default_charge:
+        notes = (f"{_NO_DEFAULT}, so {_ALL_PAY if terms.is_interim else _AS_TABLED}",)
+    elif charge == Expected.name and terms.is_interim:
+        notes = (_ALL_PAY,)
+    outcomes = _recorded(auction.instance, market, units, _mean_bills(auction, charge, units))
+    return replace(outcomes, notes=notes, charge=charge)
 
+
+def _units_of(auction: Mechanism) -> _Lookup:
+    if isinstance(auction, TableMechanism):
+        return auction.table().units
+    labels = [auction.instance.groups[g].types for g in auction.instance.membership]
+
+    @lru_cache(maxsize=1)  # the bills may need a profile's units again
     def units(profile: Profile) -> list[list[Fraction]]:
         return auction.expected(list(map(getitem, labels, profile)))
 
-    if auction.terms.payments is None:
-        return _recorded(rule, market, units, None)
-    by_group = [part.matrix() for part in auction.terms.payments]
-
-    def payments(profile: Profile) -> list[list[Fraction]]:
-        bids = list(zip(membership, profile, strict=True))
-        return [[by_group[g][k][t] for g, t in bids] for k in range(len(rule.supplies))]
-
-    return _recorded(rule, market, units, payments, _ALL_PAY)
+    return units
 
 
-def _recorded(
-    rule: Instance, market: Market, units: _Lookup, payments: _Lookup | None, *notes: str
-) -> Outcomes:
+def _mean_bills(auction: Mechanism, charge: str, units: _Lookup) -> _Lookup:
+    """What a sale bills in each profile, on average over its draws.
+
+    Every charge has a tariff's payment as its mean, given the bids that the tariff depends on. So
+    only prices per unit need work: where they are a type's own, or a tolerance has moved them.
+    """
+    terms = auction.terms
+    is_per_unit = charge == PerUnit.name
+    if not terms.is_interim and not (is_per_unit and auction.tolerance):
+        return auction.table().payments
+
+    def bills(profile: Profile) -> list[Row]:
+        tariffs = [terms.tariff(profile, seat) for seat in range(len(profile))]
+        if is_per_unit:
+            held = zip(*units(profile) or (), strict=True)
+            by_bidder = list(map(_at_list_prices, tariffs, held))
+        else:
+            by_bidder = [tariff.payments.row() for tariff in tariffs]
+        return list(zip(*by_bidder, strict=True))
+
+    return bills
+
+
+def _at_list_prices(tariff: Tariff, units: Sequence[Fraction]) -> Row:
+    """`[supply]`: the mean bill of one who expects these totals, and pays each batch's price."""
+    gains = map(sub, units, (0, *units))
+    return tuple(accumulate(map(mul, gains, tariff.prices)))
+
+
+def _recorded(rule: Instance, market: Market, units: _Lookup, payments: _Lookup | None) -> Outcomes:
     if rule.bidders != market.bidders:
         raise InputError(
             f"the auction is for {counted(rule.bidders, 'bidder')}, and the market has "
@@ -66,18 +108,17 @@ def _recorded(
     profiles, book = Profiles(market, is_symmetric), Codebook()
     types, levels = list(_own_types(rule, market)), _own_levels(rule, market)
 
-    def coded(lookup: _Lookup, stage: str) -> Codes:
-        codes = array("i")
-        for profile in track(profiles, stage, "profiles"):
-            rows = lookup(tuple(map(getitem, types, profile)))
+    lookups = [units] if payments is None else [units, payments]
+    codes = array("i")
+    for profile in track(profiles, "running the auction", "profiles"):
+        own = tuple(map(getitem, types, profile))
+        for lookup in lookups:
+            rows = lookup(own)
             assert rows is not None
             codes.extend(book.code(amount) for k in levels for amount in rows[k])
-        return np.frombuffer(codes, np.intc).reshape(len(profiles), len(levels), -1).swapaxes(0, 1)
-
-    won = coded(units, "running the auction")
-    return Outcomes(
-        profiles, book, won, None if payments is None else coded(payments, "billing"), notes
-    )
+    shape = len(profiles), len(lookups), len(levels), market.bidders
+    parts: Codes = np.frombuffer(codes, np.intc).reshape(shape).transpose(1, 2, 0, 3)
+    return Outcomes(profiles, book, parts[0], None if payments is None else parts[1])
 
 
 def _group_ends(setting: Instance | Market) -> set[int]:

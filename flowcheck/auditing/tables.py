@@ -1,13 +1,17 @@
 """The outcomes that a user's ex-post table states."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
+from flowcheck.auditing.floats import DOUBLE_NOISE, noise_of_text, noise_of_width
 from flowcheck.auditing.outcomes import Codebook, Codes, Outcomes
 from flowcheck.auditing.profiles import Profiles
+from flowcheck.files.cells import name_of
 from flowcheck.files.ex_post import Cells, ExPostTable
+from flowcheck.files.tables.frames import is_frame
 from flowcheck.model.arrays import Indices, Mask, in_order
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
@@ -18,7 +22,23 @@ from flowcheck.runtime.progress import track
 _NO_ROW = -1
 
 
-def outcomes_of(table: ExPostTable, profiles: Profiles) -> Outcomes:
+def narrow_noises(source: Any) -> dict[str, float]:
+    """The noise of a DataFrame's "unit" and "payment" columns, if they are narrower than doubles.
+
+    Their digits are too few to show that they are floats.
+    """
+    noises: dict[str, float] = {}
+    for heading, dtype in source.dtypes.items() if is_frame(source) else ():
+        noise = noise_of_width(dtype.itemsize) if dtype.kind == "f" else 0.0
+        for kind in ("unit", "payment"):
+            if name_of(str(heading)).startswith(kind) and noise > DOUBLE_NOISE:
+                noises[kind] = max(noise, noises.get(kind, 0.0))
+    return noises
+
+
+def outcomes_of(
+    table: ExPostTable, profiles: Profiles, tolerance: Fraction | None, noises: Mapping[str, float]
+) -> Outcomes:
     """The table's rows, put in order. Each profile that can occur needs one for each supply."""
     market, book = profiles.market, Codebook()
     if (bidders := table.units.codes.shape[1]) != market.bidders:
@@ -35,24 +55,42 @@ def outcomes_of(table: ExPostTable, profiles: Profiles) -> Outcomes:
     cells, firsts = np.unique(levels[used] * len(profiles) + numbers[used], return_index=True)
     stating.flat[cells] = used[firsts]
 
-    def arranged(amounts: Cells[Fraction]) -> Codes:
-        codes = in_order(
-            np.array(list(map(book.code, amounts.values)), np.intc)[amounts.codes], orders
-        )
-        first = stating[levels[used], numbers[used]]
-        for i in np.flatnonzero((codes[used] != codes[first]).any(axis=1))[:1]:
-            cause = "give one profile and supply different outcomes"
-            cause += ", so the auction is not `symmetric`" if profiles.symmetric else ""
-            raise InputError(f"rows {table.rows[first[i]]} and {table.rows[used[i]]} {cause}")
-        return np.where(
-            (stating == _NO_ROW)[..., None], np.intc(book.code(Fraction(0))), codes[stating]
-        )
+    def by_row(amounts: Cells[Fraction], kind: str) -> Codes:
+        return in_order(_coded(amounts, book, noises.get(kind, 0.0))[amounts.codes], orders)
 
-    notes = [*table.notes, *_about_missing(stating == _NO_ROW, profiles)]
+    parts = [by_row(table.units, "unit")]
+    if table.payments is not None:
+        parts.append(by_row(table.payments, "payment"))
+    is_missing = stating == _NO_ROW
+    nothing = np.intc(book.code(Fraction(0)))
+    units, *payments = (np.where(is_missing[..., None], nothing, part[stating]) for part in parts)
+
+    notes = [*table.notes, *_about_missing(is_missing, profiles)]
     if unused := len(levels) - len(used):
         notes.append(f"left out {counted(unused, 'row')} whose supply is not one of the market's")
-    payments = None if table.payments is None else arranged(table.payments)
-    return Outcomes(profiles, book, arranged(table.units), payments, tuple(notes))
+    outcomes = Outcomes(
+        profiles, book, units, payments[0] if payments else None, tuple(notes), tolerance
+    )
+
+    first = stating[levels[used], numbers[used]]
+    for part, codes in enumerate(parts):
+        for i in np.flatnonzero((codes[used] != codes[first]).any(axis=1)):
+            gap = max(map(book.distance, codes[used[i]], codes[first[i]]))
+            if gap > outcomes.tolerances[levels[used[i]]][part]:
+                cause = "give one profile and supply different outcomes"
+                cause += ", so the auction is not `symmetric`" if profiles.symmetric else ""
+                raise InputError(f"rows {table.rows[first[i]]} and {table.rows[used[i]]} {cause}")
+    return outcomes
+
+
+def _coded(amounts: Cells[Fraction], book: Codebook, least_noise: float) -> Codes:
+    """The code of each distinct cell. The book learns which of them are floats."""
+    codes = list(map(book.code, amounts.values))
+    for code, text in zip(codes, amounts.texts, strict=True):
+        noise = max(noise_of_text(text), least_noise, book.noises.get(code, 0.0))
+        if noise:
+            book.noises[code] = noise
+    return np.array(codes, np.intc)
 
 
 def _types(table: ExPostTable, profiles: Profiles) -> Indices:

@@ -31,7 +31,9 @@ def _properties(context: click.Context, option: click.Parameter, lists: tuple[st
     help="The auction treats a group's bidders alike, so one order of each profile suffices.",
 )
 @click.option(
-    "--tolerance", metavar="T", default="0", help="Faults of at most T do not count; 0 by default."
+    "--tolerance",
+    metavar="T",
+    help="Faults of at most T do not count; by default, only the rounding of floats.",
 )
 @click.option(
     "--require",
@@ -49,7 +51,7 @@ def audit(
     auction: str,
     reserve: str | None,
     symmetric: bool,
-    tolerance: str,
+    tolerance: str | None,
     require: list[str],
     output: str | None,
     as_json: bool,
@@ -77,5 +79,5 @@ def audit(
     verdicts = [found.holds[name] for name in require]
     if None in verdicts and False not in verdicts:
         unknown = require[verdicts.index(None)]
-        raise fc.InputError(f"--require: {unknown} is unknown, as the auction states no payments")
+        raise fc.InputError(f"--require: {unknown} is unknown, as {found.why_unknown(unknown)}")
     return Status.FEASIBLE if all(verdicts) else Status.INFEASIBLE

@@ -11,6 +11,7 @@ import pytest
 
 import flowcheck as fc
 from flowcheck.auditing import profiles
+from tests.support import GALLERY
 
 KINDS = ("plain", "private", "capped", "slots", "perishable", "joint")
 
@@ -162,6 +163,9 @@ def test_the_audit_agrees_with_the_definitions(kind, seed, monkeypatch):
     assert (found.revenue, found.welfare) == (revenue, welfare)
     for name, holds in found.holds.items():
         worst = max(cases[name].values(), default=0)
+        if name == "supply_monotone" and market.supplies == (2,):
+            assert holds is None
+            continue
         assert holds == (worst <= 0), name
         if not holds:
             case = found.counterexamples[name]
@@ -213,18 +217,44 @@ def test_a_table_without_payments_is_judged_on_its_units():
     market = fc.Market(bidders=2, weights=[1, 1], supplies=[2])
     rule = fc.Instance(bidders=2, weights=[1, 1], allocation=[[0.25, 0.75], [0.5, 1.5]])
     found = fc.audit(market, fc.extract(rule, table=True).table())
-    assert list(found.holds.values()) == [True, True, *[None] * 6]
+    assert list(found.holds.values()) == [True, *[None] * 7]
     assert (found.revenue, found.welfare) == (None, (Fraction(7, 2),))
     assert found.instance.allocation == rule.allocation[1:]
 
 
-def test_rounding_is_told_from_a_fault():
-    market = fc.Market(bidders=3, types=[1], weights=[1], supplies=[2])
+@pytest.mark.parametrize(
+    ("supplies", "holds", "words"),
+    [
+        ([8], None, "unknown, as the market has only the supply 8"),
+        (["3/2"], None, "unknown, as the market has only the supply 3/2"),
+        ([1], True, "no units are taken back, in any profile\n"),
+        ([1, 2], True, "no units are taken back, in any profile\n"),
+        ([1, 8], True, "in any profile, between the listed supplies"),
+        ([2, 3], True, "The supplies tried were 2, 3."),
+        ([4, 5], False, "Worst case for supply_monotone"),
+    ],
+)
+def test_supply_monotone_claims_only_the_supplies_tried(supplies, holds, words):
+    market = fc.Market(bidders=3, types=[1, 3, 5], weights=[1, 1, 1], budget=6, supplies=supplies)
+    found = fc.audit(market, f"{GALLERY / 'auctions' / 'clinching.py'}:auction")
+    assert found.holds["supply_monotone"] is holds
+    assert words in found.summary()
 
-    def thirds(bids, supply):
-        return [0.6666666666666667] * 3, [0.0] * 3
 
-    found = fc.audit(market, thirds)
-    assert found.counterexamples["feasible"]["amount"] == Fraction(1, 10**16)
-    assert "`tolerance=1e-16`" in found.notes[-1]
-    assert fc.audit(market, thirds, tolerance=1e-16).holds["feasible"]
+def test_supply_monotone_cannot_be_required_of_a_lone_supply(cli):
+    fc.save(fc.Market(bidders=2, weights=[1, 1], supplies=[8]), "market.json")
+    ran = cli("audit", "market.json", "second-price", "--require", "supply_monotone")
+    assert ran.status == 2
+    assert "supply_monotone is unknown, as the market has only the supply 8" in ran.err
+
+
+def test_the_report_says_which_bids_were_tried():
+    def midpoint(bids, supply):
+        units = [Fraction(bid == max(bids), bids.count(max(bids))) for bid in bids]
+        return units, [won * sum(bids) / 2 for won in units]
+
+    report = fc.audit(fc.Market(bidders=2, types=[20, 60], weights=[1, 1]), midpoint).summary()
+    assert "holds    no lie among the market's types gains, in any profile" in report
+    assert "The bids tried were the market's types: 20, 60." in report
+    wider = fc.audit(fc.Market(bidders=2, types=[20, 21, 60], weights=[1, 0, 1]), midpoint)
+    assert wider.counterexamples["dominant"].amount == Fraction(39, 2)

@@ -31,8 +31,8 @@ def test_a_function_gets_ints_fractions_and_private_budgets():
         return np.zeros(2), (False, Decimal(0))
 
     fc.audit(PAIR, record)
-    assert len(calls) == 8
-    assert calls[1] == "([1, Fraction(3, 2)], 1, {})"
+    assert len(set(calls)) == 8
+    assert "([1, Fraction(3, 2)], 1, {})" in calls
     groups = [{"weights": [1], "budgets": [0]}, {"weights": [1]}]
     fc.audit(fc.Market(groups=groups), record)
     assert calls[-1] == "([1, 1], 1, {'budgets': [0, None]})"
