@@ -192,7 +192,9 @@ def brackets(design, best):
 
 def promised(market, payments, incentives="bayesian", **_):
     """The properties of `audit` that such a design must have."""
-    names = ["feasible", "supply_monotone", "bayesian", "interim_rational", "interim_budget"]
+    names = ["feasible", "bayesian", "interim_rational", "interim_budget"]
+    if len(market.supplies) > 1:  # an audit cannot tell from one
+        names += ["supply_monotone"]
     if incentives == "dominant":
         names += ["dominant"]
     if incentives == "dominant" or payments == "ex-post":
