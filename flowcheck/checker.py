@@ -4,6 +4,10 @@
 
 Exit status 0: the certificate proves its verdict. 1: it does not. 2: a file is malformed.
 
+A certificate names its own tolerance, and at a large one any rule is feasible. So one that says
+"feasible" is accepted only up to the tolerance T, which is 0 by default. A rule that is infeasible
+at some tolerance is infeasible as it stands, so that verdict is accepted at any.
+
 It needs Python 3.9 and the standard library alone, and no float decides anything. The theorems are
 those of Deng and Panigrahi, "Multi-unit Supply-monotone Auctions with Bayesian Valuations". That on
 caps and slots is from Che, Kim and Mierendorff, "Generalized Reduced-Form Auctions: A Network-Flow
@@ -890,9 +894,10 @@ DIGITS = r"[0-9]{1,100000}"
 EXPONENT = r"[eE][+-]?0{0,100}([0-9]{1,5}|100000)"
 DECIMAL = re.compile(rf"[+-]?({DIGITS}(\.({DIGITS})?)?|\.{DIGITS})({EXPONENT})?")
 FRACTION = re.compile(rf"([+-]?{DIGITS})\s*/\s*({DIGITS})", re.ASCII)
+LIMIT_DIGITS = 3  # of a limit that a message suggests
 
 
-def verify(problem: Problem, certificate: Any, max_tolerance: Fraction | None = None) -> str:
+def verify(problem: Problem, certificate: Any, max_tolerance: Fraction = Fraction(0)) -> str:
     """Say what a certificate's JSON proves, or raise RejectedError or MalformedError."""
     evidence = {"shares", "orders", "table", "levels", "entry", "multipliers"}
     keys(certificate, "certificate", {"verdict"}, {"format", "tolerance", "incentives", *evidence})
@@ -904,8 +909,6 @@ def verify(problem: Problem, certificate: Any, max_tolerance: Fraction | None = 
     expect(tolerance >= 0, "tolerance: must not be negative")
     problem = asked(problem, certificate.get("incentives", "bayesian"))
     (kind,), dominant = kinds, problem.ladders is not None
-    allowed = max_tolerance is None or tolerance <= max_tolerance
-    require(allowed, "its tolerance is larger than --max-tolerance allows")
     fits = (verdict == "feasible") == (kind in ("shares", "orders", "table"))
     require(fits, f"'{kind}' is no evidence that a rule is {verdict}")
     if dominant and kind in ("shares", "orders"):
@@ -935,7 +938,20 @@ def verify(problem: Problem, certificate: Any, max_tolerance: Fraction | None = 
             check_monotone(problem, low, tolerance, table)
     if verdict == "feasible":
         check_close(problem, low, tolerance)
+        if tolerance > max_tolerance:
+            needed_flag = f"--max-tolerance {rounded_up(tolerance)}"
+            raise RejectedError(
+                "it shows only that a rule within its own tolerance is feasible, and this rule "
+                f"may not be; to accept that, give {needed_flag}"
+            )
     return str(verdict)
+
+
+def rounded_up(amount: Fraction) -> str:
+    """A short decimal that is at least this amount, for a limit that must let it pass."""
+    upwards = Context(LIMIT_DIGITS, ROUND_CEILING, MIN_EMIN, MAX_EMAX)
+    rounded = upwards.divide(Decimal(amount.numerator), Decimal(amount.denominator))
+    return f"{rounded:g}"
 
 
 def asked(problem: Problem, incentives: Any) -> Problem:
@@ -1219,19 +1235,28 @@ def read_json(path: str) -> Any:
         raise MalformedError(f"{path}: cannot be read as JSON: {error}") from None
 
 
+def read_limit(given: Sequence[str] | None, flag: str, default: Fraction) -> Fraction:
+    """The number after a flag, from a list of what followed it each time that it was given."""
+    if given is None:
+        return default
+    expect(len(given) == 1, f"{flag} was given {len(given)} times; give it once")
+    limit = number(given[0], flag)
+    expect(limit >= 0, f"{flag}: must not be negative")
+    return limit
+
+
 def main(arguments: Sequence[str]) -> int:
-    parser = argparse.ArgumentParser(description="Check a flowcheck certificate.")
+    parser = argparse.ArgumentParser(description="Check a certificate.", allow_abbrev=False)
     parser.add_argument("instance", metavar="INSTANCE.json")
     parser.add_argument("certificate", metavar="CERTIFICATE.json")
-    parser.add_argument("--max-tolerance", metavar="T", help="reject a larger tolerance")
+    meaning = "accept a feasible certificate up to this tolerance; 0 by default"
+    parser.add_argument("--max-tolerance", metavar="T", action="append", help=meaning)
     try:
         given = parser.parse_args(arguments)
     except SystemExit as usage:
         return int(usage.code or 0)
     try:
-        most = given.max_tolerance
-        most = None if most is None else number(most, "--max-tolerance")
-        expect(most is None or most >= 0, "--max-tolerance: must not be negative")
+        most = read_limit(given.max_tolerance, "--max-tolerance", Fraction(0))
         problem, certificate = read_problem(read_json(given.instance)), read_json(given.certificate)
         verdict = verify(problem, certificate, most)
     except MalformedError as error:

@@ -1,6 +1,6 @@
 """The checker of proofs over profiles. It needs checker.py and proof_checker.py beside it.
 
-    python profile_checker.py MARKET.json PROOF.json
+    python profile_checker.py [--max-gap G] MARKET.json PROOF.json
 
 It checks all that proof_checker.py does, with the same exit statuses, and adds one form of
 evidence: an auction written out for every profile, and multipliers on its constraints. That form

@@ -1,10 +1,11 @@
 """The proof checker: with checker.py beside it, all that a flowcheck design asks you to trust.
 
-    python proof_checker.py MARKET.json PROOF.json
+    python proof_checker.py [--max-gap G] MARKET.json PROOF.json
 
-Exit status 0: the proof's auction attains its `value`, and no auction with the same `payments` and
-`incentives` exceeds its `bound`. 1: that is not proved. 2: a file is malformed. It needs Python 3.9
-and the standard library alone.
+Exit status 0: the proof's auction attains its `value`, no auction with the same `payments` and
+`incentives` exceeds its `bound`, and the bound is above the value by at most G times the value. G
+is 1e-3 by default. 1: that is not proved. 2: a file is malformed. It needs Python 3.9 and the
+standard library alone.
 
 An auction is feasible and takes nothing back. At each of the market's supplies it is incentive
 compatible, individually rational and within budget, and it pays no bidder. A bidder may name any
@@ -18,6 +19,7 @@ Part 1 is that argument, part 2 its evidence for interim rules, and part 3 reads
 # ruff: noqa: B905 (zip has no `strict` in Python 3.9)
 from __future__ import annotations
 
+import argparse
 import math
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -42,6 +44,8 @@ LINEAR: dict[str, Callable[[Fraction], tuple[Fraction | int, int]]] = {
 }
 OBJECTIVES = ("ratio", *LINEAR)
 PAYMENTS, INCENTIVES = ("any", "per-unit", "ex-post"), ("bayesian", "dominant")
+MAX_GAP = Fraction(1, 1000)  # of the value; no design leaves more unless it is told to
+SUPPLIES_NAMED = 8  # in a sentence; of more, it gives the first and the last
 
 # Part 1. The argument.
 
@@ -131,8 +135,11 @@ class Proof(NamedTuple):
         return f"<Proof: the best {self.objective}>"
 
 
-def check_proof(market: Market, proof: Proof) -> None:
-    """Raise RejectedError unless both claims are proved, or MalformedError if it is no proof."""
+def check_proof(market: Market, proof: Proof, max_gap: Fraction = MAX_GAP) -> None:
+    """Raise RejectedError unless both claims are proved, and are within the gap of each other.
+
+    What is no proof at all raises MalformedError.
+    """
     choices = {"objective": OBJECTIVES, "payments": PAYMENTS, "incentives": INCENTIVES}
     for key, known in choices.items():
         expect(getattr(proof, key) in known, f"{key}: expected one of {', '.join(known)}")
@@ -149,6 +156,22 @@ def check_proof(market: Market, proof: Proof) -> None:
         bound = dual_bound(market, proof.objective, weights, proof.prices, proof.promises)
     require(value >= proof.value, "the auction does not attain the value")
     require(bound <= proof.bound, "the multipliers do not prove the bound")
+    check_gap(proof, max_gap)
+
+
+def check_gap(proof: Proof, max_gap: Fraction) -> None:
+    """Any auction has some value and any market some bound. Only near ones show it is the best."""
+    if proof.bound <= proof.value * (1 + max_gap):
+        return
+    fault = "its bound is too far above its value to show that the auction is the best"
+    require(proof.value > 0, f"{fault}; no --max-gap accepts that, as the value is not above 0")
+    needed_flag = f"--max-gap {checker.rounded_up(gap_of(proof))}"
+    raise checker.RejectedError(f"{fault}; to accept that, give {needed_flag}")
+
+
+def gap_of(proof: Proof) -> Fraction:
+    """How far the bound is above the value, as a part of the value, which must be positive."""
+    return Fraction(proof.bound - proof.value, proof.value)
 
 
 def dual_bound(
@@ -647,11 +670,52 @@ def read_proof(
     )
 
 
+def supplies_counted(market: Market, data: Any) -> str:
+    """In words, the supplies that the value and the bound of a proof's JSON are about."""
+    is_ratio = data["objective"] == "ratio"
+    names = [x for x, weight in zip(data["supplies"], market.supply_weights) if weight or is_ratio]
+    if len(names) == 1:
+        return f"at supply {names[0]}" + (" alone" if is_ratio else "")
+    supplies = f"the supplies {', '.join(names[:-1])} and {names[-1]}"
+    if len(names) > SUPPLIES_NAMED:
+        supplies = f"{len(names)} of the supplies from {names[0]} to {names[-1]}"
+    return f"over {supplies}" if is_ratio else f"on average over {supplies}, by their weights"
+
+
+def rivals(market: Market, data: Any) -> str:
+    """In words, the auctions that the bound of a proof's JSON is for. Others may do better."""
+    is_dominant = data.get("incentives") == "dominant"
+    words = "dominant-strategy auction" if is_dominant else "auction"
+    if data["payments"] != "any":
+        words += f" with {data['payments']} payments"
+    # Side bets can raise more from correlated bidders, and subsidies can loosen a budget.
+    has_budgets = any(group.budgets[0] is not None for group in market.groups)
+    if market.joint is None and not has_budgets:
+        return words
+    words += " that never pays a bidder"
+    in_every_profile = ["individually rational"] if is_dominant else []
+    if has_budgets and (is_dominant or market.joint is not None):
+        in_every_profile.append("within budget")
+    if in_every_profile and data["payments"] != "ex-post":  # which promises both in every outcome
+        words += f", and is {' and '.join(in_every_profile)} in every profile,"
+    return words
+
+
 def main(arguments: Sequence[str], read: Callable[[Market, Any], Proof] = read_proof) -> int:
+    parser = argparse.ArgumentParser(description="Check a design's proof.", allow_abbrev=False)
+    parser.add_argument("market", metavar="MARKET.json")
+    parser.add_argument("proof", metavar="PROOF.json")
+    meaning = "accept a bound that is above the value by this part of it; 1e-3 by default"
+    parser.add_argument("--max-gap", metavar="G", action="append", help=meaning)
     try:
-        expect(len(arguments) == 2, "usage: proof_checker.py MARKET.json PROOF.json")
-        market, data = read_market(checker.read_json(arguments[0])), checker.read_json(arguments[1])
-        check_proof(market, read(market, data))
+        given = parser.parse_args([str(argument) for argument in arguments])
+    except SystemExit as usage:
+        return int(usage.code or 0)
+    try:
+        max_gap = checker.read_limit(given.max_gap, "--max-gap", MAX_GAP)
+        market = read_market(checker.read_json(given.market))
+        data = checker.read_json(given.proof)
+        check_proof(market, read(market, data), max_gap)
     except checker.MalformedError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -661,13 +725,9 @@ def main(arguments: Sequence[str], read: Callable[[Market, Any], Proof] = read_p
     except Exception as error:  # Python's own status for a crash is 1, which is taken.
         print(f"the checker failed: {error!r}", file=sys.stderr)
         return 4
-    print(
-        "With {payments} payments, the auction attains a {objective} of {value}.".format_map(data)
-    )
-    # The bound is only for auctions that keep the proof's promises. Others may do better.
-    rivals = "dominant-strategy auction" if data.get("incentives") == "dominant" else "auction"
-    billed = "" if data["payments"] == "any" else f" with {data['payments']} payments"
-    print(f"No {rivals}{billed} exceeds {data['bound']}.")
+    attained = "With {payments} payments, the auction attains a {objective} of {value}"
+    print(f"{attained.format_map(data)} {supplies_counted(market, data)}.")
+    print(f"No {rivals(market, data)} exceeds {data['bound']}.")
     return 0
 
 

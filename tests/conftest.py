@@ -46,11 +46,15 @@ def write(tmp_path):
 
 @pytest.fixture
 def status(write, cli):
-    """The exit status, on which the lone checker and `flowcheck verify` must agree."""
+    """The exit status, on which the lone checker and `flowcheck verify` must agree.
+
+    Both are told to accept the tolerances that the tests' certificates have.
+    """
 
     def run(instance, certificate):
         paths = [str(write("rule.json", instance)), str(write("proof.json", certificate))]
-        alone, ran = checker.main(paths), cli("verify", *paths)
+        arguments = [*paths, "--max-tolerance=1e9"]
+        alone, ran = checker.main(arguments), cli("verify", *arguments)
         assert alone == ran.status
         return alone
 

@@ -140,7 +140,7 @@ def test_malformed_instance(status, change):
 
 
 @pytest.mark.parametrize(
-    ("most", "status"), [(None, 0), ("1e9", 0), ("1e-9", 1), (0, 1), ("-1", 2)]
+    ("most", "status"), [(None, 1), ("1e9", 0), ("1e-9", 1), (0, 1), ("-1", 2)]
 )
 def test_a_certificate_s_own_tolerance_can_be_limited(write, cli, most, status):
     certificate = feasible(shares=[[[0, 0], [0, 0]]], tolerance="1e9")

@@ -26,7 +26,7 @@ def test_every_method_gives_the_known_verdict(name, tolerance, verdict, load):
             assert instance.bidders >= 60
             continue
         assert result.verdict == verdict
-        assert fc.verify(instance, result.certificate)
+        assert fc.verify(instance, result.certificate, max_tolerance=result.tolerance)
         assert method in ("auto", result.method)
         assert result.load in (None, load and Fraction(load))
         settled.append(method)

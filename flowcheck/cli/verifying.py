@@ -8,33 +8,48 @@ import flowcheck as fc
 from flowcheck.cli import headings, options
 from flowcheck.cli.output import Status, complain, note, say, to_json
 from flowcheck.decision.batch import expand
+from flowcheck.decision.checking import gap_allowed, refuse_gap, tolerance_allowed
 from flowcheck.decision.designs import examine, is_proof
 from flowcheck.decision.proof import objection
 from flowcheck.files.source import Source, naming
-from flowcheck.model import fields
 from flowcheck.model.blocks import printable
 from flowcheck.model.numbers import counted, show
 from flowcheck.report.claims import claims_of
 
 
-@headings.command({"Verifying": ["max_tolerance", "as_json"]})
+@headings.command({"Verifying": ["max_tolerance", "max_gap", "as_json"]})
 @click.argument("file")
 @click.argument("certificate")
 @click.option(
     "--max-tolerance",
     metavar="T",
-    help="Reject a certificate whose own tolerance is larger; by default, any is accepted.",
+    help="Accept a feasible certificate whose own tolerance is at most T; 0 by default.",
+)
+@click.option(
+    "--max-gap",
+    metavar="G",
+    help="Accept a proof whose bound is above its value by at most G times it; 1e-3 by default.",
 )
 @options.as_json
 @options.progress
 @options.instance_file
 def verify(
-    file: str, certificate: str, max_tolerance: str | None, as_json: bool, reading: options.Reading
+    file: str,
+    certificate: str,
+    max_tolerance: str | None,
+    max_gap: str | None,
+    as_json: bool,
+    reading: options.Reading,
 ) -> int:
     """Check a rule's certificate, or the proof of a market's design, without any solver."""
-    most = None if max_tolerance is None else fields.non_negative(max_tolerance, "--max-tolerance")
+    most = tolerance_allowed(max_tolerance)
     if is_proof(evidence := Source.read(certificate)):
-        return _verify_design(file, evidence, as_json)
+        if max_tolerance is not None:
+            note(
+                ["a proof is exact, so it is within any --max-tolerance; --max-gap limits its gap"]
+            )
+        return _verify_design(file, evidence, gap_allowed(max_gap), reading["bidders"], as_json)
+    refuse_gap(max_gap)
     instance, proof = options.read_instance(file, reading), fc.load_certificate(evidence)
     with naming(certificate):
         reason = objection(instance, proof, most)
@@ -49,10 +64,17 @@ def verify(
     return int(reason is not None)
 
 
-def _verify_design(file: str, evidence: Source, as_json: bool) -> int:
+def _verify_design(
+    file: str, evidence: Source, max_gap: Fraction, bidders: int | None, as_json: bool
+) -> int:
     market = fc.load_market(file)
+    for group in market.groups:
+        if bidders not in (None, group.bidders):
+            raise fc.InputError(
+                f"{file}: bidders: the file says {group.bidders}, but {bidders} was given"
+            )
     note(market.notes, file)
-    proof, reason = examine(market, evidence)
+    proof, reason = examine(market, evidence, max_gap)
     if as_json:
         keys = ("objective", "payments", "incentives", "supplies", "value", "bound")
         claims = {key: getattr(proof, key, None) for key in keys}

@@ -22,7 +22,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, describe
 from flowcheck.model.question import Question
-from flowcheck.proof_checker import Proof
+from flowcheck.proof_checker import MAX_GAP, Proof
 from flowcheck.runtime.isolation import TimeLimitError, draft, limited
 
 
@@ -70,19 +70,32 @@ def verify(
     certificate: Certificate | Proof | Mapping[str, object] | PathLike | None,
     *,
     max_tolerance: Number | None = None,
+    max_gap: Number | None = None,
 ) -> bool:
     """Whether the certificate proves its verdict on this instance. No solver takes part.
 
     The certificate may also be its JSON value or its file. A malformed one raises InputError.
-    A certificate names its own tolerance, and at a large one any rule is feasible. So for one that
-    you did not make, give the `max_tolerance` that you accept.
-
     For a market, it is whether a design's proof proves both its value and its bound.
+
+    Args:
+        instance: the rule, or the market.
+        certificate: the rule's certificate, or the design's proof.
+        max_tolerance: accept a feasible certificate whose own tolerance is at most this, which is
+            0 by default. An infeasible one holds at any tolerance, and a proof has none.
+        max_gap: accept a proof whose bound is above its value by at most this part of the value,
+            which is 1e-3 by default.
+
+    >>> rule = Instance(bidders=2, weights=[1], allocation=[["0.501"]])
+    >>> near = check(rule, tolerance="0.001").certificate
+    >>> verify(rule, near), verify(rule, near, max_tolerance="0.001")
+    (False, True)
     """
+    most = tolerance_allowed(max_tolerance)
     if isinstance(instance, Market):
-        return certificate is not None and examine(instance, certificate)[1] is None
+        gap = gap_allowed(max_gap)
+        return certificate is not None and examine(instance, certificate, gap)[1] is None
     require_instance(instance)
-    most = None if max_tolerance is None else fields.non_negative(max_tolerance, "max_tolerance")
+    refuse_gap(max_gap)
     if certificate is None:
         return False
     if isinstance(certificate, str | os.PathLike):
@@ -93,6 +106,24 @@ def verify(
         return objection(instance, certificate, most) is None
     except InputError:  # it was made for an instance of another shape
         return False
+
+
+def tolerance_allowed(max_tolerance: Number | None) -> Fraction:
+    """A user's limit on the tolerance of a feasible certificate, checked."""
+    return fields.non_negative(0 if max_tolerance is None else max_tolerance, "`max_tolerance`")
+
+
+def gap_allowed(max_gap: Number | None) -> Fraction:
+    """A user's limit on the gap of a proof, checked."""
+    return fields.non_negative(MAX_GAP if max_gap is None else max_gap, "`max_gap`")
+
+
+def refuse_gap(max_gap: Number | None) -> None:
+    """Refuse a limit on the gap where a rule's certificate is verified."""
+    if max_gap is not None:
+        raise InputError(
+            "`max_gap` is for the proof of a design; for a rule's certificate, give `max_tolerance`"
+        )
 
 
 def decide(question: Question, method: str, table: bool = False) -> tuple[Result, Finding]:

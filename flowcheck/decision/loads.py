@@ -84,7 +84,7 @@ def program_load(question: Question) -> Fraction | None:
     instance, tolerance = question.instance.scaled(best.scale), question.tolerance * best.scale
     table = Finding(table=partial(best.table, best.scale))
     certificate = certificate_of(Question(instance, tolerance, question.incentives), table)
-    if reason := objection(instance, certificate):
+    if reason := objection(instance, certificate, tolerance):
         raise InternalError(f"the checker rejected the table of the load: {reason}")
     return 1 / best.scale
 

@@ -26,7 +26,7 @@ class Proof:
 
 
 def objection(
-    instance: Instance, certificate: Certificate, max_tolerance: Fraction | None = None
+    instance: Instance, certificate: Certificate, max_tolerance: Fraction = Fraction(0)
 ) -> str | None:
     """Why the checker rejects the certificate, or None. One that does not fit is an InputError."""
     with stage(f"verifying {instance.entries:,} entries", instance.entries):
@@ -87,7 +87,7 @@ def prove(question: Question, method: Method) -> Proof:
     else:
         candidates = ((certificate_of(question, x), x) for x in method.solve(low))
     for certificate, finding in candidates:
-        if (reason := objection(instance, certificate)) is None:
+        if (reason := objection(instance, certificate, question.tolerance)) is None:
             return Proof(certificate, finding)
         if not finding.guess:
             raise InternalError(f"the checker rejected the certificate of {method.name}: {reason}")

@@ -4,6 +4,7 @@ from fractions import Fraction
 from typing import Protocol, runtime_checkable
 
 from flowcheck import methods
+from flowcheck.checker import rounded_up
 from flowcheck.decision.checking import decide, require_feasible, require_instance
 from flowcheck.decision.proof import bad_entry, objection
 from flowcheck.mechanisms.base import Mechanism
@@ -45,7 +46,7 @@ def extract(
     Args:
         instance, method, tolerance: as for `check`; the tolerance is 0 by default.
         certificate: use this one and skip the search. The auction has the certificate's own
-            tolerance, which must not be larger than a `tolerance` that is given.
+            tolerance, which must not be larger than `tolerance`.
         table: read the ex-post table off an explicit method's flow; "auto" then means "maxflow".
         incentives: with "dominant", give a table in which a higher value never gets fewer units,
             with payments that make the truth best in every profile. So does a certificate that
@@ -64,8 +65,8 @@ def extract(
             raise InputError("a design has its auction already, so it takes only `table`")
         return instance._auction(table)
     require_instance(instance)
-    stated = None if tolerance is None else fields.non_negative(tolerance, "tolerance")
-    question = Question(instance, stated or Fraction(0), read_incentives(incentives))
+    stated = fields.non_negative(0 if tolerance is None else tolerance, "tolerance")
+    question = Question(instance, stated, read_incentives(incentives))
     if certificate is None:
         mechanism = _by_method(question, method, table)
     else:
@@ -90,19 +91,20 @@ def _by_method(question: Question, method: str, table: bool) -> Mechanism:
 
 
 def _from_certificate(
-    instance: Instance, certificate: Certificate, most: Fraction | None, must_be_dominant: bool
+    instance: Instance, certificate: Certificate, most: Fraction, must_be_dominant: bool
 ) -> Mechanism:
     if not isinstance(certificate, Certificate) or certificate.verdict != Verdict.FEASIBLE:
         raise InputError("certificate: expected a Certificate whose verdict is feasible")
     if must_be_dominant and certificate.incentives != DOMINANT:
         raise InputError('certificate: it was not made with `incentives="dominant"`')
-    if reason := objection(instance, certificate):
-        raise InputError(f"certificate: {reason}")
     tolerance = fields.non_negative(certificate.tolerance, "certificate: tolerance")
-    if most is not None and tolerance > most:
+    if reason := objection(instance, certificate, tolerance):
+        raise InputError(f"certificate: {reason}")
+    if tolerance > most:
         raise InputError(
             f"certificate: its tolerance of {show(tolerance)} is larger than the {show(most)} "
-            "that was given"
+            "that is allowed, so its auction may not deliver this rule; to accept that, give "
+            f"`tolerance={rounded_up(tolerance)}`"
         )
     if tolerance:
         change = "moved" if certificate.incentives == DOMINANT else "lowered"
