@@ -8,13 +8,14 @@ from typing import Any
 import click
 
 import flowcheck as fc
+from flowcheck.checker import rounded_up
 from flowcheck.cli import headings, logs, options
 from flowcheck.cli.markets import Bidders
 from flowcheck.cli.output import note, say, say_written, to_json
 from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import split_list
 from flowcheck.pictures.canvas import prepare_to_save, save_picture
-from flowcheck.proof_checker import INCENTIVES, OBJECTIVES, PAYMENTS
+from flowcheck.proof_checker import INCENTIVES, MAX_GAP, OBJECTIVES, PAYMENTS, gap_of
 from flowcheck.runtime.isolation import limited
 from flowcheck.saving import table_notes
 
@@ -164,6 +165,9 @@ def design(time_limit: float | None, as_json: bool, **given: Any) -> None:
         and (bidders.by or "bidders" in stated)
     ):
         note(["verify needs the market beside the proof; --save-market writes it"])
+    if "certificate" in paths and best.proof.value and gap_of(best.proof) > MAX_GAP:
+        needed_flag = f"--max-gap {rounded_up(gap_of(best.proof))}"
+        note([f"verify accepts {paths['certificate']} only with {needed_flag}"])
     say(printed)
     if paths and not as_json:
         say_written(paths.values())

@@ -135,10 +135,11 @@ class _Gate:
             offline = list(map(self._offline, supplies))
             # The ratio's `figures` are its denominators: high[k].
             self._problem = replace(self._problem, figures=rationals(x.bound for x in offline))
+        max_gap = max(fraction(self._problem.gap or 0), proof_checker.MAX_GAP)
         for optimum in self._meetings():
             proof = self._proof(optimum, offline)
             try:
-                proof_checker.check_proof(self._problem.market.trusted, proof)
+                proof_checker.check_proof(self._problem.market.trusted, proof, max_gap)
             except RejectedError as error:
                 if self._problem.exact:
                     raise InternalError(f"the checker refused a design: {error}") from None
