@@ -2,7 +2,8 @@
 
 The rules are the gallery's, the cross-validation's, and some with up to a billion bidders. Each is
 checked with its true certificate, and then after each of several small changes to either file: to
-what it says, to its shape, or to one character. Run `make lean` first.
+what it says, to its shape, or to one character. Both checkers get the same `--max-tolerance`, which
+may be absent, too small, large enough or malformed. Run `make lean` first.
 """
 
 import argparse
@@ -36,6 +37,7 @@ CLAIMS = {
     "verdict": ["feasible", "infeasible", "undecided"],
     "incentives": ["bayesian", "dominant", None, "none"],
 }
+LIMITS = [*TOLERANCES, "1/2", "1", "2%", "0.0199"]
 STEPS = [Fraction(1, 10**40), Fraction(1, 10**12), Fraction(1, 100), Fraction(1, 3), 1]
 ODD_VALUES = [
     *(None, True, False, [], {}, [1], [[1]], 0, 1, -1, 0.5, 1e-3, 10**10, "", "x", "NaN", "é😀"),
@@ -150,6 +152,19 @@ def changed(rng, documents):
     return change.__name__.replace("_", " "), texts
 
 
+def random_flags(rng):
+    """No limit on the tolerance, or one in either spelling; seldom, an odd one or two."""
+    draw = rng.random()
+    if draw < 0.3:
+        return []
+    if draw < 0.6:
+        return ["--max-tolerance", rng.choice(LIMITS)]
+    if draw < 0.94:
+        return [f"--max-tolerance={rng.choice(LIMITS)}"]
+    odd = [f"--max-tolerance={rng.choice(ODD_VALUES)}"]
+    return rng.choice([odd, odd, odd, ["--max-tolerance=1"] * 2, ["--max-gap=1"]])
+
+
 def case(seed):
     """A rule, and the options of its check. The gallery's rules come first, each of them twice."""
     rng = random.Random(seed)
@@ -173,13 +188,13 @@ def save(folder, instance, options):
     return paths
 
 
-def python_status(paths):
+def python_status(paths, flags=()):
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        return checker.main(list(map(str, paths)))
+        return checker.main([*flags, *map(str, paths)])
 
 
-def lean_status(paths):
-    return subprocess.run([VERIFIER, *paths], capture_output=True, timeout=120).returncode
+def lean_status(paths, flags=()):
+    return subprocess.run([VERIFIER, *flags, *paths], capture_output=True, timeout=120).returncode
 
 
 def is_covered(paths):
@@ -206,15 +221,19 @@ def trial(seed):
         paths = save(folder, *case(seed))
         originals = [path.read_text(encoding="utf-8") for path in paths]
         documents = list(map(json.loads, originals))
-        changes = [changed(rng, documents) for _ in range(CHANGES_OF_A_RULE)]
-        for change, texts in [("none", originals), *changes]:
+        tries = [("none", originals, [f"--max-tolerance={documents[1]['tolerance']}"])]
+        tries.append(("no limit given", originals, []))
+        tries.append(("other limit", originals, random_flags(rng)))
+        tries += [(*changed(rng, documents), random_flags(rng)) for _ in range(CHANGES_OF_A_RULE)]
+        for change, texts, flags in tries:
             for path, text in zip(paths, texts, strict=True):
                 path.write_text(text, encoding="utf-8")
-            python, lean = python_status(paths), lean_status(paths)
+            python = python_status(paths, flags)
+            lean = lean_status(paths, flags)
             same = agree(change, paths, python, lean) and (change != "none" or python == PROVED)
             if not same:
                 found = f"seed {seed}, {change}: checker.py exits {python}, flowcheck-verify {lean}"
-                print(found, *texts, sep="\n", file=sys.stderr)
+                print(found, flags, *texts, sep="\n", file=sys.stderr)
             outcomes.append((change, lean if same else None))
     return outcomes
 

@@ -15,7 +15,7 @@ def standardAxioms : List Name := [``propext, ``Classical.choice, ``Quot.sound]
 
 def mainTheorems : List Name := [
   ``Market.feasible_iff, ``Market.feasible_iff_nested, ``Market.theorem_3_1, ``Market.theorem_A_1,
-  ``Market.border, ``Market.feasiblePerishable_iff, ``check_sound,
+  ``Market.border, ``Market.feasiblePerishable_iff, ``check_sound, ``verify_sound,
   ``Examples.needsDeferral_feasible, ``Examples.notAnUpperSet_infeasible]
 
 def audit (name : Name) : CoreM Unit := do
