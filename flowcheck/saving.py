@@ -10,12 +10,12 @@ from flowcheck.files.instances import save_instance
 from flowcheck.files.source import PathLike
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.extraction import Designed
-from flowcheck.mechanisms.incentives import myerson
 from flowcheck.mechanisms.sale import Sale
 from flowcheck.mechanisms.storage import save_mechanism, save_sale
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
+from flowcheck.model.ladders import myerson
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import describe
 from flowcheck.model.table import Table

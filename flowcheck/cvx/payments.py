@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowcheck.cvx.incentives import Incentives, budgets_of, values_of
+from flowcheck.cvx.incentives import Incentives
 from flowcheck.cvx.rounding import Bills, Rounded
 from flowcheck.cvx.variables import RuleVariable
 from flowcheck.model.errors import InputError
+from flowcheck.model.ladders import budgets_of, values_of
 
 if TYPE_CHECKING:
     from cvxpy import Problem

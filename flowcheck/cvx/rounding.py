@@ -7,17 +7,16 @@ from fractions import Fraction
 
 import numpy as np
 
-from flowcheck.cvx.incentives import Incentives, budgets_of
 from flowcheck.decision.checking import check, require_feasible
+from flowcheck.decision.noise import simple_fractions
 from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.group import Group
 from flowcheck.model.instance import Instance
+from flowcheck.model.ladders import Ladders, budgets_of
 from flowcheck.model.ratios import Ratios
 
 _DIGITS = 12  # decimals, counted from the first digit of a supply's largest entry
-_SIMPLE = 10**4  # the largest denominator of a fraction that a float is taken to stand for
-_NOISE = 1e-10  # how far, for the size of the largest entry, such a float may be from it
 _SHRINKS = (1e-10, 1e-8, 1e-7, 1e-6)  # from a vertex's error to an interior point's
 
 
@@ -76,15 +75,15 @@ def _charged(group: Group, bills: Bills | None) -> Group:
         paid = np.minimum(paid, budgets)
     if not bills.truthful:
         return group.holding(payments=Ratios.of_rationals(paid))
-    units, paid = Incentives(group).made_exact(group.rule.rationals(), paid)
+    units, paid = Ladders(group).made_truthful(group.rule.rationals(), paid)
     return group.holding(allocation=Ratios.of_rationals(units), payments=Ratios.of_rationals(paid))
 
 
 def _candidates(values: Floats) -> Iterator[Ratios]:
     """Simple fractions, if the floats stand for some; then decimals, further and further below."""
-    simple = Ratios.of(Fraction(x).limit_denominator(_SIMPLE) for x in values.ravel().tolist())
-    if np.abs(simple.floats() - values.ravel()).max() <= _NOISE * values.max():
-        yield simple.reshape(*values.shape)
+    simple = simple_fractions(Ratios.of_rows(map(Fraction, row) for row in values.tolist()))
+    if simple is not None:
+        yield simple
     for shrink in _SHRINKS:
         yield Ratios.of_rows(_decimals_below(row * (1 - shrink)) for row in values)
 

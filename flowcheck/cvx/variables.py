@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from flowcheck.cvx.incentives import Incentives, values_of
+from flowcheck.cvx.incentives import Incentives
 from flowcheck.cvx.rounding import Rounded
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats
@@ -14,6 +14,7 @@ from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
 from flowcheck.model.grouping import AnyPriors, with_priors
 from flowcheck.model.instance import Instance
+from flowcheck.model.ladders import values_of
 from flowcheck.model.market import GROUP_KEYS
 from flowcheck.model.optional import require
 

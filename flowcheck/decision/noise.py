@@ -1,4 +1,4 @@
-"""Rules that fail only by rounding or by a solver's noise: the tolerance that accepts them."""
+"""Rounding and solvers' noise: the tolerance that accepts it, and the fractions beneath it."""
 
 from fractions import Fraction
 
@@ -9,6 +9,7 @@ from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import power_of_ten
 from flowcheck.model.question import Question
+from flowcheck.model.ratios import Ratios
 from flowcheck.polytope.chains import available, promised
 from flowcheck.report.explanation import CHAIN_BITS
 
@@ -20,6 +21,9 @@ _LEAST = Fraction(1, 10**13)  # a little above the rounding of doubles
 _ROOM = 10  # times the violation in hand, so that one more check is usually enough
 _PLACES = range(3, 20)  # of decimals that look rounded, and not chosen
 _COARSEST = Fraction(1, 50)  # of the largest entry, for their last place
+# The largest denominator of a fraction that a float is taken to stand for, and how far the float
+# may be from it, as a part of the largest entry. The less noise, the longer the fractions it shows.
+_SIMPLE = ((10**4, Fraction(1, 10**10)), (10**6, Fraction(1, 10**14)), (10**3, Fraction(1, 10**8)))
 
 
 def working_tolerance(instance: Instance, certificate: Certificate) -> Fraction | None:
@@ -36,15 +40,51 @@ def working_tolerance(instance: Instance, certificate: Certificate) -> Fraction 
     return None
 
 
-def distance(first: Instance, second: Instance) -> Fraction:
+def distance(first: Ratios, second: Ratios) -> Fraction:
     """The largest difference between their entries."""
-    difference = first.rule - second.rule
-    return max(difference.max(), (difference * -1).max())
+    return _magnitude(first - second)
+
+
+def largest_noise(instance: Instance) -> Fraction:
+    """How far a solver may have left an entry of the rule from what it should be."""
+    return _MOST_NOISE * _magnitude(instance.rule)
+
+
+def rounding_noise(instance: Instance) -> Fraction:
+    """As `largest_noise`, but at least the last decimal place if the rule looks rounded to it."""
+    last_place = _last_place(instance)
+    looks_rounded = last_place <= _COARSEST * _magnitude(instance.rule)
+    return max(largest_noise(instance), last_place if looks_rounded else Fraction(0))
+
+
+def simple_fractions(entries: Ratios) -> Ratios | None:
+    """The nearest simple fractions, if every entry is one but for noise.
+
+    >>> simple_fractions(Ratios.of([Fraction("0.6433333333333334"), Fraction("1e-17")])).row()
+    (Fraction(193, 300), Fraction(0, 1))
+    """
+    magnitude = _magnitude(entries)
+    given = entries.reshape(entries.size).row()
+    for denominator, part in _SIMPLE:
+        noise = part * magnitude
+        simple = []
+        for entry in given:
+            nearest = entry.limit_denominator(denominator)
+            if abs(nearest - entry) > noise:
+                break
+            simple.append(nearest)
+        else:
+            return Ratios.of(simple).reshape(*entries.shape)
+    return None
+
+
+def _magnitude(entries: Ratios) -> Fraction:
+    return max(entries.max(), (entries * -1).max())
 
 
 def _next_to_try(instance: Instance, certificate: Certificate, noise: Fraction) -> Fraction | None:
     need = _tolerance_needed(instance, certificate)
-    largest = max(instance.rule[-1].max(), (instance.rule[-1] * -1).max())
+    largest = _magnitude(instance.rule[-1])
     if need <= noise * largest and noise == _NOISE:
         return power_of_ten(max(_ROOM * need, _LEAST * min(largest, instance.supplies[-1])))
     last_place = _last_place(instance)
