@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 import flowcheck as fc
+from flowcheck.checker import rounded_up
 from flowcheck.cli import headings, options
 from flowcheck.cli.executors import LOCAL, executor_for
 from flowcheck.cli.output import Status, complain, note, say, to_json
@@ -101,8 +102,9 @@ class _Job:
         repaired = result.repaired() if self.repair and repairable else None
         printed: dict[str, Any] | str
         if self.as_json:
-            moved = {} if repaired is None else {"repair_distance": distance(instance, repaired)}
-            printed = result.to_dict(explain=self.explain) | moved
+            printed = result.to_dict(explain=self.explain)
+            if repaired is not None:
+                printed["repair_distance"] = distance(instance.rule, repaired.rule)
         else:
             printed = (result.explain() if self.explain else result).summary()
         return _Report(result.verdict, printed, instance.notes, self._written(proof), repaired)
@@ -168,7 +170,7 @@ def check(
             try:
                 if isinstance(report, fc.FlowcheckError):
                     raise report
-                _write(name, report, *outputs)
+                _write(name, report, job.tolerance, *outputs)
             except fc.FlowcheckError as error:
                 tally[complain(error)] += 1
                 if job.as_json:
@@ -197,10 +199,16 @@ def _outputs(given: str | None, paths: list[str], many: bool, ending: str) -> li
     return [Path(given)]
 
 
-def _write(name: str, report: _Report, proof: Path | None, repaired: Path | None) -> None:
+def _write(
+    name: str, report: _Report, tolerance: Fraction, proof: Path | None, repaired: Path | None
+) -> None:
     note(report.notes, name)
     if proof and report.certificate:
         write_text(proof, report.certificate)
+        if tolerance and report.verdict == "feasible":
+            note(
+                [f"verify accepts {proof} only with --max-tolerance {rounded_up(tolerance)}"], name
+            )
     elif proof:
         note([f"there is no certificate, so {proof} was not written"], name)
     if repaired and report.repaired:

@@ -8,8 +8,9 @@ from typing import Any
 
 from flowcheck import methods
 from flowcheck.decision.loads import find_load, program_load
-from flowcheck.decision.noise import distance, working_tolerance
+from flowcheck.decision.noise import working_tolerance
 from flowcheck.decision.proof import falls
+from flowcheck.decision.repair import NO_MULTIPLE, repair
 from flowcheck.decision.simplest import simplest
 from flowcheck.model import data
 from flowcheck.model.blocks import Block
@@ -28,7 +29,6 @@ from flowcheck.report.explanation import (
 from flowcheck.report.layout import Presentable, Report
 
 _OUT_OF_TIME = "the time limit was reached before the load was found"
-_NO_MULTIPLE = "no positive multiple of the rule is feasible, so it has no load"
 
 
 @dataclass(frozen=True, repr=False)
@@ -125,21 +125,16 @@ class Result(Presentable):
     def repaired(self) -> Instance:
         """A feasible rule close to this one. Its `notes` say how close.
 
-        An entry that is negative or below an earlier one is raised. Then the rule is scaled back
-        onto the boundary, if it lies outside.
+        Floats that stand for simple fractions become those, and an entry that is negative or below
+        an earlier one is raised. A rule that is truthful but for noise is made exactly so. Then it
+        is scaled back onto the boundary, if it lies outside.
         """
         if self.certificate is None:
             raise InputError(f"cannot repair: {self.reason}")
-        low, load = self._lowered, Fraction(1) if self else self.load_bound
-        if self._question.needs_program and (load is None or self.tolerance):
-            if (load := program_load(Question(low, incentives=self.incentives))) is None:
-                raise InputError(f"cannot repair: {_NO_MULTIPLE}")
-        elif load is None:
-            load = find_load(low, methods.choose(self.method, low)).bound
-        mended = low.scaled(1 / load) if load > 1 else low
-        if not (moved := distance(self.instance, mended)):
-            return mended.replace(notes=("the rule needed no repair",))
-        return mended.replace(notes=(f"the repair moved no entry by more than {show(moved)}",))
+        load = Fraction(1) if self else self.load_bound
+        if self.tolerance and self._question.needs_program:  # the load is not the lowered rule's
+            load = None
+        return repair(self._question, self.method, load, feasible=bool(self) and not self.tolerance)
 
     @cached_property
     def _question(self) -> Question:
@@ -190,17 +185,21 @@ class Result(Presentable):
             yield from compare_with_load(self._lowered, levels, self.binding)
 
     def __repr__(self) -> str:
-        return f"<Result: {self.verdict} by {self.method}>"
+        return f"<Result: {qualified_verdict(self)} by {self.method}>"
 
 
 def headline(result: Result) -> str:
     """The report's first line. Unlike the rest, it takes no work."""
+    checked = "" if result.certificate is None else ", certificate verified"
+    return f"{qualified_verdict(result)} ({result.method}, {result.seconds:.2f} s{checked})"
+
+
+def qualified_verdict(result: Result) -> str:
+    """The verdict, with the auctions and the tolerance that it is for."""
     within = f" at tolerance {show(result.tolerance)}" if result.tolerance else ""
     if result.tolerance and result.instance.perishable and len(result.instance.supplies) > 1:
         within += " on each batch's gain"
-    checked = "" if result.certificate is None else ", certificate verified"
-    verdict = f"{result.verdict}{among(result.incentives)}{within}"
-    return f"{verdict} ({result.method}, {result.seconds:.2f} s{checked})"
+    return f"{result.verdict}{among(result.incentives)}{within}"
 
 
 def with_load(result: Result, meanwhile: Callable[[Result], None] | None = None) -> Result:
@@ -226,7 +225,7 @@ def with_load(result: Result, meanwhile: Callable[[Result], None] | None = None)
     try:
         if result._question.needs_program:
             load = program_load(result._question)
-            reason = _NO_MULTIPLE if load is None else result.reason
+            reason = NO_MULTIPLE if load is None else result.reason
             return replace(result, load=load, load_bound=load, reason=reason)
         found = find_load(low, methods.METHODS[result.method], tell if meanwhile else None)
     except (UndecidedError, LimitError) as error:

@@ -58,7 +58,8 @@ def test_the_command_repairs_a_rule_that_falls_and_says_how_far(cli):
     moved = largest_move(fc.load(SOLVERS / "from-scs.json"), mended := fc.load("mended.json"))
     assert (ran.status, Fraction(ran.objects[0]["repair_distance"])) == (1, moved)
     assert moved < 1e-6
-    assert "moved no entry by more than ~1.50305e-7" in ran.err
+    assert "moved no entry by more than ~1.50565e-7" in ran.err
+    assert fc.payments(mended).truthful
     assert fc.check(mended, "lp")
 
 

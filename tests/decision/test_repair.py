@@ -1,0 +1,90 @@
+"""A repair finds the fractions beneath a solver's floats, and keeps a truthful rule truthful."""
+
+from fractions import Fraction
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import flowcheck as fc
+
+SOLVERS = Path(__file__).parent / "solvers"
+MARKETS = {
+    "budget": {"bidders": 3, "types": [1, 2, 3, 5], "weights": [4, 3, 2, 1], "budget": 3},
+    "long fractions": {"bidders": 7, "types": [1, 4, 5], "weights": [17, 11, 3], "budget": 4},
+    "private budgets": {
+        "bidders": 2,
+        "types": [1, 3, 1, 3],
+        "weights": [1, 1, 2, 1],
+        "budgets": [2, 2, 9, 9],
+    },
+}
+
+
+def keeps_promises(rule):
+    """Every lie, loss and overrun, written out."""
+    [group] = rule.groups
+    budgets = group.budgets or [group.budget] * len(group.types)
+    for units, paid in zip(group.allocation, fc.payments(rule).amounts[0], strict=True):
+        for own, named in product(range(len(units)), repeat=2):
+            surplus = group.values[own] * units[own] - paid[own]
+            lying = group.values[own] * units[named] - paid[named]
+            if surplus < 0 or not 0 <= paid[own] <= budgets[own]:
+                return False
+            if budgets[named] <= budgets[own] and lying > surplus:
+                return False
+    return True
+
+
+@pytest.mark.parametrize("flags", [[], ["--tolerance", "1e-9"], ["--incentives", "dominant"]])
+def test_floats_become_the_fractions_that_they_stand_for(cli, flags):
+    cli("check", SOLVERS / "simple-fractions.json", "--repair", "mended.json", *flags)
+    mended = fc.load("mended.json")
+    assert mended.allocation == (
+        (0, Fraction(31, 100), Fraction(193, 300), Fraction(271, 300)),
+        (Fraction(3, 25), Fraction(39, 25), Fraction(39, 25), Fraction(39, 25)),
+    )
+    assert keeps_promises(mended)
+    assert fc.check(mended, "lp")
+
+
+@pytest.mark.parametrize("name", MARKETS)
+def test_a_rule_that_is_truthful_but_for_noise_stays_truthful(name):
+    best = fc.design(fc.Market(**MARKETS[name], supplies=[1, 3]), objective="revenue")
+    exact = {"allocation": best.instance.allocation, "payments": best.payments}
+    rng = np.random.default_rng(0)
+    statings = [["allocation", "payments"]] + [["allocation"]] * (name != "private budgets")
+    for size, keys, tolerance in product([1e-15, 1e-9, 1e-6], statings, [0, 1e-5]):
+        noisy = {key: np.array(exact[key], float) for key in keys}
+        noisy = {key: x + rng.normal(0, size, x.shape) for key, x in noisy.items()}
+        rule = fc.Instance(**MARKETS[name], supplies=[1, 3], **noisy)
+        mended = fc.check(rule, tolerance=tolerance).repaired()
+        assert fc.check(mended, "maxflow")
+        assert keeps_promises(mended)
+        moves = np.array(mended.allocation, float) - noisy["allocation"]
+        assert abs(moves).max() < 100 * (size + tolerance)
+
+
+def test_a_rule_that_is_rounded_to_three_places_stays_truthful():
+    rule = fc.Instance(
+        **MARKETS["budget"],
+        allocation=[["0", "0.310", "0.643", "0.904"]],
+        payments=[["0", "0.620", "1.620", "2.920"]],
+    )
+    mended = fc.check(rule).repaired()
+    assert not keeps_promises(rule)
+    assert keeps_promises(mended)
+    assert "no payment by more than" in mended.notes[0]
+
+
+def test_a_rule_that_is_far_from_truthful_is_only_scaled():
+    rule = fc.Instance(bidders=2, weights=[1, 1], allocation=[[1, "1/2"]], payments=[[5, 0]])
+    assert fc.check(rule).repaired() == rule.scaled("2/3")
+
+
+def test_a_subsidy_and_an_overrun_that_are_no_noise_stay():
+    rule = fc.Instance(
+        bidders=2, weights=[1, 1], allocation=[[0, 1]], payments=[[-1, 1]], budget="1/2"
+    )
+    assert fc.check(rule).repaired() == rule.scaled("3/4")
