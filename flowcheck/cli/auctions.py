@@ -107,7 +107,7 @@ def payments(
     """Give a rule's payments, and say whether it is truthful and affordable.
 
     They are the ones that the rule states, or else Myerson's.
-    This says nothing of feasibility, and the status is 0 whatever it finds.
+    It also says if no auction has the rule. The status is 0 whatever it finds.
     """
     paid = fc.payments(options.read_instance(file, reading), budget, tolerance=tolerance)
     say(to_json({"file": file, **paid.to_dict()}) if as_json else paid.summary())

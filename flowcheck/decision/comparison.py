@@ -15,7 +15,7 @@ from flowcheck.model import data, fields
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InternalError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import Number
+from flowcheck.model.numbers import Number, show
 from flowcheck.model.question import lowered
 from flowcheck.report.layout import Presentable
 from flowcheck.runtime.isolation import TimeLimitError, isolated
@@ -55,6 +55,7 @@ class Comparison(Presentable):
     """The methods side by side."""
 
     methods: tuple[Trial, ...]
+    tolerance: Fraction = Fraction(0)
 
     @property
     def verdicts(self) -> set[str]:
@@ -77,10 +78,12 @@ class Comparison(Presentable):
     def _blocks(self) -> Iterator[Block]:
         if not self.sound:
             yield "a method failed or they disagree, which is a fault in flowcheck"
+        elif self.verdicts:
+            [verdict] = self.verdicts
+            within = f" at tolerance {show(self.tolerance)}" if self.tolerance else ""
+            yield f"the methods agree: {verdict}{within}"
         else:
-            yield (
-                "".join(f"the methods agree: {x}" for x in self.verdicts) or "no method settled it"
-            )
+            yield "no method settled it"
         rows = [
             [
                 trial.method,
@@ -125,7 +128,7 @@ def _compare(
             trials.append(Trial(method, "skipped", str(error) or "there is not enough memory"))
         except InternalError as error:
             trials.append(Trial(method, "failed", str(error).strip().splitlines()[-1]))
-    return Comparison(tuple(trials))
+    return Comparison(tuple(trials), tolerance)
 
 
 def load_solvers() -> None:

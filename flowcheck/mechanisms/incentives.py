@@ -4,19 +4,22 @@ from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from flowcheck.decision.checking import require_instance
+from flowcheck.decision.checking import check, require_instance
 from flowcheck.mechanisms.lies import Gain, Offer, to_anyone, to_neighbours
 from flowcheck.model import data, fields
-from flowcheck.model.arrays import from_order, increments, rationals
+from flowcheck.model.arrays import rationals
 from flowcheck.model.blocks import Block, Columns, of_group, shown
-from flowcheck.model.errors import InputError
+from flowcheck.model.certificate import Verdict
+from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.group import Group, group_labels
 from flowcheck.model.grouping import for_each
 from flowcheck.model.instance import Instance
+from flowcheck.model.ladders import myerson
 from flowcheck.model.numbers import Number, approximate, describe, fraction, power_of_ten, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
 from flowcheck.report.layout import Presentable
@@ -45,8 +48,8 @@ class Lie:
 class Payments(Presentable):
     """What each type pays in all by each supply, whatever she wins. It may fall as supply grows.
 
-    None of this says that the rule is feasible. Gains, losses and overruns of at most the tolerance
-    do not count.
+    The payments of a rule that is not `feasible` are those of no auction. Gains, losses and
+    overruns of at most the tolerance do not count.
 
     Attributes:
         amounts: `[group][supply][type]`: the rule's own, or else the largest truthful ones.
@@ -73,6 +76,15 @@ class Payments(Presentable):
         """Whether bidding one's value is best at every supply."""
         return self.lie is None
 
+    @cached_property
+    def feasible(self) -> bool | None:
+        """Whether some auction has exactly this rule, as `check` proves; None if it cannot tell."""
+        try:
+            verdict = check(self.instance).verdict
+        except LimitError:
+            return None
+        return None if verdict == Verdict.UNDECIDED else verdict == Verdict.FEASIBLE
+
     @property
     def largest(self) -> Fraction:
         """The largest expected payment of any type at any supply."""
@@ -96,6 +108,7 @@ class Payments(Presentable):
         """What `flowcheck payments --json` prints, but for the file."""
         return data.record(
             {
+                "feasible": self.feasible,
                 "truthful": self.truthful,
                 "lie": self.lie,
                 "individually_rational": self.individually_rational,
@@ -147,6 +160,13 @@ class Payments(Presentable):
         return f"A budget does not hold: an expected payment passes it by {show(overrun)}."
 
     def _blocks(self) -> Iterator[Block]:
+        if self.feasible is None:
+            yield "It is undecided whether any auction has this rule; checking it says why."
+        elif not self.feasible:
+            yield (
+                "Infeasible: no auction has this rule, so none collects these payments or earns "
+                "this revenue. Checking it says why."
+            )
         yield from self.verdicts()
         supplies = list(map(show, self.instance.supplies))
         for g, (group, part) in enumerate(zip(self.instance.groups, self.amounts, strict=True)):
@@ -167,13 +187,18 @@ class Payments(Presentable):
         )
 
     def __repr__(self) -> str:
-        return f"<Payments: {'truthful' if self.truthful else 'not truthful'}>"
+        incentives = "truthful" if self.truthful else "not truthful"
+        if self.feasible:
+            return f"<Payments: {incentives}>"
+        doubt = "may be infeasible" if self.feasible is None else "is infeasible"
+        return f"<Payments: {incentives}; the rule {doubt}>"
 
 
 def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0) -> Payments:
     """The payments, and whether they are truthful, individually rational and within budget.
 
-    Payments that the rule states are judged as stated. Otherwise they are Myerson's.
+    Payments that the rule states are judged as stated. Otherwise they are Myerson's. The result
+    also says whether any auction has the rule.
 
     Args:
         instance: a rule whose types are values.
@@ -217,14 +242,6 @@ def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0
 def paid_by(group: Group) -> Ratios:
     """`[supply][type]`: the payments that the rule states, or else Myerson's."""
     return myerson(group) if group.paid is None else group.paid
-
-
-def myerson(group: Group) -> Ratios:
-    """`[supply][type]`: the largest truthful payments. Each step up in units costs its value."""
-    values = rationals(group.values)
-    order = np.argsort(values, kind="stable")
-    steps = increments(group.rule.rationals()[:, order], axis=1) * values[order]
-    return Ratios.of_rationals(from_order(steps.cumsum(axis=1), order[None]))
 
 
 def group_budgets(instance: Instance, given: Budget) -> list[Fraction | None]:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from flowcheck.decision.checking import check, require_instance
 from flowcheck.decision.graphs import Diagram, diagram, tallest_layer
-from flowcheck.decision.result import Result
+from flowcheck.decision.result import Result, qualified_verdict
 from flowcheck.model.blocks import group_name, shown
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance
@@ -178,9 +178,7 @@ def _draw_arc(
 def _title(result: Result, network: Diagram) -> str:
     flow, full = network.graph.graph["flow"], network.graph.graph["full_flow"]
     short = f", {counted(full - flow, 'unit')} short" if flow < full else ""
-    verdict = str(result.verdict)
-    if result.tolerance:
-        verdict += f" at tolerance {show(result.tolerance)}"
+    verdict = qualified_verdict(result)
     if network.negative:
         verdict += f"; {counted(-sum(network.negative.values()), 'unit')} would have to flow back"
     elif flow == full and result.violation is not None:

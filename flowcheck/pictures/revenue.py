@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flowcheck.decision.checking import check
 from flowcheck.mechanisms.incentives import Payments, payments, total_at
-from flowcheck.model.certificate import Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, show
@@ -63,11 +61,13 @@ def draw_revenue(
     ax.set(xlabel="supply", ylabel="expected revenue", xscale="log" if wide else "linear")
     ax.set(xlim=(to_float(start), None), ylim=(0, ax.get_ylim()[1] * 1.08))
     ratio = to_float(min(ratios))
+    percent = math.floor(ratio * 1000) / 10
     outcome = _fault(paid) or (
-        f"at every supply the rule earns at least {math.floor(ratio * 1000) / 10:g}%\n"
+        f"at every whole supply up to {show(last)} the rule earns at least {percent:g}%\n"
         f"of the best for a known supply, in expectation: competitive ratio {ratio:.4f}"
     )
-    ax.set_title(f"With a budget of {show(offline.market.budget)}, {outcome}")
+    preface = "No auction has this rule, so none earns its revenue.\n" * (paid.feasible is False)
+    ax.set_title(f"{preface}With a budget of {show(offline.market.budget)}, {outcome}")
     legend_below(ax, 3)
 
     # The two curves differ by a percent or two, which only their ratio shows.
@@ -103,10 +103,11 @@ def _plot(
 
 def _fault(paid: Payments) -> str | None:
     """Why the rule has no competitive ratio."""
-    verdict = check(paid.instance).verdict
     faults = {
-        f"is {verdict}": verdict != Verdict.FEASIBLE,
+        "is infeasible": paid.feasible is False,
+        "may be infeasible": paid.feasible is None,
         "is not truthful": not paid.truthful,
+        "is not individually rational": not paid.individually_rational,
         "breaks the budget": not paid.within_budget,
     }
     words = " and ".join(fault for fault, holds in faults.items() if holds)

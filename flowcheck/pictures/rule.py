@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcheck.decision.checking import check
-from flowcheck.decision.result import Result
+from flowcheck.decision.result import Result, qualified_verdict
 from flowcheck.model.blocks import group_name, printable, shown
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, show, show_near_one
@@ -50,7 +50,7 @@ def draw_rule(subject: Instance | Result, ax: "Axes | None" = None) -> "Axes":
     _mark(ax, *_marked(result), framed=small)
     load = "" if result.load_bound is None else f", load {show_near_one(result.load_bound)}"
     name = f"{printable(instance.name)[:50]}: " if instance.name else ""
-    ax.set_title(f"{name}{result.verdict}{load}", **LITERAL)
+    ax.set_title(f"{name}{qualified_verdict(result)}{load}", **LITERAL)
     return ax
 
 

@@ -23,3 +23,6 @@ def test_the_revenue_s_picture_claims_only_a_true_ratio():
     assert title(flat, 100).endswith("ratio 0.5000")  # at supply 50, which the rule does not state
     assert title(flat, 99).endswith("breaks the budget")
     assert title(flat.scaled("1.01"), 200).endswith("is infeasible")
+    assert title(flat.scaled("1.01"), 200).startswith("No auction has this rule")
+    greedy = fc.Instance(bidders=2, weights=[1, 1], allocation=[[0.5, 0.5]], payments=[[9, 9]])
+    assert title(greedy, 100).endswith("is not individually rational")

@@ -34,3 +34,10 @@ def test_it_marks_a_perishable_set_in_its_own_batch():
     ax = fc.draw_rule(gallery("cannot-wait"))
     assert framed(ax) == {(1, 1)}
     assert "violated set" in ax.get_legend().get_texts()[0].get_text()
+
+
+def test_the_title_says_which_question_was_answered():
+    oversold = fc.Instance(bidders=2, weights=[1], allocation=[[1]])
+    assert fc.draw_rule(fc.check(oversold, tolerance=1)).get_title() == "feasible at tolerance 1"
+    narrow = fc.check(oversold, incentives="dominant")
+    assert fc.draw_rule(narrow).get_title() == "infeasible with dominant strategies"
