@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcheck.decision.checking import check, require_instance
-from flowcheck.decision.proof import falls
+from flowcheck.decision.proof import bad_entry, falls
 from flowcheck.decision.result import InfeasibleError, Result
 from flowcheck.methods import network
 from flowcheck.methods.profiles import count_profiles
@@ -35,11 +35,13 @@ def flow_network(instance: Instance, tolerance: Number = 0) -> "nx.DiGraph":
     `full_flow` of a feasible rule. All amounts are Fractions. Caps are the capacities of the arcs
     from profiles to bidders. Perishable units cannot pass to the next supply's profile. With slots
     a profile has the nodes ("profile", k, labels, j): for each page, `j` times the quality by which
-    slot `j` passes the next, of which a bidder may have one part.
+    slot `j` passes the next, of which a bidder may have one part. Under a `tolerance` the network
+    is that of the lowered rule, and the graph has that attribute too.
 
     Raises:
-        InfeasibleError: if the rule falls, or promises more than the last supply in all,
-            so that a capacity would be negative. `draw_network` draws such a rule all the same.
+        InfeasibleError: if no network decides the rule. That is so if it falls, or promises more
+            than the last supply in all, so that a capacity would be negative; or if its only fault
+            is in a type of probability zero. `draw_network` draws such a rule all the same.
     """
     require_instance(instance)
     tolerance = fields.non_negative(tolerance, "tolerance")
@@ -51,7 +53,16 @@ def flow_network(instance: Instance, tolerance: Number = 0) -> "nx.DiGraph":
             check(instance, "network", tolerance),
             "A capacity would be negative, so this rule has no network; its picture shows why.",
         )
-    return layers.in_units()
+    graph = layers.in_units()
+    if graph.graph["flow"] == graph.graph["full_flow"] and bad_entry(instance, low, tolerance):
+        raise InfeasibleError(
+            check(instance, "network", tolerance),
+            "No arc carries what a type of probability zero is promised, so the flow would be "
+            "full all the same, and no network decides this rule; its picture shows why.",
+        )
+    if tolerance:
+        graph.graph["tolerance"] = tolerance
+    return graph
 
 
 @dataclass(frozen=True)

@@ -59,9 +59,11 @@ def _dimacs(graph: "nx.DiGraph") -> list[str]:
     capacities = [x for _, _, x in graph.edges(data="capacity") if x is not None]
     scale = math.lcm(*{x.denominator for x in capacities})
     full, number = graph.graph["full_flow"] * scale, {node: i + 1 for i, node in enumerate(graph)}
+    tolerance = graph.graph.get("tolerance")
+    within = f" at tolerance {spell(tolerance)}" if tolerance else ""
     return [
         f"c capacities are units times {spell(scale)}",
-        f"c the rule is feasible exactly when the maximum flow is {spell(full)}",
+        f"c the rule is feasible{within} exactly when the maximum flow is {spell(full)}",
         *(["c these numbers do not fit in 64 bits"] if full + 1 >= 2**63 else []),
         *(f"c node {i} is {_name(node)}" for node, i in number.items()),
         f"p max {len(number)} {graph.number_of_edges()}",

@@ -1,12 +1,14 @@
 """The six-layer network, here and in other tools."""
 
+import random
 from fractions import Fraction
 
 import networkx as nx
+import numpy as np
 import pytest
 
 import flowcheck as fc
-from tests.support import gallery
+from tests.support import GALLERY, gallery
 
 
 def test_the_network_is_the_paper_s():
@@ -41,3 +43,34 @@ def test_the_network_for_other_solvers(tmp_path):
     assert nx.maximum_flow_value(arcs, *(x[1] for x in lines if x[0] == "n")) == cut * int(
         lines[0][-1]
     )
+
+
+@pytest.mark.parametrize("name", ["net.dimacs", "net.graphml"])
+def test_a_network_that_would_not_decide_its_rule_is_refused(cli, name, tmp_path):
+    ran = cli("convert", GALLERY / "null-type-too-much.json", name)
+    assert (ran.status, (tmp_path / name).exists()) == (1, False)
+    assert "no network decides this rule" in ran.out
+
+
+@pytest.mark.parametrize("goods", [{}, {"cap": "1/2"}, {"slots": [1, "1/2"]}, {"perishable": True}])
+def test_a_flow_is_full_exactly_when_the_rule_is_feasible(goods):
+    rng = random.Random(0)
+    verdicts = set()
+    for _ in range(40):
+        supplies = 1 if "cap" in goods else 2
+        gains = [[rng.choice([0, 0, 1, 1, 2, 5]) / 4 for _ in range(3)] for _ in range(supplies)]
+        rule = fc.Instance(bidders=2, weights=[2, 1, 0], allocation=np.cumsum(gains, 0), **goods)
+        try:
+            graph = fc.flow_network(rule).graph
+        except fc.InfeasibleError:
+            is_full = False
+        else:
+            is_full = graph["flow"] == graph["full_flow"]
+        assert is_full == bool(fc.check(rule, "lp"))
+        verdicts.add(is_full)
+    assert verdicts == {True, False}
+
+
+def test_a_network_under_a_tolerance_says_so(tmp_path):
+    fc.save(fc.flow_network(gallery("over-allocated"), "1/2"), tmp_path / "net.dimacs")
+    assert "feasible at tolerance 1/2 exactly when" in (tmp_path / "net.dimacs").read_text()
