@@ -14,6 +14,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.question import Question, checker_rows, problem_of
 from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import as_evidence
+from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.progress import stage
 
 
@@ -78,6 +79,7 @@ def bad_entry(instance: Instance, low: Instance, tolerance: Fraction) -> Entry |
     return Entry(g, k + 1, t)
 
 
+@with_default_float_errors
 def prove(question: Question, method: Method) -> Proof:
     """The first of the method's findings about the lowered rule that the checker accepts."""
     instance, low = question.instance, question.low
