@@ -22,11 +22,14 @@ from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, approximate, describe, power_of_ten, show
+from flowcheck.model.numbers import Number, approximate, describe, power_of_ten
+from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.progress import track
 
 _ROUNDING = Fraction(1, 10**7)  # of the supply or of its worth; a smaller fault looks like rounding
 
 
+@with_default_float_errors
 def audit(
     market: Market,
     auction: "Auction | Designed",

@@ -16,6 +16,7 @@ from flowcheck.engines.highs import Status
 from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.numbers import describe
 from flowcheck.model.optional import require
+from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.isolation import TimeLimitError, interruptible, limited
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ _INACCURATE = (
 )
 
 
+@with_default_float_errors
 def solve(
     problem: "Problem",
     *rules: RuleVariable | Sequence[RuleVariable],

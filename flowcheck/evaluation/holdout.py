@@ -28,6 +28,7 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import counted, fraction, spell
 from flowcheck.model.sample import Auctions
 from flowcheck.report.layout import Presentable
+from flowcheck.runtime.floats import with_default_float_errors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,6 +122,7 @@ def is_held_out(market: Market) -> bool:
     return all(x is not None and x.held_out is not None for x in market.samples)
 
 
+@with_default_float_errors
 def replay_held_out(market: Market, mechanism: Mechanism) -> Holdout:
     """The mechanism and the yardsticks on the market's held-out bids, at its last whole supply."""
     samples = [sample for sample in market.samples if sample is not None]

@@ -24,6 +24,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, counted, spell
 from flowcheck.model.ratios import Ratios
 from flowcheck.report.layout import Presentable
+from flowcheck.runtime.floats import with_default_float_errors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -106,6 +107,7 @@ class Replay(Presentable):
         return f"<Replay: {counted(self.runs, 'auction')}>"
 
 
+@with_default_float_errors
 def replay(
     mechanism: Mechanism,
     log: Bids,

@@ -25,6 +25,7 @@ from flowcheck.model.arrays import Floats, sums_by
 from flowcheck.model.errors import LimitError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, fraction
+from flowcheck.runtime.floats import with_default_float_errors
 
 STEPS = 70_000  # for one yardstick; a step seats a bidder or sells a slot for a streak
 _MOST_STEPS = 20_000  # of one sale; past this, even the fewest sales would take too long
@@ -118,6 +119,7 @@ class Trial:
         return sorted(tried, key=lambda x: -sum(self.revenue(profile, x) for profile in sample))
 
 
+@with_default_float_errors
 def benchmarks(market: Market, supply: Fraction, steps: int = STEPS) -> tuple[Benchmark, ...]:
     """Every yardstick, for one supply. A LimitError says that the market is too large to play.
 

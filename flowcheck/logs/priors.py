@@ -15,6 +15,7 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, describe
 from flowcheck.model.prior import Prior, Rounding, about
 from flowcheck.model.sample import UNNAMED, Sample, Tally, part_held_out, split
+from flowcheck.runtime.floats import with_default_float_errors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,6 +46,7 @@ def load_prior(
 ) -> Prior: ...
 @overload
 def load_prior(source: Bids, *, by: str | int, **options: Unpack[_Options]) -> dict[str, Prior]: ...
+@with_default_float_errors
 def load_prior(
     source: "Bids | Distribution",
     *,

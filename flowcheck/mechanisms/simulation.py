@@ -20,6 +20,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, counted, spell
 from flowcheck.model.table import Profile
 from flowcheck.report.layout import Presentable, by_group
+from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.progress import track
 
 if TYPE_CHECKING:
@@ -103,6 +104,7 @@ def _interval_in_words(estimate: Estimate) -> str:
     return f"{low:.6g} to {high:.6g}{'' if estimate.covered else ' *'}"
 
 
+@with_default_float_errors
 def simulate(
     mechanism: Mechanism, runs: int = 1000, seed: int | None = None, supply: int | None = None
 ) -> Simulation:

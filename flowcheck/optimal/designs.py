@@ -31,9 +31,11 @@ from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.result import Design
 from flowcheck.optimal.solvers.profiles.size import fitted
 from flowcheck.proof_checker import INCENTIVES, Proof
+from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.isolation import limited
 
 
+@with_default_float_errors
 def design(
     weights: Iterable[Number] | AnyPriors | Market | None = None,
     *,
