@@ -223,7 +223,7 @@ def test_a_certificate_s_tolerance_is_never_adopted_silently():
     certificate = fc.check(rule, tolerance="1/10").certificate
     with pytest.raises(fc.InputError, match="tolerance of 1/10 is larger than the 0 "):
         fc.extract(rule, tolerance=0, certificate=certificate)
-    for mechanism in (fc.extract(rule, tolerance=x, certificate=certificate) for x in (None, 1)):
+    for mechanism in (fc.extract(rule, tolerance=x, certificate=certificate) for x in (0.1, 1)):
         assert mechanism.tolerance == Fraction(1, 10)
         assert "certificate's tolerance of 1/10" in mechanism.instance.notes[0]
 
