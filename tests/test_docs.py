@@ -12,7 +12,7 @@ import flowcheck as fc
 from flowcheck.cli import flowcheck as commands
 from tests.support import GALLERY, ROOT, RULE
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
