@@ -22,7 +22,6 @@ from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, approximate, describe, power_of_ten, show
-from flowcheck.model.numbers import Number, approximate, describe, power_of_ten
 from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.progress import track
 

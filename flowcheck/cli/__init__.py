@@ -20,6 +20,7 @@ from flowcheck.cli import (
 from flowcheck.cli.output import Status, complain, discard_output, printing, say
 from flowcheck.decision.result import InfeasibleError
 from flowcheck.model.errors import FlowcheckError, InputError, InternalError, LimitError
+from flowcheck.model.notes import quietly
 from flowcheck.runtime.memory import within_memory
 
 _INTERRUPTED, _PIPE_CLOSED = 130, 141
@@ -78,6 +79,7 @@ def _execute(arguments: Sequence[str]) -> int:
     try:
         with (
             within_memory(),
+            quietly(),  # commands print their notes
             printing(),
             flowcheck.make_context("flowcheck", list(arguments)) as context,
         ):

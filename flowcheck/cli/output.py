@@ -14,8 +14,8 @@ import click
 
 from flowcheck.model.blocks import printable
 from flowcheck.model.errors import FlowcheckError, InputError, UndecidedError
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import spell
-from flowcheck.model.prior import WARNING
 from flowcheck.runtime.workers import WorkerDiedError
 
 _ARGUMENT = re.compile(r"`(?P<name>[a-z_]+)(?:=(?P<value>[^`]+))?`")

@@ -16,6 +16,7 @@ from flowcheck.model.grouping import AnyPriors, with_priors
 from flowcheck.model.instance import Instance
 from flowcheck.model.ladders import values_of
 from flowcheck.model.market import GROUP_KEYS
+from flowcheck.model.notes import warns
 from flowcheck.model.optional import require
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ class RuleVariable:
         weakref.WeakValueDictionary()
     )
 
+    @warns(lambda rule: rule.setting.notes)
     def __init__(
         self,
         *,

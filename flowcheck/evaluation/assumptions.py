@@ -7,8 +7,8 @@ import numpy as np
 from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.blocks import shown
 from flowcheck.model.market import Market
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import counted
-from flowcheck.model.prior import WARNING
 from flowcheck.model.sample import Sample
 
 _RARE = 0.05  # of the auctions may have another turnout without a word

@@ -21,6 +21,7 @@ from flowcheck.model.arrays import Floats
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
+from flowcheck.model.notes import warns
 from flowcheck.model.numbers import approximate, counted, spell
 from flowcheck.model.ratios import Ratios
 from flowcheck.report.layout import Presentable
@@ -107,6 +108,7 @@ class Replay(Presentable):
         return f"<Replay: {counted(self.runs, 'auction')}>"
 
 
+@warns()
 @with_default_float_errors
 def replay(
     mechanism: Mechanism,

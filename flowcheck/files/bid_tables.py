@@ -14,8 +14,8 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.group import group_labels
 from flowcheck.model.instance import Instance
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import counted, describe
-from flowcheck.model.prior import WARNING
 
 _AMOUNTS, _TYPES = ("bid", "bids"), ("type", "value")
 HEADINGS, PRICES = (*_AMOUNTS, *_TYPES), ("price",)  # the second are the last resort

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 
 from flowcheck.model.errors import InputError
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import describe
-from flowcheck.model.prior import WARNING
 
 # ISO 4217 codes. Three capitals alone would also take a typing error, or a unit such as MWH.
 _CODES = """

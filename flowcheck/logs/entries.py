@@ -12,8 +12,8 @@ from flowcheck.files.cells import Notation, is_missing, is_number, key_of, name_
 from flowcheck.files.tables import Table
 from flowcheck.model import limits
 from flowcheck.model.errors import LimitError
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import describe, is_numeral, parse
-from flowcheck.model.prior import WARNING
 
 REMEMBERED = 2**17  # distinct cells or rows whose reading is kept
 

@@ -12,8 +12,9 @@ from flowcheck.logs.tally import Log, read_log
 from flowcheck.model import fields
 from flowcheck.model.distributions import Distribution, is_distribution, prior_of
 from flowcheck.model.errors import InputError
+from flowcheck.model.notes import about, warns
 from flowcheck.model.numbers import Number, describe
-from flowcheck.model.prior import Prior, Rounding, about
+from flowcheck.model.prior import Prior, Rounding
 from flowcheck.model.sample import UNNAMED, Sample, Tally, part_held_out, split
 from flowcheck.runtime.floats import with_default_float_errors
 
@@ -40,12 +41,18 @@ class _Options(TypedDict, total=False):
     sheet: str | None
 
 
+def _notes_of(read: Prior | dict[str, Prior]) -> list[str]:
+    priors = read.values() if isinstance(read, dict) else [read]
+    return [note for prior in priors for note in prior.notes]
+
+
 @overload
 def load_prior(
     source: "Bids | Distribution", *, by: None = ..., **options: Unpack[_Options]
 ) -> Prior: ...
 @overload
 def load_prior(source: Bids, *, by: str | int, **options: Unpack[_Options]) -> dict[str, Prior]: ...
+@warns(_notes_of)
 @with_default_float_errors
 def load_prior(
     source: "Bids | Distribution",

@@ -25,8 +25,8 @@ from flowcheck.logs.filters import Filter
 from flowcheck.logs.selection import Columns, Selection, several
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import counted, describe
-from flowcheck.model.prior import WARNING
 from flowcheck.model.sample import Amount
 from flowcheck.runtime.progress import track
 

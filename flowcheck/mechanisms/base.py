@@ -20,6 +20,7 @@ from flowcheck.mechanisms.sale import Sale
 from flowcheck.model import data, fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
+from flowcheck.model.notes import warns
 from flowcheck.model.numbers import describe
 from flowcheck.model.ratios import Matrix
 from flowcheck.model.table import Profile, Table
@@ -64,6 +65,7 @@ class Mechanism(Presentable, ABC):
         handovers = self._handovers(profile, seed_of(seed), units)
         return _holdings(handovers, self.instance.qualities, len(profile), units)
 
+    @warns()
     def start(
         self,
         bids: Bids,

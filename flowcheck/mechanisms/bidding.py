@@ -18,8 +18,8 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import Group, private_label
 from flowcheck.model.instance import Instance
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import describe, exact, fraction, show
-from flowcheck.model.prior import WARNING
 from flowcheck.model.ratios import Ratios
 from flowcheck.report.layout import listing
 

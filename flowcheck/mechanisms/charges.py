@@ -30,8 +30,8 @@ from flowcheck.mechanisms.cents import figure
 from flowcheck.model import fields
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import fraction, show
-from flowcheck.model.prior import WARNING
 from flowcheck.model.ratios import Row
 
 Amount: TypeAlias = int | Fraction  # whole units; or with slots, their quality

@@ -7,8 +7,6 @@ from fractions import Fraction
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-
 from flowcheck.decision.checking import check, require_instance
 from flowcheck.mechanisms.lies import Gain, Offer, to_anyone, to_neighbours
 from flowcheck.model import data, fields

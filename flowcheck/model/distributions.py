@@ -15,8 +15,9 @@ from gmpy2 import mpq
 
 from flowcheck.model.arrays import Floats
 from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import approximate, counted, describe
-from flowcheck.model.prior import DEFAULT_QUANTILES, MUCH, WARNING, Prior, Rounding
+from flowcheck.model.prior import DEFAULT_QUANTILES, MUCH, Prior, Rounding
 
 _DIGITS = 10  # of each value and chance; the distribution's own floats have a few more
 _BEYOND_BINS = 0.1  # of an average bin's chance lies beyond the bins, if the values have no end

@@ -7,8 +7,9 @@ from typing import Any, TypeAlias
 from flowcheck.model import fields
 from flowcheck.model.distributions import Distribution, is_distribution, prior_of
 from flowcheck.model.errors import InputError
+from flowcheck.model.notes import about
 from flowcheck.model.numbers import Number, describe
-from flowcheck.model.prior import MAX_BINS, Prior, Rounding, about
+from flowcheck.model.prior import MAX_BINS, Prior, Rounding
 from flowcheck.model.sample import Sample
 
 Priors: TypeAlias = Prior | Mapping[str, Prior]

@@ -16,6 +16,7 @@ from flowcheck.model.fields import Label
 from flowcheck.model.group import private_label
 from flowcheck.model.grouping import AnyPriors, PerGroup, Priors
 from flowcheck.model.keys import Joint
+from flowcheck.model.notes import warns
 from flowcheck.model.numbers import Number, approximate, show
 from flowcheck.model.prior import Rounding
 from flowcheck.model.ratios import Ratios, Row
@@ -93,6 +94,7 @@ class Market(Setting):
     description: str | None
     notes: tuple[str, ...] = field(compare=False)
 
+    @warns()
     def __init__(
         self,
         *,
@@ -149,6 +151,7 @@ class Market(Setting):
         )
 
     @classmethod
+    @warns()
     def from_log(cls, log: Any, **options: Any) -> "Market":
         """The market whose priors are in a log of bids, or anything else that `load_prior` reads.
 

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from flowcheck.model import data, fields, keys, views
 from flowcheck.model.blocks import as_html
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.numbers import approximate, counted, describe, fraction, show
+from flowcheck.model.notes import WARNING, warns
+from flowcheck.model.numbers import approximate, counted, fraction, show
 from flowcheck.model.ratios import Row
 from flowcheck.model.sample import Amount, Sample
 
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 
 Amounts: TypeAlias = Sequence[Amount]
 
-WARNING = "warning: "  # begins a note that the user should act on
 MAX_BINS = 10_000
 DEFAULT_QUANTILES = 50  # a design takes seconds, and a smooth prior loses a few percent
 MUCH = 0.2  # of the mean bid, or of each bid on average
@@ -53,6 +53,7 @@ class Prior:
         points, amounts = zip(*sorted(zip(points, amounts, strict=True)), strict=True)
         return cls(points, amounts)
 
+    @warns()
     def rounded(self, *, bins: int | None = None, quantiles: int | None = None) -> "Prior":
         """The prior with its values rounded down, and a note of what that gave up."""
         values, weights = list(map(mpq, self.values)), list(map(mpq, self.weights))
@@ -144,14 +145,6 @@ class Rounding:
             f"{WARNING}rounding loses {_percent(loss)} of the mean bid, and {_percent(typical)} of "
             f"each bid on average, which may cost much revenue; try {advice}"
         ]
-
-
-def about(group: str | None, note: str) -> str:
-    """The note with its group's name, behind the word that marks a warning."""
-    if group is None:
-        return note
-    mark = WARNING if note.startswith(WARNING) else ""
-    return f"{mark}{describe(group)}: {note.removeprefix(WARNING)}"
 
 
 def _parts(amounts: Amounts, whole: Amount) -> NDArray[np.float64]:

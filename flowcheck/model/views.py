@@ -13,6 +13,7 @@ from flowcheck.model.charts import MOST_LINES, Chart, Point
 from flowcheck.model.fields import Label
 from flowcheck.model.group import Group
 from flowcheck.model.keys import Joint
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
 
@@ -31,7 +32,7 @@ def heading(thing: object, name: str, description: str | None) -> Iterator[Block
 def remarks(notes: Iterable[str]) -> Iterator[Block]:
     """Notes and warnings."""
     for note in notes:
-        text = f"W{note[1:]}" if note.startswith("warning: ") else f"Note: {note}"
+        text = f"W{note[1:]}" if note.startswith(WARNING) else f"Note: {note}"
         yield f"{text.removesuffix('.')}."
 
 

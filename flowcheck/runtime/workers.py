@@ -28,6 +28,7 @@ from typing import Any, Generic, TypeVar, cast
 import cloudpickle
 
 from flowcheck.model.errors import FlowcheckError, InternalError, UndecidedError
+from flowcheck.model.notes import quietly
 from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.memory import within_memory
 from flowcheck.runtime.progress import progress_shown, show_progress
@@ -172,6 +173,7 @@ def serve(channel: Connection, parent: int, inherited: Callable[[], object] | No
             channel.send_bytes(_answer(channel.recv_bytes(), channel, inherited))
 
 
+@quietly()
 @with_default_float_errors
 def _answer(parcel: bytes, channel: Connection, inherited: Callable[[], object] | None) -> bytes:
     try:

@@ -11,8 +11,8 @@ from flowcheck.files.tables import summaries
 from flowcheck.files.tables.headers import Start
 from flowcheck.files.tables.pages import EDGE_ROWS, HEAD_ROWS, Block, Line, Page, filled
 from flowcheck.model.errors import InputError
+from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import counted, describe
-from flowcheck.model.prior import WARNING
 
 _ROW_NAMES = "; if the first cells are row names, as from R, give them a heading"
 _SPARE = f"each row ends in a spare delimiter{_ROW_NAMES}"
