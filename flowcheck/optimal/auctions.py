@@ -9,7 +9,6 @@ from flowcheck.checker import scaled
 from flowcheck.files.instances import joint_json
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.charges import CHARGES
-from flowcheck.mechanisms.incentives import myerson
 from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model.certificate import Certificate, Order, Verdict
 from flowcheck.model.instance import Instance
