@@ -80,7 +80,22 @@ def over_all_profiles(market, objective, payments, incentives="bayesian"):
     return _solve(market, supplies, "ratio", offline, payments, incentives)
 
 
-def _solve(market, supplies, objective, figures, payments, incentives):
+def most_gained(market, scores, objective, payments, incentives="bayesian"):
+    """The most that an auction gains on these scores, if it loses at no supply.
+
+    The gains at all supplies are summed, each as a part of the best score at that supply alone.
+    """
+    supplies = list(map(float, market.supplies))
+    score = "welfare" if objective == "welfare" else "revenue"
+    alone = np.array([_solve(market, [x], score, [1], "any", "bayesian") for x in supplies])
+    if alone.min() < 1e-9:
+        return 0
+    floors = np.array(scores, dtype=float)
+    best = _solve(market, supplies, score, 1 / alone, payments, incentives, floors * (1 - 1e-11))
+    return best - (floors / alone).sum()
+
+
+def _solve(market, supplies, objective, figures, payments, incentives, floors=()):
     bidders = [group for group in market.groups for _ in range(group.bidders)]
     priors = [np.array(group.counts) / sum(group.counts) for group in bidders]
     profiles = list(product(*(range(len(prior)) for prior in priors)))
@@ -151,6 +166,8 @@ def _solve(market, supplies, objective, figures, payments, incentives):
                             at_most(start, (1, paid), (-slope, now))
                 what, factor = ("held", value) if objective == "welfare" else ("paid", 1)
                 scores[k].append((priors[i][t] * float(factor), mean(what, k, i, odds(i, t), t)))
+    for floor, score in zip(floors, scores, strict=False):
+        at_most(-floor, *((-factor, form) for factor, form in score))
     pairs = list(zip(figures, scores, strict=True))
     if objective == "ratio":
         for offline, score in pairs:
