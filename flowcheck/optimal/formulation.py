@@ -39,7 +39,9 @@ each supply. The competitive ratio takes two more unknowns for each supply, and 
     compete     ratio[k] * the offline revenue at k <= earned[k]
     least       ratio[k] <= ratio[k - 1]              so the last is the least, and is maximised
 
-That leaves most supplies some freedom, so ties are broken by the mean ratio at the stages (below).
+The problem that breaks ties among the best auctions (ties.py) has one more block instead:
+
+    floor       the floor at k <= the revenue or welfare at k
 
 Example. Two bidders have the value 1 or 2 with equal chance, so `w = (1, 1)`. There is one unit,
 and the budget is 1. Write `a` for the rule and `p` for the payments. Revenue is `p1 + p2`, and
@@ -85,7 +87,6 @@ class Formulation:
         myerson: whether the payments must be Myerson's. It needs one budget for each group.
         paid, rule, won: `[stage, kind]`, the columns of the unknowns.
         objective: `[column]`.
-        tie_break: `[column]`: the stages' mean ratio, which the best ratio leaves open; or zeros.
         batches: `[stage]`, the units that arrive since the stage before.
     """
 
@@ -96,14 +97,15 @@ class Formulation:
         self._number_columns()
         blocks = self._delivery() | (self._myerson() if myerson else self._any_payments())
         blocks |= problem.payments.rows(self.types, self.rule, self.paid)
-        self.objective, self.tie_break = np.zeros((2, self.layout.size), dtype=object)
+        self.objective = np.zeros(self.layout.size, dtype=object)
         if problem.objective.competitive:
             blocks |= self._competition()
             self.objective[self._ratio[-1]] = 1
-            self.tie_break[self._earned] = 1 / (len(stages) * problem.figures[stages])
         else:
             worth, columns = self._score()
             self.objective[columns] = np.outer(problem.figures[stages], worth)
+            if problem.floors is not None:
+                blocks["floor"] = sums_at_most(-problem.floors[stages], (-worth, columns))
         self.rows = Blocks(self.layout, blocks)
 
     def _number_columns(self) -> None:

@@ -23,12 +23,19 @@ for weights w that come with the multipliers, since an auction of ratio r earns 
 
 A problem with no gap is *exact*. A small one is first posed so, and its answer is then the optimum
 as a fraction. Otherwise the value is rounded down and the bound up, to make the claims short.
+
+Many auctions may be the best. So the solvers are then asked a second problem (ties.py), for the one
+that does most at the other supplies. It takes the first auction's place if it meets the first bound
+and passes the checker too. If none does, the first answer stands.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from operator import itemgetter
+from typing import TypeVar
 
 import numpy as np
 from gmpy2 import mpq
@@ -38,11 +45,12 @@ from flowcheck.checker import RejectedError
 from flowcheck.model.arrays import rationals
 from flowcheck.model.errors import InputError, InternalError, LimitError, UndecidedError
 from flowcheck.model.numbers import approximate, exact, fraction
-from flowcheck.optimal import solvers
-from flowcheck.optimal.offers import DualOffer, Optimum, PrimalOffer
+from flowcheck.optimal import solvers, ties
+from flowcheck.optimal.offers import DualOffer, Offer, Optimum, PrimalOffer
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.solvers.base import Solver
 from flowcheck.optimal.solvers.program import needs_program
+from flowcheck.optimal.solvers.shortcuts import Scaled
 from flowcheck.proof_checker import Proof
 from flowcheck.runtime.isolation import interruptible
 from flowcheck.runtime.progress import track
@@ -50,6 +58,7 @@ from flowcheck.runtime.workers import can_fork
 
 # The supplies that count in f times the kinds (all groups' types); and a profile's chance, in bits.
 SMALL = 100, 2_000
+SMALL_TIES = 400, 2_000  # the same, with all the supplies
 
 _NO_GAP = mpq(1, 10**100)  # the checker rounds the chances of many bidders, by far less
 _CLAIM_DIGITS = 12
@@ -58,17 +67,52 @@ _ROOMY_GAP = mpq(1, 10**8)  # in a smaller one the rest is too little, so claims
 _THREADED_KINDS = 24  # with fewer, the blocks of the program are too small for BLAS to split
 
 
+_Result = TypeVar("_Result")
+
+
 @dataclass(frozen=True)
 class Proved:
-    """A proof that has passed, its solver, and for the ratio each offline revenue from above."""
+    """A proof that has passed, its solver, and for the ratio each offline revenue from above.
+
+    Attributes:
+        undominated: whether it is known that no auction does as well at every supply, and clearly
+            better at one.
+    """
 
     proof: Proof
     solver: str
     offline_revenue: tuple[Fraction, ...]
+    undominated: bool = True
+
+
+@dataclass(frozen=True)
+class _Answer:
+    """One of the best auctions, and its problem with the gap and the figures that the gate set."""
+
+    problem: Problem
+    optimum: Optimum
+    proved: Proved
+
+    def with_auction(self, primal: PrimalOffer) -> Proved | None:
+        """The same proof for another auction, if that meets the bound and passes the checker."""
+        problem = self.problem
+        if primal is self.optimum.primal:
+            return self.proved
+        value = problem.objective.combined(primal.scores(problem), problem.figures)
+        if value * (1 + _allowed_gap(problem)) < self.optimum.bound:
+            return None
+        claimed, bound = _claims(problem, value, self.optimum.bound)
+        auction = primal.evidence(problem)
+        proof = self.proved.proof._replace(auction=auction, value=claimed, bound=bound)
+        try:
+            _check(problem, proof)
+        except RejectedError:
+            return None
+        return replace(self.proved, proof=proof)
 
 
 def prove(problem: Problem) -> Proved:
-    """The best auction with its proof.
+    """The best auction with its proof. Of several, it is one that no other dominates.
 
     Raises:
         LimitError: at once, if the problem is too large for every solver.
@@ -76,14 +120,51 @@ def prove(problem: Problem) -> Proved:
     """
     failures: list[str] = []
     gate = _Gate(problem, failures)
+    first = None
     if problem.is_within(*SMALL) and not problem.exact:
-        try:
-            return _Gate(replace(problem, gap=mpq(0)), failures).prove()
-        except (UndecidedError, LimitError):
-            pass
-    # The threads of numpy's BLAS and of scipy's fight over the cores. A worker has none.
+        with suppress(UndecidedError, LimitError):
+            first = _Gate(replace(problem, gap=mpq(0)), failures).prove()
+    first = first or _without_threads(gate.problem, gate.prove)
+    if not ties.leaves_supplies_open(first.problem, first.optimum):
+        return first.proved
+    assert gate.problem.gap is not None
+    return _break_ties(first, gate.problem.gap)
+
+
+def _break_ties(first: _Answer, gap: mpq) -> Proved:
+    """The answer to the second problem. An exact answer stays so, unless its supplies are many."""
+    second = ties.tie_break(first.problem, first.optimum)
+    if first.problem.exact:
+        proved = _improved(first, second)
+        if proved.undominated or not gap or second.is_within(*SMALL_TIES):
+            return proved
+        first = replace(first, problem=replace(first.problem, gap=gap))
+    second = ties.with_gap(second, gap)
+    return _without_threads(second, partial(_improved, first, second))
+
+
+@np.errstate(all="ignore")
+def _improved(first: _Answer, second: Problem) -> Proved:
+    """The first proof, with the best auction for the second problem that the solvers find."""
+    try:
+        gate = _Gate(second, [])
+    except LimitError:
+        return replace(first.proved, undominated=False)
+    gate.take(first.optimum.primal)
+    is_whole = len(second.judged) == len(second.supplies)
+    for optimum in gate.meetings():
+        proved = first.with_auction(optimum.primal)
+        if proved is not None:
+            # Where scaling is the best, no budget binds, and so it is the best at any supply.
+            return replace(proved, undominated=is_whole or optimum.solver == Scaled.name)
+    proofs = map(first.with_auction, gate.offers.best_first())
+    return replace(next(filter(None, proofs), first.proved), undominated=False)
+
+
+def _without_threads(problem: Problem, job: Callable[[], _Result]) -> _Result:
+    """The threads of numpy's BLAS and of scipy's fight over the cores. A worker has none."""
     threaded = len(problem.types.kinds) >= _THREADED_KINDS and not can_fork()
-    return interruptible(gate.prove) if threaded and needs_program(problem) else gate.prove()
+    return interruptible(job) if threaded and needs_program(problem) else job()
 
 
 class _Offers:
@@ -106,6 +187,10 @@ class _Offers:
         self.values = [(value, x) for value, x in self.values if value < enough]
         return met
 
+    def best_first(self) -> list[PrimalOffer]:
+        """The auctions that have met no bound, by falling value."""
+        return [x for _, x in sorted(self.values, key=itemgetter(0), reverse=True)]
+
     def shortfall(self) -> str:
         """How near they have come, in words."""
         if not self.values or not self.bounds:
@@ -119,68 +204,81 @@ class _Gate:
     """One problem, the solvers that admit it, and a record of why each has failed."""
 
     def __init__(self, problem: Problem, failures: list[str], place: str = "") -> None:
-        self._problem, self._failures, self._place = problem, failures, place
+        self.problem = problem
+        self._failures = failures
+        self._place = place
         self._offline_optima: dict[int, Optimum] = {}
         # One solver builds on the offline optima, so it is given the means to ask for them.
         self._solvers = _admitting(problem, solvers.in_turn(self._offline))
         if problem.gap is None:
-            self._problem = replace(problem, gap=self._solvers[0].default_gap(problem))
+            self.problem = replace(problem, gap=self._solvers[0].default_gap(problem))
+        allowed = _allowed_gap(self.problem)
+        if problem.floors is not None and not problem.exact:
+            allowed = max(allowed, ties.TIE_GAP)
+        self.offers = _Offers(allowed)
 
     @np.errstate(all="ignore")
-    def prove(self) -> Proved:
+    def prove(self) -> _Answer:
         """The first pair of offers that meets, and that the proof checker accepts."""
         offline: list[Optimum] = []
-        if self._problem.objective.competitive:
-            supplies = track(range(len(self._problem.supplies)), "offline", "supplies")
+        if self.problem.objective.competitive:
+            supplies = track(range(len(self.problem.supplies)), "offline", "supplies")
             offline = list(map(self._offline, supplies))
             # The ratio's `figures` are its denominators: high[k].
-            self._problem = replace(self._problem, figures=rationals(x.bound for x in offline))
-        max_gap = max(fraction(self._problem.gap or 0), proof_checker.MAX_GAP)
-        for optimum in self._meetings():
+            self.problem = replace(self.problem, figures=rationals(x.bound for x in offline))
+        for optimum in self.meetings():
             proof = self._proof(optimum, offline)
             try:
-                proof_checker.check_proof(self._problem.market.trusted, proof, max_gap)
+                _check(self.problem, proof)
             except RejectedError as error:
-                if self._problem.exact:
+                if self.problem.exact:
                     raise InternalError(f"the checker refused a design: {error}") from None
                 self._fail(optimum.solver, f"the checker refused its auction, as {error}")
             else:
-                return Proved(proof, optimum.solver, tuple(fraction(x.bound) for x in offline))
+                proved = Proved(proof, optimum.solver, tuple(fraction(x.bound) for x in offline))
+                return _Answer(self.problem, optimum, proved)
         raise self._undecided()
 
     def _offline(self, k: int) -> Optimum:
         """The best auction if supply k is known in advance. The final proof has it checked."""
         if k not in self._offline_optima:
-            place = f" at the supply {approximate(self._problem.market.supplies[k])} alone"
-            gate = _Gate(self._problem.at(k), [], place)
-            if (optimum := next(gate._meetings(), None)) is None:
+            place = f" at the supply {approximate(self.problem.market.supplies[k])} alone"
+            gate = _Gate(self.problem.at(k), [], place)
+            if (optimum := next(gate.meetings(), None)) is None:
                 raise gate._undecided()
             self._offline_optima[k] = optimum
         return self._offline_optima[k]
 
-    def _meetings(self) -> Iterator[Optimum]:
+    def meetings(self) -> Iterator[Optimum]:
         """Each auction, as soon as it is within the gap of the least bound so far."""
-        problem = self._problem
-        offers = _Offers(problem.gap * _CLAIM_ROOM if problem.gap else _NO_GAP)
         for solver in self._solvers:
             try:
-                for offer in solver.offers(problem):
-                    if isinstance(offer, PrimalOffer):
-                        value = problem.objective.combined(offer.scores(problem), problem.figures)
-                        offers.values.append((value, offer))
-                    else:
-                        offers.bounds.append((self._bound(offer), offer))
-                    yield from offers.take_met(solver.name)
+                for offer in solver.offers(self.problem):
+                    self.take(offer)
+                    yield from self.offers.take_met(solver.name)
             except UndecidedError as error:
                 self._fail(solver.name, str(error))
             except ArithmeticError:
                 self._fail(solver.name, "the numbers are beyond the range of floats")
             else:
-                self._fail(solver.name, offers.shortfall())
+                self._fail(solver.name, self.offers.shortfall())
+
+    def take(self, offer: Offer) -> None:
+        """Keep an offer, with the value or the bound that it proves."""
+        problem = self.problem
+        if isinstance(offer, PrimalOffer):
+            value = problem.objective.combined(offer.scores(problem), problem.figures)
+            self.offers.values.append((value, offer))
+        else:
+            self.offers.bounds.append((self._bound(offer), offer))
 
     def _bound(self, offer: DualOffer) -> mpq:
         """What these multipliers prove. For the ratio, `attained` is w @ low."""
-        problem = self._problem
+        problem = self.problem
+        if problem.floors is not None:
+            weights = offer.weights or list(map(fraction, problem.figures))
+            of_floors = rationals(weights) - problem.figures
+            return offer.bound(problem, weights) - mpq(of_floors @ problem.floors)
         if not problem.objective.competitive:
             return offer.bound(problem, problem.market.trusted.supply_weights)
         attained = sum(mpq(x) * self._offline(k).value for k, x in enumerate(offer.weights))
@@ -188,21 +286,18 @@ class _Gate:
 
     def _proof(self, optimum: Optimum, offline: list[Optimum]) -> Proof:
         """A pair that meets, as the checker takes it. Only a weighted supply needs its low[k]."""
-        problem, evidence = self._problem, []
+        problem, evidence = self.problem, []
         for k, alone in enumerate(offline):
             weight = optimum.dual.weights[k]
             auction = alone.primal.evidence(problem.at(k)) if weight else None
             evidence.append(proof_checker.Offline(alone.dual.multipliers[0], weight, auction))
-        value, bound = fraction(optimum.value), fraction(optimum.bound)
-        is_optimum = optimum.bound <= optimum.value * (1 + _NO_GAP)
-        if not is_optimum and problem.gap and problem.gap >= _ROOMY_GAP:
-            value, bound = _shortened(value, -1), _shortened(bound, +1)
+        value, bound = _claims(problem, optimum.value, optimum.bound)
         return Proof(
             problem.objective.name,
             problem.payments.name,
             problem.market.supplies,
             value,
-            min(bound, Fraction(1)) if offline else bound,
+            bound,
             optimum.primal.evidence(problem),
             optimum.dual.multipliers,
             evidence,
@@ -210,11 +305,11 @@ class _Gate:
         )
 
     def _fail(self, solver: str, reason: str) -> None:
-        exactly = " with no gap" if self._problem.exact else ""
+        exactly = " with no gap" if self.problem.exact else ""
         self._failures.append(f"{solver}{exactly} ({reason})")
 
     def _undecided(self) -> UndecidedError:
-        gap = approximate(fraction(self._problem.gap or mpq(0)))
+        gap = approximate(fraction(self.problem.gap or mpq(0)))
         return UndecidedError(
             f"no auction{self._place} could be proved within a gap of {gap}. "
             f"Tried: {'; '.join(self._failures)}. Allow a larger `gap`, or use fewer values or "
@@ -237,6 +332,28 @@ def _admitting(problem: Problem, candidates: list[Solver]) -> list[Solver]:
     if problem.exact and not refusals:
         raise LimitError("`gap`: this market cannot be solved exactly; allow a gap above 0")
     raise refusals[0] if refusals else InputError("no solver can honour all that is asked")
+
+
+def _check(problem: Problem, proof: Proof) -> None:
+    """Put a proof to the checker, which allows a wide gap only if the problem asks for one."""
+    max_gap = max(fraction(problem.gap or 0), proof_checker.MAX_GAP)
+    proof_checker.check_proof(problem.market.trusted, proof, max_gap)
+
+
+def _allowed_gap(problem: Problem) -> mpq:
+    """The most that a bound may exceed a value, before the two are rounded."""
+    return problem.gap * _CLAIM_ROOM if problem.gap else _NO_GAP
+
+
+def _claims(problem: Problem, value: mpq, bound: mpq) -> tuple[Fraction, Fraction]:
+    """The value and the bound as a proof states them."""
+    low = fraction(value)
+    high = fraction(bound)
+    is_optimum = bound <= value * (1 + _NO_GAP)
+    if not is_optimum and problem.gap and problem.gap >= _ROOMY_GAP:
+        low = _shortened(low, -1)
+        high = _shortened(high, +1)
+    return low, min(high, Fraction(1)) if problem.objective.competitive else high
 
 
 def _shortened(proved: Fraction, direction: int) -> Fraction:

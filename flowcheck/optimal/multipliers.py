@@ -80,6 +80,8 @@ def dual_of(lp: Formulation, blocks: dict[str, Rationals], plainly: bool = False
     for stage, k in enumerate(lp.stages.tolist()):
         own = {name: blocks[name][stage] for name in _PROVING if name in blocks}
         weight = blocks["earned"][stage] if "earned" in blocks else lp.problem.figures[k]
+        if "floor" in blocks:
+            weight += blocks["floor"][stage]
         if lp.myerson:
             own |= _incentive_multipliers(lp.types, weight, own)
         found[k], weights[k] = multipliers_of(lp.types, own), fraction(weight)

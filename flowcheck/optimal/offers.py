@@ -30,7 +30,10 @@ class PrimalOffer(ABC):
 
 @dataclass(frozen=True)
 class DualOffer:
-    """`[supply]`: the multipliers, and for the ratio the weight that they give each revenue."""
+    """`[supply]`: the multipliers, and each score's weight if it is not the problem's own.
+
+    That is so for the ratio, and where a floor's multiplier adds to a weight.
+    """
 
     multipliers: Sequence[proof_checker.Dual]
     weights: Sequence[Fraction] = ()

@@ -34,6 +34,7 @@ class Problem:
         gap: the most that the bound may exceed the value, as a part of the value. At 0 the
             problem is `exact`. None leaves it to the solvers.
         offline: for identical bidders with one budget, the offline optimum, if it is at hand.
+        floors: `[supply]`: the least score that is allowed, in a problem that breaks ties.
     """
 
     market: Market
@@ -45,6 +46,7 @@ class Problem:
     incentives: str
     gap: mpq | None
     offline: Offline | None
+    floors: Rationals | None = None
 
     @classmethod
     def of(
@@ -78,6 +80,7 @@ class Problem:
             payments=ANY,
             incentives="bayesian",
             gap=self.gap and self.gap / 4,
+            floors=None,
         )
 
     @cached_property

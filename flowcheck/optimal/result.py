@@ -25,9 +25,9 @@ from flowcheck.report.layout import Presentable
 if TYPE_CHECKING:
     import pandas as pd
 
-_UNWEIGHTED = (
-    "at a supply that has no weight this auction keeps its promises, but may sell little or "
-    "nothing; if the sale may end there, give it a weight in `supply_weights`"
+_TOO_MANY = (
+    "the supplies that {} were too many or too hard to solve for, so another auction that is as "
+    "good may have more {} at some of them; with fewer values or supplies they are solved for"
 )
 
 
@@ -50,8 +50,10 @@ class Design(Figures, Presentable):
         notes = [*self.market.notes, *doubts(self.market)]
         if self.offline is not None and (failure := self.offline.market.assumption_failure()):
             notes += [f"the paper's assumptions fail ({failure}); this is the optimum all the same"]
-        if self._by_profile and self.exact_ratio is None and not all(self.market.supply_weights):
-            notes += [_UNWEIGHTED]
+        if self._origin is not None and not self._proved.undominated:
+            is_ratio = self.objective == "ratio"
+            which = "do not decide the ratio" if is_ratio else "have little or no weight"
+            notes += [_TOO_MANY.format(which, "revenue" if is_ratio else self.objective)]
         return (*notes, *(self.holdout.notes if self.holdout else ()))
 
     @cached_property

@@ -81,17 +81,13 @@ class InteriorPoint:
     def __init__(self, layout: Layout, objective: Floats, rows: Rows, start: Floats) -> None:
         self._layout, self._a, self._rows = layout, _Matrix(layout, rows), len(rows)
         self._x = layout.to_steps(start.reshape(layout.stages, layout.width))
-        self.aim(objective)
+        self._c = objective.reshape(self._x.shape).copy()
+        layout.charge_steps(self._c)
         slacks, terms = rows.bounds - self._a.times(self._x), self._a.magnitudes(self._x)
         thin = slacks <= _VISIBLE * terms
         self._b: Floats = rows.bounds + thin * _WIDENING * terms
         self._s: Floats = np.where(thin, terms, slacks)
         self._y: Floats = _FIRST_COMPLEMENTARITY / len(rows) / self._s
-
-    def aim(self, objective: Floats) -> None:
-        """Go on towards this objective. A change that is small beside the gap costs nothing."""
-        self._c = objective.reshape(self._x.shape).copy()
-        self._layout.charge_steps(self._c)
 
     @property
     def point(self) -> Floats:

@@ -25,9 +25,6 @@ _NEAR = 2e-7  # a point with a wider gap, or that oversells by more, is not wort
 _SLACKS = (5e-8, 2e-9, 1e-10, 1e-12)  # a near point is rounded as its slack falls below each
 _OVERSOLD = 1e-9  # a set that is oversold by less gets no cut; shrinking the rule mends it
 _SPENT = 1e-15  # with so little slack, floats can do no better
-_TIE_WEIGHT, _TIE_COST = 1e-5, 2e-7  # the tie-break's last weight, and the most that it may cost
-_TIE_WORK = 2 * 10**7  # stages x kinds cubed; breaking ties may double the time, so only up to here
-_TIE_GAP, _TIE_ITERATIONS = 1e-9, 20  # it is clean at this gap, if so many more reach it
 _STRICTNESS = 1e-7  # the part of a strictly incentive compatible auction, as a last resort
 
 
@@ -48,14 +45,14 @@ class Interior(ProgramSolver):
             if staging.refine(search.multipliers().get("compete"), point.complementarity):
                 search = _Search(Formulation(problem, staging.stages, myerson))
                 continue
-            near = max(point.gap / point.value, oversold) < _NEAR and search.is_clean()
+            near = max(point.gap / point.value, oversold) < _NEAR
             if near and slacks and point.complementarity < slacks[0] * point.value:
                 yield from search.offers()
                 slacks = [x for x in slacks if x * point.value < point.complementarity]
             if point.complementarity < _SPENT * point.value:
                 break
             try:
-                search.advance()
+                point.advance()
             except FloatingPointError:
                 break
         yield from search.offers()
@@ -70,29 +67,9 @@ class _Search:
         self._start: Floats = modest_auction(lp).astype(float)
         objective = lp.objective.astype(float)
         self._unit = 1.0 if lp.problem.objective.competitive else 10 * (objective @ self._start)
-        self._objective, self._tie_break = objective / self._unit, lp.tie_break.astype(float)
-        self._late = 0
-        self._breaks_ties = (
-            self._tie_break.any() and len(lp.stages) * len(lp.types.kinds) ** 3 <= _TIE_WORK
-        )
-        self.point = InteriorPoint(lp.layout, self._objective, lp.rows.floats(), self._start)
+        self.point = InteriorPoint(lp.layout, objective / self._unit, lp.rows.floats(), self._start)
         highest_wins = np.argsort(-lp.types.values.astype(float))
         self._add(np.tile(highest_wins, (len(lp.stages), 1)), np.ones(lp.won.shape, dtype=bool))
-
-    def advance(self) -> None:
-        """Move on. The tie-break fades with the gap, to a weight that the bound can bear."""
-        if self._breaks_ties:
-            # It loosens the bound by its weight times what the other ratios exceed the least.
-            last = _TIE_COST / max(1 - self.point.value, _TIE_COST / _TIE_WEIGHT)
-            weight = np.clip(self.point.complementarity**0.5 / 3, last, 1)
-            self.point.aim(self._objective + weight * self._tie_break)
-        self.point.advance()
-        if self.point.complementarity < _SLACKS[0]:
-            self._late += 1
-
-    def is_clean(self) -> bool:
-        """Whether the ties are broken, or have been waited for long enough."""
-        return not self._breaks_ties or self.point.gap < _TIE_GAP or self._late >= _TIE_ITERATIONS
 
     def cut(self) -> float:
         """Add the inequalities that the point breaks, and give the most that it oversells by."""

@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
-from flowcheck.model.errors import LimitError
+from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.optimal.offers import DualOffer, Offer
 from flowcheck.optimal.payments import ANY
 from flowcheck.optimal.problem import FEWER, Problem
@@ -55,7 +56,8 @@ class ProgramSolver(Solver):
             yield from (offer for offer in self.offers(relaxed) if isinstance(offer, DualOffer))
             return
         if problem.favours_myerson:
-            yield from self.solve(relaxed, myerson=True)
+            with suppress(UndecidedError):  # Myerson's payments may not reach the floors
+                yield from self.solve(relaxed, myerson=True)
         yield from self.solve(relaxed, myerson=False)
 
     @abstractmethod

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from flowcheck.model.certificate import Order
+from flowcheck.model.numbers import fraction
 from flowcheck.optimal.multipliers import ironed_dual
 from flowcheck.optimal.offers import DualOffer, InterimOffer, Offer, Optimum
 from flowcheck.optimal.payments import ANY
@@ -71,11 +72,11 @@ class Scaled(Solver):
         self._offline = offline
 
     def accepts(self, problem: Problem) -> bool:
-        worthwhile = problem.polytope.sortable or not needs_program(problem)
+        worthwhile = problem.polytope.sortable or not _is_long_shot(problem)
         return problem.interim and not problem.single and worthwhile
 
     def admit(self, problem: Problem) -> None:
-        if needs_program(problem):  # it would be work in vain, more likely than not
+        if _is_long_shot(problem):
             admit_program(problem)
 
     def offers(self, problem: Problem) -> Iterator[Offer]:
@@ -86,9 +87,14 @@ class Scaled(Solver):
             count = len(problem.supplies)
             yield DualOffer([Multipliers()] * count, [Fraction(0)] * count)
         elif isinstance(dual, Multipliers):
-            yield DualOffer([_times(dual, x) for x in problem.market.trusted.supply_weights])
+            yield DualOffer([_times(dual, fraction(x)) for x in problem.figures])
         if isinstance(best.primal, InterimOffer):
             yield replace(best.primal, stages=last)
+
+
+def _is_long_shot(problem: Problem) -> bool:
+    """Whether scaling is likely to be work in vain, before a refusal that could come at once."""
+    return needs_program(problem) and problem.floors is None
 
 
 def _times(multipliers: Multipliers, weight: Fraction) -> Multipliers:

@@ -38,14 +38,10 @@ class Simplex(ProgramSolver):
     def solve(self, problem: Problem, myerson: bool) -> Iterator[Offer]:
         """The optimum's multipliers, and then its auction."""
         lp = Formulation(problem, problem.judged, myerson)
-        program = _Scaled(lp, _FEW_PIVOTS if problem.exact else None)
-        solution = program.maximise(lp.objective, program.rows)
+        is_last_resort = not problem.exact and problem.floors is None
+        program = _Scaled(lp, None if is_last_resort else _FEW_PIVOTS)
+        solution = program.maximise()
         yield dual_of(lp, lp.rows.multipliers(solution.duals))
-
-        if lp.tie_break.any():
-            ratio = np.flatnonzero(lp.objective)
-            no_worse = Rows.single(ratio, -1, -solution.values[ratio[0]])
-            solution = program.maximise(lp.tie_break, Rows.join([solution.rows, no_worse]))
         point = solution.values * program.units
         rule, paid = point[lp.rule], point[lp.paid] * (lp.paid != ABSENT)
         may_wait = not problem.market.perishable  # a smaller rule may have larger gains
@@ -67,13 +63,13 @@ class _Scaled:
             lp.problem.polytope.exact(_MOST_BITS if lp.problem.exact else short),
         )
         self.units = rationals(map(_power_of_two, modest_auction(lp)))
-        self.rows = lp.rows.exact().in_units(self.units)
 
-    def maximise(self, objective: Rationals, rows: Rows) -> Solution:
-        """The optimum under these scaled rows and Border's inequalities."""
-        size = (objective * self.units).max()
-        program = Program((objective * self.units / size).tolist(), Highs, self._pivots)
-        program.add(rows)
+    def maximise(self) -> Solution:
+        """The optimum under the program's rows and Border's inequalities."""
+        objective = self._lp.objective * self.units
+        size = objective.max()
+        program = Program((objective / size).tolist(), Highs, self._pivots)
+        program.add(self._lp.rows.exact().in_units(self.units))
         solution = program.solve(self._cuts)
         return replace(solution, duals=solution.duals * size)
 

@@ -7,6 +7,7 @@ answer exact.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 from gmpy2 import mpq
@@ -14,7 +15,7 @@ from gmpy2 import mpq
 from flowcheck import profile_checker
 from flowcheck.checker import Row
 from flowcheck.model.arrays import Rationals, rationals
-from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.optimal.offers import DualOffer, Offer, PrimalOffer
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.solvers.base import Solver
@@ -62,6 +63,8 @@ class Profiles(Solver):
             in_expectation = problem.incentives == "bayesian" and problem.payments.interim
             can_iron = in_expectation and problem.market.joint is None and problem.types.public
             raise own.refusal(can_iron and own.supplies > 1)
+        if problem.interim and problem.floors is not None and own.entries > size.FINE:
+            raise LimitError("ties are not worth so many profiles, where the optimum needed none")
         if problem.exact and own.entries > size.EXACT:
             raise LimitError(
                 f"`gap`: a gap of 0 is for at most {size.EXACT:,} seats x supplies, and this "
@@ -93,21 +96,38 @@ def _no_sale(problem: Problem) -> Iterator[Offer]:
 
 
 def _from_floats(program: ProfileProgram) -> Iterator[Offer]:
+    """The offers of each form of the program, the smallest first. One may fail where others work."""
     problem = program.problem
-    assert problem.gap is not None
-    tolerance = float(_COARSE_GAP) / 10 if problem.gap >= _COARSE_GAP else None
-    is_dominant = problem.incentives == "dominant"
+    forms = [_whole]
     if Size.of(problem).in_steps:
-        point, multipliers = solve_in_steps(program, tolerance)
-        yield recovery.dual_of(program, multipliers)
-        if auction := recovery.with_largest_payments(program, point):
-            yield TableOffer(auction)
-    if not is_dominant and problem.payments.name == "ex-post":
-        point, multipliers = solve_in_pieces(program)
-        yield recovery.dual_of(program, multipliers)
-        yield TableOffer(with_room(program, point))
+        forms.insert(0, _in_steps)
+    if problem.incentives == "bayesian" and problem.payments.name == "ex-post":
+        forms.insert(0, _in_pieces)
+    for form in forms:
+        with suppress(UndecidedError):
+            yield from form(program)
+
+
+def _in_steps(program: ProfileProgram) -> Iterator[Offer]:
+    gap = program.problem.gap
+    assert gap is not None
+    tolerance = float(_COARSE_GAP) / 10 if gap >= _COARSE_GAP else None
+    point, multipliers = solve_in_steps(program, tolerance)
+    yield recovery.dual_of(program, multipliers)
+    if auction := recovery.with_largest_payments(program, point):
+        yield TableOffer(auction)
+
+
+def _in_pieces(program: ProfileProgram) -> Iterator[Offer]:
+    point, multipliers = solve_in_pieces(program)
+    yield recovery.dual_of(program, multipliers)
+    yield TableOffer(with_room(program, point))
+
+
+def _whole(program: ProfileProgram) -> Iterator[Offer]:
     point, multipliers = solve_whole(program)
     yield recovery.dual_of(program, multipliers)
+    is_dominant = program.problem.incentives == "dominant"
     if is_dominant and (auction := recovery.with_largest_payments(program, point)):
         yield TableOffer(auction)
     yield TableOffer(with_room(program, point))

@@ -2,7 +2,8 @@
 
 The unknowns are the units x and the payment p of every seat at every supply, none negative. The
 objective is their expectation; for the ratio it is one more unknown, which is at most each supply's
-revenue over its offline revenue. The rows are of two sorts:
+revenue over its offline revenue. A problem that breaks ties has a floor under each supply's score.
+The other rows are of two sorts:
 
 - The constraints of profile_checker.py, whose multipliers make the proof of the bound.
 - What a profile can sell: x never falls as supply grows, and keeps within the supply or the slots.
@@ -33,7 +34,7 @@ class ProfileProgram:
         spans: `[kind]`, the slice of its seats.
         odds: `[seat]`, the chance of her rivals, given her kind.
         blocks: each constraint's rows, `[supply, rivals]`; or `[supply, 1]` if it is averaged.
-        earned: for the ratio, each supply's row.
+        earned: for the ratio or under floors, the row of each supply's score.
         scales: `[column]`, about the most that it can be.
     """
 
@@ -113,11 +114,14 @@ class ProfileProgram:
         masses = np.concatenate([self._parts(own, seating.total) for own in seating.masses])
         scores = each.astype(masses.dtype)[:, None] * masses  # [table, 1, seat]
         figures = self.numbers(self.problem.figures)
+        rows = np.arange(len(figures))
+        less_score = rows[:, None], self.columns, -scores
         if not objective.competitive:
-            return (scores * figures[:, None]).ravel(), np.empty(0, np.intp)
-        ratio, rows = np.array([self.columns.size]), np.arange(len(figures))
-        entries = [(rows, ratio, figures), (rows[:, None], self.columns, -scores)]
-        earned = self._add(entries, 0 * figures)
+            floors = self.problem.floors
+            earned = rows[:0] if floors is None else self._add([less_score], -self.numbers(floors))
+            return (scores * figures[:, None]).ravel(), earned
+        ratio = np.array([self.columns.size])
+        earned = self._add([(rows, ratio, figures), less_score], 0 * figures)
         return np.append(self.numbers([0]).repeat(ratio), self.numbers([1])), earned
 
     def _scales(self) -> Numbers:

@@ -29,7 +29,7 @@ _SWEEPS = 12
 
 
 def dual_of(program: ProfileProgram, multipliers: Numbers) -> DualOffer:
-    """The multipliers of the checker's constraints, and for the ratio each revenue's weight."""
+    """The multipliers of the checker's constraints, and the weights that they give the scores."""
     by_supply: list[dict[str, Row]] = [{} for _ in program.market.supplies]
     for name, rows in program.blocks.items():
         if not _is_punished_without_limit(program, name):
@@ -37,10 +37,12 @@ def dual_of(program: ProfileProgram, multipliers: Numbers) -> DualOffer:
                 if (own > 0).any():
                     sizes[name] = _row(np.maximum(own, 0))
     weights = multipliers[program.earned]
-    return DualOffer(
-        [Multipliers(program.promises, sizes) for sizes in by_supply],
-        list(map(fraction, weights if program.exact else decimals(weights))),
-    )
+    if not program.exact:
+        weights = decimals(weights)
+    if program.problem.floors is not None:
+        weights = weights + program.problem.figures
+    duals = [Multipliers(program.promises, sizes) for sizes in by_supply]
+    return DualOffer(duals, list(map(fraction, weights)))
 
 
 def _is_punished_without_limit(program: ProfileProgram, name: str) -> bool:
