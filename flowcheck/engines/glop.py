@@ -11,6 +11,8 @@ from flowcheck.engines.highs import Estimate
 from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Mask
 
+_OPTIONS = "use_preprocessing: false use_scaling: false use_dual_simplex: true"
+
 
 class Glop:
     """What exact programs use of `Highs`, by the one interface to GLOP that keeps its basis."""
@@ -19,12 +21,13 @@ class Glop:
         from ortools.linear_solver import pywraplp
 
         self._lp = lp = pywraplp.Solver.CreateSolver("GLOP")
-        lp.SetSolverSpecificParametersAsString(
-            "use_preprocessing: false use_scaling: false use_dual_simplex: true"
-        )
         self._variables = [lp.NumVar(0, np.inf, "") for _ in objective]
         self._rows: list[Any] = []
-        goal = lp.Objective()
+        self.aim(objective)
+
+    def aim(self, objective: Floats) -> None:
+        goal = self._lp.Objective()
+        goal.Clear()
         goal.SetMaximization()
         for column in np.flatnonzero(objective):
             goal.SetCoefficient(self._variables[column], objective[column])
@@ -43,6 +46,8 @@ class Glop:
             row.SetUb(bound)
 
     def solve(self) -> Estimate | None:
+        most = 1000 + 100 * (len(self._variables) + len(self._rows))  # so that it cannot stall
+        self._lp.SetSolverSpecificParametersAsString(f"{_OPTIONS} max_number_of_iterations: {most}")
         if self._lp.Solve() != self._lp.OPTIMAL:
             return None
         values = [variable.solution_value() for variable in self._variables]

@@ -18,6 +18,7 @@ from flowcheck.runtime.isolation import interruptible
 from flowcheck.runtime.progress import progress_shown, track
 
 TOLERANCE = 1e-9  # absolute, on rows and on reduced costs
+_PRIMAL_SIMPLEX = 4  # the value of the option
 _LONG_SOLVE = 50_000  # entries; Ctrl-C does not reach into a solver, so these run in a child
 
 _OPTIONS = {
@@ -119,11 +120,14 @@ class Highs:
         for _ in range(2):  # a basis that has gone bad is thrown away once
             self._lp.run()
             self.status = _STATUSES.get(self._lp.getModelStatus().name, Status.FAILED)
-            if self.status is Status.OPTIMAL:
+            if self._has_answer():
                 solution = self._lp.getSolution()
                 return Estimate(np.array(solution.col_value), -np.array(solution.row_dual))
             self._lp.clearSolver()
         return None
+
+    def _has_answer(self) -> bool:
+        return self.status is Status.OPTIMAL
 
     def gains(self) -> Floats:
         """`[variable]`: how the last optimum would change with the bound that holds it."""
@@ -135,6 +139,21 @@ class Highs:
 
         basis, basic = self._lp.getBasis(), HighsBasisStatus.kBasic
         return np.array([status == basic for status in basis.col_status + basis.row_status])
+
+
+class PrimalHighs(Highs):
+    """The primal simplex method, for a caller that checks the basis in exact arithmetic.
+
+    It also gives an answer that misses the tolerances, since the basis may be right all the same.
+    """
+
+    def __init__(self, objective: Floats) -> None:
+        super().__init__(objective)
+        self._lp.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
+
+    def _has_answer(self) -> bool:
+        is_near = self._lp.getModelStatus().name == "kUnknown" and self._lp.getBasis().valid
+        return is_near or super()._has_answer()
 
 
 def by_interior_point(objective: Floats, rows: Rows, gap: float | None = None) -> Estimate:

@@ -2,7 +2,7 @@
 
 from flowcheck.engines.glop import Glop
 from flowcheck.engines.highs import Highs
-from flowcheck.engines.lp.program import Program, Solution
+from flowcheck.engines.lp.program import SPARES, Program, Solution
 from flowcheck.engines.rows import Rows
 
-__all__ = ["Glop", "Highs", "Program", "Rows", "Solution"]
+__all__ = ["SPARES", "Glop", "Highs", "Program", "Rows", "Solution"]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.lp import Highs, Program, Rows, Solution
+from flowcheck.engines.lp import SPARES, Highs, Program, Rows, Solution
 from flowcheck.engines.lp.stages import ABSENT
 from flowcheck.model.arrays import Rationals, increments, rationals
 from flowcheck.optimal.formulation import Formulation
@@ -68,7 +68,7 @@ class _Scaled:
         """The optimum under the program's rows and Border's inequalities."""
         objective = self._lp.objective * self.units
         size = objective.max()
-        program = Program((objective / size).tolist(), Highs, self._pivots)
+        program = Program((objective / size).tolist(), Highs, self._pivots, SPARES)
         program.add(self._lp.rows.exact().in_units(self.units))
         solution = program.solve(self._cuts)
         return replace(solution, duals=solution.duals * size)
