@@ -82,5 +82,5 @@ def _affordable_supplies(problem: Problem, best: Optimum) -> Indices:
     if count <= most or not isinstance(best.primal, InterimOffer):
         return np.arange(count)
     needed = best.primal.stages if problem.objective.competitive else problem.judged
-    spread = np.linspace(count - 1, 0, max(most - len(needed), 1)).round()
+    spread = np.linspace(count - 1, 0, max(most // 4 - len(needed), 1)).round()
     return np.union1d(needed, spread.astype(np.intp))
