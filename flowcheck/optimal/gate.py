@@ -58,7 +58,7 @@ from flowcheck.runtime.workers import can_fork
 
 # The supplies that count in f times the kinds (all groups' types); and a profile's chance, in bits.
 SMALL = 100, 2_000
-SMALL_TIES = 400, 2_000  # the same, with all the supplies
+SMALL_TIES = 400, 2_000  # the same with all supplies: an exact answer is never given up for floats
 
 _NO_GAP = mpq(1, 10**100)  # the checker rounds the chances of many bidders, by far less
 _CLAIM_DIGITS = 12
@@ -93,6 +93,11 @@ class _Answer:
     optimum: Optimum
     proved: Proved
 
+    @property
+    def with_ties_open(self) -> Proved:
+        """The answer as it stands, where a better one is not ruled out."""
+        return replace(self.proved, undominated=False)
+
     def with_auction(self, primal: PrimalOffer) -> Proved | None:
         """The same proof for another auction, if that meets the bound and passes the checker."""
         problem = self.problem
@@ -111,8 +116,10 @@ class _Answer:
         return replace(self.proved, proof=proof)
 
 
-def prove(problem: Problem) -> Proved:
+def prove(problem: Problem, meanwhile: Callable[[Proved], None] | None = None) -> Proved:
     """The best auction with its proof. Of several, it is one that no other dominates.
+
+    Before ties are broken, `meanwhile` is given the answer that stands if they never are.
 
     Raises:
         LimitError: at once, if the problem is too large for every solver.
@@ -127,6 +134,8 @@ def prove(problem: Problem) -> Proved:
     first = first or _without_threads(gate.problem, gate.prove)
     if not ties.leaves_supplies_open(first.problem, first.optimum):
         return first.proved
+    if meanwhile is not None:
+        meanwhile(first.with_ties_open)
     assert gate.problem.gap is not None
     return _break_ties(first, gate.problem.gap)
 
@@ -146,19 +155,20 @@ def _break_ties(first: _Answer, gap: mpq) -> Proved:
 @np.errstate(all="ignore")
 def _improved(first: _Answer, second: Problem) -> Proved:
     """The first proof, with the best auction for the second problem that the solvers find."""
-    try:
-        gate = _Gate(second, [])
-    except LimitError:
-        return replace(first.proved, undominated=False)
-    gate.take(first.optimum.primal)
     is_whole = len(second.judged) == len(second.supplies)
-    for optimum in gate.meetings():
-        proved = first.with_auction(optimum.primal)
-        if proved is not None:
-            # Where scaling is the best, no budget binds, and so it is the best at any supply.
-            return replace(proved, undominated=is_whole or optimum.solver == Scaled.name)
-    proofs = map(first.with_auction, gate.offers.best_first())
-    return replace(next(filter(None, proofs), first.proved), undominated=False)
+    with suppress(LimitError, MemoryError):
+        gate = _Gate(second, [])
+        gate.take(first.optimum.primal)
+        for optimum in gate.meetings():
+            proved = first.with_auction(optimum.primal)
+            if proved is not None:
+                # Where scaling is the best, no budget binds, and so it is the best at any supply.
+                return replace(proved, undominated=is_whole or optimum.solver == Scaled.name)
+        for primal in gate.offers.best_first():
+            proved = first.with_auction(primal)
+            if proved is not None:
+                return replace(proved, undominated=False)
+    return first.with_ties_open
 
 
 def _without_threads(problem: Problem, job: Callable[[], _Result]) -> _Result:

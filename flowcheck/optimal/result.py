@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TOO_MANY = (
-    "the supplies that {} were too many or too hard to solve for, so another auction that is as "
-    "good may have more {} at some of them; with fewer values or supplies they are solved for"
+    "the supplies that {} were too many or too hard to solve for, so another of the best auctions "
+    "may have more {} at some of them; fewer values or supplies would help"
 )
 
 

@@ -29,6 +29,7 @@ _WEIGHT_DIGITS = 4
 # The interior point takes some seconds for so many stages x (kinds cubed + the cost of any stage).
 _MOST_WORK = 5 * 10**7
 _STAGE_WORK = 10**5
+_THINNING = 4  # where that cannot settle all the supplies, it gets so many times less
 
 
 def leaves_supplies_open(problem: Problem, best: Optimum) -> bool:
@@ -82,5 +83,5 @@ def _affordable_supplies(problem: Problem, best: Optimum) -> Indices:
     if count <= most or not isinstance(best.primal, InterimOffer):
         return np.arange(count)
     needed = best.primal.stages if problem.objective.competitive else problem.judged
-    spread = np.linspace(count - 1, 0, max(most // 4 - len(needed), 1)).round()
+    spread = np.linspace(count - 1, 0, max(most // _THINNING - len(needed), 1)).round()
     return np.union1d(needed, spread.astype(np.intp))

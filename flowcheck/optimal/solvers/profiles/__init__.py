@@ -80,7 +80,8 @@ class Profiles(Solver):
             yield from _no_sale(problem)
         if not problem.exact:
             yield from _from_floats(ProfileProgram(problem, exact=False))
-        if Size.of(problem).entries <= size.LAST_RESORT:
+        most = size.LAST_RESORT if problem.floors is None else size.LAST_RESORT // 4
+        if Size.of(problem).entries <= most:  # ties are worth less time than the proof
             point, multipliers = solve_whole(program := ProfileProgram(problem, exact=True))
             yield recovery.dual_of(program, multipliers)
             yield TableOffer(recovery.auction_of(program, recovery.tidied(program, point)))
@@ -96,7 +97,7 @@ def _no_sale(problem: Problem) -> Iterator[Offer]:
 
 
 def _from_floats(program: ProfileProgram) -> Iterator[Offer]:
-    """The offers of each form of the program, the smallest first. One may fail where others work."""
+    """The offers of each form of the program, the smallest first. One may fail alone."""
     problem = program.problem
     forms = [_whole]
     if Size.of(problem).in_steps:
