@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import cast
 
 from gmpy2 import mpq
@@ -22,7 +23,7 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, describe
 from flowcheck.model.prior import Prior
 from flowcheck.optimal import markets
-from flowcheck.optimal.gate import prove
+from flowcheck.optimal.gate import Proved, prove
 from flowcheck.optimal.identical import Identical
 from flowcheck.optimal.objectives import OBJECTIVES
 from flowcheck.optimal.offline import MAX_VALUES, Offline
@@ -33,6 +34,8 @@ from flowcheck.optimal.solvers.profiles.size import fitted
 from flowcheck.proof_checker import INCENTIVES, Proof
 from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.isolation import limited
+from flowcheck.runtime.isolation import draft, limited
+from flowcheck.runtime.workers import in_worker
 
 
 @with_default_float_errors
@@ -132,9 +135,16 @@ def design(
         else:
             priors = markets.priors_of(weights, types, prior)
             problem = describe_with(priors) if prior is None else fitted(describe_with, priors)
-        return Design.of(problem.market, prove(problem), problem.offline, _bayesian(problem))
+        proved = prove(problem, meanwhile=partial(_draft, problem))
+        return Design.of(problem.market, proved, problem.offline, _bayesian(problem))
 
     return limited(solve, seconds_of(time_limit))
+
+
+def _draft(problem: Problem, proved: Proved) -> None:
+    """Keep a proved design, in case the time limit passes while its ties are broken."""
+    if in_worker():
+        draft(Design.of(problem.market, proved, problem.offline))
 
 
 def _bayesian(problem: Problem) -> Proof | None:
