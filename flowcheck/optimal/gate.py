@@ -162,7 +162,7 @@ def _improved(first: _Answer, second: Problem) -> Proved:
         for optimum in gate.meetings():
             proved = first.with_auction(optimum.primal)
             if proved is not None:
-                # Where scaling is the best, no budget binds, and so it is the best at any supply.
+                # If scaling is the best at the first supply and the last, it is so between them.
                 return replace(proved, undominated=is_whole or optimum.solver == Scaled.name)
         for primal in gate.offers.best_first():
             proved = first.with_auction(primal)

@@ -20,16 +20,17 @@ from flowcheck.model.arrays import Indices, Rationals, rationals
 from flowcheck.model.numbers import approximate, fraction
 from flowcheck.optimal.offers import InterimOffer, Optimum
 from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.solvers.program import MAX_TIE_WORK
 
 TIE_GAP = mpq(1, 10**5)  # floats need not close the second problem's gap further than this
 
 _NEGLIGIBLE = mpq(1, 100)  # a weight is too small to count if the gap hides this part of the score
 _SLACK = mpq(1, 1000)  # of the gap: floats need some room between the floors and the optimum
 _WEIGHT_DIGITS = 4
-# The interior point takes some seconds for so many stages x (kinds cubed + the cost of any stage).
-_MOST_WORK = 5 * 10**7
+# The work of the second problem is its supplies x (kinds cubed + the cost of any supply).
 _STAGE_WORK = 10**5
-_THINNING = 4  # where that cannot settle all the supplies, it gets so many times less
+_RATIO_WORK = MAX_TIE_WORK // 6  # a ratio near 1 leaves little to gain
+_THINNING = 4  # work that cannot settle all the supplies is cut by this factor
 
 
 def leaves_supplies_open(problem: Problem, best: Optimum) -> bool:
@@ -77,11 +78,12 @@ def _equal_split(problem: Problem) -> Rationals:
 
 
 def _affordable_supplies(problem: Problem, best: Optimum) -> Indices:
-    """All the supplies; or else the first answer's stages, the last supply, and some between."""
+    """All the supplies; or else those that the objective needs, and some from first to last."""
     count = len(problem.supplies)
-    most = _MOST_WORK // (len(problem.types.kinds) ** 3 + _STAGE_WORK)
+    work = _RATIO_WORK if problem.objective.competitive else MAX_TIE_WORK
+    most = work // (len(problem.types.kinds) ** 3 + _STAGE_WORK)
     if count <= most or not isinstance(best.primal, InterimOffer):
         return np.arange(count)
     needed = best.primal.stages if problem.objective.competitive else problem.judged
-    spread = np.linspace(count - 1, 0, max(most // _THINNING - len(needed), 1)).round()
+    spread = np.linspace(0, count - 1, max(most // _THINNING - len(needed), 2)).round()
     return np.union1d(needed, spread.astype(np.intp))

@@ -11,6 +11,7 @@ from scipy.optimize import linprog
 
 import flowcheck as fc
 from flowcheck.engines import flow
+from flowcheck.engines.highs import PrimalHighs
 from flowcheck.engines.lp import Glop, Highs, Program, Rows
 from flowcheck.model.arrays import wholes
 
@@ -99,6 +100,20 @@ def test_a_solver_s_status_is_never_trusted(backend):
         solve(backend, [1, 1], [[1, 1], [-1, -1]], [1, -1 - mpq(1, 10**12)])
     tiny = mpq(1, 10**14)
     assert solve(backend, [-1], [[-tiny], [1]], [-1, 10**16]).values[0] == 10**14
+
+
+@pytest.mark.parametrize("backend", [Glop, Highs, PrimalHighs])
+def test_gains_too_small_for_floats_need_no_pivots(backend):
+    gains = [1, mpq(1, 10**15), mpq(1, 10**30), -mpq(1, 10**45)]
+    program = Program(gains, backend, pivots=0)
+    program.add(Rows.from_dense(np.eye(4, dtype=int).astype(object), wholes([1, 2, 3, 4])))
+    assert program.solve().values.tolist() == [1, 2, 3, 0]
+
+
+def test_a_spare_takes_the_place_of_a_solver_that_is_lost():
+    program = Program([1], Lost, pivots=0, spares=[Lost, Glop])
+    program.add(Rows.single(np.array([0]), 3, 1))
+    assert program.solve().values.tolist() == [mpq(1, 3)]
 
 
 def test_rows_that_are_held_back_count_however_slightly_they_bind():

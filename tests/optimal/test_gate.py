@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import flowcheck as fc
-from benchmarks import awkward_markets, designing
+from benchmarks import awkward_markets, design_validation, designing
 from flowcheck.optimal import gate, solvers
 from flowcheck.optimal.offers import PrimalOffer
 from flowcheck.optimal.solvers import lagrangian
@@ -100,6 +100,23 @@ def test_the_search_for_multipliers_does_not_go_round(
 def test_awkward_markets_are_proved(seed):
     design = fc.design(**awkward_markets.awkward_case(seed))
     assert design.exact_bound <= design.exact_value * (1 + Fraction(1, 10**6))
+
+
+@pytest.mark.parametrize(
+    ("number", "objective", "payments", "incentives"),
+    [
+        (1, "revenue", "per-unit", "dominant"),
+        (2, "welfare", "ex-post", "bayesian"),
+        (3, "ratio", "per-unit", "dominant"),
+    ],
+)
+def test_awkward_markets_over_profiles_are_proved(number, objective, payments, incentives):
+    market = fc.load_market(Path(__file__).with_name("awkward") / f"market-profiles-{number}.json")
+    options = {"objective": objective, "payments": payments, "incentives": incentives}
+    design = fc.design(market=market, **options)
+    best = design_validation.over_all_profiles(market, **options)
+    assert design.value == pytest.approx(best, rel=1e-6)
+    assert fc.verify(market, design.proof)
 
 
 def test_hasattr_answers_for_what_only_identical_bidders_have():

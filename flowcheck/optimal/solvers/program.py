@@ -13,6 +13,7 @@ from flowcheck.optimal.solvers.base import Solver
 
 FIRST_STAGES = 28  # of a large program for the ratio
 MAX_WORK = 10**10  # stages x kinds cubed, which is what one iteration of the interior point costs
+MAX_TIE_WORK = 3 * 10**8  # the same, for breaking ties; it takes some seconds
 MAX_ROWS = 2_000_000  # stages x the incentive constraints between private budgets
 
 
@@ -26,10 +27,11 @@ def admit_program(problem: Problem) -> None:
     """Raise LimitError if the linear program is too large."""
     kinds, judged = len(problem.types.kinds), len(problem.judged)
     stages = min(judged, 2 * FIRST_STAGES) if problem.objective.competitive else judged
-    if stages * kinds**3 > MAX_WORK:
+    most = MAX_WORK if problem.floors is None else MAX_TIE_WORK
+    if stages * kinds**3 > most:
         raise LimitError(
             f"{kinds:,} types with budgets are past the limit of "
-            f"{int((MAX_WORK / stages) ** (1 / 3)):,} for {judged:,} judged supplies; use {FEWER}"
+            f"{int((most / stages) ** (1 / 3)):,} for {judged:,} judged supplies; use {FEWER}"
         )
     if (rows := judged * len(problem.types.descents[0])) > MAX_ROWS:
         raise LimitError(
