@@ -140,7 +140,9 @@ def test_supplies_can_be_weighed(cli):
     market = {"bidders": 3, "weights": [3, 3, 2, 2], "budget": 2, "cap": 1, "supplies": [1, 2]}
     flags = ["--weights=3,3,2,2", "--bidders=3", "--budget=2", "--cap=1", "--supply=1,2"]
     revenue = [*flags, "--objective", "revenue", "--json"]
-    assert "give it a weight in --supply-weights" in cli("design", *revenue).err
+    unweighed = cli("design", *revenue)
+    assert not unweighed.err
+    assert "0" not in json.loads(unweighed.out)["revenue"]
     weighed = cli("design", *revenue, "--supply-weights", "1,3")
     best = fc.design(fc.Market(**market, supply_weights=[1, 3]), objective="revenue")
     assert json.loads(weighed.out)["exact_value"] == str(best.exact_value)
