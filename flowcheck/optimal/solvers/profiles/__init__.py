@@ -80,8 +80,7 @@ class Profiles(Solver):
             yield from _no_sale(problem)
         if not problem.exact:
             yield from _from_floats(ProfileProgram(problem, exact=False))
-        most = size.LAST_RESORT if problem.floors is None else size.LAST_RESORT // 4
-        if Size.of(problem).entries <= most:  # ties are worth less time than the proof
+        if Size.of(problem).entries <= size.LAST_RESORT:
             point, multipliers = solve_whole(program := ProfileProgram(problem, exact=True))
             yield recovery.dual_of(program, multipliers)
             yield TableOffer(recovery.auction_of(program, recovery.tidied(program, point)))

@@ -13,8 +13,8 @@ from flowcheck.optimal.problem import Problem
 
 # The first five count seats x supplies.
 EXACT = 400  # up to here the optimum itself is sought first
-LAST_RESORT = 20_000  # up to here it is sought once floats have failed
 FINE = 20_000  # up to here the default gap is 1e-6
+LAST_RESORT = FINE  # up to here the optimum itself is sought once floats have failed
 WHOLE = 70_000  # the limit
 IN_STEPS = 200_000  # the limit where Myerson's payments will do
 _STEP_ENTRIES = 5_000_000  # those x values, since each seat is the sum of the steps below it
