@@ -46,7 +46,7 @@ def test_payments_say_which_promise_fails():
 
 def test_a_guarantee_that_costs_nothing_is_said_to():
     design = fc.design([1, 1], bidders=2, objective="revenue", incentives="dominant")
-    assert "the best revenue is 1.5, so the guarantee costs nothing" in str(design)
+    assert "the revenue would be 1.5, so the guarantee costs nothing" in str(design)
 
 
 def test_verify_gives_json(cli):

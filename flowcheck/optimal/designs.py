@@ -20,6 +20,7 @@ from flowcheck.model.grouping import (
     is_list,
 )
 from flowcheck.model.market import Market
+from flowcheck.model.notes import warns
 from flowcheck.model.numbers import Number, describe
 from flowcheck.model.prior import Prior
 from flowcheck.optimal import markets
@@ -33,11 +34,11 @@ from flowcheck.optimal.result import Design
 from flowcheck.optimal.solvers.profiles.size import fitted
 from flowcheck.proof_checker import INCENTIVES, Proof
 from flowcheck.runtime.floats import with_default_float_errors
-from flowcheck.runtime.isolation import limited
 from flowcheck.runtime.isolation import draft, limited
 from flowcheck.runtime.workers import in_worker
 
 
+@warns(lambda best: best._own_notes)
 @with_default_float_errors
 def design(
     weights: Iterable[Number] | AnyPriors | Market | None = None,

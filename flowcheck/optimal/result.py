@@ -44,9 +44,14 @@ class Design(Figures, Presentable):
             ratio for identical bidders with one budget.
     """
 
-    @cached_property
+    @property
     def notes(self) -> tuple[str, ...]:
         """How the market was made, and which assumptions fail, the design's or the paper's."""
+        return (*self._own_notes, *(self.holdout.notes if self.holdout else ()))
+
+    @cached_property
+    def _own_notes(self) -> tuple[str, ...]:
+        """The notes that need no holdout to be played."""
         notes = [*self.market.notes, *doubts(self.market)]
         if self.offline is not None and (failure := self.offline.market.assumption_failure()):
             notes += [f"the paper's assumptions fail ({failure}); this is the optimum all the same"]
@@ -54,7 +59,7 @@ class Design(Figures, Presentable):
             is_ratio = self.objective == "ratio"
             which = "do not decide the ratio" if is_ratio else "have little or no weight"
             notes += [_TOO_MANY.format(which, "revenue" if is_ratio else self.objective)]
-        return (*notes, *(self.holdout.notes if self.holdout else ()))
+        return tuple(notes)
 
     @cached_property
     def yardsticks(self) -> tuple[Benchmark, ...]:

@@ -15,7 +15,7 @@ SALES = 150
 
 def designed(charge, keys=PLAIN, **promises):
     mechanism = fc.extract(fc.design(market=fc.Market(**keys), **promises))
-    mechanism.terms.default_charge = charge
+    mechanism.terms.designed_charge = charge
     return mechanism
 
 
@@ -53,15 +53,15 @@ def test_the_audit_bills_as_sales_do_on_average(charge, more, promises):
 
 def test_the_charge_decides_whether_a_loser_pays():
     market = fc.Market(**PLAIN | {"weights": [1, 1], "supplies": [1]})
-    rule = fc.Instance(bidders=2, types=VALUES, weights=[1, 1], allocation=[["1/4", "3/4"]])
-    for mechanism in (fc.extract(rule), fc.extract(rule, table=True)):
-        mechanism.terms.default_charge = "per-unit"
-        per_unit = fc.audit(market, mechanism)
+    keys = {"bidders": 2, "types": VALUES, "weights": [1, 1], "allocation": [["1/4", "3/4"]]}
+    rule = fc.Instance(**keys)
+    budgeted = fc.Instance(**keys, budget=15)  # a unit's price, 50/3, would pass it
+    for table in (False, True):
+        per_unit = fc.audit(market, fc.extract(rule, table=table))
         assert (per_unit.holds["ex_post_rational"], per_unit.notes) == (True, ())
         assert "under the charge per-unit" in per_unit.summary()
 
-        mechanism.terms.default_charge = None
-        all_pay = fc.audit(market, mechanism)
+        all_pay = fc.audit(market, fc.extract(budgeted, table=table))
         assert all_pay.counterexamples["ex_post_rational"].amount == Fraction(5, 2)
         assert all_pay.to_dict()["charge"] == "expected"
         assert "must name its charge, so the mechanism is judged as all-pay" in all_pay.notes[0]

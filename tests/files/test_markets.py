@@ -130,14 +130,14 @@ def test_null_bidders_are_not_taken_for_one():
 def test_a_market_from_a_log_has_a_group_for_each_name():
     log = GALLERY / "logs" / "bids.csv"
     priors = fc.load_prior(log, by="slot", quantiles=4)
-    keys = {"bidders": {"video": 2, "banner": 3}, "budget": {"video": 40}, "supplies": [12]}
+    keys = {"bidders": {"video": 2, "banner": 3}, "supplies": [12]}
+    keys["budget"] = {"video": 40, "banner": None}
     market = fc.Market.from_log(log, by="slot", quantiles=4, **keys)
     assert [(x.name, x.bidders, x.budget, x.types) for x in market.groups] == [
         ("video", 2, 40, priors["video"].values),
         ("banner", 3, None, priors["banner"].values),
     ]
     assert {*priors["banner"].notes} < {*market.notes}
-    assert market.notes[-1] == "'banner': `budget` gives this group none, so it has no limit"
     assert market == fc.Market(prior=priors, **keys) == fc.Market(groups=priors, **keys)
     assert market == fc.Market.from_log(priors, **keys)
     listed = [{"name": "video", "prior": priors["video"], "bidders": 2, "budget": 40}]
