@@ -26,6 +26,7 @@ def main() -> NoReturn:
     signal.signal(signal.SIGTERM, _terminate)
     gc.set_threshold(200_000)  # a large rule is millions of Fractions, and none is in a cycle
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its threads only cost time and memory
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # so does Arrow's own allocator
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a label may have no form in the terminal's encoding
             stream.reconfigure(errors="backslashreplace")

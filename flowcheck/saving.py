@@ -1,7 +1,6 @@
 """One function that writes anything that flowcheck makes."""
 
 from itertools import chain
-from pathlib import Path
 
 from flowcheck.files import certificates, grids, jsontext, markets
 from flowcheck.files.atomic import write_text
@@ -15,7 +14,6 @@ from flowcheck.mechanisms.storage import save_mechanism, save_sale
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
-from flowcheck.model.ladders import myerson
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import describe
 from flowcheck.model.table import Table
@@ -35,7 +33,6 @@ def save(thing: object, path: PathLike, *, long: bool = False) -> None:
         long: write an instance's table with a row for each type and supply.
     """
     if isinstance(thing, Instance):
-        table_notes(thing, path)
         save_instance(thing, path, long)
     elif isinstance(thing, Market):
         write_text(path, jsontext.dumps(markets.to_json(thing)))
@@ -54,17 +51,3 @@ def save(thing: object, path: PathLike, *, long: bool = False) -> None:
     else:
         parts = "; save its .instance, .proof or .market, or the auction from flowcheck.extract"
         raise InputError(f"cannot save {describe(thing)}{parts * isinstance(thing, Designed)}")
-
-
-def table_notes(instance: Instance, path: PathLike) -> list[str]:
-    """What the file would leave out, if it is a table. Refuse to lose part of the auction."""
-    if Path(path).suffix.lower() not in grids.SUFFIXES:
-        return []
-    for group in instance.groups:
-        if group.budgets is not None:
-            raise InputError(f"{path}: a table has no place for private budgets; write .json")
-        if group.paid is not None and group.paid != myerson(group):
-            raise InputError(f"{path}: a table has no place for these payments; write .json")
-    if all(group.budget is None for group in instance.groups):
-        return []
-    return ["a table has no place for the budget; give `budget` where it is needed"]

@@ -16,7 +16,7 @@ from flowcheck.auditing.interim import expectations, interim_of
 from flowcheck.auditing.outcomes import Outcomes
 from flowcheck.auditing.result import Audit
 from flowcheck.auditing.sources import Auction, outcomes_of, reserve_for
-from flowcheck.files.tables import Reading
+from flowcheck.files.source import Reading
 from flowcheck.mechanisms.extraction import Designed, extract
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError

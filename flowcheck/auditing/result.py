@@ -18,7 +18,6 @@ from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, show, spell
-from flowcheck.model.optional import require
 from flowcheck.model.ratios import Row
 from flowcheck.optimal.designs import design
 from flowcheck.report.layout import Presentable, listing
@@ -127,9 +126,10 @@ class Audit(Presentable):
             [holds, *(getattr(self.counterexamples.get(name), key, None) for key in KEYS)]
             for name, holds in self.holds.items()
         ]
-        pandas = require("pandas", extra="pandas")
-        index = pandas.Index(list(PROPERTIES), name="property")
-        return pandas.DataFrame(rows, index, columns, dtype=object)
+        import pandas as pd
+
+        index = pd.Index(list(PROPERTIES), name="property")
+        return pd.DataFrame(rows, index, columns, dtype=object)
 
     def _blocks(self) -> Iterator[Block]:
         market = self.market

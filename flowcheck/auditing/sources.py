@@ -12,16 +12,24 @@ from flowcheck.auditing.outcomes import Outcomes
 from flowcheck.auditing.profiles import Profiles, check_size
 from flowcheck.evaluation.reserves import benchmarks
 from flowcheck.evaluation.yardsticks import YARDSTICKS, Bidder, Yardstick
-from flowcheck.files.ex_post import read_ex_post
-from flowcheck.files.source import IN_PYTHON_FILE, STANDARD_INPUT, PathLike, Source, exists, naming
-from flowcheck.files.tables import Reading, is_text, source_name
-from flowcheck.files.tables.frames import is_frame
+from flowcheck.files.source import (
+    IN_PYTHON_FILE,
+    STANDARD_INPUT,
+    PathLike,
+    Reading,
+    Source,
+    exists,
+    is_frame,
+    naming,
+    source_name,
+)
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.storage import load_mechanism
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import describe
 from flowcheck.model.table import Table
+from flowcheck.runtime.memory import check_room_for_arrow
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -93,7 +101,7 @@ def _opened(path: PathLike) -> Mechanism | Source:
         )
     source = Source.read(path)
     with naming(source.name):
-        is_ours = is_text(source) and _OUR_JSON.match(source.text(None, []))
+        is_ours = source.is_text and _OUR_JSON.match(source.text(None, []))
     return load_mechanism(source) if is_ours else source
 
 
@@ -102,10 +110,14 @@ def _of_users(
 ) -> Outcomes:
     """The outcomes of a table, a function, or a match of `IN_PYTHON_FILE`."""
     if isinstance(auction, Source) or is_frame(auction):
+        check_room_for_arrow()
+        from flowcheck.files.ex_post import read_ex_post  # only a table needs Arrow
+
         with naming(source_name(auction)):
             table = read_ex_post(auction, reading)
-            outcomes = tables.outcomes_of(table, profiles, tolerance, tables.narrow_noises(auction))
-        return replace(outcomes, may_be_exact=isinstance(auction, Source))
+            outcomes = tables.outcomes_of(table, profiles, tolerance)
+        is_narrow = table.units.narrow_floats or (table.payments and table.payments.narrow_floats)
+        return replace(outcomes, may_be_exact=isinstance(auction, Source) and not is_narrow)
     if isinstance(auction, re.Match):
         with functions.importing_beside(auction["path"]):
             function = functions.load_function(auction["path"], auction["name"] or "")

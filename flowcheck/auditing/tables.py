@@ -1,17 +1,16 @@
 """The outcomes that a user's ex-post table states."""
 
-from collections.abc import Iterator, Mapping
+from __future__ import annotations
+
+from collections.abc import Iterator
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowcheck.auditing.floats import DOUBLE_NOISE, noise_of_text, noise_of_width
+from flowcheck.auditing.floats import noise_of_text, noise_of_width
 from flowcheck.auditing.outcomes import Codebook, Codes, Outcomes
 from flowcheck.auditing.profiles import Profiles
-from flowcheck.files.cells import name_of
-from flowcheck.files.ex_post import Cells, ExPostTable
-from flowcheck.files.tables.frames import is_frame
 from flowcheck.model.arrays import Indices, Mask, in_order
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
@@ -19,26 +18,14 @@ from flowcheck.model.numbers import counted, describe, show
 from flowcheck.report.layout import listing
 from flowcheck.runtime.progress import track
 
+if TYPE_CHECKING:
+    from flowcheck.files.ex_post import ExPostTable
+    from flowcheck.files.tables.sheet import Cells
+
 _NO_ROW = -1
 
 
-def narrow_noises(source: Any) -> dict[str, float]:
-    """The noise of a DataFrame's "unit" and "payment" columns, if they are narrower than doubles.
-
-    Their digits are too few to show that they are floats.
-    """
-    noises: dict[str, float] = {}
-    for heading, dtype in source.dtypes.items() if is_frame(source) else ():
-        noise = noise_of_width(dtype.itemsize) if dtype.kind == "f" else 0.0
-        for kind in ("unit", "payment"):
-            if name_of(str(heading)).startswith(kind) and noise > DOUBLE_NOISE:
-                noises[kind] = max(noise, noises.get(kind, 0.0))
-    return noises
-
-
-def outcomes_of(
-    table: ExPostTable, profiles: Profiles, tolerance: Fraction | None, noises: Mapping[str, float]
-) -> Outcomes:
+def outcomes_of(table: ExPostTable, profiles: Profiles, tolerance: Fraction | None) -> Outcomes:
     """The table's rows, put in order. Each profile that can occur needs one for each supply."""
     market, book = profiles.market, Codebook()
     if (bidders := table.units.codes.shape[1]) != market.bidders:
@@ -55,12 +42,12 @@ def outcomes_of(
     cells, firsts = np.unique(levels[used] * len(profiles) + numbers[used], return_index=True)
     stating.flat[cells] = used[firsts]
 
-    def by_row(amounts: Cells[Fraction], kind: str) -> Codes:
-        return in_order(_coded(amounts, book, noises.get(kind, 0.0))[amounts.codes], orders)
+    def by_row(amounts: Cells[Fraction]) -> Codes:
+        return in_order(_coded(amounts, book)[amounts.codes], orders)
 
-    parts = [by_row(table.units, "unit")]
+    parts = [by_row(table.units)]
     if table.payments is not None:
-        parts.append(by_row(table.payments, "payment"))
+        parts.append(by_row(table.payments))
     is_missing = stating == _NO_ROW
     nothing = np.intc(book.code(Fraction(0)))
     units, *payments = (np.where(is_missing[..., None], nothing, part[stating]) for part in parts)
@@ -83,9 +70,10 @@ def outcomes_of(
     return outcomes
 
 
-def _coded(amounts: Cells[Fraction], book: Codebook, least_noise: float) -> Codes:
+def _coded(amounts: Cells[Fraction], book: Codebook) -> Codes:
     """The code of each distinct cell. The book learns which of them are floats."""
     codes = list(map(book.code, amounts.values))
+    least_noise = max(map(noise_of_width, amounts.narrow_floats), default=0.0)
     for code, text in zip(codes, amounts.texts, strict=True):
         noise = max(noise_of_text(text), least_noise, book.noises.get(code, 0.0))
         if noise:

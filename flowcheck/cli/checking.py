@@ -26,7 +26,6 @@ from flowcheck.model.certificate import DOMINANT
 from flowcheck.model.numbers import counted
 from flowcheck.model.question import Question
 from flowcheck.runtime.isolation import TimeLimitError, draft, limited
-from flowcheck.saving import table_notes
 
 _UNEXPLAINED = "the time limit was reached before the explanation was ready"
 
@@ -215,7 +214,6 @@ def _write(
     if repaired and report.repaired:
         fc.save(report.repaired, repaired)
         note(report.repaired.notes, name)
-        note(table_notes(report.repaired, repaired), str(repaired))
     elif repaired:
         why = "the rule is undecided" if report.verdict == "undecided" else "the load was not found"
         note([f"{why}, so {repaired} was not written"], name)

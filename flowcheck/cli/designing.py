@@ -17,7 +17,6 @@ from flowcheck.files.bids import split_list
 from flowcheck.pictures.canvas import prepare_to_save, save_picture
 from flowcheck.proof_checker import INCENTIVES, MAX_GAP, OBJECTIVES, PAYMENTS, gap_of
 from flowcheck.runtime.isolation import limited
-from flowcheck.saving import table_notes
 
 # How each option that names a file writes it. Those that may be refused come first.
 _FILES: dict[str, Callable[["fc.Design", str], None]] = {
@@ -155,7 +154,6 @@ def design(time_limit: float | None, as_json: bool, **given: Any) -> None:
     for name, path in paths.items():
         _FILES[name](best, path)
     if "output" in paths:
-        note(table_notes(best.instance, paths["output"]), paths["output"])
         is_more = stated.get("incentives") == "dominant" or stated["payments"] == "ex-post"
         if (is_more or best.market.joint is not None) and not {"mechanism", "table"} & set(paths):
             note([_ONLY_AVERAGES], paths["output"])

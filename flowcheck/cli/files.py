@@ -14,7 +14,6 @@ from flowcheck.files import graphs, instances, jsontext
 from flowcheck.files.atomic import check_outputs
 from flowcheck.generation import RULES, SIDES
 from flowcheck.pictures.canvas import prepare_to_save, save_picture
-from flowcheck.saving import table_notes
 
 
 def _count(name: str, default: int, meaning: str) -> Callable[[options.Command], options.Command]:
@@ -90,7 +89,6 @@ def convert(
     fc.save(fc.flow_network(instance) if suffix in networks else instance, target, long=long)
     if suffix not in (".json", *networks) and (instance.name or instance.description):
         note(["a table has no place for the name or the description"], target)
-    note(table_notes(instance, target), target)
 
 
 @headings.command({"The picture": ["output", "kind", "tolerance", "budget"]})

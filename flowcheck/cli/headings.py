@@ -10,7 +10,7 @@ Headings: TypeAlias = Mapping[str, Sequence[str]]
 # Options that mean the same in every command that has them, by their arguments' names.
 _SHARED: Headings = {
     "Reading a log of bids": [
-        *("column", "counts", "where", "per", "top_per", "missing"),
+        *("column", "counts", "where", "per", "top_per", "missing", "totals"),
         *("quantiles", "bins"),
     ],
     "Reading a table": ["table_bidders", "encoding", "decimal", "sheet"],

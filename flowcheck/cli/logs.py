@@ -32,6 +32,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "multiple": True,
         "help": "This too marks a row with no bid. May be repeated.",
     },
+    "totals": {
+        "type": click.Choice(["keep", "drop"], case_sensitive=False),
+        "help": "What to do with the rows that may be totals.",
+    },
     "quantiles": {
         "metavar": "N",
         "type": _COUNT,

@@ -12,8 +12,7 @@ from flowcheck.cli import headings, logs, options
 from flowcheck.cli.output import flag_for, note, printing, say, to_json
 from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import listed_bids
-from flowcheck.files.source import STANDARD_INPUT
-from flowcheck.files.tables import Reading
+from flowcheck.files.source import STANDARD_INPUT, Reading
 from flowcheck.mechanisms import transcripts
 from flowcheck.mechanisms.base import start_trial
 from flowcheck.mechanisms.charges import CHARGES

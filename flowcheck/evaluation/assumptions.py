@@ -1,6 +1,6 @@
 """Whether a log's auctions are as a design assumes: a fixed turnout, and independent bids."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from flowcheck.model.blocks import shown
 from flowcheck.model.market import Market
 from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import counted
-from flowcheck.model.sample import Sample
+from flowcheck.model.sample import Sample, alike
 
 _RARE = 0.05  # of the auctions may have another turnout without a word
 _WEAK = 0.1  # a smaller correlation is not worth a warning
@@ -57,15 +57,13 @@ def turnout_doubts(turnouts: Floats, bidders: int, group: str | None, advice: st
 
 def _ranked(sample: Sample, numbers: dict[str, int]) -> tuple[Indices, Floats, Floats]:
     """For each distinct bid of each auction: that auction, the bid's quantile, and its count."""
-    rows: Sequence[tuple[int, float, float]] = [
-        (numbers[name], float(bid), float(count))
-        for name, bids in sample.seen.items()
-        for bid, count in bids.items()
-    ]
-    auctions, bids, counts = np.array(rows).T
+    tallies = sample.seen.values()
+    auctions = np.repeat([numbers[name] for name in sample.seen], list(map(len, tallies)))
+    bids = np.concatenate(alike([tally.amounts for tally in tallies]))
+    counts = np.concatenate([tally.weights for tally in tallies]).astype(float)
     levels = np.unique(bids, return_inverse=True)[1]
     masses = np.bincount(levels, counts)
-    return auctions.astype(np.intp), ((masses.cumsum() - masses / 2) / masses.sum())[levels], counts
+    return auctions, ((masses.cumsum() - masses / 2) / masses.sum())[levels], counts
 
 
 def _intraclass(auctions: Indices, ranks: Floats, counts: Floats) -> tuple[float, float]:

@@ -14,11 +14,12 @@ from typing import TypeAlias
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.evaluation.yardsticks import Amount, Bidder
-from flowcheck.model.arrays import Floats, Indices
+from flowcheck.evaluation.yardsticks import Bidder
+from flowcheck.model.arrays import Floats, Indices, rationals
 from flowcheck.model.errors import LimitError
 from flowcheck.model.market import Buyers, Market
-from flowcheck.model.sample import Sample
+from flowcheck.model.prior import parts_of
+from flowcheck.model.sample import Amounts, Sample, exactly_one
 
 Profile: TypeAlias = Sequence[Bidder]
 
@@ -27,10 +28,10 @@ _RANGE = 10**100  # of amounts, so that floats hold their squares
 
 @dataclass(frozen=True)
 class Crowd:
-    """A group's bidders. The sequences are `[type]`, in the order of the types' first offers."""
+    """A group's bidders, `[type]` in the order of their first offers. One budget may serve all."""
 
     bidders: int
-    values: Sequence[Amount]
+    values: Amounts
     budgets: Sequence[mpq | None]
     cap: mpq | None
     offers: Floats
@@ -39,30 +40,30 @@ class Crowd:
     @classmethod
     def of(cls, group: Buyers, sample: Sample | None, best_slot: Fraction) -> "Crowd":
         """The group as its market states it, or with the bids of its sample."""
-        values: Sequence[Amount] = group.types
-        weights: Sequence[Amount] = group.weights
+        values = rationals(group.types) if sample is None else sample.pooled.amounts
+        weights = rationals(group.weights) if sample is None else sample.pooled.weights
         budgets = [_exact(limit) for limit in group.budgets or [group.budget]]
-        if sample is not None:
-            values, weights = list(sample.pooled), list(sample.pooled.values())
-        if not 1 / _RANGE < max(values) < _RANGE and max(values) > 0:
+        top = exactly_one(values.max())
+        if not 1 / _RANGE < top < _RANGE and top > 0:
             raise LimitError("the values are outside the range of 1e-100 to 1e100")
         means = [math.inf if x is None or x > _RANGE else float(x / best_slot) for x in budgets]
-        offers = np.minimum(np.fromiter(map(float, values), float).clip(0), means)
-        chances, order = _parts(weights), offers.argsort(kind="stable")
+        offers = np.minimum(np.maximum(values, 0).astype(float), means)
+        chances = _chances(weights)
+        order = offers.argsort(kind="stable")
         order = order[chances[order] > 0]
-        places = order.tolist()
         return cls(
             group.bidders,
-            [values[t] for t in places],
-            [budgets[t] for t in places] if group.budgets else budgets * len(places),
+            np.maximum(values[order], 0),  # a negative bid counts as 0
+            [budgets[t] for t in order.tolist()] if group.budgets else budgets,
             _exact(group.cap),
             offers[order],
             chances[order],
         )
 
     def bidder(self, t: int) -> Bidder:
-        """One of a type. A negative bid counts as 0."""
-        return Bidder(mpq(max(self.values[t], 0)), self.budgets[t], self.cap)
+        """One of a type."""
+        budget = self.budgets[t if len(self.budgets) > 1 else 0]
+        return Bidder(exactly_one(self.values[t]), budget, self.cap)
 
     def draw(self, runs: int, depth: int, rng: np.random.Generator) -> Indices:
         """`[run, bidder]`: types. Of a large group, only the `depth` with the highest offers.
@@ -109,7 +110,7 @@ class Demand:
             (crowd.cap is None or crowd.cap >= units)
             and (
                 crowd.budgets[0] is None
-                or min(x or 0 for x in crowd.budgets) >= units * max(crowd.values)
+                or min(x or 0 for x in crowd.budgets) >= units * exactly_one(crowd.values.max())
             )
             for crowd in self.crowds
         )
@@ -124,7 +125,9 @@ class Demand:
     def every(self) -> Iterator[tuple[Profile, float]]:
         """Each profile with its chance."""
         if (joint := self._market.joint) is not None:
-            yield from zip(map(self._listed, joint.profiles), _parts(joint.counts), strict=True)
+            yield from zip(
+                map(self._listed, joint.profiles), _chances(rationals(joint.counts)), strict=True
+            )
             return
         seats = [
             [(crowd.bidder(t), chance) for t, chance in enumerate(crowd.chances.tolist())]
@@ -138,7 +141,7 @@ class Demand:
     def draw(self, runs: int, rng: np.random.Generator) -> list[Profile]:
         """So many profiles, whose mean is an unbiased estimate."""
         if (joint := self._market.joint) is not None:
-            below = np.concatenate([[0], _parts(joint.counts).cumsum()])
+            below = np.concatenate([[0], _chances(rationals(joint.counts)).cumsum()])
             drawn = _holding(below, (rng.permutation(runs) + rng.random(runs)) / runs)
             return [self._listed(joint.profiles[i]) for i in drawn.tolist()]
         columns = []
@@ -159,11 +162,8 @@ def _exact(amount: Fraction | None) -> mpq | None:
     return None if amount is None else mpq(amount)
 
 
-def _parts(weights: Sequence[Amount]) -> Floats:
-    """The weights as chances."""
-    if not 1 / _RANGE < (largest := max(weights)) < _RANGE:
-        weights = [mpq(weight) / largest for weight in weights]
-    parts: Floats = np.fromiter(map(float, weights), float)
+def _chances(weights: Amounts) -> Floats:
+    parts = parts_of(weights, exactly_one(weights.max()))
     return parts / float(parts.sum())
 
 

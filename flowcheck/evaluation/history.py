@@ -1,6 +1,5 @@
 """A log's real bids, by auction and by the groups of a rule."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
@@ -8,22 +7,21 @@ from typing import Any
 import numpy as np
 
 from flowcheck.evaluation.assumptions import turnout_doubts
-from flowcheck.evaluation.seating import Pool, Pools, Seated, Seating
+from flowcheck.evaluation.seating import Pool, Pools, RealBid, Seated, Seating
 from flowcheck.files.bid_tables import group_named
 from flowcheck.files.cells import Notation
-from flowcheck.files.source import naming
-from flowcheck.files.tables import Reading
+from flowcheck.files.source import Reading, naming
 from flowcheck.logs.priors import Bids
 from flowcheck.logs.selection import Selection
 from flowcheck.logs.tally import read_log
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import describe, parse
+from flowcheck.model.sample import UNNAMED
 
 _BUDGET = "budget"
 _RUNS = 1000
-_SELECTING = ("column", "counts", "where", "per", "top_per", "missing")
+_SELECTING = ("column", "counts", "where", "per", "top_per", "missing", "totals")
 _ROUNDING, _READING = ("bins", "quantiles"), ("encoding", "decimal", "sheet")
 
 
@@ -45,50 +43,37 @@ class History:
         if by is None and len(instance.groups) > 1:
             raise InputError("the auction has several groups; `by` names the log's column for them")
         self._instance = instance
-        is_private = instance.has_private_budgets
-        roles = {"auction": auction, "by": by, _BUDGET: _BUDGET if is_private else None}
-        columns = {role: column for role, column in roles.items() if column is not None}
         chosen = dict(fields.record(options, "replay", (), (*_SELECTING, *_ROUNDING, *_READING)))
         rounding = [f"`{x}`" for x in _ROUNDING if chosen.pop(x, None) is not None]
         reading = Reading(*(chosen.pop(key, None) for key in _READING))
-        selection = Selection(
-            by=list(columns.values()),
-            rows_apart=auction is None,
-            has_auctions=auction is not None,
-            **chosen,
-        )
+        budgets = _BUDGET if instance.has_private_budgets else None
+        selection = Selection(auction=auction, by=by, budget=budgets, rows_apart=True, **chosen)
         log = read_log(source, selection, reading)
-        if log.rows_apart:  # a column for each bidder, so each row is an auction
-            columns = {"auction": "row", **columns}
-        self._is_dealt = "auction" not in columns
+        self._is_dealt = not log.auctions
         self.notes = [*log.notes, *(f"{x} has no effect: real bids are replayed" for x in rounding)]
 
         notation = Notation(reading.decimal, ".")
-        notation.evidence = (key[-1] for key in log.bids)
-        self._auctions: dict[str, dict[int, Pool]] = defaultdict(dict)
-        for key, weights in log.bids.items():
-            cells = dict(zip(columns, key, strict=True))
-            if cells.get("auction") == "":
-                raise InputError(f"some rows have no {describe(auction)}; drop them with `where`")
-            pools = self._auctions[cells.get("auction", "")]
-            if not weights:
-                continue
-            g = self._group(cells.get("by"))
-            pool = pools.setdefault(g, Pool([], []))
-            values = list(map(parse, weights))
-            if instance.groups[g].budgets is None:
-                pool.bids.extend(values)
-            else:
+        notation.evidence = (key.budget for key in log.bids)
+        self._auctions: dict[str, dict[int, Pool]] = {x: {} for x in log.auctions or [UNNAMED]}
+        for key, tally in log.bids.items():
+            with naming("`by`"):
+                g = group_named(instance, key.group) if key.group else 0
+            values, weights = tally.fractions()
+            bids: Sequence[RealBid] = values
+            if instance.groups[g].budgets is not None:
                 with naming(f"the column '{_BUDGET}'"):
-                    budget = notation.number(cells[_BUDGET])
-                pool.bids.extend((value, budget) for value in values)
-            pool.weights.extend(map(parse, weights.values()))
+                    budget = notation.number(key.budget)
+                bids = [(value, budget) for value in values]
+            earlier = self._auctions[key.auction].get(g, Pool([], []))
+            self._auctions[key.auction][g] = Pool(
+                [*earlier.bids, *bids], [*earlier.weights, *weights]
+            )
 
     def auctions(self, runs: int | None, rng: np.random.Generator) -> list[Seated]:
         """A bid or None for each bidder, in so many runs: by default all the log's own, or 1000."""
         seating = Seating([group.bidders for group in self._instance.groups], rng)
         if self._is_dealt:
-            seated = list(islice(seating.drawn(self._auctions[""]), runs or _RUNS))
+            seated = list(islice(seating.drawn(self._auctions[UNNAMED]), runs or _RUNS))
         else:
             held = list(islice(self._auctions.values(), runs))
             seated = list(seating.as_held(held))
@@ -101,9 +86,3 @@ class History:
         for g, group in enumerate(self._instance.groups):
             turnouts = [sum(pools[g].weights) if g in pools else 0 for pools in auctions]
             yield from turnout_doubts(np.array(turnouts, float), group.bidders, group.name, advice)
-
-    def _group(self, label: str | None) -> int:
-        if label is None:
-            return 0
-        with naming("`by`"):
-            return group_named(self._instance, label)

@@ -11,7 +11,6 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from gmpy2 import mpq
 
 from flowcheck.evaluation import comparison
 from flowcheck.evaluation.contest import Contest
@@ -25,7 +24,7 @@ from flowcheck.model import data
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import counted, fraction, spell
+from flowcheck.model.numbers import counted, spell
 from flowcheck.model.sample import Auctions
 from flowcheck.report.layout import Presentable
 from flowcheck.runtime.floats import with_default_float_errors
@@ -179,6 +178,5 @@ def _by_auction(groups: Sequence[Auctions]) -> list[Pools]:
     auctions: dict[str, dict[int, Pool]] = {}
     for g, own in enumerate(groups):
         for name, bids in own.items():
-            pool = Pool([fraction(mpq(x)) for x in bids], [fraction(mpq(x)) for x in bids.values()])
-            auctions.setdefault(name, {})[g] = pool
+            auctions.setdefault(name, {})[g] = Pool(*bids.fractions())
     return list(auctions.values())

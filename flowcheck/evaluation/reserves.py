@@ -25,6 +25,7 @@ from flowcheck.model.arrays import Floats, sums_by
 from flowcheck.model.errors import LimitError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, fraction
+from flowcheck.model.sample import exactly_one
 from flowcheck.runtime.floats import with_default_float_errors
 
 STEPS = 70_000  # for one yardstick; a step seats a bidder or sells a slot for a streak
@@ -143,7 +144,7 @@ def _too_large() -> LimitError:
 
 
 def _by_formula(crowds: Sequence[Crowd], supply: Fraction) -> tuple[Benchmark, ...]:
-    values = [value for crowd in crowds for value in crowd.values]
+    values = np.concatenate([crowd.values for crowd in crowds])
     offers = np.concatenate([crowd.offers for crowd in crowds])
     levels, first = np.unique(offers, return_index=True)
     masses = (sums_by(levels.searchsorted(x.offers), x.chances, len(levels)) for x in crowds)
@@ -151,7 +152,7 @@ def _by_formula(crowds: Sequence[Crowd], supply: Fraction) -> tuple[Benchmark, .
     found = []
     for name, yardstick in YARDSTICKS.items():
         best = int((revenues := yardstick.unit_revenues(levels, none, one)).argmax())
-        reserve = fraction(mpq(max(values[first[best]], 0)))
+        reserve = fraction(exactly_one(values[first[best]]))
         found.append(Benchmark(name, reserve, _in_ten_digits(revenues[best] * float(supply)), 0.0))
     return tuple(found)
 

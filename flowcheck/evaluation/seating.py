@@ -17,8 +17,8 @@ Seated: TypeAlias = list[RealBid | None]  # [bidder], group by group; None where
 class Pool(NamedTuple):
     """The bids of one group in one auction, or in a whole log."""
 
-    bids: list[RealBid]
-    weights: list[Fraction]
+    bids: Sequence[RealBid]
+    weights: Sequence[Fraction]
 
 
 Pools: TypeAlias = Mapping[int, Pool]  # by group

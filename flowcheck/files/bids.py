@@ -1,12 +1,12 @@
 """A list of bids, from the command line or from a file."""
 
+import csv
 import io
 import json
 import os
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from flowcheck.files import jsontext, money
@@ -19,21 +19,12 @@ from flowcheck.files.bid_tables import (
     passed_over,
     real_bid,
 )
-from flowcheck.files.cells import Notation, unguarded
-from flowcheck.files.source import PathLike, Source, naming
-from flowcheck.files.tables import (
-    Header,
-    NoHeaderError,
-    Reading,
-    Sheet,
-    delimited,
-    is_text,
-    read_sheet,
-)
-from flowcheck.files.tables.records import is_json
+from flowcheck.files.cells import STATED_DELIMITER, Notation, unguarded
+from flowcheck.files.source import PathLike, Reading, Source, naming
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import describe
+from flowcheck.runtime.memory import check_room_for_arrow
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,8 +36,12 @@ _GAP = re.compile(r"\S[ \t\r]*+\n[ \t\r]*+\n\s*+\S")  # an empty line between tw
 def split_list(text: str) -> list[str]:
     """The items of a list with commas, semicolons or tabs, on one line or many. Quotes protect."""
     delimiter = next((mark for mark in ";\t" if mark in text), ",")
-    blocks = delimited.blocks(io.StringIO(text, newline=""), delimiter, len(text))
-    rows = [row for block in blocks for row in block.rows(slice(None)) if any(map(str.strip, row))]
+    lines = io.StringIO(re.sub(f'" +(?=[{delimiter}\r\n]|$)', '"', text), newline="")
+    try:
+        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True))
+    except csv.Error as error:
+        raise InputError(f"a quote is not closed where an item ends: {error}") from None
+    rows = [row for row in rows if any(map(str.strip, row))]
     if len(rows) > 1 and any(len(row) > 1 for row in rows):
         raise InputError("expected one line of items, one item a line, or a column headed 'bid'")
     return [unguarded(cell.strip()) for row in rows for cell in row]
@@ -59,7 +54,7 @@ def listed_bids(
 
     `real` ones may be missing, or be written as money.
     """
-    if stated := delimited.STATED.match(text):
+    if stated := STATED_DELIMITER.match(text):
         text = text[stated.end() :]
     if reading.decimal == "," and "\t" not in text:  # its commas part no items
         text = text.replace("\n", ";").replace("\r", "").lstrip(";") + ";"
@@ -128,18 +123,22 @@ def load_bids(
         notes: gains what was guessed or passed over.
         real: whether they are amounts, rather than types' labels.
     """
+    check_room_for_arrow()
+    from flowcheck.files.tables.headers import NoHeaderError  # only a file needs Arrow
+    from flowcheck.files.tables.records import is_json
+
     if not isinstance(given, str | os.PathLike | Source):
         with naming("bids"):
-            return BidTable(_sheet(given, reading, notes), instance, real, notes).bids()
+            return _from_table(given, instance, notes, reading, real)
     source = Source.read(given)
     with naming(source.name):
-        text = source.text(reading.encoding, notes) if is_text(source) else None
+        text = source.text(reading.encoding, notes) if source.is_text else None
         if text is not None and text.lstrip().startswith("["):
             items: list[object] = jsontext.parse(text)
             if not any(isinstance(item, dict) for item in items):
                 return Listed(items)
         try:
-            return BidTable(_sheet(source, reading, notes), instance, real, notes).bids()
+            return _from_table(source, instance, notes, reading, real)
         except NoHeaderError:
             if text is not None and (named := _by_name(text)) is not None:
                 return named
@@ -162,13 +161,20 @@ def _by_name(text: str) -> Listed | None:
     return Listed([bid for _, bid in pairs], checked_names(name for name, _ in pairs))
 
 
-def _sheet(source: "Source | pd.DataFrame", reading: Reading, notes: list[str]) -> Sheet:
-    def headed(headings: Sequence[str]) -> Sheet:
-        def columns(names: list[str]) -> list[int]:
-            return [j for j, name in enumerate(names) if money.without_unit(name) in headings]
+def _from_table(
+    source: object, instance: Instance, notes: list[str], reading: Reading, real: bool
+) -> Listed:
+    from flowcheck.files.tables import open_table
+    from flowcheck.files.tables.headers import Header
+    from flowcheck.files.tables.sheet import Sheet
 
-        return read_sheet(source, Header("a column 'bid'", columns), reading, notes, True)
+    def columns(names: list[str]) -> list[int]:
+        return [j for j, name in enumerate(names) if money.without_unit(name) in HEADINGS + PRICES]
 
-    with suppress(NoHeaderError):
-        return headed(HEADINGS)
-    return headed(PRICES)
+    with open_table(source, Header("a column 'bid'", columns), reading) as table:
+        if table.has_row_names and not table.page.has_quoted_names:  # bills follow from this table
+            raise InputError("the first cells may be row names; give every column a heading")
+        sheet = Sheet(table, reading.decimal, keep_empty=table.first == 1)
+    listed = BidTable(sheet, instance, real).bids()
+    notes += [note for note in (*table.notes, *sheet.notation.guesses) if note not in notes]
+    return listed

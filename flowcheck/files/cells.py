@@ -16,6 +16,9 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.numbers import describe, is_numeral, parse, spell
 
+NUMERAL = "\0"  # marks a number in a column of text; a space and its currency may follow
+STATED_DELIMITER = re.compile(r'"?sep=([\t ,:;|])"?(?=[\r\n])', re.IGNORECASE)  # as Excel has it
+
 _SIGNS = str.maketrans({"\u2212": "-", "\u2044": "/", "\u2019": "'"})
 _VULGAR = re.compile("(?=[¼-¾⅐-⅞])")
 _MIXED = re.compile(r"([+-]?)(\d{1,15}) (\d{1,15}/\d{1,15})", re.ASCII)
@@ -39,17 +42,21 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d 00:00:00")
 _MONTHS = "jan|feb|mar|mär|mrz|apr|avr|may|mai|jun|jul|aug|sep|oct|okt|nov|dec|dez|fév|déc|ene|abr"
 _HEXADECIMAL = re.compile(r"0[xX][0-9a-fA-F]{1,64}")  # as blockchains write amounts
 _ROUGHLY_NUMERIC = re.compile(r"[-+(]?[.,]?\d[\d.,/ '%)]*([eE][-+]?\d+)?")
+_BEGINNING = re.compile(r"\W*([A-Z]{1,3}\W*)?\d")
 _MISSING = {"", "-", "--", "\u2013", "\u2014", ".", "*", "?", "\\n"} | {
     *("na", "n/a", "n.a.", "#n/a", "<na>", "nan", "nat", "null", "none", "nil", "missing")
 }
 _NULLS = {"nan", "NaN", "NaT", "<NA>", "null", "NULL", "\\N", "#N/A"}  # these are never names
 _WHOLE_FLOAT = re.compile(r"(-?\d+)[.,]0")
 _MOMENT = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(\.\d+)?(Z|[-+]\d\d:\d\d)?")
+_FOOTNOTES = "*†‡ "
 _LISTED = 20  # names in a message
 
 
 class Numeral(str):
     """A cell that a workbook or a data frame holds as a number, so that no locale affects it."""
+
+    currency = ""  # that its format shows
 
 
 class Notation:
@@ -73,10 +80,11 @@ class Notation:
 
     def numeral(self, cell: str) -> str:
         """The cell as a numeral that `parse` reads, with its digits as written."""
+        if isinstance(cell, Numeral):
+            self.currencies.update(dict.fromkeys(filter(None, [cell.currency])))
+            return cell
         plain = cell.isascii() and cell.replace(".", "", 1).isdigit()
         if plain and ("." not in cell or (self._given != "," and not _EITHER.fullmatch(cell))):
-            return cell
-        if isinstance(cell, Numeral):
             return cell
         if not cell:
             raise InputError("the cell is empty")
@@ -148,7 +156,7 @@ def _tidy(cell: str) -> str:
 
 def _amount(cell: str) -> tuple[str, list[str]]:
     """The number in a cell, and its currencies. Accountants write (5.00) for -5.00."""
-    text = _tidy(cell)
+    text = _tidy(cell).rstrip(_FOOTNOTES)
     if match := _BRACKETED.fullmatch(text):
         text = f"{match[1]}-{match[2]}"
     return money.split_currency(text)
@@ -179,13 +187,18 @@ def looks_numeric(cell: str) -> bool:
     )
 
 
+def begins_as_number(cell: str) -> bool:
+    """Whether a cell begins as an amount does, whatever follows."""
+    return bool(_BEGINNING.match(cell))
+
+
 def is_number(cell: str) -> bool:
     """Whether a cell is an amount or a mistyped one, rather than a heading."""
-    text = money.split_currency(cell)[0]
+    text = money.split_currency(cell.rstrip(_FOOTNOTES))[0]
     return bool(_ROUGHLY_NUMERIC.fullmatch(text) or _HEXADECIMAL.fullmatch(text))
 
 
-def is_amount(cell: str) -> bool:
+def reads_as_number(cell: str) -> bool:
     """Whether a cell can be read as one number, with or without a currency."""
     return looks_numeric(_amount(cell)[0])
 
@@ -200,12 +213,18 @@ def cell_of(value: object) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, list | tuple | np.ndarray) and np.iterable(value):
-        return f"[{', '.join(repr(x) if type(x) is str else cell_of(x) for x in value)}]"
+        return f"[{', '.join(map(_item, value))}]"
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     if isinstance(value, bool) or not isinstance(value, numbers.Real | Decimal):
         return "" if value is None else str(value)
     return Numeral(spell(value) if isinstance(value, int | Fraction) else value)
+
+
+def _item(value: object) -> str:
+    if type(value) is not str:
+        return cell_of(value)
+    return value[1:] if value.startswith(NUMERAL) else repr(value)
 
 
 def trimmed(cell: str) -> str:

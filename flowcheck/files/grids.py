@@ -11,7 +11,7 @@ from typing import BinaryIO
 from flowcheck.files.atomic import writing
 from flowcheck.files.cells import looks_numeric
 from flowcheck.files.source import PathLike
-from flowcheck.files.tables.summaries import is_total
+from flowcheck.files.summaries import is_total
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import describe, parse

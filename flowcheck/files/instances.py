@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flowcheck.files import grids, jsontext, rule_tables
+from flowcheck.files import grids, jsontext
 from flowcheck.files.atomic import write_text
-from flowcheck.files.source import PathLike, Source, naming
-from flowcheck.files.tables import Reading, Sheet, frames, is_text, read_sheet, source_name
+from flowcheck.files.source import PathLike, Reading, Source, is_frame, naming, source_name
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import Group
 from flowcheck.model.instance import Instance
 from flowcheck.model.keys import Joint
+from flowcheck.runtime.memory import check_room_for_arrow
 from flowcheck.runtime.progress import stage, track
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def load(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Instance:
-    """The instance in a JSON file, or in a table: a file of any format, or a pandas DataFrame.
+    """The instance in a JSON file, or in a table: a file of any format, or a data frame.
 
     Args:
         source: the file's contents say which format it has; its name does not matter.
@@ -47,20 +47,22 @@ def load(
         decimal: "." or ",", where a table leaves 1,234 or 1.234 in doubt.
         sheet: which sheet to read, where a workbook has several rules.
     """
-    reading, notes = Reading(encoding, decimal, sheet), list[str]()
+    reading = Reading(encoding, decimal, sheet)
+    notes: list[str] = []
     bidders = None if bidders is None else fields.whole(bidders, "bidders", least=1)
-    file = None if frames.is_frame(source) else Source.read(source)
+    file = None if is_frame(source) else Source.read(source)
     with naming(source_name(file or source)):
-        content: object
-        if file and is_text(file) and _is_json(text := file.text(encoding, notes), file.name):
+        text = file.text(encoding, notes) if file and file.is_text else ""
+        if file and text and _is_json(text, file.name):
             content = jsontext.parse(text)
-        else:
-            content = read_sheet(file or source, rule_tables.HEADER, reading, notes)
-        with stage("reading the numbers", 0 if file is None else len(file.data) // _BYTES_EACH):
-            if isinstance(content, Sheet):
-                instance = rule_tables.from_sheet(content, bidders, notes)
-            else:
+            with stage("reading the numbers", len(text) // _BYTES_EACH):
                 instance = from_json(content)
+        else:
+            check_room_for_arrow()
+            from flowcheck.files.rule_tables import read_rule  # JSON needs no Arrow
+
+            with stage("reading the table", len(text) // _BYTES_EACH):
+                instance, notes = read_rule(file or source, bidders, reading)
         for group in instance.groups:
             if bidders not in (None, group.bidders):
                 raise InputError(f"bidders: the file says {group.bidders}, but {bidders} was given")
@@ -151,7 +153,9 @@ def _group_json(group: Group, independent: bool) -> dict[str, object]:
 def save_instance(instance: Instance, path: PathLike, long: bool = False) -> None:
     """Write a table if the name ends in .csv, .tsv or .xlsx, and JSON otherwise."""
     if Path(path).suffix.lower() in grids.SUFFIXES:
-        grids.write_grid(path, rule_tables.to_rows(instance, long))
+        from flowcheck.files.rule_tables import to_rows
+
+        grids.write_grid(path, to_rows(instance, long))
     elif long:
         raise InputError(f"{path}: the long form is for .csv, .tsv and .xlsx files")
     else:

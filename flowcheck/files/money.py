@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterable
 
 from flowcheck.model.errors import InputError
-from flowcheck.model.notes import WARNING
-from flowcheck.model.numbers import describe
 
 # ISO 4217 codes. Three capitals alone would also take a typing error, or a unit such as MWH.
 _CODES = """
@@ -45,7 +43,7 @@ _MEANINGS = {code: {code} for code in _CODES.split()} | {
 }
 _NAMES = {"EURO": "EUR", "EUROS": "EUR", "DOLLAR": "$", "DOLLARS": "$", "YEN": "JPY"}
 _ALSO_WORDS = ("COP", "MAD", "PEN", "PHP", "RON", "RUB", "TRY")  # in a heading, only in capitals
-_CURRENCY = re.compile(r"currency|\bccy\b|^curr?(?=$| code| id)")
+_CURRENCY = re.compile(r"currency|\bccy\b|(?<![^.])curr?(?=$| code| id)")
 _ABOUT_CURRENCY = ("code", "id", "iso", "name", "symbol", "type", "unit")
 _ANY = "|".join(map(re.escape, sorted(_MEANINGS, key=len, reverse=True)))
 _BEFORE = re.compile(rf"([+-]?)({_ANY}) ?(?=[-+.,\d])", re.IGNORECASE)
@@ -96,20 +94,10 @@ def holds_currencies(name: str, amounts: str) -> bool:
     return bool(found) and words <= {*_ABOUT_CURRENCY, *re.findall(r"[^\W\d_]+", amounts)}
 
 
-def check_column(cells: Iterable[str], name: str, advice: str = "convert them to one") -> list[str]:
-    """Refuse a column with different currencies; or warn, if they are not known as currencies."""
-    stated = sorted({_NAMES.get(x, x) for x in map(str.upper, cells)})
-    known = [x for x in stated if x in _MEANINGS or re.fullmatch("[A-Z]{3}", x)]
-    check_one_currency(known, advice)
-    if len(stated) - len(known) + bool(known) < 2:
-        return []
-    listed = ", ".join(map(describe, stated[:10]))
-    return [f"{WARNING}the column {describe(name)} has {listed}; if these are currencies, {advice}"]
-
-
 def check_one_currency(stated: Iterable[str | None], advice: str = "convert them to one") -> None:
-    """Refuse signs and codes that cannot all stand for the same currency."""
-    currencies = list(dict.fromkeys(filter(None, stated)))
+    """Refuse signs, codes and words that cannot all stand for the same currency."""
+    written = (currency.upper() for currency in stated if currency)
+    currencies = list(dict.fromkeys(_NAMES.get(currency, currency) for currency in written))
     meanings = [_MEANINGS.get(x, {x}) for x in currencies]
     if meanings and not set.intersection(*meanings):
         listed = ", ".join(currencies[:10])

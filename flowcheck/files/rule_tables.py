@@ -1,28 +1,36 @@
 """An instance as a table: wide, with a column for each supply, or long, with a row for each."""
 
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import TypeVar
 
 from flowcheck.files.cells import is_date, name_of, unguarded
 from flowcheck.files.money import check_one_currency
-from flowcheck.files.tables import Header, Line, Sheet
-from flowcheck.files.tables.summaries import is_total
-from flowcheck.model import fields
-from flowcheck.model.errors import InputError
+from flowcheck.files.source import Reading, naming
+from flowcheck.files.summaries import is_total
+from flowcheck.files.tables import open_table
+from flowcheck.files.tables.headers import Header
+from flowcheck.files.tables.sheet import Sheet
+from flowcheck.files.tables.table import Table, calculated
+from flowcheck.model import fields, limits
+from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import group_labels
 from flowcheck.model.instance import Instance
+from flowcheck.model.ladders import myerson
 from flowcheck.model.numbers import describe, parse, show, spell
 
-Stated = TypeVar("Stated")
+T = TypeVar("T")
 
+_GROUP = ("group", "groups")
+_SUPPLY = ("supply", "supplies")
 _TYPE = ("type", "types")
 _PROBABILITY = ("probability", "probabilities")
 _WEIGHT = ("weight", "weights")
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_NUMERIC = re.compile(r"(?i)(supply)?[\W_]*\d")
 _IN_WORDS = re.compile(r"(?i)(one|two|three|four|five|six|seven|eight|nine|ten|half|single)\b")
 
 
@@ -31,210 +39,245 @@ def _prior_columns(names: list[str]) -> list[int]:
     return [j for j, name in enumerate(names) if has_types and name in (*_PROBABILITY, *_WEIGHT)]
 
 
-HEADER = Header("the columns 'type' and 'probability' (or 'weight')", _prior_columns)
+def read_rule(source: object, bidders: int | None, reading: Reading) -> tuple[Instance, list[str]]:
+    """The instance in a table of either form, and notes on what was assumed."""
+    header = Header("the columns 'type' and 'probability' (or 'weight')", _prior_columns)
+    with open_table(source, header, reading) as table:
+        _check_entries(table)
+        sheet = Sheet(table, reading.decimal)
+    instance = _Reader(sheet).instance(bidders)
+    check_one_currency(sheet.notation.currencies)
+    return instance, [*table.notes, *sheet.notation.guesses]
 
 
-@dataclass
-class _Type:
-    first: Line
-    prior: str  # as written, since its digits say how far it was rounded
-    units: dict[int, Fraction] = field(default_factory=dict)  # by the supply's place in the file
-
-
-@dataclass
-class _Group:
-    name: str
-    first: Line
-    types: dict[Label, _Type] = field(default_factory=dict)
+def _check_entries(table: Table) -> None:
+    """Refuse a rule that is past the limit, before any number is read."""
+    is_long = any(name in _SUPPLY for name in table.names)
+    supplies = 1 if is_long else sum(bool(_NUMERIC.match(name)) for name in table.names)
+    named = [j for j, name in enumerate(table.names) if name in _GROUP]
+    rows: Counter[str] = Counter()  # by group
+    for batch in table.batches(named):
+        rows.update(table.column(batch, named[0]).each(name_of) if named else {"": len(batch)})
+        if max(rows.values()) * supplies > limits.ENTRIES:
+            raise LimitError(f"a group's rule is past the limit of {limits.ENTRIES:,} entries")
 
 
 class _Reader:
-    def __init__(self, sheet: Sheet, notes: list[str]) -> None:
-        self.sheet = sheet
-        self.type, self.prior = sheet.find(*_TYPE) or 0, sheet.find(*_PROBABILITY, *_WEIGHT) or 0
-        self.group, self.bidders = sheet.find("group", "groups"), sheet.find("bidders")
-        self.cap = _limit_column(sheet, "cap", "caps")
-        self.slots, self.perishable = _limit_column(sheet, "slots"), sheet.find("perishable")
-        supply, units = sheet.find("supply", "supplies"), sheet.find("allocation", "allocations")
-        known = [self.type, self.prior, self.group, self.bidders, self.cap, supply, units]
-        rest = sheet.others([*known, self.slots, self.perishable])
-        self.supplies: dict[Fraction, int] = {}
-        self.groups: dict[str, _Group] = {}
-        self.long = supply is not None or units is not None
-        for column in [j for j in rest if (_is_apart if self.long else _holds_remarks)(sheet, j)]:
-            notes.append(f"the column {describe(sheet.header.cells[column])} was ignored")
-            rest.remove(column)
-        notes += sheet.expect_numbers([self.prior, self.cap, supply, units, *rest])
-        if not self.long:
-            self._read_wide(rest)
+    """A rule's sheet, and which of its columns says what."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        self._sheet = sheet
+        self._type = sheet.find(*_TYPE) or 0
+        self._prior = sheet.find(*_PROBABILITY, *_WEIGHT) or 0
+        self._group = sheet.find(*_GROUP)
+        self._bidders = sheet.find("bidders")
+        self._cap = _limit_column(sheet, "cap", "caps")
+        self._budget = _limit_column(sheet, "budget")
+        self._slots = _limit_column(sheet, "slots")
+        self._perishable = sheet.find("perishable")
+        supply = sheet.find(*_SUPPLY)
+        units = sheet.find("allocation", "allocations")
+        self._is_long = supply is not None or units is not None
+        numeric = [self._prior, self._cap, self._budget, supply, units]
+        known = [*numeric, self._type, self._group, self._bidders, self._slots, self._perishable]
+        rest = self._without_remarks(sheet.others(known))
+        sheet.expect_numbers([*numeric, *rest])
+
+        if not self._is_long:
+            stated = [self._headings(rest)]
+            self._units = sheet.cells(rest, sheet.number).rows()
         elif supply is None or units is None:
             raise InputError("the long form needs both the columns 'supply' and 'allocation'")
         elif rest:
-            place = sheet.place(sheet.header, rest[0])
             raise InputError(
-                f"{place}: these digits may be decimals cut off by a comma; remove the column"
+                f"{sheet.place(None, rest[0])}: these digits may be decimals cut off by a comma; "
+                "remove the column"
             )
         else:
-            self._read_long(supply, units)
+            stated = sheet.cells([supply], self._positive).rows()
+            self._units = sheet.cells([units], sheet.number).rows()
+        self._supplies = sorted({supply for own in stated for supply in own})
+        level_of = {supply: k for k, supply in enumerate(self._supplies)}
+        # `[row][j]`: a row promises `_units` at the supplies `_levels`; a long one, at only one.
+        self._levels = [[level_of[supply] for supply in own] for own in stated]
+        self._levels *= 1 if self._is_long else len(sheet)
+        self._labels = sheet.each(self._type, self._label)
+        self._weights = sheet.each(self._prior, sheet.amount)
+        self._priors = sheet.each(self._prior, sheet.notation.numeral)  # digits show the rounding
 
-    def _read_wide(self, columns: list[int]) -> None:
-        sheet = self.sheet
+    def instance(self, bidders: int | None) -> Instance:
+        """The rule. `bidders` is each group's number, unless a column states it."""
+        sheet = self._sheet
+        names = [""] * len(sheet) if self._group is None else sheet.each(self._group, _name)
+        keys = {name: name_of(name) for name in set(names)}
+        members = defaultdict(list)  # each group's rows
+        for row, name in enumerate(names):
+            members[keys[name]].append(row)
+        if self._bidders is None and bidders is None:
+            if len(members) == 1:
+                raise InputError(
+                    "say how many bidders there are: give `bidders`, or a 'bidders' column"
+                )
+            sheet.table.note("no 'bidders' column, so each group is one bidder")
+        rows = list(members.values())
+        stated = zip(
+            self._agreed(self._bidders, self._count, rows),
+            self._agreed(self._cap, self._limit, rows),
+            self._agreed(self._budget, self._limit, rows),
+            strict=True,
+        )
+        groups = [
+            {"bidders": count or bidders or 1, "cap": cap, "budget": budget}
+            | self._types_of(own, names[own[0]])
+            for own, (count, cap, budget) in zip(rows, stated, strict=True)
+        ]
+        slots = self._for_sale(self._slots, self._qualities)
+        if slots is not None and len(slots) == 1:
+            quality = show(slots[0])
+            sheet.table.note(
+                f"'slots' lists qualities, so a page has one slot, of quality {quality}"
+            )
+        perishable = self._for_sale(self._perishable, _truth)
+        return Instance(groups=groups, supplies=self._supplies, perishable=perishable, slots=slots)
+
+    def _types_of(self, rows: list[int], name: str) -> dict[str, object]:
+        """A group's name, types, prior and rule, from its rows."""
+        sheet = self._sheet
+        rows_of = defaultdict(list)  # by the type's label
+        for row in rows:
+            rows_of[self._labels[row]].append(row)
+        labels = list(rows_of)
+        if self._is_long and not any(isinstance(label, str) for label in labels):
+            labels.sort(key=parse)  # so that the order of the rows does not matter
+        by_type = [self._ladder(rows_of[label]) for label in labels]
+        priors = [self._priors[rows_of[label][0]] for label in labels]
+        place = f"column {sheet.table.title(self._prior)}"
+        place += f" of group {describe(name)}" if name else ""
+        if sheet.names[self._prior] in _WEIGHT:
+            weights = fields.weights(priors, place)
+        else:
+            advice = "; for counts, head the column 'weight' (in JSON, 'weights')"
+            weights = fields.probabilities(priors, place, sheet.table.notes, advice)
+        allocation = list(zip(*by_type, strict=True))
+        return {"name": name or None, "types": labels, "weights": weights, "allocation": allocation}
+
+    def _ladder(self, rows: list[int]) -> list[Fraction]:
+        """`[supply]`: a type's units, from her rows."""
+        sheet = self._sheet
+        first = sheet.numbers[rows[0]]
+        if not self._is_long and len(rows) > 1:
+            raise InputError(f"{sheet.place(rows[1], self._type)}: this type is in row {first} too")
+        self._check_same(self._prior, self._weights, rows)
+        units: dict[int, Fraction] = {}  # by level
+        for row in rows:
+            if self._levels[row][0] in units:
+                place = sheet.place(row, sheet.find(*_SUPPLY) or 0)
+                raise InputError(f"{place}: this type and supply are repeated")
+            units.update(zip(self._levels[row], self._units[row], strict=True))
+        if len(units) < len(self._supplies):
+            label = describe(self._labels[rows[0]])
+            missing = next(x for k, x in enumerate(self._supplies) if k not in units)
+            raise InputError(f"type {label} (row {first}) has no row for supply {show(missing)}")
+        return [units[k] for k in range(len(units))]
+
+    def _agreed(
+        self, column: int | None, read: Callable[[str], T], groups: list[list[int]]
+    ) -> Sequence[T | None]:
+        """What a column says in each of these sets of rows, which must agree among themselves."""
+        if column is None:
+            return [None] * len(groups)
+        stated = self._sheet.each(column, read)
+        for rows in groups:
+            self._check_same(column, stated, rows)
+        return [stated[rows[0]] for rows in groups]
+
+    def _check_same(self, column: int, stated: Sequence[object], rows: list[int]) -> None:
+        sheet = self._sheet
+        for row in rows:
+            if stated[row] != stated[rows[0]]:
+                here, there = (sheet.row(i)[column] or "nothing" for i in (row, rows[0]))
+                raise InputError(
+                    f"{sheet.place(row, column)}: {here:.40} here, but {there:.40} in row "
+                    f"{sheet.numbers[rows[0]]}, with which it must agree"
+                )
+
+    def _for_sale(self, column: int | None, read: Callable[[str], T]) -> T | None:
+        """What a column says of the whole table. It may be stated once, or in every row."""
+        cells = [] if column is None else self._sheet.column(column)
+        rows = [row for row, cell in enumerate(cells) if cell]
+        return self._agreed(column, lambda x: read(x) if x else None, [rows])[0] if rows else None
+
+    def _without_remarks(self, columns: list[int]) -> list[int]:
+        sheet = self._sheet
+        is_remarks = _is_apart if self._is_long else _holds_remarks
+        ignored = [j for j in columns if is_remarks(sheet, j)]
+        for j in ignored:
+            sheet.table.note(f"the column {describe(sheet.table.headings[j])} was ignored")
+        return [j for j in columns if j not in ignored]
+
+    def _headings(self, columns: list[int]) -> list[Fraction]:
+        """The supplies of the wide form."""
         if not columns:
             raise InputError("expected a column for each supply, or 'supply' and 'allocation'")
-        for k, column in enumerate(columns):
-            if self.supplies.setdefault(sheet.cell(sheet.header, column, self._heading), k) != k:
-                raise InputError(f"{sheet.place(sheet.header, column)}: this supply is repeated")
-        for line in sheet.rows:
-            if (kind := self._type_of(line)).first is not line:
-                place = sheet.place(line, self.type)
-                raise InputError(f"{place}: this type is in row {kind.first.number} too")
-            kind.units = {k: sheet.cell(line, j, sheet.number) for k, j in enumerate(columns)}
+        supplies: dict[Fraction, int] = {}
+        for j in columns:
+            with naming(self._sheet.place(None, j)):
+                cell = re.sub(r"(?i)^supply[ _=:]*", "", calculated(self._sheet.table.headings[j]))
+                if not re.search(r"\d", cell) and not is_date(cell):
+                    raise InputError(
+                        "unknown column; besides type and probability, each is a supply"
+                    )
+                if supplies.setdefault(self._positive(cell), j) != j:
+                    raise InputError("this supply is repeated")
+        return list(supplies)
 
-    def _read_long(self, supply: int, units: int) -> None:
-        sheet, known = self.sheet, dict[str, int]()
-        for line in sheet.rows:
-            if (k := known.get(line.cells[supply])) is None:
-                k = self.supplies.setdefault(
-                    sheet.cell(line, supply, self._supply), len(self.supplies)
-                )
-                known[line.cells[supply]] = k
-            if k in (kind := self._type_of(line)).units:
-                raise InputError(f"{sheet.place(line, supply)}: this type and supply are repeated")
-            self._same(line, kind.first, self.prior)
-            kind.units[k] = sheet.cell(line, units, sheet.number)
+    def _positive(self, cell: str) -> Fraction:
+        number = self._sheet.number(cell)
+        if number <= 0:
+            raise InputError(f"must be positive, got {describe(cell)}")
+        return number
 
-    def _heading(self, cell: str) -> Fraction:
-        cell = re.sub(r"(?i)^supply[ _=:]*", "", cell)
-        if not re.search(r"\d", cell) and not is_date(cell):
-            raise InputError("unknown column; besides type and probability, each is a supply")
-        return self._supply(cell)
+    def _label(self, cell: str) -> Label:
+        if is_total(cell):
+            raise InputError("remove this row of totals")
+        return self._sheet.notation.label(cell)
 
-    def _supply(self, cell: str) -> Fraction:
-        if (supply := self.sheet.number(cell)) <= 0:
-            raise InputError(f"a supply must be positive, got {describe(cell)}")
-        return supply
+    def _count(self, cell: str) -> int:
+        return fields.whole(self._sheet.number(cell), "bidders", least=1)
 
-    def _type_of(self, line: Line) -> _Type:
-        sheet = self.sheet
-        name = "" if self.group is None else sheet.cell(line, self.group, _name)
-        group = self.groups.setdefault(name_of(name), _Group(name, line))
-        if self.bidders is not None:
-            self._same(line, group.first, self.bidders)
-        if self.cap is not None and self._cap_of(line) != self._cap_of(group.first):
-            raise InputError(
-                f"{sheet.place(line, self.cap)}: the cap differs from that in row "
-                f"{group.first.number}; a group has one cap, written in each of its rows"
-            )
-        label = sheet.cell(line, self.type, sheet.notation.label)
-        if (kind := group.types.get(label)) is None:
-            if is_total(line.cells[self.type]):
-                raise InputError(f"row {line.number}: remove this row of totals")
-            sheet.cell(line, self.prior, sheet.amount)
-            kind = group.types[label] = _Type(line, sheet.notation.numeral(line.cells[self.prior]))
-        return kind
+    def _limit(self, cell: str) -> Fraction | None:
+        """A cap or a budget. An empty cell means none."""
+        return self._positive(cell) if cell else None
 
-    def _cap_of(self, line: Line) -> Fraction | None:
-        """An empty cell means no cap."""
-        if self.cap is None or not line.cells[self.cap]:
-            return None
-        stated = self.sheet.cell(line, self.cap, self.sheet.number)
-        return fields.positive(stated, self.sheet.place(line, self.cap))
-
-    def for_sale(self, column: int | None, read: Callable[[str], Stated]) -> Stated | None:
-        """What a column says of the whole table. It may be stated once, or in every row."""
-        if column is None or not (lines := [x for x in self.sheet.rows if x.cells[column]]):
-            return None
-        stated = self.sheet.cell(lines[0], column, read)
-        for line in {line.cells[column]: line for line in lines}.values():
-            if self.sheet.cell(line, column, read) != stated:
-                raise InputError(
-                    f"{self.sheet.place(line, column)}: this differs from row {lines[0].number}, "
-                    "but what is for sale is the same for all bidders"
-                )
-        return stated
-
-    def qualities(self, cell: str) -> list[Fraction]:
+    def _qualities(self, cell: str) -> list[Fraction]:
         """A list of slots. A comma parts them only where it cannot be a decimal mark."""
         if ";" not in cell and re.search(r"[./]|, ", cell):
             cell = cell.replace(",", ";")
         elif ";" not in cell and "," in cell:
             raise InputError(f"{describe(cell)} may be one number or several; part slots with ';'")
-        return [self.sheet.number(part.strip()) for part in cell.strip("[]; ").split(";")]
-
-    def _same(self, line: Line, first: Line, column: int) -> None:
-        if line.cells[column] != first.cells[column]:
-            here, there = (self.sheet.cell(x, column, self.sheet.number) for x in (line, first))
-            if here != there:
-                raise InputError(
-                    f"{self.sheet.place(line, column)}: {show(here)} here, "
-                    f"but {show(there)} in row {first.number}"
-                )
-
-    def group_data(self, group: _Group, bidders: int | None, notes: list[str]) -> dict[str, object]:
-        sheet, name = self.sheet, group.name
-        labels = list(group.types)
-        if self.long and not any(isinstance(label, str) for label in labels):
-            labels.sort(key=parse)  # so that the order of the rows does not matter
-        kinds = [group.types[label] for label in labels]
-        for label, kind in zip(labels, kinds, strict=True):
-            if len(kind.units) < len(self.supplies):
-                missing = next(s for s, k in self.supplies.items() if k not in kind.units)
-                raise InputError(
-                    f"type {describe(label)} (row {kind.first.number}) has no row for "
-                    f"supply {show(missing)}"
-                )
-        place = f"column {describe(sheet.header.cells[self.prior])}" + (
-            name and f" of group {describe(name)}"
-        )
-        priors = [kind.prior for kind in kinds]
-        if sheet.names[self.prior] in _WEIGHT:
-            weights = fields.weights(priors, place)
-        else:
-            advice = "; for counts, head the column 'weight' (in JSON, 'weights')"
-            weights = fields.probabilities(priors, place, notes, advice)
-        return {
-            "name": name or None,
-            "bidders": self._bidders(group, bidders, notes),
-            "cap": self._cap_of(group.first),
-            "types": labels,
-            "weights": weights,
-            "allocation": [[x.units[k] for x in kinds] for _, k in sorted(self.supplies.items())],
-        }
-
-    def _bidders(self, group: _Group, given: int | None, notes: list[str]) -> int:
-        if self.bidders is not None:
-            stated = self.sheet.cell(group.first, self.bidders, self.sheet.number)
-            return fields.whole(stated, self.sheet.place(group.first, self.bidders), least=1)
-        if given is not None:
-            return given
-        if len(self.groups) == 1:
-            raise InputError(
-                "say how many bidders there are: give `bidders`, or a 'bidders' column"
-            )
-        if (note := "no 'bidders' column, so each group is one bidder") not in notes:
-            notes.append(note)
-        return 1
+        return [self._sheet.number(part.strip()) for part in cell.strip("[]; ").split(";")]
 
 
 def _limit_column(sheet: Sheet, *names: str) -> int | None:
-    """The column of caps or slots, unless it has only remarks. Numbers in words are not those."""
-    if (column := sheet.find(*names)) is None or not _holds_remarks(sheet, column):
+    """The column with one of these names, unless it has only remarks. "two" is no remark."""
+    column = sheet.find(*names)
+    if column is None or not _holds_remarks(sheet, column):
         return column
-    return column if any(_IN_WORDS.match(line.cells[column]) for line in sheet.rows) else None
+    return column if any(map(_IN_WORDS.match, sheet.column(column))) else None
 
 
 def _holds_remarks(sheet: Sheet, column: int) -> bool:
     """Whether a column is surely no supply: neither its heading nor any cell begins as a number."""
-    numeric = re.compile(r"(?i)(supply)?\W*\d").match
-    return not is_date(sheet.names[column]) and not any(
-        numeric(line.cells[column]) for line in (sheet.header, *sheet.rows)
-    )
+    heading = sheet.table.headings[column]
+    if is_date(sheet.names[column]) or _NUMERIC.match(heading):
+        return False
+    return not any(map(_NUMERIC.match, sheet.column(column)))
 
 
 def _is_apart(sheet: Sheet, column: int) -> bool:
     """Whether a column is surely not the second halves of numbers with decimal commas."""
-    pairs = (line.cells[column - 1 : column + 1] for line in sheet.rows)
-    return not any(pair and all(map(str.isdecimal, pair)) for pair in pairs)
+    pairs = zip(sheet.column(column - 1), sheet.column(column), strict=True)
+    return not column or not any(whole.isdecimal() and part.isdecimal() for whole, part in pairs)
 
 
 def _truth(cell: str) -> bool:
@@ -249,27 +292,15 @@ def _name(cell: str) -> str:
     return unguarded(cell)
 
 
-def from_sheet(sheet: Sheet, bidders: int | None, notes: list[str]) -> Instance:
-    """The instance in a table of either form."""
-    reader = _Reader(sheet, notes)
-    groups = [reader.group_data(x, bidders, notes) for x in reader.groups.values()]
-    slots = reader.for_sale(reader.slots, reader.qualities)
-    if slots is not None and len(slots) == 1:
-        notes.append(
-            f"'slots' lists qualities, so a page has one slot, of quality {show(slots[0])}"
-        )
-    perishable = reader.for_sale(reader.perishable, _truth)
-    check_one_currency(sheet.notation.currencies)
-    notes += sheet.notation.guesses
-    return Instance(
-        groups=groups, supplies=sorted(reader.supplies), perishable=perishable, slots=slots
-    )
-
-
 def to_rows(instance: Instance, long: bool) -> Iterator[list[Label]]:
     """The header and the rows."""
     if instance.joint is not None:
         raise InputError("a table has no place for a joint prior; write JSON")
+    for group in instance.groups:
+        if group.budgets is not None:
+            raise InputError("a table has no place for private budgets; write .json")
+        if group.paid is not None and group.paid != myerson(group):
+            raise InputError("a table has no place for these payments; write .json")
     names = group_labels(instance.groups)
     if len(set(map(name_of, names))) < len(names):
         names = [f"{name} ({g + 1})" for g, name in enumerate(names)]
@@ -280,6 +311,8 @@ def to_rows(instance: Instance, long: bool) -> Iterator[list[Label]]:
     about["bidders"] = [group.bidders for group in instance.groups]
     if any(group.cap for group in instance.groups):
         about["cap"] = [group.cap or "" for group in instance.groups]
+    if any(group.budget for group in instance.groups):
+        about["budget"] = [group.budget or "" for group in instance.groups]
     if instance.slots is not None:
         about["slots"] = ["; ".join(map(spell, instance.slots))] * len(names)
     elif instance.perishable:

@@ -7,12 +7,12 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO, Self, TypeAlias
+from typing import IO, Any, Self, TypeAlias
 
 from flowcheck.files import packing
 from flowcheck.model import limits
@@ -24,27 +24,34 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 IN_PYTHON_FILE = re.compile(r"(?P<path>.+\.py)(?::(?P<name>[^:/\\]*))?", re.IGNORECASE)
 STANDARD_INPUT = "-"
-KEEP_CODES = "flowcheck-keep-codes"  # the name of a handler of decoding errors
-CODE_PAGE_NOTE = "not UTF-8, so read as Windows-1252; if labels look wrong, give `encoding`"
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+_FORMATS = {
+    rb"PAR1[\x00-\x1f]": "parquet",
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": "stata",  # since version 13, and before it
+    packing.ZIP: "xlsx",
+}
+_FOREIGN = {
+    rb"\xd0\xcf\x11\xe0": "an xls or password-protected workbook; save it as plain xlsx",
+    rb"X\n\0\0\0|RD[XA][23]\n": "in R's own format (rds or RData); save it with write.csv",
+    rb"7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": "a 7z, rar or tar archive; unpack it",
+}
 # One for each letter, since a pattern that begins with one letter is found faster.
 _LARGE_EXPONENTS = [re.compile(rf"{e}(?<=[0-9.]{e})[+-]?0*+([1-9][0-9]{{3,8}})") for e in "eE"]
 
 
-def _keep_code(error: UnicodeError) -> tuple[str, int]:
-    """The five bytes that Windows-1252 leaves undefined keep their codes, as they do in Windows."""
-    assert isinstance(error, UnicodeDecodeError)
-    return chr(error.object[error.start]), error.start + 1
+@dataclass(frozen=True)
+class Reading:
+    """What a table does not say of itself."""
 
+    encoding: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
 
-codecs.register_error(KEEP_CODES, _keep_code)
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal: expected '.' or ',', got {describe(self.decimal)}")
 
 
 @dataclass(frozen=True)
@@ -59,40 +66,106 @@ class Source:
         """The file at the path, which may be a pipe, or "-" for standard input."""
         if isinstance(path, cls):
             return path
-        with naming(name := file_name(path)), opening(path) as file:
-            chunks, size = [], known_size(file) or 0
-            while size <= limits.FILE_BYTES and (chunk := file.read(2**24)):
-                chunks.append(chunk)
-                size = max(size, sum(map(len, chunks)))
-            if size > limits.FILE_BYTES:
-                raise LimitError(f"the file is past the limit of {limits.FILE_BYTES >> 20} MiB")
-            return cls(name, b"".join(chunks))
+        name = file_name(path)
+        with naming(name), opening(path) as file:
+            data = io.BytesIO()
+            for chunk in packing.chunks(file):
+                data.write(chunk)
+                if data.tell() > limits.FILE_BYTES:
+                    raise LimitError(f"the file is past the limit of {limits.FILE_BYTES >> 20} MiB")
+            return cls(name, data.getvalue())
 
     @cached_property
     def contents(self) -> bytes:
         """The data, unpacked if it is compressed."""
-        file = io.BytesIO(self.data)
-        if (stream := packing.unpacking(file, limits.FILE_BYTES)) is file:
-            return self.data
-        packing.skim(stream)
-        return packing.unpacking(io.BytesIO(self.data), limits.FILE_BYTES).read()
+        with ExitStack() as stack:
+            file = packing.unpacked(io.BytesIO(self.data), limits.FILE_BYTES, stack)
+            return packing.first_bytes(file, -1)
+
+    @property
+    def is_text(self) -> bool:
+        """Whether it is in none of the binary formats."""
+        return format_of(self.contents) == "text"
 
     def text(self, encoding: str | None, notes: list[str]) -> str:
-        """The contents as text. A code page is assumed only with a note."""
-        stated = stated_encoding(self.contents, encoding)
-        try:
-            text = self.contents.decode(stated or "utf-8")
-        except UnicodeError as error:
-            if stated:
-                raise InputError(f"the file is not valid {stated}: {error}") from None
-            text = self.contents.decode("cp1252", KEEP_CODES)
-            notes.append(CODE_PAGE_NOTE)
-        if "\0" in text:
-            raise InputError("this is not a text file; flowcheck reads JSON, CSV, TSV and xlsx")
-        if not (text := text.lstrip("\ufeff").rstrip("\x1a")) or text.isspace():
+        """The contents as text. `notes` gains a code page that was assumed."""
+        with ExitStack() as stack:
+            file = in_utf8(io.BytesIO(self.contents), encoding, notes, stack)
+            text = packing.first_bytes(file, -1).decode("utf-8-sig").rstrip("\x1a")
+        if not text or text.isspace():
             raise InputError("the file is empty")
         check_expansion(text)
         return text
+
+
+def format_of(start: bytes) -> str:
+    """The format of unpacked contents that begin so. One that cannot be read is refused by name."""
+    for mark, words in _FOREIGN.items():
+        if re.match(mark, start, re.DOTALL):
+            raise InputError(f"this is {words}")
+    return next((name for mark, name in _FORMATS.items() if re.match(mark, start)), "text")
+
+
+def in_utf8(file: IO[bytes], encoding: str | None, notes: list[str], stack: ExitStack) -> IO[bytes]:
+    """A seekable file of text, or a copy of it, in UTF-8. A byte-order mark outranks `encoding`."""
+    if encoding is None or packing.first_bytes(file).startswith(_BYTE_ORDER_MARKS):
+        encoding = _encoding_of(file)
+        if encoding == "utf-8":
+            return file
+        if encoding == "cp1252":
+            notes.append(
+                "not UTF-8, so read as Windows-1252; if labels look wrong, give `encoding`"
+            )
+    file.seek(0)
+    try:
+        "".encode(encoding)  # this refuses codecs that are not for text, such as base64
+        text = codecs.iterdecode(packing.chunks(file), encoding)
+        return packing.copied(map(str.encode, text), limits.LOG_BYTES, stack)
+    except LookupError:
+        raise InputError(f"encoding: {describe(encoding)} is not known") from None
+    except UnicodeError as error:
+        raise InputError(f"the file is not valid {encoding}; give `encoding`: {error}") from None
+
+
+def _encoding_of(file: IO[bytes]) -> str:
+    """charset_normalizer takes some valid UTF-8 for Windows-1252, so it sees only the rest."""
+    file.seek(0)
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    for chunk in packing.chunks(file):
+        if b"\0" in chunk:
+            break
+        try:  # of ASCII, one byte will end any character that the chunk before has left open
+            decoder.decode(chunk[:1] if chunk.isascii() else chunk, len(chunk) < packing.CHUNK)
+        except UnicodeError:
+            break
+    else:
+        return "utf-8"
+    from charset_normalizer import from_bytes
+
+    found = from_bytes(chunk, cp_isolation=_ENCODINGS, threshold=1.0).best()
+    text = str(found or "\0")
+    is_mostly_ascii = 2 * len(text.encode("ascii", "ignore")) > len(text)
+    if found is None or "\0" in text or (b"\0" in chunk and not found.bom and not is_mostly_ascii):
+        raise InputError("this is not a text file, or it needs `encoding`")
+    return found.encoding
+
+
+def is_frame(value: object) -> bool:
+    """Whether this is a data frame of pandas, Polars, Arrow or the like."""
+    return hasattr(value, "columns") and hasattr(value, "__arrow_c_stream__")
+
+
+def source_name(source: object) -> str:
+    """What messages call a file, a data frame, or a list, array or Series of bids."""
+    if isinstance(source, Source):
+        return source.name
+    if isinstance(source, str | os.PathLike):
+        return file_name(source)
+    if is_frame(source):
+        return "the data frame"
+    if not isinstance(source, Iterable) or isinstance(source, bytes | Mapping | io.IOBase):
+        raise InputError(f"expected a path, a data frame or a list of bids, got {describe(source)}")
+    return "the bids"
 
 
 def file_name(path: object) -> str:
@@ -103,9 +176,8 @@ def file_name(path: object) -> str:
 
 
 @contextmanager
-def opening(path: object) -> Iterator[BinaryIO]:
+def opening(path: Any) -> Iterator[IO[bytes]]:
     """The file at a path as a stream. A failure to open or read it is an error of ours."""
-    assert isinstance(path, str | os.PathLike)
     try:
         if path != STANDARD_INPUT:
             if "\0" in os.fspath(path):
@@ -119,34 +191,6 @@ def opening(path: object) -> Iterator[BinaryIO]:
                 yield file
     except (OSError, UnicodeEncodeError) as error:
         raise InputError(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
-
-
-def known_size(file: BinaryIO) -> int | None:
-    """The size of a file on disk; None for a pipe or a device."""
-    try:
-        return os.fstat(file.fileno()).st_size if file.seekable() else None
-    except OSError:
-        return None
-
-
-def stated_encoding(data: bytes, given: str | None) -> str | None:
-    """The encoding that the file's first bytes show, or else the one that the user gave."""
-    if (encoding := _marked_encoding(data) or given) is not None:
-        try:
-            io.TextIOWrapper(io.BytesIO(), encoding)
-        except (LookupError, ValueError):
-            raise InputError(f"encoding: {describe(encoding)} is not known") from None
-    return encoding
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
-    if max(even, odd) > len(data[:400]) / 4 > 4 * min(even, odd):  # UTF-16 without its mark
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
 
 
 def check_expansion(text: str) -> None:

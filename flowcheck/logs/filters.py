@@ -8,17 +8,30 @@ from difflib import get_close_matches
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
-from flowcheck.files.cells import Numeral, cell_of, listed, looks_numeric, name_of, trimmed
-from flowcheck.logs.dates import Calendar, parts_of
-from flowcheck.logs.entries import REMEMBERED, Cells
+import numpy as np
+
+from flowcheck.files.cells import (
+    Numeral,
+    cell_of,
+    is_missing,
+    listed,
+    looks_numeric,
+    name_of,
+    trimmed,
+)
+from flowcheck.files.tables.batches import Batch
+from flowcheck.files.tables.table import Table
+from flowcheck.logs.columns import REMEMBERED, Names, Numbers
+from flowcheck.logs.dates import DATE, TIME, Calendar
+from flowcheck.model.arrays import Mask
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe
+from flowcheck.model.sample import alike, shortest
 
 Where: TypeAlias = Mapping[str, object] | Iterable[str] | str
 
 _CONDITION = re.compile(r"(.+?)(<=|>=|!=|<|>|=)(.*)", re.DOTALL)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_TIME = re.compile(r"\d\d?:\d\d(:[\d.]+)?")
 _EXAMPLES = 2000  # distinct cells, among which near misses are looked for
 _NEAR = 0.8  # of two words' letters agree
 
@@ -41,16 +54,15 @@ def conditions(where: Where | None, names: Collection[str]) -> list[Condition]:
     found = []
     if isinstance(where, Mapping):
         for column, given in where.items():
-            values = [given]
             is_one = isinstance(given, str | bytes) or getattr(given, "ndim", None) == 0
-            if isinstance(given, Iterable) and not is_one:
-                values = list(given)
+            values = list(given) if isinstance(given, Iterable) and not is_one else [given]
             if not values:
                 raise InputError(f"where: the list for {describe(column)} is empty")
             found += [Condition(column, "=", cell_of(value)) for value in values]
         return found
     for text in where if isinstance(where, Iterable) and not isinstance(where, str) else [where]:
-        if not isinstance(text, str) or not (match := _CONDITION.fullmatch(text)):
+        match = _CONDITION.fullmatch(text) if isinstance(text, str) else None
+        if not match:
             raise InputError(
                 f"`where` takes COLUMN=VALUE, or <, <=, >, >= or != for =; got {describe(text)}"
             )
@@ -62,25 +74,44 @@ def conditions(where: Where | None, names: Collection[str]) -> list[Condition]:
 
 
 class Filter:
-    """All the conditions on one column. Several with "=" mean any of them.
+    """All the conditions on one column. Several with "=" mean any of them."""
 
-    Attributes:
-        keeps: whether a row with this cell is kept.
-    """
-
-    def __init__(self, given: list[Condition], cells: Cells, column: int) -> None:
-        self._cells, self._column, self._title = cells, column, cells.table.title(column)
-        self._notation, self._calendar = cells.notation(column), Calendar(cells.distinct(column))
+    def __init__(
+        self,
+        given: list[Condition],
+        table: Table,
+        column: int,
+        numbers: Numbers,
+        missing: list[str],
+    ) -> None:
+        self._table = table
+        self._column = column
+        self._title = table.title(column)
+        self._numbers = numbers
+        self._names = Names(table, column, missing)
+        self._gaps = {table.names[column], *map(name_of, missing)}
+        columns = (table.column(batch, column) for batch in table.batches([column]))
+        self._calendar = Calendar(cell for cells in columns for cell in cells.read(str))
         stated = [x for x in given if x.relation not in _ORDERS]
-        # A value such as 03/04/2024 is compared as it is written.
-        self._has_dates = any("day" in (parts_of(x.value) or ()) for x in stated)
+        dates = (DATE.fullmatch(x.value) for x in stated)
+        self._has_dates = any(x and not x["first"] for x in dates)  # 03/04/2024 is only text
         self._stated = {self._meaning(x.value): x for x in stated}
         self._unmet = dict(self._stated)
         self._any_of = {self._meaning(x.value) for x in given if x.relation == "="}
         self._none_of = {self._meaning(x.value) for x in given if x.relation == "!="}
         self._orders = [self._order(x) for x in given if x.relation in _ORDERS]
         self._others: dict[str, None] = {}  # the first cells that are none of the stated values
-        self.keeps = lru_cache(REMEMBERED)(self._keeps)
+        self._remembered = lru_cache(REMEMBERED)(self._is_wanted)
+
+    def keeps(self, batch: Batch) -> Mask:
+        """`[row]`: whether it meets the conditions."""
+        is_kept = self._each(batch, self._remembered) if self._stated else np.ones(len(batch), bool)
+        for holds in self._orders:
+            is_kept[is_kept] = holds(batch.only(is_kept))
+        return is_kept
+
+    def _each(self, batch: Batch, holds: Callable[[str], bool]) -> Mask:
+        return self._table.column(batch, self._column).each(holds, bool)
 
     def check(self) -> None:
         """Refuse values after "=" if no cell has had any of them."""
@@ -104,57 +135,52 @@ class Filter:
                     f"which is not quite {describe(value)}"
                 )
 
-    def _keeps(self, cell: str) -> bool:
-        cell = trimmed(cell)
-        if self._stated:
-            self._unmet.pop(meaning := self._meaning(cell), None)
-            if meaning not in self._stated and len(self._others) < _EXAMPLES:
-                self._others[cell] = None
-            if meaning in self._none_of or (self._any_of and meaning not in self._any_of):
-                return False
-        is_heading = cell == self._cells.table.headings[self._column]
-        if self._orders and (is_heading or self._cells.is_missing(cell)):
-            return False
-        return all(holds(cell) for holds in self._orders)
+    def _is_wanted(self, cell: str) -> bool:
+        meaning = self._meaning(trimmed(cell))
+        self._unmet.pop(meaning, None)
+        if meaning not in self._stated and len(self._others) < _EXAMPLES:
+            self._others[trimmed(cell)] = None
+        return meaning not in self._none_of and (not self._any_of or meaning in self._any_of)
 
     def _meaning(self, cell: str) -> object:
         """What "=" compares: 1.0 is 1, and neither letter case nor a date's form matters."""
-        if self._has_dates and (parts := parts_of(cell)):
-            try:
-                return self._calendar.moment(cell)
-            except InputError:
-                if "first" in parts:
-                    raise
+        if self._has_dates and DATE.fullmatch(cell):
+            return self._calendar.moment(cell)
         with suppress(InputError):
-            if (cell.isascii() and cell.isdigit()) or looks_numeric(cell):  # "PEN100" does not
-                return self._number(cell)
-        return name_of(self._cells.key(cell, self._column))
+            if looks_numeric(cell):  # "PEN100" does not
+                return self._numbers.notation.number(cell)
+        return name_of(self._names.key(cell))
 
-    def _number(self, cell: str) -> Any:
-        if len(cell) < 100 and cell.isdigit() and cell.isascii():
-            return int(cell)
-        return self._notation.number(cell)
-
-    def _order(self, condition: Condition) -> Callable[[str], bool]:
+    def _order(self, condition: Condition) -> Callable[[Batch], Mask]:
+        """A condition such as "bid>=10". A gap does not meet it."""
         column, relation, value = condition
-        parts = parts_of(value)
+        date = DATE.fullmatch(value)
 
-        def read(cell: str) -> Any:
-            if parts is None:
-                return self._calendar.clock(cell) if is_time else self._number(cell)
-            moment = self._calendar.moment(cell)
-            return moment if parts["clock"] else moment.date()  # "<= 2024-01-31" takes all that day
+        def when(cell: str) -> Any:
+            moment = self._calendar.moment(cell, needs_day=bool(date))
+            if not date:
+                return moment.time()
+            return moment if date["clock"] else moment.date()  # "<= 2024-01-31" takes all that day
 
-        is_time = _TIME.fullmatch(value)
+        def compare_moments(cell: str) -> bool:
+            is_gap = is_missing(cell) or name_of(cell) in self._gaps
+            return not is_gap and _ORDERS[relation](when(trimmed(cell)), bound)
+
+        def compare_amounts(batch: Batch) -> Mask:
+            amounts = self._numbers.read(batch, self._column)
+            return np.asarray(_ORDERS[relation](*alike([amounts, np.array([shortest(bound)])])))
+
         try:
-            bound = read(Numeral(value) if re.fullmatch(r"[\d.]+", value) else value)
+            if date or TIME.fullmatch(value):
+                bound = when(value)
+                return lambda batch: self._each(batch, compare_moments)
+            is_plain = re.fullmatch(r"[\d.]+", value)
+            bound = self._numbers.notation.number(Numeral(value) if is_plain else value)
         except InputError as error:
-            cause = (
-                "expected a number, or a date or time such as 2024-01-31 or 09:30, "
-                f"got {describe(value)}"
-            )
-            raise InputError(f"`where` {column}{relation}: {error if parts else cause}") from None
-        return lambda cell: bool(_ORDERS[relation](read(cell), bound))
+            expected = "expected a number, or a date or time such as 2024-01-31 or 09:30"
+            cause = error if date else f"{expected}, got {describe(value)}"
+            raise InputError(f"`where` {column}{relation}: {cause}") from None
+        return compare_amounts
 
 
 def _near_misses(name: str, cells: Iterable[str]) -> list[str]:

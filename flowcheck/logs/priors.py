@@ -1,27 +1,33 @@
 """A prior from a table of values and counts, or from a log of bids."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING, TypeAlias, TypedDict, Unpack, overload
 
-from flowcheck.files.source import PathLike, Source
-from flowcheck.files.tables import Reading
-from flowcheck.logs.filters import Where
-from flowcheck.logs.selection import Selection, Several
-from flowcheck.logs.tally import Log, read_log
+import numpy as np
+
+from flowcheck.files.source import PathLike, Reading, Source
 from flowcheck.model import fields
 from flowcheck.model.distributions import Distribution, is_distribution, prior_of
 from flowcheck.model.errors import InputError
 from flowcheck.model.notes import about, warns
-from flowcheck.model.numbers import Number, describe
+from flowcheck.model.numbers import Number
 from flowcheck.model.prior import Prior, Rounding
-from flowcheck.model.sample import UNNAMED, Sample, Tally, part_held_out, split
+from flowcheck.model.sample import NO_BIDS, UNNAMED, Sample, Tally, part_held_out, split
 from flowcheck.runtime.floats import with_default_float_errors
+from flowcheck.runtime.memory import check_room_for_arrow
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from flowcheck.logs.filters import Where
+    from flowcheck.logs.selection import Several
+    from flowcheck.logs.tally import Log
+
 Bids: TypeAlias = "PathLike | Source | pd.DataFrame | Iterable[Number | None]"
+_ONLY_BIDS = "bids stand in for values here; bidders who shade their bids value units more"
 
 
 class _Options(TypedDict, total=False):
@@ -33,6 +39,7 @@ class _Options(TypedDict, total=False):
     per: str | int | None
     top_per: Several | None
     missing: Several | None
+    totals: str | None
     auction: str | int | None
     holdout: Number | None
     seed: int | None
@@ -48,14 +55,14 @@ def _notes_of(read: Prior | dict[str, Prior]) -> list[str]:
 
 @overload
 def load_prior(
-    source: "Bids | Distribution", *, by: None = ..., **options: Unpack[_Options]
+    source: Bids | Distribution, *, by: None = ..., **options: Unpack[_Options]
 ) -> Prior: ...
 @overload
 def load_prior(source: Bids, *, by: str | int, **options: Unpack[_Options]) -> dict[str, Prior]: ...
 @warns(_notes_of)
 @with_default_float_errors
 def load_prior(
-    source: "Bids | Distribution",
+    source: Bids | Distribution,
     *,
     column: Several | None = None,
     counts: str | int | None = None,
@@ -65,6 +72,7 @@ def load_prior(
     per: str | int | None = None,
     top_per: Several | None = None,
     missing: Several | None = None,
+    totals: str | None = None,
     by: str | int | None = None,
     auction: str | int | None = None,
     holdout: Number | None = None,
@@ -79,10 +87,10 @@ def load_prior(
         source: each row is one bid, or a value with its count. Missing bids are left out.
             A distribution is a frozen one of scipy.stats, and is always rounded down.
         column: the column of values, by its heading or its position from 1. By default it is the
-            one named value, type, bid or price. Several are pooled: a list, "A,B" or "round*".
+            one named value, bid or price. Several are pooled: a list, "A,B" or "round*".
             In records, a path such as "seatbid.bid.price" goes through lists.
-        counts: the column of counts, or "none". By default it is the one named count, weight,
-            probability or frequency, if there is one.
+        counts: the column of counts, or "none". By default it is any named count or
+            probability; or weight or frequency, if the table has nothing else.
         bins: round the values down to so many evenly spaced ones.
         quantiles: round them down to at most so many, each with about as many bids.
         where: keep only the rows that meet conditions such as ["item=watch", "bid>=10"], or that
@@ -91,6 +99,8 @@ def load_prior(
         top_per: of the rows that agree in these columns, keep the highest bid. With `auction`, a
             bidder who bids twice in one needs this; "none" keeps every bid.
         missing: a word or a number, or a list of them, that also marks a row with no bid.
+        totals: "keep" or "drop" the rows that may be totals. By default one that is labelled and
+            adds up is left out, and any other is an error.
         by: give a dict, with a prior for each value in this column, in order of appearance. The
             notes on the whole log are the first prior's.
         auction: the column in which the bids of one auction agree. A design then warns if turnout
@@ -105,62 +115,49 @@ def load_prior(
     """
     rounding = Rounding.of(bins, quantiles)
     if is_distribution(source):
-        options = (column, counts, where, per, top_per, missing, by, auction, holdout)
+        options = (column, counts, where, per, top_per, missing, totals, by, auction, holdout)
         if any(x is not None for x in options):
             raise InputError("a distribution has no columns; it takes only bins or quantiles")
         return prior_of(source, rounding)
+    check_room_for_arrow()
+    from flowcheck.logs.selection import Selection  # a distribution needs no Arrow
+    from flowcheck.logs.tally import read_log
+
     part = part_held_out(holdout, seed)
-    keys = [x for x in (auction, by) if x is not None]
-    rows_apart = auction is None and part is not None
-    chosen = column, counts, where, per, top_per, missing
-    selection = Selection(*chosen, keys, rows_apart, has_auctions=auction is not None)
+    chosen = column, counts, where, per, top_per, missing, totals, auction, by
+    selection = Selection(*chosen, rows_apart=part is not None)
     log = read_log(source, selection, Reading(encoding, decimal, sheet))
-    groups, notes = _by_group_and_auction(log, auction, by), _notes(log)
+    groups = _by_group_and_auction(log)
     samples = list(map(Sample, groups.values()))
     if part is not None:
         samples = split(list(groups.values()), part, fields.whole(seed or 0, "seed"))
-    priors = {}
+    notes = log.notes if log.are_values else (*log.notes, _ONLY_BIDS)
+    priors: dict[str, Prior] = {}
     for label, sample in zip(groups, samples, strict=True):
-        priors[label], notes = _prior(sample, rounding, notes, None if by is None else label), []
+        prior = _prior(sample, rounding, label or None)
+        priors[label] = prior if priors else replace(prior, notes=(*notes, *prior.notes))
     return priors[UNNAMED] if by is None else priors
 
 
-def _by_group_and_auction(
-    log: Log, auction: str | int | None, by: str | int | None
-) -> dict[str, dict[str, Tally]]:
-    groups: dict[str, dict[str, Tally]] = {UNNAMED: {}} if by is None else {}
+def _by_group_and_auction(log: Log) -> dict[str, dict[str, Tally]]:
+    nobody = dict.fromkeys(log.auctions, NO_BIDS)
+    groups = {group: nobody.copy() for group in dict.fromkeys(key.group for key in log.bids)}
     for key, bids in log.bids.items():
-        if UNNAMED in key:
-            column = by if by is not None and not key[-1] else auction
-            raise InputError(
-                f'some rows have no {describe(column)}; leave them out with `where="{column}!="`'
-            )
-        auctions = groups.setdefault(UNNAMED if by is None else key[-1], {})
-        auctions[UNNAMED if auction is None and not log.rows_apart else key[0]] = bids
-    return {label: own for label, own in groups.items() if any(own.values())}
+        groups[key.group][key.auction] = bids
+    return groups or {UNNAMED: nobody}
 
 
-def _notes(log: Log) -> list[str]:
-    if log.are_values:
-        return list(log.notes)
-    caution = "bids stand in for values here; bidders who shade their bids value units more"
-    return [*log.notes, caution]
-
-
-def _prior(sample: Sample, rounding: Rounding, notes: list[str], group: str | None) -> Prior:
-    weights = sample.pooled
-    if not (total := sum(weights.values())):
+def _prior(sample: Sample, rounding: Rounding, group: str | None) -> Prior:
+    bids = sample.pooled
+    total = bids.weights.sum()
+    if not total:
         fault = "all its bids were held out" if sample.held_out else "the counts are all zero"
         raise InputError(about(group, fault))
-    own = []
-    if negative := [bid for bid in weights if bid < 0]:
-        weights = dict(weights)
-        weight = sum(map(weights.pop, negative))
-        weights[0] = weights.get(0, 0) + weight
-        percent = f"{float(100 * weight / total):.3g}%"
-        own.append(f"{percent} of the bids are negative; they count as 0, and never pay")
-    values, amounts = list(weights), list(weights.values())
-    order = sorted(range(len(values)), key=values.__getitem__)
-    prior = rounding.prior([values[t] for t in order], [amounts[t] for t in order])
-    own += prior.notes
-    return replace(prior, notes=(*notes, *(about(group, note) for note in own)), sample=sample)
+    notes = []
+    if bids.amounts[0] < 0:
+        percent = f"{float(100 * bids.weights[bids.amounts < 0].sum() / total):.3g}%"
+        notes.append(f"{percent} of the bids are negative; they count as 0, and never pay")
+        bids = Tally.of(np.maximum(bids.amounts, 0), bids.weights)
+    prior = rounding.prior(bids)
+    notes += prior.notes
+    return replace(prior, notes=tuple(about(group, note) for note in notes), sample=sample)

@@ -1,41 +1,43 @@
-"""Count a log's bids in one pass.
+"""Count a log's bids in one pass, which keeps only what is distinct."""
 
-Rows are first counted as text, which takes no Python code for a row. Only then is each distinct
-row read as numbers. If that fails, a second pass finds the row to name.
-"""
-
-import math
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
-from itertools import chain, cycle, repeat
-from typing import Any, TypeAlias, TypeVar
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple, Self
 
-from gmpy2 import mpq
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute
 
 from flowcheck.files import money
-from flowcheck.files.cells import is_missing, name_of, trimmed
-from flowcheck.files.source import naming
-from flowcheck.files.tables import Batch, Reading, Table, source_name, with_table
-from flowcheck.logs.counting import CellCounter, contenders
-from flowcheck.logs.entries import REMEMBERED, Cells
+from flowcheck.files.cells import is_missing, trimmed
+from flowcheck.files.source import Reading, naming, source_name
+from flowcheck.files.tables import open_table
+from flowcheck.files.tables.batches import Array, Batch, encoded, from_numpy, picked, to_numpy
+from flowcheck.files.tables.table import Table
+from flowcheck.logs.columns import HEADING, MISSING, Names, Numbers, are_amounts
 from flowcheck.logs.filters import Filter
 from flowcheck.logs.selection import Columns, Selection, several
+from flowcheck.logs.totals import Totals
 from flowcheck.model import limits
+from flowcheck.model.arrays import Indices, Mask, sums_by
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.notes import WARNING
-from flowcheck.model.numbers import counted, describe
-from flowcheck.model.sample import Amount
+from flowcheck.model.numbers import counted, describe, is_numeral, parse
+from flowcheck.model.sample import Amounts, Tally, alike, exactly, shortest
 from flowcheck.runtime.progress import track
 
-T = TypeVar("T")
-Key: TypeAlias = tuple[str, ...]
+_PENDING = 2**17  # bids that may wait to be merged with those that are kept
+_MOST_COUNT = 2**31  # smaller whole counts are summed as machine integers
 
-_SLACK = mpq(1, 1000)  # by which a spreadsheet's rounded total may differ
-_FEW_ROWS = 4  # among fewer, the last bid can well be the sum of the others by chance
-_PENDING = 2**20  # distinct cells that may wait to be read: about 100 MiB
+
+class Key(NamedTuple):
+    """What keeps bids apart. Each part is a cell of the log, or empty if it was not asked for."""
+
+    auction: str
+    group: str
+    budget: str
 
 
 @dataclass(frozen=True)
@@ -43,362 +45,335 @@ class Log:
     """The bids that a selection keeps.
 
     Attributes:
-        bids: for the names in the columns `by`, in order of appearance, each bid and its weight.
-        notes: what was read, guessed and left out.
+        bids: by their keys, in order of appearance.
+        auctions: all that the log names, also those in which nobody bid.
+        notes: what was read and left out.
         are_values: whether the table states values with their weights, rather than bids.
-        rows_apart: whether each key of `bids` begins with the number of its row.
     """
 
-    bids: dict[Key, dict[Amount, Amount]]
+    bids: dict[Key, Tally]
+    auctions: list[str]
     notes: tuple[str, ...]
     are_values: bool
-    rows_apart: bool
 
 
-@dataclass(eq=False, slots=True)  # known by identity, since an exact number is slow to hash
-class _Entry:
-    """A bid for a unit, how often it counts, and its key in `Log.bids`."""
+class _Bids(NamedTuple):
+    """`[bid]`: the number of its key, its amount, its weight, and what it competes in, if any."""
 
-    bid: mpq
-    weight: Amount
-    group: Key
+    keys: Indices
+    amounts: Amounts
+    weights: Amounts
+    contests: Array | None = None
 
-
-def _exact(offer: _Entry | float) -> _Entry:
-    """An entry, or the one that a float from `Cells.floats` stands for."""
-    return _Entry(mpq(repr(offer)), 1, ()) if isinstance(offer, float) else offer
-
-
-def _beats(offer: _Entry | float, top: _Entry | float) -> bool:
-    if isinstance(offer, float) and isinstance(top, float):
-        return offer > top
-    return bool(_exact(offer).bid > _exact(top).bid)
-
-
-class _CellError(Exception):
-    """A fault in a cell whose row is not yet known. Without a column, the cell is the bid."""
-
-    def __init__(self, error: InputError, column: int | None) -> None:
-        self.error, self.column = error, column
-
-
-def read_log(source: Any, selection: Selection, reading: Reading) -> Log:
-    """The bids in a file, a DataFrame, or a list, array or Series."""
-    with naming(source_name(source)):
-        return with_table(
-            source, selection.header(), reading, lambda x: _Tally(x, selection, reading).log()
+    @classmethod
+    def joined(cls, parts: list[Self]) -> Self:
+        return cls(
+            np.concatenate([part.keys for part in parts]),
+            np.concatenate(alike([part.amounts for part in parts])),
+            np.concatenate([part.weights for part in parts]),
+            None if parts[0].contests is None else pa.concat_arrays(x.contests for x in parts),
         )
 
+    def only(self, rows: Indices) -> Self:
+        contests = None if self.contests is None else self.contests.take(from_numpy(rows))
+        return type(self)(self.keys[rows], self.amounts[rows], self.weights[rows], contests)
 
-class _Tally:
-    def __init__(self, table: Table, selection: Selection, reading: Reading) -> None:
-        self.table, self.selection = table, selection
+    def reduced(self) -> Self:
+        """The first of the highest bids in each contest; or else equal bids as one."""
+        if self.contests is not None:
+            distinct, codes = encoded(self.contests)
+            highest = np.full(len(distinct), -np.inf, self.amounts.dtype)
+            np.maximum.at(highest, codes, self.amounts)
+            winners = np.flatnonzero(self.amounts == highest[codes])
+            first_winners = self.only(winners[_firsts(codes[winners], len(distinct))])
+            return first_winners._replace(contests=distinct)
+        if not self.keys.any() and (self.weights == 1).all() and self.amounts.dtype == float:
+            amounts, weights = np.unique(self.amounts, return_counts=True)
+            return type(self)(self.keys[: len(amounts)].copy(), amounts, weights)
+        codes, count = _coded(self.amounts)
+        if self.keys.any():
+            codes, count = _coded(self.keys * count + codes)
+        firsts = self.only(_firsts(codes, count))
+        return firsts._replace(weights=sums_by(codes, self.weights, count))
+
+
+def _coded(values: Amounts) -> tuple[Indices, int]:
+    """A number for each distinct value, in order of appearance; and how many there are."""
+    if values.dtype == object:
+        numbers: dict[object, int] = {}
+        return np.array([numbers.setdefault(x, len(numbers)) for x in values], int), len(numbers)
+    distinct, codes = encoded(from_numpy(values))
+    return codes.astype(np.intp), len(distinct)
+
+
+def _firsts(codes: Indices, count: int) -> Indices:
+    """Where each code first is."""
+    firsts = np.full(count, len(codes))
+    np.minimum.at(firsts, codes, np.arange(len(codes)))
+    return firsts
+
+
+def _combined(columns: Sequence[Indices]) -> tuple[Indices, Indices]:
+    """A number for each distinct row of these columns, and the first row that has it."""
+    codes = np.zeros(len(columns[0]), np.intp)
+    count = min(len(codes), 1)
+    for numbers in filter(np.any, columns):
+        codes, count = _coded(numbers.astype(np.intp) * count + codes)
+    return codes, _firsts(codes, count) if count > 1 else codes[:1]
+
+
+@np.errstate(invalid="ignore")  # among exact amounts, numpy would warn of comparing MISSING
+def read_log(source: Any, selection: Selection, reading: Reading) -> Log:
+    """The bids in a file, a data frame, or a list, array or Series."""
+    with naming(source_name(source)), open_table(source, selection.header(), reading) as table:
+        return _Reader(table, selection, reading.decimal).log()
+
+
+class _Reader:
+    def __init__(self, table: Table, selection: Selection, decimal: str | None) -> None:
+        self.table = table
+        self.selection = selection
         self.columns = columns = Columns(table, selection)
-        self.sizes = [j for j in (columns.counts, columns.per) if j is not None]
-        self.others = list(dict.fromkeys([*self.sizes, *columns.by, *columns.currencies]))
-        self.rows_apart = selection.rows_apart and len(columns.bids) > 1
-        columns.notes += table.check_alignment([*columns.bids, *self.sizes])
         missing = several(selection.missing, comma=False)
-        self.cells = Cells(table, columns.bids, self.sizes, reading.decimal, missing)
-        self.filters = {j: Filter(x, self.cells, j) for j, x in columns.conditions.items()}
-        self.bids: dict[Key, dict[Amount, Amount]] = defaultdict(dict)
-        self.currencies = {j: set[str]() for j in columns.currencies}
-        self.totals: int | None = None  # the number of a last row that is left out as totals
-        self.adds_up = False  # whether that row sums the bids
-        self.last = 0, ""  # the number of the last row that is kept, and its bid
-        self.count = self.tops = self.nameless = 0  # bids: read; highest; competing with none
+        self.no_bids = np.array([shortest(parse(word)) for word in missing if is_numeral(word)])
+        numeric = [*columns.bids, *columns.counts, *columns.per]
+        self.numbers = Numbers(table, numeric, decimal, missing)
+        self.names = {j: Names(table, j, missing) for j in columns.naming}
+        self.filters = {
+            j: Filter(given, table, j, Numbers(table, [j, *numeric], decimal, missing), missing)
+            for j, given in columns.conditions.items()
+        }
+        self.totals = Totals(table, [*columns.bids, *columns.counts], selection.totals)
+        self.currencies: dict[int, dict[str, None]] = {j: {} for j in columns.currencies}
+        self.keys: dict[tuple[int, ...], int] = {}  # by the numbers of their names
+        self.rows: list[int] = []  # where each is an auction
+        self.seats: list[Indices] = []  # for each bid: its auction, its bidder and its row
         self.left_out: Counter[str] = Counter()  # by the reason
+        self.count = 0
+        self.alone = 0  # bids that compete with none
 
     def log(self) -> Log:
-        batches = track(self._data(), "reading", "blocks")
-        try:
-            (self._keep_highest if self.columns.top_per else self._count)(batches)
-        except _CellError:
-            raise self._first_fault() from None
+        """The whole pass."""
+        columns = self.columns
+        needed = None if self.selection.totals == "drop" else columns.needed
+        pending: list[_Bids] = []
+        for batch in track(self.table.batches(needed), "reading", "blocks"):
+            self._check_decimals(batch)
+            pending.append(self._bids(*self._rows_with_bids(self._filtered(batch))).reduced())
+            if sum(len(part.keys) for part in pending[1:]) > _PENDING + len(pending[0].keys):
+                pending = [_Bids.joined(pending).reduced()]
+            if len(pending[0].keys) > limits.VALUES:
+                raise LimitError(f"the distinct bids are past the limit of {limits.VALUES:,}")
         self._check()
-        self._check_rivals()
-        name = money.without_unit(name_of(self.table.headings[self.columns.bids[0]]))
-        are_values = self.columns.counts is not None and name.startswith(("value", "type"))
-        return Log(dict(self.bids), tuple(self._notes()), are_values, self.rows_apart)
+        bids = _Bids.joined(pending).reduced() if pending[1:] else pending[0]
+        notes = tuple(self._notes(highest=len(bids.keys) - self.alone))
+        if columns.top_per:
+            bids = bids._replace(contests=None).reduced()
+        auctions = [name for j in columns.auction for name in self.names[j].spellings[1:]]
+        auctions = auctions or list(map(str, dict.fromkeys(self.rows)))
+        name = money.without_unit(self.table.names[columns.bids[0]])
+        are_values = bool(columns.counts) and name.startswith(("value", "type"))
+        return Log(self._tallies(bids), auctions, notes, are_values)
 
-    def _kept(self) -> Iterator[Batch]:
-        """One pass over the rows that meet the conditions."""
-        bids = self.columns.bids
-        needed = [*self.others, *self.columns.top_per, *self.filters, self.columns.bidder or 0]
-        for batch in self.table.batches(bids, needed):
-            for j, condition in self.filters.items():
-                kept: list[bool] = []
-                try:
-                    kept.extend(map(condition.keeps, batch.columns[j]))
-                except InputError as error:
-                    place = self.table.place(batch.numbers[len(kept)], j)
-                    raise type(error)(f"{place}: {error}") from None
-                batch = batch.only(kept)
-            if batch.numbers:
-                yield batch
+    def _tallies(self, bids: _Bids) -> dict[Key, Tally]:
+        """The bids of each key, in rising order."""
+        codes, count = _coded(bids.keys)
+        known = list(self.keys)
+        keys = [self._spelled(known[key]) for key in bids.keys[_firsts(codes, count)].tolist()]
+        bids = bids.only(np.lexsort((bids.amounts, codes)))
+        spans = pairwise([0, *np.bincount(codes).cumsum().tolist()])
+        tallies = [Tally(bids.amounts[start:end], bids.weights[start:end]) for start, end in spans]
+        return dict(zip(keys, tallies, strict=True))
 
-    def _data(self) -> Iterator[Batch]:
-        """Those rows, but for totals. A last record that sums nothing is a bidder called Total."""
-        for batch in self._kept():
-            number = batch.numbers[-1]
-            if batch.is_totals:
-                self.adds_up = self._adds_up(batch)
-                if self.adds_up or not self.table.has_records:
-                    self.totals = number
-                    return
-                doubt = "is not the sum of those above, so it counts as a bid"
-                self.table.note(f"{WARNING}row {number} may hold totals, but {doubt}")
-            self.last = number, batch.columns[self.columns.bids[0]][-1]
-            yield batch
+    def _check_decimals(self, batch: Batch) -> None:
+        """Refuse a bid whose decimals a comma may have cut off."""
+        headings = self.table.headings
+        j = max(self.columns.bids)
+        if self.table.page.delimiter == "," and headings[j] and headings[j + 1 : j + 2] == [""]:
+            whole, part = (to_numpy(compute.ascii_is_decimal(x)) for x in batch.columns[j : j + 2])
+            for number in batch.numbers[whole & part][:1]:
+                raise InputError(
+                    f"row {number} has digits after its bid, under no heading; if a comma has cut "
+                    "off decimals, quote the bids, and otherwise give that column a heading"
+                )
 
-    def _arguments(self, batch: Batch) -> list[list[str]]:
-        """The columns of arguments for `_entry`. Each pooled bid gets a copy of its row."""
-        first, *more = bids = [batch.columns[j] for j in self.columns.bids]
-        others = [batch.columns[j] for j in self.others]
-        if self.rows_apart:
-            others.append(list(map(str, batch.numbers)))
-        pooled = list(chain.from_iterable(zip(*bids, strict=True))) if more else first
-        return [pooled, *map(self._for_each_bid, others)]
+    def _filtered(self, batch: Batch) -> Batch:
+        """The rows that meet the conditions. One on the bid takes out the bid, not its auction."""
+        for j in sorted(self.filters, key=self.columns.bids.__contains__):
+            is_kept = self.filters[j].keeps(batch)
+            if self.columns.bids == [j]:
+                self._auctions(batch.only(~is_kept))
+            batch = batch.only(is_kept)
+        return batch
 
-    def _for_each_bid(self, column: list[T]) -> list[T]:
-        times = len(self.columns.bids)
-        return column if times == 1 else [x for x in column for _ in range(times)]
+    def _auctions(self, batch: Batch) -> Indices:
+        """`[row]`: the number of its auction, which is known from then on."""
+        if self.columns.rows_apart:
+            self.rows += batch.numbers.tolist()
+            return batch.numbers
+        return self._named(batch, self.columns.auction)
 
-    def _entry(self, cell: str, *others: str) -> _Entry | str:
-        """What a bid's cell and the others of its row say, or the reason to leave them out."""
-        columns, table = self.columns, self.table
+    def _named(self, batch: Batch, column: Sequence[int]) -> Indices:
+        """`[row]`: the number of its name in a column, if there is one, and else 0."""
+        return self.names[column[0]].numbers(batch) if column else np.zeros(len(batch), np.intp)
+
+    def _rows_with_bids(self, batch: Batch) -> tuple[Batch, Amounts, Indices]:
+        """Those rows, with their `[row, column]` bids and then any count, and their auctions."""
+        columns = self.columns
         try:
-            bid = self.cells.number(cell)
+            read = [self.numbers.read(batch, j) for j in (*columns.bids, *columns.counts)]
         except InputError as error:
-            if any(name_of(cell) == name_of(table.headings[j]) for j in columns.bids):
-                return "repeating the header"  # as in joined logs
-            raise _CellError(error, None) from None
-        if bid is None or (self.cells.no_bids and bid in self.cells.no_bids):
-            return "with no bid"
-        if not others:
-            return _Entry(bid, 1, ())
-        row = dict(zip(self.others, others, strict=False))
-        if columns.per is not None:
-            if not (units := self._size(row[columns.per], columns.per)):
-                return f"with no {table.title(columns.per)} to divide by"
-            bid /= units
-        weight = 1 if columns.counts is None else self._size(row[columns.counts], columns.counts)
-        if weight is None:
-            raise _CellError(InputError("the count is missing"), columns.counts)
-        for j, seen in self.currencies.items():
-            if not is_missing(row[j]):
-                seen.add(trimmed(row[j]))
-        names = (self.cells.name(row[j], j) for j in columns.by)
-        return _Entry(bid, weight, (*others[len(row) :], *names))
+            raise type(error)(f"{error}{columns.advice}") from None
+        *read, no_bids = alike([*read, self.no_bids])
+        amounts = np.column_stack(read)
+        bids = amounts[:, : len(columns.bids)]
+        for number in no_bids:
+            bids[bids == number] = MISSING
+        is_heading = (bids == HEADING).any(axis=1)
+        self.left_out["repeating the header"] += int(np.count_nonzero(is_heading))
+        data = picked(~is_heading & ~self.totals.among(batch, amounts))
+        batch = batch.only(data)
+        are_bids = are_amounts(bids[data])
+        self.left_out["with no bid"] += int(np.count_nonzero(~are_bids))
+        bidding = picked(np.asarray(are_bids.any(axis=1)))
+        return batch.only(bidding), amounts[data][bidding], self._auctions(batch)[bidding]
 
-    def _size(self, cell: str, column: int) -> mpq | None:
-        try:
-            if (size := self.cells.number(cell)) is not None and size < 0:
-                raise InputError(f"must not be negative, got {describe(cell)}")
-        except InputError as error:
-            raise _CellError(error, column) from None
-        return size
+    def _bids(self, batch: Batch, amounts: Amounts, auctions: Indices) -> _Bids:
+        """Each bid of these rows, with what the other cells of its row say."""
+        columns = self.columns
+        bids = amounts[:, : len(columns.bids)].ravel()
+        stated = picked(are_amounts(bids))
+        bids = bids[stated]
+        rows = np.arange(len(batch)).repeat(len(columns.bids))[stated]
+        weights = self._weights(batch, amounts[:, -1])
+        for j in columns.per:
+            units = self.numbers.read(batch, j)
+            self._refuse(batch, j, units < 0, "must not be negative")
+            has_units = (are_amounts(units) & (units != 0))[rows]
+            reason = f"with no {self.table.title(j)} to divide by"
+            self.left_out[reason] += int(np.count_nonzero(~has_units))
+            rows = rows[has_units]
+            bids = exactly(bids[has_units]) / exactly(units[rows])
+        for j in self.currencies:
+            self.table.column(batch, j).read(partial(self._check_currency, j))
+        for j in columns.bidder:
+            self.seats.append(np.stack([auctions, self._named(batch, [j]), batch.numbers])[:, rows])
+        self.count += len(rows)
+        found = _Bids(self._keys(batch, auctions)[rows], bids, weights[rows])
+        if not columns.top_per:
+            return found
+        found = found._replace(contests=self._contests(batch, rows))
+        return found if found.weights.all() else found.only(np.flatnonzero(found.weights))
 
-    def _count(self, batches: Iterable[Batch]) -> None:
-        pending = CellCounter()  # lone cells, or tuples of them
+    def _weights(self, batch: Batch, counts: Amounts) -> Amounts:
+        """`[row]`: how often it counts. `counts` is their column, if the log has one."""
+        if not self.columns.counts:
+            return np.ones(len(batch), np.int64)
+        (column,) = self.columns.counts
+        self._refuse(batch, column, counts < 0, "must not be negative")
+        self._refuse(batch, column, ~are_amounts(counts), "the count is missing")
+        is_whole = counts.dtype == float and not (counts % 1).any()
+        if is_whole and counts.max(initial=0) < _MOST_COUNT:
+            return counts.astype(np.int64)
+        return exactly(counts)
 
-        def settle() -> None:
-            pending.flush()
-            for row, times in pending.items():
-                self._add(self._entry(*row) if type(row) is tuple else self._entry(row), times)
-            pending.clear()
-            self._check_size(sum(map(len, self.bids.values())))
+    def _check_currency(self, column: int, cell: str) -> None:
+        seen = self.currencies[column]
+        if not is_missing(cell):
+            seen[trimmed(cell).upper()] = None
+            advice = f'keep one with `where="{self.table.headings[column]}=..."`'
+            money.check_one_currency(sorted(seen), advice)
 
-        for batch in batches:
-            bids, *others = self._arguments(batch)
-            if self.table.is_text and not others:
-                pending.add_text(bids)
-            else:
-                pending.update(zip(bids, *others, strict=True) if others else bids)
-            if len(pending) * (1 + len(others)) ** 2 > _PENDING:
-                settle()
-        settle()
+    def _refuse(self, batch: Batch, column: int, is_faulty: Mask, cause: str) -> None:
+        for number in batch.numbers[is_faulty][:1]:
+            raise InputError(f"row {number}, column {self.table.title(column)}: {cause}")
 
-    def _keep_highest(self, batches: Iterable[Batch]) -> None:
-        tops: dict[str, _Entry | float] = {}
-        read, count = cache(self._entry), 0
-        for batch in batches:
-            count += len(batch.numbers) * len(self.columns.bids)
-            for key, offer in self._offers(batch, read):
-                top = tops.setdefault(key, offer)
-                if top is not offer and _beats(offer, top):
-                    tops[key] = offer
-            if read.cache_info().currsize > REMEMBERED:  # quicker than to track the latest used
-                read.cache_clear()
-            self._check_size(len(tops))
-        self.nameless, self.tops, kept = self.count, len(tops), Counter(tops.values())
-        tops.clear()
-        for top, times in kept.items():
-            self._add(_exact(top), times)
-        self.count = count - self.left_out.total()
+    def _keys(self, batch: Batch, auctions: Indices) -> Indices:
+        """`[row]`: the number of its auction, group and budget together."""
+        columns = self.columns
+        names = [auctions, self._named(batch, columns.by), self._named(batch, columns.budget)]
+        for column, numbers in zip((columns.auction, columns.by), names, strict=False):
+            for j in column:
+                advice = f'leave them out with `where="{self.table.option(j)}!="`'
+                cause = f"some rows have no {self.table.title(j)}; {advice}"
+                self._refuse(batch, j, numbers == 0, cause)
+        codes, firsts = _combined(names)
+        keys = zip(*(numbers[firsts].tolist() for numbers in names), strict=True)
+        return np.array([self.keys.setdefault(key, len(self.keys)) for key in keys], np.intp)[codes]
 
-    def _offers(
-        self, batch: Batch, read: Callable[..., _Entry | str]
-    ) -> Iterator[tuple[str, _Entry | float]]:
-        """The bids that may be the highest for their keys. Rows that compete with none are counted.
+    def _spelled(self, key: tuple[int, ...]) -> Key:
+        columns = self.columns.auction, self.columns.by, self.columns.budget
+        names = [
+            self.names[j[0]].spellings[x] if j else "" for j, x in zip(columns, key, strict=True)
+        ]
+        return Key(str(key[0]) if self.columns.rows_apart else names[0], *names[1:])
 
-        Where nothing else in its row matters, a short bid stays a float and is not yet read.
-        """
-        keys, *more = (self.cells.keys(batch.columns[j], j) for j in self.columns.top_per)
-        if more:
-            keys = ["\0".join(x) if all(x) else "" for x in zip(keys, *more, strict=True)]
-        keys, (bids, *others) = self._for_each_bid(keys), self._arguments(batch)
-        offers: Iterable[tuple[str, _Entry | str | float]]
-        if others:
-            offers = zip(keys, map(read, bids, *others), strict=True)
-        else:
-            floats = self.cells.floats(bids)
-            offers = (
-                (keys[i], read(bids[i]) if math.isnan(floats[i]) or not keys[i] else floats[i])
-                for i in contenders(keys, floats)
+    def _contests(self, batch: Batch, rows: Indices) -> Array:
+        """For each bid, its row's keys in `top_per`. One with a gap there gets a key of its own."""
+        columns = [self.names[j].keys(batch) for j in self.columns.top_per]
+        columns = [(keys, codes[rows]) for keys, codes in columns]
+        gaps = [(to_numpy(compute.binary_length(keys)) == 0)[codes] for keys, codes in columns]
+        has_gap = np.any(gaps, axis=0)
+        keys, codes = columns[0]
+        if columns[1:] or has_gap.any():
+            own = np.where(has_gap, self.alone + has_gap.cumsum(), 0)
+            self.alone += int(has_gap.sum())
+            codes, firsts = _combined([own, *(codes for _, codes in columns)])
+            parts = [keys.take(from_numpy(codes[firsts])) for keys, codes in columns]
+            keys = compute.binary_join_element_wise(*parts, "\0")
+            unique = compute.binary_join_element_wise(
+                "", from_numpy(own[firsts]).cast("string"), "\1"
             )
-        for key, offer in offers:
-            if isinstance(offer, float):
-                yield key, offer
-            elif isinstance(offer, str) or not key:
-                self._add(offer, 1)
-            elif offer.weight:
-                yield key, offer
-
-    def _add(self, entry: _Entry | str, times: int) -> None:
-        if isinstance(entry, str):
-            self.left_out[entry] += times
-        else:
-            weights = self.bids[entry.group]
-            weights[entry.bid] = weights.get(entry.bid, 0) + entry.weight * times
-            self.count += times
-
-    def _check_size(self, kept: int) -> None:
-        if kept > limits.VALUES:
-            raise LimitError(f"the distinct bids are past the limit of {limits.VALUES:,}")
-
-    def _first_fault(self) -> InputError:
-        """The error for the first cell that cannot be read. It takes a pass of its own."""
-        read = lru_cache(REMEMBERED)(self._entry)
-        for batch in self._data():
-            numbers, bids = self._for_each_bid(list(batch.numbers)), cycle(self.columns.bids)
-            for number, j, *row in zip(numbers, bids, *self._arguments(batch), strict=False):
-                try:
-                    read(*row)
-                except _CellError as fault:
-                    place = self.table.place(number, j if fault.column is None else fault.column)
-                    advice = self._advice(trimmed(row[0])) if fault.column is None else ""
-                    return type(fault.error)(f"{place}: {fault.error}{advice}")
-        return InputError("the file changed while it was read")
-
-    def _advice(self, cell: str) -> str:
-        """What may help where a bid is no number."""
-        advice, headings = "", self.table.headings
-        if cell.startswith(("[", "{")):
-            advice = "; `column` takes a path into lists and records, such as bids.amount"
-        elif len(cell) < 40 and not any(map(str.isdigit, cell)):
-            advice = f'; if it marks a row with no bid, give `missing="{cell}"`'
-        if self.selection.column is None and len(headings) > 1:
-            known = self.columns.titles(range(len(headings)))
-            advice += f"; this column was a guess, and `column` chooses among {known}"
-        return advice
+            keys = compute.if_else(has_gap[firsts], unique, keys)
+        return pa.DictionaryArray.from_arrays(from_numpy(codes), keys)
 
     def _check(self) -> None:
-        table, columns = self.table, self.columns
+        table = self.table
         for condition in self.filters.values():
             condition.check()
         if not self.count:
             reasons = "".join(f"; {reason}" for reason in self._left_out())
             meeting = " that meet `where`" if self.filters else ""
             raise InputError(f"there are no rows of bids{meeting}{reasons}")
-        if self.totals is not None and not self.adds_up:
+        self.totals.check()
+        stated = [money.currency_in(table.headings[j]) for j in self.columns.bids]
+        money.check_one_currency([*stated, *self.numbers.notation.currencies])
+        for j in self.columns.bidder:
+            self._check_rivals(j)
+
+    def _check_rivals(self, column: int) -> None:
+        """Refuse a second bid of one bidder in one auction."""
+        auctions, bidders, rows = np.hstack(self.seats)
+        codes, firsts = _combined([auctions, bidders])
+        is_again = (firsts[codes] < np.arange(len(codes))) & (bidders > 0)
+        for i in np.flatnonzero(is_again)[:1]:
+            bidder = describe(self.names[column].spellings[bidders[i]])
+            both = ",".join(map(self.table.option, (*self.columns.auction, column)))
             raise InputError(
-                f"row {self.totals}: remove this row of totals, or leave it out with `where` and !="
+                f"row {rows[i]}: {bidder} bids again in the same auction, and would be her own "
+                f'rival; `top_per="{both}"` keeps her highest bid, and `top_per="none"` keeps all'
             )
-        stated = [money.currency_in(table.headings[j]) for j in columns.bids]
-        money.check_one_currency([*stated, *self.cells.numbers.currencies])
-        for j, cells in self.currencies.items():
-            advice = f'keep one with `where="{table.headings[j]}=..."`'
-            columns.notes += money.check_column(cells, table.headings[j], advice)
-
-    def _check_rivals(self) -> None:
-        """Refuse one bidder's repeated bids in an auction, and keep the auctions with no bid."""
-        columns = self.columns
-        if not self.selection.has_auctions and not self.rows_apart:
-            return
-        bidder = [] if columns.bidder is None else [columns.bidder]
-        seen = set()
-        for batch in self._data():
-            numbers = self._for_each_bid(list(batch.numbers))
-            bidders = self._for_each_bid(batch.columns[bidder[0]]) if bidder else repeat("")
-            for number, name, *row in zip(numbers, bidders, *self._arguments(batch), strict=False):
-                entry = self._entry(*row)
-                cells = dict(zip(self.others, row[1:], strict=False))
-                names = [self.cells.name(cells[j], j) for j in columns.by]
-                if entry == "with no bid" and all(names):
-                    self.bids[(*row[1 + len(cells) :], *names)] |= {}
-                if isinstance(entry, str) or not bidder or not self.cells.key(name, bidder[0]):
-                    continue
-                seat = entry.group[0], self.cells.key(name, bidder[0])
-                if seat in seen:
-                    both = ",".join(self.table.headings[j] for j in (columns.by[0], *bidder))
-                    raise InputError(
-                        f"row {number}: {describe(name)} bids again in the same auction, and would "
-                        f'be her own rival; `top_per="{both}"` keeps her highest bid, and '
-                        '`top_per="none"` keeps all'
-                    )
-                seen.add(seat)
-
-    def _adds_up(self, totals: Batch) -> bool:
-        """Whether a row of totals sums the bids, of which there must be several."""
-        number, count = self.cells.number, 0
-        sums = dict.fromkeys(self.columns.bids, mpq(0))
-        with suppress(InputError):  # a mistyped bid is reported in its turn
-            for batch in (x for x in self._kept() if not x.is_totals):
-                for j in sums:
-                    cells = (x for x in batch.columns[j] if x != self.table.headings[j])
-                    bids = [x for x in map(number, cells) if x is not None]
-                    sums[j], count = sums[j] + sum(bids), count + len(bids)
-            pairs = ((number(totals.columns[j][0]), actual) for j, actual in sums.items())
-            return count > 1 and all(x is None or abs(x - y) <= abs(y) * _SLACK for x, y in pairs)
-        return False
-
-    def _ends_in_its_sum(self) -> bool:
-        """Whether the last row may hold a total under a label that is not known."""
-        if self.sizes or self.columns.top_per or self.columns.bids[1:] or self.count < _FEW_ROWS:
-            return False
-        last = self._entry(self.last[1])
-        if isinstance(last, str) or any(max(bids) > last.bid for bids in self.bids.values()):
-            return False
-        amounts = (bid * weight for bids in self.bids.values() for bid, weight in bids.items())
-        return bool(last.bid) and 2 * last.bid == sum(amounts)
 
     def _left_out(self) -> Iterator[str]:
         noun = "cell" if self.columns.bids[1:] else "row"
-        return (f"{counted(count, noun)} {reason}" for reason, count in self.left_out.items())
+        return (f"{counted(count, noun)} {reason}" for reason, count in (+self.left_out).items())
 
-    def _notes(self) -> Iterator[str]:
-        table, columns = self.table, self.columns
-        yield from (*table.notes, *columns.notes, *self.cells.numbers.guesses)
-        if self._ends_in_its_sum():
-            doubt = "is the sum of those above, and counts as a bid; remove it if it is a total"
-            yield f"{WARNING}the last bid, in row {self.last[0]}, {doubt}"
+    def _notes(self, highest: int) -> Iterator[str]:
+        columns = self.columns
+        yield from (*self.table.notes, *columns.notes, *self.numbers.notation.guesses)
         noun, where = ("bid", "in the columns") if columns.bids[1:] else ("row", "of the column")
-        read = f"{counted(self.count, noun)} {where} {columns.titles(columns.bids)}"
-        if columns.per is not None:
-            read += f" divided by {table.title(columns.per)}"
-        if columns.counts is None:
-            yield f"{read}, one each"
-        else:
-            undo = '; `counts="none"` counts each row once' * (self.selection.counts is None)
-            yield f"{read}, counted by {table.title(columns.counts)}{undo}"
+        read = f"{counted(self.count, noun)} {where} {self.table.titles(columns.bids)}"
+        read += f" divided by {self.table.titles(columns.per)}" if columns.per else ""
+        undo = '; `counts="none"` counts each row once' if self.selection.counts is None else ""
+        counts = f"counted by {self.table.titles(columns.counts)}{undo}"
+        yield f"{read}, {counts if columns.counts else 'one each'}"
         yield from (f"left out {reason}" for reason in self._left_out())
-        if self.totals is not None:
-            yield "left out 1 row of totals"
+        if self.totals.count:
+            yield f"left out {counted(self.totals.count, 'row')} of totals"
         for condition in self.filters.values():
             yield from condition.notes()
         if columns.top_per:
-            each = columns.titles(columns.top_per)
-            yield f"kept {counted(self.tops, 'bid')}: the highest for each {each}"
-        if self.nameless:
-            yield f"also kept {counted(self.nameless, noun)} with an empty cell in those columns"
+            each = self.table.titles(columns.top_per)
+            yield f"kept {counted(highest, 'bid')}: the highest for each {each}"
+        if self.alone:
+            yield f"also kept {counted(self.alone, noun)} with an empty cell in those columns"

@@ -10,8 +10,7 @@ from typing import Any, TypeAlias
 
 from flowcheck.files.bid_tables import Listed, group_named
 from flowcheck.files.bids import bid_place, checked_names, load_bids
-from flowcheck.files.source import PathLike, naming
-from flowcheck.files.tables import Reading
+from flowcheck.files.source import PathLike, Reading, naming
 from flowcheck.mechanisms.bidding import Bid, Menu
 from flowcheck.model import fields
 from flowcheck.model.blocks import group_name

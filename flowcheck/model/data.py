@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flowcheck.model.numbers import spell
-from flowcheck.model.optional import require
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,8 +47,9 @@ def record(value: object) -> dict[str, Any]:
 
 def frame(rows: Iterable[Mapping[str, object]]) -> "pd.DataFrame":
     """A DataFrame of these rows. Fractions become floats, which pandas can sum and plot."""
-    pandas = require("pandas", extra="pandas")
-    table: pd.DataFrame = pandas.DataFrame([{k: _cell(x) for k, x in r.items()} for r in rows])
+    import pandas as pd
+
+    table: pd.DataFrame = pd.DataFrame([{k: _cell(x) for k, x in r.items()} for r in rows])
     return table
 
 

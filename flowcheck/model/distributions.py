@@ -11,13 +11,13 @@ from itertools import compress, pairwise
 from typing import Any, Protocol, TypeGuard
 
 import numpy as np
-from gmpy2 import mpq
 
-from flowcheck.model.arrays import Floats
+from flowcheck.model.arrays import Floats, rationals
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import approximate, counted, describe
 from flowcheck.model.prior import DEFAULT_QUANTILES, MUCH, Prior, Rounding
+from flowcheck.model.sample import Tally
 
 _DIGITS = 10  # of each value and chance; the distribution's own floats have a few more
 _BEYOND_BINS = 0.1  # of an average bin's chance lies beyond the bins, if the values have no end
@@ -165,8 +165,8 @@ class _Law:
         points, chances = self._atoms
         first = max(int(points.searchsorted(0, "right")) - 1, 0)  # those below 0 share one value
         chances = np.append(chances[: first + 1].sum(), chances[first + 1 :])
-        values, weights = (list(map(mpq, x.tolist())) for x in (points[first:].clip(0), chances))
-        return np.array(Rounding(quantiles=self._count).prior(values, weights).values, dtype=float)
+        atoms = Tally(rationals(points[first:].clip(0).tolist()), rationals(chances.tolist()))
+        return np.array(Rounding(quantiles=self._count).prior(atoms).values, dtype=float)
 
     def even_edges(self) -> Floats:
         """The lowest values of bins of one width.

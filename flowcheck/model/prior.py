@@ -5,25 +5,24 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Context
 from fractions import Fraction
-from itertools import accumulate, pairwise
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from flowcheck.model import data, fields, keys, views
+from flowcheck.model.arrays import rationals
 from flowcheck.model.blocks import as_html
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.notes import WARNING, warns
 from flowcheck.model.numbers import approximate, counted, fraction, show
 from flowcheck.model.ratios import Row
-from flowcheck.model.sample import Amount, Sample
+from flowcheck.model.sample import Amount, Amounts, Sample, Tally, exactly_one
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Amounts: TypeAlias = Sequence[Amount]
 
 MAX_BINS = 10_000
 DEFAULT_QUANTILES = 50  # a design takes seconds, and a smooth prior loses a few percent
@@ -56,8 +55,8 @@ class Prior:
     @warns()
     def rounded(self, *, bins: int | None = None, quantiles: int | None = None) -> "Prior":
         """The prior with its values rounded down, and a note of what that gave up."""
-        values, weights = list(map(mpq, self.values)), list(map(mpq, self.weights))
-        prior = Rounding.of(bins, quantiles).prior(values, weights)
+        values = Tally(rationals(self.values), rationals(self.weights))
+        prior = Rounding.of(bins, quantiles).prior(values)
         return replace(prior, notes=(*self.notes, *prior.notes), sample=self.sample)
 
     def at_most(self, limit: int) -> "Prior":
@@ -105,33 +104,35 @@ class Rounding:
             raise InputError("give either `bins` or `quantiles`")
         return cls(_count(bins, "bins"), _count(quantiles, "quantiles"))
 
-    def prior(self, values: Amounts, weights: Amounts) -> Prior:
-        """The prior for rising values, none below 0, with these weights."""
+    def prior(self, tally: Tally) -> Prior:
+        """The prior for these values, of which none is below 0."""
         if self.bins is None and self.quantiles is None:
-            return Prior(_fractions(values), _fractions(weights))
-        values = [value for value, weight in zip(values, weights, strict=True) if weight]
-        weights = list(filter(None, weights))
-        below = list(accumulate(weights, initial=0))  # the weight below each value, and of all
+            return Prior(*tally.fractions())
+        tally = tally.weighted()
+        values = tally.amounts
+        top = exactly_one(values[-1])
+        below = [0, *tally.weights.cumsum().tolist()]  # the weight below each value, and of all
         if self.bins is not None:
-            edges = _even_edges(values[0], values[-1], self.bins)
-            starts = [bisect_left(values, edge) for edge in edges]
+            edges = _even_edges(exactly_one(values[0]), top, self.bins)
+            starts = [bisect_left(values, edge, key=exactly_one) for edge in edges]
             steps = f" in steps of {show(edges[1] - edges[0])}" if len(edges) > 1 else ""
             how = f"from {show(edges[0])}{steps}"
         else:
             starts = _quantile_starts(below, self.quantiles or 1)
-            edges, how = _fractions([values[i] for i in starts]), "by quantiles"
+            edges = _fractions([exactly_one(values[i]) for i in starts])
+            how = "by quantiles"
         spans = list(pairwise([*starts, len(values)]))
         masses = _fractions([below[j] - below[i] for i, j in spans])
         note = f"rounded down to {counted(len(edges), 'value')}, {how}, which gives up"
-        if len(values) <= len(edges) and set(_fractions(values)) <= set(edges):
+        if len(values) <= len(edges) and set(tally.fractions()[0]) <= set(edges):
             return Prior(edges, masses, (f"{note} none of the mean bid",), is_rounded=True)
-        lowered = np.repeat(_parts(list(map(mpq, edges)), values[-1]), [j - i for i, j in spans])
-        bids, chances = _parts(values, values[-1]), _parts(weights, below[-1])
+        lowered = np.repeat(parts_of(rationals(edges), top), [j - i for i, j in spans])
+        bids = parts_of(values, top)
+        chances = parts_of(tally.weights, below[-1])
         cuts = np.divide(bids - lowered, bids, out=np.zeros_like(bids), where=bids > 0)
         before, after = float(chances @ bids), float(chances @ lowered)
         loss = 1 - after / before if before else 0.0
-        top = fraction(values[-1])
-        means = " to ".join(approximate(top * Fraction(mean)) for mean in (before, after))
+        means = " to ".join(approximate(fraction(top) * Fraction(mean)) for mean in (before, after))
         note += f" {_percent(loss)} of the mean bid ({means})"
         notes = (note, *self._warnings(loss, float(chances @ cuts)))
         return Prior(edges, masses, notes, is_rounded=True)
@@ -147,11 +148,11 @@ class Rounding:
         ]
 
 
-def _parts(amounts: Amounts, whole: Amount) -> NDArray[np.float64]:
-    """The amounts as parts of the whole, so that floats hold them. They serve only a note."""
+def parts_of(amounts: Amounts, whole: Amount) -> NDArray[np.float64]:
+    """The amounts as parts of the whole, so that floats hold them."""
     if 1e-100 < whole < 1e100:
-        return np.fromiter(map(float, amounts), np.float64) / float(whole)
-    return np.array([float(mpq(amount) / whole) for amount in amounts])
+        return np.asarray(amounts, np.float64) / float(whole)
+    return np.array([float(exactly_one(amount) / whole) for amount in amounts])
 
 
 def _percent(part: float) -> str:
@@ -166,7 +167,7 @@ def _count(given: object, name: str) -> int | None:
     return count
 
 
-def _fractions(amounts: Amounts) -> Row:
+def _fractions(amounts: Sequence[Amount]) -> Row:
     return tuple(map(fraction, amounts))
 
 
@@ -181,7 +182,7 @@ def _even_edges(least: Amount, most: Amount, bins: int) -> Row:
     return tuple(start + i * width for i in range(bins))
 
 
-def _quantile_starts(below: Amounts, bins: int) -> list[int]:
+def _quantile_starts(below: Sequence[Amount], bins: int) -> list[int]:
     """The first value of each bin, given the weight below each value and then that of all.
 
     Bins begin at the values that hold the quantiles. A very common value may hold several: it

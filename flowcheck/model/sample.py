@@ -1,25 +1,88 @@
 """The bids behind a prior, as they were made, and the way to hold a part of them out."""
 
-from collections import Counter
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from gmpy2 import mpq
+from numpy.typing import ArrayLike, NDArray
 
+from flowcheck.model.arrays import sums_by
 from flowcheck.model.errors import InputError
-from flowcheck.model.numbers import counted, exact, show
+from flowcheck.model.numbers import counted, exact, fraction, show
+from flowcheck.model.ratios import Row
 
 Amount: TypeAlias = mpq | int  # Fractions sort and hash ten times slower
-Tally: TypeAlias = Mapping[Amount, Amount]  # each bid, with its weight
-Auctions: TypeAlias = Mapping[str, Tally]  # by the auction's name
+# Exact numbers: machine integers; doubles, each of which means its shortest decimal, and which
+# therefore compare as those decimals do; or objects, where some number is neither.
+Amounts: TypeAlias = NDArray[Any]
 
 UNNAMED = ""  # the one auction of a log that does not tell them apart
 _MOST_EXACT = 10**9  # numpy draws without replacement from fewer bids than this
 _MOST_BIDS = 2**62
+_LARGEST_DOUBLE = 10**308
+
+
+def shortest(number: Fraction) -> float | mpq:
+    """The double that means this number, if there is one, and else the number."""
+    if abs(number) < _LARGEST_DOUBLE and exactly_one(float(number)) == number:
+        return float(number)
+    return mpq(number)
+
+
+def exactly_one(amount: Any) -> Any:
+    """One of some `Amounts`, in GMP's type. NaN and infinity stay as they are."""
+    if not isinstance(amount, float):
+        return mpq(int(amount) if isinstance(amount, np.integer) else amount)
+    return mpq(float.__repr__(amount)) if math.isfinite(amount) else amount
+
+
+def exactly(amounts: Amounts) -> Amounts:
+    """The amounts as objects."""
+    if amounts.dtype == object:
+        return np.fromiter(map(exactly_one, amounts), object, len(amounts))
+    distinct, places = np.unique(amounts, return_inverse=True)
+    return np.fromiter(map(exactly_one, distinct.tolist()), object)[places]
+
+
+def alike(parts: Sequence[Amounts]) -> Sequence[Amounts]:
+    """Arrays of doubles or objects in one type, so that they can be compared or joined."""
+    return list(map(exactly, parts)) if any(part.dtype == object for part in parts) else parts
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class Tally:
+    """Distinct amounts, rising, and the weight of each: an integer, or an object."""
+
+    amounts: Amounts
+    weights: Amounts
+
+    @classmethod
+    def of(cls, amounts: ArrayLike, weights: Amounts) -> Self:
+        """The tally of amounts that may come in any order, and more than once."""
+        distinct, places = np.unique(amounts, return_inverse=True)
+        return cls(distinct, sums_by(places, weights, len(distinct)))
+
+    def __len__(self) -> int:
+        return len(self.amounts)
+
+    def weighted(self) -> Self:
+        """Without the amounts of no weight."""
+        has_weight = self.weights != 0
+        return type(self)(self.amounts[has_weight], self.weights[has_weight])
+
+    def fractions(self) -> tuple[Row, Row]:
+        """The amounts and the weights, as users get numbers."""
+        amounts = map(exactly_one, self.amounts.tolist())
+        return tuple(map(fraction, amounts)), tuple(map(fraction, self.weights.tolist()))
+
+
+NO_BIDS = Tally(np.zeros(0), np.zeros(0, np.int64))
+Auctions: TypeAlias = Mapping[str, Tally]  # by the auction's name
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,13 +112,12 @@ class Sample:
 
 def pool(tallies: Iterable[Tally]) -> Tally:
     """Several tallies as one."""
-    if len(listed := list(tallies)) == 1:
+    listed = list(tallies)
+    if len(listed) == 1:
         return listed[0]
-    pooled: dict[Amount, Amount] = {}
-    for tally in listed:
-        for bid, weight in tally.items():
-            pooled[bid] = pooled.get(bid, 0) + weight
-    return pooled
+    amounts = alike([NO_BIDS.amounts, *(tally.amounts for tally in listed)])
+    weights = [NO_BIDS.weights, *(tally.weights for tally in listed)]
+    return Tally.of(np.concatenate(amounts), np.concatenate(weights))
 
 
 def part_held_out(holdout: object, seed: object) -> Fraction | None:
@@ -88,10 +150,9 @@ def split(groups: Sequence[Auctions], part: Fraction, seed: int) -> list[Sample]
 
 
 def _split_bids(bids: Tally, part: Fraction, rng: np.random.Generator) -> tuple[Tally, Tally]:
-    counts = whole_counts(bids.values(), "holdout")
-    taken = take(counts, _size(sum(counts), part, "bid"), rng)
-    unseen = Counter(dict(zip(bids, taken, strict=True)))
-    return Counter(dict(zip(bids, counts, strict=True))) - unseen, +unseen
+    counts = whole_counts(bids.weights.tolist(), "holdout")
+    taken = np.array(take(counts, _size(sum(counts), part, "bid"), rng))
+    return Tally(bids.amounts, counts - taken).weighted(), Tally(bids.amounts, taken).weighted()
 
 
 def _size(total: int, part: Fraction, noun: str) -> int:

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, TypeAlias
 from flowcheck.model.errors import LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
-from flowcheck.model.optional import require
 from flowcheck.model.ratios import Matrix
 
 if TYPE_CHECKING:
@@ -98,8 +97,9 @@ class Table:
 
     def to_frame(self) -> "pd.DataFrame":
         """The rows as a pandas DataFrame. Numbers stay exact; `astype(float)` rounds them."""
-        pandas = require("pandas", extra="pandas")
-        return pandas.DataFrame(self.rows(), columns=self.columns)
+        import pandas as pd
+
+        return pd.DataFrame(self.rows(), columns=self.columns)
 
     @cached_property
     def _membership(self) -> list[int]:

@@ -3,6 +3,7 @@
 CPython needs memory to unwind an exception, and can loop for ever if there is none at all.
 """
 
+import math
 import signal
 import sys
 import threading
@@ -12,25 +13,40 @@ from pathlib import Path
 from types import FrameType
 
 _HEADROOM = 24 * 2**20
+_ARROW_CODE = 160 * 2**20
+_ARROW_BUFFERS = 200 * 2**20  # for a few blocks of text, and the thread that splits them
 _TICK = 0.02  # seconds of processor time, in which Python code allocates well under the headroom
+
+
+def room() -> float:
+    """How many more bytes of address space the process may take."""
+    if sys.platform != "linux":
+        return math.inf
+    import resource
+
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if cap == resource.RLIM_INFINITY:
+        return math.inf
+    pages = int(Path("/proc/self/statm").read_bytes().split()[0])
+    return cap - pages * resource.getpagesize()
+
+
+def check_room_for_arrow() -> None:
+    """Raise MemoryError before Arrow is loaded or used. It would abort the process instead."""
+    if room() < _ARROW_BUFFERS + (0 if "pyarrow" in sys.modules else _ARROW_CODE):
+        raise MemoryError
 
 
 @contextmanager
 def within_memory() -> Iterator[None]:
     """Raise MemoryError when the address space nears its cap. Without a cap this does nothing."""
-    if sys.platform != "linux" or threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    import resource
-
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if cap == resource.RLIM_INFINITY or any(signal.getitimer(signal.ITIMER_VIRTUAL)):
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or room() == math.inf or any(signal.getitimer(signal.ITIMER_VIRTUAL)):
         yield
         return
 
     def look(number: int, frame: FrameType | None) -> None:
-        pages = int(Path("/proc/self/statm").read_bytes().split()[0])
-        if pages * resource.getpagesize() > cap - _HEADROOM:
+        if room() < _HEADROOM:
             signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             raise MemoryError
 

@@ -103,7 +103,8 @@ def test_no_group_may_be_left_out(cli, flag):
 
 
 def test_a_table_loses_nothing_in_silence(cli):
-    assert "no place for the budget" in cli("design", *PRIOR, "--budget", 9, "-o", "a.csv").err
+    cli("design", *PRIOR, "--budget", 9, "-o", "a.csv")
+    assert fc.load("a.csv").groups[0].budget == 9
     ran = cli("design", MARKET, "-o", "b.csv")
     assert (ran.status, "no place for" in ran.err, Path("b.csv").exists()) == (2, True, False)
 

@@ -90,7 +90,7 @@ def test_a_subsidy_and_an_overrun_that_are_no_noise_stay():
     assert fc.check(rule).repaired() == rule.scaled("3/4")
 
 
-def test_a_repair_says_what_a_table_leaves_out(cli, write):
+def test_a_repair_keeps_its_budget_in_a_table(cli, write):
     rule = {"bidders": 2, "weights": [1, 1], "allocation": [[0, 1]], "budget": 9}
-    ran = cli("check", write("rule.json", rule), "--repair", "mended.csv")
-    assert "no place for the budget" in ran.err
+    cli("check", write("rule.json", rule), "--repair", "mended.csv")
+    assert fc.load("mended.csv").groups[0].budget == 9

@@ -23,6 +23,10 @@ def designed(path, bidders=3, budget=None, supply=1, payments="any", **options):
     return fc.design(market=market, objective="revenue", payments=payments)
 
 
+def counts(tally):
+    return Counter({bid: int(times) for bid, times in zip(*tally.fractions(), strict=True)})
+
+
 def warnings(design):
     return [note for note in design.notes if note.startswith("warning")]
 
@@ -33,8 +37,10 @@ def test_the_two_parts_are_the_whole_log(write, auction):
     path = write("log.csv", log_of(auctions))
     prior = fc.load_prior(path, holdout="1/3", auction=auction, seed=5)
     seen, unseen = prior.sample.seen, prior.sample.held_out
-    assert pool([*seen.values(), *unseen.values()]) == Counter(x for y in auctions for x in y)
-    assert dict(zip(prior.values, prior.weights, strict=True)) == pool(seen.values())
+    assert counts(pool([*seen.values(), *unseen.values()])) == Counter(
+        x for y in auctions for x in y
+    )
+    assert dict(zip(prior.values, prior.weights, strict=True)) == counts(pool(seen.values()))
     assert sum(prior.weights) == 600
     assert auction is None or not set(seen) & set(unseen)
     assert fc.load_prior(path, holdout="1/3", auction=auction, seed=5) == prior
@@ -45,7 +51,7 @@ def test_the_gains_are_those_of_the_held_out_auctions(write):
     path = write("log.csv", log_of(independent(random.Random(1))))
     design = designed(path, auction="lot", holdout=0.5)
     unseen = design.market.samples[0].held_out.values()
-    held = [sorted(Counter(bids).elements()) for bids in unseen]
+    held = [sorted(counts(bids).elements()) for bids in unseen]
     second, posted = design.holdout.rivals
     paid = [max(x[-2], second.reserve) for x in held if x[-1] >= second.reserve]
     assert second.revenue == pytest.approx(float(sum(paid)) / 150)
@@ -65,7 +71,7 @@ def test_the_interval_allows_for_how_few_the_bids_are():
     for seed in range(40):
         rng = random.Random(seed)
         design = designed([rng.choice([1, 2, 3]) for _ in range(160)], 2, holdout=0.5, seed=seed)
-        truth = 2 * float(sum(design.payments[0])) / 3
+        truth = fc.audit(fc.Market(bidders=2, weights=[1, 1, 1]), design).revenue[0]
         covered += abs(design.holdout.revenue - truth) <= design.holdout.error
         assert design.holdout.runs == 40
     assert covered >= 35

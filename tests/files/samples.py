@@ -6,6 +6,8 @@ import io
 import lzma
 import zipfile
 
+import pyarrow as pa
+
 import flowcheck as fc
 
 CLEAN = "type,probability,1,2\nlöw,0.25,0.125,0.5\nhigh,0.75,0.5,1.25\n"
@@ -32,3 +34,4 @@ def zipped(data, others=(), method=zipfile.ZIP_DEFLATED):
 
 
 PACKERS = {"gzip": gzip.compress, "bzip2": bz2.compress, "xz": lzma.compress, "zip": zipped}
+PACKERS["zstd"] = lambda data: pa.compress(data, "zstd", asbytes=True)

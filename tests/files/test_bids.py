@@ -4,7 +4,7 @@ import pytest
 
 import flowcheck as fc
 from flowcheck.files import bids as files
-from flowcheck.files.tables import Reading
+from flowcheck.files.source import Reading
 
 PUBLIC = {"weights": [1, 1], "allocation": [[0, 0]]}
 PRIVATE = PUBLIC | {"budgets": [1, 2], "payments": [[0, 0]]}
@@ -69,8 +69,8 @@ def test_types_are_never_missing(write):
         ("bidder,bid (USD)\na,€1\n", "different currencies"),
         ("bidder,bid\nacme,20\nacme,20\nbirch,20\n", "row 3.*'acme' bids in row 2 too"),
         ("bidder,bid\nacme,20\n,30\nbirch,20\n", "row 3.*this bid has no bidder"),
-        ("bidder,bid,currency\na,1,bucks\nb,2,quid\n", "mend this table.*currencies"),
-        ("bid\tn\n1\t20\t5\n2\t10\t6\n", "mend this table.*row names"),
+        ("bidder,bid,currency\na,1,bucks\nb,2,quid\n", "different currencies"),
+        ("bid\tn\n1\t20\t5\n2\t10\t6\n", "may be row names"),
         ("5,nan", "bid 2: NaN is no bid"),
         ("bid\n5\nNaN\n", "row 3.*NaN is no bid"),
         ("1,250;2", "bid 1: .*`decimal"),

@@ -8,7 +8,9 @@ import pytest
 
 import flowcheck as fc
 from flowcheck.files.bids import split_list
-from flowcheck.files.tables import delimited
+from flowcheck.files.source import Reading, Source
+from flowcheck.files.tables import delimited, open_table
+from flowcheck.files.tables.headers import Header
 
 RULE = "bidders,type,weight,1,remark\n2,low,1,0.25,{}\n2,mid,1,0.9{}\n2,high,1,0.99\n"
 
@@ -45,12 +47,31 @@ def test_blocks_end_anywhere(monkeypatch, seed):
         ["".join(draw.choices('ab,"\n\r', k=draw.randint(0, 5))) for _ in range(3)]
         for _ in range(30)
     ]
-    csv.writer(text := io.StringIO()).writerows(rows)
-    blocks = delimited.blocks(io.StringIO(text.getvalue(), newline=""), ",", 1000)
-    found = [
-        x for block in blocks for x in zip(block.numbers, block.rows(slice(None)), strict=True)
-    ]
-    assert [(n, list(row)) for n, row in found] == [x for x in enumerate(rows, 1) if any(x[1])]
+    text = io.StringIO()
+    csv.writer(text).writerows([["bid", "b", "c"], *rows])
+    header = Header("a bid", lambda names: [0] * (names[0] == "bid"))
+    with open_table(Source("", text.getvalue().encode()), header, Reading()) as table:
+        found = [
+            (number, list(row))
+            for batch in table.batches()
+            for number, *row in zip(
+                batch.numbers, *(x.to_pylist() for x in batch.columns), strict=True
+            )
+        ]
+    assert found == [x for x in enumerate(rows, 2) if "".join(x[1]).strip()]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("block", [9, 40, 1000])
+def test_ragged_rows_keep_their_order_and_numbers(write, monkeypatch, end, block):
+    monkeypatch.setattr(delimited, "_BLOCK", block)
+    rows = ["Title", "k,bid,note", 'a,1, "x, y"', "b,2", "", "c,3,,,", '\ufeffd,4,"5"""', "e,5"]
+    priors = fc.load_prior(write("log", end.join(rows)), by="k")
+    assert {name: prior.values for name, prior in priors.items()} == {
+        name: (bid,) for bid, name in enumerate("abcde", 1)
+    }
+    with pytest.raises(fc.InputError, match="row 9, column 'bid'"):
+        fc.load_prior(write("log", end.join([*rows, "f,6x", "g,7,z"])))
 
 
 def test_a_log_s_rows_have_a_limit(write):

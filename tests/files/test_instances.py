@@ -1,6 +1,7 @@
 """Files as people save them give the clean file's instance, or an error that names the place."""
 
 import json
+from fractions import Fraction
 
 import pytest
 
@@ -71,12 +72,15 @@ def test_as_people_save_it(write, content):
         (CLEAN + "Total,1,0.6,1.7\n", "row 4: remove this row"),
         (CLEAN.replace("type", "kind"), "found no header.*row 1 has 'kind'"),
         ("type,probability,1\n", "no rows"),
-        (LONG.replace("3/4", "0.7"), "row 4, column 'Probability': 7/10 here, but 3/4 in row 3"),
+        (LONG.replace("3/4", "0.7"), "row 4, column 'Probability': 0.7 here, but 0.75 in row 3"),
         (LONG.replace("1.0,", "2,"), "row 5, column 'Supply': this type and supply are repeated"),
         (LONG.replace("1.0,", "3,"), "type 'löw' .* has no row for supply 1"),
         ("bidders,type,weight,1\n3,1,1,0\n", "the file says 3, but 2 was given"),
         ('type,weight,1,notes\n1,1,0.5,"big\n2,1,9,ok\n', "row 2: a quote is not closed"),
-        (",type,weight,1\n0,Total,1,1\n1,2,1,1\n", "row 2: remove this row of totals"),
+        (
+            ",type,weight,1\n0,Total,1,1\n1,2,1,1\n",
+            "row 2, column 'type': remove this row of totals",
+        ),
         ("type,weight,supply,allocation,notes\n1,1,1,0,9\n", "decimals cut off by a comma"),
         ("group,type,weight,1\nA,1,1,0\na,1,1,0\n", "this type is in row 2 too"),
         *((CLEAN.replace("0.125", x), "expected a number") for x in ("2⁴", "0.5¹", "1$2")),
@@ -137,3 +141,17 @@ def test_a_column_of_remarks_may_be_called_cap(write):
     table = "type,probability\nbidders,type,probability,1,cap\n2,1,.5,.25,yes\n2,2,.5,.75,no\n"
     rule = fc.load(write("rule.csv", table))
     assert (rule.groups[0].cap, rule.notes) == (None, ("the column 'cap' was ignored",))
+
+
+@pytest.mark.parametrize("long", [False, True])
+@pytest.mark.parametrize("suffix", ["csv", "xlsx"])
+def test_a_table_keeps_each_groups_budget(tmp_path, suffix, long):
+    group = {"weights": [1, 1], "allocation": [[0, "1/2"]]}
+    rule = fc.Instance(groups=[group | {"name": "a", "budget": "7/3"}, group | {"name": "b"}])
+    fc.save(rule, path := tmp_path / f"rule.{suffix}", long=long)
+    assert [group.budget for group in fc.load(path).groups] == [Fraction(7, 3), None]
+
+
+def test_a_group_has_one_budget(write):
+    with pytest.raises(fc.InputError, match="row 3, column 'budget': 6 here, but 5 in row 2"):
+        fc.load(write("rule.csv", "type,weight,budget,1\n1,1,5,0\n2,1,6,0.5\n"), bidders=2)

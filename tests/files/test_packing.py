@@ -73,7 +73,9 @@ def test_an_archive_has_one_data_file(write):
         (zipped("bid\n1\n", ["b.csv"]), "one data file, but has 'folder/data.csv', 'b.csv'"),
         (zipped("", ["mimetype"]), "OpenDocument"),
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(b"1")))), "times over"),
-        (b"\x28\xb5\x2f\xfd", "zstd"),
+        (zipped("bid\n1\n", ["bids.txt"]), "but has 'folder/data.csv', 'bids.txt'"),
+        (b"Rar!\x1a\x07", "rar"),
+        (gzip.compress(b"X\n\0\0\0\3"), "R's own format.*write.csv"),
         (zipped("bid\n1\n", method=zipfile.ZIP_BZIP2), "deflate"),
     ]:
         with pytest.raises(fc.InputError, match=message):

@@ -8,10 +8,12 @@ from fractions import Fraction
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import flowcheck as fc
-from flowcheck.files.tables import pages, records
+from flowcheck.files import packing
+from flowcheck.model import limits
 
 FRAME = pd.DataFrame({"slot": ["a", "a", "b", "a", "a"], "bid": [10.1, 1.234, 5, None, 10.1]})
 WRITERS = {
@@ -68,9 +70,7 @@ def test_what_is_no_list_of_bids(bids):
         fc.load_prior(bids)
 
 
-@pytest.mark.parametrize("chunk", range(1, 12))
-def test_json_is_cut_anywhere(write, monkeypatch, chunk):
-    monkeypatch.setattr(records, "_CHUNK", chunk)
+def test_json_keeps_its_digits(write):
     assert fc.load_prior(write("log", '[12345, 1.5e+3,null, "7" ]\n')).values == (7, 1500, 12345)
     nested = '{"a": {"bid": 0.10000000000000000001, "x": "\\u00e9"}}\n{"b": true}\n'
     prior = fc.load_prior(write("log", nested), column="a.bid")
@@ -82,7 +82,7 @@ def test_json_is_cut_anywhere(write, monkeypatch, chunk):
     [
         ('[{"bid": 1},\n{"bid": 2}', "line 2: not valid JSON"),
         ('{"bid": 1}\n{"bid": 2}\n{"bid": ', "line 3: not valid JSON"),
-        ("[1, 2] [3]", "Extra data"),
+        ('[{"bid": 1}] 3]', "not valid JSON"),
         ('[{"bid": 1, "bid": 2}]', "'bid' is repeated"),
         ('[{"bid": 1}, {"bid": true}]', "row 2, column 'bid': expected a number"),
         ('[{"bid": 1}, {"bid": [2]}]', "row 2, column 'bid': expected a number"),
@@ -108,7 +108,7 @@ def test_a_code_page_may_show_late(write):
 
 
 def test_only_the_ends_of_parquet_are_read_in_every_column(tmp_path):
-    count = 3 * pages.EDGE_ROWS
+    count = 15_000
     money = [{"value": i % 3, "currency": "USD"} for i in range(count)]
     frame = pd.DataFrame({"note": ["x"] * count, "lot": np.arange(count) // 3, "price": money})
     frame.loc[count] = ["Total", -1, {"value": count, "currency": "USD"}]
@@ -116,3 +116,54 @@ def test_only_the_ends_of_parquet_are_read_in_every_column(tmp_path):
     prior = fc.load_prior(path, column="price.value", top_per="lot")
     assert (prior.values, prior.weights) == ((2,), (count // 3,))
     assert "left out 1 row of totals" in prior.notes
+
+
+def test_json_lines_are_read_in_pieces(write, monkeypatch):
+    monkeypatch.setattr(limits, "ROW_CHARACTERS", 50)
+    lines = "".join(f'{{"bid": {i % 3}}}\n' for i in range(300))
+    assert fc.load_prior(write("log", lines)).weights == (100, 100, 100)
+    with pytest.raises(fc.InputError, match="line 301: not valid JSON"):
+        fc.load_prior(write("log", lines + "{bid}"))
+
+
+@pytest.mark.parametrize("label", ["низ", "€", "½", "a\u200bb", "É\u2019"])
+def test_valid_utf8_is_never_taken_for_a_code_page(write, label):
+    rule = fc.load(write("rule", f"type,weight,1\n{label}x,1,0.5\n£ café,2,0\n"), bidders=2)
+    assert (rule.types, rule.notes) == ((f"{label}x", "£ café"), ())
+
+
+def test_a_character_may_straddle_two_chunks(write, monkeypatch):
+    monkeypatch.setattr(packing, "CHUNK", 8)
+    assert list(fc.load_prior(write("log", "k,bid\nxéé日本,1\n"), by="k")) == ["xéé日本"]
+
+
+class Frame:
+    """What Polars and others offer: Arrow's stream, with views of strings."""
+
+    columns = ("slot", "bid")
+
+    def __arrow_c_stream__(self, requested_schema=None):
+        slots = pa.array(FRAME.slot.tolist(), pa.string_view())
+        return pa.table({"slot": slots, "bid": FRAME.bid}).__arrow_c_stream__()
+
+
+@pytest.mark.parametrize(
+    "frame", [Frame(), pa.table(FRAME), pa.record_batch(FRAME)], ids=lambda x: type(x).__name__
+)
+def test_any_frame_is_as_one_of_pandas(frame):
+    assert fc.load_prior(frame, where="slot=a") == fc.load_prior(FRAME, where="slot=a")
+
+
+def test_a_column_of_arrow_is_a_list_of_bids():
+    assert fc.load_prior(pa.table(FRAME)["bid"]) == fc.load_prior(FRAME.bid)
+    assert fc.load_prior(pa.array([2, None, 1])).values == (1, 2)
+
+
+def test_text_and_categories_as_polars_hands_them_over():
+    text = pa.array(["10", "20", "10"], pa.string_view())
+    slots = pa.DictionaryArray.from_arrays(
+        pa.array([0, 1, 0], pa.uint32()), pa.array(["a", "b"], pa.string_view())
+    )
+    priors = fc.load_prior(pa.table({"bid": text, "slot": slots}), by="slot")
+    assert {name: prior.values for name, prior in priors.items()} == {"a": (10,), "b": (20,)}
+    assert fc.load_prior(text).weights == (2, 1)

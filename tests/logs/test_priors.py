@@ -24,7 +24,7 @@ def test_priors_from_logs_and_tables(write):
     ]:
         with pytest.raises(fc.InputError, match=message):
             fc.load_prior(log, **options)
-    with pytest.raises(fc.InputError, match="row 3: remove this row of totals"):
+    with pytest.raises(fc.InputError, match="row 3 may be a total"):
         fc.load_prior(write("sum.csv", "name,bid\nAnn,2\nTotal,2\n"))
     assert sum(fc.load_prior(GALLERY / "logs" / "bids.csv", bins=5).weights) == 400
 

@@ -9,7 +9,7 @@ import pytest
 
 import flowcheck as fc
 from flowcheck.files.tables import delimited
-from flowcheck.logs import counting, tally
+from flowcheck.logs import tally
 from flowcheck.model import limits
 
 NO_HEADER = "501,0.5,10,7\n501,1.5,20,3\n502,2.5,30,7\n"
@@ -31,10 +31,6 @@ def bids(prior):
         ("0,1,2\n9,10,5\n9,20,5\n9,30,5\n", {"column": 1}, "column '1'"),
         ("Report, 2024\na,10,x\nb,20,x\nc,30,x\n", {"column": 2}, "3 rows"),
         ("[2024] report\n# by lot, bid\nlot,bid\n1,10\n2,20\n3,30\n", {}, "3 rows"),
-        ("a,bid\nx,10\nTotal,20\ny,30\n", {}, "warning: row 3 may hold totals"),
-        ("a,bid\nx,10\ny,20\n,30\n", {}, "warning: the last row, 4, has nothing but"),
-        ("a,bid,b\nx,10,1\ny,20,1\nz,30", {}, "warning: the last row, 4, ends early"),
-        ("a,bid,\nx,10,50\ny,20,\nz,30,\n", {}, "warning: row 2 has digits after"),
         ("10\n20\n30\n", {}, "3 rows"),
         ("a,\nb,10\nc,20\nd,30\n", {"column": 2}, "left out 1 row"),
         ("name,2023,2024\na,1,10\nb,2,20\nc,3,30\n", {"column": "2024"}, "column '2024'"),
@@ -50,9 +46,6 @@ def bids(prior):
         ("who,bid\nAnn,10\nMax,20\nMax,30\n", {}, "3 rows"),
         ("who,bid\nAnn,10\nBo,20\nSuma,30\n", {}, "3 rows"),
         ("tier,who,bid\nstd,a,10\nmax,b,20\nmin,c,30\n", {}, "3 rows"),
-        ("grade,bid\naverage,10\npoor,20\naverage,30\n", {}, "3 rows"),
-        ("lot,who,bid\nA,a,10\nA,Subtotal,20\nB,c,30\n", {}, "warning: row 3 may hold totals"),
-        ("bid,who\n10,a\n30,b\n20,Average\n", {}, "warning: row 4 may hold totals"),
         (
             "bid,bid_ccy,price,price_ccy\n1,USD,10,USD\n2,EUR,20,USD\n3,JPY,30,USD\n",
             {"column": "price"},
@@ -66,7 +59,6 @@ def bids(prior):
         ("a<9,bid\ny,10\nn,5\ny,20\ny,30\n", {"where": "a<9=y"}, "3 rows"),
         ("a,bid\n½,10\n1,5\n0.5,20\n1/2,30\n", {"where": {"a": "0.5"}}, "3 rows"),
         ("bid,currency\n10,EUR\n20,Euro\n30,€\n", {}, "3 rows"),
-        ("bid,cur\n10,1\n20,0\n30,0\n", {}, "warning: the column 'cur' has '0', '1'"),
         ("bid,fee currency\n10,EUR\n20,USD\n30,USD\n", {}, "3 rows"),
         ("first try bid\n$10\n$20\n$30\n", {"column": "first try bid"}, "3 rows"),
         ("lot,count,paid\nA,9,10\nB,1,20\nC,1,30\n", {"column": "paid", "counts": "none"}, "each"),
@@ -128,7 +120,7 @@ def test_ten_twenty_thirty(write, content, options, note):
         ),
         ("bid,a\n1,x\n3O\n", {}, "row 3, column 'bid'"),
         ("bid\n1\noops\n", {}, "row 3, column 'bid'"),
-        ("a,bid\nx,1\nx,2\nTotal,1\nSource: us\n", {}, "row 4: remove this row of totals"),
+        ("a,bid\nx,1\nx,2\nTotal,1\nSource: us\n", {}, "row 4 may be a total"),
         ("bid,count\n1,\n", {}, "row 2, column 'count': the count is missing"),
         ("bid,count\n1,-1\n", {}, "row 2, column 'count': must not be negative"),
         ("bid,count\n1,0\n", {}, "all zero"),
@@ -141,6 +133,14 @@ def test_ten_twenty_thirty(write, content, options, note):
         ("bid\n1\n", {"per": "bid"}, "holds the bids themselves"),
         ("bid\n1\n", {"bins": 2, "quantiles": 2}, "either"),
         # What cannot be told is asked.
+        ("a,bid\nx,10\nTotal,20\ny,30\n", {}, "row 3 may be a total.*`totals="),
+        ("a,bid\nx,10\ny,20\n,30\n", {}, "row 4 may be a total.*`totals="),
+        ("a,bid,b\nx,10,1\ny,20,1\nz,30", {}, "row 4 ends early"),
+        ("a,bid,\nx,10,50\ny,20,\nz,30,\n", {}, "row 2 has digits after"),
+        ("grade,bid\naverage,10\npoor,20\naverage,30\n", {}, "row 2 may be a total.*`totals="),
+        ("lot,who,bid\nA,a,10\nA,Subtotal,20\nB,c,30\n", {}, "row 3 may be a total.*`totals="),
+        ("bid,who\n10,a\n30,b\n20,Average\n", {}, "row 4 may be a total.*`totals="),
+        ("bid,cur\n10,1\n20,0\n30,0\n", {}, "different currencies"),
         ("lot,bid\n1,10,50\n2,20,75\n", {}, "row 2 has more cells"),
         ("who\tbid\nAnn\t10\t3\nBo\t20\t4\n", {}, "row 2 has more cells.*row names"),
         ("2 415\n12 18\n3 660\n", {}, "may be one number or two"),
@@ -181,7 +181,6 @@ def test_the_decimal_mark_may_show_at_the_very_end(write):
 def test_against_pandas_in_small_pieces(write, monkeypatch, seed):
     monkeypatch.setattr(delimited, "_BLOCK", 400)
     monkeypatch.setattr(tally, "_PENDING", 50)
-    monkeypatch.setattr(counting, "_WAITING", 50)
     draw = random.Random(seed)
     frame = pd.DataFrame(
         {
@@ -240,8 +239,9 @@ def test_the_highest_bid_keeps_its_digits(write):
 def test_totals_at_the_end_of_a_long_log(write):
     log = "a,bid\n" + "x,2\n" * 9000
     assert bids(fc.load_prior(write("log.csv", log + "Total,18000\nCount,9000\n"))) == {2: 9000}
-    for end, doubt in ("Total,18000\nx,2\n", "may hold totals"), ("Yhteensä,18000\n", "is the sum"):
-        assert any(doubt in note for note in fc.load_prior(write("log.csv", log + end)).notes)
+    assert bids(fc.load_prior(write("log.csv", log + "Total,18000\nx,2\n"))) == {2: 9001}
+    with pytest.raises(fc.InputError, match="row 9002 may be a total"):
+        fc.load_prior(write("log.csv", log + "Yhteensä,18000\n"))
 
 
 @pytest.mark.parametrize(
@@ -264,7 +264,7 @@ def test_frames_that_are_no_plain_logs(tmp_path):
     summed = pd.DataFrame({"who": [*"abc", "Total", "Mean"], "bid": [10, 10, 20, 40, 13.3]})
     for source in counted, titled, path, summed, pd.Series([10, 10, 20], name="count"):
         assert bids(fc.load_prior(source)) == {10: 2, 20: 1}
-    with pytest.raises(fc.InputError, match="counts of several columns"):
+    with pytest.raises(fc.InputError, match="may count its index"):
         fc.load_prior(summed.value_counts())
 
 

@@ -19,7 +19,7 @@ import pytest
 import flowcheck as fc
 from flowcheck.files.bids import load_bids
 from flowcheck.files.ex_post import read_ex_post
-from flowcheck.files.tables import Reading
+from flowcheck.files.source import Reading
 
 UNTIDY = Path(__file__).parent / "untidy"
 ROW_NAMES = "spare delimiter.*row names.*if not, end the header"
@@ -156,9 +156,9 @@ def test_notes_name_near_misses_and_names_like_gaps(write):
     log = write("log", "slot,bid\nvideo,1\nvideo.,2\nvidoe,3\nbanner,4\nNA,5\nvideo2,6\n")
     notes = fc.load_prior(log, where="slot=video").notes
     assert any("left out the rows with 'video.', 'vidoe' in the column" in x for x in notes)
-    assert (
-        "'NA' in the column 'slot' counts as a name" in fc.load_prior(log, top_per="slot").notes[0]
-    )
+    with pytest.raises(fc.InputError, match="row 6, column 'slot': 'NA' may be a name or a gap"):
+        fc.load_prior(log, by="slot")
+    assert fc.load_prior(log, by="slot", missing="null")["NA"].values == (5,)
 
 
 @pytest.mark.parametrize("delimiter", ["\t", " ", ",", ";"])
@@ -167,24 +167,21 @@ def test_notes_name_near_misses_and_names_like_gaps(write):
 )
 def test_row_names_that_may_be_a_column_are_asked_about(write, names, delimiter):
     text = "lot bid remark\n{} 7 10 \n{} 8 20 \n".format(*names).replace(" ", delimiter)
-    if delimiter in ",;" and names[0] in ("4", "Fiat"):  # R's write.csv would have headed them
-        prior = fc.load_prior(write("log", text))
-        assert listed(prior) == [7, 8]
-        assert re.match(f"warning: .*{ROW_NAMES}", prior.notes[0])
-        return
     with pytest.raises(fc.InputError, match=ROW_NAMES):
         fc.load_prior(write("log", text))
 
 
 def test_row_names_are_doubted_in_every_kind_of_table(write):
     rule = "type,weight,supply,allocation,remark\na,1,1,1,0.25,\nb,2,1,1,0.75,\n"
-    instance = fc.load(write("rule", rule), bidders=2)
-    found = list(instance.notes)
+    instance = fc.Instance(bidders=2, weights=[1], allocation=[[0]])
+    with pytest.raises(fc.InputError, match=ROW_NAMES):
+        fc.load(write("rule", rule), bidders=2)
     with pytest.raises(fc.InputError, match=ROW_NAMES):
         load_bids(write("bids", "bid,remark\n4,10,\n9,20,\n"), instance, [], real=True)
-    table = write("table", "type_1,supply,units_1,remark\n4,1,1,0,\n9,2,1,1,\n")
-    found += read_ex_post(table, Reading()).notes
-    assert sum(bool(re.search(ROW_NAMES, note)) for note in found) == 2
+    with pytest.raises(fc.InputError, match=ROW_NAMES):
+        read_ex_post(
+            write("table", "type_1,supply,units_1,remark\n4,1,1,0,\n9,2,1,1,\n"), Reading()
+        )
 
 
 @pytest.mark.parametrize("content", ["lot,bid\nFiat,7,10\nKia,8,20\n", "bid\nFiat,10\nKia,20\n"])
@@ -231,9 +228,11 @@ def test_a_last_record_may_be_of_a_bidder_called_total(write, method):
         frame = pd.DataFrame({"who": ["Shell", "BP", "Total"], "lot": 1, "bid": [10, 20, last]})
         return fc.load_prior(write("log", written(frame, method)), **options)
 
-    assert listed(prior(25)) == [10, 20, 25]
-    assert prior(25).notes[0].startswith("warning: row 3 may hold totals")
-    assert listed(prior(25, top_per="lot")) == [25]
+    with pytest.raises(fc.InputError, match="row 3 may be a total"):
+        prior(25)
+    assert listed(prior(25, totals="keep")) == [10, 20, 25]
+    assert listed(prior(25, totals="keep", top_per="lot")) == [25]
+    assert listed(prior(25, totals="drop")) == [10, 20]
     assert listed(prior(30)) == [10, 20]
 
 

@@ -177,8 +177,8 @@ def test_files_keep_the_caps(cli, write, suffix, long):
 @pytest.mark.parametrize(
     ("cells", "words"),
     [
-        (("1", ""), "row 3.*differs"),
-        (("1", "2"), "differs"),
+        (("1", ""), "row 3.*must agree"),
+        (("1", "2"), "must agree"),
         (("one", "one"), "row 2"),
         (("0", "0"), "positive"),
     ],

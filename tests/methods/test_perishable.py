@@ -165,7 +165,7 @@ def test_files_keep_what_is_for_sale(tmp_path, name, keys):
         ("Slots", ('"1,0.5"', ""), (1, Fraction(1, 2))),
         ("slots", ("100%; 50%", "1;1/2"), (1, Fraction(1, 2))),
         ("slots", ('"2,1"', ""), "one number or several"),
-        ("slots", ("1;0.5", "1;0.4"), "row 3.*differs from row 2"),
+        ("slots", ("1;0.5", "1;0.4"), "row 3.*in row 2, with which it must agree"),
         ("slots", ("two", "two"), "row 2"),
         ("slots", ("0.5;1", ""), "must not rise"),
         ("Perishable", ("Yes", "TRUE"), None),

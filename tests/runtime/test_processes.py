@@ -124,6 +124,9 @@ def test_a_command_imports_only_what_it_needs(tmp_path):
             "matplotlib",
             "pandas",
             "openpyxl",
+            "pyarrow",
+            "charset_normalizer",
+            "dateutil",
         }
         return heavy & {line.split()[-1] for line in log.splitlines()}
 
@@ -134,12 +137,13 @@ def test_a_command_imports_only_what_it_needs(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is measured through /proc")
-def test_running_out_of_memory_is_a_clear_refusal(write):
-    rows = (f"2,{i // 1000},1,{i % 1000 + 1},0.5\n" for i in range(400_000))
+@pytest.mark.parametrize("mebibytes", [100, 400])
+def test_running_out_of_memory_is_a_clear_refusal(write, mebibytes):
+    rows = (f"2,{i // 1000},1,{i % 1000 + 1},0.5\n" for i in range(1_000_000))
     path = write("big.csv", "bidders,type,weight,supply,allocation\n" + "".join(rows))
     script = (
         "import psutil, resource, flowcheck.cli, flowcheck.__main__;"
-        "cap = psutil.Process().memory_info().vms + 100 * 2**20;"
+        f"cap = psutil.Process().memory_info().vms + {mebibytes} * 2**20;"
         "resource.setrlimit(resource.RLIMIT_AS, (cap, cap)); flowcheck.__main__.main()"
     )
     command = [sys.executable, "-c", script, "check", path]

@@ -1,90 +1,100 @@
-"""Split delimited text into rows, a block at a time. No stray quote may swallow a row."""
+"""Delimited text. We find the delimiter, and Arrow splits the rows, a block at a time."""
 
-import csv
-import io
 import re
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from itertools import chain, islice
-from typing import TYPE_CHECKING, TextIO
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from statistics import mode
+from typing import IO, Any
 
-from flowcheck.files.cells import is_amount
+import numpy as np
+import pyarrow as pa
+from pyarrow import compute, csv
+
+from flowcheck.files.cells import STATED_DELIMITER, is_number, reads_as_number
+from flowcheck.files.tables.batches import (
+    HEAD_CELLS,
+    HEAD_ROWS,
+    Batch,
+    Line,
+    Page,
+    in_one_piece,
+    to_numpy,
+)
 from flowcheck.files.tables.headers import Header
-from flowcheck.files.tables.pages import HEAD_ROWS, Block, Page
-from flowcheck.model import limits
+from flowcheck.model.arrays import Indices, Mask
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import describe
 
-if TYPE_CHECKING:
-    from _csv import Reader
-
-STATED = re.compile(r'"?sep=([\t ,:;|])"?(?=[\r\n])', re.IGNORECASE)  # as Excel names a delimiter
-_BLOCK = 2**14  # characters: few enough rows that they are freed before the collector looks at them
-_NUMBER = re.compile(r"\s*[-+$€£¥]?\.?\d[\d.,/%eE+-]*\s*")
-_NO_DELIMITER = re.compile(r"(?<=^#) +|(?<! ) ++(?=[\r\n]*$)")  # before a heading, or at the end
-_SPARE_SPACES = re.compile(r".*\S\r?\n(?:(?:\S++ )++\r?\n)++(?:.*|\s*)\Z")
-_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
-# Words or quotes with spaces between. A comma must be within a number, in aligned columns.
-_WORD, _DECIMAL = r'(?:"[^"]*+"|[^ ,;|\t"]++)', r"-?\d++(?:,\d++)?"
+_BLOCK = 2**22  # bytes
+_HEAD_BLOCK = 2**13
+_HEAD_LINES = 16  # that a block of the head holds at least
+_QUOTED = r'"(?:[^"]++|"")*+"'
+_WORD = rf'(?:{_QUOTED}|[^ ,;|\t"]++)'
+_DECIMAL = r"-?\d++(?:,\d++)?"  # a comma may be a decimal mark only in aligned columns
 _SPACED = re.compile(rf"{_WORD}(?: ++{_WORD})++|{_DECIMAL}(?:  ++{_DECIMAL})++")
+_THOUSANDS = re.compile(r"[-+]?\d{1,3}( \d{3})+([.,]\d+)?")
+_seeking = threading.Lock()  # one pass may begin during another
 
 
-def pages(
-    text: Callable[[], TextIO], start: str, header: Header, decimal: str | None, longest: int
-) -> list[Page]:
-    """The text, which begins with `start`, cut at each delimiter that it may have."""
-    stated = STATED.match(start)
+@dataclass(frozen=True)
+class Text:
+    """UTF-8 from some byte of a file on, in which a row may have `longest` bytes."""
 
-    def page(delimiter: str, is_likely: bool) -> Page:
-        def cut(needed: object) -> Iterator[Block]:
-            (stream := text()).read(stated.end() if stated else 0)
-            return blocks(stream, delimiter, longest)
+    file: IO[bytes]
+    begin: int
+    longest: int
 
-        like_r = re.search(rf'\n"[^"\n]++"([{delimiter}]("[^"\n]*+"|NA))*+[{delimiter}]-?\d', start)
-        return Page(cut, delimiter=delimiter, is_likely=is_likely, quotes_like_r=bool(like_r))
+    def block(self, offset: int, size: int) -> tuple[bytes, bool]:
+        """The whole lines within so many bytes from an offset, and whether no more follow."""
+        with _seeking:
+            self.file.seek(self.begin + offset)
+            data = self.file.read(size)
+        if len(data) < size:
+            return data.rstrip(b"\x1a"), True  # the end of a file under DOS
+        return data[: data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1], False
 
+
+def pages(text: Text, start: str, header: Header, decimal: str | None) -> Iterator[Page]:
+    """The text cut at each delimiter that it may have, the likeliest first.
+
+    That is a semicolon, a tab or a bar that most rows have; else spaces that part most rows; else a
+    comma, unless it is the decimal mark.
+    """
+    stated = STATED_DELIMITER.match(start)
     if stated:
-        return [page(stated[1], is_likely=True)]
-    marks = sorted(",;\t|", key=start.count, reverse=True)
-    if decimal == ",":  # in a single column, the commas are the decimal marks
-        marks.append(marks.pop(marks.index(",")))
-    found = {mark: page(mark, is_likely=False) for mark in marks}
-    # Where no header shows the delimiter, commas come last: they may be decimal marks.
-    likely = next((x for x in marks if x != "," and _splits(found[x])), ",")
-    if likely == "," and _is_spaced(start, header, decimal):
-        spaced = page(" ", is_likely=True)  # a lone heading goes to the first page
-        spaced.has_spare_spaces = bool(_SPARE_SPACES.match(start))
-        return [spaced, *found.values()] if spaced.quotes_like_r else [*found.values(), spaced]
-    if likely == decimal and not any("," in x for line in found[","].head for x in line.cells):
-        likely = ";"
-    found[likely].is_likely = True
-    return list(found.values())
+        yield _page(Text(text.file, text.begin + stated.end(), text.longest), start, stated[1])
+        return
+    lines = list(filter(None, map(str.strip, start.splitlines())))[:HEAD_ROWS]
+    unquoted = [re.sub(_QUOTED, '""', line) for line in lines]
+    marks = sorted(";\t|", key=start.count, reverse=True)
+    likely = [mark for mark in marks if _mostly([mark in line for line in unquoted])]
+    if not likely and _is_spaced(lines, header, decimal):
+        likely = [" "]
+    if not likely and decimal == "," and '"' not in start:
+        likely = [";"]
+    for mark in dict.fromkeys([*likely, ",", *(mark for mark in marks if mark in start)]):
+        yield _page(text, start, mark)
 
 
-def _splits(page: Page) -> bool:
-    """Whether most rows have several cells."""
-    return 2 * sum(len(line.cells) > 1 for line in page.head) > len(page.head)
-
-
-def _is_spaced(start: str, header: Header, decimal: str | None) -> bool:
-    """Whether spaces part columns, and not words, thousands, or amounts from their currencies."""
-    lines = list(filter(None, map(str.strip, start[:_BLOCK].splitlines()[:HEAD_ROWS])))
+def _is_spaced(lines: list[str], header: Header, decimal: str | None) -> bool:
+    """Whether spaces part columns, and not thousands, or amounts from their currencies."""
     rows = [line for line in lines if re.search(r"\d", line) and not line.startswith("#")]
-
-    def mostly(test: Callable[[str], object]) -> bool:
-        return 2 * sum(map(bool, map(test, rows))) > len(rows)
-
-    if not mostly(_SPACED.fullmatch):
+    if not _mostly(list(map(_SPACED.fullmatch, rows))):
         return False
-    if not mostly(is_amount) or any(header.places):
+    if not _mostly(["  " not in row and reads_as_number(row) for row in rows]) or any(
+        header.places
+    ):
         return True
     above = lines[: lines.index(rows[0])][-1:]
-    if header.among(above) or any(" " not in line for line in above):  # the heading of one column
+    if header.among(above) or any(" " not in line for line in above):  # one column's heading
         return False
     if header.paths and any(header.among(line.split()) for line in above):
         return True
-    can_ask = (header.is_optional or header.paths) and not decimal
-    if not can_ask or not mostly(_THOUSANDS.fullmatch) or not all(" " in x for x in rows):
+    may_be_two = _mostly(list(map(_THOUSANDS.fullmatch, rows))) and all(" " in row for row in rows)
+    if decimal or not header.is_for_a_log or not may_be_two:
         return False
     if header.places and not above:
         return True
@@ -94,119 +104,158 @@ def _is_spaced(start: str, header: Header, decimal: str | None) -> bool:
     )
 
 
-def blocks(stream: TextIO, delimiter: str, longest: int) -> Iterator[Block]:
-    """The rows, some hundreds at a time. The rows above a faulty one come before its error.
+def _mostly(truths: list[Any]) -> bool:
+    return 2 * sum(map(bool, truths)) > len(truths)
 
-    Args:
-        stream: text whose line ends are as written.
-        delimiter: what stands between cells. A run of spaces is one delimiter.
-        longest: the most characters in a row.
-    """
-    done = 0  # rows
 
-    def next_line(room: int) -> str:
-        if len(line := stream.readline(room + 1)) > room:
+def _page(text: Text, start: str, delimiter: str) -> Page:
+    def batches(width: int, needed: object) -> Iterator[Batch]:
+        usual = mode(len(line.cells) for line in page.head)
+        joined = (_joined(parts, width) for parts in _blocks(text, delimiter, usual, _BLOCK))
+        with ThreadPoolExecutor(1) as thread:  # Arrow splits a block while the last is counted
+            batch = next(joined, None)
+            while batch is not None:
+                coming = thread.submit(next, joined, None)
+                yield batch
+                batch = coming.result()
+
+    page = Page(batches, [], delimiter=delimiter)
+    like_r = rf'\n"[^"\n]++"([{delimiter}]("[^"\n]*+"|NA))*+[{delimiter}]-?\d'
+    page.has_quoted_names = bool(re.search(like_r, start))
+    longest_line = max(map(len, start.splitlines()))
+    try:
+        for parts in _blocks(text, delimiter, 1, max(_HEAD_BLOCK, _HEAD_LINES * longest_line)):
+            page.head += sorted(line for part in parts for line in part.lines() if line.filled)
+            if len(page.head) >= HEAD_ROWS or sum(len(x.cells) for x in page.head) > HEAD_CELLS:
+                break
+    except InputError as fault:
+        page.fault = fault
+    del page.head[HEAD_ROWS:]
+    if delimiter == " " and re.match(r".*\S\r?\n(?:(?:\S++ )++\r?\n)++(?:.*|\s*)\Z", start):
+        page.head[1:] = [Line(number, [*cells, ""]) for number, cells in page.head[1:]]
+    return page
+
+
+def _blocks(text: Text, delimiter: str, usual: int, size: int) -> Iterator[list[Batch]]:
+    """The rows of each block, in a batch for each width. Most should have the `usual` one."""
+    offset = 0
+    first = 1
+    while True:
+        data, is_end = text.block(offset, size)
+        parts = _split(data, delimiter, usual, first)
+        sound = len(data)
+        if b'"' in data and sum(map(len, parts)) <= _count_lines(data):  # a cell spans lines
+            sound = _sound_bytes(data, delimiter)
+            parts = parts if sound == len(data) else _split(data[:sound], delimiter, usual, first)
+        if sound:
+            yield parts
+            offset += sound
+            first += sum(map(len, parts)) - 1
+        if is_end and sound == len(data):
+            return
+        if not sound and is_end:
+            raise InputError(f"row {first}: a quote is not closed, so later rows are inside it")
+        if not sound and size > text.longest:
             raise LimitError(
-                f"a row below row {done} is past the limit of {longest:,} characters, "
+                f"row {first} is past the limit of {text.longest:,} characters, "
                 "or a quote there is not closed"
             )
-        return line
-
-    def further(lines: list[str]) -> Iterator[str]:
-        """Lines for a quoted cell that outruns its block, then "". They join `lines`."""
-        room = longest + _BLOCK
-        while lines[-1]:
-            lines.append(next_line(room))
-            room -= len(lines[-1])
-            yield lines[-1]
-
-    while text := stream.read(_BLOCK):
-        text = (text + next_line(longest)).rstrip("\x1a")  # the end of a file under DOS
-        if "\0" in text:
-            raise InputError("this is not a text file")
-        if (block := _even_block(text, delimiter, done + 1)) is not None:
-            done += len(block.numbers)
-            yield block
-            continue
-        lines = io.StringIO(text, newline="").readlines() or [""]
-        count, reader = len(lines), _reader(chain(lines[:], further(lines)), delimiter)
-        try:
-            rows = list(islice(reader, count))
-        except csv.Error as error:
-            raise InputError(f"below row {done}: not valid CSV: {error}") from None
-        fault = _first_open_quote(lines, delimiter) if len(lines) > len(rows) else None
-        rows = rows[:fault]
-        yield Block.of_rows(range(done + 1, done + 1 + len(rows)), rows)
-        done += len(rows)
-        if fault is not None:
-            raise InputError(f"row {done + 1}: a quote is not closed, so later rows are inside it")
+        size *= 1 if sound else 2
 
 
-def _even_block(text: str, delimiter: str, first: int) -> Block | None:
-    """The block, if it has no quotes and its rows have one width. This makes no list for a row."""
-    if '"' in text or delimiter == " " or not text.endswith("\n"):
-        return None
-    if "\r" in text and "\r" in (text := text.replace("\r\n", "\n")):
-        return None
-    count, width = text.count("\n"), text.count(delimiter, 0, text.index("\n")) + 1
-    cells = text.replace("\n", f"{delimiter}\n{delimiter}").split(delimiter)
-    step = width + 1  # each line's end is now a cell
-    is_even = len(cells) == count * step + 1 and cells[width::step].count("\n") == count
-    if not is_even or f"\n{delimiter * (width - 1)}\n" in f"\n{text}":  # an empty row
-        return None
-    numbers = range(first, first + count)
-    return Block.of_columns(numbers, width, lambda j, part: cells[j:-1:step][part])
+def _split(data: bytes, delimiter: str, usual: int, first: int) -> list[Batch]:
+    """Rows, in a batch for each width. An open quote swallows the empty row that is added."""
+    if delimiter == " ":  # a run of spaces is one delimiter, and none ends or begins a line
+        spare = rf"(?<![^ \r\n])({_QUOTED})|(?<![^\r\n])(#?) +| +(?![^ \r\n])"
+        data = re.sub(spare.encode(), rb"\1\2", data)
+    elif b'"' in data and b' "' in data:  # Arrow sees no quotes in a cell that begins with a space
+        data = re.sub(rf"(?<![^{delimiter}\r\n]) *+({_QUOTED})".encode(), rb"\1", data)
+    others: dict[int, dict[int, str]] = defaultdict(dict)  # by width and by index
+
+    def set_aside(row: Any) -> str:
+        others[row.actual_columns][row.number - 1] = row.text
+        return "skip"
+
+    def columns(rows: bytes, width: int) -> list[Any]:
+        names = list(map(str, range(width)))
+        table = csv.read_csv(
+            pa.py_buffer(rows),
+            csv.ReadOptions(use_threads=False, block_size=len(rows) + 1, column_names=names),
+            csv.ParseOptions(
+                delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=set_aside
+            ),
+            csv.ConvertOptions(check_utf8=False, column_types=dict.fromkeys(names, pa.string())),
+        )
+        return list(map(in_one_piece, table.columns))
+
+    even = columns(data + b"\r\n" * (1 if data.endswith((b"\n", b"\r")) else 2), usual)
+    aside = [index for rows in others.values() for index in rows]
+    parts = [Batch(first + np.delete(np.arange(len(even[0]) + len(aside)), aside), even)]
+    for width, rows in others.items():
+        uneven = columns("\n".join(["", *rows.values()]).encode(), width)
+        parts.append(Batch(first + np.array(list(rows)), [column[1:] for column in uneven]))
+    return parts
 
 
-def _reader(lines: Iterable[str], delimiter: str) -> "Reader":
-    if delimiter == " ":
-        lines = (_NO_DELIMITER.sub("", line) for line in lines)
-    # A strict reader would refuse a space after a closing quote.
-    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _count_lines(data: bytes) -> int:
+    lone_returns = data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0
+    return data.count(b"\n") + lone_returns + (not data.endswith((b"\n", b"\r")))
 
 
-def _first_open_quote(lines: list[str], delimiter: str) -> int | None:
-    """The first row, from 0, in which a quote is not closed."""
-    reader, start = _reader(lines, delimiter), 0
-    for i, row in enumerate(reader):
-        end = reader.line_num
-        if end > start + 1 and _has_open_quote(lines[start:end], row, delimiter):
-            return i
-        start = end
-    return None
+def _sound_bytes(data: bytes, delimiter: str) -> int:
+    """How many bytes come before the first row with a stray quote, which Arrow would let pass.
 
-
-def _has_open_quote(lines: list[str], row: list[str], delimiter: str) -> bool:
-    """Whether a row of several lines comes from a stray quote, not from a cell with a line break.
-
-    The quote may stay open to the end, or be closed in mid-cell by another row's quote. If it is
-    closed where a cell may end, as by a ditto mark, then the lines look like rows themselves.
+    A cell that spans lines must close its quote where a cell ends. If a ditto mark does that, the
+    lines within have numbers in the same columns as its first line has.
     """
-    mark = re.escape(delimiter)
-    quoted, plain = r'"(?:[^"]|"")*+" *+', rf'[^"{mark}\r\n][^{mark}\r\n]*+'
-    one_line = rf'"(?:[^"\r\n]|"")*+"[^{mark}\r\n]++'
-    cell = rf" *+(?:{one_line}|{quoted}|{plain})?"
-    if not lines[-1] or not re.fullmatch(
-        rf"(?>{cell})(?:{mark}(?>{cell}))*+[\r\n]*", "".join(lines)
-    ):
-        return True
-    if any(x.startswith("'") and ("\n" in x or "\r" in x) for x in row):  # see `grids.guarded`
-        return False
-    numeric = [j for j, x in enumerate(row) if _NUMBER.fullmatch(x)]
+    mark = f"[{delimiter}\\r\\n]"
+    spanning = (
+        rf'(?<!(?!{mark}).) *+(?:"(?:[^"\r\n]++|"")*+"|("(?:[^"]++|"")*+)(" *+(?={mark}|\Z))?)'
+    )
+    row = end = 0
+    for cell in re.finditer(spanning.encode(), data):
+        if cell[1] is None:
+            continue
+        line = 1 + max(data.rfind(b"\n", end, cell.start()), data.rfind(b"\r", end, cell.start()))
+        row = line or row
+        if cell[2] is None:
+            return row
+        rest = re.compile(rb"[^\r\n]*").match(data, cell.end())
+        lines = data[line or end : rest.end() if rest else None].decode().splitlines()
+        top, *within = ([is_number(x.strip('" ')) for x in y.split(delimiter)] for y in lines)
+        wanted = max(len(top) - 1, 2)  # a last remark may be left out
+        alike = (x for x in within if len(x) >= wanted and x[:wanted] == top[:wanted])
+        if any(top) and next(alike, None) and not cell[1].startswith(b"\"'"):  # see `grids.guarded`
+            return row
+        end = cell.end()
+    return len(data)
 
-    def looks_like_a_row(line: str) -> bool:
-        cells = line.split(delimiter)
-        wide = len(cells) >= max(len(row) - 1, numeric[-1] + 1, 2)  # its remark may be left out
-        return wide and all(_NUMBER.fullmatch(cells[j].strip('"\r\n')) for j in numeric)
 
-    return bool(numeric) and sum(map(looks_like_a_row, lines)) > 1
+def _joined(parts: list[Batch], width: int) -> Batch:
+    """The rows that are not empty, in order, cut or padded to a width."""
+    fitted = []
+    for part in parts:
+        has_text = _has_text(part.columns, len(part))
+        is_only_last = has_text[:-1].all() and not has_text[-1:].any()  # as `_split` adds one
+        part = part.only(slice(-1) if is_only_last else has_text)
+        gaps = [pa.nulls(len(part), pa.string())] * (width - len(part.columns))
+        is_wide = _has_text(part.columns[width:], len(part))
+        widths: Indices = np.where(is_wide, len(part.columns), min(len(part.columns), width))
+        fitted.append(Batch(part.numbers, [*part.columns[:width], *gaps], widths))
+    if len(fitted) == 1:
+        return fitted[0]
+    numbers = np.concatenate([part.numbers for part in fitted])
+    columns = [pa.concat_arrays([part.columns[j] for part in fitted]) for j in range(width)]
+    widths = np.concatenate([part.widths for part in fitted])
+    return Batch(numbers, columns, widths).only(numbers.argsort())
 
 
-@contextmanager
-def long_cells() -> Iterator[None]:
-    """Lift the csv module's limit on a cell: `blocks` has its own, and numbers may be long."""
-    before = csv.field_size_limit(max(csv.field_size_limit(), limits.FILE_BYTES))
-    try:
-        yield
-    finally:
-        csv.field_size_limit(before)
+def _has_text(columns: Any, rows: int) -> Mask:
+    """`[row]`: whether any of these cells has more than spaces."""
+    found = np.zeros(rows, bool)
+    for column in columns:
+        if found[:-1].all() and not column[-1].as_py().strip():
+            continue
+        is_space = to_numpy(compute.ascii_is_space(column))
+        found |= (to_numpy(compute.binary_length(column)) > 0) & ~is_space
+    return found

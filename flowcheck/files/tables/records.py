@@ -2,18 +2,20 @@
 
 import json
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
-from functools import cache, partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from itertools import chain, islice
-from typing import Any, TextIO, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from flowcheck.files.cells import Numeral, cell_of, is_missing, is_number, listed
+from flowcheck.files.cells import NUMERAL, is_missing, is_number, listed, name_of
 from flowcheck.files.jsontext import record
+from flowcheck.files.money import holds_currencies
 from flowcheck.files.source import check_values
+from flowcheck.files.tables.batches import Batch, Page, from_values
+from flowcheck.files.tables.delimited import Text
 from flowcheck.files.tables.headers import Header
-from flowcheck.files.tables.pages import Block, Page
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import describe
@@ -21,11 +23,17 @@ from flowcheck.model.numbers import describe
 Row: TypeAlias = dict[str, Any]
 
 NESTED = (dict, list, tuple, np.ndarray)
-_BATCH = 1000  # rows; the first batch gives the headings
-_CHUNK = 2**16  # characters
-_SPACE = re.compile(r"[ \t\r\n\x1a]*")
-_LINES_OF_LISTS = re.compile(r"\s*+\[[^\n]*\][ \t\r]*+\n\s*+\[")
+_FIRST = 1000  # rows, which give the headings
+_BATCH = 2**14  # rows
+_LINES = re.compile(r"\s*+(\{.*\}|\[.*\])[ \t\r]*+\n\s*+[^\s,\]}]")  # a whole value on each
+_SPACE = re.compile(r"\s*")
 _BARE = ""  # the key of a value that stands alone
+_DECODER = json.JSONDecoder(  # it keeps a number's digits, and marks it as a column of text does
+    parse_int=NUMERAL.__add__,
+    parse_float=NUMERAL.__add__,
+    parse_constant=str,
+    object_pairs_hook=record,
+)
 
 
 def is_json(start: str) -> bool:
@@ -38,22 +46,43 @@ def is_json(start: str) -> bool:
     return bool(re.match(r'\s*(\{\s*["}]|\[\s*([-\d"{\[\]]|null|NaN))', start))
 
 
-def json_page(text: Callable[[], TextIO], start: str, header: Header) -> Page:
-    """The records in JSON text that begins with `start`."""
+def json_page(text: Text, start: str, header: Header) -> Page:
+    """The records in JSON text that begins with `start`. Only lines are read in pieces."""
+    if _LINES.match(start):
+        return page(lambda: _batched(_values(text, limits.ROW_CHARACTERS)), header)
+    first, *others = _values(text, limits.FILE_BYTES)
+    whole = list(_batched([first, *others]) if others else _unwrapped(first, header))
+    return page(lambda: iter(whole), header)
 
-    def values() -> Iterator[Any]:
-        scanner = _Scanner(text())
-        if _LINES_OF_LISTS.match(start):  # each line is a row, or a batch of records
-            for x in scanner.values():
-                yield from x if isinstance(x, list) and set(map(type, x)) <= {dict} else [x]
-        elif scanner.peek() == "[":
-            yield from scanner.items()
-        else:
-            first = scanner.value(limits.FILE_BYTES)
-            is_alone = not scanner.peek()
-            yield from _unwrapped(first, header) if is_alone else chain([first], scanner.values())
 
-    return page(values, header)
+def _values(text: Text, size: int) -> Iterator[Any]:
+    """The JSON values in a text, which is read so many bytes at a time."""
+    offset = lines = 0
+    is_end = False
+    while not is_end:
+        data, is_end = text.block(offset, size + 1)
+        if not is_end and (not data or size == limits.FILE_BYTES):
+            raise LimitError(f"a JSON value is past the limit of {size:,} characters")
+        check_values(sum(map(data.count, b",[{")))
+        block = data.decode().rstrip()
+        end = 0
+        try:
+            while end < len(block):
+                value, end = _DECODER.raw_decode(block, _SPACE.match(block, end).end())  # type: ignore[union-attr]
+                yield value
+        except json.JSONDecodeError as error:
+            raise InputError(f"line {lines + error.lineno}: not valid JSON: {error.msg}") from None
+        except RecursionError:
+            raise LimitError("the records are nested past the limit") from None
+        offset += len(data)
+        lines += data.count(b"\n")
+
+
+def _batched(values: Iterable[Any]) -> Iterator[Any]:
+    """Of several values, a list of records is a batch of them, and any other is one row."""
+    for value in values:
+        is_batch = isinstance(value, list) and set(map(type, value)) <= {dict}
+        yield from value if is_batch else [value]
 
 
 def page(values: Callable[[], Iterator[Any]], header: Header) -> Page:
@@ -62,48 +91,57 @@ def page(values: Callable[[], Iterator[Any]], header: Header) -> Page:
     Nested keys are joined by points, as in `bid.amount`. Rows have the numbers of their records.
     """
 
-    def batches(enters: Callable[[str], bool]) -> Iterator[list[tuple[int, Row]]]:
+    def chunks(enters: Callable[[str], bool], size: int) -> Iterator[list[tuple[int, Row]]]:
         records = enumerate(_as_records(values()), 1)
         rows = ((number, row) for number, x in records for row in _rows(x, "", enters))
         try:
-            yield from iter(lambda: list(islice(rows, _BATCH)), [])
+            yield from iter(lambda: list(islice(rows, size)), [])
         except RecursionError:
             raise LimitError("the records are nested past the limit") from None
 
-    def keys_in(batch: list[tuple[int, Row]]) -> dict[str, None]:
-        return dict.fromkeys(chain.from_iterable(row for _, row in batch))
+    def keys_in(chunk: list[tuple[int, Row]]) -> dict[str, None]:
+        return dict.fromkeys(chain.from_iterable(row for _, row in chunk))
 
+    on_path = cache(header.leads_into)
     keys: dict[str, None] = {}
-    for batch in batches(on_path := cache(header.leads_into)):
-        keys |= keys_in(batch)
-        if (sought := header.among(list(keys))) or header.places or list(keys) == [_BARE]:
+    for chunk in chunks(on_path, _FIRST):
+        keys |= keys_in(chunk)
+        check_values(len(keys) * _FIRST)
+        if header.among(list(keys)) or header.places or list(keys) == [_BARE]:
             break
-        check_values(len(keys) * _BATCH)
     else:  # no record has what is sought, so let the error show every path
-        keys, sought = keys_in(next(batches(lambda key: not key.endswith(".")), [])), []
+        keys = keys_in(next(chunks(lambda key: not key.endswith("."), _FIRST), []))
     if not keys:
         raise InputError("there are no records")
-    bare = list(keys)[sought[0]] if sought else _BARE  # where a value that stands alone belongs
+    sought = [list(keys)[j] for j in header.among(list(keys))]
+    bare = sought[0] if sought else _BARE  # where a value that stands alone belongs
     headings = list(dict.fromkeys(key or bare for key in keys))
+    notes: list[str] = []
 
-    def column(rows: list[Row], j: int, part: slice) -> list[str]:
-        key, other = headings[j], _BARE if headings[j] == bare else headings[j]
-        return [_cell(row[key] if key in row else row.get(other)) for row in rows[part]]
+    def batches(needed: object) -> Iterator[Batch]:
+        for chunk in chunks(on_path, _BATCH):
+            for late in sorted(keys_in(chunk).keys() - {*keys, _BARE}):
+                if holds_currencies(name_of(late), name_of(bare)):
+                    number = next(number for number, row in chunk if late in row)
+                    raise InputError(
+                        f"row {number} is the first with {describe(late)}; give all one"
+                    )
+                notes[:1] = notes[:1] or [
+                    f"passed over keys that come late, such as {describe(late)}"
+                ]
+            rows = [{bare: row[_BARE]} | row if _BARE in row else row for _, row in chunk]
+            columns = ([row.get(key) for row in rows] for key in headings)
+            numbers = np.array([number for number, _ in chunk])
+            yield Batch(numbers, [from_values(_with_truths(column)) for column in columns])
 
-    def blocks(needed: Collection[int] | None) -> Iterator[Block]:
-        for batch in batches(on_path):
-            if not result.notes and (late := keys_in(batch).keys() - {*keys, _BARE}):
-                passed = "keys that none of the first records has were passed over"
-                result.notes.append(f"{passed}, such as {describe(min(late))}")
-            numbers, rows = map(list, zip(*batch, strict=True))
-            yield Block.of_columns(numbers, len(headings), partial(column, rows))
-
-    result = Page(blocks, headings, has_records=True)
+    result = Page.of(batches, headings)
+    result.notes = notes
     return result
 
 
-def _cell(value: object) -> str:
-    return json.dumps(value) if type(value) is bool else cell_of(value)
+def _with_truths(values: list[Any]) -> list[Any]:
+    """As JSON spells them."""
+    return [json.dumps(value) if type(value) is bool else value for value in values]
 
 
 def _as_records(values: Iterator[Any]) -> Iterator[Row]:
@@ -114,7 +152,9 @@ def _as_records(values: Iterator[Any]) -> Iterator[Row]:
             yield value if isinstance(value, dict) else {_BARE: value}
         elif names:
             yield _zipped(names, value, i)
-        elif i or any(not isinstance(x, str) or is_number(x) or is_missing(x) for x in value):
+        elif i or any(
+            not isinstance(x, str) or is_number(x.lstrip(NUMERAL)) or is_missing(x) for x in value
+        ):
             yield {f"{j}": x for j, x in enumerate(value, 1)}
         else:
             names = value
@@ -124,6 +164,9 @@ def _rows(nested: Row, prefix: str, enters: Callable[[str], bool]) -> list[Row]:
     """A record as flat rows: one, or one for each element of the lists that the path `enters`."""
     if not prefix and not any(isinstance(x, NESTED) or x is None for x in nested.values()):
         return [nested]
+    is_response = isinstance(nested.get("seatbid"), list | np.ndarray)
+    if is_response and not nested.get("cur"):  # in OpenRTB, a currency that is left out is USD
+        nested = nested | {"cur": "USD"}
     own: Row = {}
     elements: list[Row] = []
     for name, value in nested.items():
@@ -142,16 +185,19 @@ def _rows(nested: Row, prefix: str, enters: Callable[[str], bool]) -> list[Row]:
 
 
 def _unwrapped(whole: Any, header: Header) -> Iterable[Any]:
-    """The records in a file that is one object."""
+    """The records in a file that is one value."""
+    if isinstance(whole, list):
+        return whole
     if not isinstance(whole, dict) or any(header.leads_into(f"{key}.") for key in whole):
         return [whole]
     lists = {key: x for key, x in whole.items() if isinstance(x, list) and x}
     if {"columns", "data"} <= lists.keys():  # pandas' "split"
-        names = list(map(str, lists["columns"]))
+        names = [str(name).lstrip(NUMERAL) for name in lists["columns"]]
         return (_zipped(names, row, i) for i, row in enumerate(lists["data"], 1))
-    if tables := [key for key, x in lists.items() if isinstance(x[0], dict)]:
-        if len(tables) > 1:
-            raise InputError(f"of the lists {listed(tables)}, keep one, or name it in `column`")
+    tables = [key for key, x in lists.items() if isinstance(x[0], dict)]
+    if len(tables) > 1:
+        raise InputError(f"of the lists {listed(tables)}, keep one, or name it in `column`")
+    if tables:
         return list(lists[tables[0]])
     if lists:
         if len(set(map(len, lists.values()))) > 1:
@@ -169,75 +215,3 @@ def _zipped(names: list[str], row: object, number: int) -> Row:
     if not isinstance(row, list) or len(row) != len(names):
         raise InputError(f"row {number}: expected a list with an item for each column")
     return record(list(zip(names, row, strict=True)))
-
-
-class _Scanner:
-    """JSON values from a stream, one at a time. Numbers keep their digits."""
-
-    def __init__(self, stream: TextIO) -> None:
-        self._stream, self._text, self._at, self._lines = stream, "", 0, 0
-        self._decode = json.JSONDecoder(
-            parse_int=Numeral, parse_float=Numeral, parse_constant=str, object_pairs_hook=record
-        ).raw_decode
-
-    def peek(self) -> str:
-        """The next character that is no space; "" at the end."""
-        while True:
-            space = _SPACE.match(self._text, self._at)
-            assert space is not None
-            self._at = space.end()
-            if self._at < len(self._text) or not self._extend():
-                return self._text[self._at : self._at + 1]
-
-    def value(self, longest: int) -> Any:
-        """The next value, which may take so many characters."""
-        self.peek()
-        while True:
-            try:
-                value, end = self._decode(self._text, self._at)
-            except json.JSONDecodeError as error:
-                # Only a string can fail far from the end of the text merely by being cut off.
-                cut_off = len(self._text) - error.pos < 20 or "Unterminated" in error.msg
-                if cut_off and len(self._text) - self._at > longest:
-                    raise LimitError(
-                        f"a record is past the limit of {longest:,} characters"
-                    ) from None
-                if not cut_off or not self._extend():
-                    raise self._fault(error.msg, error.pos) from None
-            else:
-                # At the very end, a number such as 1e+5 may have been cut off.
-                if len(self._text) - end > 2 or not self._extend():
-                    self._at = end
-                    return value
-
-    def values(self) -> Iterator[Any]:
-        """All the values that are left, one after another."""
-        while self.peek():
-            yield self.value(limits.ROW_CHARACTERS)
-
-    def items(self) -> Iterator[Any]:
-        """The items of the list that is the whole text."""
-        self._at += 1
-        if self.peek() != "]":
-            yield self.value(limits.ROW_CHARACTERS)
-            while self.peek() == ",":
-                self._at += 1
-                yield self.value(limits.ROW_CHARACTERS)
-        if self.peek() != "]":
-            raise self._fault("Expecting ',' or ']'", self._at)
-        self._at += 1
-        if self.peek():
-            raise self._fault("Extra data", self._at)
-
-    def _extend(self) -> bool:
-        """Drop what has been read and at least double the rest; False at the end of the stream."""
-        if not (more := self._stream.read(max(_CHUNK, len(self._text) - self._at))):
-            return False
-        self._lines += self._text.count("\n", 0, self._at)
-        self._text, self._at = self._text[self._at :] + more, 0
-        check_values(sum(map(self._text.count, ",[{")))
-        return True
-
-    def _fault(self, cause: str, at: int) -> InputError:
-        line = self._lines + self._text.count("\n", 0, at) + 1
-        return InputError(f"line {line}: not valid JSON: {cause}")

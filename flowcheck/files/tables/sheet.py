@@ -1,81 +1,157 @@
-"""A table that is held whole, and names the place of any fault."""
+"""A table that is held whole, as a rule, a list of bids or an auction's outcomes are.
 
-import re
-from collections.abc import Callable, Iterable
+Such a table may be long and repeat few cells, so rows hold codes, and each distinct cell is read
+once. A row is known by its index here, and by its number in messages.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeVar
+from typing import Generic, TypeVar
 
-from flowcheck.files.cells import Notation, name_of
-from flowcheck.files.source import check_expansion, check_values
-from flowcheck.files.tables.pages import Line
-from flowcheck.files.tables.summaries import is_lone_remark, is_total
-from flowcheck.files.tables.table import Table
-from flowcheck.model.errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from flowcheck.files.cells import Notation, trimmed
+from flowcheck.files.source import check_expansion
+from flowcheck.files.summaries import is_total
+from flowcheck.files.tables.table import INDEX, Table
+from flowcheck.model import limits
+from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import describe
+from flowcheck.runtime.progress import track
 
 T = TypeVar("T")
-INDEX = re.compile(r"|unnamed: ?\d+(\.\d+)?|index|level 0|#")
+
+
+@dataclass(frozen=True)
+class Cells(Generic[T]):
+    """Some columns of a sheet, in which `[row][column]` holds `values[codes[row, column]]`.
+
+    Attributes:
+        texts: each value as it was written.
+        narrow_floats: the bytes of any floats that have too few digits to show that they are such.
+    """
+
+    values: list[T]
+    texts: list[str]
+    codes: NDArray[np.intc]
+    narrow_floats: set[int]
+
+    def rows(self) -> list[list[T]]:
+        """`[row][column]`: each value."""
+        return [[self.values[code] for code in row] for row in self.codes.tolist()]
 
 
 class Sheet:
-    """A header and the rows below it, all of one width."""
+    """A header and the rows below it.
 
-    def __init__(self, table: Table, decimal: str | None, keep_empty: bool) -> None:
-        self._table, self.header = table, Line(table.first - 1, table.headings)
-        self.names = list(map(name_of, table.headings))
+    Args:
+        keep_empty: keep the rows of a frame that have no cell.
+        most: the limit on cells, if it is not that of any file.
+
+    Attributes:
+        numbers: `[row]`, as a spreadsheet would show them.
+        notation: how the sheet writes numbers.
+    """
+
+    def __init__(
+        self, table: Table, decimal: str | None, keep_empty: bool = False, most: int = 0
+    ) -> None:
+        self.table = table
+        self.names = table.names
         self.notation = Notation(decimal, table.usual_mark)
         self.number = self.notation.number
-        self.rows: list[Line] = []
-        for count, line in enumerate(table.lines(), 2):
-            check_values(count * len(self.names))
-            if any(line.cells) or (keep_empty and not self.header.number):
-                self.rows.append(line)
-        while self.rows and len(self.names) > 1 and is_lone_remark(self.rows[-1]):
-            table.note(f"left out the remark in row {self.rows.pop().number}")
-        if not self.rows:
-            raise InputError(f"there are no rows below the header in row {self.header.number}")
-        if is_total(*self.rows[-1].cells):  # it would pass for a type or a bid
-            raise InputError(f"row {self.rows[-1].number}: remove this row of totals")
-        check_expansion(" ".join(" ".join(line.cells) for line in (self.header, *self.rows)))
+        self.numbers: list[int] = []
+        self._texts = [""]
+        self._codes_of: dict[object, int] = {"": 0}
+        most = most or limits.VALUES
+        parts = []
+        for batch in track(table.batches(), "reading the table", "blocks"):
+            if (1 + len(self.numbers) + len(batch)) * len(self.names) > most:
+                raise LimitError(f"the table has more cells than the limit of {most:,}")
+            columns = (table.column(batch, j) for j in range(len(self.names)))
+            codes = np.column_stack([x.each(self._code, np.intc) for x in columns])
+            is_kept = codes.any(axis=1) | keep_empty
+            parts.append(codes[is_kept])
+            self.numbers += batch.numbers[is_kept].tolist()
+            self._types = [column.type for column in batch.columns]
+        if not self.numbers:
+            raise InputError(f"there are no rows below the header in row {table.first - 1}")
+        self._codes = np.concatenate(parts)
+        if is_total(*self.row(-1)):  # it would pass for a type or a bid
+            raise InputError(f"row {self.numbers[-1]}: remove this row of totals")
+        check_expansion(" ".join([*table.headings, *self._texts]))
 
-    def expect_numbers(self, columns: Iterable[int | None]) -> list[str]:
-        """Say which columns hold numbers, for any warnings. They settle the decimal mark."""
-        lines, numbers = [self.header, *self.rows], [j for j in columns if j is not None]
-        self.notation.evidence = (line.cells[j] for j in numbers for line in lines)
-        return self._table.check_alignment(numbers)
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def _code(self, cell: str) -> int:
+        """A number that a workbook holds is not the text with the same digits."""
+        cell = trimmed(cell)
+        key = cell if type(cell) is str else (cell, getattr(cell, "currency", ""))
+        code = self._codes_of.setdefault(key, len(self._texts))
+        if code == len(self._texts):
+            self._texts.append(cell)
+        return code
+
+    def row(self, row: int) -> list[str]:
+        """`[column]`: a row's cells."""
+        return [self._texts[code] for code in self._codes[row].tolist()]
+
+    def column(self, column: int) -> list[str]:
+        """`[row]`: a column's cells."""
+        return [self._texts[code] for code in self._codes[:, column].tolist()]
+
+    def cells(self, columns: Sequence[int], read: Callable[[str], T]) -> Cells[T]:
+        """What `read` makes of these columns. An error names the first cell that has it."""
+        own = self._codes[:, columns]
+        present = np.flatnonzero(np.bincount(own.ravel()))
+        texts = [self._texts[code] for code in present.tolist()]
+        values: list[T] = []
+        try:
+            values.extend(map(read, texts))
+        except InputError as error:
+            row, k = np.argwhere(own == present[len(values)])[0]
+            raise type(error)(f"{self.place(row, columns[k])}: {error}") from None
+        types = (self._types[j] for j in columns)
+        narrow = {kind.byte_width for kind in types if kind in ("halffloat", "float")}
+        return Cells(values, texts, present.searchsorted(own).astype(np.intc), narrow)
+
+    def each(self, column: int, read: Callable[[str], T]) -> list[T]:
+        """`[row]`: what `read` makes of one column."""
+        cells = self.cells([column], read)
+        return [cells.values[code] for code in cells.codes[:, 0].tolist()]
+
+    def expect_numbers(self, columns: Iterable[int | None]) -> None:
+        """Say which columns hold numbers. They settle the decimal mark."""
+        stated = [j for j in columns if j is not None]
+        cells = (cell for j in stated for cell in [self.table.headings[j], *self.column(j)])
+        self.notation.evidence = cells
 
     def find(self, *names: str) -> int | None:
         """The column that has one of these names, if any."""
         found = [j for j, name in enumerate(self.names) if name in names]
         if len(found) > 1:
-            first, second = (describe(self.header.cells[j]) for j in found[:2])
+            first, second = map(self.table.title, found[:2])
             raise InputError(f"the columns {first} and {second} mean the same; keep one")
         return found[0] if found else None
 
     def others(self, used: Iterable[int | None]) -> list[int]:
         """The remaining columns, but for empty ones and a data frame's index at the left."""
         taken = {j for j in used if j is not None}
-        return [
-            j
-            for j, name in enumerate(self.names)
-            if j not in taken
-            and not (j < min(taken) and INDEX.fullmatch(name))
-            and (name or any(line.cells[j] for line in self.rows))
-        ]
+        index = {j for j in range(min(taken)) if INDEX.fullmatch(self.names[j])}
+        filled = (j for j, name in enumerate(self.names) if name or self._codes[:, j].any())
+        return [j for j in filled if j not in taken and j not in index]
 
-    def place(self, line: Line, column: int) -> str:
-        """A cell's place, for a message."""
-        return self._table.place(line.number, column)
-
-    def cell(self, line: Line, column: int, read: Callable[[str], T]) -> T:
-        """What `read` makes of a cell."""
-        try:
-            return read(line.cells[column])
-        except InputError as error:
-            raise type(error)(f"{self.place(line, column)}: {error}") from None
+    def place(self, row: int | None, column: int) -> str:
+        """A cell's place, for a message. The row None is the header."""
+        number = self.table.first - 1 if row is None else self.numbers[row]
+        return f"row {number}, column {self.table.title(column)}"
 
     def amount(self, cell: str) -> Fraction:
         """A cell's exact value, which must not be negative."""
-        if (value := self.number(cell)).numerator < 0:
+        value = self.number(cell)
+        if value < 0:
             raise InputError(f"must not be negative, got {describe(cell)}")
         return value
