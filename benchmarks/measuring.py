@@ -38,10 +38,14 @@ def timed(call, *arguments, **options):
     return value, time.perf_counter() - started
 
 
-def command(*arguments):
-    """A whole flowcheck command's exit status, seconds, and peak memory in MiB. Unix only."""
+def command(*arguments, version=None):
+    """A whole flowcheck command's exit status, seconds, and peak memory in MiB. Unix only.
+
+    `version` is a folder that holds the package to run.
+    """
     line = [sys.executable, "-S", "-c", LAUNCHER, sys.executable, "-m", "flowcheck"]
-    output, seconds = timed(subprocess.check_output, [*line, *map(os.fspath, arguments)])
+    line += map(os.fspath, arguments)
+    output, seconds = timed(subprocess.check_output, line, cwd=version)
     status, peak = map(int, output.split())
     return status, seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
 
