@@ -29,8 +29,8 @@ INTRODUCTION = """\
 
 The names in `flowcheck` itself are public, and keep working in later releases. Its submodules are
 not. Exact numbers come back as `Fraction`s. A result shows itself with `print` and in a notebook.
-Its `to_dict()` is what `--json` prints, and its `to_frame()`, where it has a table, needs the
-`pandas` extra.
+Its `to_dict()` is what `--json` prints, and its `to_frame()`, where it has a table, is a
+DataFrame of pandas.
 """
 
 # Each section's names, and for a class the members that users are meant to call.
