@@ -26,7 +26,7 @@ def long_runs(bidders, size, counts, folder):
     bids = np.random.default_rng(0).choice(rule.types, bidders, p=prior)
     (folder / "bids").write_text("\n".join(map(str, bids)))
     for units in counts:
-        stretched = rule.scaled(units // size).replace(
+        stretched = rule.scaled(units // size).with_market(
             supplies=tuple(s * (units // size) for s in rule.supplies)
         )
         fc.save(fc.extract(stretched), folder / "auction.json")

@@ -91,7 +91,7 @@ def _least_part(market, supplies, revenues):
     for k, revenue in enumerate(revenues):
         model.require([*paid[k], part], [*-model.presence, revenue], 0)
         for group, span in zip(market.groups, market.kinds.spans, strict=True):
-            units, bills, values = rule[k, span], paid[k, span], list(map(float, group.types))
+            units, bills, values = rule[k, span], paid[k, span], list(map(float, group.values))
             model.require([bills[0], units[0]], [1, -values[0]], 0)
             model.require([bills[-1]], [1], float(group.budget))
             for t in range(1, len(values)):

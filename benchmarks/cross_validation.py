@@ -80,7 +80,9 @@ def methods_for(instance):
     found += ["maxflow"] * (multisets <= MULTISETS)
     if instance.joint is None:
         found += (
-            ["oracle", "succinct"] if instance.plain or len(instance.groups) == 1 else ["oracle"]
+            ["oracle", "succinct"]
+            if instance.market.plain or len(instance.groups) == 1
+            else ["oracle"]
         )
     return found
 

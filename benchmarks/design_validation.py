@@ -142,7 +142,7 @@ def _solve(market, supplies, objective, figures, payments, incentives, floors=()
                     at_most(group.cap, (1, held(k, profile, i)))
         scores.append([])
         for i, group in enumerate(bidders):
-            for t, (value, limit) in enumerate(zip(group.types, group.limits, strict=True)):
+            for t, (value, limit) in enumerate(zip(group.values, group.limits, strict=True)):
                 each = [{profile: 1} for profile in odds(i, t)]
                 for view in each if incentives == "dominant" else [odds(i, t)]:
                     now, before = (mean("held", x, i, view, t) for x in (k, k - 1))

@@ -43,7 +43,7 @@ def random_case(seed):
 def correlated(market, keys, rng):
     """The same bidders under a joint prior that leaves some profiles out."""
     bidders = [group for group in market.groups for _ in range(group.bidders)]
-    labels = [group.labels for group in bidders]
+    labels = [group.types for group in bidders]
     weights = {profile: rng.choice([0, 1, 2, 9]) for profile in product(*labels)}
     for t in range(max(map(len, labels))):  # every type must occur
         weights[tuple(own[t % len(own)] for own in labels)] += 1

@@ -18,7 +18,7 @@ def profiles(instance):
             (p, w / total)
             for p, w in zip(instance.joint.profiles, instance.joint.weights, strict=True)
         ]
-    priors = [instance.groups[g].probabilities for g in instance.membership]
+    priors = [instance.groups[g].probabilities for g in instance.market.membership]
     return [
         (profile, math.prod(prior[t] for prior, t in zip(priors, profile, strict=True)))
         for profile in product(*(range(len(prior)) for prior in priors))
@@ -69,7 +69,7 @@ def sides(instance, levels):
 
 def batches(instance):
     """Each batch of a perishable rule, as a rule of one supply."""
-    for k, size in enumerate(instance.batches):
+    for k, size in enumerate(instance.market.batches):
         gains = [
             [
                 [
@@ -81,7 +81,7 @@ def batches(instance):
             ]
             for g in instance.groups
         ]
-        yield instance.with_rules(gains).replace(supplies=(size,), perishable=False)
+        yield instance.with_rules(gains).with_market(supplies=(size,), perishable=False)
 
 
 def _caps_and_levels(instance, levels):
@@ -94,7 +94,7 @@ def _caps_and_levels(instance, levels):
             yield [(caps[0], 1)] * j, math.comb(n, j) * x**j * (1 - x) ** (n - j)
         return
     for profile, chance in profiles(instance):
-        bids = zip(instance.membership, profile, strict=True)
+        bids = zip(instance.market.membership, profile, strict=True)
         yield [(caps[g], levels[g][t]) for g, t in bids], chance
 
 
@@ -129,13 +129,15 @@ def load_by_assignments(instance):
 
     for p, k in np.ndindex(shape[:2]):
         first = k if instance.perishable else 0
-        arrived = sum(instance.batches[first : k + 1])
+        arrived = sum(instance.market.batches[first : k + 1])
         for j in range(len(qualities)):
             at_most(arrived, np.s_[p, first : k + 1, :, j])
-        for i, g in enumerate(instance.membership):
+        for i, g in enumerate(instance.market.membership):
             at_most(arrived, np.s_[p, first : k + 1, i])
             at_most(instance.groups[g].cap or instance.supplies[-1], np.s_[p, :, i])
-    for (k, batch), (i, g) in product(enumerate(batches(instance)), enumerate(instance.membership)):
+    for (k, batch), (i, g) in product(
+        enumerate(batches(instance)), enumerate(instance.market.membership)
+    ):
         for t, gain in enumerate(batch.groups[g].allocation[0]):
             chances = np.array([float(chance) * (profile[i] == t) for profile, chance in listed])
             at_most(0, np.s_[:, k, i], -np.outer(chances / chances.sum(), qualities), scale=gain)
@@ -187,20 +189,15 @@ def _capped_rule(rng, most_bidders):
     caps = [rng.choice([1, 1, Fraction(2, 3), Fraction(3, 2)])]
     caps += [rng.choice([1, 1, 2, Fraction(1, 2), None]) for _ in rule.groups[1:]]
     groups = tuple(
-        replace(group, allocation=group.rule[-1:], cap=cap and Fraction(cap))
-        for group, cap in zip(rule.groups, caps, strict=True)
+        replace(group, cap=cap and Fraction(cap))
+        for group, cap in zip(rule.market.groups, caps, strict=True)
     )
     # Entries are brought near their caps, or the largest alone would nearly always set the load.
     even = [
-        [
-            [
-                group.most(Fraction(supply)) * (x + 3) / (x + 5) if x else x
-                for x in group.allocation[0]
-            ]
-        ]
-        for group in groups
+        [[group.most(Fraction(supply)) * (x + 3) / (x + 5) if x else x for x in own[-1].row()]]
+        for group, own in zip(groups, rule.rules, strict=True)
     ]
-    return rule.replace(groups=groups, supplies=(Fraction(supply),)).with_rules(even)
+    return rule.with_market(groups=groups, supplies=(Fraction(supply),)).with_rules(even)
 
 
 def _perishable_rule(rng, most_bidders, with_slots):
@@ -213,9 +210,11 @@ def _perishable_rule(rng, most_bidders, with_slots):
     for group in rule.groups:
         gains = np.diff(np.array(group.allocation), axis=0, prepend=0)
         even.append(
-            ((gains + 1) / (gains + 4) * (gains > 0) * np.c_[list(rule.batches)]).cumsum(axis=0)
+            ((gains + 1) / (gains + 4) * (gains > 0) * np.c_[list(rule.market.batches)]).cumsum(
+                axis=0
+            )
         )
-    return rule.with_rules(even).replace(
+    return rule.with_rules(even).with_market(
         perishable=True, slots=tuple(slots) if with_slots else None
     )
 

@@ -24,7 +24,7 @@ def crowded(units, bidders, size):
     prior = np.array(rule.probabilities, dtype=float)
     bids = np.random.default_rng(0).choice(rule.types, bidders, p=prior).tolist()
     times = units // size
-    rule = rule.scaled(times).replace(supplies=tuple(s * times for s in rule.supplies))
+    rule = rule.scaled(times).with_market(supplies=tuple(s * times for s in rule.supplies))
     return fc.extract(rule), bids, "expected"
 
 

@@ -11,11 +11,12 @@ import numpy as np
 from flowcheck.model import fields, limits
 from flowcheck.model.arrays import Floats, Mask, Wholes, from_order, wholes
 from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.group import Group
 from flowcheck.model.instance import Instance
+from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, exact, show
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope.border import Border
-from flowcheck.polytope.chains import power_bits
 
 RULES = ("planted", "drift", "highest-bid", "reserve", "lottery")
 SIDES = ("inside", "on", "outside")
@@ -58,33 +59,33 @@ def generate(
     if not 0 < (margin := exact(margin, "margin")) < 1:
         raise InputError(f"margin: must lie between 0 and 1, got {show(margin)}")
     rng = np.random.default_rng(fields.whole(seed, "seed"))
-    blank = Instance(
-        groups=[
-            {"bidders": bidders, "weights": weights, "allocation": [[0] * types]}
-            for weights in rng.integers(1, 100, (groups, types)).tolist()
-        ],
+    priors = rng.integers(1, 100, (groups, types)).tolist()
+    labels = tuple(range(1, types + 1))
+    market = Market.of(
+        [Group(bidders, labels, Ratios.of(weights)) for weights in priors],
+        range(1, supplies + 1),
         name=f"{rule}, {side} the boundary, seed {seed}",
-    ).replace(supplies=tuple(map(Fraction, range(1, supplies + 1))))
+    )
 
-    digits = 12 + len(str(blank.bidders)) + (int(1 / margin).bit_length() * 3) // 10
+    digits = 12 + len(str(market.bidders)) + (int(1 / margin).bit_length() * 3) // 10
     bits = limits.NUMBER_BITS // 4 if side == "on" else 8 * digits
-    if side == "on" and rule != "lottery" and power_bits(blank) > bits:
+    if side == "on" and rule != "lottery" and market.kinds.profile_bits > bits:
         raise LimitError("bidders: too many to write a rule exactly on the boundary")
-    totals, tight = _auction(rule, blank, Border(blank.kinds, bits), rng)
+    totals, tight = _auction(rule, market, Border(market.kinds, bits), rng)
     factor = {"inside": 1 - margin, "on": Fraction(1), "outside": 1 + margin}[side]
     allocation = (totals * factor).where(tight, totals * min(factor, _LOOSE)).running_max()
     if side != "on":  # entries are rounded to decimals, away from the boundary
         away = 1 if side == "outside" else -1
         allocation = Ratios((allocation * away).over(10**digits) * away, 10**digits)
-    return blank.with_rule(allocation)
+    return Instance.of(market, market.kinds.split(allocation))
 
 
 def _auction(
-    rule: str, blank: Instance, border: Border, rng: np.random.Generator
+    rule: str, market: Market, border: Border, rng: np.random.Generator
 ) -> tuple[Ratios, Mask]:
     """Each kind's total at the supplies where it is handed over, and which of those are tight."""
-    supplies, types = len(blank.supplies), len(blank.groups[0].types)
-    value = np.tile(np.arange(types) / types, len(blank.groups))
+    supplies, types = len(market.supplies), len(market.groups[0].types)
+    value = np.tile(np.arange(types) / types, len(market.groups))
     supply, shape = np.arange(1, supplies + 1)[:, None], (supplies, len(value))
     everywhere = np.ones(shape, dtype=bool)
 
@@ -93,10 +94,10 @@ def _auction(
         return from_order(-np.diff(border.absent(order)), order)
 
     def for_each_bidder(won: Wholes, orders: int = 1) -> Ratios:
-        return Ratios(won, border.whole * orders) / blank.kinds.presence
+        return Ratios(won, border.whole * orders) / market.kinds.presence
 
     if rule == "lottery":
-        return Ratios(wholes(supply * everywhere), blank.bidders), everywhere
+        return Ratios(wholes(supply * everywhere), market.bidders), everywhere
     if rule in ("highest-bid", "reserve"):
         sold = value >= (types // 2 / types if rule == "reserve" else 0)
         return for_each_bidder(wholes(supply * sold) * by_priority(value)), everywhere

@@ -29,7 +29,11 @@ def methods_for(instance):
     explicit = [name for name, method in METHODS.items() if method.explicit]
     if instance.joint is not None:
         return explicit
-    return list(METHODS) if instance.plain or len(instance.groups) == 1 else [*explicit, "oracle"]
+    return (
+        list(METHODS)
+        if instance.market.plain or len(instance.groups) == 1
+        else [*explicit, "oracle"]
+    )
 
 
 def tight_rules(kind, count):
@@ -50,11 +54,13 @@ def assert_on_boundary(rule, tolerance):
 
 def assert_implements(instance, units):
     """`units(profile)[supply][bidder]` is a monotone, symmetric auction with this interim rule."""
-    membership, listed = instance.membership, reference.profiles(instance)
+    membership, listed = instance.market.membership, reference.profiles(instance)
     rows = {profile: units(profile) for profile, _ in listed}
     for profile, table in rows.items():
         before = [0] * len(profile)
-        for supply, batch, row in zip(instance.supplies, instance.batches, table, strict=True):
+        for supply, batch, row in zip(
+            instance.supplies, instance.market.batches, table, strict=True
+        ):
             if instance.perishable:
                 gains = sorted((y - x for x, y in zip(before, row, strict=True)), reverse=True)
                 for j in range(1, len(row) + 1):
@@ -91,7 +97,10 @@ def market_of(rule):
 
 
 def bids_of(instance, profile):
-    return [instance.groups[g].types[t] for g, t in zip(instance.membership, profile, strict=True)]
+    return [
+        instance.groups[g].types[t]
+        for g, t in zip(instance.market.membership, profile, strict=True)
+    ]
 
 
 def feasible(**evidence):

@@ -172,7 +172,7 @@ def test_border_s_test_is_that_of_every_set():
     for _ in range(150):
         instance = reference.random_rule(rng, "unequal")
         instance = instance.with_rules(g.allocation[-1:] for g in instance.groups)
-        instance = reference.on_boundary(instance.replace(supplies=(Fraction(1),)))
+        instance = reference.on_boundary(instance.with_market(supplies=(Fraction(1),)))
         for rule in (instance, instance.scaled(1 + HAIR)):
             shares = tuple(group.allocation for group in rule.groups)
             assert fc.verify(rule, fc.Certificate("feasible", shares=shares)) == (rule is instance)

@@ -111,7 +111,7 @@ def vertex(market, promise, objective, may_pay, rng):
             rows += [(-form, 0) for form in gains[k, :, i]]
             rows += [(form, group.cap or supply) for form in units[k, :, i]]
             rows += [(-form, 20 * may_pay) for form in paid[k, :, i]]
-            for t, (value, budget) in enumerate(zip(group.types, group.limits, strict=True)):
+            for t, (value, budget) in enumerate(zip(group.values, group.limits, strict=True)):
                 own = [p for p, x in enumerate(profiles) if x[i] == t]
                 utility = float(value) * units[k, :, i] - paid[k, :, i]
                 each = np.eye(len(own))
@@ -135,7 +135,7 @@ def vertex(market, promise, objective, may_pay, rng):
                             rows.append((paid[k, p, i] - float(slope) * units[k, p, i], start))
 
     values = np.array(
-        [[float(x.types[t]) for x, t in zip(bidders, p, strict=True)] for p in profiles]
+        [[float(x.values[t]) for x, t in zip(bidders, p, strict=True)] for p in profiles]
     )
     scores = paid if objective == "revenue" else values[..., None] * units
     weights = np.array(market.supply_weights, float)
@@ -151,7 +151,7 @@ def arguments_of(market):
     """The bids and the budgets of each profile."""
     for profile in profiles_of(market):
         pairs = list(zip(bidders_of(market), profile, strict=True))
-        yield [x.types[t] for x, t in pairs], [x.limits[t] for x, t in pairs]
+        yield [x.values[t] for x, t in pairs], [x.limits[t] for x, t in pairs]
 
 
 def as_function(market, amounts):

@@ -142,7 +142,7 @@ def _about_floats(outcomes: Outcomes) -> Iterator[str]:
 
 def _about_slight(outcomes: Outcomes, cases: Mapping[str, Counterexample]) -> Iterator[str]:
     """Say whether some fault looks like the rounding of numbers that were not known for floats."""
-    top_value = max(max(group.types) for group in outcomes.market.groups)
+    top_value = max(max(group.values) for group in outcomes.market.groups)
     slight = [
         case.amount
         for name, case in cases.items()

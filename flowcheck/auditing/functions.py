@@ -146,7 +146,7 @@ class _Caller:
     def __init__(self, function: Function, profiles: Profiles) -> None:
         self.book, self._function, self._profiles = Codebook(), function, profiles
         groups = profiles.market.groups
-        values = [list(map(_plain, group.types)) for group in groups]
+        values = [list(map(_plain, group.values)) for group in groups]
         budgets = [[None if x is None else _plain(x) for x in group.limits] for group in groups]
         self._values = [values[g] for g in profiles.market.membership]
         self._budgets = [budgets[g] for g in profiles.market.membership]

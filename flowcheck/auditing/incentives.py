@@ -85,7 +85,7 @@ def _findings(
 ) -> Iterator[Finding]:
     """The worst of these cases. They are the `views`, or else one expectation."""
     profiles, scale, peers = outcomes.profiles, outcomes.scale, outcomes.profiles.peers[p]
-    names, labels = _INTERIM if views is None else _EX_POST, peers.group.labels
+    names, labels = _INTERIM if views is None else _EX_POST, peers.group.types
     gains = standing.best_utilities - standing.utilities
     conditions = [
         (names.truthful, f"{names.gains} {{}}", gains, tastes.unit),

@@ -1,9 +1,8 @@
 """What each bidder expects from an auction, and so its interim rule."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -12,12 +11,11 @@ from gmpy2 import mpq
 from flowcheck.auditing.menus import Amounts
 from flowcheck.auditing.outcomes import Outcomes
 from flowcheck.auditing.profiles import Peers
-from flowcheck.files.instances import joint_json
 from flowcheck.model.arrays import Indices, Wholes, total, wholes
+from flowcheck.model.group import Group, Joint
 from flowcheck.model.instance import Instance
-from flowcheck.model.keys import Joint
 from flowcheck.model.market import Market
-from flowcheck.model.ratios import Matrix, Row
+from flowcheck.model.ratios import Matrix, Ratios, Row
 
 _NO_MONEY = "under a joint prior an interim rule cannot state payments, so they are left out"
 
@@ -87,30 +85,22 @@ def interim_of(outcomes: Outcomes, p: int, expected: Amounts) -> Interim:
 
 def as_instance(market: Market, interims: Sequence[Interim], has_payments: bool) -> Instance:
     """The interim rule. A group whose bidders expect different things is split into bidders."""
-    groups: list[dict[str, object]] = []
+    groups: list[Group] = []
+    owners: list[Interim] = []
     for _, members in groupby(interims, key=lambda interim: id(interim.peers.group)):
         first, *others = members
         group = first.peers.group
         if all((x.units, x.payments) == (first.units, first.payments) for x in others):
-            groups.append(group.stated() | _rule(first, has_payments))
+            groups.append(group)
+            owners.append(first)
             continue
         for i, own in enumerate((first, *others), 1):
-            name = group.name and f"{group.name} {i}"
-            groups.append(group.stated() | _rule(own, has_payments) | {"bidders": 1, "name": name})
-    instance = partial(
-        Instance, supplies=market.supplies, perishable=market.perishable, slots=market.slots
-    )
-    if market.joint is None:
-        return instance(groups=groups)
-    # Under a joint prior an instance has no place for a group's own prior, or for money.
-    labels = [group.labels for group in market.groups]
-    groups = [
-        {key: group.get(key) for key in ("name", "cap", "allocation")} | {"types": own}
-        for group, own in zip(groups, labels, strict=True)
-    ]
-    rule = instance(groups=groups, joint=joint_json(market.joint, labels))
-    return rule.replace(notes=(_NO_MONEY,)) if has_payments else rule
-
-
-def _rule(interim: Interim, has_payments: bool) -> dict[str, object]:
-    return {"allocation": interim.units, "payments": interim.payments if has_payments else None}
+            groups.append(replace(group, bidders=1, name=group.name and f"{group.name} {i}"))
+            owners.append(own)
+    market = market.replace(groups=tuple(groups)).for_a_rule()
+    rule = Instance.of(market, (Ratios.of_rows(x.units) for x in owners))
+    if not has_payments:
+        return rule
+    if market.joint is not None:
+        return rule.with_notes(_NO_MONEY)
+    return rule.with_payments(Ratios.of_rows(x.payments) for x in owners)

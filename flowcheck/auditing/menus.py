@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowcheck.model.arrays import Indices, in_order
-from flowcheck.model.market import Buyers
+from flowcheck.model.group import Group
 from flowcheck.model.ratios import Ratios
 
 Amounts: TypeAlias = NDArray[Any]  # exact numbers: machine integers, Python's, or rationals
@@ -32,10 +32,10 @@ class Tastes:
     means: Indices
 
     @classmethod
-    def of(cls, group: Buyers) -> "Tastes":
+    def of(cls, group: Group) -> "Tastes":
         """The tastes of a market's group."""
         budgets = np.array(group.budgets or [0] * len(group.types), dtype=object)
-        return cls(*Ratios.of(group.types).shared(), np.unique(budgets, return_inverse=True)[1])
+        return cls(*Ratios.of(group.values).shared(), np.unique(budgets, return_inverse=True)[1])
 
     @property
     def largest_factor(self) -> int:

@@ -169,7 +169,7 @@ class Outcomes:
         if self.payments is None:
             return Tolerance(allowance(unit_noise, units), Fraction(0))
         payment_noise, most_paid = self._extent(self.payments[k])
-        top_value = max(max(group.types) for group in self.market.groups)
+        top_value = max(max(group.values) for group in self.market.groups)
         money = max(units * top_value, most_paid)
         money_noise = max(unit_noise, payment_noise)
         return Tolerance(allowance(unit_noise, units), allowance(money_noise, money))

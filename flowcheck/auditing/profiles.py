@@ -14,7 +14,8 @@ import numpy as np
 from flowcheck.model.arrays import Indices, Wholes, wholes
 from flowcheck.model.errors import LimitError
 from flowcheck.model.fields import Label
-from flowcheck.model.market import Buyers, Market
+from flowcheck.model.group import Group
+from flowcheck.model.market import Market
 from flowcheck.model.numbers import show
 from flowcheck.model.table import Profile
 from flowcheck.report.layout import listing
@@ -27,7 +28,7 @@ CHUNK = 2**17  # numbers that are worked on at once
 class Peers:
     """Bidders of one group whose order does not matter: all of it under symmetry, or else one."""
 
-    group: Buyers
+    group: Group
     bidders: range
 
     @cached_property
@@ -112,7 +113,7 @@ class Profiles:
 
     def labels(self, profile: Profile) -> tuple[Label, ...]:
         """A profile in the user's words."""
-        return tuple(group.labels[t] for group, t in zip(self.groups, profile, strict=True))
+        return tuple(group.types[t] for group, t in zip(self.groups, profile, strict=True))
 
     def place(self, profile: Profile, supply: Fraction | int) -> str:
         """A profile and a supply, for a message."""

@@ -87,7 +87,7 @@ class Audit(Presentable):
     def welfare(self) -> Row:
         """The expected value of the units to their holders, at each supply."""
         return _totals(
-            [x.in_all(tuple(map(mul, row, x.peers.group.types))) for row in x.units]
+            [x.in_all(tuple(map(mul, row, x.peers.group.values))) for row in x.units]
             for x in self._interims
         )
 
@@ -236,7 +236,7 @@ def _skips_a_whole_supply(market: Market) -> bool:
 
 def _bids(market: Market) -> str:
     """The lies that an audit tries, in words."""
-    first, *others = (group.labels for group in market.groups)
+    first, *others = (group.types for group in market.groups)
     if any(labels != first for labels in others):
         return "the types of each bidder's group"
     return f"the market's types: {listing(first)}"

@@ -48,7 +48,7 @@ def reserve_for(market: Market, auction: Auction, given: Fraction | None) -> Fra
     if given is not None:
         return given
     check_size(market, symmetric=False)
-    best = benchmarks(market.sampled([]), market.supplies[-1])  # for its prior, and not its log
+    best = benchmarks(market.without_samples(), market.supplies[-1])
     return next(found.reserve for found in best if found.name == auction)
 
 

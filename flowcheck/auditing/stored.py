@@ -59,7 +59,7 @@ def outcomes_of(auction: Mechanism | Table, market: Market) -> Outcomes:
 def _units_of(auction: Mechanism) -> _Lookup:
     if isinstance(auction, TableMechanism):
         return auction.table().units
-    labels = [auction.instance.groups[g].types for g in auction.instance.membership]
+    labels = [auction.instance.groups[g].types for g in auction.instance.market.membership]
 
     @lru_cache(maxsize=1)  # the bills may need a profile's units again
     def units(profile: Profile) -> list[list[Fraction]]:
@@ -128,8 +128,8 @@ def _group_ends(setting: Instance | Market) -> set[int]:
 def _own_types(rule: Instance, market: Market) -> Iterator[list[int]]:
     """For each bidder, the auction's index of each of her types in the market."""
     indices = [{label: t for t, label in enumerate(group.types)} for group in rule.groups]
-    for i, (g, h) in enumerate(zip(rule.membership, market.membership, strict=True)):
-        labels = market.groups[h].labels
+    for i, (g, h) in enumerate(zip(rule.market.membership, market.membership, strict=True)):
+        labels = market.groups[h].types
         if unknown := [label for label in labels if label not in indices[g]]:
             raise InputError(
                 f"the auction has no type {describe(unknown[0])} for bidder {i + 1}; "

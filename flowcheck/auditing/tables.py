@@ -85,12 +85,12 @@ def _types(table: ExPostTable, profiles: Profiles) -> Indices:
     """`[row][bidder]`: the index of her type."""
     labels, columns = table.types.values, []
     for i, (group, codes) in enumerate(zip(profiles.groups, table.types.codes.T, strict=True)):
-        indices = {label: t for t, label in enumerate(group.labels)}
+        indices = {label: t for t, label in enumerate(group.types)}
         columns.append(np.array([indices.get(label, -1) for label in labels])[codes])
         for row in np.flatnonzero(columns[-1] < 0)[:1]:
             raise InputError(
                 f"row {table.rows[row]}: {describe(labels[codes[row]])} is no type of bidder "
-                f"{i + 1}; the market gives her {listing(group.labels)}"
+                f"{i + 1}; the market gives her {listing(group.types)}"
             )
     return np.column_stack(columns)
 

@@ -83,11 +83,13 @@ def extract(
 
 def _with_budgets(rule: fc.Instance, given: Budget) -> fc.Instance:
     """The rule with the budgets that were given, so that its auction's sales keep to them."""
-    groups = (
+    if given is None:
+        return rule
+    groups = tuple(
         replace(group, budget=budget) if group.budgets is None else group
-        for group, budget in zip(rule.groups, group_budgets(rule, given), strict=True)
+        for group, budget in zip(rule.market.groups, group_budgets(rule, given), strict=True)
     )
-    return rule if given is None else rule.replace(groups=tuple(groups))
+    return rule.with_market(groups=groups)
 
 
 @headings.command({"Judging": ["budget", "tolerance", "as_json"]})

@@ -35,8 +35,8 @@ class Feasibility:
     def __init__(self, rule: RuleVariable) -> None:
         setting, totals = rule.setting, cp.hstack(rule.allocations)
         choose(AUTO, setting).admit(setting)  # so that no solve is wasted on what cannot be checked
-        self._polytope = Polytope.of(setting)
-        self._by_profile = setting.joint is not None or setting.caps_tie_batches
+        self._polytope = Polytope.of(setting.market)
+        self._by_profile = setting.joint is not None or setting.market.caps_tie_batches
         self._units = _share_units(setting, self._polytope)
         self.shares = cp.Variable(totals.shape)
         shares = cp.multiply(self._units[None], self.shares)
@@ -56,7 +56,7 @@ def _share_units(setting: Instance, polytope: Polytope) -> Floats:
 
     Solvers' tolerances are absolute, so they are given the shares in these units.
     """
-    if setting.caps_tie_batches:  # she may take a whole early batch
+    if setting.market.caps_tie_batches:  # she may take a whole early batch
         return np.ones(len(setting.kinds))
     ceilings = polytope.ceilings.floats()
     if setting.joint is not None:
@@ -68,7 +68,7 @@ def _share_units(setting: Instance, polytope: Polytope) -> Floats:
 
 def _won(setting: Instance, shares: cp.Expression) -> cp.Expression:
     """`[supply, ...]`: the units that these shares `[batch, ...]` have won in all."""
-    each = cp.multiply(np.array(setting.batches, dtype=float)[:, None], shares)
+    each = cp.multiply(np.array(setting.market.batches, dtype=float)[:, None], shares)
     return cp.cumsum(each, axis=0) if len(setting.supplies) > 1 else each
 
 
@@ -109,9 +109,9 @@ def _by_profile(
     for lot in polytope.goods.lots:
         caps = np.array(lot.caps, dtype=float)[setting.kinds.group[kind]]
         parts = cp.Variable((shares.shape[0], len(seats)), nonneg=True)
-        held = _won(setting, parts)[-1:] / last if setting.capped else parts
+        held = _won(setting, parts)[-1:] / last if setting.market.capped else parts
         constraints += [held <= caps[None], parts @ by_profile <= float(lot.size)]
         averages = averages + parts @ by_kind
-    if setting.capped:
-        constraints += [_won(setting, shares)[-1:] <= setting.ceilings[-1:].floats()]
+    if setting.market.capped:
+        constraints += [_won(setting, shares)[-1:] <= setting.market.ceilings[-1:].floats()]
     return [*constraints, shares <= averages]

@@ -82,5 +82,5 @@ class Payments:
     def _worth(self, g: int) -> float:
         """The highest value, times the more of the group's most units and an equal part."""
         setting, units = self._rule.setting, np.asarray(self._rule.allocations[g].value)
-        most = max(float(units.max()), float(setting.ceilings[-1].max() / setting.bidders))
+        most = max(float(units.max()), float(setting.market.ceilings[-1].max() / setting.bidders))
         return most * (float(max(values_of(self._groups[g]))) or 1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -11,7 +11,7 @@ from flowcheck.decision.checking import check, require_feasible
 from flowcheck.decision.noise import simple_fractions
 from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
-from flowcheck.model.group import Group
+from flowcheck.model.group import GroupRule
 from flowcheck.model.instance import Instance
 from flowcheck.model.ladders import Ladders, budgets_of
 from flowcheck.model.ratios import Ratios
@@ -43,11 +43,11 @@ def rounded(setting: Instance, values: Floats, bills: Sequence[Bills | None] = (
     Payments are made exact before the check, because that may raise the rule by a hair. Dividing
     both by the load, the last resort, keeps them truthful and within budget.
     """
-    rising = np.maximum.accumulate(values.clip(0, setting.ceilings.floats()))
+    rising = np.maximum.accumulate(values.clip(0, setting.market.ceilings.floats()))
     bills = bills or [None] * len(setting.groups)
     for rule in _candidates(rising):
         groups = map(_charged, setting.with_rule(rule.running_max()).groups, bills)
-        if result := check(setting.replace(groups=tuple(groups))):
+        if result := check(setting.with_groups(groups)):
             break
     else:
         result = check(check(result.instance, load=True).repaired())
@@ -62,11 +62,11 @@ def rounded(setting: Instance, values: Floats, bills: Sequence[Bills | None] = (
     ]
     if moved:
         note += f"; each payment is within {max(moved):.1e}"
-    instance = result.instance.replace(notes=(*setting.notes, note))
+    instance = result.instance.with_notes(*setting.notes, note)
     return Rounded(instance, result.certificate, distance)
 
 
-def _charged(group: Group, bills: Bills | None) -> Group:
+def _charged(group: GroupRule, bills: Bills | None) -> GroupRule:
     """The group with exact payments near the solver's, which keep to its budgets."""
     if bills is None:
         return group
@@ -74,9 +74,9 @@ def _charged(group: Group, bills: Bills | None) -> Group:
     if (budgets := budgets_of(group)) is not None:
         paid = np.minimum(paid, budgets)
     if not bills.truthful:
-        return group.holding(payments=Ratios.of_rationals(paid))
+        return replace(group, paid=Ratios.of_rationals(paid))
     units, paid = Ladders(group).made_truthful(group.rule.rationals(), paid)
-    return group.holding(allocation=Ratios.of_rationals(units), payments=Ratios.of_rationals(paid))
+    return replace(group, rule=Ratios.of_rationals(units), paid=Ratios.of_rationals(paid))
 
 
 def _candidates(values: Floats) -> Iterator[Ratios]:

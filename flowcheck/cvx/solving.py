@@ -99,7 +99,7 @@ def solve(
     for rule, payments in zip(unknowns, money, strict=True):
         values = np.hstack([variable.value for variable in rule.allocations])
         rule.solution = clock.run(partial(rounded, rule.setting, values, payments.bills()))
-        if rule.distance > _FAR * float(rule.setting.ceilings[-1].max()):
+        if rule.distance > _FAR * float(rule.setting.market.ceilings[-1].max()):
             far = f"the solver's rule is {rule.distance:.2g} from the exact one"
             warnings.warn(f"{far}, so the value may be out of reach", stacklevel=2)
         for caveat in payments.caveats(rule.solution):

@@ -8,16 +8,19 @@ import numpy as np
 
 from flowcheck.cvx.incentives import Incentives
 from flowcheck.cvx.rounding import Rounded
-from flowcheck.model import fields
+from flowcheck.model import fields, limits
+from flowcheck.model import keys as market_keys
 from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
-from flowcheck.model.errors import InputError
-from flowcheck.model.grouping import AnyPriors, with_priors
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.grouping import AnyPriors
 from flowcheck.model.instance import Instance
+from flowcheck.model.keys import GROUP_KEYS, RULE_KEYS
 from flowcheck.model.ladders import values_of
-from flowcheck.model.market import GROUP_KEYS
+from flowcheck.model.market import Market
 from flowcheck.model.notes import warns
 from flowcheck.model.optional import require
+from flowcheck.model.ratios import Ratios
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Expression, Variable
@@ -53,20 +56,9 @@ class RuleVariable:
         **keys: Any,
     ) -> None:
         cvxpy = require("cvxpy", extra="cvxpy")
-        listed = fields.items([1] if supplies is None else supplies, "supplies")
-        top = {key: keys.pop(key) for key in GROUP_KEYS if key in keys and key != "name"}
-        parts, top = with_priors(prior, groups, top, notes := list[str]())
-        keys |= top
-        if parts is None:
-            keys = _with_zero_rule(keys, "", len(listed))
-        else:
-            keys["groups"] = [
-                _with_zero_rule(group, f"groups[{g}].", len(listed))
-                for g, group in enumerate(fields.items(parts, "groups"))
-            ]
-        setting = Instance(supplies=listed, **keys)
-        self.setting = setting.replace(notes=(*notes, *setting.notes))
-        shapes = [(len(listed), len(group.types)) for group in self.setting.groups]
+        market = _market(supplies, groups, prior, keys)
+        shapes = [(len(market.supplies), len(group.types)) for group in market.groups]
+        self.setting = Instance.of(market, (Ratios(np.zeros(shape, int)) for shape in shapes))
         self.allocations: tuple[Variable, ...] = tuple(
             cvxpy.Variable(shape, nonneg=True) for shape in shapes
         )
@@ -143,7 +135,7 @@ class RuleVariable:
         return self.solution
 
     def __repr__(self) -> str:
-        setting = repr(self.setting).partition(": ")[2].removesuffix(">")
+        setting = self.setting.size()
         if self.solution is None:
             return f"<RuleVariable: {setting}; not solved>"
         return f"<RuleVariable: {setting}; feasible, {self.distance:.1e} from the solver's>"
@@ -155,14 +147,22 @@ def _only(variables: Sequence["Variable"], name: str) -> "Variable":
     return variables[0]
 
 
-def _with_zero_rule(group: object, place: str, supplies: int) -> dict[str, Any]:
-    if not isinstance(group, Mapping):
-        raise InputError(f"{place.rstrip('.')}: expected an object with a group's keys")
-    for key in "allocation", "payments":
-        if group.get(key) is not None:
-            raise InputError(f"{place}{key}: it is the unknown, so leave it out")
-    for key in ("probabilities", "weights", "types"):
-        if group.get(key) is not None:
-            types = len(fields.items(group[key], f"{place}{key}"))
-            return {**group, "allocation": [[0] * types] * supplies}
-    raise InputError(f"{place}probabilities: give either 'probabilities' or 'weights'")
+def _market(supplies: object, groups: object, prior: object, given: dict[str, Any]) -> Market:
+    """The market that the arguments state. Its types need not be values."""
+    top = {key: given.pop(key, None) for key in (*GROUP_KEYS, *RULE_KEYS) if key != "name"}
+    fields.record(given, "", (), ("name", "description", "joint", "perishable", "slots"))
+    market_keys.check_listed(groups, given.get("joint"))
+    notes: list[str] = []
+    listed = market_keys.listed_groups(
+        {"prior": prior, **top}, groups, (*GROUP_KEYS, *RULE_KEYS), notes
+    )
+    is_correlated = given.get("joint") is not None
+    parts = []
+    for stated in listed:
+        for key in stated.given.keys() & RULE_KEYS:
+            raise InputError(f"{stated.at}{key}: it is the unknown, so leave it out")
+        parts.append(market_keys.group(stated, is_correlated, needs_values=False, notes=notes))
+    market = Market.of(parts, [1] if supplies is None else supplies, notes=notes, **given)
+    if max(len(group.types) for group in parts) * len(market.supplies) > limits.ENTRIES:
+        raise LimitError(f"supplies x types are past the limit of {limits.ENTRIES:,} entries")
+    return market.without_samples()

@@ -190,6 +190,8 @@ def _without_instance(question: Question, method: str, load: bool) -> Result:
     """The parent has the instance already, and sending it back could take longer than the check."""
 
     def light(result: Result) -> Result:
-        return replace(result, instance=question.instance.replace(groups=()))
+        return replace(
+            result, instance=Instance.of(question.instance.market.replace(groups=()), ())
+        )
 
     return light(answer(question, method, load, lambda result: draft(light(result))))

@@ -86,7 +86,7 @@ class Diagram:
 def tallest_layer(instance: Instance) -> float:
     """How many profile nodes or bidder nodes there are, whichever are more."""
     seats = sum(group.bidders * len(group.types) for group in instance.groups)
-    stores = count_profiles(instance, ordered=True) * len(Polytope.of(instance).goods.lots)
+    stores = count_profiles(instance, ordered=True) * len(Polytope.of(instance.market).goods.lots)
     return len(instance.supplies) * max(seats, stores)
 
 
@@ -117,13 +117,15 @@ def diagram(result: Result) -> Diagram:
     counts = operator.eq if instance.perishable else operator.le  # at its level, or up to it
     members = [node for node, (k, _, kind) in places.items() if counts(k + 1, chain[kind])]
     serving = [store for node in members for store in graph.predecessors(node)]
-    if not instance.plain:  # where their caps are less than the supply, the cut passes through them
+    if (
+        not instance.market.plain
+    ):  # where their caps are less than the supply, the cut passes through them
         serving = [store for store in serving if _caps_cover_supply(graph, store, members)]
     return Diagram(graph, places, frozenset(members + serving))
 
 
 def _require_a_network(instance: Instance) -> None:
-    if instance.caps_tie_batches:
+    if instance.market.caps_tie_batches:
         raise InputError(
             "caps at several supplies tie the batches together, which no network can show; "
             "state one supply"

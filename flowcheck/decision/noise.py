@@ -114,7 +114,7 @@ def _tolerance_needed(instance: Instance, certificate: Certificate) -> Fraction:
         column = instance.judged[: k + 1, kind].row()
         here, above = column[-1], (instance.judged - instance.judged_ceilings).at(k, kind)
         if instance.perishable:  # a cap bounds the sum of the gains, each of which may be lowered
-            rest = (instance.rule - instance.ceilings).at(k, kind) / entry.level
+            rest = (instance.rule - instance.market.ceilings).at(k, kind) / entry.level
         else:  # an earlier entry and this one may meet halfway
             rest = (max(column) - here) / 2
         if question.rises_with_value:  # and so may a lower value's entry and this one

@@ -30,7 +30,8 @@ def objection(
     instance: Instance, certificate: Certificate, max_tolerance: Fraction = Fraction(0)
 ) -> str | None:
     """Why the checker rejects the certificate, or None. One that does not fit is an InputError."""
-    with stage(f"verifying {instance.entries:,} entries", instance.entries):
+    entries = instance.market.entries
+    with stage(f"verifying {entries:,} entries", entries):
         try:
             checker.verify(problem_of(instance), _claim(certificate), max_tolerance)
         except checker.RejectedError as error:
@@ -67,7 +68,7 @@ def falls(instance: Instance, low: Instance, tolerance: Fraction) -> bool:
 
 def bad_entry(instance: Instance, low: Instance, tolerance: Fraction) -> Entry | None:
     """The first entry that is negative, below an earlier one or above its supply or cap."""
-    bad = low.rule > instance.ceilings
+    bad = low.rule > instance.market.ceilings
     if low.perishable:
         bad |= low.judged > instance.judged_ceilings
     if low is not instance:

@@ -9,6 +9,7 @@
 Only the last step decides anything, and the checker confirms the load.
 """
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -19,7 +20,7 @@ from flowcheck.decision.noise import distance, largest_noise, rounding_noise, si
 from flowcheck.decision.proof import prove
 from flowcheck.model.certificate import Verdict
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
-from flowcheck.model.group import Group
+from flowcheck.model.group import GroupRule
 from flowcheck.model.instance import Instance
 from flowcheck.model.ladders import Ladders, budgets_of, myerson
 from flowcheck.model.numbers import show
@@ -93,10 +94,10 @@ def _keeping_promises(given: Instance, changed: Instance, noise: Fraction) -> In
     if given.joint is not None:  # a lie changes the odds too, so the rule does not tell
         return changed
     pairs = zip(given.groups, changed.groups, strict=True)
-    return changed.replace(groups=tuple(_truthful_again(*pair, noise) for pair in pairs))
+    return changed.with_groups(_truthful_again(*pair, noise) for pair in pairs)
 
 
-def _truthful_again(given: Group, changed: Group, noise: Fraction) -> Group:
+def _truthful_again(given: GroupRule, changed: GroupRule, noise: Fraction) -> GroupRule:
     has_payments = given.paid is not None or given.budgets is None
     if given.first_text is not None or not has_payments:
         return changed
@@ -113,14 +114,13 @@ def _truthful_again(given: Group, changed: Group, noise: Fraction) -> Group:
 
     if given.paid is not None:
         units, paid = ladders.made_truthful(changed.rule.rationals(), paid, within_budget)
-        truthful = changed.holding(allocation=Ratios.of_rationals(units))
-        return truthful.holding(payments=Ratios.of_rationals(paid))
+        return replace(changed, rule=Ratios.of_rationals(units), paid=Ratios.of_rationals(paid))
     # Myerson's payments follow the units, so only fewer units can bring them within the budget.
     units, _ = ladders.made_truthful(changed.rule.rationals(), paid, within_budget=False)
-    truthful = changed.holding(allocation=Ratios.of_rationals(units))
+    truthful = replace(changed, rule=Ratios.of_rationals(units))
     largest = myerson(truthful).max()
     if within_budget and given.budget is not None and largest > given.budget:
-        return truthful.scaled(given.budget / largest)
+        return replace(truthful, rule=truthful.rule * (given.budget / largest))
     return truthful
 
 
@@ -132,4 +132,4 @@ def _with_note(given: Instance, mended: Instance) -> Instance:
     note = f"the repair moved no entry by more than {show(moved)}"
     if payments_moved:
         note += f", and no payment by more than {show(payments_moved)}"
-    return mended.replace(notes=(note if moved or payments_moved else "the rule needed no repair",))
+    return mended.with_notes(note if moved or payments_moved else "the rule needed no repair")

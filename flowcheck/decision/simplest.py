@@ -50,20 +50,20 @@ def simplest(instance: Instance, low: Instance, certificate: Certificate) -> Cer
 
 def _is_small(low: Instance) -> bool:
     return (
-        low.entries <= MAX_ENTRIES
+        low.market.entries <= MAX_ENTRIES
         and (low.joint is None or len(low.joint.profiles) <= MAX_PROFILES)
-        and (low.plain or _is_quick_with_several_winners(low))
+        and (low.market.plain or _is_quick_with_several_winners(low))
         and low.rule.denominator(MAX_BITS) is not None
     )
 
 
 def _is_quick_with_several_winners(low: Instance) -> bool:
-    if not low.separable:
+    if not low.market.separable:
         return False
     if needs_profiles(low):
         return count_profiles(low, ordered=False) <= MAX_PROFILES
     return (
-        not low.capped or low.supplies[0] <= MAX_PROFILES * low.ceilings.max()
+        not low.market.capped or low.supplies[0] <= MAX_PROFILES * low.market.ceilings.max()
     )  # a term for each winner
 
 
@@ -121,7 +121,11 @@ class _Paring:
         low = self.low
         rule = low.judged[np.minimum(levels[:, None], latest) - 1, np.arange(len(latest))]
         # Some perishable batch fails alone, so they are only ever tried one at a time.
-        supplies = tuple((low.batches if low.perishable else low.supplies)[x - 1] for x in levels)
-        part = low.with_rule(rule.where(latest > 0, 0)).replace(supplies=supplies)
+        supplies = tuple(
+            (low.market.batches if low.perishable else low.supplies)[x - 1] for x in levels
+        )
+        part = Instance.of(
+            low.market.replace(supplies=supplies), low.kinds.split(rule.where(latest > 0, 0))
+        )
         found = prove(Question(part), methods.choose(methods.AUTO, part)).finding.levels
         return None if found is None else np.minimum(np.append(0, levels)[found], latest)

@@ -28,7 +28,7 @@ class Contest:
     ) -> None:
         instance = mechanism.instance
         self._mechanism, self._units = mechanism, units
-        self._seats = [(budgets[g], instance.groups[g].cap) for g in instance.membership]
+        self._seats = [(budgets[g], instance.groups[g].cap) for g in instance.market.membership]
         self._trials = {
             name: Trial(yardstick, Fraction(units), instance.slots)
             for name, yardstick in YARDSTICKS.items()

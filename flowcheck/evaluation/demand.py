@@ -17,7 +17,8 @@ from gmpy2 import mpq
 from flowcheck.evaluation.yardsticks import Bidder
 from flowcheck.model.arrays import Floats, Indices, rationals
 from flowcheck.model.errors import LimitError
-from flowcheck.model.market import Buyers, Market
+from flowcheck.model.group import Group
+from flowcheck.model.market import Market
 from flowcheck.model.prior import parts_of
 from flowcheck.model.sample import Amounts, Sample, exactly_one
 
@@ -38,9 +39,9 @@ class Crowd:
     chances: Floats
 
     @classmethod
-    def of(cls, group: Buyers, sample: Sample | None, best_slot: Fraction) -> "Crowd":
+    def of(cls, group: Group, sample: Sample | None, best_slot: Fraction) -> "Crowd":
         """The group as its market states it, or with the bids of its sample."""
-        values = rationals(group.types) if sample is None else sample.pooled.amounts
+        values = rationals(group.values) if sample is None else sample.pooled.amounts
         weights = rationals(group.weights) if sample is None else sample.pooled.weights
         budgets = [_exact(limit) for limit in group.budgets or [group.budget]]
         top = exactly_one(values.max())
@@ -153,7 +154,7 @@ class Demand:
 
     def _listed(self, types: Sequence[int]) -> Profile:
         return [
-            Bidder(mpq(group.types[t]), _exact(group.limits[t]), _exact(group.cap))
+            Bidder(mpq(group.values[t]), _exact(group.limits[t]), _exact(group.cap))
             for group, t in zip(self._market.groups, types, strict=True)
         ]
 

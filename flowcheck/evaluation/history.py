@@ -46,7 +46,7 @@ class History:
         chosen = dict(fields.record(options, "replay", (), (*_SELECTING, *_ROUNDING, *_READING)))
         rounding = [f"`{x}`" for x in _ROUNDING if chosen.pop(x, None) is not None]
         reading = Reading(*(chosen.pop(key, None) for key in _READING))
-        budgets = _BUDGET if instance.has_private_budgets else None
+        budgets = _BUDGET if instance.market.has_private_budgets else None
         selection = Selection(auction=auction, by=by, budget=budgets, rows_apart=True, **chosen)
         log = read_log(source, selection, reading)
         self._is_dealt = not log.auctions

@@ -142,7 +142,7 @@ def replay(
     charge, all_pay = charge_of_trial(charge, terms)
     runs = None if runs is None else fields.whole(runs, "runs", least=1)
     if not (units := units_within(mechanism, supply)):
-        raise InputError(f"supply: there is not one whole {instance.unit_name} to sell")
+        raise InputError(f"supply: there is not one whole {instance.market.unit_name} to sell")
     limits = group_budgets(instance, budget)
     history, rng = History(instance, log, auction, by, options), np.random.default_rng(seed)
     auctions, contest = history.auctions(runs, rng), Contest(mechanism, units, limits)
@@ -150,7 +150,7 @@ def replay(
     profiles = list(map(contest.bidders, auctions))
 
     notes = [*history.notes, *all_pay, *filter(None, [terms.untruthfulness])]
-    if not any(limits) and not instance.has_private_budgets:
+    if not any(limits) and not instance.market.has_private_budgets:
         notes.append("the rule states no budget, so none can be passed; `budget` gives one")
     yardsticks = []
     try:
@@ -166,9 +166,9 @@ def replay(
     return Replay(
         *(len(auctions), sum(map(len, profiles)), seed, units, charge, revenue, promised),
         delivered=delivered,
-        notes=(*notes, *comparison.caveats(has_budgets, instance.has_several_winners)),
+        notes=(*notes, *comparison.caveats(has_budgets, instance.market.has_several_winners)),
         yardsticks=tuple(yardsticks),
-        _unit_name=instance.unit_name,
+        _unit_name=instance.market.unit_name,
     )
 
 

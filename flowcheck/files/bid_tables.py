@@ -157,7 +157,7 @@ class BidTable:
     def _budget_column(self) -> int | None:
         """Failing a column 'budget', one such as 'daily budget' also limits what may be billed."""
         column = self._column(*_BUDGETS)
-        if column is not None or self._instance.has_private_budgets:
+        if column is not None or self._instance.market.has_private_budgets:
             return column
         headings = map(money.without_unit, self._sheet.names)
         return self._column(*(x for x in headings if x.endswith(_BUDGETS)))

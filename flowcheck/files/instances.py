@@ -11,9 +11,8 @@ from flowcheck.files.source import PathLike, Reading, Source, is_frame, naming, 
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
-from flowcheck.model.group import Group
+from flowcheck.model.group import GroupRule, Joint
 from flowcheck.model.instance import Instance
-from flowcheck.model.keys import Joint
 from flowcheck.runtime.memory import check_room_for_arrow
 from flowcheck.runtime.progress import stage, track
 
@@ -66,7 +65,7 @@ def load(
         for group in instance.groups:
             if bidders not in (None, group.bidders):
                 raise InputError(f"bidders: the file says {group.bidders}, but {bidders} was given")
-    return instance.replace(notes=(*notes, *instance.notes))
+    return instance.with_notes(*notes, *instance.notes)
 
 
 def _is_json(text: str, name: str) -> bool:
@@ -133,7 +132,7 @@ def joint_json(joint: Joint, labels: Sequence[Sequence[Label]]) -> list[dict[str
     ]
 
 
-def _group_json(group: Group, independent: bool) -> dict[str, object]:
+def _group_json(group: GroupRule, independent: bool) -> dict[str, object]:
     prior = "probabilities" if independent and group.prior.sum() == 1 else "weights"
     data = {
         "name": group.name,

@@ -10,7 +10,8 @@ from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.certificate import BAYESIAN
 from flowcheck.model.errors import InputError
-from flowcheck.model.market import FORMAT, KEYS, Buyers, Market
+from flowcheck.model.group import Group
+from flowcheck.model.market import FORMAT, KEYS, Market
 from flowcheck.model.numbers import spell, spell_decimal
 from flowcheck.proof_checker import Auction, Dual, Multipliers, Offline, Primal, Proof
 
@@ -47,12 +48,12 @@ def to_json(market: Market) -> dict[str, object]:
         "supply_weights": jsontext.values(market.supply_weights),
         "perishable": True if market.perishable and slots is None else None,
         "slots": jsontext.optional(slots),
-        "joint": None if joint is None else joint_json(joint, [x.labels for x in market.groups]),
+        "joint": None if joint is None else joint_json(joint, [x.types for x in market.groups]),
     }
     return jsontext.present(data)
 
 
-def _group_json(group: Buyers, independent: bool) -> dict[str, object]:
+def _group_json(group: Group, independent: bool) -> dict[str, object]:
     data = group.stated()
     if not independent:
         del data["weights"]

@@ -101,7 +101,7 @@ def _table(value: object, instance: Instance) -> Table:
     items = fields.items(value, "table")
     is_priced = isinstance(items[0], Mapping) and "payments" in items[0]
     keys = ["units", "payments"] if is_priced else ["units"]
-    priors = [instance.groups[g].counts for g in instance.membership]
+    priors = [instance.groups[g].counts for g in instance.market.membership]
     listed: dict[Profile, Mapping[str, object]] = {}
     for p, item in enumerate(items):
         data = fields.record(item, place := f"table[{p}]", ["profile", *keys])

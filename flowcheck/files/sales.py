@@ -128,6 +128,6 @@ def _types(value: object, seats: tuple[int, ...], instance: Instance) -> tuple[i
     listed = _list(value, "types", len(seats))
     types = tuple(x if x is None else fields.whole(x, "types") for x in listed)
     for seat, t in zip(seats, types, strict=True):
-        if t is not None and t >= len(instance.groups[instance.membership[seat]].types):
+        if t is not None and t >= len(instance.groups[instance.market.membership[seat]].types):
             raise InputError(f"types: there is no type {t}")
     return types

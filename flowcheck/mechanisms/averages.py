@@ -15,7 +15,7 @@ from flowcheck.model.table import Profile, Table
 def averages(table: Table, amounts: Mapping[Profile, Matrix], stated: Ratios) -> Ratios:
     """`[supply][kind]`. A type of probability zero keeps what is stated for it."""
     kinds = table.instance.kinds
-    starts = kinds.starts[table.instance.membership].tolist()
+    starts = kinds.starts[table.instance.market.membership].tolist()
     totals = [[mpq(0)] * len(kinds) for _ in table.instance.supplies]
     for profile, chance in _chances(table):
         for own, row in zip(totals, amounts[profile], strict=True):
@@ -62,7 +62,7 @@ def _chances(table: Table) -> Iterator[tuple[Profile, mpq]]:
         listed = zip(joint.profiles, joint.counts, strict=True)
         yield from ((p, mpq(n, total)) for p, n in listed if p in table.sorted_rows)
         return
-    groups, membership = table.instance.groups, table.instance.membership
+    groups, membership = table.instance.groups, table.instance.market.membership
     orders = math.prod(math.factorial(group.bidders) for group in groups)
     total = math.prod(group.total**group.bidders for group in groups)
     for profile in table.sorted_rows:

@@ -63,7 +63,7 @@ class Mechanism(Presentable, ABC):
         profile = self.profile(bids)
         units = self.units if supply is None else fields.whole(supply, "supply")
         handovers = self._handovers(profile, seed_of(seed), units)
-        return _holdings(handovers, self.instance.qualities, len(profile), units)
+        return _holdings(handovers, self.instance.market.qualities, len(profile), units)
 
     @warns()
     def start(
@@ -134,7 +134,7 @@ class Mechanism(Presentable, ABC):
         """Bids that must name a type for every bidder."""
         listed = list(bids) if isinstance(bids, Iterator) else bids
         items = fields.items(listed, "bids", self.instance.bidders, "bidder")
-        seats = enumerate(zip(self.instance.membership, items, strict=True), 1)
+        seats = enumerate(zip(self.instance.market.membership, items, strict=True), 1)
         return [self.terms.menus[g].named(bid, f"bid {i}") for i, (g, bid) in seats]
 
     def handovers(self, profile: Profile, seed: int) -> Iterator[tuple[int, ...]]:

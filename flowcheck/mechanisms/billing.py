@@ -166,7 +166,7 @@ class Terms:
         if all(group.budget is None and group.budgets is None for group in instance.groups):
             return False
         supply = math.floor(instance.supplies[-1])
-        most_held = supply * instance.qualities[0]
+        most_held = supply * instance.market.qualities[0]
         return any(
             tariff.largest_sum_of_prices(winnable(), supply) > tariff.budget
             for tariff, winnable in self._prospects()
@@ -219,7 +219,7 @@ class Terms:
 
     def tariff(self, profile: Profile, seat: int) -> Tariff:
         """That of the bidder in this seat. Under an interim rule only her own type matters."""
-        return self.interim_tariff(self._instance.membership[seat], profile[seat])
+        return self.interim_tariff(self._instance.market.membership[seat], profile[seat])
 
     def interim_tariff(self, g: int, t: int) -> Tariff:
         """That of a type, on average over her rivals."""

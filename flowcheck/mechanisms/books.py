@@ -64,7 +64,7 @@ class Books:
         self, charges: Sequence[Charge | None], rule: Instance, digits: int | None
     ) -> None:
         self.charges, self._digits = charges, digits
-        self._has_slots, self._qualities = rule.slots is not None, rule.qualities
+        self._has_slots, self._qualities = rule.slots is not None, rule.market.qualities
         self._items = len(rule.supplies) * len(self._qualities)
         self._counts = Counter[tuple[int, int]]()
         self.holdings: list[dict[int, Amount]] = [defaultdict(int) for _ in charges]

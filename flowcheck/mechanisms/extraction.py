@@ -109,7 +109,7 @@ def _from_certificate(
     if tolerance:
         change = "moved" if certificate.incentives == DOMINANT else "lowered"
         note = f"{change} by the certificate's tolerance of {show(tolerance)}"
-        instance = instance.replace(notes=(*instance.notes, note))
+        instance = instance.with_notes(*instance.notes, note)
     question = Question(instance, tolerance, certificate.incentives)
     if certificate.table is None and question.is_dominant:  # a table exists, but it says not which
         return _by_method(question, methods.AUTO, table=True)
@@ -123,7 +123,7 @@ def _from_certificate(
 
 def lottery_of(rule: Instance, tolerance: Fraction, accepted: Certificate) -> Mechanism:
     """The auction of shares or orders that the checker has accepted for this rule."""
-    if rule.has_several_winners:
+    if rule.market.has_several_winners:
         return PriorityMechanism(rule, tolerance, accepted.orders)
     if accepted.held_shares is None or rule.perishable:  # then each batch covers its own gains
         return LotteryMechanism(rule, tolerance, tuple(rule.kinds.split(own_shares(rule))))

@@ -14,7 +14,7 @@ from flowcheck.model.arrays import rationals
 from flowcheck.model.blocks import Block, Columns, of_group, shown
 from flowcheck.model.certificate import Verdict
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.group import Group, group_labels
+from flowcheck.model.group import GroupRule, group_labels
 from flowcheck.model.grouping import for_each
 from flowcheck.model.instance import Instance
 from flowcheck.model.ladders import myerson
@@ -100,7 +100,7 @@ class Payments(Presentable):
     def owed(self, profile: Sequence[int], supply: Fraction | int) -> list[Fraction]:
         """What each bidder owes at a supply, for a type's index for each."""
         rows = [at_supply(self.instance.supplies, part, supply) for part in self.amounts]
-        return [rows[g][t] for g, t in zip(self.instance.membership, profile, strict=True)]
+        return [rows[g][t] for g, t in zip(self.instance.market.membership, profile, strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
         """What `flowcheck payments --json` prints, but for the file."""
@@ -237,7 +237,7 @@ def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0
     )
 
 
-def paid_by(group: Group) -> Ratios:
+def paid_by(group: GroupRule) -> Ratios:
     """`[supply][type]`: the payments that the rule states, or else Myerson's."""
     return myerson(group) if group.paid is None else group.paid
 

@@ -57,7 +57,7 @@ class HierarchicalMechanism(Mechanism):
         if (unit := fields.whole(unit, "unit", least=1)) > last:
             raise InputError(f"unit: the rule covers {counted(last, 'unit')}, not {show(unit)}")
         weights: dict[Tiers, Fraction] = defaultdict(Fraction)
-        spans = zip(self.instance.supplies, self.instance.batches, strict=True)
+        spans = zip(self.instance.supplies, self.instance.market.batches, strict=True)
         for k, (supply, size) in enumerate(spans):
             # A unit that straddles a fractional supply mixes two batches.
             if (part := min(supply, Fraction(unit)) - max(supply - size, Fraction(unit - 1))) > 0:
@@ -111,7 +111,7 @@ class LotteryMechanism(HierarchicalMechanism):
     """
 
     def __init__(self, instance: Instance, tolerance: Fraction, shares: Shares) -> None:
-        if instance.has_several_winners:
+        if instance.market.has_several_winners:
             raise InputError(
                 "this lottery cannot honour a cap or slots; `extract` makes one that can"
             )
@@ -156,7 +156,7 @@ class LotteryMechanism(HierarchicalMechanism):
         return self._schedule(kind)
 
     def _decompose(self, k: int, exactly: bool) -> Lottery:
-        return Lottery.of_shares(Polytope.of(self.instance), self._shares[k], exactly)
+        return Lottery.of_shares(Polytope.of(self.instance.market), self._shares[k], exactly)
 
     def _schedule(self, kind: int) -> tuple[Match, ...]:
         if kind not in self._schedules:

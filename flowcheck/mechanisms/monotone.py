@@ -36,7 +36,7 @@ def monotone_table(question: Question, evidence: Sequence[Matrix]) -> Table:
     seats = Seats(question)
     held = seats.from_evidence(evidence)
     rule = question.instance.with_rule(seats.means(held))
-    if rule.has_private_budgets:
+    if rule.market.has_private_budgets:
         return Table(rule, seats.by_profile(held))
     paid = np.empty_like(held)
     for g, ladder in enumerate(question.ladders):
@@ -66,17 +66,14 @@ def _step_prices(question: Question, g: int, ladder: list[int]) -> Rationals:
 
 def _paying(rule: Instance, means: Ratios) -> Instance:
     """The rule with these payments in place of any that it states, and a note if they differ."""
-    pairs = zip(rule.groups, rule.kinds.split(means), strict=True)
-    groups = tuple(x if x.paid is None else x.holding(payments=paid) for x, paid in pairs)
-    if groups == rule.groups:
+    pairs = list(zip(rule.paid, rule.kinds.split(means), strict=True))
+    stated = [(old, new) for old, new in pairs if old is not None]
+    moved = max((max((new - old).max(), (old - new).max()) for old, new in stated), default=0)
+    if not moved:
         return rule
-    moved = max(
-        max((new.paid - old.paid).max(), (old.paid - new.paid).max())
-        for old, new in zip(rule.groups, groups, strict=True)
-        if old.paid is not None and new.paid is not None
-    )
     note = f"to be truthful in every profile, the stated payments moved by up to {show(moved)}"
-    return rule.replace(groups=groups, notes=(*rule.notes, note))
+    paying = rule.with_payments(None if old is None else new for old, new in pairs)
+    return paying.with_notes(*rule.notes, note)
 
 
 def monotonicity(mechanism: Mechanism) -> str | None:
@@ -88,7 +85,7 @@ def monotonicity(mechanism: Mechanism) -> str | None:
     if any(group.first_text is not None for group in rule.groups):
         return None  # text has no order
 
-    seats, labels = Seats(question), [rule.groups[g].types for g in rule.membership]
+    seats, labels = Seats(question), [rule.groups[g].types for g in rule.market.membership]
     held, bids = np.empty((len(rule.supplies), len(seats)), dtype=object), []
     for types, taken in seats.profiles():
         bids.append([own[t] for own, t in zip(labels, types, strict=True)])

@@ -66,12 +66,12 @@ def lines(instance: Instance, seating: Callable[[int], Seating]) -> list[Line]:
 
 def lines_of_table(instance: Instance, totals: Matrix) -> list[Line]:
     """As `lines`, for a profile in which the bidders expect these `[supply][bidder]` totals."""
-    shares = Ratios.of_rows(totals).increments() / Ratios.of(instance.batches)[:, None]
+    shares = Ratios.of_rows(totals).increments() / Ratios.of(instance.market.batches)[:, None]
 
     def seating(k: int) -> Seating:
         each = shares[k].rationals()
         distinct, places, counts = np.unique(each, return_inverse=True, return_counts=True)
-        goods = Polytope.of(instance).goods
+        goods = Polytope.of(instance.market).goods
         weights, tiers = pool_profile(goods, counts, Ratios.of_rationals(distinct))
         chances = np.array(weights, dtype=float)
         return Seating(chances, lambda h: tiers[h, places], kept=np.ones(len(each)))

@@ -37,9 +37,9 @@ class PriorityMechanism(HierarchicalMechanism):
 
     def __init__(self, instance: Instance, tolerance: Fraction, orders: Orders | None) -> None:
         super().__init__(instance, tolerance)
-        self.orders, self._polytope = orders, Polytope.of(instance)
+        self.orders, self._polytope = orders, Polytope.of(instance.market)
         self._shares = own_shares(instance)
-        self._batches = Ratios.of(instance.batches).rationals()[:, None]
+        self._batches = Ratios.of(instance.market.batches).rationals()[:, None]
         self._kept: dict[int, Rationals] = {}
 
     def interim(self) -> Instance:
@@ -119,7 +119,10 @@ class PriorityMechanism(HierarchicalMechanism):
         instance = self.instance
         most = len(self._kinds) + 1 if self.orders is None else max(map(len, self.orders))
         lottery = f"a lottery over at most {counted(most, 'hierarchy', 'hierarchies')} ranks them"
-        goods, turns = counted(instance.supplies[-1], instance.unit_name), "they take their caps"
+        goods, turns = (
+            counted(instance.supplies[-1], instance.market.unit_name),
+            "they take their caps",
+        )
         if instance.slots is not None:
             lottery, turns = f"for each page {lottery}", "they take its slots"
         yield (

@@ -48,7 +48,7 @@ class Roster:
 
     def profile(self, instance: Instance, menus: Sequence[Menu]) -> Profile:
         """The type that each of the auction's bidders plays as, absent ones too."""
-        types = [menus[g].lowest for g in instance.membership]
+        types = [menus[g].lowest for g in instance.market.membership]
         for _, seat, t in self.players():
             types[seat] = t
         return tuple(types)
@@ -64,7 +64,8 @@ class Roster:
         cuts = [
             value_in(self.bids[i].label) - value_in(label)
             for i, seat, t in self.players()
-            if (label := instance.groups[instance.membership[seat]].types[t]) != self.bids[i].label
+            if (label := instance.groups[instance.market.membership[seat]].types[t])
+            != self.bids[i].label
         ]
         if cuts:
             size = f"by at most {show(max(cuts))}" if max(cuts) else "in their budgets alone"
@@ -117,7 +118,7 @@ def read_roster(
     seats = range(len(items)) if groups is None else _seats(instance, groups, names, len(items))
     read = []
     for i, (seat, item) in enumerate(zip(seats, items, strict=True)):
-        menu, place = menus[instance.membership[seat]], bid_place(names, i)
+        menu, place = menus[instance.market.membership[seat]], bid_place(names, i)
         read.append(menu.read(item, place) if are_amounts else _type(menu, item, place))
     return Roster(tuple(read), tuple(seats), names, are_amounts, tuple(notes), budgets)
 

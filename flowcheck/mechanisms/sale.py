@@ -88,7 +88,7 @@ class Sale(Seller, Presentable):
         self.saved_at: int | None = None
         roster = bids if isinstance(bids, Roster) else Roster(tuple(bids), tuple(range(len(bids))))
         self.roster, self.profile = roster, roster.profile(instance, terms.menus)
-        self._groups = [instance.membership[seat] for seat in roster.seats]
+        self._groups = [instance.market.membership[seat] for seat in roster.seats]
 
         bid_in = np.full(instance.bidders, NOBODY)
         charges: list[Charge | None] = [None] * len(roster.bids)
@@ -330,7 +330,7 @@ class Sale(Seller, Presentable):
         ]
         instance = self.mechanism.instance
         headings = _HEADINGS if instance.slots is None else _HEADINGS | {"held": "quality"}
-        yield f"After {counted(supply, instance.unit_name)} (seed {spell(self.seed)}):"
+        yield f"After {counted(supply, instance.market.unit_name)} (seed {spell(self.seed)}):"
         header = [headings.get(key, key) for key in columns]
         yield Columns(header, list(zip(*cells, strict=True)), whole=True)
         if self._kind.depends_on_wins:

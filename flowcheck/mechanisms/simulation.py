@@ -116,7 +116,7 @@ def simulate(
     last = units_within(mechanism, supply)
     marks = sorted({min(math.floor(s), last) for s in instance.supplies} - {0})
     if not marks:
-        raise InputError(f"supply: there is not one whole {instance.unit_name} to simulate")
+        raise InputError(f"supply: there is not one whole {instance.market.unit_name} to simulate")
     names = list(map(instance.kinds.locate, range(len(instance.kinds))))
     rng = np.random.default_rng(seed)
 
@@ -137,7 +137,7 @@ def simulate(
             at_supply(instance.supplies, group.allocation, mark) for group in instance.groups
         ]
         for (g, t), column in zip(names, sums[:, i].T.tolist(), strict=True):
-            label, most = instance.groups[g].types[t], float(mark * instance.qualities[0])
+            label, most = instance.groups[g].types[t], float(mark * instance.market.qualities[0])
             estimates.append(Estimate(g, label, mark, promises[g][t], *_mean(column, most)))
     return Simulation(instance, runs, seed, tuple(estimates))
 
@@ -165,7 +165,7 @@ def _held(
 ) -> Floats:
     """`[mark][kind]`: the units that all bidders of the kind hold in one run."""
     gains = np.zeros((len(marks), width))
-    qualities = np.array(mechanism.instance.qualities, dtype=float)
+    qualities = np.array(mechanism.instance.market.qualities, dtype=float)
     for dues in mechanism.queue(profile, seed).through(marks[-1]):
         cells = np.searchsorted(marks, dues.supplies), kinds[dues.bidders]
         np.add.at(gains, cells, qualities[dues.slots])

@@ -136,7 +136,7 @@ class SpreadQueue(Queue):
 
 def _budget_marks(instance: Instance, profile: Profile, rows: Matrix) -> Iterator[int]:
     """The whole supplies next to where a bidder's units pass the last that her budget covers."""
-    bids = zip(instance.membership, profile, zip(*rows, strict=True), strict=True)
+    bids = zip(instance.market.membership, profile, zip(*rows, strict=True), strict=True)
     for g, t, totals in set(bids):
         group = instance.groups[g]
         budget = group.limits[t]

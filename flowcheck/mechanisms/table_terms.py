@@ -78,7 +78,7 @@ class TableTerms(Terms):
 
     def _overrun_of(self, budgets: Sequence[Fraction | None]) -> Excess:
         worst = Excess()
-        membership = self._instance.membership
+        membership = self._instance.market.membership
         for payer in self._payers():
             budget = budgets[membership[payer.seat]] or payer.budget
             paid = max(payer.payments)
@@ -105,7 +105,7 @@ class TableTerms(Terms):
     def _types_of(self) -> list[list[tuple[Fraction, Fraction | None]]]:
         """`[bidder][type]`: her value and her budget."""
         by_group = [list(zip(x.values, x.limits, strict=True)) for x in self._instance.groups]
-        return [by_group[g] for g in self._instance.membership]
+        return [by_group[g] for g in self._instance.market.membership]
 
     def _payers(self) -> Iterator[_Payer]:
         for profile, rows in (self._table.sorted_payments or {}).items():
@@ -116,7 +116,7 @@ class TableTerms(Terms):
 
     def _place(self, payer: _Payer, k: int) -> str:
         instance = self._instance
-        pairs = zip(instance.membership, payer.profile, strict=True)
+        pairs = zip(instance.market.membership, payer.profile, strict=True)
         bids = listing([instance.groups[g].types[t] for g, t in pairs])
         return f"with bids ({bids}) at supply {show(instance.supplies[k])}, bidder {payer.seat + 1}"
 
@@ -124,7 +124,7 @@ class TableTerms(Terms):
     def is_interim(self) -> bool:
         if self.payments is None or self.why_not_ex_post() is None:
             return False
-        means, membership = [x.matrix() for x in self.payments], self._instance.membership
+        means, membership = [x.matrix() for x in self.payments], self._instance.market.membership
         return all(
             amount == means[g][k][t]
             for profile, rows in (self._table.sorted_payments or {}).items()

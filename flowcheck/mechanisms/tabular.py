@@ -57,7 +57,7 @@ class TableMechanism(Mechanism):
     def fault(self) -> str | None:
         """Why the table is no auction for its rule, or None. Tables from files are not trusted."""
         instance, table = self.instance, self._table
-        caps = [instance.groups[g].cap for g in instance.membership]
+        caps = [instance.groups[g].cap for g in instance.market.membership]
         nothing: Row = (Fraction(0),) * instance.bidders
         for p, (profile, rows) in enumerate(table.sorted_rows.items()):
             if _oversells(instance, rows):
@@ -84,7 +84,7 @@ class TableMechanism(Mechanism):
     def _is_cumulative(self) -> bool:
         """Tables that an earlier release could store must keep their draws."""
         instance = self.instance
-        if instance.capped and len(instance.supplies) > 1:
+        if instance.market.capped and len(instance.supplies) > 1:
             return True
         is_priced = self._table.sorted_payments is not None
         return is_priced and instance.slots is None and has_whole_supplies(instance)
@@ -93,7 +93,7 @@ class TableMechanism(Mechanism):
         if self._is_cumulative:
             circle.require_whole_caps(self.instance)
             return SpreadQueue.drawn(self._table, profile, die_of(seed), after)
-        if not self.instance.capped:
+        if not self.instance.market.capped:
             return super().queue(profile, seed, after)
         line = circle.line(self.instance, self._table.units(profile)[0], seed)
         return Queue([line], seed, self.units, after)
@@ -102,7 +102,7 @@ class TableMechanism(Mechanism):
         columns = zip(*self._table.units(profile), strict=True)
         if self._is_cumulative:
             return [winnable(self.instance, totals) for totals in columns]
-        if self.instance.capped:
+        if self.instance.market.capped:
             return [circle.most_won(self.instance, total) for (total,) in columns]
         if self.instance.slots is not None:
             return [pages.winnable(self.instance, totals) for totals in columns]
@@ -140,7 +140,7 @@ class TableMechanism(Mechanism):
     def _blocks(self) -> Iterator[Block]:
         yield (
             f"An auction for {counted(self.instance.bidders, 'bidder')} and up to "
-            f"{counted(self.instance.supplies[-1], self.instance.unit_name)}, as a table of "
+            f"{counted(self.instance.supplies[-1], self.instance.market.unit_name)}, as a table of "
             f"{counted(len(self._table.sorted_rows), 'distinct profile')}"
             f"{'' if self._table.sorted_payments is None else ' with their payments'}."
         )
@@ -155,8 +155,8 @@ def _oversells(instance: Instance, rows: Matrix) -> bool:
     if not instance.perishable:
         sold = (sum(filter(None, row)) for row in rows)
         return any(map(gt, sold, instance.supplies))
-    best = list(accumulate(instance.qualities))  # for each number of bidders
-    for gains, size in zip(Ratios.of_rows(rows).increments(), instance.batches, strict=True):
+    best = list(accumulate(instance.market.qualities))  # for each number of bidders
+    for gains, size in zip(Ratios.of_rows(rows).increments(), instance.market.batches, strict=True):
         largest = enumerate(accumulate(sorted(gains.row(), reverse=True)))
         if any(sold > size * best[min(j, len(best) - 1)] for j, sold in largest):
             return True
@@ -182,7 +182,7 @@ def cut_down(table: Table) -> Table:
         [_reaching(own.row(), promised.row()) for own, promised in _columns(more.rule, group.rule)]
         for more, group in zip(given.groups, rule.groups, strict=True)
     ]
-    rows, membership = {}, rule.membership
+    rows, membership = {}, rule.market.membership
     for profile, units in table.sorted_rows.items():
         columns = []
         for i, (g, t) in enumerate(zip(membership, profile, strict=True)):

@@ -69,7 +69,7 @@ def _fastest(instance: Instance) -> str:
     if instance.joint is not None:
         return "maxflow"
     # Unequal groups with caps or slots. If neither method fits, oracle says what to reduce.
-    small = instance.capped and maxflow.arcs(instance) <= _FEW_ARCS
+    small = instance.market.capped and maxflow.arcs(instance) <= _FEW_ARCS
     many = len(instance.groups) > separation.FEW_GROUPS
     unsure = many or separation.refusal_to_peel(instance) is not None  # oracle may be refused
     names = ("maxflow", "oracle") if small or unsure else ("oracle", "maxflow")

@@ -54,7 +54,7 @@ class Method:
 
 def own_shares(instance: Instance) -> Ratios:
     """`[supply][kind]`: the shares by which each unit is handed over as it is won."""
-    return instance.gains / Ratios.of(instance.batches)[:, None]
+    return instance.gains / Ratios.of(instance.market.batches)[:, None]
 
 
 def set_at(instance: Instance, k: int, members: Indices) -> Indices:
@@ -66,5 +66,5 @@ def set_at(instance: Instance, k: int, members: Indices) -> Indices:
 
 def refuse_tied_caps(method: str, instance: Instance) -> None:
     """Refuse them for a method that works by flows or ranks."""
-    if instance.caps_tie_batches:
+    if instance.market.caps_tie_batches:
         raise UndecidedError(f"{method} cannot honour a cap at several supplies; use auto")

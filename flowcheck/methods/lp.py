@@ -32,7 +32,7 @@ def _admit(instance: Instance) -> None:
     if (question := Question(instance)).needs_program:
         program.admit(question)
         return
-    supplies, lots = len(instance.supplies), len(Polytope.of(instance).goods.lots)
+    supplies, lots = len(instance.supplies), len(Polytope.of(instance.market).goods.lots)
     variables = count_profiles(instance, ordered=True) * instance.bidders * supplies * lots
     refuse_if_over("lp", variables, MAX_VARIABLES, "variables", instance)
     refuse_if_over("lp", variables * (supplies + 3) / 2, MAX_COEFFICIENTS, "coefficients", instance)
@@ -69,7 +69,7 @@ def _solve_as_flow(instance: Instance) -> Iterator[Finding]:
     ]
     flow = Program([1] * gained.size, Glop)
     flow.add(Rows.join([*promises, *supply]))
-    if not instance.plain:
+    if not instance.market.plain:
         caps = zip(gained.reshape(-1, 1), profiles.caps.ravel().tolist(), strict=True)
         flow.add(Rows.join(Rows.single(column, 1, mpq(cap, scale)) for column, cap in caps))
     solution = flow.solve()

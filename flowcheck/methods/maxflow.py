@@ -27,7 +27,9 @@ _ARC_BITS = 200  # an arc of a longer number costs as much as several: more memo
 def arcs(instance: Instance) -> float:
     """How many arcs the network has before any multisets are merged by their supports."""
     profiles, seats = count_unordered(instance)
-    stores = len(instance.supplies) * len(Polytope.of(instance).goods.lots)  # in each profile
+    stores = len(instance.supplies) * len(
+        Polytope.of(instance.market).goods.lots
+    )  # in each profile
     return stores * seats + (2 * stores - 1) * profiles
 
 
@@ -42,7 +44,7 @@ def _admit(instance: Instance) -> None:
 
 
 def _solve(instance: Instance) -> Iterator[Finding]:
-    mergeable = instance.plain and instance.joint is None
+    mergeable = instance.market.plain and instance.joint is None
     profiles = Supports(instance) if mergeable else Profiles(instance, ordered=False)
     due = profiles.gains * profiles.presence
     shape = (*profiles.lots.shape, len(profiles.masses))  # [supply][lot][profile]
@@ -50,7 +52,7 @@ def _solve(instance: Instance) -> Iterator[Finding]:
     stores = 1 + due.size + np.arange(math.prod(shape)).reshape(shape)
     profile, seat = np.nonzero(profiles.copies)
     endless = total(due)
-    to_bidders = endless if instance.plain else profiles.caps[:, :, profile, seat]
+    to_bidders = endless if instance.market.plain else profiles.caps[:, :, profile, seat]
     waiting = stores[:0] if instance.perishable else stores
     network = Network.join(
         [

@@ -87,14 +87,14 @@ class _Merger:
     def __init__(self, instance: Instance) -> None:
         merger = merge_kinds(instance.kinds, instance.rule)
         kinds, rule = merger.kinds, instance.rule[:, merger.sources]
-        self._places, self._kept = merger.places, _corners(rule, Ratios.of(instance.batches))
-        parts = zip(
-            kinds.bidders, kinds.split(kinds.weights), kinds.split(rule[self._kept]), strict=True
+        self._places, self._kept = merger.places, _corners(rule, Ratios.of(instance.market.batches))
+        groups = tuple(
+            Group(bidders, tuple(range(len(weights))), Ratios(weights))
+            for bidders, weights in zip(kinds.bidders, kinds.split(kinds.weights), strict=True)
         )
-        self.instance = instance.replace(
-            groups=tuple(Group(n, tuple(range(len(x))), Ratios(x), own) for n, x, own in parts),
-            supplies=tuple(instance.supplies[k] for k in self._kept),
-        )
+        supplies = tuple(instance.supplies[k] for k in self._kept)
+        market = instance.market.replace(groups=groups, supplies=supplies)
+        self.instance = Instance.of(market, kinds.split(rule[self._kept]))
 
     def invert(self, finding: Finding) -> Finding:
         likely = self._places != LEFT_OUT

@@ -43,7 +43,7 @@ class SixLayers:
         bids = [tuple(labels[kind] for kind in row) for row in profiles.kinds]
         seats = sorted({seat for row in profiles.kinds.tolist() for seat in enumerate(row)})
         levels = range(1, len(instance.supplies) + 1)
-        lots = Polytope.of(instance).goods.lots
+        lots = Polytope.of(instance.market).goods.lots
         tags = [(int(size / caps[0]),) if instance.slots else () for size, caps in lots]
         self.stores = [[[("profile", k, x, *tag) for x in bids] for tag in tags] for k in levels]
         self.bidders = [
@@ -101,7 +101,7 @@ class SixLayers:
         waits = k + 1 < len(self.stores) and not profiles.instance.perishable
         graph.add_edge(store, self.stores[k + 1][j][p] if waits else "noSell")
         for i, kind in enumerate(profiles.kinds[p].tolist()):
-            cap = {} if profiles.instance.plain else {"capacity": profiles.caps[k, j, p, i]}
+            cap = {} if profiles.instance.market.plain else {"capacity": profiles.caps[k, j, p, i]}
             graph.add_edge(store, self.bidders[k][i, kind], **cap)
 
     def in_units(self) -> "nx.DiGraph":
@@ -116,7 +116,7 @@ class SixLayers:
 def _admit(instance: Instance) -> None:
     kinds = sum(group.bidders * len(group.types) for group in instance.groups)
     refuse_tied_caps("network", instance)
-    stores = count_profiles(instance, ordered=True) * len(Polytope.of(instance).goods.lots)
+    stores = count_profiles(instance, ordered=True) * len(Polytope.of(instance.market).goods.lots)
     each = stores * (instance.bidders + 2) + kinds + 2
     refuse_if_over("network", len(instance.supplies) * each + 1, MAX_ARCS, "arcs", instance)
 

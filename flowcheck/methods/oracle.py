@@ -44,16 +44,16 @@ def _admit(instance: Instance) -> None:
     if instance.joint is not None:
         raise UndecidedError("oracle needs independent bidders; under 'joint', use maxflow")
     refuse_tied_caps("oracle", instance)
-    if not instance.plain:
+    if not instance.market.plain:
         separation.admit(instance)
-    if (entries := instance.entries) > MAX_ENTRIES:
+    if (entries := instance.market.entries) > MAX_ENTRIES:
         raise LimitError(
             f"{entries:,} entries are past oracle's limit of {MAX_ENTRIES:,}; use succinct"
         )
 
 
 def _solve(instance: Instance) -> Iterator[Finding]:
-    if instance.plain and not instance.perishable:
+    if instance.market.plain and not instance.perishable:
         yield from merged(cutting_planes)(instance)
         return
     for bits in _precisions():
@@ -78,7 +78,7 @@ class _CuttingPlanes:
     def __init__(self, instance: Instance, bits: int) -> None:
         self.instance, self.bits, self.border = instance, bits, Border(instance.kinds, bits)
         last = instance.supplies[-1]
-        sizes = Ratios.of(instance.batches) / last
+        sizes = Ratios.of(instance.market.batches) / last
         self.sizes = sizes.rationals()
         self.certain = (sizes[:, None] * instance.kinds.presence).rationals()  # with a share of 1
         self.due = (instance.rule.increments() * instance.kinds.presence / last).rationals()

@@ -47,11 +47,13 @@ class Profiles:
         else:
             self._enumerate(ordered)
         self.total = total(self.masses)
-        batches = Ratios.of(instance.batches)
-        lots = Polytope.of(instance).goods.lots
+        batches = Ratios.of(instance.market.batches)
+        lots = Polytope.of(instance.market).goods.lots
         sizes = batches[:, None] * Ratios.of(lot.size for lot in lots)[None]
         caps = batches[:, None, None] * Ratios.of_rows(lot.caps for lot in lots)[None]
-        amounts = [x.reshape(-1) for x in (batches, sizes, caps, instance.ceilings, instance.rule)]
+        amounts = [
+            x.reshape(-1) for x in (batches, sizes, caps, instance.market.ceilings, instance.rule)
+        ]
         self.unit = fields.denominator(Ratios.join(amounts), "allocation")
         self.lots, self._caps = sizes.over(self.unit), caps.over(self.unit)
         self.sizes, self.gains = batches.over(self.unit), increments(instance.rule.over(self.unit))
@@ -90,7 +92,7 @@ class Profiles:
         """The shares and the table of a full flow: `[supply][profile][seat]` increments."""
         if needs_profiles(self.instance):
             shares = None
-        elif self.instance.plain and not self.instance.perishable:
+        elif self.instance.market.plain and not self.instance.perishable:
             shares = self._shares(given)
         else:
             shares = own_shares(self.instance)
@@ -139,9 +141,9 @@ def needs_profiles(instance: Instance) -> bool:
 
     So it is under a joint prior, for groups with caps or slots, and for caps at several supplies.
     """
-    if instance.plain:
+    if instance.market.plain:
         return instance.joint is not None
-    return instance.joint is not None or len(instance.groups) > 1 or not instance.separable
+    return instance.joint is not None or len(instance.groups) > 1 or not instance.market.separable
 
 
 def count_profiles(instance: Instance, *, ordered: bool) -> float:

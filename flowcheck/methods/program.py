@@ -170,7 +170,7 @@ class _Formulation:
         seats, low, blocks = self._seats, self._low, []
         each_seat, profiles = np.arange(len(seats)), seats.profile.max() + 1
         for k in self._levels:
-            units = mpq(low.batches[k] if low.perishable else low.supplies[k]) / self.unit
+            units = mpq(low.market.batches[k] if low.perishable else low.supplies[k]) / self.unit
             for j, (size, most) in enumerate(self._lots):
                 sold = self.gains[self._judged(k), j]
                 blocks.append(
@@ -192,7 +192,7 @@ class _Formulation:
         return Multipliers(
             weights=Ratios.of_rationals(weights / size).matrix(),
             monotone=self._seats.by_kind(on_steps) if self._question.is_dominant else None,
-            caps=self._seats.by_kind(on_caps) if self._low.capped else None,
+            caps=self._seats.by_kind(on_caps) if self._low.market.capped else None,
         )
 
     def _rule(self, amounts: Ratios, sign: int) -> Rows:
@@ -233,13 +233,13 @@ def _lots(question: Question) -> list[tuple[mpq, mpq]]:
     """The size of each lot of a unit or page, and the most of it that one bidder can have."""
     if question.instance.slots is None:
         return [(mpq(1), mpq(1))]
-    return [(mpq(x.size), mpq(x.caps[0])) for x in Polytope.of(question.instance).goods.lots]
+    return [(mpq(x.size), mpq(x.caps[0])) for x in Polytope.of(question.instance.market).goods.lots]
 
 
 def _table(question: Question, seats: Seats, held: Rationals) -> Table:
     """The table of `[supply][seat]` units. Only dominant strategies need the unlikely profiles."""
     rule, rows = question.instance.with_rule(seats.means(held)), seats.by_profile(held)
     if not question.is_dominant:
-        counts = [rule.groups[g].counts for g in rule.membership]
+        counts = [rule.groups[g].counts for g in rule.market.membership]
         rows = {types: x for types, x in rows.items() if all(map(getitem, counts, types))}
     return Table(rule, rows)

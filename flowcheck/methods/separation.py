@@ -31,7 +31,7 @@ _FEW_KINDS = 50  # with more of either, a guess comes first
 def admit(instance: Instance) -> None:
     """Refuse a rule with caps or slots whose ranks would be too long."""
     if (bits := instance.kinds.profile_bits) > limits.NUMBER_BITS:
-        sortable = Polytope.of(instance).sortable
+        sortable = Polytope.of(instance.market).sortable
         advice = "use succinct" if sortable else "state fewer bidders, or shorter weights"
         raise LimitError(
             f"caps or slots would need numbers of {bits:,} bits, past the limit of "
@@ -52,7 +52,7 @@ def refusal_to_peel(instance: Instance) -> LimitError | None:
 
 def decide(instance: Instance, bits: int) -> Iterator[Finding]:
     """The worst set, or the rule's own shares. The ranks of plain units have so many bits."""
-    polytope, shares, kinds = Polytope.of(instance), own_shares(instance), instance.kinds
+    polytope, shares, kinds = Polytope.of(instance.market), own_shares(instance), instance.kinds
     rank, size = polytope.exact(bits), {"types": len(kinds)}
     rounded = polytope.plain and kinds.profile_bits > bits
     refusal = None if polytope.sortable else refusal_to_peel(instance)

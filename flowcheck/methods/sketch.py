@@ -26,7 +26,7 @@ class Sketch:
     def __init__(self, instance: Instance) -> None:
         last = instance.supplies[-1]
         self.border = FloatBorder(instance.kinds)
-        self.sizes: Floats = np.maximum((Ratios.of(instance.batches) / last).floats(), TINY)
+        self.sizes: Floats = np.maximum((Ratios.of(instance.market.batches) / last).floats(), TINY)
         self.rule = (instance.rule / last).floats()
         self.gains: Floats = np.diff(self.rule, axis=0, prepend=0) / self.sizes[:, None]
 

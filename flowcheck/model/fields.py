@@ -196,6 +196,19 @@ def labels(value: object, place: str, length: int) -> tuple[Label, ...]:
     return tuple(seen)
 
 
+def check_values(values: Row, budgets: Row | None, place: str) -> None:
+    """Refuse a value that is negative, or that two types have with the same budget."""
+    seen: set[tuple[Fraction, Fraction | None]] = set()
+    for t, value in enumerate(values):
+        if value < 0:
+            raise InputError(f"{place}[{t}]: a value must not be negative, got {show(value)}")
+        pair = value, budgets[t] if budgets else None
+        if pair in seen:
+            same = " with the same budget" if budgets else ""
+            raise InputError(f"{place}[{t}]: a value must not be repeated{same}, got {show(value)}")
+        seen.add(pair)
+
+
 def none_negative(values: Ratios, place: str) -> Ratios:
     """The numbers, if all are zero or more."""
     for index in np.argwhere(values < 0)[:1].tolist():

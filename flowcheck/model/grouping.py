@@ -1,8 +1,8 @@
-"""Groups of bidders from priors, with one number for all groups or one for each."""
+"""Arguments that take one item for all groups or one for each: priors, bidders and budgets."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence, ValuesView
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from flowcheck.model import fields
 from flowcheck.model.distributions import Distribution, is_distribution, prior_of
@@ -10,7 +10,6 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.notes import about
 from flowcheck.model.numbers import Number, describe
 from flowcheck.model.prior import MAX_BINS, Prior, Rounding
-from flowcheck.model.sample import Sample
 
 Priors: TypeAlias = Prior | Mapping[str, Prior]
 AnyPrior: TypeAlias = Prior | Distribution
@@ -110,64 +109,3 @@ def at_most(priors: Priors, most: int) -> Priors:
     if isinstance(priors, Prior):
         return priors.at_most(most)
     return {name: _naming(name, prior, prior.at_most(most)) for name, prior in priors.items()}
-
-
-def with_priors(
-    prior: object, groups: object, top: Mapping[str, object], notes: list[str]
-) -> tuple[object, dict[str, object]]:
-    """The argument `groups` and the keys at the top, with every prior spelled out as a file would.
-
-    A prior may stand at the top or in a group. Several may be given as `prior` or as `groups`.
-    `notes` gains those of the priors, and says where a group is taken to have one bidder.
-    """
-    if prior is None and is_list(groups) and are_priors(groups):
-        prior, groups = groups, None
-    if prior is None:
-        if isinstance(groups, list | tuple):
-            groups = [_spelled_out(x, f"groups[{g}].", notes) for g, x in enumerate(groups)]
-        return groups, dict(top)
-    if groups is not None:
-        raise InputError("prior: with 'groups', this key belongs in each group")
-    if isinstance(priors := as_priors(prior), Prior):
-        return None, _spelled_out({**top, "prior": priors}, "", notes)
-    return _groups(priors, top, notes), {}
-
-
-def samples_of(prior: object, groups: object) -> tuple[Sample | None, ...]:
-    """For arguments that `with_priors` took, the log's bids behind each group, if it has any."""
-    given = groups if prior is None else prior
-    listed = given.values() if isinstance(given, Mapping) else given
-    priors = (
-        group.get("prior") if isinstance(group, Mapping) else group
-        for group in (listed if isinstance(listed, Iterable) else [listed])
-    )
-    return tuple(x.sample if isinstance(x, Prior) else None for x in priors)
-
-
-def _spelled_out(group: Any, at: str, notes: list[str]) -> Any:
-    """A group with types and weights in place of its `prior`, if it has one."""
-    if isinstance(group, Prior) or is_distribution(group):
-        group = {"prior": group}
-    if not isinstance(group, Mapping) or "prior" not in group:
-        return group
-    if any(group.get(key) is not None for key in ("types", "weights", "probabilities")):
-        raise InputError(f"{at}prior: it has its own types and weights; give one or the other")
-    others = dict(group)
-    prior = as_prior(others.pop("prior"), f"{at}prior")
-    notes += prior.notes
-    return others | {"types": prior.values, "weights": prior.weights}
-
-
-def _groups(
-    priors: Mapping[str, Prior], top: Mapping[str, object], notes: list[str]
-) -> list[object]:
-    """A group for each prior, with its part of the keys at the top."""
-    stated = {key: given for key, given in top.items() if given is not None}
-    columns = {key: for_each(list(priors), given, f"`{key}`") for key, given in stated.items()}
-    groups = []
-    for g, (name, prior) in enumerate(priors.items()):
-        own = {key: column[g] for key, column in columns.items() if column[g] is not None}
-        groups.append(_spelled_out({"name": name, "prior": prior, **own}, "", notes))
-        if "bidders" not in own:
-            notes.append(about(name, "`bidders` does not say how many there are, so one"))
-    return groups

@@ -1,31 +1,29 @@
-"""An instance: bidders, their prior, the supplies, and an interim rule."""
+"""An instance: a market, and an interim rule for it."""
 
-import dataclasses
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from fractions import Fraction
-from functools import cached_property, partial
-from itertools import pairwise
+from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
-from flowcheck.model import data, fields, keys, views
+from flowcheck.model import data, fields, keys, limits, views
 from flowcheck.model.blocks import as_html, group_name
-from flowcheck.model.errors import InputError
+from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
-from flowcheck.model.group import Group, read_group
-from flowcheck.model.grouping import AnyPriors, with_priors
-from flowcheck.model.keys import Joint
+from flowcheck.model.group import Group, GroupRule, Joint
+from flowcheck.model.grouping import AnyPriors
+from flowcheck.model.keys import GROUP_KEYS, RULE_KEYS, GroupKeys
+from flowcheck.model.kinds import Kinds
+from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, counted, exact
 from flowcheck.model.ratios import Matrix, Ratios, Row
-from flowcheck.model.setting import Setting
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Instance(Setting):
-    """An interim rule with its setting. The arguments are the keys of an instance file.
+class Instance:
+    """An interim rule with its market. The arguments are the keys of an instance file.
 
     Lists may be numpy arrays, and numbers may be ints, floats, Fractions, Decimals or strings.
     Identical bidders are one group. Under `joint`, each group's prior is its marginal. With
@@ -36,14 +34,9 @@ class Instance(Setting):
     <Instance: 2 bidders, 2 types, 2 supplies>
     """
 
-    groups: tuple[Group, ...]
-    supplies: Row
-    joint: Joint | None
-    name: str | None
-    description: str | None
-    notes: tuple[str, ...] = field(compare=False)
-    perishable: bool
-    slots: Row | None
+    market: Market
+    rules: tuple[Ratios, ...]  # `[group][supply, type]`
+    paid: tuple[Ratios | None, ...]  # the same for the payments, of the groups that state them
 
     def __init__(
         self,
@@ -66,7 +59,11 @@ class Instance(Setting):
         slots: Iterable[Number] | None = None,
         prior: AnyPriors | None = None,
     ) -> None:
-        top: dict[str, object] = {
+        keys.check_listed(groups, joint)
+        if allocation is None and groups is None:
+            raise InputError("the key 'allocation' is missing")
+        top = {
+            "prior": prior,
             "bidders": bidders,
             "allocation": allocation,
             "probabilities": probabilities,
@@ -77,57 +74,117 @@ class Instance(Setting):
             "budgets": budgets,
             "cap": cap,
         }
-        keys.check_listed(groups, joint)
-        if allocation is None and groups is None:
-            raise InputError("the key 'allocation' is missing")
         notes: list[str] = []
-        read = partial(read_group, correlated=joint is not None, notes=notes)
-        listed, top = with_priors(prior, groups, top, notes)
-        parts = keys.groups(top, listed, read)
-        profiles = None if joint is None else keys.joint(joint, [x.types for x in parts], notes)
-        qualities = keys.slots(slots, [part.cap for part in parts])
-        vars(self).update(
-            perishable=keys.perishable(perishable, qualities),
-            slots=qualities,
-            groups=parts if profiles is None else _with_marginals(parts, profiles),
-            supplies=_supplies(supplies, parts, nested=listed is not None),
-            joint=profiles,
-            name=fields.text(name, "name"),
-            description=fields.text(description, "description"),
-            notes=tuple(notes),
+        listed = keys.listed_groups(top, groups, (*RULE_KEYS, *GROUP_KEYS), notes)
+        parts = [_group_rule(stated, joint is not None, notes) for stated in listed]
+        market = Market.of(
+            [group for group, _, _ in parts],
+            range(1, len(parts[0][1]) + 1) if supplies is None else supplies,
+            perishable=perishable,
+            slots=slots,
+            joint=joint,
+            name=name,
+            description=description,
+            notes=notes,
         )
+        _, rules, paid = zip(*parts, strict=True)
+        for stated, rule in zip(listed, rules, strict=True):
+            fields.items(range(len(rule)), f"{stated.at}allocation", len(market.supplies), "supply")
+        vars(self).update(market=market.without_samples(), rules=rules, paid=paid)
 
-    def replace(self, **parts: object) -> Self:
-        """A copy with other attributes, such as `groups` or `supplies`. Nothing is validated."""
-        copy = object.__new__(type(self))
-        vars(copy).update(
-            {x.name: getattr(self, x.name) for x in dataclasses.fields(self)}, **parts
-        )
-        return copy
+    @classmethod
+    def of(
+        cls, market: Market, rules: Iterable[Ratios], paid: Iterable[Ratios | None] | None = None
+    ) -> Self:
+        """A market with each group's rule and payments. Their shapes are not checked."""
+        instance = object.__new__(cls)
+        paid = [None] * len(market.groups) if paid is None else paid
+        vars(instance).update(market=market, rules=tuple(rules), paid=tuple(paid))
+        return instance
+
+    # Copies.
+
+    def with_market(self, **changes: object) -> Self:
+        """The same rule, for a copy of the market with other attributes. They are not checked."""
+        return self.of(self.market.replace(**changes), self.rules, self.paid)
+
+    def with_notes(self, *notes: str) -> Self:
+        """A copy with these notes in place of its own."""
+        return self.with_market(notes=notes)
+
+    def with_groups(self, groups: Iterable[GroupRule]) -> Self:
+        """A copy with the rules and the payments of these groups, which are otherwise its own."""
+        listed = list(groups)
+        return self.of(self.market, (x.rule for x in listed), (x.paid for x in listed))
 
     def with_rules(self, rules: Iterable[Matrix | Ratios]) -> Self:
         """A copy with another allocation of the same shape for each group. Stated payments stay."""
-        pairs = zip(self.groups, (fields.ratio_matrix(x, "rules") for x in rules), strict=True)
-        return self.replace(groups=tuple(group.holding(allocation=rule) for group, rule in pairs))
+        return self.of(self.market, (fields.ratio_matrix(x, "rules") for x in rules), self.paid)
 
     def with_rule(self, rule: Ratios) -> Self:
         """A copy with another `rule`."""
         return self.with_rules(self.kinds.split(rule))
 
-    def with_payments(self, payments: Iterable[Ratios | None]) -> Self:
-        """A copy in which each group states these payments `[supply][type]`, or none."""
-        pairs = zip(self.groups, payments, strict=True)
-        return self.replace(groups=tuple(group.holding(payments=paid) for group, paid in pairs))
+    def with_payments(self, paid: Iterable[Ratios | None]) -> Self:
+        """A copy in which each group states these payments `[supply, type]`, or none."""
+        return self.of(self.market, self.rules, paid)
 
     def scaled(self, factor: Number) -> Self:
         """A copy with every entry of the rule, and any payments, multiplied by the factor."""
         times = exact(factor, "factor")
-        return self.replace(groups=tuple(group.scaled(times) for group in self.groups))
+        paid = (None if amounts is None else amounts * times for amounts in self.paid)
+        return self.of(self.market, (rule * times for rule in self.rules), paid)
+
+    # The market's parts that a rule is read with.
+
+    @cached_property
+    def groups(self) -> tuple[GroupRule, ...]:
+        """The market's groups, each with its rule."""
+        parts = zip(self.market.groups, self.rules, self.paid, strict=True)
+        return tuple(GroupRule.of(group, rule, paid) for group, rule, paid in parts)
+
+    @property
+    def supplies(self) -> Row:
+        return self.market.supplies
+
+    @property
+    def bidders(self) -> int:
+        return self.market.bidders
+
+    @property
+    def kinds(self) -> Kinds:
+        return self.market.kinds
+
+    @property
+    def joint(self) -> Joint | None:
+        return self.market.joint
+
+    @property
+    def perishable(self) -> bool:
+        return self.market.perishable
+
+    @property
+    def slots(self) -> Row | None:
+        return self.market.slots
+
+    @property
+    def name(self) -> str | None:
+        return self.market.name
+
+    @property
+    def description(self) -> str | None:
+        return self.market.description
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.market.notes
+
+    # The rule.
 
     @cached_property
     def rule(self) -> Ratios:
         """`[supply][kind]`: the allocations of all groups side by side."""
-        return Ratios.join([group.rule for group in self.groups])
+        return Ratios.join(self.rules)
 
     @cached_property
     def gains(self) -> Ratios:
@@ -145,39 +202,10 @@ class Instance(Setting):
         return self.gains if self.perishable else self.rule
 
     @property
-    def plain(self) -> bool:
-        """Whether each unit has one winner, whoever won the others: no caps, and no slots."""
-        return not self.capped and self.slots in (None, (Fraction(1),))
-
-    @property
-    def separable(self) -> bool:
-        """Whether each batch stands alone: neither waiting units nor caps tie it to another."""
-        return len(self.supplies) == 1 or (self.perishable and not self.capped)
-
-    @cached_property
-    def ceilings(self) -> Ratios:
-        """`[supply][kind]`, or one column for all: the most that one bidder can hold."""
-        return self._most_of(self.supplies)
-
-    @property
     def judged_ceilings(self) -> Ratios:
-        """As `ceilings`, for what is `judged`."""
-        return self._most_of(self.batches) if self.perishable else self.ceilings
-
-    def _most_of(self, units: Row) -> Ratios:
-        if not self.capped:
-            return Ratios.of(units)[:, None] * (self.slots or (1,))[0]
-        return Ratios.of_rows([x.most(n) for x in self.groups] for n in units)[:, self.kinds.group]
-
-    @property
-    def entries(self) -> int:
-        """The number of entries in the rules of all groups."""
-        return len(self.supplies) * self.type_count
-
-    @cached_property
-    def batches(self) -> Row:
-        """How many units arrive between each supply and the one before."""
-        return tuple(b - a for a, b in pairwise((Fraction(0), *self.supplies)))
+        """As the market's `ceilings`, for what is `judged`."""
+        market = self.market
+        return market.most_of(market.batches) if self.perishable else market.ceilings
 
     @property
     def types(self) -> tuple[Label, ...]:
@@ -194,7 +222,7 @@ class Instance(Setting):
         """The rule, where there is one group."""
         return self._only_group().allocation
 
-    def _only_group(self) -> Group:
+    def _only_group(self) -> GroupRule:
         if len(self.groups) > 1:
             raise AttributeError("this instance has several groups; look in .groups")
         return self.groups[0]
@@ -204,7 +232,7 @@ class Instance(Setting):
         rows = []
         for g, group in enumerate(self.groups):
             owner = {"group": group_name(self, g)} if len(self.groups) > 1 else {}
-            paid = None if group.paid is None else group.paid.matrix()
+            paid = group.payments
             for t, label in enumerate(group.types):
                 kind = {**owner, "type": label, "probability": group.probabilities[t]}
                 for k, supply in enumerate(self.supplies):
@@ -212,19 +240,21 @@ class Instance(Setting):
                     rows.append(row if paid is None else row | {"payment": paid[k][t]})
         return data.frame(rows)
 
-    def __repr__(self) -> str:
-        size = self._size("capped bidder" if self.capped else "bidder")
+    def size(self) -> str:
+        """Its size in words, with what is for sale."""
+        size = self.market.size("capped bidder" if self.market.capped else "bidder")
         if self.slots is not None:
-            size += f" of pages with {counted(len(self.slots), 'slot')}"
-        elif self.perishable:
-            size += " of perishable units"
-        return f"<Instance: {size}>"
+            return f"{size} of pages with {counted(len(self.slots), 'slot')}"
+        return f"{size} of perishable units" if self.perishable else size
+
+    def __repr__(self) -> str:
+        return f"<Instance: {self.size()}>"
 
     def _repr_html_(self) -> str:
         names = [group_name(self, g) for g in range(len(self.groups))]
         return as_html(
             [
-                *views.heading(self, self.name or "A rule", self.description),
+                *views.heading(self.name or "A rule", self.size(), self.description),
                 *views.rules(self.groups, names, self.supplies),
                 *views.goods(self.slots, self.perishable),
                 *views.profiles(self.joint, [group.types for group in self.groups], names),
@@ -233,16 +263,29 @@ class Instance(Setting):
         )
 
 
-def _supplies(value: object, groups: Sequence[Group], nested: bool) -> Row:
-    supplies = keys.supplies(range(1, len(groups[0].rule) + 1) if value is None else value)
-    for g, group in enumerate(groups):
-        at = f"groups[{g}]." if nested else ""
-        fields.items(range(len(group.rule)), f"{at}allocation", len(supplies), "supply")
-    return supplies
-
-
-def _with_marginals(groups: Sequence[Group], joint: Joint) -> tuple[Group, ...]:
-    return tuple(
-        group.holding(weights=Ratios.of(joint.marginal(i, len(group.types))))
-        for i, group in enumerate(groups)
-    )
+def _group_rule(
+    stated: GroupKeys, is_correlated: bool, notes: list[str]
+) -> tuple[Group, Ratios, Ratios | None]:
+    """The group that some keys state, with its rule and any payments."""
+    given = stated.given
+    at = stated.at
+    if "allocation" not in given:
+        raise InputError(f"{at.rstrip('.')}: the key 'allocation' is missing")
+    if is_correlated and "payments" in given:
+        raise InputError(f"{at}payments: with 'joint', an interim rule cannot state payments")
+    group = keys.group(stated, is_correlated, needs_values=False, notes=notes)
+    types = len(group.types)
+    rows = given["allocation"]
+    if not isinstance(rows, Ratios):
+        rows = fields.items(rows, f"{at}allocation")
+    if len(rows) * types > limits.ENTRIES:
+        raise LimitError(
+            f"{at}allocation: {len(rows) * types:,} entries are past the limit of "
+            f"{limits.ENTRIES:,}"
+        )
+    rule = fields.ratio_matrix(rows, f"{at}allocation", types, "type")
+    if "payments" not in given:
+        return group, rule, None
+    paid = fields.ratio_matrix(given["payments"], f"{at}payments", types, "type")
+    fields.items(range(len(paid)), f"{at}payments", len(rule), "supply")
+    return group, rule, paid

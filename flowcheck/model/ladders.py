@@ -14,9 +14,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.model.arrays import Indices, Rationals, from_order, increments, rationals
-from flowcheck.model.errors import InputError
-from flowcheck.model.group import Group
-from flowcheck.model.numbers import describe
+from flowcheck.model.group import Group, GroupRule
 from flowcheck.model.ratios import Ratios
 
 _TICKS = 10**15  # a factor that mends an overrun is rounded down to a whole number of these parts
@@ -24,8 +22,6 @@ _TICKS = 10**15  # a factor that mends an overrun is rounded down to a whole num
 
 def values_of(group: Group) -> Rationals:
     """`[type]`: what a unit is worth to it."""
-    if (text := group.first_text) is not None:
-        raise InputError(f"types: they must be values, and {describe(text)} is text")
     return rationals(group.values)
 
 
@@ -36,7 +32,7 @@ def budgets_of(group: Group) -> Rationals | None:
     return None if group.budget is None else rationals([group.budget] * len(group.types))
 
 
-def myerson(group: Group) -> Ratios:
+def myerson(group: GroupRule) -> Ratios:
     """`[supply][type]`: the largest truthful payments. Each step up in units costs its value."""
     values = rationals(group.values)
     order = np.argsort(values, kind="stable")

@@ -1,76 +1,42 @@
-"""A market: bidders with their values and budgets, and the supplies. It has no rule yet."""
+"""A market: who bids, and what is for sale. With an allocation it becomes an instance."""
 
+import dataclasses
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any, Self
 
 from flowcheck import proof_checker
 from flowcheck.model import data, fields, grouping, keys, limits, views
 from flowcheck.model.blocks import Block, Columns, as_html, group_name, shown
 from flowcheck.model.charts import MOST_LINES
 from flowcheck.model.errors import LimitError
-from flowcheck.model.fields import Label
-from flowcheck.model.group import private_label
+from flowcheck.model.group import Group, Joint
 from flowcheck.model.grouping import AnyPriors, PerGroup, Priors
-from flowcheck.model.keys import Joint
+from flowcheck.model.keys import GROUP_KEYS
+from flowcheck.model.kinds import Kinds
 from flowcheck.model.notes import warns
-from flowcheck.model.numbers import Number, approximate, show
+from flowcheck.model.numbers import Number, approximate, counted, show
 from flowcheck.model.prior import Rounding
 from flowcheck.model.ratios import Ratios, Row
 from flowcheck.model.sample import Sample
-from flowcheck.model.setting import BaseGroup, Setting
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = "flowcheck-market/1"
-_NONE = "-"  # in a table
-GROUP_KEYS = ("name", "bidders", "types", "probabilities", "weights", "budget", "budgets", "cap")
 KEYS = (
     *GROUP_KEYS,
     *("description", "groups", "joint", "supplies", "supply_weights", "perishable", "slots"),
 )
-
-
-@dataclass(frozen=True)
-class Buyers(BaseGroup):
-    """A market's group: bidders who share a prior. `types` are their values for one unit.
-
-    They have one `budget`, or private `budgets` with one for each type, or no limit.
-    None of them may hold more units than `cap`.
-    """
-
-    bidders: int
-    types: Row
-    weights: Row
-    budget: Fraction | None = None
-    budgets: Row | None = None
-    name: str | None = None
-    cap: Fraction | None = None
-
-    @cached_property
-    def counts(self) -> tuple[int, ...]:
-        """The prior as the smallest whole weights."""
-        return keys.smallest_counts(Ratios.of(self.weights))
-
-    @cached_property
-    def labels(self) -> tuple[Label, ...]:
-        """What profiles and tables call each type: its value, or else "value:budget"."""
-        if self.budgets is None:
-            return tuple(fields.label(value, "types") for value in self.types)
-        return tuple(map(private_label, self.types, self.budgets))
-
-    def stated(self) -> dict[str, object]:
-        """The group as the keys of a market file."""
-        stated = {key: getattr(self, key) for key in GROUP_KEYS if key != "probabilities"}
-        return {key: value for key, value in stated.items() if value is not None}
+_NONE = "-"  # in a table
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Market(Setting):
+class Market:
     """What an auction is designed for. The arguments are the keys of a market file.
 
     Identical bidders are one group, whose keys may stand at the top. Under `joint`, each group
@@ -84,7 +50,7 @@ class Market(Setting):
     <Market: 3 bidders in 2 groups, 7 types, 2 supplies>
     """
 
-    groups: tuple[Buyers, ...]
+    groups: tuple[Group, ...]
     supplies: Row
     supply_weights: Row
     perishable: bool
@@ -93,6 +59,8 @@ class Market(Setting):
     name: str | None
     description: str | None
     notes: tuple[str, ...] = field(compare=False)
+    # If it is `from_log`: the priors as they were read, and a way to make it again for `prior=`.
+    origin: tuple[Priors, Callable[..., "Market"]] | None = field(default=None, compare=False)
 
     @warns()
     def __init__(
@@ -105,7 +73,7 @@ class Market(Setting):
         weights: Iterable[Number] | None = None,
         budget: PerGroup = None,
         budgets: Iterable[Number] | None = None,
-        groups: Sequence[Mapping[str, object] | Buyers] | None = None,
+        groups: Sequence[Mapping[str, object] | Group] | None = None,
         supplies: Iterable[Number] | None = None,
         supply_weights: Iterable[Number] | None = None,
         name: str | None = None,
@@ -117,7 +85,9 @@ class Market(Setting):
         joint: Sequence[Mapping[str, object]] | None = None,
     ) -> None:
         fields.version(format, FORMAT)
-        top: dict[str, object] = {
+        keys.check_listed(groups, joint)
+        top = {
+            "prior": prior,
             "bidders": bidders,
             "types": types,
             "probabilities": probabilities,
@@ -126,29 +96,52 @@ class Market(Setting):
             "budgets": budgets,
             "cap": cap,
         }
-        keys.check_listed(groups, joint)
         notes: list[str] = []
-        listed, top = grouping.with_priors(prior, groups, top, notes)
-        stated = keys.supplies([1] if supplies is None else supplies)
-        parts = keys.groups(top, listed, partial(_group, correlated=joint is not None, notes=notes))
-        if (entries := len(stated) * sum(len(part.types) for part in parts)) > limits.ENTRIES:
-            raise LimitError(
-                f"supplies: {entries:,} supplies x types are past the limit of {limits.ENTRIES:,}"
-            )
-        profiles = None if joint is None else keys.joint(joint, [x.labels for x in parts], notes)
-        qualities = keys.slots(slots, [part.cap for part in parts])
-        vars(self).update(
-            groups=parts if profiles is None else _with_marginals(parts, profiles),
-            supplies=stated,
-            supply_weights=_supply_weights(supply_weights, len(stated)),
-            perishable=keys.perishable(perishable, qualities),
-            slots=qualities,
-            joint=profiles,
-            name=fields.text(name, "name"),
-            description=fields.text(description, "description"),
-            notes=tuple(notes),
-            _samples=grouping.samples_of(prior, groups),
+        parts = [
+            keys.group(stated, is_correlated=joint is not None, needs_values=True, notes=notes)
+            for stated in keys.listed_groups(top, groups, GROUP_KEYS, notes)
+        ]
+        market = self.of(
+            parts,
+            [1] if supplies is None else supplies,
+            supply_weights=supply_weights,
+            perishable=perishable,
+            slots=slots,
+            joint=joint,
+            name=name,
+            description=description,
+            notes=notes,
         )
+        if market.entries > limits.ENTRIES:
+            raise LimitError(
+                f"supplies: {market.entries:,} supplies x types are past the limit of "
+                f"{limits.ENTRIES:,}"
+            )
+        vars(self).update(vars(market))
+
+    @classmethod
+    def of(cls, groups: Sequence[Group], supplies: object, **given: Any) -> Self:
+        """The market of groups that have been read. Its other keys are checked here."""
+        bidders = sum(group.bidders for group in groups)
+        if bidders > limits.BIDDERS:
+            raise LimitError(f"bidders: {show(bidders)} is past the limit of {limits.BIDDERS:,}")
+        notes = list(given.get("notes", ()))
+        joint = None if given.get("joint") is None else keys.joint(given["joint"], groups, notes)
+        stated = keys.supplies(supplies)
+        slots = keys.slots(given.get("slots"), groups)
+        market = object.__new__(cls)
+        vars(market).update(
+            groups=tuple(groups) if joint is None else keys.with_marginals(groups, joint),
+            supplies=stated,
+            supply_weights=keys.supply_weights(given.get("supply_weights"), len(stated)),
+            perishable=keys.perishable(given.get("perishable"), slots),
+            slots=slots,
+            joint=joint,
+            name=fields.text(given.get("name"), "name"),
+            description=fields.text(given.get("description"), "description"),
+            notes=tuple(notes),
+        )
+        return market
 
     @classmethod
     @warns()
@@ -174,49 +167,146 @@ class Market(Setting):
         supplies = keys.supplies([1] if options.get("supplies") is None else options["supplies"])
         is_online = len(supplies) > 1 and options.get("budget") is not None
         market = cls(prior=grouping.within_reach(priors, is_online), **options)
-        return market._with(_origin=(priors, partial(cls, **options)))
+        return market.replace(origin=(priors, partial(cls, **options)))
 
-    @property
-    def origin(self) -> tuple[Priors, Callable[..., "Market"]] | None:
-        """If it is `from_log`: the priors as they were read, and a way to make it for `prior=`."""
-        return vars(self).get("_origin")
+    # Copies.
 
-    def noting(self, notes: Iterable[str]) -> "Market":
+    def replace(self, **changes: object) -> Self:
+        """A copy with other attributes, which are not checked. New supplies lose their weights."""
+        copy = object.__new__(type(self))
+        vars(copy).update({x.name: getattr(self, x.name) for x in dataclasses.fields(self)})
+        vars(copy).update(changes)
+        if "supplies" in changes:
+            vars(copy).update(supply_weights=keys.supply_weights(None, len(copy.supplies)))
+        if "groups" not in changes and "kinds" in vars(self):
+            vars(copy).update(kinds=self.kinds)
+        return copy
+
+    def noting(self, notes: Iterable[str]) -> Self:
         """A copy whose notes begin with these."""
-        return self._with(notes=(*notes, *self.notes))
+        return self.replace(notes=(*notes, *self.notes))
 
-    def sampled(self, samples: Iterable[Sample | None]) -> "Market":
-        """A copy whose groups' priors were made from these bids."""
-        return self._with(_samples=tuple(samples))
+    def without_samples(self) -> Self:
+        """A copy that knows only its priors, and not the bids from which they were made."""
+        if not any(self.samples):
+            return self
+        return self.replace(groups=tuple(dataclasses.replace(x, sample=None) for x in self.groups))
 
-    def at(self, k: int) -> "Market":
-        """The market in which supply k is known in advance."""
-        known = self.trusted.at(k)
-        return self._with(
-            supplies=(self.supplies[k],), supply_weights=(Fraction(1),), trusted=known
+    def for_a_rule(self, name: str | None = None) -> Self:
+        """A copy with only what the file of an instance keeps, under the name of its rule."""
+        bare = self.without_samples()
+        return bare.replace(
+            supplies=self.supplies, name=name, description=None, notes=(), origin=None
         )
 
-    def _with(self, **attributes: object) -> "Market":
-        copy = object.__new__(Market)
-        vars(copy).update(vars(self), **attributes)
-        vars(copy).pop("capped", None)  # it is cached, and depends on the supplies
-        return copy
+    def at(self, k: int) -> Self:
+        """The market in which supply k is known in advance."""
+        return self.replace(supplies=(self.supplies[k],), trusted=self.trusted.at(k))
+
+    # Who bids.
+
+    @cached_property
+    def kinds(self) -> Kinds:
+        """The index of all groups' types."""
+        return Kinds.of(self.groups)
+
+    @property
+    def bidders(self) -> int:
+        """The number of bidders in all groups."""
+        return sum(group.bidders for group in self.groups)
+
+    @property
+    def type_count(self) -> int:
+        """The number of types in all groups."""
+        return sum(len(group.types) for group in self.groups)
+
+    @property
+    def membership(self) -> list[int]:
+        """`[bidder]`: her group. Bidders are numbered group by group."""
+        return [g for g, group in enumerate(self.groups) for _ in range(group.bidders)]
 
     @property
     def samples(self) -> tuple[Sample | None, ...]:
-        """For each group whose prior is from a log, the unrounded bids. Files do not keep them."""
-        return vars(self).get("_samples") or (None,) * len(self.groups)
+        """`[group]`: its unrounded bids, if its prior is from a log."""
+        return tuple(group.sample for group in self.groups)
 
     @property
     def has_budgets(self) -> bool:
         """Whether any bidder has a budget."""
         return any(group.budget or group.budgets for group in self.groups)
 
+    @property
+    def has_private_budgets(self) -> bool:
+        """Whether some group's budgets are part of its types."""
+        return any(group.budgets is not None for group in self.groups)
+
+    # What is for sale.
+
+    @property
+    def entries(self) -> int:
+        """The number of entries that a rule has, in all groups."""
+        return len(self.supplies) * self.type_count
+
+    @cached_property
+    def batches(self) -> Row:
+        """`[supply]`: how many units arrive between it and the one before."""
+        return tuple(after - before for before, after in pairwise((Fraction(0), *self.supplies)))
+
+    @property
+    def qualities(self) -> Sequence[Fraction | int]:
+        """`[slot]`: what it adds to a holding. A plain unit is one slot of quality 1."""
+        return self.slots or (1,)
+
+    @property
+    def unit_name(self) -> str:
+        """What the supply counts, in a sentence."""
+        return "unit" if self.slots is None else "page"
+
+    @cached_property
+    def capped(self) -> bool:
+        """Whether some cap is below the last supply, and so could bind."""
+        return any(group.most(self.supplies[-1]) < self.supplies[-1] for group in self.groups)
+
+    @property
+    def caps_tie_batches(self) -> bool:
+        """Whether a cap bounds a sum across batches, which no flow and no rank expresses."""
+        return self.capped and len(self.supplies) > 1
+
+    @property
+    def has_several_winners(self) -> bool:
+        """Whether caps or slots make bidders share what the highest would otherwise take alone."""
+        return self.capped or self.slots is not None
+
+    @property
+    def plain(self) -> bool:
+        """Whether each unit has one winner, whoever won the others: no caps, and no slots."""
+        return not self.capped and self.slots in (None, (Fraction(1),))
+
+    @property
+    def separable(self) -> bool:
+        """Whether each batch stands alone: neither waiting units nor caps tie it to another."""
+        return len(self.supplies) == 1 or (self.perishable and not self.capped)
+
+    @cached_property
+    def ceilings(self) -> Ratios:
+        """`[supply, kind]`, or one column for all: the most that one bidder can hold."""
+        return self.most_of(self.supplies)
+
+    def most_of(self, units: Row) -> Ratios:
+        """`[amount, kind]`, or one column for all: the most of so many units that one can hold."""
+        if not self.capped:
+            return Ratios.of(units)[:, None] * self.qualities[0]
+        by_group = Ratios.of_rows([group.most(n) for group in self.groups] for n in units)
+        return by_group[:, self.kinds.group]
+
+    # Other forms.
+
     @cached_property
     def trusted(self) -> proof_checker.Market:
         """The market as the proof checker holds it."""
         groups = [
-            proof_checker.Buyers(x.bidders, x.counts, x.types, x.limits, x.cap) for x in self.groups
+            proof_checker.Buyers(x.bidders, x.counts, x.values, x.limits, x.cap)
+            for x in self.groups
         ]
         total = sum(self.supply_weights)
         weights = [x / total for x in self.supply_weights]
@@ -229,12 +319,26 @@ class Market(Setting):
     def to_frame(self) -> "pd.DataFrame":
         """A row for each group and type, with its value, probability and budget."""
         return data.frame(
-            {"group": group_name(self, g), "bidders": group.bidders, "value": value}
-            | {"probability": weight / total, "budget": budget}
+            {
+                "group": group_name(self, g),
+                "bidders": group.bidders,
+                "value": group.values[t],
+                "probability": group.probabilities[t],
+                "budget": limit,
+            }
             for g, group in enumerate(self.groups)
-            for total in [sum(group.weights)]
-            for value, weight, budget in zip(group.types, group.weights, group.limits, strict=True)
+            for t, limit in enumerate(group.limits)
         )
+
+    def size(self, bidder: str = "bidder") -> str:
+        """Its size in words, such as "3 bidders in 2 groups, 7 types, 2 supplies"."""
+        if self.joint is not None:
+            bidders = counted(self.bidders, f"correlated {bidder}")
+        else:
+            groups = f" in {len(self.groups)} groups" if len(self.groups) > 1 else ""
+            bidders = counted(self.bidders, bidder) + groups
+        supplies = counted(len(self.supplies), "supply", "supplies")
+        return f"{bidders}, {counted(self.type_count, 'type')}, {supplies}"
 
     def _repr_html_(self) -> str:
         return as_html(self._blocks())
@@ -242,70 +346,32 @@ class Market(Setting):
     def _blocks(self) -> Iterator[Block]:
         names = [group_name(self, g) for g in range(len(self.groups))]
         groups = dict(zip(names, self.groups, strict=True))
-        yield from views.heading(self, self.name or "A market", self.description)
+        yield from views.heading(self.name or "A market", self.size(), self.description)
         rows = [{"group": name, **_outline(group)} for name, group in groups.items()]
         header = [key for key in rows[0] if any(row[key] != _NONE for row in rows)]
         yield Columns(header, [[row[key] for key in header] for row in rows])
         first, last = map(show, (self.supplies[0], self.supplies[-1]))
         yield f"The supply is {last}." if first == last else f"Supplies run from {first} to {last}."
         yield from views.goods(self.slots, self.perishable)
-        yield from views.demand({name: (x.types, x.weights) for name, x in groups.items()})
+        yield from views.demand({name: (x.values, x.weights) for name, x in groups.items()})
         for name, group in list(groups.items())[:MOST_LINES]:
             title = "value" if group.budgets is None else "value:budget"
-            yield views.chances(group.labels, group.weights, f"{name}, {title}")
-        yield from views.profiles(self.joint, [group.labels for group in self.groups], names)
+            yield views.chances(group.types, group.weights, f"{name}, {title}")
+        yield from views.profiles(self.joint, [group.types for group in self.groups], names)
         yield from views.remarks(self.notes)
 
     def __repr__(self) -> str:
-        return f"<Market: {self._size()}>"
+        return f"<Market: {self.size()}>"
 
 
-def _outline(group: Buyers) -> dict[str, str]:
+def _outline(group: Group) -> dict[str, str]:
     """A group's row in a notebook."""
     budget = _NONE if group.budget is None else shown(group.budget)
     return {
         "bidders": f"{group.bidders:,}",
         "types": f"{len(group.types):,}",
-        "values": f"{views.brief(min(group.types))} to {views.brief(max(group.types))}",
-        "mean": approximate(views.mean(group.types, group.weights)),
+        "values": f"{views.brief(min(group.values))} to {views.brief(max(group.values))}",
+        "mean": approximate(views.mean(group.values, group.weights)),
         "budget": budget if group.budgets is None else "private",
         "cap": _NONE if group.cap is None else shown(group.cap),
     }
-
-
-def _group(value: object, place: str, correlated: bool, notes: list[str]) -> Buyers:
-    given = value.stated() if isinstance(value, Buyers) else value
-    stated = fields.record(given, place, ["types"] if correlated else [], GROUP_KEYS)
-    at = f"{place}." if place else ""
-    bidders = fields.whole(stated.get("bidders", 1), f"{at}bidders", least=1)
-    if correlated:
-        keys.check_one_bidder(stated, bidders, at)
-        weights = (Fraction(1),) * len(fields.items(stated["types"], f"{at}types"))
-    else:
-        weights = keys.prior(stated, at, notes).row()
-    budget, budgets = keys.budgets(stated, at, len(weights))
-    types = range(1, len(weights) + 1) if stated.get("types") is None else stated["types"]
-    group = Buyers(
-        bidders=bidders,
-        types=fields.row(types, f"{at}types", len(weights), "weight"),
-        weights=weights,
-        budget=budget,
-        budgets=budgets,
-        name=fields.text(stated.get("name"), f"{at}name"),
-        cap=keys.cap(stated, at),
-    )
-    keys.check_types(group.types, budgets, f"{at}types")
-    return group
-
-
-def _with_marginals(groups: Sequence[Buyers], joint: Joint) -> tuple[Buyers, ...]:
-    return tuple(
-        replace(group, weights=tuple(map(Fraction, joint.marginal(i, len(group.types)))))
-        for i, group in enumerate(groups)
-    )
-
-
-def _supply_weights(value: object, count: int) -> Row:
-    if value is None:
-        return (Fraction(0),) * (count - 1) + (Fraction(1),)
-    return fields.weights(fields.items(value, "supply_weights", count, "supply"), "supply_weights")

@@ -12,7 +12,7 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from flowcheck.model import data, fields, keys, views
+from flowcheck.model import data, fields, views
 from flowcheck.model.arrays import rationals
 from flowcheck.model.blocks import as_html
 from flowcheck.model.errors import InputError, LimitError
@@ -48,7 +48,7 @@ class Prior:
         amounts = fields.weights(weights, "weights")
         default = range(1, len(amounts) + 1)
         points = fields.row(default if values is None else values, "types", len(amounts), "weight")
-        keys.check_types(points, None, "types")
+        fields.check_values(points, None, "types")
         points, amounts = zip(*sorted(zip(points, amounts, strict=True)), strict=True)
         return cls(points, amounts)
 

@@ -35,7 +35,7 @@ class Question:
         rule = self.instance
         if self.is_dominant:
             return rule.joint is not None or len(rule.supplies) > 1
-        return rule.caps_tie_batches
+        return rule.market.caps_tie_batches
 
     @property
     def rises_with_value(self) -> bool:

@@ -103,7 +103,7 @@ class Table:
 
     @cached_property
     def _membership(self) -> list[int]:
-        return self.instance.membership
+        return self.instance.market.membership
 
     def __repr__(self) -> str:
         return f"<Table: {len(self.sorted_rows)} distinct profiles of {self.instance!r}>"
@@ -129,7 +129,7 @@ def as_evidence(table: Table, every_profile: bool = False) -> tuple[Matrix, ...]
     """
     if (joint := table.instance.joint) is not None and not every_profile:
         return tuple(table.sorted_rows.get(x) or table.units(x) for x in joint.profiles)
-    membership, found = table.instance.membership, []
+    membership, found = table.instance.market.membership, []
     for profile, rows in sorted(table.sorted_rows.items()):
         seats = {bid: seat for seat, bid in enumerate(zip(membership, profile, strict=True))}
         found.append(tuple(tuple(row[seat] for seat in seats.values()) for row in rows))
@@ -140,7 +140,7 @@ def from_evidence(instance: Instance, evidence: Iterable[Matrix]) -> Table:
     """The inverse of `as_evidence`, for evidence that the checker has accepted."""
     if instance.joint is not None:
         return Table(instance, dict(zip(instance.joint.profiles, evidence, strict=True)))
-    table, membership = {}, instance.membership
+    table, membership = {}, instance.market.membership
     for profile, rows in zip(sorted_profiles(instance), evidence, strict=True):
         copies = Counter(zip(membership, profile, strict=True)).values()
         table[profile] = tuple(

@@ -11,8 +11,7 @@ from operator import mul
 from flowcheck.model.blocks import Block, Columns, shown
 from flowcheck.model.charts import MOST_LINES, Chart, Point
 from flowcheck.model.fields import Label
-from flowcheck.model.group import Group
-from flowcheck.model.keys import Joint
+from flowcheck.model.group import GroupRule, Joint
 from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
@@ -22,9 +21,9 @@ _BRIEF = 5  # digits
 _MOST_STEPS = 500  # of a curve
 
 
-def heading(thing: object, name: str, description: str | None) -> Iterator[Block]:
-    """Its name, with the size that its `repr` gives."""
-    yield f"{name}: {repr(thing).partition(': ')[2].removesuffix('>')}."
+def heading(name: str, size: str, description: str | None) -> Iterator[Block]:
+    """The first lines of a view."""
+    yield f"{name}: {size}."
     if description:
         yield description
 
@@ -80,7 +79,7 @@ def chances(labels: Sequence[Label], weights: Row, title: str = "value") -> Colu
     return Columns([title, *top], [["probability", *bottom]])
 
 
-def rules(groups: Sequence[Group], names: Sequence[str], supplies: Row) -> Iterator[Block]:
+def rules(groups: Sequence[GroupRule], names: Sequence[str], supplies: Row) -> Iterator[Block]:
     """The prior and the rule of each group."""
     header = ["type", "probability", *(f"supply {show(supply)}" for supply in supplies[:_MOST])]
     for group, name in zip(groups[:_MOST], names, strict=False):

@@ -6,7 +6,6 @@ from operator import mul
 
 from flowcheck import profile_checker, proof_checker
 from flowcheck.checker import scaled
-from flowcheck.files.instances import joint_json
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.charges import CHARGES
 from flowcheck.mechanisms.tabular import TableMechanism
@@ -15,7 +14,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.ladders import myerson
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import show
-from flowcheck.model.ratios import Matrix
+from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import Profile, Table, check_table_size, sorted_profiles
 from flowcheck.profile_checker import Auction
 from flowcheck.proof_checker import Proof
@@ -27,26 +26,17 @@ def rule_of(market: Market, proof: Proof, is_the_papers: bool) -> Instance:
     In the paper's setting Myerson's are left unstated, so that they follow any change to the rule.
     Under a joint prior only the table can state payments.
     """
-    parts = zip(market.groups, *interim(market, proof.auction), strict=True)
-    groups = [x.stated() | {"allocation": rule, "payments": paid} for x, rule, paid in parts]
-    joint = None
-    if market.joint is not None:
-        joint = joint_json(market.joint, [group.labels for group in market.groups])
-        groups = [group | {"weights": None, "payments": None} for group in groups]
     name = f"the best online auction for {proof.objective}"
     if is_the_papers:
         name = f"the best online auction for a budget of {show(market.groups[0].budget or 0)}"
-    rule = Instance(
-        name=name,
-        groups=groups,
-        supplies=market.supplies,
-        perishable=market.perishable,
-        slots=market.slots,
-        joint=joint,
-    )
-    if is_the_papers and (group := rule.groups[0]).paid == myerson(group):
-        return rule.with_payments([None])
-    return rule
+    units, paid = interim(market, proof.auction)
+    rule = Instance.of(market.for_a_rule(name), map(Ratios.of_rows, units))
+    if market.joint is not None:
+        return rule
+    payments = list(map(Ratios.of_rows, paid))
+    if is_the_papers and payments == [myerson(rule.groups[0])]:
+        return rule
+    return rule.with_payments(payments)
 
 
 def interim(market: Market, auction: proof_checker.Primal) -> list[proof_checker.Table]:
@@ -126,7 +116,7 @@ def all_pay_table(lottery: Mechanism, paid: proof_checker.Table) -> Mechanism:
     """The table of an interim design, in which a type pays the same in every profile."""
     check_table_size(lottery.instance)
     table = lottery.table()
-    membership, rows, payments = table.instance.membership, {}, {}
+    membership, rows, payments = table.instance.market.membership, {}, {}
     for profile in sorted_profiles(table.instance, likely=False):
         bids = list(zip(membership, profile, strict=True))
         rows[profile] = table.units(profile)

@@ -25,7 +25,6 @@ from flowcheck.model.numbers import Number, describe
 from flowcheck.model.prior import Prior
 from flowcheck.optimal import markets
 from flowcheck.optimal.gate import Proved, prove
-from flowcheck.optimal.identical import Identical
 from flowcheck.optimal.objectives import OBJECTIVES
 from flowcheck.optimal.offline import MAX_VALUES, Offline
 from flowcheck.optimal.payments import ANY, PAYMENTS
@@ -172,5 +171,4 @@ def offline_optimum(
     Fraction(15, 1)
     """
     known = as_prior(markets.priors_of(weights, types, prior))
-    count = fields.whole(bidders, "bidders", least=1)
-    return Offline(Identical(known, count, fields.positive(budget, "budget")))
+    return Offline(Market(prior=known, bidders=bidders, budget=fields.positive(budget, "budget")))

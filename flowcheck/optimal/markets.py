@@ -11,7 +11,6 @@ from flowcheck.model.grouping import Priors, are_priors, as_priors, is_list, wit
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, show
 from flowcheck.model.prior import Prior
-from flowcheck.optimal.identical import Identical
 from flowcheck.optimal.offline import MAX_VALUES, Offline, offline_of
 from flowcheck.optimal.problem import MAX_JUDGED
 
@@ -63,7 +62,7 @@ def described(
     if len(prior.values) > MAX_VALUES and largest and largest <= MAX_JUDGED and not continuous:
         return Market(prior=prior, supplies=range(1, int(largest) + 1), **keys), None
     # Between critical supplies the offline revenue is a straight line, so the rule can be one too.
-    offline = Offline(Identical.of(market))
+    offline = Offline(market)
     critical = offline.critical_supplies
     bends = set(critical) if continuous else whole_neighbours(critical)
     if largest is not None:

@@ -13,23 +13,28 @@ from fractions import Fraction
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.model import data, fields
-from flowcheck.model.arrays import Rationals, rationals
+from flowcheck.model.arrays import Rationals, increments, rationals
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.group import Group
+from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, approximate, exact, show
+from flowcheck.model.prior import Prior
 from flowcheck.model.ratios import Ratios, Row
-from flowcheck.optimal.identical import MAX_PRIOR_BITS, Identical
 from flowcheck.optimal.ironing import tier_starts
+from flowcheck.polytope import Polytope
 from flowcheck.report.layout import Presentable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_VALUES = 200  # finding every corner takes time in their square
+MAX_PRIOR_BITS = 20_000  # of a profile's probability
 
 
 @dataclass(frozen=True)
@@ -59,20 +64,33 @@ class _Corner:
 
 
 class Offline(Presentable):
-    """The best auction when the supply is known in advance.
+    """The best auction when the supply is known in advance, for identical bidders with one budget.
 
     Attributes:
+        market: the bidders, with their values in rising order. Arrays are `[type]`, and exact.
         critical_supplies: where revenue bends; the first is where the budget begins to bind, and
             from the last on revenue is level.
     """
 
-    def __init__(self, market: Identical) -> None:
-        _check_size(market)
-        if not (market.values * market.chances).any():
+    def __init__(self, market: Market) -> None:
+        [group] = market.groups
+        assert group.budget is not None
+        _check_size(group)
+        prior = Prior.of(group.weights, group.values)
+        self.budget = group.budget
+        self.market = Market(
+            prior=prior, bidders=group.bidders, budget=self.budget, slots=market.slots
+        )
+        self._values = rationals(prior.values)
+        self._chances = self.market.kinds.prior.rationals()
+        if not (self._values * self._chances).any():
             raise InputError("every value that can occur is zero, so there is no revenue to be had")
-        self.market = market
-        self._corners = _hull(market)
-        self._supplies = [mpq(market.budget) / corner.payment for corner in self._corners]
+        # The chance of each value or a higher one, and what such bidders can expect of one unit.
+        self._tails = self._chances[::-1].cumsum()[::-1]
+        falling = np.arange(len(self._values))[::-1]
+        self._ranks = Polytope.of(self.market).exact(MAX_PRIOR_BITS).prefixes(falling)[::-1]
+        self._corners = self._hull()
+        self._supplies = [mpq(self.budget) / corner.payment for corner in self._corners]
         self.critical_supplies: Row = tuple(map(exact, self._supplies))
 
     def allocation(self, supply: Number) -> Row:
@@ -81,7 +99,7 @@ class Offline(Presentable):
 
     def revenue(self, supply: Number) -> Fraction:
         """The optimal expected revenue at this supply."""
-        return exact(self.market.revenue(self.rule(mpq(fields.non_negative(supply, "supply")))))
+        return exact(self._revenue(self.rule(mpq(fields.non_negative(supply, "supply")))))
 
     def rule(self, supply: mpq) -> Rationals:
         """As `allocation`, in the package's own numbers."""
@@ -91,6 +109,24 @@ class Offline(Presentable):
         if i:
             rule += self._slope(i - 1) * (supply - start)
         return rule
+
+    def instance(self, supplies: Row) -> Instance:
+        """The optimum at each of these supplies, as one rule. It may well be infeasible."""
+        market = self.market.replace(supplies=supplies).for_a_rule("the offline optimum")
+        rule = np.array([self.rule(mpq(supply)) for supply in supplies])
+        return Instance.of(market, [Ratios.of_rationals(rule)])
+
+    @property
+    def assumption_failure(self) -> str | None:
+        """How the prior departs from the paper's assumptions, or None."""
+        pairs = zip(self._chances, self._tails, strict=True)
+        hazards = [chance / tail for chance, tail in pairs if tail]
+        failures = {
+            "the hazard rate is not monotone": any(a > b for a, b in pairwise(hazards)),
+            "some values have probability zero": not self._chances.all(),
+            "the values are not evenly spaced": len(set(np.diff(self._values))) > 1,
+        }
+        return "; ".join(words for words, holds in failures.items() if holds) or None
 
     def budget_price(self, supply: mpq) -> mpq:
         """The budget's Lagrange multiplier: what 1 more of it would earn at this supply."""
@@ -104,11 +140,11 @@ class Offline(Presentable):
     @property
     def gradients(self) -> tuple[Gradient, ...]:
         """The gradient from each critical supply on. Before the first, it is Myerson's auction."""
-        named = self.market.assumption_failure() is None
+        named = self.assumption_failure is None
         kinds = [_kind(a, b) if named else None for a, b in pairwise(self._corners)]
         slopes = map(self._slope, range(len(self._corners)))
         return tuple(
-            Gradient(supply, tuple(map(exact, slope)), exact(self.market.revenue(slope)), kind)
+            Gradient(supply, tuple(map(exact, slope)), exact(self._revenue(slope)), kind)
             for supply, slope, kind in zip(
                 self.critical_supplies, slopes, [*kinds, None], strict=True
             )
@@ -138,10 +174,45 @@ class Offline(Presentable):
 
     def _slope(self, i: int) -> Rationals:
         if i + 1 == len(self._corners):
-            return rationals([0] * len(self.market.values))
+            return rationals([0] * len(self._values))
         (start, end), (before, after) = self._supplies[i : i + 2], self._corners[i : i + 2]
         slope: Rationals = (after.shares * end - before.shares * start) / (end - start)
         return slope
+
+    def _revenue(self, rule: Rationals) -> mpq:
+        """The expected revenue under Myerson's payments: each step up is sold at its value."""
+        return self.market.bidders * mpq(increments(rule).dot(self._values * self._tails))
+
+    def _hull(self) -> list[_Corner]:
+        """The corners by falling payment. The slope between two, as a multiplier, finds more."""
+        nothing = _Corner(frozenset(), 0 * self._values, mpq(0), mpq(0))
+        found = [self._ironed(mpq(0))]
+        pending = [nothing]
+        while pending:
+            slope = _slope(found[-1], pending[-1])
+            best = self._ironed(slope)
+            if best.revenue - slope * best.payment > found[-1].revenue - slope * found[-1].payment:
+                pending.append(best)
+            else:
+                found.append(pending.pop())
+        # A tie in ironing may have given a point inside an edge, or one that overcharges.
+        slopes = pairwise([mpq(0), *map(_slope, found, found[1:])])
+        return [x for x, (before, after) in zip(found, slopes, strict=False) if before < after]
+
+    def _ironed(self, multiplier: mpq) -> _Corner:
+        """A hierarchy with the most revenue less this multiple of its top payment."""
+        bidders = self.market.bidders
+        tails = [*self._tails, 0]
+        ranks = [*self._ranks, 0]
+        gains = self._values * (bidders * self._tails - multiplier)
+        starts = tier_starts(self._tails.tolist(), gains.tolist())
+        shares = 0 * self._values
+        for above, start in pairwise([len(shares), *starts]):
+            sold = ranks[start] - ranks[above]
+            shares[start:above] = sold / (bidders * (tails[start] - tails[above]))
+        rises = frozenset(x for x in starts if not x or shares[x] > shares[x - 1])
+        top_payment = mpq(increments(shares).dot(self._values))
+        return _Corner(rises, shares, top_payment, self._revenue(shares))
 
 
 def offline_of(market: Market) -> Offline | None:
@@ -150,20 +221,20 @@ def offline_of(market: Market) -> Offline | None:
     if others or group.budget is None or market.capped or market.joint is not None:
         return None
     try:
-        return Offline(Identical.of(market))
+        return Offline(market)
     except LimitError:
         return None
 
 
-def _check_size(market: Identical) -> None:
-    if (count := len(market.values)) > MAX_VALUES:
+def _check_size(group: Group) -> None:
+    if len(group.types) > MAX_VALUES:
         raise LimitError(
-            f"{count:,} values are past the limit of {MAX_VALUES}; use `quantiles` or `bins`"
+            f"{len(group.types):,} values are past the limit of {MAX_VALUES}; "
+            "use `quantiles` or `bins`"
         )
-    denominator = fields.denominator(Ratios.of_rationals(market.chances), "weights")
-    if market.bidders * denominator.bit_length() > MAX_PRIOR_BITS:
+    if group.bidders * group.total.bit_length() > MAX_PRIOR_BITS:
         raise LimitError(
-            f"bidders: exact critical supplies for {market.bidders:,} with this prior are past "
+            f"bidders: exact critical supplies for {group.bidders:,} with this prior are past "
             f"the limit of {MAX_PRIOR_BITS:,} bits; use fewer bidders or rounder weights"
         )
 
@@ -171,34 +242,6 @@ def _check_size(market: Identical) -> None:
 def _kind(before: _Corner, after: _Corner) -> str:
     changes = {"I": before.starts - after.starts, "II": after.starts - before.starts}
     return "+".join(name for name, starts in changes.items() if starts)
-
-
-def _hull(market: Identical) -> list[_Corner]:
-    """The corners by falling payment. The slope between two, as a multiplier, finds more."""
-    nothing = _Corner(frozenset(), 0 * market.values, mpq(0), mpq(0))
-    found, pending = [_ironed(market, mpq(0))], [nothing]
-    while pending:
-        slope = _slope(found[-1], pending[-1])
-        best = _ironed(market, slope)
-        if best.revenue - slope * best.payment > found[-1].revenue - slope * found[-1].payment:
-            pending.append(best)
-        else:
-            found.append(pending.pop())
-    # Where ironing had a tie, it may have given a point inside an edge, or one that overcharges.
-    slopes = pairwise([mpq(0), *map(_slope, found, found[1:])])
-    return [x for x, (before, after) in zip(found, slopes, strict=False) if before < after]
-
-
-def _ironed(market: Identical, multiplier: mpq) -> _Corner:
-    """A hierarchy with the most revenue less this multiple of its top payment."""
-    tails, ranks, shares = [*market.tails, 0], [*market.ranks, 0], 0 * market.values
-    gains = market.values * (market.bidders * market.tails - multiplier)
-    starts = tier_starts(market.tails.tolist(), gains.tolist())
-    for above, start in pairwise([len(shares), *starts]):
-        sold = ranks[start] - ranks[above]
-        shares[start:above] = sold / (market.bidders * (tails[start] - tails[above]))
-    rises = frozenset(x for x in starts if not x or shares[x] > shares[x - 1])
-    return _Corner(rises, shares, market.top_payment(shares), market.revenue(shares))
 
 
 def _slope(dearer: _Corner, cheaper: _Corner) -> mpq:

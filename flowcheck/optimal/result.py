@@ -1,23 +1,29 @@
 """A design as users get it: its figures beside the yardsticks, as data and in words."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from flowcheck.evaluation.assumptions import doubts
 from flowcheck.evaluation.holdout import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.extraction import extract
+from flowcheck.mechanisms.incentives import paid_by
 from flowcheck.model import data, views
 from flowcheck.model.blocks import Block, as_html, group_name
-from flowcheck.model.errors import LimitError
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.instance import Instance
+from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate
-from flowcheck.model.ratios import Row
+from flowcheck.model.ratios import Matrix, Ratios, Row
 from flowcheck.optimal import auctions, summary
-from flowcheck.optimal.figures import Figures
+from flowcheck.optimal.gate import Proved
+from flowcheck.optimal.offline import Offline, offline_of
+from flowcheck.optimal.terms import Terms, terms_of
+from flowcheck.optimal.virtual_values import VirtualValue, virtual_values_of
 from flowcheck.proof_checker import Proof
 from flowcheck.report.claims import claims_of, promises_of
 from flowcheck.report.layout import Presentable
@@ -25,17 +31,23 @@ from flowcheck.report.layout import Presentable
 if TYPE_CHECKING:
     import pandas as pd
 
+_LARGEST_FLOAT = 10**300
 _TOO_MANY = (
     "the supplies that {} were too many or too hard to solve for, so another of the best auctions "
     "may have more {} at some of them; fewer values or supplies would help"
 )
 
 
+class _AbsentError(InputError, AttributeError):
+    """A design has no such thing. To `hasattr` that is an answer, and to a command bad input."""
+
+
 @dataclass(frozen=True, repr=False)
-class Design(Figures, Presentable):
+class Design(Presentable):
     """The best online auction for a market.
 
     Attributes:
+        market: what it is designed for.
         instance: the rule with its budgets: exactly feasible, truthful and affordable.
         exact_ratio: the least part of `offline_revenue` that it earns at any supply; None for
             another objective.
@@ -43,6 +55,158 @@ class Design(Figures, Presentable):
         offline: the offline optimum at any supply, with its gradients; None unless this is the
             ratio for identical bidders with one budget.
     """
+
+    market: Market
+    instance: Instance
+    exact_ratio: Fraction | None
+    exact_bound: Fraction
+    offline: Offline | None = field(compare=False)
+    _proved: Proved = field(compare=False)
+    # Where more was promised, the best Bayesian auction with any payments, if it was found.
+    _bayesian: Proof | None = field(compare=False)
+
+    @classmethod
+    def of(
+        cls, market: Market, proved: Proved, offline: Offline | None, bayesian: Proof | None = None
+    ) -> Self:
+        """The design that a proof states."""
+        proof = proved.proof
+        ratio = None
+        if proof.offline:
+            if offline is not None:
+                exactly = tuple(map(offline.revenue, market.supplies))
+                proved = replace(proved, offline_revenue=exactly)
+            revenues = proof.auction.scores(market.trusted, "revenue")
+            ratio = min(map(Fraction.__truediv__, revenues, proved.offline_revenue))
+        rule = auctions.rule_of(market, proof, offline is not None)
+        return cls(market, rule, ratio, proof.bound, offline, proved, bayesian)
+
+    @property
+    def proof(self) -> Proof:
+        """The auction and the Lagrange multipliers, which have passed the proof checker."""
+        return self._proved.proof
+
+    @property
+    def solver(self) -> str:
+        """The name of the solver that gave the proof."""
+        return self._proved.solver
+
+    @property
+    def incentives(self) -> str:
+        """Whether its promises hold in expectation, "bayesian", or in each profile, "dominant"."""
+        return self.proof.incentives
+
+    @property
+    def objective(self) -> str:
+        """Which of "ratio", "revenue" and "welfare" it makes the most of."""
+        return self.proof.objective
+
+    @property
+    def exact_value(self) -> Fraction:
+        """The ratio, expected revenue or expected welfare that the auction is proved to attain."""
+        return self.proof.value
+
+    @property
+    def value(self) -> float:
+        """`exact_value` as a float."""
+        return _float(self.exact_value)
+
+    @property
+    def bound(self) -> float:
+        """`exact_bound` as a float."""
+        return _float(self.exact_bound)
+
+    @cached_property
+    def _paid(self) -> list[Ratios]:
+        if self.instance.joint is not None:
+            return list(map(Ratios.of_rows, auctions.interim(self.market, self.proof.auction)[1]))
+        return list(map(paid_by, self.instance.groups))
+
+    @cached_property
+    def paid(self) -> tuple[Matrix, ...]:
+        """`[group][supply][type]`: what a bidder expects to pay."""
+        return tuple(part.matrix() for part in self._paid)
+
+    @property
+    def payments(self) -> Matrix:
+        """`[supply][type]`, where there is one group."""
+        if len(self.paid) > 1:
+            raise AttributeError("this market has several groups; look in .paid")
+        return self.paid[0]
+
+    @cached_property
+    def revenue(self) -> Row:
+        """The expected revenue at each of the market's supplies."""
+        return self.instance.kinds.in_all(Ratios.join(self._paid))
+
+    @cached_property
+    def welfare(self) -> Row:
+        """The expected value of the units to their holders, at each supply."""
+        return self.instance.kinds.in_all(self.instance.worth)
+
+    @cached_property
+    def terms(self) -> tuple[Terms, ...]:
+        """The reserve, the pools and where the budget binds, by group, budget and supply."""
+        units = [group.allocation for group in self.instance.groups]
+        mixed = self._by_profile and self.exact_value < self.exact_bound
+        return tuple(terms_of(self.market, units, self.paid, mixed))
+
+    @property
+    def _by_profile(self) -> bool:
+        """Whether its auction is a table of every profile."""
+        return auctions.is_by_profile(self.proof)
+
+    @cached_property
+    def virtual_values(self) -> tuple[VirtualValue, ...]:
+        """Each value's, before and after ironing; none unless one ranking gives the auction."""
+        return tuple(virtual_values_of(self.market, self.proof))
+
+    # A design for the ratio also has these.
+
+    @property
+    def ratio(self) -> float:
+        """The competitive ratio."""
+        return float(self._ratio())
+
+    @property
+    def ratio_bound(self) -> float:
+        """The proven upper bound on any auction's ratio."""
+        self._ratio()
+        return self.bound
+
+    @cached_property
+    def offline_revenue(self) -> Row:
+        """The best revenue at each supply if it is known in advance, or a hair more."""
+        self._ratio()
+        return self._proved.offline_revenue
+
+    def _ratio(self) -> Fraction:
+        if self.exact_ratio is None:
+            raise AttributeError(f"this design is for {self.objective}; use .value and .bound")
+        return self.exact_ratio
+
+    # A design for identical bidders with one budget also has these.
+
+    @property
+    def critical_supplies(self) -> Row:
+        """Where the offline revenue bends."""
+        return self._offline.critical_supplies
+
+    @cached_property
+    def offline_instance(self) -> Instance:
+        """The offline optimum at the same supplies. Unless the ratio is 1, it is infeasible."""
+        return self._offline.instance(self.market.supplies)
+
+    @cached_property
+    def _offline(self) -> Offline:
+        if (offline := self.offline or offline_of(self.market)) is None:
+            raise _AbsentError(
+                "the offline optimum at every supply is for identical bidders with one budget, "
+                "no caps or slots, and a prior that is not too large"
+            )
+        return offline
+
+    # How it fares beside other auctions, and what its user should know.
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -53,9 +217,9 @@ class Design(Figures, Presentable):
     def _own_notes(self) -> tuple[str, ...]:
         """The notes that need no holdout to be played."""
         notes = [*self.market.notes, *doubts(self.market)]
-        if self.offline is not None and (failure := self.offline.market.assumption_failure()):
+        if self.offline is not None and (failure := self.offline.assumption_failure):
             notes += [f"the paper's assumptions fail ({failure}); this is the optimum all the same"]
-        if self._origin is not None and not self._proved.undominated:
+        if not self._proved.undominated:
             is_ratio = self.objective == "ratio"
             which = "do not decide the ratio" if is_ratio else "have little or no weight"
             notes += [_TOO_MANY.format(which, "revenue" if is_ratio else self.objective)]
@@ -80,15 +244,9 @@ class Design(Figures, Presentable):
         """What `extract` gives."""
         if self._by_profile:
             return auctions.table_mechanism(self.market, self.proof, self.instance)
-        orders = None if self._origin is None else auctions.orders_of(self.proof)
-        lottery = extract(self.instance, certificate=orders)
-        if self._origin is not None:
-            lottery = auctions.with_designed_charge(lottery, self.proof.payments)
+        lottery = extract(self.instance, certificate=auctions.orders_of(self.proof))
+        lottery = auctions.with_designed_charge(lottery, self.proof.payments)
         return auctions.all_pay_table(lottery, self.paid) if as_table else lottery
-
-    @property
-    def _bayesian(self) -> Proof | None:
-        return None if self._origin is None else self._origin.bayesian
 
     def to_dict(self) -> dict[str, Any]:
         """What `flowcheck design --json` prints."""
@@ -113,7 +271,7 @@ class Design(Figures, Presentable):
             for g, group in enumerate(self.market.groups)
         ]
         if len(self.market.groups) == 1:
-            found |= {"types": self.market.groups[0].types, "payments": self.payments}
+            found |= {"types": self.market.groups[0].values, "payments": self.payments}
         if self.virtual_values:
             found["virtual_values"] = self.virtual_values
         if self.offline is not None:
@@ -125,11 +283,8 @@ class Design(Figures, Presentable):
         return self.instance.with_payments(self._paid).to_frame()
 
     def _blocks(self) -> Iterator[Block]:
-        if self._origin is None:
-            yield f"Competitive ratio {self.ratio:.7f}."
-        else:
-            yield claims_of(self.market, self.proof)
-            yield from promises_of(self.market, self.proof)
+        yield claims_of(self.market, self.proof)
+        yield from promises_of(self.market, self.proof)
         market, revenues = self.market, {"this design": self.revenue[-1]}
         if (bayesian := self._bayesian) is not None:
             yield summary.cost_of_guarantee(market, self.proof, bayesian)
@@ -167,3 +322,9 @@ class Design(Figures, Presentable):
     def __repr__(self) -> str:
         value = f"{self.ratio:.6f}" if self.objective == "ratio" else approximate(self.exact_value)
         return f"<Design: {self.objective} {value} for {self.instance!r}>"
+
+
+def _float(number: Fraction) -> float:
+    if number > _LARGEST_FLOAT:
+        raise LimitError("the value is past the limit of 1e300 for floats; use a larger currency")
+    return float(number)

@@ -46,9 +46,9 @@ def terms_of(market: Market, allocation: Table, payments: Table, mixed: bool) ->
         for supply, units, paid in rows:
             trace = _TRACE * group.most(supply) * market.qualities[0] if mixed else 0
             served = [t for t in types if units[t] > trace]
-            tiers = [[group.types[t] for t in tier] for tier in _tiers(served, units, trace)]
+            tiers = [[group.values[t] for t in tier] for tier in _tiers(served, units, trace)]
             whole = None if budget is None else _NEARLY * budget
-            bound = (group.types[t] for t in served if whole is not None and paid[t] >= whole)
+            bound = (group.values[t] for t in served if whole is not None and paid[t] >= whole)
             pools = tuple((tier[0], tier[-1]) for tier in tiers if len(tier) > 1)
             yield Terms(g, budget, supply, tiers[0][0] if tiers else None, pools, next(bound, None))
 

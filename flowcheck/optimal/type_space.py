@@ -34,7 +34,7 @@ class TypeSpace:
 
     def __init__(self, market: Market) -> None:
         self.kinds, self.bidders = market.kinds, market.bidders
-        self.values = rationals(value for group in market.groups for value in group.types)
+        self.values = rationals(value for group in market.groups for value in group.values)
         self.presence = self.kinds.presence.rationals()
         self.ladders: list[Ladder] = []
         for g, group in enumerate(market.groups):

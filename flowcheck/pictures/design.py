@@ -82,7 +82,7 @@ def _units(design: Design, terms: Terms) -> dict[Fraction, float]:
     """The units of each value that has these terms, from the lowest."""
     group = design.market.groups[terms.group]
     row = design.instance.groups[terms.group].allocation[design.market.supplies.index(terms.supply)]
-    kinds = sorted(zip(group.types, row, group.limits, group.weights, strict=True))
+    kinds = sorted(zip(group.values, row, group.limits, group.weights, strict=True))
     return {v: to_float(x) for v, x, limit, weight in kinds if limit == terms.budget and weight}
 
 

@@ -88,10 +88,10 @@ def _bidder(instance: Instance, i: int) -> str:
     """A bidder, by the name that the report has for her group."""
     if len(instance.groups) == 1:
         return f"bidder {i + 1}"
-    g = instance.membership[i]
+    g = instance.market.membership[i]
     if instance.groups[g].bidders == 1:
         return group_name(instance, g)
-    return f"{group_name(instance, g)} #{i - instance.membership.index(g) + 1}"
+    return f"{group_name(instance, g)} #{i - instance.market.membership.index(g) + 1}"
 
 
 def _reading(network: Diagram, tail: Hashable, head: Hashable) -> tuple[str, str]:
@@ -214,7 +214,7 @@ def _meanings(result: Result, network: Diagram) -> Iterator[tuple[str, str]]:
     if entry is not None:
         unseen = "" if promised or network.negative else " It never occurs, so no arc shows this."
         yield _SHADE, explain_entry(result.instance, entry) + unseen
-    elif marked and result.instance.capped:
+    elif marked and result.instance.market.capped:
         yield _SHADE, "the violated set, and the profiles where its caps cover the supply"
     elif marked and result.instance.slots:
         yield _SHADE, "the violated set, and the lots that it has enough bidders to take whole"
@@ -231,7 +231,7 @@ def _meanings(result: Result, network: Diagram) -> Iterator[tuple[str, str]]:
         yield _SHORT, f"a promise left short; the shaded bidders explain {part} of the shortfall"
     elif shortfall:
         yield _SHORT, "a promise left short"
-    if result.instance.capped:
+    if result.instance.market.capped:
         yield BLUE, "flow; to a bidder, at most her cap times the profile's probability"
     elif result.instance.slots:
         yield BLUE, 'flow; "best j" is j times the lead of slot j over the next, one part a bidder'

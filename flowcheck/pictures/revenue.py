@@ -39,7 +39,7 @@ def draw_revenue(
         instance, offline = subject.instance, subject.offline
     else:
         instance, offline = subject, _offline(subject, budget)
-    paid, last = payments(instance, offline.market.budget), instance.supplies[-1]
+    paid, last = payments(instance, offline.budget), instance.supplies[-1]
     online = partial(total_at, instance.supplies, paid.revenue)
 
     critical = [x for x in offline.critical_supplies if x <= last]
@@ -56,7 +56,9 @@ def draw_revenue(
     _plot(ax, supplies, map(online, supplies), "--", color=BLUE, label="this rule")
     dots = {"color": "black", "mfc": "white", "ms": 5, "label": "critical supplies"}
     _plot(ax, critical, map(offline.revenue, critical), "o", **dots)
-    market = subject.market if isinstance(subject, Design) else offline.market.at([last])
+    market = (
+        subject.market if isinstance(subject, Design) else offline.market.replace(supplies=(last,))
+    )
     draw_yardsticks(ax, market, spread(marks[0], last, wide), ())
     ax.set(xlabel="supply", ylabel="expected revenue", xscale="log" if wide else "linear")
     ax.set(xlim=(to_float(start), None), ylim=(0, ax.get_ylim()[1] * 1.08))
@@ -67,7 +69,7 @@ def draw_revenue(
         f"of the best for a known supply, in expectation: competitive ratio {ratio:.4f}"
     )
     preface = "No auction has this rule, so none earns its revenue.\n" * (paid.feasible is False)
-    ax.set_title(f"{preface}With a budget of {show(offline.market.budget)}, {outcome}")
+    ax.set_title(f"{preface}With a budget of {show(offline.budget)}, {outcome}")
     legend_below(ax, 3)
 
     # The two curves differ by a percent or two, which only their ratio shows.
@@ -83,7 +85,7 @@ def draw_revenue(
 
 
 def _offline(instance: Instance, budget: Number | None) -> Offline:
-    if isinstance(instance, Instance) and not instance.plain:
+    if isinstance(instance, Instance) and not instance.market.plain:
         raise InputError(
             "the revenue picture needs the offline optimum, which cannot honour a cap or slots"
         )

@@ -19,8 +19,8 @@ from typing import Self
 
 from flowcheck.model import limits
 from flowcheck.model.kinds import Kinds
+from flowcheck.model.market import Market
 from flowcheck.model.ratios import Ratios
-from flowcheck.model.setting import Setting
 from flowcheck.polytope.border import Border, FloatBorder
 from flowcheck.polytope.goods import Goods, Slots, Units
 from flowcheck.polytope.rank import ExactRank, FloatRank
@@ -43,15 +43,15 @@ class Polytope:
     goods: Goods
 
     @classmethod
-    def of(cls, setting: Setting, supply: Fraction | None = None) -> Self:
+    def of(cls, market: Market, supply: Fraction | None = None) -> Self:
         """Of any batch. Caps tie batches together, so with them it is of one whole supply.
 
         That is the last, unless another is given.
         """
-        if setting.slots is not None:
-            return cls(setting.kinds, Slots(setting.slots, len(setting.groups)))
-        units = supply or setting.supplies[-1]
-        return cls(setting.kinds, Units(tuple(x.most(units) / units for x in setting.groups)))
+        if market.slots is not None:
+            return cls(market.kinds, Slots(market.slots, len(market.groups)))
+        units = supply or market.supplies[-1]
+        return cls(market.kinds, Units(tuple(x.most(units) / units for x in market.groups)))
 
     @cached_property
     def plain(self) -> bool:

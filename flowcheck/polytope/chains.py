@@ -21,7 +21,7 @@ from flowcheck.polytope.border import power_above
 
 def by_batch(instance: Instance) -> bool:
     """Whether a chain is a set for each batch, which is bounded by its rank."""
-    return instance.perishable or (instance.capped and instance.separable)
+    return instance.perishable or (instance.market.capped and instance.market.separable)
 
 
 def promised(instance: Instance, levels: Indices) -> Fraction:
@@ -38,10 +38,11 @@ def available(instance: Instance, levels: Indices, bits: int = limits.NUMBER_BIT
     if by_batch(instance):
         used = np.unique(levels[levels > 0] - 1).tolist()
         ranks = (
-            instance.batches[k] * crowds.rank_of(instance, k, levels == k + 1, bits) for k in used
+            instance.market.batches[k] * crowds.rank_of(instance, k, levels == k + 1, bits)
+            for k in used
         )
         return sum(ranks, Fraction(0))
-    return (chances_of_staying(instance, levels, bits) * Ratios.of(instance.batches)).sum()
+    return (chances_of_staying(instance, levels, bits) * Ratios.of(instance.market.batches)).sum()
 
 
 def chances_of_staying(instance: Instance, levels: Indices, bits: int) -> Ratios:

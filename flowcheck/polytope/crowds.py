@@ -29,7 +29,7 @@ def rank_of(instance: Instance, k: int, members: Mask, bits: int) -> Fraction:
     >>> rank_of(rule, 0, np.array([False, True]), bits=64)  # 11/12 of 2 units for 3/2 bidders
     Fraction(11, 16)
     """
-    kinds, goods = instance.kinds, Polytope.of(instance, instance.batches[k]).goods
+    kinds, goods = instance.kinds, Polytope.of(instance.market, instance.market.batches[k]).goods
     if (joint := instance.joint) is None:
         inside = [total(kinds.weights[span][members[span]]) for span in kinds.spans]
         return rank_by_weights(Polytope(kinds, goods), inside, bits)

@@ -47,7 +47,7 @@ def explain_weights(question: Question, multipliers: Multipliers) -> Iterator[Bl
     yield "Weigh the rule's entries so:"
     yield by_group(rule, ["supply", "group", "type", judged, "weight"], rows)
     promised, most = question.weigh(multipliers)
-    conditions = ["keeps to the caps"] * rule.capped
+    conditions = ["keeps to the caps"] * rule.market.capped
     conditions += ["never gives a higher value fewer units"] * question.is_dominant
     near = "Within the tolerance their sum is at least" if question.tolerance else "They sum to"
     yield (

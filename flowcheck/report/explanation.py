@@ -51,7 +51,7 @@ def explain_chain(low: Instance, levels: Levels, sums: bool = False) -> Iterator
     bound = f"only {show(there)} can exist for them"
     if low.slots:
         bound = f"the slots allow only {show(there)}"
-    elif low.capped and by_batch(low):
+    elif low.market.capped and by_batch(low):
         bound = f"their caps and the supply allow only {show(there)}"
     yield f"In expectation they are promised {_amount(low, taken)}, but {bound}{excess}."
 
@@ -64,7 +64,13 @@ def explain_binding(low: Instance, levels: Levels, sums: bool) -> Iterator[Block
         return
     chain = low.kinds.flat(levels)
     if not low.kinds.weights[chain > 0].any():
-        bound = "the supply" if low.plain else "its cap or the supply" if low.capped else "one slot"
+        bound = (
+            "the supply"
+            if low.market.plain
+            else "its cap or the supply"
+            if low.market.capped
+            else "one slot"
+        )
         yield f"That type never occurs, so only {bound} bounds it: the load is its part of that."
         return
     yield from explain_sums(low, chain, CHAIN_BITS)
@@ -111,9 +117,9 @@ def explain_entry(instance: Instance, entry: Entry) -> str:
         return f"{start}, which is {show(column[k] - cap)} more than its cap of {show(cap)}."
     amount, limit = column[k], "the best slot gives" if instance.slots else "there are"
     if instance.perishable and k:
-        amount, supply = column[k] - column[k - 1], instance.batches[k]
+        amount, supply = column[k] - column[k - 1], instance.market.batches[k]
         start, limit = f"{start}, a gain of {show(amount)}", f"{limit} in that batch"
-    excess = amount - supply * instance.qualities[0]
+    excess = amount - supply * instance.market.qualities[0]
     return f"{start}, which is {show(excess)} more than {limit}."
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from flowcheck.model.arrays import Indices, Mask
 from flowcheck.model.blocks import Block, Columns
+from flowcheck.model.group import Joint
 from flowcheck.model.instance import Instance
-from flowcheck.model.keys import Joint
 from flowcheck.model.numbers import show, show_near_one
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope import Polytope
@@ -32,12 +32,12 @@ def explain_sums(low: Instance, chain: Indices, bits: int) -> Iterator[Block]:
         promised(low, chain),
     )
     if by_batch(low):
-        if low.capped:
+        if low.market.capped:
             yield "Can exist: the caps of those who are there, or the supply if that is less."
         else:
             goods = "the best slots of each page, one each" if low.slots else "the batch"
             yield f"Can exist: those who are there can take {goods}."
-        header = ["their caps" if low.capped else "bidders there", "probability * units"]
+        header = ["their caps" if low.market.capped else "bidders there", "probability * units"]
         levels = np.unique(chain[chain > 0]).tolist()
         rows = [row for level in levels for row in _holdings(low, level - 1, chain, bits)]
     elif low.joint is None:
@@ -110,15 +110,18 @@ def _profiles(low: Instance, joint: Joint, chain: Indices) -> Iterator[list[str]
 
 def _holdings(low: Instance, k: int, chain: Indices, bits: int) -> Iterator[list[str]]:
     """For one batch's set, a row for each sum of claims below the stock, and one for the rest."""
-    batch, members = low.batches[k], chain == k + 1
-    goods = Polytope.of(low, batch).goods
+    batch, members = low.market.batches[k], chain == k + 1
+    goods = Polytope.of(low.market, batch).goods
     if power_bits(low) > bits or (chances := _short_claims(low, goods, members)) is None:
         yield ["any", "(too long to write out)", show(available(low, chain * members, bits))]
         return
     chances[goods.stock] = 1 - sum(chances.values(), Fraction(0))
     for claimed, chance in sorted(chances.items()):
         if claimed and chance:
-            name, units = show(claimed * (batch if low.capped else 1)), batch * goods.taken(claimed)
+            name, units = (
+                show(claimed * (batch if low.market.capped else 1)),
+                batch * goods.taken(claimed),
+            )
             more = " or more" if claimed == goods.stock else ""
             yield [name + more, f"{show(chance)} * {show(units)}", show(chance * units)]
 

@@ -32,8 +32,8 @@ def random_market(rng, kind):
     keys["perishable"] = True if kind == "perishable" else None
     if kind == "joint":
         alone = fc.Market(groups=[x | {"weights": [1] * len(x["types"])} for x in groups])
-        every = list(product(*(group.labels for group in alone.groups)))
-        covering = [tuple(x.labels[t % len(x.labels)] for x in alone.groups) for t in range(3)]
+        every = list(product(*(group.types for group in alone.groups)))
+        covering = [tuple(x.types[t % len(x.types)] for x in alone.groups) for t in range(3)]
         weights = {p: rng.randint(1, 4) for p in [*covering, rng.choice(every), rng.choice(every)]}
         total = sum(weights.values())
         keys["joint"] = [
@@ -75,7 +75,7 @@ def by_definition(market, auction):
 
     @cache
     def run(profile, supply):
-        bids = [plain(x.types[t]) for x, t in zip(groups, profile, strict=True)]
+        bids = [plain(x.values[t]) for x, t in zip(groups, profile, strict=True)]
         budgets = [plain(x.limits[t]) for x, t in zip(groups, profile, strict=True)]
         return auction(bids, plain(supply), budgets)
 
@@ -89,7 +89,7 @@ def by_definition(market, auction):
         return math.prod((x.weights[t] / sum(x.weights) for x, t in seats), start=Fraction(1))
 
     def labels(profile):
-        return tuple(x.labels[t] for x, t in zip(groups, profile, strict=True))
+        return tuple(x.types[t] for x, t in zip(groups, profile, strict=True))
 
     def oversold(units, pages):
         sets = (c for size in range(1, len(units) + 1) for c in combinations(units, size))
@@ -105,17 +105,17 @@ def by_definition(market, auction):
             return sum(w * run(p, supply)[part][i] for p, w in told) / sum(odds.values())
 
         def utility(report):
-            return group.types[t] * expected(report, 0) - expected(report, 1)
+            return group.values[t] * expected(report, 0) - expected(report, 1)
 
-        for lie, label in enumerate(group.labels):
+        for lie, label in enumerate(group.types):
             if group.budgets is None or group.budgets[lie] <= group.budgets[t]:
-                cases[names[0]][supply, i, profile, group.labels[t], label] = utility(
-                    lie
-                ) - utility(t)
-        cases[names[1]][supply, i, profile, group.labels[t], None] = -utility(t)
+                cases[names[0]][supply, i, profile, group.types[t], label] = utility(lie) - utility(
+                    t
+                )
+        cases[names[1]][supply, i, profile, group.types[t], None] = -utility(t)
         if group.limits[t] is not None:
             overrun = expected(t, 1) - group.limits[t]
-            cases[names[2]][supply, i, profile, group.labels[t], None] = overrun
+            cases[names[2]][supply, i, profile, group.types[t], None] = overrun
 
     for before, supply in zip((0, *market.supplies), market.supplies, strict=False):
         for p in every:
@@ -141,7 +141,7 @@ def by_definition(market, auction):
         revenue.append(sum(chance(p) * sum(run(p, supply)[1]) for p in every))
         welfare.append(
             sum(
-                chance(p) * groups[i].types[t] * run(p, supply)[0][i]
+                chance(p) * groups[i].values[t] * run(p, supply)[0][i]
                 for p in every
                 for i, t in enumerate(p)
             )

@@ -29,7 +29,7 @@ def assert_certified(rule, within=1e-6):
 def by_profiles(rule):
     """Feasibility from its definition: what each bidder holds in each profile at each supply."""
     setting = rule.setting
-    groups = [setting.groups[g] for g in setting.membership]
+    groups = [setting.groups[g] for g in setting.market.membership]
     if setting.joint is None:
         profiles = list(itertools.product(*(range(len(group.types)) for group in groups)))
         weights = [
@@ -46,10 +46,10 @@ def by_profiles(rule):
         if setting.perishable:  # any few bidders get at most the best few slots of each new page
             for size in range(1, len(groups) + 1):
                 for few in itertools.combinations(range(len(groups)), size):
-                    most = float(setting.batches[k] * sum(slots[:size]))
+                    most = float(setting.market.batches[k] * sum(slots[:size]))
                     constraints += [cp.sum((held - before)[:, list(few)], axis=1) <= most]
         before = held
-        for i, g in enumerate(setting.membership):
+        for i, g in enumerate(setting.market.membership):
             constraints += [held[:, i] <= float(groups[i].cap or supply)]
             for t in range(len(groups[i].types)):
                 mine = weights * (profiles[:, i] == t)

@@ -38,7 +38,7 @@ def expected(name, market, reserve):
     seats = [
         [
             (Bidder(value, budget, group.cap), weight / sum(group.weights))
-            for value, budget, weight in zip(group.types, group.limits, group.weights, strict=True)
+            for value, budget, weight in zip(group.values, group.limits, group.weights, strict=True)
         ]
         for group in market.groups
         for _ in range(group.bidders)

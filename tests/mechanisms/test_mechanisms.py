@@ -52,7 +52,9 @@ def test_alike_groups_share_tiers():
 def test_the_lottery_that_runs_is_the_exact_one():
     instance = fc.generate(bidders=300, types=8, supplies=1)
     shares = fc.check(instance).certificate.held_shares[0][0]
-    rounded, exact = (Lottery.of_shares(Polytope.of(instance), shares, x) for x in (False, True))
+    rounded, exact = (
+        Lottery.of_shares(Polytope.of(instance.market), shares, x) for x in (False, True)
+    )
     for kinds in ([0], [0, 1], [2, 5, 7], list(range(8))):
         present = np.array(kinds), np.ones(len(kinds), dtype=int)
         assert rounded.float_chances(*present) == pytest.approx(

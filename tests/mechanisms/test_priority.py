@@ -25,7 +25,7 @@ def auctions_for(rule):
 
 @pytest.mark.parametrize("rule", RULES)
 def test_each_auction_delivers_its_rule_exactly(rule, tmp_path):
-    caps = [rule.groups[g].cap or np.inf for g in rule.membership]
+    caps = [rule.groups[g].cap or np.inf for g in rule.market.membership]
     for auction in auctions_for(rule):
         fc.save(auction, tmp_path / "auction.json")
         loaded = fc.load_mechanism(tmp_path / "auction.json")
@@ -42,7 +42,7 @@ def test_each_auction_delivers_its_rule_exactly(rule, tmp_path):
 @pytest.mark.parametrize("rule", RULES[:6])
 def test_a_page_gives_each_slot_and_each_bidder_once_and_keeps_the_promise(rule):
     times = Fraction(PAGES, rule.supplies[-1])
-    rule = rule.scaled(times).replace(supplies=tuple(x * times for x in rule.supplies))
+    rule = rule.scaled(times).with_market(supplies=tuple(x * times for x in rule.supplies))
     profile = max(reference.profiles(rule), key=lambda pair: pair[1])[0]
     for auction in auctions_for(rule):
         dues = auction.queue(profile, seed=1).take(PAGES)

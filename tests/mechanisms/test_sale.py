@@ -18,8 +18,8 @@ def auction(seed, stretch=1):
     """A rule with deferral, as a lottery or a table, and a type for each bidder."""
     draw = random.Random(seed)
     rule = fc.generate("planted", "inside", bidders=2, groups=draw.randint(1, 2), seed=seed)
-    rule = rule.scaled(stretch).replace(supplies=tuple(s * stretch for s in rule.supplies))
-    bids = [draw.choice(rule.groups[g].types) for g in rule.membership]
+    rule = rule.scaled(stretch).with_market(supplies=tuple(s * stretch for s in rule.supplies))
+    bids = [draw.choice(rule.groups[g].types) for g in rule.market.membership]
     return fc.extract(rule, table=seed % 3 == 0), bids
 
 

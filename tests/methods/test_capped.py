@@ -36,7 +36,7 @@ def test_a_table_delivers_the_rule_within_the_caps(rule, tmp_path):
     ]
     fc.save(auctions[0], tmp_path / "auction.json")
     auctions.append(fc.load_mechanism(tmp_path / "auction.json"))
-    caps = [rule.groups[g].cap or math.inf for g in rule.membership]
+    caps = [rule.groups[g].cap or math.inf for g in rule.market.membership]
     for auction, promised in zip(auctions, [rule, lower, rule], strict=True):
         assert_implements(promised, units := auction.table().units)
         for profile, _ in reference.profiles(rule):
@@ -154,7 +154,7 @@ def test_a_stored_auction_that_passes_a_cap_is_refused(write):
     keys = ONE_EACH | {"bidders": 1, "allocation": [[0, 1]]}
     rows = [{"profile": [t], "units": [[t]]} for t in (0, 1)]
     stored = {"format": "flowcheck-mechanism/1", "instance": keys}
-    assert fc.load_mechanism(write("good.json", stored | {"table": rows})).instance.capped
+    assert fc.load_mechanism(write("good.json", stored | {"table": rows})).instance.market.capped
     with pytest.raises(fc.InputError, match="more than the cap"):
         fc.load_mechanism(write("lottery.json", stored | {"shares": [[[0, 0.75]]]}))
     keys |= {"bidders": 2, "allocation": [[0, 1]]}

@@ -20,24 +20,26 @@ def rising_rule(rng, kind):
     if kind == "tied caps":
         rule = reference.random_rule(rng, rng.choice([*KINDS[:3], "perishable"]))
         cap = rule.supplies[-1] / 2
-        rule = rule.replace(groups=(replace(rule.groups[0], cap=cap), *rule.groups[1:]))
+        first, *others = rule.market.groups
+        rule = rule.with_market(groups=(replace(first, cap=cap), *others))
     else:
         rule = reference.random_rule(rng, kind)
-    groups = []
-    for group in rule.groups:
+    groups, rules = [], []
+    for bidders, group in zip(rule.market.groups, rule.groups, strict=True):
         values = rng.sample(range(1, 9), len(group.types))
         gains = np.sort(np.diff(group.allocation, axis=0, prepend=0), axis=1)
         totals = gains.cumsum(axis=0) if rule.perishable else np.sort(group.allocation, axis=1)
         rows = totals[:, np.argsort(np.argsort(values))]
-        groups.append(replace(group, types=tuple(values), allocation=rows))
-    return rule.replace(groups=tuple(groups))
+        groups.append(replace(bidders, types=tuple(values)))
+        rules.append(rows)
+    return rule.with_market(groups=tuple(groups)).with_rules(rules)
 
 
 def scale_by_ordered_profiles(rule, tolerance=0, dominant=True):
     """The largest feasible multiple, in floats. A variable is one bidder's gain of one slot."""
     from scipy.optimize import linprog
 
-    groups, qualities = [rule.groups[g] for g in rule.membership], rule.slots or [1]
+    groups, qualities = [rule.groups[g] for g in rule.market.membership], rule.slots or [1]
     every = list(product(*(range(len(group.types)) for group in groups)))
     shape = len(every), len(rule.supplies), len(groups), len(qualities)
     rows, bounds, listed = [], [], dict(reference.profiles(rule))
@@ -52,9 +54,9 @@ def scale_by_ordered_profiles(rule, tolerance=0, dominant=True):
     for (p, profile), k in product(enumerate(every), range(shape[1])):
         batches = slice(k if rule.perishable else 0, k + 1)
         for j in range(len(qualities)):
-            at_most(sum(rule.batches[batches]), (np.s_[p, batches, :, j], 1))
+            at_most(sum(rule.market.batches[batches]), (np.s_[p, batches, :, j], 1))
         for i, group in enumerate(groups):
-            at_most(sum(rule.batches[batches]), (np.s_[p, batches, i], 1))
+            at_most(sum(rule.market.batches[batches]), (np.s_[p, batches, i], 1))
             at_most(group.cap or rule.supplies[-1], (np.s_[p, :, i], 1))
             for t, value in enumerate(group.types):
                 if dominant and value > group.types[profile[i]]:

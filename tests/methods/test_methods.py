@@ -112,7 +112,9 @@ def test_groups_that_are_alike_take_the_fast_path():
     }
     instance = fc.Instance(groups=[one, other | {"bidders": 20}])
     for factor, verdict in [(1, "feasible"), ("1.46", "infeasible")]:
-        result = fc.check(instance.scaled(factor).replace(supplies=(Fraction(3, 2), Fraction(2))))
+        result = fc.check(
+            instance.scaled(factor).with_market(supplies=(Fraction(3, 2), Fraction(2)))
+        )
         assert (result.method, result.verdict) == ("succinct", verdict)
 
 
@@ -149,7 +151,9 @@ def test_an_explicit_method_refuses_what_is_too_large(method):
 @pytest.mark.parametrize("bidders", [1, 2, 7])
 def test_the_size_that_maxflow_foresees_is_its_size(bidders):
     instance = fc.generate(groups=2, bidders=bidders, types=3, supplies=1)
-    capped = instance.replace(groups=[replace(x, cap=Fraction(9, 10)) for x in instance.groups])
+    capped = instance.with_market(
+        groups=[replace(x, cap=Fraction(9, 10)) for x in instance.market.groups]
+    )
     capped = capped.scaled("1/2")
     assert fc.check(capped, "maxflow").size["arcs"] == round(maxflow.arcs(capped))
 
@@ -164,7 +168,7 @@ def test_maxflow_has_one_store_for_each_support_and_still_a_table(bidders, suppo
 @pytest.mark.parametrize("method", methods.METHODS)
 def test_numbers_beyond_floats_and_beyond_4300_digits(method):
     huge, hair = Fraction(10) ** 400, Fraction(1, 10**5000)
-    instance = gallery("needs-deferral").scaled(huge).replace(supplies=(huge, 2 * huge))
+    instance = gallery("needs-deferral").scaled(huge).with_market(supplies=(huge, 2 * huge))
     assert fc.check(instance, method)
     result = fc.check(instance.scaled(1 + hair), method)
     assert result.verdict == "infeasible"

@@ -234,3 +234,13 @@ def test_verify_asks_for_a_design_s_proof():
     design = fc.design([1, 1], bidders=2)
     with pytest.raises(fc.InputError, match=r"give its `\.proof`"):
         fc.verify(design.market, design)
+
+
+def test_payments_follow_a_designed_rule_that_is_changed(tmp_path):
+    rule = fc.design([1, 1, 1], bidders=2, budget=100).instance
+    halved = fc.payments(rule.scaled("1/2"))
+    assert (halved.truthful, halved.revenue[0]) == (True, Fraction(1025, 21))
+    lowered = fc.payments(fc.extract(rule, tolerance="0.01").instance)
+    assert (lowered.truthful, lowered.individually_rational) == (True, True)
+    fc.save(rule, tmp_path / "rule.csv")
+    assert fc.load(tmp_path / "rule.csv").groups == rule.groups

@@ -31,7 +31,7 @@ def has_revenue_at_several_supplies(seed):
     return len(market.supplies) > 1 and any(
         value and weight and budget != 0
         for group in market.groups
-        for value, weight, budget in zip(group.types, group.counts, group.limits, strict=True)
+        for value, weight, budget in zip(group.values, group.counts, group.limits, strict=True)
     )
 
 

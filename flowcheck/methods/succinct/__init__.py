@@ -46,17 +46,17 @@ def _admit(instance: Instance) -> None:
     if instance.joint is not None:
         raise UndecidedError("succinct needs independent bidders; under 'joint', use maxflow")
     refuse_tied_caps("succinct", instance)
-    if not instance.plain:
+    if not instance.market.plain:
         identical.admit(instance)
 
 
 def _solve(instance: Instance) -> Iterator[Finding]:
-    if not instance.plain:
+    if not instance.market.plain:
         yield from identical.by_sorting(instance)
         return
     sketch = Sketch(instance)
     test = sketch.border.separate(sketch.gains)
-    if instance.separable and test.excess.max() > NOISE:
+    if instance.market.separable and test.excess.max() > NOISE:
         yield _worst_prefix(instance, test.order, test.excess, guess=True)
     if test.excess.max() < _NEARLY:
         yield _increments(instance)
@@ -66,12 +66,12 @@ def _solve(instance: Instance) -> Iterator[Finding]:
 
 @merged
 def _search(instance: Instance) -> Iterator[Finding]:
-    if instance.separable:
+    if instance.market.separable:
         yield from _by_sorting(instance)
         return
     sketch = Sketch(instance)
     scout, shares = Scout(sketch), None
-    flow_work = instance.entries * max(1, len(instance.groups) // _CHEAP_GROUPS)
+    flow_work = instance.market.entries * max(1, len(instance.groups) // _CHEAP_GROUPS)
     if flow_work >= _SWEEP_FROM and len(instance.kinds) > _FEW_TYPES:
         shares = yield from _by_sweeps(Sweeps(sketch, scout), scout)
     else:

@@ -44,7 +44,7 @@ class Grid:
         """Multiples of `1 / base` are exact. The rest is rounded to so many more bits, if any."""
         self.instance, self.kinds, self._base, self._bits = instance, instance.kinds, base, bits
         self.exact = not bits
-        sizes = Ratios.of(instance.batches)
+        sizes = Ratios.of(instance.market.batches)
         parts, self._unit = fields.denominator(sizes, "supplies"), base << bits
         self._sizes = sizes.over(parts)[:, None]
         self.units = self._sizes * self._unit
@@ -165,7 +165,7 @@ class Grid:
 
 
 def _most_bits(instance: Instance) -> int:
-    return min(limits.NUMBER_BITS // 2, limits.ARRAY_BITS // (_ARRAYS * instance.entries))
+    return min(limits.NUMBER_BITS // 2, limits.ARRAY_BITS // (_ARRAYS * instance.market.entries))
 
 
 def _exact_base(instance: Instance, entries: Ratios, most_bits: int) -> int | None:

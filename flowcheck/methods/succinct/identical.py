@@ -24,18 +24,18 @@ _BITS = (200, 4_000)  # to which the ranks of such prefixes are then computed, i
 def admit(instance: Instance) -> None:
     """Refuse a rule with a cap or slots that one sort does not decide."""
     if len(instance.groups) > 1:
-        goods = "a cap" if instance.capped else "slots"
+        goods = "a cap" if instance.market.capped else "slots"
         raise UndecidedError(
             f"succinct honours {goods} only for identical bidders; for groups, use oracle"
         )
-    (cap,) = Polytope.of(instance).goods.claims
+    (cap,) = Polytope.of(instance.market).goods.claims
     if MAX_WINNERS < 1 / cap < instance.bidders:
         raise LimitError(f"the supply is past the limit of {MAX_WINNERS:,} times the cap")
 
 
 def by_sorting(instance: Instance) -> Iterator[Finding]:
     """The prefix that floats find violated; then the rule itself; then prefixes that are close."""
-    polytope, shares = Polytope.of(instance), own_shares(instance)
+    polytope, shares = Polytope.of(instance.market), own_shares(instance)
     size = {"types": len(instance.kinds)}
     test = polytope.floats.separate(shares.floats())
     k, end = np.unravel_index(test.load.argmax(), test.load.shape)

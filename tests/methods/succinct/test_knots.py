@@ -39,7 +39,7 @@ def test_the_example_s_gains(wanted, gained):
 def one_unit_each(grid, won):
     """For each batch, the load of its shares as a rule for one unit, by enumeration."""
     for row in grid.shares(won):
-        rule = grid.instance.replace(supplies=(Fraction(1),)).with_rule(row[None])
+        rule = grid.instance.with_market(supplies=(Fraction(1),)).with_rule(row[None])
         yield reference.load(rule)
 
 
