@@ -18,12 +18,12 @@ import numpy as np
 
 from flowcheck.auditing.draws import Watch, watching
 from flowcheck.auditing.outcomes import Codebook, Coded, Outcomes
-from flowcheck.auditing.profiles import Profiles
+from flowcheck.auditing.profiles import Numbering
 from flowcheck.auditing.symmetry import check_shuffles
 from flowcheck.files.source import Source
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import counted, describe
-from flowcheck.model.table import Profile
+from flowcheck.model.profiles import Profile
 from flowcheck.report.layout import listing
 from flowcheck.runtime.progress import track
 
@@ -73,7 +73,7 @@ def importing_beside(path: str) -> Iterator[None]:
 
 
 def outcomes_of(
-    function: Function, profiles: Profiles, tolerance: Fraction | None, is_ours: bool = False
+    function: Function, profiles: Numbering, tolerance: Fraction | None, is_ours: bool = False
 ) -> Outcomes:
     """What the function returns for each profile and supply. A declared symmetry is tried.
 
@@ -94,12 +94,12 @@ def outcomes_of(
     return outcomes
 
 
-def _calls(profiles: Profiles) -> Iterator[tuple[Profile, Fraction | int]]:
+def _calls(profiles: Numbering) -> Iterator[tuple[Profile, Fraction | int]]:
     supplies = map(_plain, profiles.market.supplies)
     return ((types, supply) for supply in supplies for types in profiles)
 
 
-def _written_out(caller: "_Caller", profiles: Profiles, tolerance: Fraction | None) -> Outcomes:
+def _written_out(caller: "_Caller", profiles: Numbering, tolerance: Fraction | None) -> Outcomes:
     shape = len(profiles.market.supplies), len(profiles), len(profiles.groups)
     units, payments = array("i"), array("i")
     calls = track(_calls(profiles), "running the auction", "calls", shape[0] * shape[1])
@@ -111,7 +111,7 @@ def _written_out(caller: "_Caller", profiles: Profiles, tolerance: Fraction | No
     return Outcomes(profiles, caller.book, by_units, by_payments, stated_tolerance=tolerance)
 
 
-def _check_draws(caller: "_Caller", profiles: Profiles, watch: Watch) -> None:
+def _check_draws(caller: "_Caller", profiles: Numbering, watch: Watch) -> None:
     """Refuse a function that draws in any profile, unless it fixes its own seed there."""
     count = len(profiles.market.supplies) * len(profiles)
     for types, supply in track(_calls(profiles), "looking for draws", "calls", count):
@@ -143,7 +143,7 @@ def _check_repeats(caller: "_Caller", outcomes: Outcomes) -> None:
 class _Caller:
     """Calls the function in the user's terms, and names the profile in any error."""
 
-    def __init__(self, function: Function, profiles: Profiles) -> None:
+    def __init__(self, function: Function, profiles: Numbering) -> None:
         self.book, self._function, self._profiles = Codebook(), function, profiles
         groups = profiles.market.groups
         values = [list(map(_plain, group.values)) for group in groups]

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from flowcheck.auditing.floats import Tolerance, allowance, noise_of
 from flowcheck.auditing.menus import Amounts, Tastes
-from flowcheck.auditing.profiles import Profiles
+from flowcheck.auditing.profiles import Numbering
 from flowcheck.model.arrays import Indices
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import fraction, parse_ratio
@@ -123,7 +123,7 @@ class Outcomes:
         charge: how a mechanism's payments were billed.
     """
 
-    profiles: Profiles
+    profiles: Numbering
     book: Codebook
     units: Codes
     payments: Codes | None

@@ -2,12 +2,11 @@
 
 import math
 from bisect import bisect_left
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, reduce
-from itertools import chain, combinations_with_replacement, product
+from itertools import chain, product
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from flowcheck.model.fields import Label
 from flowcheck.model.group import Group
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import show
-from flowcheck.model.table import Profile
+from flowcheck.model.profiles import Profile, copies_in, group_masses, multisets
 from flowcheck.report.layout import listing
 
 MAX_OUTCOMES = 50_000_000  # profiles x supplies x bidders; each takes 8 bytes
@@ -34,22 +33,17 @@ class Peers:
     @cached_property
     def multisets(self) -> list[Profile]:
         """Each way to give them types, sorted."""
-        return _multisets(len(self.group.types), len(self.bidders))
+        return _multisets(self.group, len(self.bidders))
 
     @cached_property
     def numbers(self) -> dict[Profile, int]:
         """Each multiset's place in `multisets`."""
         return {types: number for number, types in enumerate(self.multisets)}
 
-    def weights(self, multisets: Sequence[Profile]) -> Wholes:
+    def weights(self, listed: Sequence[Profile]) -> Wholes:
         """The prior's weight on each multiset, in all its orders."""
-        counts, found = self.group.counts, []
-        for types in multisets:
-            weight, left = 1, len(types)
-            for t, copies in Counter(types).items():
-                weight, left = weight * math.comb(left, copies) * counts[t] ** copies, left - copies
-            found.append(weight)
-        return wholes(found)
+        types = np.array(listed, np.intp)
+        return group_masses(self.group, types, copies_in(types))
 
 
 @dataclass(frozen=True)
@@ -66,7 +60,7 @@ class Views:
     weights: Wholes
 
 
-class Profiles:
+class Numbering:
     """All profiles, likely or not. Under symmetry, only those that are sorted within each group.
 
     Attributes:
@@ -132,7 +126,7 @@ class Profiles:
         """All that one of `peers[p]` can face, a few views at a time."""
         peers = self.peers[p]
         types = range(len(peers.group.types))
-        fellows = _multisets(len(types), len(peers.bidders) - 1)
+        fellows = _multisets(peers.group, len(peers.bidders) - 1)
         digits = np.array([[peers.numbers[tuple(sorted((*x, t)))] for t in types] for x in fellows])
         places = np.array([[bisect_left(x, t) for t in types] for x in fellows])
         weights = _weights(self.peers[:p]), peers.weights(fellows), _weights(self.peers[p + 1 :])
@@ -148,8 +142,8 @@ class Profiles:
             )
 
 
-def _multisets(types: int, bidders: int) -> list[Profile]:
-    return list(combinations_with_replacement(range(types), bidders))
+def _multisets(group: Group, bidders: int) -> list[Profile]:
+    return list(map(tuple, multisets(range(len(group.types)), bidders).tolist()))
 
 
 def _weights(listed: Sequence[Peers]) -> Wholes:

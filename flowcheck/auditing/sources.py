@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from flowcheck.auditing import functions, stored, symmetry, tables
 from flowcheck.auditing.outcomes import Outcomes
-from flowcheck.auditing.profiles import Profiles, check_size
+from flowcheck.auditing.profiles import Numbering, check_size
 from flowcheck.evaluation.reserves import benchmarks
 from flowcheck.evaluation.yardsticks import YARDSTICKS, Bidder, Yardstick
 from flowcheck.files.source import (
@@ -80,7 +80,7 @@ def outcomes_of(
         given = IN_PYTHON_FILE.fullmatch(os.fspath(auction)) or _opened(auction)
     if isinstance(given, Mechanism | Table):
         return replace(stored.outcomes_of(given, market), stated_tolerance=tolerance)
-    profiles = Profiles(market, symmetric)
+    profiles = Numbering(market, symmetric)
     if isinstance(auction, str) and reserve is not None:
         played = _played(YARDSTICKS[auction], market, reserve)
         outcomes = functions.outcomes_of(played, profiles, tolerance, is_ours=True)
@@ -106,7 +106,7 @@ def _opened(path: PathLike) -> Mechanism | Source:
 
 
 def _of_users(
-    auction: object, profiles: Profiles, tolerance: Fraction | None, reading: Reading
+    auction: object, profiles: Numbering, tolerance: Fraction | None, reading: Reading
 ) -> Outcomes:
     """The outcomes of a table, a function, or a match of `IN_PYTHON_FILE`."""
     if isinstance(auction, Source) or is_frame(auction):

@@ -12,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from flowcheck.auditing.outcomes import Codebook, Codes, Outcomes
-from flowcheck.auditing.profiles import Profiles
+from flowcheck.auditing.profiles import Numbering
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.billing import Tariff
 from flowcheck.mechanisms.charges import Expected, PerUnit
@@ -21,8 +21,9 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import counted, describe, show
+from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Row
-from flowcheck.model.table import Profile, Table
+from flowcheck.model.table import Table
 from flowcheck.report.layout import listing
 from flowcheck.runtime.progress import track
 
@@ -40,7 +41,7 @@ _AS_TABLED = 'the mechanism is judged by the payments of its table, as under `ch
 def outcomes_of(auction: Mechanism | Table, market: Market) -> Outcomes:
     """What the auction gives in each of the market's profiles. A mechanism bills as in a sale."""
     if isinstance(auction, Table):
-        paid = None if auction.sorted_payments is None else auction.payments
+        paid = None if auction.paid is None else auction.payments
         return _recorded(auction.instance, market, auction.units, paid)
     terms = auction.terms
     units = _units_of(auction)
@@ -105,7 +106,7 @@ def _recorded(rule: Instance, market: Market, units: _Lookup, payments: _Lookup 
         )
     # These auctions are symmetric by construction, within their own groups.
     is_symmetric = _group_ends(rule) <= _group_ends(market)
-    profiles, book = Profiles(market, is_symmetric), Codebook()
+    profiles, book = Numbering(market, is_symmetric), Codebook()
     types, levels = list(_own_types(rule, market)), _own_levels(rule, market)
 
     lookups = [units] if payments is None else [units, payments]

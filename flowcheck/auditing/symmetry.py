@@ -8,7 +8,7 @@ import numpy as np
 
 from flowcheck.auditing.outcomes import Coded, Outcomes
 from flowcheck.model.errors import InputError
-from flowcheck.model.table import Profile
+from flowcheck.model.profiles import Profile
 
 SHUFFLES = 200
 NOTE = (

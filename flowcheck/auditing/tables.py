@@ -10,7 +10,7 @@ import numpy as np
 
 from flowcheck.auditing.floats import noise_of_text, noise_of_width
 from flowcheck.auditing.outcomes import Codebook, Codes, Outcomes
-from flowcheck.auditing.profiles import Profiles
+from flowcheck.auditing.profiles import Numbering
 from flowcheck.model.arrays import Indices, Mask, in_order
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _NO_ROW = -1
 
 
-def outcomes_of(table: ExPostTable, profiles: Profiles, tolerance: Fraction | None) -> Outcomes:
+def outcomes_of(table: ExPostTable, profiles: Numbering, tolerance: Fraction | None) -> Outcomes:
     """The table's rows, put in order. Each profile that can occur needs one for each supply."""
     market, book = profiles.market, Codebook()
     if (bidders := table.units.codes.shape[1]) != market.bidders:
@@ -81,7 +81,7 @@ def _coded(amounts: Cells[Fraction], book: Codebook) -> Codes:
     return np.array(codes, np.intc)
 
 
-def _types(table: ExPostTable, profiles: Profiles) -> Indices:
+def _types(table: ExPostTable, profiles: Numbering) -> Indices:
     """`[row][bidder]`: the index of her type."""
     labels, columns = table.types.values, []
     for i, (group, codes) in enumerate(zip(profiles.groups, table.types.codes.T, strict=True)):
@@ -112,7 +112,7 @@ def _levels(table: ExPostTable, market: Market) -> Indices:
     return levels[table.supplies.codes[:, 0]]
 
 
-def _about_missing(is_missing: Mask, profiles: Profiles) -> Iterator[str]:
+def _about_missing(is_missing: Mask, profiles: Numbering) -> Iterator[str]:
     """Only a profile that a joint prior cannot give may be left out, and then at every supply."""
     may_be_missing = np.zeros(len(profiles), bool)
     if (joint := profiles.market.joint) is not None:

@@ -14,10 +14,10 @@ from flowcheck.cvx.cuts import BorderCuts
 from flowcheck.cvx.variables import RuleVariable
 from flowcheck.methods import AUTO, choose
 from flowcheck.methods.maxflow import arcs
-from flowcheck.methods.profiles import Profiles
 from flowcheck.model.arrays import Floats, Indices, wholes
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance
+from flowcheck.model.profiles import Profiles
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope import Polytope
 
@@ -95,7 +95,7 @@ def _by_profile(
             f"profile: about {count:,.0f}, past the limit of {MAX_SEATS:,}; state fewer types, "
             "bidders or supplies"
         )
-    profiles = Profiles(setting, ordered=False)
+    profiles = Profiles(setting.market, ordered=False)
     profile, place = np.nonzero(profiles.copies)
     kind, copies = profiles.kinds[profile, place], profiles.copies[profile, place]
     chance = Ratios(profiles.masses[profile] * wholes(copies), profiles.presence[kind]).floats()

@@ -12,12 +12,12 @@ from flowcheck.decision.checking import check, require_instance
 from flowcheck.decision.proof import bad_entry, falls
 from flowcheck.decision.result import InfeasibleError, Result
 from flowcheck.methods import network
-from flowcheck.methods.profiles import count_profiles
 from flowcheck.model import fields
 from flowcheck.model.certificate import DOMINANT
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number
+from flowcheck.model.profiles import count_ordered
 from flowcheck.model.question import lowered
 from flowcheck.polytope import Polytope
 
@@ -86,7 +86,7 @@ class Diagram:
 def tallest_layer(instance: Instance) -> float:
     """How many profile nodes or bidder nodes there are, whichever are more."""
     seats = sum(group.bidders * len(group.types) for group in instance.groups)
-    stores = count_profiles(instance, ordered=True) * len(Polytope.of(instance.market).goods.lots)
+    stores = count_ordered(instance.market) * len(Polytope.of(instance.market).goods.lots)
     return len(instance.supplies) * max(seats, stores)
 
 

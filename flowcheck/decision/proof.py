@@ -13,7 +13,6 @@ from flowcheck.model.errors import InputError, InternalError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.question import Question, checker_rows, problem_of
 from flowcheck.model.ratios import Matrix, Ratios
-from flowcheck.model.table import as_evidence
 from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.progress import stage
 
@@ -109,7 +108,7 @@ def certificate_of(question: Question, finding: Finding) -> Certificate:
     if finding.orders is not None:
         return _answer(question, Verdict.FEASIBLE, orders=finding.orders)
     assert finding.table is not None
-    table = as_evidence(finding.table(), every_profile=question.is_dominant)
+    table = finding.table().as_evidence(every_profile=question.is_dominant)
     return _answer(question, Verdict.FEASIBLE, table=table)
 
 

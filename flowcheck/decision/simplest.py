@@ -19,11 +19,12 @@ import numpy as np
 
 from flowcheck import methods
 from flowcheck.decision.proof import objection, prove
-from flowcheck.methods.profiles import count_profiles, needs_profiles
+from flowcheck.methods.profiles import needs_profiles
 from flowcheck.model.arrays import Indices
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InternalError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
+from flowcheck.model.profiles import count_likely
 from flowcheck.model.question import Question
 
 # Paring takes about two checks for each supply and each type. This many entries are a dozen of
@@ -61,7 +62,7 @@ def _is_quick_with_several_winners(low: Instance) -> bool:
     if not low.market.separable:
         return False
     if needs_profiles(low):
-        return count_profiles(low, ordered=False) <= MAX_PROFILES
+        return count_likely(low.market).profiles <= MAX_PROFILES
     return (
         not low.market.capped or low.supplies[0] <= MAX_PROFILES * low.market.ceilings.max()
     )  # a term for each winner

@@ -12,8 +12,9 @@ from flowcheck.model.certificate import Orders
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import exact, spell
+from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Matrix, Ratios
-from flowcheck.model.table import Profile, Table
+from flowcheck.model.table import Table
 
 FORMAT = "flowcheck-mechanism/1"
 _CONTENTS = ("shares", "orders", "table")
@@ -113,7 +114,7 @@ def _table(value: object, instance: Instance) -> Table:
         if profile in listed:
             raise InputError(f"{place}.profile: this profile is listed twice")
         listed[profile] = data
-    return Table(instance, *(dict(_matrices(listed, key, instance)) for key in keys))
+    return Table.of(instance, *(dict(_matrices(listed, key, instance)) for key in keys))
 
 
 def _matrices(

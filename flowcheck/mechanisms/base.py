@@ -22,8 +22,9 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.notes import warns
 from flowcheck.model.numbers import describe
+from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Matrix
-from flowcheck.model.table import Profile, Table
+from flowcheck.model.table import Table
 from flowcheck.report.layout import Presentable
 
 if TYPE_CHECKING:

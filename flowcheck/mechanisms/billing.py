@@ -17,8 +17,8 @@ from flowcheck.mechanisms.deferral import Match
 from flowcheck.mechanisms.incentives import NOISE, paid_by, total_at, why_no_payments
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, fraction, power_of_ten, show
+from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Ratios, Row
-from flowcheck.model.table import Profile
 from flowcheck.report.layout import type_name
 
 EXPECTED = "expected"

@@ -11,7 +11,7 @@ from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.lottery import LotteryMechanism
 from flowcheck.mechanisms.monotone import monotone_table
 from flowcheck.mechanisms.priority import PriorityMechanism
-from flowcheck.mechanisms.tabular import TableMechanism, cut_down
+from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.methods.base import own_shares
 from flowcheck.model import fields
 from flowcheck.model.certificate import BAYESIAN, DOMINANT, Certificate, Verdict, read_incentives
@@ -19,7 +19,7 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, show
 from flowcheck.model.question import Question, lowered
-from flowcheck.model.table import Table, from_evidence
+from flowcheck.model.table import Table
 
 
 @runtime_checkable
@@ -118,7 +118,7 @@ def _from_certificate(
     units = [fields.matrix(rows, "certificate: table") for rows in certificate.table]
     if question.is_dominant:
         return TableMechanism(monotone_table(question, units), tolerance)
-    return checked(cut_down(from_evidence(question.low, units)), tolerance)
+    return checked(Table.of_evidence(question.low, units).cut_down(), tolerance)
 
 
 def lottery_of(rule: Instance, tolerance: Fraction, accepted: Certificate) -> Mechanism:

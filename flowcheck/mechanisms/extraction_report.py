@@ -22,7 +22,7 @@ class ExtractionReport(Presentable):
 
     def __init__(self, auction: Mechanism, rule: Instance, incentives: str, budget: Budget) -> None:
         self._auction, self._rule, self._is_dominant = auction, rule, incentives == DOMINANT
-        self._is_dsic = self._is_dominant and auction.table().sorted_payments is not None
+        self._is_dsic = self._is_dominant and auction.table().paid is not None
         self.notes = [note for note in auction.instance.notes if note not in rule.notes]
         self._paid, self._overrun = None, None
         if isinstance(terms := auction.terms, TableTerms) and terms.why_no_bills is None:

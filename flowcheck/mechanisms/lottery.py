@@ -25,8 +25,9 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, describe, fraction, show
+from flowcheck.model.profiles import Profile, sorted_profiles
 from flowcheck.model.ratios import Matrix, Ratios
-from flowcheck.model.table import Profile, Table, check_table_size, sorted_profiles
+from flowcheck.model.table import Table, check_table_size
 from flowcheck.polytope import Polytope
 
 
@@ -70,8 +71,8 @@ class HierarchicalMechanism(Mechanism):
 
     def table(self) -> Table:
         check_table_size(self.instance)
-        profiles = sorted_profiles(self.instance)
-        return Table(self.instance, {profile: self._expected(profile) for profile in profiles})
+        profiles = map(tuple, sorted_profiles(self.instance.market).tolist())
+        return Table.of(self.instance, {profile: self._expected(profile) for profile in profiles})
 
     @abstractmethod
     def _decompose(self, k: int, exactly: bool) -> Lottery: ...

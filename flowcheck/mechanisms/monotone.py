@@ -12,7 +12,6 @@ from gmpy2 import mpq
 
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.tabular import TableMechanism
-from flowcheck.methods.seats import Seats, count_seats
 from flowcheck.model.arrays import Rationals, increments, rationals
 from flowcheck.model.blocks import shown
 from flowcheck.model.certificate import DOMINANT
@@ -33,17 +32,17 @@ def monotone_table(question: Question, evidence: Sequence[Matrix]) -> Table:
 
     With private budgets it has none, since a monotone table does not rule out lies about those.
     """
-    seats = Seats(question)
+    seats = question.seats
     held = seats.from_evidence(evidence)
     rule = question.instance.with_rule(seats.means(held))
     if rule.market.has_private_budgets:
-        return Table(rule, seats.by_profile(held))
+        return Table.of_seats(rule, seats, held)
     paid = np.empty_like(held)
     for g, ladder in enumerate(question.ladders):
         own = np.array(list(map(seats.of, ladder)))  # [rung][rivals]
         steps = increments(held[:, own], axis=1) * _step_prices(question, g, ladder)[:, :, None]
         paid[:, own] = steps.cumsum(axis=1)
-    return Table(_paying(rule, seats.means(paid)), seats.by_profile(held), seats.by_profile(paid))
+    return Table.of_seats(_paying(rule, seats.means(paid)), seats, held, paid)
 
 
 def _step_prices(question: Question, g: int, ladder: list[int]) -> Rationals:
@@ -85,11 +84,12 @@ def monotonicity(mechanism: Mechanism) -> str | None:
     if any(group.first_text is not None for group in rule.groups):
         return None  # text has no order
 
-    seats, labels = Seats(question), [rule.groups[g].types for g in rule.market.membership]
-    held, bids = np.empty((len(rule.supplies), len(seats)), dtype=object), []
-    for types, taken in seats.profiles():
-        bids.append([own[t] for own, t in zip(labels, types, strict=True)])
-        held[:, taken] = [list(map(mpq, row)) for row in mechanism.expected(bids[-1])]
+    seats = question.seats
+    labels = [rule.groups[g].types for g in rule.market.membership]
+    bids = [[own[t] for own, t in zip(labels, types, strict=True)] for types in seats.types]
+    held = np.empty((len(rule.supplies), len(seats)), dtype=object)
+    for profile, taken in zip(bids, seats.taken, strict=True):
+        held[:, taken] = [list(map(mpq, row)) for row in mechanism.expected(profile)]
     for lower, higher in (pair for ladder in question.ladders for pair in pairwise(ladder)):
         below, above = held[:, seats.of(lower)], held[:, seats.of(higher)]
         for k, r in np.argwhere(below > above)[:1]:
@@ -108,7 +108,7 @@ def _is_cheap(mechanism: Mechanism, question: Question) -> bool:
     rule = question.instance
     if rule.bidders > _CHEAP_BIDDERS:
         return False
-    size = count_seats(question) * len(rule.supplies)
+    size = question.seat_count * len(rule.supplies)
     if isinstance(mechanism, TableMechanism):
         return size <= _CHEAP_TABLE
     kinds = rule.kinds

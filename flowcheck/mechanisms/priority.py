@@ -17,8 +17,8 @@ from flowcheck.model.blocks import Block
 from flowcheck.model.certificate import Orders
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, fraction
+from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Matrix, Ratios, Row
-from flowcheck.model.table import Profile
 from flowcheck.polytope import Polytope
 
 _DRAW = (0, 1)  # with the seed, the key of the number that draws a capped sale's hierarchy

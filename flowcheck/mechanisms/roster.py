@@ -18,7 +18,7 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.group import group_labels, value_in
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, show
-from flowcheck.model.table import Profile
+from flowcheck.model.profiles import Profile
 from flowcheck.report.layout import listing
 
 Bids: TypeAlias = Mapping[Any, object] | Iterable[object] | PathLike

@@ -27,8 +27,9 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, describe, show, spell
+from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Row
-from flowcheck.model.table import Profile, Table
+from flowcheck.model.table import Table
 from flowcheck.report.layout import Presentable
 
 if TYPE_CHECKING:

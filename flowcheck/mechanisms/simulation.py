@@ -18,7 +18,7 @@ from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, counted, spell
-from flowcheck.model.table import Profile
+from flowcheck.model.profiles import Profile
 from flowcheck.report.layout import Presentable, by_group
 from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.progress import track

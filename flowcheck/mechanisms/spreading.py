@@ -25,8 +25,9 @@ from flowcheck.mechanisms.deferral import Match
 from flowcheck.mechanisms.incentives import at_supply
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
+from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Matrix, Row
-from flowcheck.model.table import Profile, Table
+from flowcheck.model.table import Table
 
 _STRIDE = 2**13  # handovers that are held at once
 _GOLDEN = Fraction(610, 987)  # steps of this part of a circle spread out most evenly

@@ -6,13 +6,15 @@ from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
-from flowcheck.mechanisms.averages import averages, correlated_averages
+import numpy as np
+
 from flowcheck.mechanisms.bidding import Outlook
 from flowcheck.mechanisms.billing import Excess, Prospects, Tariff, Terms, collectable
 from flowcheck.mechanisms.spreading import has_whole_supplies
 from flowcheck.model.numbers import show
+from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Ratios, Row
-from flowcheck.model.table import Profile, Table
+from flowcheck.model.table import Table
 from flowcheck.report.layout import listing
 
 
@@ -36,7 +38,9 @@ class TableTerms(Terms):
 
     def __init__(self, table: Table, tolerance: Fraction, prospects: Prospects) -> None:
         super().__init__(table.instance, tolerance, prospects)
+        assert table.paid is not None
         self._table = table
+        self._paid = table.paid
 
     @cached_property
     def why_no_bills(self) -> str | None:
@@ -46,15 +50,14 @@ class TableTerms(Terms):
 
     @cached_property
     def mean_payments(self) -> list[Ratios] | None:
-        instance, paid = self._instance, self._table.sorted_payments
-        if self.payments is not None or self.why_no_bills or paid is None:
+        instance = self._instance
+        if self.payments is not None or self.why_no_bills:
             return self.payments
-        return list(instance.kinds.split(averages(self._table, paid, instance.rule * 0)))
+        return list(instance.kinds.split(self._table.means(self._paid, instance.rule * 0)))
 
     @cached_property
     def has_negative_payments(self) -> bool:
-        profiles = (self._table.sorted_payments or {}).values()
-        return any(min(row) < 0 for rows in profiles for row in rows)
+        return bool((self._paid < 0).any())
 
     def _outlooks(self) -> list[Outlook]:
         """Under a joint prior each type has her own, since it tells her of her rivals."""
@@ -62,8 +65,8 @@ class TableTerms(Terms):
             return super()._outlooks()
         table, found = self._table, []
         for i in range(self._instance.bidders):
-            units = correlated_averages(table, table.sorted_rows, i)
-            paid = correlated_averages(table, table.sorted_payments or {}, i)
+            units = table.correlated_means(table.held, i)
+            paid = table.correlated_means(self._paid, i)
             found += [Outlook(i, units[t], paid[t], believer=t) for t in units]
         return found
 
@@ -108,11 +111,16 @@ class TableTerms(Terms):
         return [by_group[g] for g in self._instance.market.membership]
 
     def _payers(self) -> Iterator[_Payer]:
-        for profile, rows in (self._table.sorted_payments or {}).items():
-            for seat, paid in enumerate(zip(*rows, strict=True)):
-                if any(paid):
-                    units = tuple(row[seat] for row in self._table.sorted_rows[profile])
-                    yield _Payer(profile, seat, *self._types_of[seat][profile[seat]], units, paid)
+        table = self._table
+        places, seats = np.nonzero(self._paid.astype(bool).any(axis=1))
+        profiles = list(map(tuple, table.types.tolist()))
+        units = table.held[places, :, seats].tolist()
+        paid = self._paid[places, :, seats].tolist()
+        for place, seat, own, bills in zip(
+            places.tolist(), seats.tolist(), units, paid, strict=True
+        ):
+            value, budget = self._types_of[seat][profiles[place][seat]]
+            yield _Payer(profiles[place], seat, value, budget, tuple(own), tuple(bills))
 
     def _place(self, payer: _Payer, k: int) -> str:
         instance = self._instance
@@ -124,13 +132,8 @@ class TableTerms(Terms):
     def is_interim(self) -> bool:
         if self.payments is None or self.why_not_ex_post() is None:
             return False
-        means, membership = [x.matrix() for x in self.payments], self._instance.market.membership
-        return all(
-            amount == means[g][k][t]
-            for profile, rows in (self._table.sorted_payments or {}).items()
-            for k, row in enumerate(rows)
-            for g, t, amount in zip(membership, profile, row, strict=True)
-        )
+        means = np.array(Ratios.join(self.payments).matrix())
+        return bool((self._paid == self._table.for_each(means)).all())
 
     def why_not_ex_post(self) -> str | None:
         return self.why_no_bills or self._why_not_ex_post

@@ -17,9 +17,10 @@ from gmpy2 import mpq
 from flowcheck.engines.lp import Glop, Program, Rows
 from flowcheck.methods import program
 from flowcheck.methods.base import Finding, Method
-from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
+from flowcheck.methods.profiles import ProfileAmounts, refuse_if_over
 from flowcheck.model.arrays import total
 from flowcheck.model.instance import Instance
+from flowcheck.model.profiles import count_ordered
 from flowcheck.model.question import Question
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope import Polytope
@@ -33,7 +34,7 @@ def _admit(instance: Instance) -> None:
         program.admit(question)
         return
     supplies, lots = len(instance.supplies), len(Polytope.of(instance.market).goods.lots)
-    variables = count_profiles(instance, ordered=True) * instance.bidders * supplies * lots
+    variables = count_ordered(instance.market) * instance.bidders * supplies * lots
     refuse_if_over("lp", variables, MAX_VARIABLES, "variables", instance)
     refuse_if_over("lp", variables * (supplies + 3) / 2, MAX_COEFFICIENTS, "coefficients", instance)
 
@@ -44,7 +45,7 @@ def _solve(instance: Instance) -> Iterator[Finding]:
 
 
 def _solve_as_flow(instance: Instance) -> Iterator[Finding]:
-    profiles = Profiles(instance, ordered=True)
+    profiles = ProfileAmounts(instance, ordered=True)
     (supplies, lots), (count, bidders) = profiles.lots.shape, profiles.kinds.shape
     # A variable is a gain times its profile's probability, so every coefficient is 1, and the
     # last supply is the unit, so every bound is at most 1.

@@ -12,10 +12,10 @@ import numpy as np
 
 from flowcheck.engines.flow import SOURCE, Arcs, Network, route
 from flowcheck.methods.base import Finding, Method, refuse_tied_caps
-from flowcheck.methods.profiles import Profiles, count_unordered, refuse_if_over
-from flowcheck.methods.supports import Supports
+from flowcheck.methods.profiles import ProfileAmounts, Supports, refuse_if_over
 from flowcheck.model.arrays import total, zeros
 from flowcheck.model.instance import Instance
+from flowcheck.model.profiles import count_likely
 from flowcheck.polytope import Polytope
 from flowcheck.polytope.chains import power_bits
 
@@ -26,10 +26,9 @@ _ARC_BITS = 200  # an arc of a longer number costs as much as several: more memo
 
 def arcs(instance: Instance) -> float:
     """How many arcs the network has before any multisets are merged by their supports."""
-    profiles, seats = count_unordered(instance)
-    stores = len(instance.supplies) * len(
-        Polytope.of(instance.market).goods.lots
-    )  # in each profile
+    profiles, seats = count_likely(instance.market)
+    lots = Polytope.of(instance.market).goods.lots
+    stores = len(instance.supplies) * len(lots)  # in each profile
     return stores * seats + (2 * stores - 1) * profiles
 
 
@@ -45,7 +44,7 @@ def _admit(instance: Instance) -> None:
 
 def _solve(instance: Instance) -> Iterator[Finding]:
     mergeable = instance.market.plain and instance.joint is None
-    profiles = Supports(instance) if mergeable else Profiles(instance, ordered=False)
+    profiles = Supports(instance) if mergeable else ProfileAmounts(instance, ordered=False)
     due = profiles.gains * profiles.presence
     shape = (*profiles.lots.shape, len(profiles.masses))  # [supply][lot][profile]
     kinds = 1 + np.arange(due.size).reshape(due.shape)

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcheck.methods.base import Finding, Method, refuse_tied_caps
-from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
+from flowcheck.methods.profiles import ProfileAmounts, refuse_if_over
 from flowcheck.model.arrays import total, wholes
 from flowcheck.model.instance import Instance
+from flowcheck.model.profiles import count_ordered
 from flowcheck.polytope import Polytope
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ class SixLayers:
     """
 
     def __init__(self, instance: Instance) -> None:
-        self.profiles = profiles = Profiles(instance, ordered=True)
+        self.profiles = profiles = ProfileAmounts(instance, ordered=True)
         self.scale = profiles.total * profiles.unit
         supply = total(profiles.lots) * profiles.total
         promised = total(profiles.gains * profiles.presence)
@@ -116,7 +117,7 @@ class SixLayers:
 def _admit(instance: Instance) -> None:
     kinds = sum(group.bidders * len(group.types) for group in instance.groups)
     refuse_tied_caps("network", instance)
-    stores = count_profiles(instance, ordered=True) * len(Polytope.of(instance.market).goods.lots)
+    stores = count_ordered(instance.market) * len(Polytope.of(instance.market).goods.lots)
     each = stores * (instance.bidders + 2) + kinds + 2
     refuse_if_over("network", len(instance.supplies) * each + 1, MAX_ARCS, "arcs", instance)
 

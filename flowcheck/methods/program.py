@@ -15,7 +15,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from operator import getitem
 
 import numpy as np
 from gmpy2 import mpq
@@ -23,11 +22,11 @@ from numpy.typing import ArrayLike
 
 from flowcheck.engines.lp import Highs, Program, Rows
 from flowcheck.methods.base import Finding
-from flowcheck.methods.seats import Seats, count_seats
 from flowcheck.model.arrays import Indices, Rationals, rationals
 from flowcheck.model.certificate import Multipliers
 from flowcheck.model.errors import LimitError
 from flowcheck.model.numbers import fraction
+from flowcheck.model.profiles import Seats
 from flowcheck.model.question import Question
 from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import MAX_CELLS, Table
@@ -56,7 +55,7 @@ class Optimum:
 def admit(question: Question) -> None:
     """Refuse a program that is too large, without building it."""
     rule, supplies = question.instance, len(question.instance.supplies)
-    variables = count_seats(question) * supplies * len(_lots(question))
+    variables = question.seat_count * supplies * len(_lots(question))
     for size, limit, what in (
         (variables, MAX_VARIABLES, "variables"),
         (
@@ -87,7 +86,8 @@ def solve(question: Question) -> Iterator[Finding]:
 def optimise(question: Question) -> Optimum:
     """Solve the program exactly."""
     admit(question)
-    seats, low = Seats(question), question.low
+    seats = question.seats
+    low = question.low
     if not (low.judged > 0).any():
         nothing = np.zeros((len(low.supplies), len(seats)), dtype=object)
         return Optimum(None, lambda factor: _table(question, seats, nothing), None, {})
@@ -238,8 +238,8 @@ def _lots(question: Question) -> list[tuple[mpq, mpq]]:
 
 def _table(question: Question, seats: Seats, held: Rationals) -> Table:
     """The table of `[supply][seat]` units. Only dominant strategies need the unlikely profiles."""
-    rule, rows = question.instance.with_rule(seats.means(held)), seats.by_profile(held)
-    if not question.is_dominant:
-        counts = [rule.groups[g].counts for g in rule.market.membership]
-        rows = {types: x for types, x in rows.items() if all(map(getitem, counts, types))}
-    return Table(rule, rows)
+    table = Table.of_seats(question.instance.with_rule(seats.means(held)), seats, held)
+    if question.is_dominant:
+        return table
+    is_likely = question.instance.kinds.weights > 0
+    return table.only(np.asarray(is_likely[table.kinds].all(axis=1)))

@@ -10,6 +10,7 @@ from flowcheck import checker
 from flowcheck.model.certificate import BAYESIAN, DOMINANT, Multipliers
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
+from flowcheck.model.profiles import Seats, count_likely, count_sorted
 from flowcheck.model.ratios import Ratios
 
 
@@ -51,6 +52,19 @@ class Question:
             return checker.asked(problem_of(self.instance), self.incentives)
         except checker.MalformedError as error:
             raise InputError(str(error)) from None
+
+    @cached_property
+    def seats(self) -> Seats:
+        """The seats of the profiles that its evidence has."""
+        return Seats(self.instance.market, checker.seating(self.trusted))
+
+    @property
+    def seat_count(self) -> float:
+        """How many `seats` there would be."""
+        market = self.instance.market
+        if market.joint is not None and not self.is_dominant:
+            return count_likely(market).seats
+        return count_sorted([(group.bidders, len(group.types)) for group in market.groups]).seats
 
     @cached_property
     def ladders(self) -> list[list[int]]:

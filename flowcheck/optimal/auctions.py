@@ -1,8 +1,12 @@
 """A proof's auction in the forms that the rest works with: a rule, a table or priority orders."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
+from itertools import chain
 from operator import mul
+
+import numpy as np
+from gmpy2 import mpq
 
 from flowcheck import profile_checker, proof_checker
 from flowcheck.checker import scaled
@@ -14,8 +18,9 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.ladders import myerson
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import show
-from flowcheck.model.ratios import Matrix, Ratios
-from flowcheck.model.table import Profile, Table, check_table_size, sorted_profiles
+from flowcheck.model.profiles import Seats, sorted_profiles
+from flowcheck.model.ratios import Ratios
+from flowcheck.model.table import Table, check_table_size
 from flowcheck.profile_checker import Auction
 from flowcheck.proof_checker import Proof
 
@@ -74,25 +79,13 @@ def is_by_profile(proof: Proof) -> bool:
 def table_mechanism(market: Market, proof: Proof, instance: Instance) -> Mechanism:
     """The auction of such a proof, on every sorted profile and with its payments."""
     assert isinstance(proof.auction, Auction)
-    types = [market.kinds.locate(kind)[1] for kind in range(len(market.kinds))]
-    seats = {}
-    for profile in profile_checker.seating(market.trusted).profiles:
-        each = [(kind, rivals) for kind, rivals, copies in profile for _ in range(copies)]
-        seats[tuple(types[kind] for kind, _ in each)] = each
-    found: list[dict[Profile, Matrix]] = []
-    for table in proof.auction:
-        amounts = [[_fractions(*row) for row in rows] for rows in table]
-        found.append(
-            {
-                profile: tuple(
-                    tuple(rows[kind][rivals] for kind, rivals in each) for rows in amounts
-                )
-                for profile, each in seats.items()
-            }
-        )
-    return with_designed_charge(
-        TableMechanism(Table(instance, *found), Fraction(0)), proof.payments
+    seats = Seats(market, profile_checker.seating(market.trusted))
+    held, paid = (
+        np.array([list(chain.from_iterable(map(mpq, *row) for row in rows)) for rows in amounts])
+        for amounts in proof.auction
     )
+    table = Table.of_seats(instance, seats, held, paid)
+    return with_designed_charge(TableMechanism(table, Fraction(0)), proof.payments)
 
 
 def with_designed_charge(auction: Mechanism, payments: str | None) -> Mechanism:
@@ -106,22 +99,12 @@ def with_designed_charge(auction: Mechanism, payments: str | None) -> Mechanism:
     return auction
 
 
-def _fractions(tops: Sequence[int], bottoms: Sequence[int]) -> list[Fraction]:
-    """Most entries repeat, and a Fraction is slow to make."""
-    pairs = list(zip(tops, bottoms, strict=True))
-    return list(map({pair: Fraction(*pair) for pair in set(pairs)}.__getitem__, pairs))
-
-
 def all_pay_table(lottery: Mechanism, paid: proof_checker.Table) -> Mechanism:
     """The table of an interim design, in which a type pays the same in every profile."""
     check_table_size(lottery.instance)
-    table = lottery.table()
-    membership, rows, payments = table.instance.market.membership, {}, {}
-    for profile in sorted_profiles(table.instance, likely=False):
-        bids = list(zip(membership, profile, strict=True))
-        rows[profile] = table.units(profile)
-        payments[profile] = tuple(
-            tuple(paid[g][k][t] for g, t in bids) for k in range(len(table.instance.supplies))
-        )
-    auction = TableMechanism(Table(table.instance, rows, payments), Fraction(0))
+    likely = lottery.table()
+    profiles = map(tuple, sorted_profiles(likely.instance.market, likely=False).tolist())
+    table = Table.of(likely.instance, {profile: likely.units(profile) for profile in profiles})
+    payments = np.hstack([np.array(own, dtype=object) for own in paid])
+    auction = TableMechanism(replace(table, paid=table.for_each(payments)), Fraction(0))
     return with_designed_charge(auction, lottery.terms.designed_charge)

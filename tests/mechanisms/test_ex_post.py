@@ -63,7 +63,7 @@ def table_for_two(units, paid, supplies, **keys):
     ]
     rule = fc.Instance(groups=groups, supplies=supplies)
     exact = ({(0, 0): tuple(tuple(map(Fraction, row)) for row in x)} for x in (units, paid))
-    return tabular.TableMechanism(fc.Table(rule, *exact), Fraction(0))
+    return tabular.TableMechanism(fc.Table.of(rule, *exact), Fraction(0))
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,10 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
-from flowcheck.methods.seats import count_multisets
 from flowcheck.model.errors import LimitError
 from flowcheck.model.grouping import Priors, at_most
 from flowcheck.model.numbers import counted
+from flowcheck.model.profiles import count_sorted
 from flowcheck.optimal.problem import Problem
 
 # The first five count seats x supplies.
@@ -51,7 +51,7 @@ class Size:
     @property
     def entries(self) -> float:
         """Seats x supplies; it may be infinite."""
-        return self.supplies * count_multisets(self.groups).seats
+        return self.supplies * count_sorted(self.groups).seats
 
     @property
     def in_steps(self) -> bool:
