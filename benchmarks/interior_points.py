@@ -18,7 +18,7 @@ from scipy import sparse
 import flowcheck as fc
 from benchmarks.designing import groups_market
 from benchmarks.measuring import quick_mode, table
-from flowcheck.engines.lp.interior import InteriorPoint
+from flowcheck.engines.interior import InteriorPoint
 from flowcheck.engines.rows import Rows
 
 PATIENCE = 1 / 3  # seconds for each supply, after which another solver is stopped

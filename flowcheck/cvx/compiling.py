@@ -8,8 +8,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from flowcheck.engines.conic.program import Answer, Cone, Program
-from flowcheck.engines.highs import Status
+from flowcheck.engines.convex import Cone, ConvexProgram, ConvexSolution
+from flowcheck.engines.float_lp import SolverStatus
 from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Indices
 from flowcheck.model.errors import InputError
@@ -19,10 +19,10 @@ _BULKY = 2_000  # rows in the mean constraint; from here on, cvxpy compiles fast
 
 # cvxpy maps an answer back if it looks like Clarabel's.
 _CLARABEL_STATUS = {
-    Status.OPTIMAL: "Solved",
-    Status.INACCURATE: "AlmostSolved",
-    Status.INFEASIBLE: "PrimalInfeasible",
-    Status.UNBOUNDED: "DualInfeasible",
+    SolverStatus.OPTIMAL: "Solved",
+    SolverStatus.INACCURATE: "AlmostSolved",
+    SolverStatus.INFEASIBLE: "PrimalInfeasible",
+    SolverStatus.UNBOUNDED: "DualInfeasible",
 }
 
 
@@ -54,7 +54,7 @@ class Compiled:
         first = self._first_columns[variable.id]
         return np.arange(first, first + variable.size).reshape(variable.shape, order="F")
 
-    def fill_in(self, answer: Answer) -> None:
+    def fill_in(self, answer: ConvexSolution) -> None:
         """Give the user's problem its status and value, and its variables and duals theirs."""
         duals = [answer.equality_duals, answer.inequality_duals, answer.conic_duals]
         solution = SimpleNamespace(
@@ -77,7 +77,7 @@ class Compiled:
             self._problem._value = inverted.opt_val
 
 
-def _program(data: dict[str, Any], constant: float) -> Program:
+def _program(data: dict[str, Any], constant: float) -> ConvexProgram:
     matrix, cost, sizes = sparse.csr_array(data["A"]), data["c"], data["dims"]
     matrix.eliminate_zeros()
     if not np.isfinite(np.concatenate([matrix.data, cost])).all() or np.isnan(data["b"]).any():
@@ -92,4 +92,4 @@ def _program(data: dict[str, Any], constant: float) -> Program:
     ]
     quadratic = sparse.csc_array(data.get("P", (len(cost), len(cost))))
     parts = rows[: sizes.zero], rows[sizes.zero : linear], rows[linear:]
-    return Program(cost, quadratic, *parts, cones, constant)
+    return ConvexProgram(cost, quadratic, *parts, cones, constant)

@@ -12,7 +12,7 @@ from flowcheck.cvx.payments import Payments
 from flowcheck.cvx.rounding import rounded
 from flowcheck.cvx.variables import RuleVariable
 from flowcheck.decision.checking import seconds_of
-from flowcheck.engines.highs import Status
+from flowcheck.engines.float_lp import SolverStatus
 from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.numbers import describe
 from flowcheck.model.optional import require
@@ -62,7 +62,7 @@ def solve(
     require("cvxpy", extra="cvxpy")
     from flowcheck.cvx.compiling import Compiled
     from flowcheck.cvx.feasibility import Feasibility
-    from flowcheck.engines.conic.passes import minimise
+    from flowcheck.engines.convex_scaling import minimise
 
     clock, unknowns = _Clock(seconds_of(time_limit)), _distinct(rules)
     _admit(problem, unknowns)
@@ -81,20 +81,20 @@ def solve(
     if len(compiled.program.inequalities.columns) > _LONG_SOLVE:
         job = partial(interruptible, job)
     answer = clock.run(job)
-    if answer.status is Status.FAILED:
+    if answer.status is SolverStatus.FAILED:
         raise UndecidedError(
             "the solver failed; see that the objective has a maximum that is attained, "
             "and bring the problem's numbers to a similar size"
         )
     compiled.fill_in(answer)
-    if answer.status is Status.INFEASIBLE:
+    if answer.status is SolverStatus.INFEASIBLE:
         raise InputError("the problem is infeasible: no feasible rule meets its constraints")
-    if answer.status is Status.UNBOUNDED:
+    if answer.status is SolverStatus.UNBOUNDED:
         raise InputError(
             "the problem is unbounded: allocations are bounded, so the payments or a variable "
             "of your own are not; rule.truthful() bounds the payments"
         )
-    if answer.status is Status.INACCURATE:
+    if answer.status is SolverStatus.INACCURATE:
         warnings.warn(_INACCURATE, stacklevel=2)
     for rule, payments in zip(unknowns, money, strict=True):
         values = np.hstack([variable.value for variable in rule.allocations])

@@ -2,7 +2,7 @@
 
 The question is always whether node 0 can meet every node's demand. One solve keeps the leading 60
 bits of the unmet demand; what it leaves is either rounding, which the next solve sees magnified,
-or a true shortage, which its cut proves.
+or a true shortage, which its cut proves. `augment` is one such solve, and `route` repeats it.
 """
 
 import math
@@ -21,7 +21,8 @@ from flowcheck.runtime.isolation import interruptible
 from flowcheck.runtime.progress import track
 
 SOURCE = 0
-_BITS = 60
+_BITS = 60  # of the total demand in one solve, so that no sum overflows 64
+_MAX_NODES = 2**31 - 1  # OR-Tools numbers them in 32 bits
 _LONG_SOLVE = 300_000  # arcs; the solver holds the GIL, so larger solves run in a child
 
 
@@ -47,7 +48,7 @@ class Network:
         if not len(self.tails) == len(self.heads) == len(self.capacities):
             raise InternalError("a network's arrays differ in length")
         for ends in (self.tails, self.heads):
-            if len(ends) and not 0 <= ends.min() <= ends.max() < len(self.demands) < 2**31 - 1:
+            if len(ends) and not 0 <= ends.min() <= ends.max() < len(self.demands) < _MAX_NODES:
                 raise InternalError("an arc ends outside its network")
 
     @classmethod
@@ -57,10 +58,13 @@ class Network:
             np.broadcast_arrays(tails, heads, np.asarray(capacities, dtype=object))
             for tails, heads, capacities in arcs
         ]
-        tails, heads, capacities = (
-            np.concatenate(part, axis=None) for part in zip(*blocks, strict=True)
+        tails, heads, capacities = zip(*blocks, strict=True)
+        return cls(
+            np.concatenate(tails, axis=None),
+            np.concatenate(heads, axis=None),
+            np.concatenate(capacities, axis=None),
+            demands,
         )
-        return cls(tails, heads, capacities, demands)
 
 
 @dataclass(frozen=True)
@@ -91,15 +95,18 @@ def route(network: Network, *, maximal: bool = False) -> Flow:
 
     In the second case it stops at that proof, unless the flow is to be `maximal`.
     """
-    if (common := _common_factor(network)) == 1:
+    common = _common_factor(network)
+    if common == 1:
         return _route(network, maximal)
-    capacities, demands = network.capacities // common, network.demands // common
-    flow = _route(replace(network, capacities=capacities, demands=demands), maximal)
+    reduced = replace(
+        network, capacities=network.capacities // common, demands=network.demands // common
+    )
+    flow = _route(reduced, maximal)
     return Flow(flow.amounts * common, flow.met * common, flow.starved)
 
 
 def _common_factor(network: Network) -> int:
-    """Of all the numbers, if they are too long for one solve: dividing by it saves some."""
+    """A divisor of all the numbers, if they are too long for one solve. It saves some solves."""
     if total(network.demands).bit_length() <= _BITS:
         return 1
     common = math.gcd(*network.demands.tolist())
@@ -107,38 +114,53 @@ def _common_factor(network: Network) -> int:
 
 
 def _route(network: Network, maximal: bool) -> Flow:
-    tails, heads, capacities = network.tails, network.heads, network.capacities
-    amounts, unmet = zeros(len(tails)), network.demands.copy()
-    starved, proven = np.zeros(len(unmet), dtype=bool), 0
+    """The flow of `route`, by augmenting in the residual network until nothing more can pass."""
+    arcs = len(network.tails)
+    amounts = zeros(arcs)
+    unmet = network.demands.copy()
+    starved = np.zeros(len(unmet), dtype=bool)
+    proven = 0  # the shortage of the starved nodes
     for _ in track(count(), "flow", "solves"):
-        if not (bound := total(unmet) - proven):  # the most flow that may still be found
+        still_possible = total(unmet) - proven
+        if not still_possible:
             break
         used = np.flatnonzero(amounts)
-        room = capacities.copy()
-        room[used] -= amounts[used]
-        step = augment(
-            Network(
-                np.concatenate([tails, heads[used]]),
-                np.concatenate([heads, tails[used]]),
-                np.concatenate([room, amounts[used]]),
-                np.minimum(unmet, bound),
-            )
-        )
-        moved = np.flatnonzero(step.amounts[: len(tails)])
+        step = augment(_residual(network, amounts, used, np.minimum(unmet, still_possible)))
+        moved = np.flatnonzero(step.amounts[:arcs])
         amounts[moved] += step.amounts[moved]
-        amounts[used] -= step.amounts[len(tails) :]
+        amounts[used] -= step.amounts[arcs:]
         unmet = unmet - step.met
-        cut = step.starved[heads] & ~step.starved[tails]
-        shortage = total(network.demands[step.starved]) - total(capacities[cut])
+        shortage = _shortage(network, step.starved)
         if shortage > proven:
-            starved, proven = step.starved, shortage
+            starved = step.starved
+            proven = shortage
         if proven and not maximal:
             break
     return Flow(amounts, network.demands - unmet, starved)
 
 
+def _residual(network: Network, amounts: Wholes, used: Indices, demands: Wholes) -> Network:
+    """The residual network: what is left of each arc, and then the `used` arcs reversed."""
+    left = network.capacities.copy()
+    left[used] -= amounts[used]
+    return Network(
+        np.concatenate([network.tails, network.heads[used]]),
+        np.concatenate([network.heads, network.tails[used]]),
+        np.concatenate([left, amounts[used]]),
+        demands,
+    )
+
+
+def _shortage(network: Network, nodes: Mask) -> int:
+    """The demand of these nodes, less the capacity of all arcs into them."""
+    entering = nodes[network.heads] & ~nodes[network.tails]
+    return total(network.demands[nodes]) - total(network.capacities[entering])
+
+
 def _widen(values: NDArray[np.int64], shift: int) -> Wholes:
-    wide, used = zeros(len(values)), np.flatnonzero(values)
+    """The values times `2**shift`, as integers of any size."""
+    wide = zeros(len(values))
+    used = np.flatnonzero(values)
     wide[used] = values[used].astype(object) << shift
     return wide
 
@@ -146,11 +168,14 @@ def _widen(values: NDArray[np.int64], shift: int) -> Wholes:
 def _solve(
     tails: Indices, heads: Indices, capacities: NDArray[np.int64], demands: NDArray[np.int64]
 ) -> tuple[NDArray[np.int64], NDArray[np.int64], Mask]:
+    """One call to OR-Tools: the amounts `[arc]`, the demand met `[node]`, and who is starved."""
     from ortools.graph.python import max_flow
 
     # Every arc is reversed. Push-relabel then starts from the demands, whose sum fits in 64 bits,
     # and has nothing to send back when they can be met.
-    nodes, open_arcs, needy = len(demands), np.flatnonzero(capacities), np.flatnonzero(demands)
+    nodes = len(demands)  # and so the number of one more node, which feeds all the demands
+    open_arcs = np.flatnonzero(capacities)
+    needy = np.flatnonzero(demands)
     solver = max_flow.SimpleMaxFlow()
     arcs = solver.add_arcs_with_capacity(
         # The last arc is there because the solver knows only the nodes that arcs mention.
@@ -158,11 +183,14 @@ def _solve(
         np.concatenate([tails[open_arcs], needy, [SOURCE]]).astype(np.int32),
         np.concatenate([capacities[open_arcs], demands[needy], [0]]),
     )
-    if (status := solver.solve(nodes, SOURCE)) != solver.OPTIMAL:
+    status = solver.solve(nodes, SOURCE)
+    if status != solver.OPTIMAL:
         raise InternalError(f"OR-Tools' max-flow ended with status {status}")
     flows = solver.flows(arcs)
-    amounts, met = np.zeros_like(capacities), np.zeros_like(demands)
-    amounts[open_arcs], met[needy] = flows[: len(open_arcs)], flows[len(open_arcs) : -1]
+    amounts = np.zeros_like(capacities)
+    amounts[open_arcs] = flows[: len(open_arcs)]
+    met = np.zeros_like(demands)
+    met[needy] = flows[len(open_arcs) : -1]
     starved = np.zeros(nodes + 1, dtype=bool)
     starved[solver.get_source_side_min_cut()] = True
     return amounts, met, starved[:nodes]

@@ -56,16 +56,18 @@ class Rows:
     def from_entries(cls, row: Indices, column: Indices, value: Numbers, bounds: Numbers) -> Self:
         """The rows with these entries, in any order. Entries in one place are added up."""
         order = np.lexsort((column, row))
-        row, column = row[order], column[order]
-        first = np.flatnonzero(np.diff(row, prepend=-1) | np.diff(column, prepend=-1))
+        row = row[order]
+        column = column[order]
+        is_new_place = np.diff(row, prepend=-1) | np.diff(column, prepend=-1)
+        first = np.flatnonzero(is_new_place)
         lengths = np.bincount(row[first], minlength=len(bounds))
         return cls(lengths, column[first], np.add.reduceat(value[order], first), bounds)
 
     @classmethod
     def from_parts(cls, parts: Iterable[tuple[Indices, Indices, Numbers]], bounds: Numbers) -> Self:
         """As `from_entries`, for parts whose three arrays are broadcast. Zeros are left out."""
-        flat = [[x.ravel() for x in np.broadcast_arrays(*part)] for part in parts]
-        row, column, value = map(np.concatenate, zip(*flat, strict=True))
+        blocks = [np.broadcast_arrays(*part) for part in parts]
+        row, column, value = (np.concatenate(x, axis=None) for x in zip(*blocks, strict=True))
         used = value != 0
         return cls.from_entries(row[used], column[used], value[used], bounds)
 
@@ -101,12 +103,13 @@ class Rows:
 
     def excess(self, point: Numbers) -> Numbers:
         """`[row]`: how far its left side is above its bound."""
-        excess: Numbers = self._each(np.add, self.coefficients * point[self.columns]) - self.bounds
+        left_sides = self._reduce_rows(np.add, self.coefficients * point[self.columns])
+        excess: Numbers = left_sides - self.bounds
         return excess
 
     def sizes(self) -> Numbers:
         """`[row]`: the largest magnitude of a coefficient, or 1 if all are zero."""
-        sizes = self._each(np.maximum, abs(self.coefficients))
+        sizes = self._reduce_rows(np.maximum, abs(self.coefficients))
         sizes[sizes == 0] = 1
         return rationals(sizes.tolist()) if sizes.dtype == object else sizes
 
@@ -123,8 +126,9 @@ class Rows:
 
     def floats(self) -> Self:
         """The same rows in floats. A number beyond their range raises OverflowError."""
-        coefficients, bounds = self.coefficients.astype(float), self.bounds.astype(float)
-        return replace(self, coefficients=coefficients, bounds=bounds)
+        return replace(
+            self, coefficients=self.coefficients.astype(float), bounds=self.bounds.astype(float)
+        )
 
     def matrix(self, width: int) -> "csr_array":
         """The left sides of rows in floats, as one of scipy's matrices with so many columns."""
@@ -133,8 +137,9 @@ class Rows:
         arrays = self.coefficients, self.columns, np.append(0, self.lengths.cumsum())
         return csr_array(arrays, shape=(len(self), width), copy=True)  # scipy sorts in place
 
-    def _each(self, combine: np.ufunc, entries: Numbers) -> Numbers:
+    def _reduce_rows(self, combine: np.ufunc, entries: Numbers) -> Numbers:
         """`[row]`: its entries combined into one number, or 0 if it has none."""
-        combined, filled = np.zeros(len(self), dtype=entries.dtype), self.lengths > 0
+        combined = np.zeros(len(self), dtype=entries.dtype)
+        filled = self.lengths > 0
         combined[filled] = combine.reduceat(entries, self.starts[filled])
         return combined

@@ -14,7 +14,9 @@ from collections.abc import Iterator
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.lp import Glop, Program, Rows
+from flowcheck.engines.exact_lp import ExactProgram
+from flowcheck.engines.float_lp import Glop
+from flowcheck.engines.rows import Rows
 from flowcheck.methods import program
 from flowcheck.methods.base import Finding, Method
 from flowcheck.methods.profiles import Profiles, count_profiles, refuse_if_over
@@ -67,7 +69,7 @@ def _solve_as_flow(instance: Instance) -> Iterator[Finding]:
         for at in stretches
         for j in range(lots)
     ]
-    flow = Program([1] * gained.size, Glop)
+    flow = ExactProgram([1] * gained.size, Glop)
     flow.add(Rows.join([*promises, *supply]))
     if not instance.plain:
         caps = zip(gained.reshape(-1, 1), profiles.caps.ravel().tolist(), strict=True)

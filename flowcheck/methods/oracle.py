@@ -14,7 +14,9 @@ from collections.abc import Iterator
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.lp import Highs, Program, Rows, Solution
+from flowcheck.engines.exact_lp import ExactProgram, ExactSolution
+from flowcheck.engines.float_lp import Highs
+from flowcheck.engines.rows import Rows
 from flowcheck.methods import separation
 from flowcheck.methods.base import Finding, Method, refuse_tied_caps
 from flowcheck.methods.merging import merged
@@ -97,9 +99,9 @@ class _CuttingPlanes:
         shares = Ratios.of_rationals(solution.values[self.won] / self.certain)
         return Finding(shares=shares, size=size)
 
-    def _minimise(self, rows: Rows, straying_penalty: mpq) -> Solution:
+    def _minimise(self, rows: Rows, straying_penalty: mpq) -> ExactSolution:
         gains = rationals([0, 0, -1, -straying_penalty])  # of what is won, kept, short and strayed
-        program = Program(gains.repeat(self.due.size), Highs)
+        program = ExactProgram(gains.repeat(self.due.size), Highs)
         program.add(rows)
         return program.solve(self._separate)
 
@@ -135,7 +137,7 @@ class _CuttingPlanes:
         cuts = [self._cut(x.batch, x.kinds, self.sizes[x.batch] * test.rank_of(x)) for x in worst]
         return Rows.join(cuts)
 
-    def _chain(self, solution: Solution) -> Indices:
+    def _chain(self, solution: ExactSolution) -> Indices:
         """The promises' multipliers fall with supply. Their level sets are violated on average."""
         duals = solution.duals[: self.due.size].reshape(self.due.shape)
         chains: list[Indices] = [(duals >= x).sum(axis=0) for x in sorted({*duals[duals > 0]})]

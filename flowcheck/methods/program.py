@@ -21,7 +21,9 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import ArrayLike
 
-from flowcheck.engines.lp import Highs, Program, Rows
+from flowcheck.engines.exact_lp import ExactProgram
+from flowcheck.engines.float_lp import Highs
+from flowcheck.engines.rows import Rows
 from flowcheck.methods.base import Finding
 from flowcheck.methods.seats import Seats, count_seats
 from flowcheck.model.arrays import Indices, Rationals, rationals
@@ -93,7 +95,7 @@ def optimise(question: Question) -> Optimum:
         return Optimum(None, lambda factor: _table(question, seats, nothing), None, {})
     rows = _Formulation(question, seats)
     blocks = [rows.at_least(), rows.at_most(), rows.monotone(), rows.caps(), rows.supply()]
-    program = Program([0] * rows.scale + [1], Highs)
+    program = ExactProgram([0] * rows.scale + [1], Highs)
     units = rows.units()
     scaled = Rows.join(blocks).in_units(units)
     program.add(scaled.divided(sizes := scaled.sizes()))

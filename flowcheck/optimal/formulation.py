@@ -74,8 +74,15 @@ arrays of columns and all is broadcast as in numpy. The column ABSENT stands for
 
 import numpy as np
 
-from flowcheck.engines.lp.blocks import Block, Blocks, at_most, sums_at_most
-from flowcheck.engines.lp.stages import ABSENT, Layout, earlier
+from flowcheck.engines.stages import (
+    ABSENT,
+    Layout,
+    NamedRows,
+    RowBlock,
+    at_most,
+    earlier,
+    sums_at_most,
+)
 from flowcheck.model.arrays import Indices, Rationals, increments, rationals
 from flowcheck.optimal.problem import Problem
 
@@ -106,7 +113,7 @@ class Formulation:
             self.objective[columns] = np.outer(problem.figures[stages], worth)
             if problem.floors is not None:
                 blocks["floor"] = sums_at_most(-problem.floors[stages], (-worth, columns))
-        self.rows = Blocks(self.layout, blocks)
+        self.rows = NamedRows(self.layout, blocks)
 
     def _number_columns(self) -> None:
         """A stage has any `paid` and then `rule` ladder by ladder, `won`, `earned` and `ratio`.
@@ -137,7 +144,7 @@ class Formulation:
         self.won: Indices = starts[:, None] + np.arange(won.start, won.stop)
         self._earned, self._ratio = starts + won.stop, starts + won.stop + 1
 
-    def _delivery(self) -> dict[str, Block]:
+    def _delivery(self) -> dict[str, RowBlock]:
         rule, won = self.rule, self.won
         held_back = [(1, earlier(won)), (-1, earlier(rule))] * self.problem.market.perishable
         most = self.batches[:, None] * self.problem.polytope.ceilings.rationals()
@@ -148,7 +155,7 @@ class Formulation:
             "no_share": at_most(0, (-1, won), (1, earlier(won))),
         }
 
-    def _any_payments(self) -> dict[str, Block]:
+    def _any_payments(self) -> dict[str, RowBlock]:
         """A ladder's lowest value gains and pays the least, and its highest pays the most.
 
         Between neighbours, the extra payment lies between the extra units at their two values.
@@ -173,7 +180,7 @@ class Formulation:
             ),
         }
 
-    def _myerson(self) -> dict[str, Block]:
+    def _myerson(self) -> dict[str, RowBlock]:
         """The highest value takes every step of its ladder, and so pays for them all."""
         types, more = self.types, self.layout.steps(self.rule)
         charges = np.zeros((len(types.limited), len(types.kinds)), dtype=object)
@@ -199,7 +206,7 @@ class Formulation:
         worth[lower] -= of_step[higher]
         return worth, self.rule
 
-    def _competition(self) -> dict[str, Block]:
+    def _competition(self) -> dict[str, RowBlock]:
         """`compete` has a row for every supply, where revenue is on the line between two stages."""
         earned, ratio = self._earned, self._ratio
         stage, part = self.problem.positions(self.stages)

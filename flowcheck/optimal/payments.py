@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from flowcheck.engines.lp.blocks import Block, at_most
-from flowcheck.engines.lp.stages import earlier
+from flowcheck.engines.stages import RowBlock, at_most, earlier
 from flowcheck.model.arrays import Entry, Indices, Rationals, increments
 from flowcheck.optimal.type_space import TypeSpace
 
@@ -23,7 +22,7 @@ class Payments:
     interim = True
     ties_supplies = False
 
-    def rows(self, types: TypeSpace, rule: Indices, paid: Indices) -> dict[str, Block]:
+    def rows(self, types: TypeSpace, rule: Indices, paid: Indices) -> dict[str, RowBlock]:
         """Its further conditions on these columns of the linear program."""
         return {}
 
@@ -57,7 +56,7 @@ class PerUnit(Payments):
     name = "per-unit"
     ties_supplies = True
 
-    def rows(self, types: TypeSpace, rule: Indices, paid: Indices) -> dict[str, Block]:
+    def rows(self, types: TypeSpace, rule: Indices, paid: Indices) -> dict[str, RowBlock]:
         worth = (-types.values, rule), (types.values, earlier(rule))
         return {
             "refund": at_most(0, (1, earlier(paid)), (-1, paid)),

@@ -15,7 +15,7 @@ from itertools import groupby, pairwise
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.highs import TOLERANCE, Highs
+from flowcheck.engines.float_lp import TOLERANCE, Highs
 from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Indices, Rationals, Wholes, zeros
 from flowcheck.polytope.winners import ExactWinners

@@ -5,10 +5,9 @@ import pytest
 from gmpy2 import mpq
 from scipy.optimize import linprog
 
-from flowcheck.engines.lp.blocks import Blocks, at_most
-from flowcheck.engines.lp.interior import InteriorPoint
-from flowcheck.engines.lp.stages import ABSENT, Layout
+from flowcheck.engines.interior import InteriorPoint
 from flowcheck.engines.rows import Rows
+from flowcheck.engines.stages import ABSENT, Layout, NamedRows, at_most
 from flowcheck.model.arrays import rationals
 
 
@@ -19,7 +18,7 @@ def test_steps_ties_and_late_cuts(seed, stages):
     layout = Layout(stages, width=6, runs=(slice(0, 3),), totals=slice(3, 6))
     rising, totals = np.split(np.arange(layout.size).reshape(stages, 6), 2, axis=1)
     before = np.vstack([[ABSENT] * 3, totals[:-1]])
-    rows = Blocks(
+    rows = NamedRows(
         layout,
         {
             "rising": at_most(0, (-1, layout.steps(rising))),

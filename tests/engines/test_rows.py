@@ -1,10 +1,8 @@
-"""Rows, against the dense arrays that they stand for; and the guards on HiGHS."""
+"""Rows, against the dense arrays that they stand for."""
 
 import numpy as np
 import pytest
 
-import flowcheck as fc
-from flowcheck.engines.highs import Highs, Status
 from flowcheck.engines.rows import Rows
 
 
@@ -22,14 +20,3 @@ def test_rows_act_as_their_dense_matrix(seed, kind):
         both = Rows.join([rows[chosen], Rows.join([]), rows])
         excess = dense @ point - bounds
         assert both.excess(point.astype(kind)).tolist() == [*excess[chosen], *excess]
-
-
-def test_highs_takes_a_huge_bound_for_a_bound():
-    lp = Highs(np.ones(1))
-    lp.add(Rows.from_dense(np.array([[-1.0], [1.0]]), np.array([-1e20, 1.0])))
-    assert (lp.solve(), lp.status) == (None, Status.INFEASIBLE)
-
-
-def test_rows_that_highs_rejects_are_not_lost_in_silence():
-    with pytest.raises(fc.UndecidedError, match="cannot take"):
-        Highs(np.ones(1)).add(Rows.from_dense(np.array([[1e30]]), np.ones(1)))

@@ -212,8 +212,8 @@ def test_floats_come_before_many_exact_pivots(monkeypatch):
     market = fc.Market(
         bidders=2, types=values, weights=weights, budget=0.01, supplies=[0.25, 1, 5, 6]
     )
-    limits, solve = [], simplex.Program
-    monkeypatch.setattr(simplex, "Program", lambda *x: limits.append(x[-1]) or solve(*x))
+    limits, solve = [], simplex.ExactProgram
+    monkeypatch.setattr(simplex, "ExactProgram", lambda *x: limits.append(x[-1]) or solve(*x))
     assert fc.design(market=market, payments="per-unit").value == pytest.approx(1, abs=1e-6)
     assert limits
     assert None not in limits

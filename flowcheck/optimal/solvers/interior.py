@@ -5,9 +5,9 @@ from itertools import count, islice
 
 import numpy as np
 
-from flowcheck.engines.lp.interior import InteriorPoint
-from flowcheck.engines.lp.stages import ABSENT
+from flowcheck.engines.interior import InteriorPoint
 from flowcheck.engines.rows import Rows
+from flowcheck.engines.stages import ABSENT
 from flowcheck.model.arrays import Floats, Indices, Mask, increments
 from flowcheck.optimal.formulation import Formulation
 from flowcheck.optimal.multipliers import dual_of

@@ -16,8 +16,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from flowcheck.engines.highs import Highs
-from flowcheck.engines.lp import Program
+from flowcheck.engines.exact_lp import ExactProgram
+from flowcheck.engines.float_lp import Highs
 from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Indices, increments, rationals
 from flowcheck.model.certificate import Order
@@ -171,7 +171,7 @@ class _Master:
             point, duals = estimate.values, estimate.duals
         else:
             rows, self._highs = self._rows(cuts), None
-            program = Program([-1] * len(self._costs), Highs)
+            program = ExactProgram([-1] * len(self._costs), Highs)
             exactly = (rationals(x.tolist()) for x in (rows.coefficients, rows.bounds))
             program.add(Rows(rows.lengths, rows.columns, *exactly))
             solution = program.solve()

@@ -6,8 +6,10 @@ from dataclasses import replace
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.engines.lp import SPARES, Highs, Program, Rows, Solution
-from flowcheck.engines.lp.stages import ABSENT
+from flowcheck.engines.exact_lp import SPARES, ExactProgram, ExactSolution
+from flowcheck.engines.float_lp import Highs
+from flowcheck.engines.rows import Rows
+from flowcheck.engines.stages import ABSENT
 from flowcheck.model.arrays import Rationals, increments, rationals
 from flowcheck.optimal.formulation import Formulation
 from flowcheck.optimal.multipliers import dual_of
@@ -64,11 +66,11 @@ class _Scaled:
         )
         self.units = rationals(map(_power_of_two, modest_auction(lp)))
 
-    def maximise(self) -> Solution:
+    def maximise(self) -> ExactSolution:
         """The optimum under the program's rows and Border's inequalities."""
         objective = self._lp.objective * self.units
         size = objective.max()
-        program = Program((objective / size).tolist(), Highs, self._pivots, SPARES)
+        program = ExactProgram((objective / size).tolist(), Highs, self._pivots, SPARES)
         program.add(self._lp.rows.exact().in_units(self.units))
         solution = program.solve(self._cuts)
         return replace(solution, duals=solution.duals * size)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcheck.engines.highs import Highs, by_interior_point
-from flowcheck.engines.lp import SPARES, Program
+from flowcheck.engines.exact_lp import SPARES, ExactProgram
+from flowcheck.engines.float_lp import Highs, by_interior_point
 from flowcheck.engines.rows import Numbers, Rows
 from flowcheck.model.arrays import Floats, Indices
 from flowcheck.optimal.solvers.profiles.program import ProfileProgram
@@ -73,7 +73,7 @@ def _solve(objective: Numbers, rows: Rows, scales: Numbers, tolerance: float | N
     rows, objective = rows.in_units(scales), objective * scales
     sizes, worth = rows.sizes(), objective.max() or 1
     if objective.dtype == object:
-        exact = Program(objective / worth, Highs, _PIVOTS, SPARES)
+        exact = ExactProgram(objective / worth, Highs, _PIVOTS, SPARES)
         exact.add(rows.divided(sizes))
         solution = exact.solve()
         return Solved(solution.values * scales, solution.duals * worth / sizes)

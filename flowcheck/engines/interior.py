@@ -30,6 +30,9 @@ has the figures):
   next, which keep their digits. So the allocations (0.5, 0.5, 0.7) of rising values are held as
   (0.5, 0, 0.2). Elsewhere a step is the variable itself. Callers see variables. This is a change of
   basis, `variables = L @ x`: `layout.to_variables` multiplies by L, and `charge_steps` by L'.
+
+`InteriorPoint` is the iteration, `_StagedMatrix` is A, and `_BlockCholesky` solves the normal
+equations.
 """
 
 from itertools import accumulate, pairwise
@@ -37,8 +40,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcheck.engines.lp.stages import Layout, StagedFactors
 from flowcheck.engines.rows import Rows
+from flowcheck.engines.stages import Layout
 from flowcheck.model.arrays import Floats, Indices, increments
 
 _FIRST_COMPLEMENTARITY = 100  # for an optimum near 1; small multipliers make the first steps short
@@ -52,7 +55,18 @@ _CENTRAL = 10  # a product within this factor of the target needs no correction
 _TO_BOUNDARY = 0.9  # the part of the longest step that is taken; more leaves no room for new cuts
 _SOLVES = 6  # the most for one direction; each mends the rounding of those before it
 _MENDED = 0.01  # of the complementarity: an error in (2) that is not worth another solve
-_STUCK, _NEAR = 0.01, 1e-5  # so short a step, at so low a complementarity, is due to rounding
+_STUCK = 0.01  # so short a step is due to rounding, if the complementarity is under `_NEAR`
+_NEAR = 1e-5
+_STRETCH = 1.3  # a corrector tries for this times the length so far, plus `_EXTRA_LENGTH`
+_EXTRA_LENGTH = 0.2
+
+# Rounding can make a nearly singular matrix indefinite, or its solutions wild. So it is
+# regularised: its diagonal is raised by a part of itself, the shift, which is as small as will do.
+_LEAST_SHIFT = 1e-15
+_MOST_KEPT_SHIFT = 1e-13  # from one iteration to the next
+_MOST_SHIFT = 1e-6
+_KEPT_SHIFT_GROWTH = 10  # after a step that was stuck
+_SHIFT_GROWTH = 30  # after a factorisation that failed
 
 
 class _Direction(NamedTuple):
@@ -79,11 +93,14 @@ class InteriorPoint:
     """
 
     def __init__(self, layout: Layout, objective: Floats, rows: Rows, start: Floats) -> None:
-        self._layout, self._a, self._rows = layout, _Matrix(layout, rows), len(rows)
+        self._layout = layout
+        self._a = _StagedMatrix(layout, rows)
+        self._row_count = len(rows)
         self._x = layout.to_steps(start.reshape(layout.stages, layout.width))
         self._c = objective.reshape(self._x.shape).copy()
         layout.charge_steps(self._c)
-        slacks, terms = rows.bounds - self._a.times(self._x), self._a.magnitudes(self._x)
+        slacks = rows.bounds - self._a.times(self._x)
+        terms = self._a.magnitudes(self._x)
         thin = slacks <= _VISIBLE * terms
         self._b: Floats = rows.bounds + thin * _WIDENING * terms
         self._s: Floats = np.where(thin, terms, slacks)
@@ -101,8 +118,8 @@ class InteriorPoint:
 
     @property
     def multipliers(self) -> Floats:
-        """Those of the rows that are not cuts."""
-        return self._y[: self._rows]
+        """`[row]`: the multipliers of the rows that are not cuts."""
+        return self._y[: self._row_count]
 
     @property
     def complementarity(self) -> float:
@@ -112,7 +129,8 @@ class InteriorPoint:
     @property
     def gap(self) -> float:
         """About how far the value is below the multipliers' bound, with the error in the dual."""
-        error, sizes = self._c - self._a.transposed_times(self._y), self._x.copy()
+        error = self._c - self._a.transposed_times(self._y)
+        sizes = self._x.copy()
         totals = self._layout.totals  # these are weighed by their rises, which is what rows bound
         error[:, totals] = error[::-1, totals].cumsum(axis=0)[::-1]
         sizes[:, totals] = increments(sizes[:, totals])
@@ -127,22 +145,29 @@ class InteriorPoint:
         """
         least = _CUT_SLACK * min(self.complementarity, 1) ** 0.5
         product = self.complementarity / len(self._s)
-        b, s, y = map(self._a.split, (self._b, self._s, self._y))
-        rises = increments(self._x[:, self._layout.totals])
+        b = self._a.split(self._b)
+        s = self._a.split(self._s)
+        y = self._a.split(self._y)
+        rises = increments(self._x[:, self._layout.totals])  # [stage, total]
         for stage, cuts in enumerate(found):
-            if cuts:
-                new, part = self._a.add_cuts(stage, cuts), stage + 1
-                slacks = np.maximum(abs(new.excess(rises[stage])), least * new.bounds)
-                b[part] = np.append(b[part], new.bounds)
-                s[part] = np.append(s[part], slacks)
-                y[part] = np.append(y[part], product / slacks)
-        self._b, self._s, self._y = map(np.concatenate, (b, s, y))
+            if not cuts:
+                continue
+            new = self._a.add_cuts(stage, cuts)
+            slacks = np.maximum(abs(new.excess(rises[stage])), least * new.bounds)
+            part = stage + 1  # the rows come first
+            b[part] = np.append(b[part], new.bounds)
+            s[part] = np.append(s[part], slacks)
+            y[part] = np.append(y[part], product / slacks)
+        self._b = np.concatenate(b)
+        self._s = np.concatenate(s)
+        self._y = np.concatenate(y)
 
     def advance(self) -> None:
         """One iteration. If rounding has taken over, raise FloatingPointError."""
         self._a.factorise(self._y / self._s)
         target, change = self._predict()
-        self._follow(self._correct(target, change))
+        direction = self._correct(target, change)
+        self._follow(direction)
 
     def _predict(self) -> tuple[float, Floats]:
         """Mehrotra's target for every product, and the `r` that reaches it.
@@ -152,7 +177,8 @@ class InteriorPoint:
         """
         products = self._s * self._y
         trial = self._newton(-products)
-        primal, dual = trial.primal_length, trial.dual_length
+        primal = trial.primal_length
+        dual = trial.dual_length
         fall = self._products_along(trial, primal, dual).sum() / products.sum()
         target = np.clip(fall**2, *_CENTRING) * products.mean()
         return target, target - products - primal * dual * trial.ds * trial.dy
@@ -165,11 +191,13 @@ class InteriorPoint:
         """
         best = self._newton(change)
         for _ in range(_CORRECTORS):
-            primal, dual = best.primal_length, best.dual_length
+            primal = best.primal_length
+            dual = best.dual_length
             if min(primal, dual) > _LONG_ENOUGH:
                 break
             ahead = self._products_along(best, _beyond(primal), _beyond(dual))
-            low, high = target / _CENTRAL, target * _CENTRAL
+            low = target / _CENTRAL
+            high = target * _CENTRAL
             change = change + np.maximum(ahead.clip(low, high) - ahead, -high)
             corrected = self._newton(change)
             if corrected.primal_length + corrected.dual_length <= primal + dual:
@@ -181,7 +209,7 @@ class InteriorPoint:
         """Go most of the way to where a slack, or a multiplier, would reach zero."""
         dx, ds, dy, primal, dual = direction
         if max(primal, dual) < _STUCK and self.complementarity < _NEAR:
-            self._a.factors.steady()  # regularise the normal matrix more from now on
+            self._a.factors.regularise_more()
         if not all(np.isfinite(part).all() for part in (dx, ds, dy)):
             raise FloatingPointError("the direction is beyond the range of floats")
         self._x = self._x + _TO_BOUNDARY * primal * dx
@@ -194,43 +222,53 @@ class InteriorPoint:
         It starts from dx = 0, with the ds and dy that meet (1) and (3). Each solve of the normal
         equations keeps those two, and removes what is left of the error in (2).
         """
-        a, s, y = self._a, self._s, self._y
-        dx, ds = np.zeros_like(self._x), self._b - a.times(self._x) - s
-        dy = (change - y * ds) / s
+        dx = np.zeros_like(self._x)
+        ds = self._b - self._a.times(self._x) - self._s
+        dy = (change - self._y * ds) / self._s
         for solve in range(_SOLVES):
-            error = self._c - a.transposed_times(y + dy)
+            error = self._c - self._a.transposed_times(self._y + dy)
             if solve and np.vdot(abs(error), abs(self._x)) < _MENDED * self.complementarity:
                 break
-            more = a.factors.solve(error)
-            used = a.times(more)
-            dx, ds, dy = dx + more, ds - used, dy + used * y / s
-        return _Direction(dx, ds, dy, 1 / (-ds / s).max(initial=1), 1 / (-dy / y).max(initial=1))
+            more = self._a.factors.solve(error)
+            used = self._a.times(more)
+            dx = dx + more
+            ds = ds - used
+            dy = dy + used * self._y / self._s
+        return _Direction(dx, ds, dy, _longest_step(self._s, ds), _longest_step(self._y, dy))
 
     def _products_along(self, direction: _Direction, primal: float, dual: float) -> Floats:
+        """The products `s * y` after steps of these lengths."""
         return (self._s + primal * direction.ds) * (self._y + dual * direction.dy)
+
+
+def _longest_step(values: Floats, changes: Floats) -> float:
+    """The largest part of the changes, up to 1, that leaves the values non-negative."""
+    length: float = 1 / (-changes / values).max(initial=1)
+    return length
 
 
 def _beyond(length: float) -> float:
     """The length that a corrector tries for."""
-    return min(1.3 * length + 0.2, 1)
+    return min(_STRETCH * length + _EXTRA_LENGTH, 1)
 
 
-class _Matrix:
+class _StagedMatrix:
     """The matrix A, which acts on steps `[stage, place]`: the sparse rows, then the dense cuts.
 
     The sparse rows have a column for each variable, and after those one for each step.
 
     Attributes:
-        factors: those of the normal matrix, as `factorise` last found them.
+        factors: the factors of the normal matrix, as `factorise` last found them.
     """
 
     def __init__(self, layout: Layout, rows: Rows) -> None:
-        self._layout, self._rows = layout, rows.matrix(2 * layout.size)
+        self._layout = layout
+        self._rows = rows.matrix(2 * layout.size)
         self._columns = self._rows.T.tocsr()
         totals = layout.totals.stop - layout.totals.start
         self._cuts: list[Floats] = [np.empty((0, totals))] * layout.stages  # each `[cut, total]`
         self._first_link = _first_link(layout, rows)
-        self.factors = StagedFactors(layout.stages, layout.width, self._first_link)
+        self.factors = _BlockCholesky(layout.stages, layout.width, self._first_link)
 
     def add_cuts(self, stage: int, cuts: Rows) -> Rows:
         """Add those cuts that are on other totals than any before, and return them."""
@@ -255,14 +293,16 @@ class _Matrix:
 
     def magnitudes(self, x: Floats) -> Floats:
         """`[row]`: the size of its terms at x. Where its steps are all 0, their variables count."""
-        variables, rows = abs(self._layout.to_variables(x)), abs(self._rows)
+        variables = abs(self._layout.to_variables(x))
+        rows = abs(self._rows)
         terms: Floats = rows @ np.append(variables, abs(x))
         np.copyto(terms, rows @ np.append(variables, variables), where=terms == 0)
         return terms
 
     def transposed_times(self, y: Floats) -> Floats:
         """`A' @ y`."""
-        layout, (of_rows, *of_cuts) = self._layout, self.split(y)
+        layout = self._layout
+        of_rows, *of_cuts = self.split(y)
         costs: Floats
         costs, of_steps = (self._columns @ of_rows).reshape(2, layout.stages, layout.width)
         layout.charge_steps(costs)
@@ -283,9 +323,12 @@ class _Matrix:
         """
         from scipy.sparse import diags_array
 
-        layout, totals, width = self._layout, self._layout.totals, self._layout.width
+        layout = self._layout
+        totals = layout.totals
+        width = layout.width
         of_rows, *of_cuts = self.split(weights)
         product = self._columns @ (diags_array(of_rows) @ self._rows)
+        # For each entry of the product, where it lies.
         row_place = (np.arange(product.shape[0]) % width).repeat(np.diff(product.indptr))
         column_stage, column_place = np.divmod(product.indices, width)
         first_link = self._first_link
@@ -318,9 +361,11 @@ class _Matrix:
             within = block(k, k, 0)
             rows, columns, values = entries(layout.stages + k, layout.stages + k)
             within[rows, columns] += values
-            within[totals, totals] += own + (following := of_rises(k + 1))
-            between = block(k, k - 1, first_link) if k else None
-            if between is not None:
+            following = of_rises(k + 1)
+            within[totals, totals] += own + following
+            between = None
+            if k:
+                between = block(k, k - 1, first_link)
                 between[linked_totals, linked_totals] -= own
             self.factors.eliminate(k, within, between)
             own = following
@@ -328,11 +373,14 @@ class _Matrix:
 
 def _first_link(layout: Layout, rows: Rows) -> int:
     """The first place whose step may be tied to another stage; blocks between them start here."""
-    stages, starts = rows.columns // layout.width, rows.starts
+    stages = rows.columns // layout.width  # [entry]
+    starts = rows.starts
     tying = np.minimum.reduceat(stages, starts) != np.maximum.reduceat(stages, starts)
     tied = rows.columns[tying.repeat(rows.lengths)] % layout.width
     first = int(tied.min(initial=layout.totals.start))
-    return min([first, *(run.start for run in layout.runs if run.stop > first)])
+    # A variable is the sum of its run's steps so far, so it ties all of those.
+    run_starts = [run.start for run in layout.runs if run.stop > first]
+    return min([first, *run_starts])
 
 
 def _fingerprints(cuts: Floats) -> Floats:
@@ -340,3 +388,77 @@ def _fingerprints(cuts: Floats) -> Floats:
     scatter = np.sin(1 + np.arange(cuts.shape[1]) ** 2)
     fingerprints: Floats = ((cuts != 0) * scatter).sum(axis=1)
     return fingerprints
+
+
+class _BlockCholesky:
+    """Cholesky's factors of a block tridiagonal matrix. The work is linear in the stages.
+
+    Only the places from `first_link` on may be tied to those of the next stage.
+
+    >>> factors = _BlockCholesky(stages=2, width=1, first_link=0)
+    >>> factors.eliminate(0, np.array([[2.0]]), None)
+    >>> factors.eliminate(1, np.array([[3.0]]), np.array([[1.0]]))
+    >>> factors.solve(np.array([[4.0], [7.0]])).round(9).tolist()  # 2x + y = 4, x + 3y = 7
+    [[1.0], [2.0]]
+    """
+
+    def __init__(self, stages: int, width: int, first_link: int) -> None:
+        self._shift = _LEAST_SHIFT
+        self._links = slice(first_link, width)
+        links = width - first_link
+        # U, where U'U is a stage's block less what came before it; and U' \ the next stage's ties.
+        self._uppers = np.empty((stages, width, width)).swapaxes(1, 2)  # in LAPACK's order
+        self._ties = np.empty((stages - 1, links, links)).swapaxes(1, 2)
+
+    def regularise_more(self) -> None:
+        """From now on, trade some accuracy for tamer solutions."""
+        self._shift = min(_KEPT_SHIFT_GROWTH * self._shift, _MOST_KEPT_SHIFT)
+
+    def eliminate(self, k: int, within: Floats, between: Floats | None) -> None:
+        """Take in stage k, after those before it. A variable in no row is given a 1.
+
+        Args:
+            within: its block on the diagonal, which is overwritten.
+            between: its links' rows, in the columns of the links of the stage before.
+        """
+        from scipy.linalg import blas
+
+        links = self._links
+        sizes = within.diagonal().copy()
+        np.fill_diagonal(within, np.where(sizes == 0, 1, sizes))
+        if between is not None:
+            tie = blas.dtrsm(1, self._uppers[k - 1, links, links], between.T, trans_a=1)
+            within[links, links] -= tie.T @ tie
+            self._ties[k - 1] = tie
+        self._uppers[k] = _cholesky(within, sizes, self._shift)
+
+    def solve(self, right: Floats) -> Floats:
+        """The solution `[stage, place]` for a right side of that shape."""
+        from scipy.linalg import blas
+
+        x = right.copy()
+        links = self._links
+        for k, upper in enumerate(self._uppers):  # forward substitution, with U'
+            if k:
+                x[k, links] -= x[k - 1, links] @ self._ties[k - 1]
+            x[k] = blas.dtrsv(upper, x[k], trans=1)
+        for k in reversed(range(len(x))):  # back substitution, with U
+            if k + 1 < len(x):
+                x[k, links] -= self._ties[k] @ x[k + 1, links]
+            x[k] = blas.dtrsv(self._uppers[k], x[k])
+        return x
+
+
+def _cholesky(block: Floats, sizes: Floats, shift: float) -> Floats:
+    """The upper factor. The diagonal's rounding errors are in proportion to the `sizes`."""
+    from scipy.linalg import lapack
+
+    diagonal = block.diagonal().copy()
+    while shift <= _MOST_SHIFT:
+        np.fill_diagonal(block, diagonal + shift * sizes)
+        upper: Floats
+        upper, failed = lapack.dpotrf(block.T, clean=False)
+        if not failed:
+            return upper
+        shift *= _SHIFT_GROWTH
+    raise FloatingPointError("the matrix is not positive definite")
