@@ -19,8 +19,7 @@ from flowcheck.model.fields import Label
 from flowcheck.model.numbers import fraction
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope import Polytope
-from flowcheck.polytope.peeling import peel
-from flowcheck.polytope.pooling import pool
+from flowcheck.polytope.decomposition import peel, pool
 
 Tiers: TypeAlias = tuple[tuple[tuple[int, Label], ...], ...]
 

@@ -19,7 +19,7 @@ from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.polytope import Polytope
-from flowcheck.polytope.pooling import pool_profile
+from flowcheck.polytope.decomposition import pool_profile
 
 
 class Seating:

@@ -18,8 +18,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import fraction
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope import Polytope
-from flowcheck.polytope.blocks import cover
-from flowcheck.polytope.peeling import peel
+from flowcheck.polytope.decomposition import cover, peel
 from flowcheck.polytope.rank import ExactRank
 from flowcheck.polytope.winners import ExactWinners
 

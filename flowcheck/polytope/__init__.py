@@ -5,11 +5,11 @@
 | `goods` | plain units, caps and slots, as a few small classes |
 | `rank` | the interface of a rank function, exact and in floats, and separation |
 | `border` | the rank of one plain unit |
-| `winners`, `search` | the rank of any goods, and its most oversold set |
-| `crowds` | the rank of one set, however many bidders there are |
-| `pooling`, `peeling` | shares as a lottery over priority orders, for one group and for several |
-| `blocks` | a quick guess at that lottery, for many kinds that mix only a few orders |
+| `winners` | the rank of any goods, and the search for its most oversold set |
 | `chains` | the two sides of the inequality that an infeasible rule violates |
+| `decomposition` | shares as a lottery over priority orders |
+
+`Polytope` chooses the rank function. A *kind* is one type of one group of bidders.
 """
 
 from dataclasses import dataclass
@@ -44,14 +44,15 @@ class Polytope:
 
     @classmethod
     def of(cls, setting: Setting, supply: Fraction | None = None) -> Self:
-        """Of any batch. Caps tie batches together, so with them it is of one whole supply.
+        """The polytope of any one batch of this setting.
 
-        That is the last, unless another is given.
+        Caps tie batches together, so with them it is that of one whole supply: by default the last.
         """
         if setting.slots is not None:
             return cls(setting.kinds, Slots(setting.slots, len(setting.groups)))
         units = supply or setting.supplies[-1]
-        return cls(setting.kinds, Units(tuple(x.most(units) / units for x in setting.groups)))
+        caps = tuple(group.most(units) / units for group in setting.groups)
+        return cls(setting.kinds, Units(caps))
 
     @cached_property
     def plain(self) -> bool:

@@ -3,6 +3,8 @@
 The rank of a set of kinds is the chance that some bidder is in it. If any set is
 oversold, a prefix of the *virtual order* is: by falling share times the chance that a bidder of the
 same group has no greater share. With one group that is the order of the shares.
+
+`Border` computes these ranks in whole numbers, and `FloatBorder` in floats.
 """
 
 import math
@@ -12,6 +14,8 @@ import numpy as np
 from flowcheck.model.arrays import Floats, Indices, Wholes, from_order, in_order, wholes
 from flowcheck.model.kinds import Kinds
 from flowcheck.polytope.rank import ExactRank, FloatRank
+
+_MACHINE_LIMIT = 2**62  # smaller weights are summed in machine integers
 
 
 class Border(ExactRank):
@@ -26,17 +30,21 @@ class Border(ExactRank):
     """
 
     def __init__(self, kinds: Kinds, bits: int) -> None:
-        self.kinds, self._bits = kinds, bits
-        self._known: list[dict[int, int]] = [{} for _ in kinds.spans]
+        self.kinds = kinds
+        self._bits = bits
+        self._known: list[dict[int, int]] = [{} for _ in kinds.spans]  # values of `_all_outside`
         self._everyone = [self._all_outside(g, total) for g, total in enumerate(kinds.totals)]
         self.whole = math.prod(self._everyone)
+        # [kind]: its expected bidders, times its group's total weight.
         self._heads = np.maximum(kinds.weights, 1) * kinds.spread(kinds.bidders)
         self._fine = 2 * int(self._heads.max()).bit_length()  # keeps unequal quotients unequal
 
     def _all_outside(self, g: int, weight: int) -> int:
         """The group's factor of the chance, if this weight of it is outside the set."""
-        if (factor := self._known[g].get(weight)) is None:
-            bidders, total = self.kinds.bidders[g], self.kinds.totals[g]
+        factor = self._known[g].get(weight)
+        if factor is None:
+            bidders = self.kinds.bidders[g]
+            total = self.kinds.totals[g]
             if bidders * math.log2(total) <= self._bits:
                 factor = weight**bidders
             else:
@@ -50,16 +58,19 @@ class Border(ExactRank):
         A `centred` order counts only half of a kind's own probability. It is no test, but it puts
         two neighbours from different groups the way round that they are nearer to being tight.
         """
-        kinds, fine = self.kinds, sold << self._fine
+        kinds = self.kinds
+        fine = sold << self._fine
         shares = fine // self._heads
         parts: list[Indices] = [_falling(shares[..., span]) + span.start for span in kinds.spans]
         if len(parts) == 1:
             return parts[0]
         order = np.concatenate(parts, axis=-1)
+        # Twice the weight of its group with no greater share, so that half of its own is whole.
         weight = 2 * kinds.from_here_on(kinds.weights, order)
         if centred:
             weight -= kinds.weights[order]
-        return in_order(order, _falling(in_order(fine, order) * weight // self._heads[order]))
+        virtual = in_order(fine, order) * weight // self._heads[order]
+        return in_order(order, _falling(virtual))
 
     def absent(self, order: Indices) -> Wholes:
         """For each row's prefixes, from the empty one: the chance of no bidder, times `whole`."""
@@ -78,26 +89,33 @@ class Border(ExactRank):
             return self._powers(order)
         products: list[int] = []
         certain: list[int] = []
-        group, weights = self.kinds.group.tolist(), self.kinds.weights.tolist()
+        group = self.kinds.group.tolist()
+        weights = self.kinds.weights.tolist()
         for row in np.atleast_2d(order).tolist():
-            outside, factors = list(self.kinds.totals), self._everyone.copy()
-            products.append(product := self.whole)
-            certain.append(count := 0)
+            outside = list(self.kinds.totals)  # [group]: its weight outside the prefix
+            factors = self._everyone.copy()  # [group]
+            product = self.whole
+            count = 0
+            products.append(product)
+            certain.append(count)
             for kind in row:
                 g = group[kind]
                 outside[g] -= weights[kind]
                 if weights[kind] and not outside[g]:
                     count += self.kinds.bidders[g]
-                before, factors[g] = factors[g], self._all_outside(g, outside[g]) or 1
-                products.append(product := product // before * factors[g])
+                factor = self._all_outside(g, outside[g]) or 1
+                product = product // factors[g] * factor
+                factors[g] = factor
+                products.append(product)
                 certain.append(count)
         shape = (*order.shape[:-1], -1)
         return wholes(products).reshape(shape), np.array(certain).reshape(shape)
 
     def _powers(self, order: Indices) -> tuple[Wholes, Indices]:
         """`products` for one group, where each is one factor. Many prefixes share theirs."""
-        (total,), (bidders,) = self.kinds.totals, self.kinds.bidders
-        weights = self.kinds.weights.astype(np.int64 if total.bit_length() < 63 else object)
+        (total,) = self.kinds.totals
+        (bidders,) = self.kinds.bidders
+        weights = self.kinds.weights.astype(np.int64 if total < _MACHINE_LIMIT else object)
         inside = np.insert(weights[order].cumsum(axis=-1), 0, 0, axis=-1)
         distinct, places = np.unique(total - inside, return_inverse=True)
         factors = wholes(self._all_outside(0, outside) or 1 for outside in distinct.tolist())
@@ -153,7 +171,9 @@ def power_above(top: int, bottom: int, exponent: int, bits: int) -> int:
     """
     guard = exponent.bit_length() + 2
     width = bits + guard
-    base, power = -((-top << width) // bottom), 1 << width
+    # Square and multiply in fixed point. Negating twice makes each step round up.
+    base = -((-top << width) // bottom)
+    power = 1 << width
     for digit in f"{exponent:b}":
         power = -(-power * power >> width)
         if digit == "1":

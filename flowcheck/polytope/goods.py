@@ -7,6 +7,7 @@ and what a set of bidders can take between them is a concave function of the sum
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 from flowcheck.model.ratios import Row
@@ -104,9 +105,12 @@ class Slots(Goods):
 
     @property
     def lots(self) -> tuple[Lot, ...]:
-        pairs = zip(self.qualities, (*self.qualities[1:], Fraction(0)), strict=True)
-        drops = enumerate((quality - following for quality, following in pairs), 1)
-        return tuple(Lot(slots * drop, (drop,) * self.groups) for slots, drop in drops if drop)
+        lots = []
+        for slots, (quality, following) in enumerate(pairwise([*self.qualities, Fraction(0)]), 1):
+            drop = quality - following
+            if drop:
+                lots.append(Lot(slots * drop, (drop,) * self.groups))
+        return tuple(lots)
 
     def taken(self, claimed: Fraction) -> Fraction:
         return sum(self.qualities[: int(claimed)], Fraction(0))

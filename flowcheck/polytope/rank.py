@@ -73,8 +73,10 @@ class Prefixes(Generic[Amount]):
     ) -> list[Violation]:
         """As `violated`, but only where the excess peaks, and at `most` the worst few a batch."""
         found = []
-        for k, excess in enumerate(np.atleast_2d(np.where(self.excess > beyond, self.excess, 0))):
-            before, after = np.append(0, excess[:-1]), np.append(excess[1:], 0)
+        counted = np.where(self.excess > beyond, self.excess, 0)
+        for k, excess in enumerate(np.atleast_2d(counted)):
+            before = np.append(0, excess[:-1])
+            after = np.append(excess[1:], 0)
             places = np.flatnonzero((excess > before) & (excess >= after))
             if most is not None:
                 places = places[np.argsort(-excess[places])][:most]
@@ -88,7 +90,8 @@ class Prefixes(Generic[Amount]):
 
     def _violation(self, k: int, place: int) -> Violation:
         prefix = np.atleast_2d(self.order)[k, : place + 1]
-        return Violation(k, place, np.sort(prefix[np.atleast_2d(self.likely)[k, : place + 1]]))
+        likely = np.atleast_2d(self.likely)[k, : place + 1]
+        return Violation(k, place, np.sort(prefix[likely]))
 
 
 class ExactRank(ABC):

@@ -9,8 +9,7 @@ from flowcheck.model.certificate import Entry, Levels
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, show, show_near_one
-from flowcheck.polytope import crowds
-from flowcheck.polytope.chains import available, by_batch, promised
+from flowcheck.polytope.chains import LEAST_BITS, available, by_batch, promised
 from flowcheck.report.layout import by_group, listing, type_name
 from flowcheck.report.sums import explain_sums
 
@@ -45,7 +44,7 @@ def explain_chain(low: Instance, levels: Levels, sums: bool = False) -> Iterator
         yield from explain_sums(low, low.kinds.flat(levels), CHAIN_BITS)
     excess = ""
     if taken > there:
-        bits = crowds.LEAST_BITS if by_batch(low) else CHAIN_BITS
+        bits = LEAST_BITS if by_batch(low) else CHAIN_BITS
         thin = (taken - there) * 2 ** (bits - 64) < low.supplies[-1]
         excess = f": {'a hair' if thin else show(taken - there)} too many"
     bound = f"only {show(there)} can exist for them"

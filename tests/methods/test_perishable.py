@@ -9,7 +9,7 @@ import pytest
 import flowcheck as fc
 from benchmarks import goods, reference
 from flowcheck.methods import separation
-from flowcheck.polytope import Polytope, search
+from flowcheck.polytope import Polytope, winners
 from tests.support import HAIR, assert_on_boundary, tight_rules
 
 RULES = [*tight_rules("perishable", 12), *tight_rules("slots", 24)]
@@ -130,7 +130,7 @@ def test_too_many_types_to_peel_can_still_be_refuted(monkeypatch):
 
 
 def test_a_search_of_too_many_groups_says_what_to_reduce(monkeypatch):
-    monkeypatch.setattr(search, "MAX_LINES", 20)
+    monkeypatch.setattr(winners, "MAX_LINES", 20)
     rule = goods.on_the_boundary(goods.THREE_SLOTS, bidders=1, types=3, groups=6)
     with pytest.raises(fc.LimitError, match="state fewer groups"):
         fc.check(rule)

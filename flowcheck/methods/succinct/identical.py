@@ -14,7 +14,7 @@ from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope import Polytope
-from flowcheck.polytope.crowds import rank_by_weights
+from flowcheck.polytope.chains import rank_by_weights
 
 MAX_WINNERS = 1_000_000  # an exact rank is a sum with a term for each number of winners
 _CLOSE = 1e-7  # floats cannot tell whether a prefix this near its rank is within it

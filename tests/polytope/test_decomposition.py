@@ -9,7 +9,7 @@ import pytest
 import flowcheck as fc
 from flowcheck.methods import separation
 from flowcheck.polytope import Polytope
-from flowcheck.polytope.blocks import cover
+from flowcheck.polytope.decomposition import cover
 
 TYPES = 25  # in each of three groups
 
