@@ -18,7 +18,7 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from flowcheck.model.arrays import Floats, Indices, Mask, Rationals, Wholes, in_order
+from flowcheck.model.arrays import Entry, Floats, Indices, Mask, Rationals, Wholes, in_order
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.ratios import Ratios
 
@@ -166,3 +166,10 @@ class FloatRank(ABC):
         order = self.order(shares)
         sold = in_order(shares * self.presence, order).cumsum(axis=-1)
         return Prefixes(order, sold, self.prefixes(order), (self.prior > TINY)[order])
+
+
+def prefix_sums(values: NDArray[Entry]) -> NDArray[Entry]:
+    """The running sums along the last axis, from the empty one."""
+    none = np.zeros((*values.shape[:-1], 1), dtype=values.dtype)
+    sums: NDArray[Entry] = np.concatenate([none, values.cumsum(axis=-1)], axis=-1)
+    return sums

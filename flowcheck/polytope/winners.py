@@ -29,7 +29,7 @@ from flowcheck.model.errors import LimitError
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope.goods import Goods
-from flowcheck.polytope.rank import ExactRank, FloatRank
+from flowcheck.polytope.rank import ExactRank, FloatRank, prefix_sums
 
 MAX_SUMS = 2_000  # of claims below the stock, for several groups
 MAX_LAW_BITS = 2**30  # in the exact law of one group's bidders in a set
@@ -154,7 +154,7 @@ class ExactWinners(ExactRank):
             return order
         group_orders = _split_by_group(self.kinds, order)
         laws = [
-            self._laws(g, _running_sums(self.kinds.weights[own]))
+            self._laws(g, prefix_sums(self.kinds.weights[own]))
             for g, own in enumerate(group_orders)
         ]
 
@@ -202,7 +202,7 @@ class FloatWinners(FloatRank):
             return np.array(list(map(self.order, shares)))
         group_orders = _split_by_group(self.kinds, order)
         laws = [
-            self._binomial(g, _running_sums(self.prior[own])) for g, own in enumerate(group_orders)
+            self._binomial(g, prefix_sums(self.prior[own])) for g, own in enumerate(group_orders)
         ]
         return _oversold_first(order, group_orders, shares * self.presence, laws, self._mean)
 
@@ -226,7 +226,7 @@ class FloatWinners(FloatRank):
         most = self._claims.most[g]
         present = np.arange(most)
         mass = masses.clip(0, 1)[..., None]
-        log_ways = _running_sums(np.log((bidders - present) / (present + 1)))[:-1]
+        log_ways = prefix_sums(np.log((bidders - present) / (present + 1)))[:-1]
         fewer = np.exp(log_ways + xlogy(present, mass) + xlog1py(bidders - present, -mass))
         at_least_most = betainc(most, bidders - most + 1, mass)
         law: Floats = np.concatenate([fewer, at_least_most], axis=-1)
@@ -257,10 +257,10 @@ def _oversold_first(
 ) -> Indices:
     """The order by share, with a most oversold set moved to its front.
 
-    `group_orders[group]` is that group's part of the order, and `laws[group][end]` the law of its bidders
-    in a set that holds so many of them. `sold[kind]` is in the scale of what `rank` gives.
+    `group_orders[group]` is that group's part of the order, and `laws[group][end]` the law of its
+    bidders in a set that holds so many of them. `sold[kind]` is in the scale of what `rank` gives.
     """
-    totals: list[NDArray[Any]] = [_running_sums(sold[own]) for own in group_orders]
+    totals: list[NDArray[Any]] = [prefix_sums(sold[own]) for own in group_orders]
 
     def excess_along(g: int, ends: _Ends) -> NDArray[Any]:
         others = [(h, end) for h, end in enumerate(ends) if h != g]
@@ -283,14 +283,7 @@ def _split_by_group(kinds: Kinds, order: Indices) -> list[Indices]:
 def _prefix_weights(kinds: Kinds, weights: NDArray[Entry], order: Indices) -> NDArray[Entry]:
     """`[group][...][prefix]`, from the empty one: the weight of that group's kinds in it."""
     own = [np.where(kinds.group[order] == g, weights[order], 0) for g in range(len(kinds.spans))]
-    return _running_sums(np.array(own))
-
-
-def _running_sums(values: NDArray[Entry]) -> NDArray[Entry]:
-    """The running sums along the last axis, from the empty one."""
-    none = np.zeros((*values.shape[:-1], 1), dtype=values.dtype)
-    sums: NDArray[Entry] = np.concatenate([none, values.cumsum(axis=-1)], axis=-1)
-    return sums
+    return prefix_sums(np.array(own))
 
 
 def _most_oversold(sizes: Sequence[int], excess_along: _ExcessAlong) -> _Ends:

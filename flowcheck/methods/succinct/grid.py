@@ -1,4 +1,9 @@
-"""An instance of independent bidders in whole numbers: every amount of units, times one scale."""
+"""An instance of independent bidders in whole numbers: every amount of units, times one scale.
+
+The flows need integers, and exact ones can be as long as a profile's probability. So a `Grid` is
+exact where that is affordable, and otherwise rounds against the rule. The method starts on
+`Grid.first`, and asks for a `finer` one when rounding may be all that is in its way.
+"""
 
 import math
 from typing import Self
@@ -20,6 +25,7 @@ from flowcheck.model.ratios import Ratios
 from flowcheck.polytope.border import Border
 
 _FIRST_BITS = 128  # beyond those that the weights take up
+_BITS_PER_WEIGHT_BIT = 4  # what the weights take up
 _REFINEMENT = 4  # each rounded grid has so many times the bits of the last
 _ARRAYS = 16  # of the rule's size that a flow holds at once
 _ROUNDING = 8  # steps of the grid that one rounded number can be off by, generously
@@ -42,11 +48,15 @@ class Grid:
 
     def __init__(self, instance: Instance, base: int, bits: int) -> None:
         """Multiples of `1 / base` are exact. The rest is rounded to so many more bits, if any."""
-        self.instance, self.kinds, self._base, self._bits = instance, instance.kinds, base, bits
+        self.instance = instance
+        self.kinds = instance.kinds
+        self._base = base
+        self._bits = bits
         self.exact = not bits
         sizes = Ratios.of(instance.batches)
-        parts, self._unit = fields.denominator(sizes, "supplies"), base << bits
-        self._sizes = sizes.over(parts)[:, None]
+        parts = fields.denominator(sizes, "supplies")  # of a unit; every batch is whole in them
+        self._unit = base << bits  # the grid's steps in one such part
+        self._sizes = sizes.over(parts)[:, None]  # [supply][1]
         self.units = self._sizes * self._unit
         self.border = Border(self.kinds, self._unit.bit_length() + len(self.kinds.spans))
         presence = self.kinds.presence.over(self._unit)  # rounded up, like the demands
@@ -59,7 +69,8 @@ class Grid:
     @classmethod
     def first(cls, instance: Instance) -> Self | None:
         """The coarsest grid that is worth a try, or None if its numbers are past the limits."""
-        return cls._at(instance, 1, _FIRST_BITS + 4 * max(instance.kinds.totals).bit_length())
+        weight_bits = max(instance.kinds.totals).bit_length()
+        return cls._at(instance, base=1, bits=_FIRST_BITS + _BITS_PER_WEIGHT_BIT * weight_bits)
 
     def finer(self, tight: Indices | None = None) -> Self | None:
         """The next grid. Where it can, it is exact on a chain that is too tight for this one.
@@ -79,18 +90,19 @@ class Grid:
     @classmethod
     def _at(cls, instance: Instance, base: int, bits: int) -> Self | None:
         """A grid of so many bits, or the exact one if that is not much longer."""
-        most, kinds = _most_bits(instance), instance.kinds
+        most = _most_bits(instance)
+        kinds = instance.kinds
         # A rule that is written with long numbers is likely on the boundary, and needs them all.
         written = instance.rule.denominator(_REFINEMENT**2 * bits) or 1
         affordable = min(most, max(base, written).bit_length() + _REFINEMENT * bits)
-        if (exact := _exact_base(instance, instance.rule, affordable)) is not None:
+        exact = _exact_base(instance, instance.rule, affordable)
+        if exact is not None:
             return cls(instance, exact * _MIDWAY if len(kinds.spans) > 1 else exact, bits=0)
         if base.bit_length() + bits > most:
             return None
         # Short demands stay exact, since a rule may sell every unit.
-        priors, entries = (
-            x.denominator(_REFINEMENT * bits) or 1 for x in (kinds.prior, instance.rule)
-        )
+        priors = kinds.prior.denominator(_REFINEMENT * bits) or 1
+        entries = instance.rule.denominator(_REFINEMENT * bits) or 1
         return cls(instance, math.lcm(base, priors * entries), bits)
 
     def gains(self) -> Wholes:
@@ -120,22 +132,26 @@ class Grid:
         The last kind of each oversold prefix gives up the excess. That may reorder the kinds and
         show other oversold sets; if it keeps doing so, every kind gives up the largest excess.
         """
-        won, batches = won.copy(), np.arange(len(won))
+        won = won.copy()
+        batches = np.arange(len(won))  # those that may still fail
         for tries_left in reversed(range(_TRIMS)):
             order, excess = self.oversold(won, batches)
             failing = (excess > 0).any(axis=1)
-            if not len(batches := batches[failing]):
+            batches = batches[failing]
+            if not len(batches):
                 break
-            largest = np.maximum.accumulate(np.maximum(excess[failing], 0), axis=1)
-            by_prefix = from_order(increments(largest, axis=1), order[failing])
-            won[batches] = np.maximum(
-                won[batches] - (by_prefix if tries_left else largest[:, -1:]), 0
-            )
+            largest = np.maximum.accumulate(np.maximum(excess[failing], 0), axis=1)  # so far
+            if tries_left:
+                given_up = from_order(increments(largest, axis=1), order[failing])
+            else:
+                given_up = largest[:, -1:]
+            won[batches] = np.maximum(won[batches] - given_up, 0)
         return won
 
     def by_priority(self, order: Indices) -> Wholes:
         """The units that each kind wins if each batch follows its own order strictly."""
-        return from_order(np.maximum(np.diff(self.sellable(order), axis=1), 0), order)
+        steps = np.diff(self.sellable(order), axis=1)
+        return from_order(np.maximum(steps, 0), order)
 
     def by_shares(self, shares: Ratios) -> Wholes:
         """The units that each kind wins with these shares, rounded down."""
@@ -153,11 +169,13 @@ class Grid:
 
     def unmet(self, won: Wholes) -> int:
         """All the demand that these units leave unmet."""
-        return total(np.maximum((self.due - won.cumsum(axis=0)).max(axis=0), 0))
+        behind = self.due - won.cumsum(axis=0)
+        return total(np.maximum(behind.max(axis=0), 0))
 
     def excess(self, levels: Indices) -> int:
         """How much more a chain is promised than can exist."""
         members = np.flatnonzero(levels)
+        # [supply]: how many kinds are still there. They are a prefix in order of falling level.
         staying = (levels[None, :] > np.arange(len(self.due))[:, None]).sum(axis=1)
         absent = self.border.absent(np.argsort(-levels))[staying]
         there = self.units - self.in_units(wholes(absent)[:, None])
@@ -165,12 +183,14 @@ class Grid:
 
 
 def _most_bits(instance: Instance) -> int:
+    """The longest numbers that a grid may have, within the limits on memory."""
     return min(limits.NUMBER_BITS // 2, limits.ARRAY_BITS // (_ARRAYS * instance.entries))
 
 
 def _exact_base(instance: Instance, entries: Ratios, most_bits: int) -> int | None:
     """A denominator for these entries times their presence, and for every chance of a set."""
-    kinds, denominator = instance.kinds, entries.denominator(most_bits)
+    kinds = instance.kinds
+    denominator = entries.denominator(most_bits)
     if denominator is None or kinds.profile_bits > most_bits:
         return None
     profiles = math.prod(x**n for x, n in zip(kinds.totals, kinds.bidders, strict=True))

@@ -18,7 +18,7 @@ bidders its rank `g(x) = 1 - (1 - x)^n` is the chance that it has one of them.
 is its *demand*, and what it has won early is its *stock*. The step builds a network in which every
 flow keeps the second rows, and meets as much demand as it can. The kinds and supplies that its
 minimum cut leaves *starved* form a *chain*: a set for each supply, which may be promised more than
-can exist. rounds.py repeats the step until no demand is left, or a chain is violated.
+can exist. `by_flows` repeats the step until no demand is left, or a chain is violated.
 
 **The idea.** There are too many sets to list, but `g` is concave. Take a batch of one unit, and
 sort the types by *height*, their wins per mass. Put a *knot* on the graph of `g` at the mass of
@@ -50,16 +50,17 @@ can leave the floor, so together they gain no more than that. These are Border's
 units forward freely, carries its stock back, and has its demands.
 
 **With several groups** the chords are planes, and a threshold has a height for each group
-(thresholds.py). The planes are exact at the knots but only close elsewhere, so the caller trims
+(`Thresholds`). The planes are exact at the knots but only close elsewhere, so the caller trims
 what a flow has oversold. docs/algorithms.md has the proofs.
 
 **In the code**, units are whole numbers in the scale of a `Grid` (grid.py), and masses are whole
-*weights*. The source is every ladder's floor, and the sinks are the cells with demand. `_Ladders`
+*weights*. The source is every ladder's floor, and the sinks are the cells with demand. `_Rungs`
 lists the rungs, and its `moves` are the arcs between them and the cells. A kind could have an arc
 to every rung; with a *stride* `s` it has them only at the distances 0, 1, s, s^2 and so on. That,
 and leaving out thin rungs or some cells' arcs, only takes capacity away, so the flow is still safe.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -67,19 +68,22 @@ import numpy as np
 
 from flowcheck.engines.flow import SOURCE, Arcs, Network, augment, route
 from flowcheck.methods.succinct.grid import Grid
-from flowcheck.methods.succinct.thresholds import Thresholds
 from flowcheck.model.arrays import (
     Indices,
     Mask,
     Wholes,
+    from_order,
     in_order,
     increments,
     sums_by,
     total,
     zeros,
 )
+from flowcheck.model.kinds import Kinds
+from flowcheck.polytope.rank import prefix_sums
 
-_UP, _DOWN = -1, 1  # rungs are numbered from the top
+_UP = -1  # rungs are numbered from the top
+_DOWN = 1
 _SAMPLE = 32  # cells of each rung, and of each node of a path, that keep their arcs in a sample
 _BUILDING = 2  # a cell takes as long to build, for each group, as so many arcs take to solve
 _AT_ONCE = 100_000  # cells times groups
@@ -87,7 +91,7 @@ _THIN_BITS = 40  # a rung that holds under one part in 2**40 of the demand is no
 
 
 @dataclass(frozen=True)
-class Round:
+class Improvement:
     """What one flow did, and the network's size.
 
     Attributes:
@@ -118,6 +122,7 @@ class Outline(NamedTuple):
 
     @property
     def rough(self) -> bool:
+        """Whether arcs may be left out."""
         return self.stride > 1
 
 
@@ -129,49 +134,72 @@ class _Moves(NamedTuple):
     amounts: Wholes
 
 
-def improve(grid: Grid, won: Wholes, outline: Outline) -> Round:
+class _KnotNetwork(NamedTuple):
+    """A network, and what its nodes and first arcs stand for.
+
+    Attributes:
+        cell_nodes: `[supply][kind]`, each cell's node.
+        taking, giving: `[arc]`, the cells of the first arcs, which take, and of the next ones.
+    """
+
+    network: Network
+    cell_nodes: Indices
+    taking: Indices
+    giving: Indices
+
+
+def improve(grid: Grid, won: Wholes, outline: Outline) -> Improvement:
     """Meet as much of the unmet demand as one flow can. `won` is `[batch][kind]`."""
-    network, cell_nodes, takes, gives = _network(grid, won, outline)
+    network, cell_nodes, taking, giving = _network(grid, won, outline)
     # `augment` is one solve in 60 bits, and `route` repeats it until no bit is left. With little
     # demand left, the next network will be small: building it beats solving a large one again.
     building = _BUILDING * won.size * len(grid.kinds.spans)
     large = outline.rough and len(network.tails) > building
     flow = augment(network) if large else route(network, maximal=not outline.rough)
 
-    taken, given, _ = np.split(flow.amounts, np.cumsum([len(takes), len(gives)]))
-    change = sums_by(takes, taken, won.size) - sums_by(gives, given, won.size)
-    levels = flow.starved[cell_nodes].sum(axis=0)  # a kind's starved cells are its first ones
-    moved, after = np.flatnonzero(change), won.copy()
+    taken, given, _ = np.split(flow.amounts, np.cumsum([len(taking), len(giving)]))
+    change = sums_by(taking, taken, won.size) - sums_by(giving, given, won.size)
+    moved = np.flatnonzero(change)
+    after = won.copy()
     after.flat[moved] += change[moved]
-    return Round(after, levels, len(flow.met), len(flow.amounts))
+    levels = flow.starved[cell_nodes].sum(axis=0)  # a kind's starved cells are its first ones
+    return Improvement(after, levels, len(flow.met), len(flow.amounts))
 
 
-def _network(
-    grid: Grid, won: Wholes, outline: Outline
-) -> tuple[Network, Indices, Indices, Indices]:
-    """The network; each cell's node; and the cells of its first arcs, which take and then give."""
+def _network(grid: Grid, won: Wholes, outline: Outline) -> _KnotNetwork:
+    """The kinds' paths, each batch's ladder, and the arcs between the two."""
+    kinds = won.shape[1]
     paths = _Paths(grid, won, outline.rough)
     endless = total(paths.demands)  # no arc can carry more
-    thin, nodes = endless >> _THIN_BITS if outline.rough else 0, len(paths.demands)
-    takes, gives, taking, giving, climbs = [], [], [], [], []
+    thin = endless >> _THIN_BITS if outline.rough else 0
+    nodes = len(paths.demands)
+    takes: list[Arcs] = []
+    gives: list[Arcs] = []
+    climbs: list[Arcs] = []
+    taking: list[Indices] = []
+    giving: list[Indices] = []
     # Thresholds are many times the size of the rule, so only a few batches have theirs at a time.
-    step = max(1, _AT_ONCE // (won.shape[1] * len(grid.kinds.spans)))
-    for batches in (slice(first, first + step) for first in range(0, len(won), step)):
-        ladders = _Ladders(Thresholds(grid, won[batches], batches, outline.cuts), endless, thin)
-        rungs = np.where(ladders.is_floor, SOURCE, nodes + np.arange(len(ladders.room)))
-        cells, lower = paths.nodes[batches].ravel(), np.flatnonzero(~ladders.is_top)
-        company = paths.cells[cells] if outline.sampled else np.ones_like(cells)
-        take, give = ladders.moves(won[batches], outline.stride, company)
-        takes.append(Arcs(rungs[take.rungs], cells[take.cells], take.amounts))
-        gives.append(Arcs(cells[give.cells], rungs[give.rungs], give.amounts))
-        taking.append(take.cells + batches.start * won.shape[1])
-        giving.append(give.cells + batches.start * won.shape[1])
-        climbs.append(Arcs(rungs[lower], rungs[lower - 1], ladders.room[lower]))  # up a ladder
-        climbs.append(Arcs(rungs[lower - 1], rungs[lower], endless))  # down it
-        nodes += len(rungs)
+    at_once = max(1, _AT_ONCE // (kinds * len(grid.kinds.spans)))
+    for first in range(0, len(won), at_once):
+        batches = slice(first, first + at_once)
+        rungs = _Rungs(Thresholds(grid, won[batches], batches, outline.cuts), endless, thin)
+        rung_nodes = np.where(rungs.is_floor, SOURCE, nodes + np.arange(len(rungs.room)))
+        nodes += len(rung_nodes)
+        cell_nodes = paths.nodes[batches].ravel()
+
+        stand_ins = paths.cells[cell_nodes] if outline.sampled else np.ones_like(cell_nodes)
+        take, give = rungs.moves(won[batches], outline.stride, stand_ins)
+        takes.append(Arcs(rung_nodes[take.rungs], cell_nodes[take.cells], take.amounts))
+        gives.append(Arcs(cell_nodes[give.cells], rung_nodes[give.rungs], give.amounts))
+        taking.append(take.cells + first * kinds)
+        giving.append(give.cells + first * kinds)
+
+        lower = np.flatnonzero(~rungs.is_top)
+        climbs.append(Arcs(rung_nodes[lower], rung_nodes[lower - 1], rungs.room[lower]))  # up
+        climbs.append(Arcs(rung_nodes[lower - 1], rung_nodes[lower], endless))  # down
     demands = np.append(paths.demands, zeros(nodes - len(paths.demands)))
     network = Network.join([*takes, *gives, *climbs, *paths.arcs], demands)
-    return network, paths.nodes, np.concatenate(taking), np.concatenate(giving)
+    return _KnotNetwork(network, paths.nodes, np.concatenate(taking), np.concatenate(giving))
 
 
 class _Paths:
@@ -190,11 +218,12 @@ class _Paths:
         demands = increments(unmet)  # so a cell asks only for what no earlier cell has
         endless = total(demands)
         apart = stock[:-1] <= endless if rough else np.ones(stock[:-1].shape, dtype=bool)
-        begins = np.vstack([np.ones(won.shape[1], dtype=bool), apart])
+        begins = np.vstack([np.ones(won.shape[1], dtype=bool), apart])  # a new node
         self.nodes: Indices = begins.T.cumsum().reshape(begins.T.shape).T
         self.cells = np.bincount(self.nodes.ravel())
         self.demands = sums_by(self.nodes.ravel(), demands.ravel(), len(self.cells))
-        earlier, later = self.nodes[:-1][apart], self.nodes[1:][apart]
+        earlier = self.nodes[:-1][apart]
+        later = self.nodes[1:][apart]
         self.arcs = [
             Arcs(earlier, later, endless),  # won now, handed over later
             Arcs(later, earlier, stock[:-1][apart]),  # no longer held for later
@@ -202,7 +231,7 @@ class _Paths:
         ]
 
 
-class _Ladders:
+class _Rungs:
     """The rungs of some batches in one list: each ladder from its top rung down to its floor.
 
     There are fewer rungs than thresholds. Say that a ladder has the thresholds 0 to 4, that 1 has
@@ -215,10 +244,12 @@ class _Ladders:
         is_top, is_floor: `[rung]`.
     """
 
-    def __init__(self, thresholds: Thresholds, flow: int, thin: int) -> None:
-        self._thresholds, self._flow = thresholds, flow
+    def __init__(self, thresholds: "Thresholds", flow: int, thin: int) -> None:
+        self._thresholds = thresholds
+        self._flow = flow
         shape = thresholds.room.shape  # [supply][threshold]; below, they are numbered in one list
-        is_end: Mask = np.isin(np.arange(shape[1]), [0, shape[1] - 1])[None].repeat(shape[0], 0)
+        is_end: Mask = np.zeros(shape, dtype=bool)
+        is_end[:, [0, -1]] = True
 
         # A threshold with room for the whole flow holds nothing back, so its two rungs are one.
         binding = np.flatnonzero(is_end | (thresholds.room < flow))
@@ -227,7 +258,8 @@ class _Ladders:
         volume = thresholds.volume.ravel()  # what all kinds would win at that height
         thick = volume[binding] - volume[next_binding] > thin
         kept = np.flatnonzero(is_end.ravel()[binding] | thick)
-        self._above, self._below = binding[kept], next_binding[kept]  # each rung's thresholds
+        self._above = binding[kept]  # [rung]: its two thresholds
+        self._below = next_binding[kept]
         after_last_rung = np.append(0, kept[:-1] + 1)
         self.room = np.minimum.reduceat(thresholds.room.ravel()[binding], after_last_rung)
 
@@ -236,23 +268,26 @@ class _Ladders:
         self.is_top = self._above % shape[1] == 0
         self.is_floor = self._above % shape[1] == shape[1] - 1
 
-    def moves(self, won: Wholes, stride: float, company: Indices) -> tuple[_Moves, _Moves]:
+    def moves(self, won: Wholes, stride: float, stand_ins: Indices) -> tuple[_Moves, _Moves]:
         """The arcs by which kinds take, and those by which they give.
 
-        `company[cell]` cells can stand in for it on its path. Where its rung has many too, it gets
-        arcs only by a seeded chance.
+        `stand_ins[cell]` counts the cells of its node. Where those are many, and its rung has many
+        too, it gets arcs only by a seeded chance.
         """
-        kinds, rng = self._thresholds.kinds, np.random.default_rng(0)
+        kinds = self._thresholds.kinds
+        rng = np.random.default_rng(0)
         cells = np.arange(won.size).reshape(won.shape)
-        takes, gives = [], []
+        takes = []
+        gives = []
         for g, span in enumerate(kinds.spans):  # a span is one group's kinds
             heights = self._thresholds.heights(g).ravel()
             # `[cell]`: the rung just under the lowest threshold that is above it.
             stands = in_order(self._rung, self._thresholds.lowest_above(g)).ravel()
             own = cells[:, span].ravel()
-            crowd = np.minimum(company[own], np.bincount(stands)[stands])
+            crowd = np.minimum(stand_ins[own], np.bincount(stands)[stands])
             chosen = rng.random(len(own)) * crowd < _SAMPLE
-            own, stands = own[chosen], stands[chosen]
+            own = own[chosen]
+            stands = stands[chosen]
             takes += self._reach(own, stands, won, heights[self._above], _UP, stride)
             gives += self._reach(own, stands, won, heights[self._below], _DOWN, stride)
         return _joined(takes), _joined(gives)
@@ -260,7 +295,7 @@ class _Ladders:
     def _reach(
         self, cells: Indices, stands: Indices, won: Wholes, edges: Wholes, way: int, stride: float
     ) -> list[_Moves]:
-        """Walk from the rungs where the cells stand to their ladders' ends, one way.
+        """Walk from the rungs where the cells stand to their ladder' ends, one way.
 
         `edges[rung]` is its far edge on that walk, as a height. An arc holds what lies
         between the last edge and its own, so far rungs can share one arc, to the farthest of them.
@@ -268,22 +303,31 @@ class _Ladders:
         carry the whole flow.
         """
         batches, kinds = np.divmod(cells, won.shape[1])
-        weights, reached = self._thresholds.kinds.weights[kinds], won.ravel()[cells]
-        top, bottom = self._rung[batches, 0], self._rung[batches, -1] - 1  # above the floor
+        weights = self._thresholds.kinds.weights[kinds]
+        reached = won.ravel()[cells]  # what each would win if it used all its arcs so far
+        top = self._rung[batches, 0]
+        bottom = self._rung[batches, -1] - 1  # above the floor
         stands = np.minimum(stands, bottom)  # at height 0 it is at the foot of the last rung
         rungs_left = stands - top if way == _UP else bottom - stands
-        moves, distance = [], 0
+        moves = []
+        distance = 0
         walking = np.arange(len(cells))
         while len(walking):
             rungs = stands[walking] + way * np.minimum(distance, rungs_left[walking])
-            here, edge = reached[walking], weights[walking] * edges[rungs]
+            here = reached[walking]
+            edge = weights[walking] * edges[rungs]
             # A share may lie past an edge already, within a threshold that was made of two.
             amounts = np.maximum(edge - here if way == _UP else here - edge, 0)
-            open_, capacities = amounts > 0, np.minimum(amounts, self._flow)
-            moves.append(_Moves(cells[walking[open_]], rungs[open_], capacities[open_]))
-            on = (rungs_left[walking] > distance) & (amounts < self._flow)
-            walking = walking[on]
-            reached[walking] = here[on] + amounts[on] if way == _UP else here[on] - amounts[on]
+            is_open = amounts > 0
+            capacities = np.minimum(amounts, self._flow)
+            moves.append(_Moves(cells[walking[is_open]], rungs[is_open], capacities[is_open]))
+
+            goes_on = (rungs_left[walking] > distance) & (amounts < self._flow)
+            walking = walking[goes_on]
+            if way == _UP:
+                reached[walking] = here[goes_on] + amounts[goes_on]
+            else:
+                reached[walking] = here[goes_on] - amounts[goes_on]
             distance = max(distance + 1, int(stride * distance))
         return moves
 
@@ -291,3 +335,149 @@ class _Ladders:
 def _joined(parts: list[_Moves]) -> _Moves:
     cells, rungs, amounts = map(np.concatenate, zip(*parts, strict=True))
     return _Moves(cells, rungs, amounts)
+
+
+class Thresholds:
+    """For `m` kinds, `m + 1` thresholds in each batch. Heights are units won per weight.
+
+    The kinds of all groups enter in one order, and each gives a plane through the knots before and
+    after it. For its own group the plane's height is the chord's slope. For another group any
+    height between that group's slopes at the two knots would do. We take the one that best
+    separates the shares of the group's kinds that have entered from those that have not; then a
+    tight knot leaves its planes a room of exactly 0, which is what lets flows end exactly on the
+    boundary. The last threshold is 0.
+
+    Attributes:
+        room: `[supply][threshold]`, how many more units may be won above it.
+        volume: `[supply][threshold]`, the units that all kinds would win if they stood at it.
+    """
+
+    def __init__(self, grid: Grid, won: Wholes, batches: slice, cuts: Sequence[Indices]) -> None:
+        """The thresholds around the units won of these batches.
+
+        The knots pass through the unions and intersections of the cuts.
+        """
+        self.kinds = grid.kinds
+        self._won = won
+        self._order = grid.border.order(won, centred=True)
+        if cuts:
+            self._order = _cuts_first(self.kinds, self._order, [x - batches.start for x in cuts])
+        self._entering = self.kinds.group[self._order]  # [supply][place]: the group
+        # [supply][knot], from the empty set. `_idle` is what is left unsold if only that set is
+        # served, but that it counts no bidder who is `_certain` to be in it.
+        products, self._certain = grid.border.products(self._order)
+        self._idle = grid.in_units(products, batches)
+        sellable = grid.units[batches] - np.where(self._certain == 0, self._idle, 0)
+        self._chords = _divided_up(np.diff(sellable, axis=1), self.kinds.weights[self._order])
+        self._groups = [self._measure(g) for g in range(len(self.kinds.spans))]
+        self.room = self._find_room(sellable)
+        self.volume = zeros(sellable.shape)
+        for group, weight in zip(self._groups, self.kinds.totals, strict=True):
+            self.volume += group.heights * weight
+
+    def heights(self, g: int) -> Wholes:
+        """`[supply][threshold]` for one group. Each row falls, and ends with 0."""
+        return self._groups[g].heights
+
+    def lowest_above(self, g: int) -> Indices:
+        """`[supply][type]`: the last threshold that a type's share does not pass, or the first."""
+        ranked, _, above = self._groups[g]
+        places = np.broadcast_to(np.arange(ranked.types.shape[1]), ranked.types.shape)
+        not_passed = _count_at_most(above, places)
+        return from_order(np.maximum(not_passed - 1, 0), ranked.types)
+
+    def _find_room(self, sellable: Wholes) -> Wholes:
+        """`[supply][threshold]`: its room, from the rank `sellable[supply][knot]`.
+
+        The worst set at a threshold is that of the kinds above it. Its plane is exact at the knot
+        after the entering kind, so the room is that knot's slack, less what the change adds.
+        """
+        room = _with_column(sellable[:, 1:], sellable[:, -1])
+        for ranked, heights, above in self._groups:
+            inside = _with_column(ranked.entered[:, 1:], ranked.entered[:, -1])
+            more_weight = in_order(ranked.weight, above) - in_order(ranked.weight, inside)
+            room += heights * more_weight - in_order(ranked.won, above)
+        return np.maximum(room, 0)  # a plane may cut off a little that is feasible
+
+    def _measure(self, g: int) -> "_GroupHeights":
+        """The thresholds as one group sees them."""
+        span = self.kinds.spans[g]
+        own = self._entering == g
+        types = self._order[own].reshape(len(own), -1) - span.start
+        ranked = _Ranked(types, self._won[:, span], self.kinds.weights[span], own)
+        heights = self._chords
+        if not own.all():
+            heights = np.where(own, heights, self._separating(g, ranked))
+        heights = _with_column(heights, zeros(len(own)))
+        # Make them fall. Rounding aside, they do already.
+        heights = np.maximum.accumulate(heights[:, ::-1], axis=1)[:, ::-1]
+        not_above = _count_at_most(ranked.rates[:, ::-1], heights)
+        return _GroupHeights(ranked, heights, types.shape[1] - not_above)
+
+    def _separating(self, g: int, ranked: "_Ranked") -> Wholes:
+        """`[supply][place in the order]`: the group's height if another group's kind enters."""
+        bidders = self.kinds.bidders[g]
+        outside = self.kinds.totals[g] - in_order(ranked.weight, ranked.entered)
+        # More of the group sells no more if some other bidder is in the set for certain.
+        no_other = self._certain == np.where(outside == 0, 1, 0)
+        slopes = np.where(no_other, self._idle * bidders // np.maximum(outside, 1), 0)
+        highest = slopes[:, :-1]
+        lowest = slopes[:, 1:]
+        # Before any type has entered, or after all have, nothing limits the height on that side.
+        rates = np.column_stack([slopes[:, 0], ranked.rates, zeros(len(slopes))])
+        entered = ranked.entered[:, 1:]
+        last_inside = np.minimum(np.maximum(in_order(rates, entered), lowest), highest)
+        first_outside = np.minimum(np.maximum(in_order(rates, entered + 1), lowest), highest)
+        middle: Wholes = (last_inside + first_outside) // 2
+        return middle
+
+
+class _Ranked:
+    """One group's types in the order in which they enter, which is by falling share.
+
+    Attributes:
+        types, rates: `[supply][place]`, who is there, and its units won per weight, rounded up.
+        weight, won: `[supply][count]`, the sums over so many of the first, from none.
+        entered: `[supply][knot]`, how many of them are in that prefix of all kinds.
+    """
+
+    def __init__(self, types: Indices, won: Wholes, weights: Wholes, own: Indices) -> None:
+        self.types = types
+        self.entered = prefix_sums(own.astype(np.intp))
+        self.rates = _divided_up(in_order(won, types), weights[types])
+        self.weight = prefix_sums(weights[types])
+        self.won = prefix_sums(in_order(won, types))
+
+
+class _GroupHeights(NamedTuple):
+    """A group's types; and `[supply][threshold]`, its height and how many of them are above it."""
+
+    ranked: _Ranked
+    heights: Wholes
+    above: Indices
+
+
+def _cuts_first(kinds: Kinds, order: Indices, cuts: Sequence[Indices]) -> Indices:
+    """Each batch's order, with the kinds first that are in the most of these chains' sets.
+
+    A kind also counts as in a set if a later one of its group is, so that no group is reordered.
+    """
+    batches = np.arange(len(order))[:, None]
+    sets = np.zeros(order.shape, dtype=np.intp)  # [batch][place]: how many it is in
+    for levels in cuts:
+        for k, inside in enumerate((levels > batches).astype(np.intp)):
+            sets[k] += kinds.from_here_on(inside, order[k]) > 0
+    return in_order(order, np.argsort(-sets, axis=1, kind="stable"))
+
+
+def _divided_up(tops: Wholes, bottoms: Wholes) -> Wholes:
+    return -(-tops // bottoms)
+
+
+def _with_column(rows: Wholes, last: Wholes) -> Wholes:
+    return np.column_stack([rows, last])
+
+
+def _count_at_most(rows: Wholes, values: Wholes) -> Indices:
+    """For each value, how many items of its row, which rises, are at most that value."""
+    return np.array([row.searchsorted(x, "right") for row, x in zip(rows, values, strict=True)])

@@ -10,8 +10,7 @@ import flowcheck as fc
 from benchmarks import reference
 from flowcheck.engines.flow import route
 from flowcheck.methods.succinct.grid import Grid
-from flowcheck.methods.succinct.knots import Outline, _network, improve
-from flowcheck.methods.succinct.thresholds import Thresholds
+from flowcheck.methods.succinct.knots import Outline, Thresholds, _network, improve
 from flowcheck.model.ratios import Ratios
 
 
