@@ -254,6 +254,7 @@ class RowGeneration:
         self._add(self._listed[chosen], chosen)
 
     def _add(self, rows: Rows, origin: Indices) -> None:
+        """Put rows in force. `origin` has their indices among the listed rows, or `_CUT`."""
         self._relaxation.add(rows)
         self._origin = np.concatenate([self._origin, origin])
         self._idle = np.concatenate([self._idle, np.zeros_like(origin)])
@@ -373,6 +374,7 @@ class _ConicRelaxation:
         return answer
 
     def _solve(self, step: float) -> ConvexSolution:
+        """One call to Clarabel, whose steps go this part of the way to the boundary."""
         import clarabel
 
         program = self._program

@@ -53,6 +53,7 @@ class ExactSolution:
 
 
 def _nothing_held_back(point: Rationals, amount: mpq) -> Rows:
+    """The separator of a program that lists all its rows."""
     return Rows.join([])
 
 
@@ -322,6 +323,7 @@ def _dense(vector: _SparseVector, length: int) -> Rationals:
 
 
 def _first(mask: Mask) -> int | None:
+    """The first place that is marked, if any is."""
     return int(mask.argmax()) if mask.any() else None
 
 

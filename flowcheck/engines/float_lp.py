@@ -146,6 +146,7 @@ class Highs:
         return None
 
     def _has_answer(self) -> bool:
+        """Whether the last solve left a solution that is worth returning."""
         return self.status is SolverStatus.OPTIMAL
 
     def reduced_costs(self) -> Floats:

@@ -159,6 +159,7 @@ class NamedRows:
         return self._rows().floats()
 
     def _rows(self) -> Rows:
+        """The rows of all blocks in turn, with steps as columns of their own."""
         parts = []
         for name, block in self._blocks.items():
             used = self._used[name]

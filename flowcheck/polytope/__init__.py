@@ -22,7 +22,7 @@ from flowcheck.model.kinds import Kinds
 from flowcheck.model.ratios import Ratios
 from flowcheck.model.setting import Setting
 from flowcheck.polytope.border import Border, FloatBorder
-from flowcheck.polytope.goods import Goods, Slots, Units
+from flowcheck.polytope.goods import CappedUnits, Goods, Slots
 from flowcheck.polytope.rank import ExactRank, FloatRank
 from flowcheck.polytope.winners import ExactWinners, FloatWinners
 
@@ -52,7 +52,7 @@ class Polytope:
             return cls(setting.kinds, Slots(setting.slots, len(setting.groups)))
         units = supply or setting.supplies[-1]
         caps = tuple(group.most(units) / units for group in setting.groups)
-        return cls(setting.kinds, Units(caps))
+        return cls(setting.kinds, CappedUnits(caps))
 
     @cached_property
     def plain(self) -> bool:

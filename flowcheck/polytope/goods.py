@@ -57,10 +57,10 @@ class Goods(ABC):
 
 
 @dataclass(frozen=True)
-class Units(Goods):
+class CappedUnits(Goods):
     """Units, of which a bidder of each group may take the part `caps[group]`: 1 if she has no cap.
 
-    >>> Units(caps=(Fraction(1, 3),)).taken(claimed=Fraction(2, 3))
+    >>> CappedUnits(caps=(Fraction(1, 3),)).taken(claimed=Fraction(2, 3))
     Fraction(2, 3)
     """
 

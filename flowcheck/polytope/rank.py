@@ -24,7 +24,7 @@ from flowcheck.model.ratios import Ratios
 
 TINY = 1e-150  # keeps every product and quotient of two weights finite and positive
 
-Amount = TypeVar("Amount", np.float64, np.object_)
+_FloatOrRational = TypeVar("_FloatOrRational", np.float64, np.object_)
 
 
 class Violation(NamedTuple):
@@ -36,7 +36,7 @@ class Violation(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Prefixes(Generic[Amount]):
+class Prefixes(Generic[_FloatOrRational]):
     """The sets that Border's test tries. Arrays are `[place]` or `[batch][place]`, as the shares.
 
     Attributes:
@@ -46,30 +46,30 @@ class Prefixes(Generic[Amount]):
     """
 
     order: Indices
-    sold: NDArray[Amount]
-    rank: NDArray[Amount]
+    sold: NDArray[_FloatOrRational]
+    rank: NDArray[_FloatOrRational]
     likely: Mask
 
     @cached_property
-    def excess(self) -> NDArray[Amount]:
+    def excess(self) -> NDArray[_FloatOrRational]:
         """By how much each prefix is oversold."""
-        excess: NDArray[Amount] = self.sold - self.rank
+        excess: NDArray[_FloatOrRational] = self.sold - self.rank
         return excess
 
     @property
-    def load(self) -> NDArray[Amount]:
+    def load(self) -> NDArray[_FloatOrRational]:
         """What each prefix is sold, as a part of its rank."""
-        load: NDArray[Amount] = self.sold / np.where(self.rank > 0, self.rank, 1)
+        load: NDArray[_FloatOrRational] = self.sold / np.where(self.rank > 0, self.rank, 1)
         return load
 
-    def violated(self, beyond: NDArray[Amount] | float = 0) -> list[Violation]:
+    def violated(self, beyond: NDArray[_FloatOrRational] | float = 0) -> list[Violation]:
         """All prefixes whose excess is beyond this, such as `1e-9 * prefixes.rank`."""
         rises = np.diff(self.sold, axis=-1, prepend=0) > 0  # otherwise a shorter one is worse
         chosen = np.atleast_2d((self.excess > beyond) & rises & self.likely)
         return [self._violation(k, place) for k, place in np.argwhere(chosen).tolist()]
 
     def peaks(
-        self, beyond: NDArray[Amount] | float = 0, most: int | None = None
+        self, beyond: NDArray[_FloatOrRational] | float = 0, most: int | None = None
     ) -> list[Violation]:
         """As `violated`, but only where the excess peaks, and at `most` the worst few a batch."""
         found = []
@@ -83,9 +83,9 @@ class Prefixes(Generic[Amount]):
             found += [self._violation(k, place) for place in places.tolist()]
         return found
 
-    def rank_of(self, violation: Violation) -> Amount:
+    def rank_of(self, violation: Violation) -> _FloatOrRational:
         """The right side of its inequality."""
-        rank: Amount = np.atleast_2d(self.rank)[violation.batch, violation.place]
+        rank: _FloatOrRational = np.atleast_2d(self.rank)[violation.batch, violation.place]
         return rank
 
     def _violation(self, k: int, place: int) -> Violation:
@@ -127,10 +127,14 @@ class ExactRank(ABC):
         The kinds of one tier are of one group, so its bidders are alike and share equally.
         """
         order = np.argsort(-tiers, kind="stable")
+        # Where each tier that is served begins in that order, and where the last one ends.
         edges = np.append(0, np.flatnonzero(np.diff(tiers[order], append=0)) + 1)
         present = np.append(0, self.kinds.presence.rationals()[order].cumsum())
-        steps = zip(np.diff(self.ranks(order)[edges]), np.diff(present[edges]), strict=True)
-        each = [mpq(gain, self.whole) / bidders if bidders else mpq(0) for gain, bidders in steps]
+        gains = np.diff(self.ranks(order)[edges])  # [tier]: its step in rank
+        bidders = np.diff(present[edges])  # [tier]: its expected bidders
+        each = [
+            mpq(x, self.whole) / n if n else mpq(0) for x, n in zip(gains, bidders, strict=True)
+        ]
         shares = np.full(len(tiers), mpq(0), dtype=object)
         shares[order[: edges[-1]]] = np.repeat(np.array(each, dtype=object), np.diff(edges))
         return shares

@@ -216,6 +216,7 @@ class FloatWinners(FloatRank):
         return ranks
 
     def _mean(self, laws: Sequence[tuple[int, Floats]]) -> Floats:
+        """The ranks of sets in which the groups' numbers of bidders have these laws."""
         return self._claims.mean(self._claims.taken.floats(), laws)
 
     def _binomial(self, g: int, masses: Floats) -> Floats:
