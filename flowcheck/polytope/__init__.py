@@ -5,11 +5,11 @@
 | `goods` | plain units, caps and slots, as a few small classes |
 | `rank` | the interface of a rank function, exact and in floats, and separation |
 | `border` | the rank of one plain unit |
-| `winners`, `search` | the rank of any goods, and its most oversold set |
-| `crowds` | the rank of one set, however many bidders there are |
-| `pooling`, `peeling` | shares as a lottery over priority orders, for one group and for several |
-| `blocks` | a quick guess at that lottery, for many kinds that mix only a few orders |
+| `winners` | the rank of any goods, and the search for its most oversold set |
 | `chains` | the two sides of the inequality that an infeasible rule violates |
+| `decomposition` | shares as a lottery over priority orders |
+
+`Polytope` chooses the rank function. A *kind* is one type of one group of bidders.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from flowcheck.model.kinds import Kinds
 from flowcheck.model.market import Market
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope.border import Border, FloatBorder
-from flowcheck.polytope.goods import Goods, Slots, Units
+from flowcheck.polytope.goods import CappedUnits, Goods, Slots
 from flowcheck.polytope.rank import ExactRank, FloatRank
 from flowcheck.polytope.winners import ExactWinners, FloatWinners
 
@@ -44,14 +44,15 @@ class Polytope:
 
     @classmethod
     def of(cls, market: Market, supply: Fraction | None = None) -> Self:
-        """Of any batch. Caps tie batches together, so with them it is of one whole supply.
+        """The polytope of any one batch of this market.
 
-        That is the last, unless another is given.
+        Caps tie batches together, so with them it is that of one whole supply: by default the last.
         """
         if market.slots is not None:
             return cls(market.kinds, Slots(market.slots, len(market.groups)))
         units = supply or market.supplies[-1]
-        return cls(market.kinds, Units(tuple(x.most(units) / units for x in market.groups)))
+        caps = tuple(group.most(units) / units for group in market.groups)
+        return cls(market.kinds, CappedUnits(caps))
 
     @cached_property
     def plain(self) -> bool:

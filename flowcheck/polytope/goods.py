@@ -7,6 +7,7 @@ and what a set of bidders can take between them is a concave function of the sum
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 from flowcheck.model.ratios import Row
@@ -56,10 +57,10 @@ class Goods(ABC):
 
 
 @dataclass(frozen=True)
-class Units(Goods):
+class CappedUnits(Goods):
     """Units, of which a bidder of each group may take the part `caps[group]`: 1 if she has no cap.
 
-    >>> Units(caps=(Fraction(1, 3),)).taken(claimed=Fraction(2, 3))
+    >>> CappedUnits(caps=(Fraction(1, 3),)).taken(claimed=Fraction(2, 3))
     Fraction(2, 3)
     """
 
@@ -104,9 +105,12 @@ class Slots(Goods):
 
     @property
     def lots(self) -> tuple[Lot, ...]:
-        pairs = zip(self.qualities, (*self.qualities[1:], Fraction(0)), strict=True)
-        drops = enumerate((quality - following for quality, following in pairs), 1)
-        return tuple(Lot(slots * drop, (drop,) * self.groups) for slots, drop in drops if drop)
+        lots = []
+        for slots, (quality, following) in enumerate(pairwise([*self.qualities, Fraction(0)]), 1):
+            drop = quality - following
+            if drop:
+                lots.append(Lot(slots * drop, (drop,) * self.groups))
+        return tuple(lots)
 
     def taken(self, claimed: Fraction) -> Fraction:
         return sum(self.qualities[: int(claimed)], Fraction(0))
