@@ -2,7 +2,7 @@
 
 from itertools import chain
 
-from flowcheck.files import certificates, grids, jsontext, markets
+from flowcheck.files import certificates, grids, jsontext, markets, proofs
 from flowcheck.files.atomic import write_text
 from flowcheck.files.graphs import save_graph
 from flowcheck.files.instances import save_instance
@@ -37,7 +37,7 @@ def save(thing: object, path: PathLike, *, long: bool = False) -> None:
     elif isinstance(thing, Market):
         write_text(path, jsontext.dumps(markets.to_json(thing)))
     elif isinstance(thing, Proof):
-        write_text(path, jsontext.dumps(markets.proof_to_json(thing)))
+        write_text(path, jsontext.dumps(proofs.to_json(thing)))
     elif isinstance(thing, Certificate):
         write_text(path, jsontext.dumps(certificates.to_json(thing)))
     elif isinstance(thing, Mechanism):
