@@ -366,9 +366,6 @@ class Multipliers(NamedTuple):
         return constant + most_gained(market, gains)
 
 
-Prices = Multipliers  # as a proof's key has it
-
-
 def lagrangian(
     market: Market, objective: str, weights: Sequence[Fraction], duals: Sequence[Multipliers]
 ) -> tuple[Fraction, list[list[Fraction]]]:
