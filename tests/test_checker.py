@@ -174,8 +174,8 @@ def test_border_s_test_is_that_of_every_set():
         instance = instance.with_rules(g.allocation[-1:] for g in instance.groups)
         instance = reference.on_boundary(instance.replace(supplies=(Fraction(1),)))
         for rule in (instance, instance.scaled(1 + HAIR)):
-            shares = tuple(group.allocation for group in rule.groups)
-            assert fc.verify(rule, fc.Certificate("feasible", shares=shares)) == (rule is instance)
+            shares = [group.allocation for group in rule.groups]
+            assert fc.verify(rule, feasible(shares=shares)) == (rule is instance)
 
 
 @pytest.mark.parametrize("name", ["not-an-upper-set", "unequal-plain-order", "correlated-too-much"])

@@ -12,7 +12,6 @@ from flowcheck.model.certificate import Certificate, Entry, Verdict
 from flowcheck.model.errors import InputError, InternalError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.question import Question, checker_rows, problem_of
-from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import as_evidence
 from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.progress import stage
@@ -45,7 +44,7 @@ def _claim(certificate: Certificate) -> dict[str, object]:
     claim = {
         "verdict": certificate.verdict,
         "tolerance": certificate.tolerance,
-        "shares": None if shares is None else list(map(_as_checked, shares)),
+        "shares": None if shares is None else list(map(checker_rows, shares)),
         "orders": orders and [list(map(vars, lottery)) for lottery in orders],
         "incentives": certificate.incentives,
         "multipliers": certificate.multipliers and certificate.multipliers.stated(),
@@ -54,10 +53,6 @@ def _claim(certificate: Certificate) -> dict[str, object]:
         "entry": None if entry is None else asdict(entry),
     }
     return {key: value for key, value in claim.items() if value is not None}
-
-
-def _as_checked(shares: Matrix | Ratios) -> Matrix | list[checker.Row]:
-    return checker_rows(shares) if isinstance(shares, Ratios) else shares
 
 
 def falls(instance: Instance, low: Instance, tolerance: Fraction) -> bool:
@@ -104,7 +99,7 @@ def certificate_of(question: Question, finding: Finding) -> Certificate:
     if finding.multipliers is not None:
         return _answer(question, Verdict.INFEASIBLE, multipliers=finding.multipliers)
     if finding.shares is not None:
-        return _answer(question, Verdict.FEASIBLE, shares=tuple(kinds.split(finding.shares)))
+        return _answer(question, Verdict.FEASIBLE, held_shares=tuple(kinds.split(finding.shares)))
     if finding.orders is not None:
         return _answer(question, Verdict.FEASIBLE, orders=finding.orders)
     assert finding.table is not None

@@ -1,12 +1,15 @@
-"""Read and write certificates."""
+"""The certificate file: a verdict, and one kind of evidence for it.
 
-from collections.abc import Callable
-from dataclasses import asdict
-from functools import partial
-from typing import Any
+`CertificateDocument` states the format. `from_json` and `to_json` carry it to and from the model's
+`Certificate`, whose docstring says what each kind of evidence means. Whether the evidence fits an
+instance is for the checker to say.
+"""
 
-from flowcheck.files import jsontext
-from flowcheck.files.jsontext import each
+from fractions import Fraction
+from typing import Any, Literal, TypeAlias, TypeVar
+
+from flowcheck.files import documents, jsontext
+from flowcheck.files.documents import Document, Listed, Whole
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.certificate import (
@@ -18,13 +21,53 @@ from flowcheck.model.certificate import (
     Order,
     Orders,
     Verdict,
-    read_incentives,
 )
 from flowcheck.model.errors import InputError
-from flowcheck.model.numbers import describe, exact, spell
-from flowcheck.model.ratios import Matrix, Ratios
+from flowcheck.model.ratios import Ratios
+
+T = TypeVar("T")
 
 FORMAT = "flowcheck-certificate/1"
+
+FractionRows: TypeAlias = Listed[Listed[Fraction]]  # their lengths may differ
+
+
+class EntryDocument(Document):
+    """One cell of a rule."""
+
+    group: Whole
+    level: Whole
+    type: Whole
+
+
+class OrderDocument(Document):
+    """A priority order and its chance."""
+
+    weight: Fraction
+    tiers: Listed[Listed[Whole]]  # [group][type]
+
+
+class MultipliersDocument(Document):
+    """Weights on the rule's entries, and the Lagrange multipliers that bound their sum."""
+
+    weights: FractionRows  # [supply][kind]
+    monotone: Listed[FractionRows] | None = None  # [supply][kind][rivals]
+    caps: Listed[FractionRows] | None = None  # [supply][kind][rivals]
+
+
+class CertificateDocument(Document, kw_only=True):
+    """A certificate file. It has exactly one of the keys from `multipliers` on."""
+
+    format: str | None = None
+    verdict: Literal["feasible", "infeasible"]
+    tolerance: Fraction | None = None
+    incentives: Literal["bayesian", "dominant"] | None = None
+    multipliers: MultipliersDocument | None = None
+    shares: Listed[Ratios] | None = None  # [group][supply][type]
+    orders: Listed[Listed[OrderDocument]] | None = None  # [supply][order]
+    table: Listed[FractionRows] | None = None  # [profile][supply][bidder or seat]
+    levels: Listed[Listed[Whole]] | None = None  # [group][type]
+    entry: EntryDocument | None = None
 
 
 def load_certificate(path: PathLike | Source) -> Certificate:
@@ -37,95 +80,60 @@ def load_certificate(path: PathLike | Source) -> Certificate:
 def from_json(value: object) -> Certificate:
     """The certificate that a JSON value states."""
     if isinstance(value, dict):
-        value = jsontext.present(value)
+        value = jsontext.present(value)  # as for the checker, even an unknown key may be null
         fields.version(value.get("format"), FORMAT)
-    data = fields.record(value, "", ["verdict"], ["format", "tolerance", "incentives", *EVIDENCE])
-    if data["verdict"] not in (Verdict.FEASIBLE, Verdict.INFEASIBLE):
-        raise InputError(
-            f"verdict: expected feasible or infeasible, got {describe(data['verdict'])}"
-        )
-    if len(kinds := [kind for kind in EVIDENCE if kind in data]) != 1:
+    document = documents.decode(value, CertificateDocument)
+    if sum(getattr(document, kind) is not None for kind in EVIDENCE) != 1:
         raise InputError(f"expected exactly one of the keys {', '.join(EVIDENCE)}")
-    tolerance = fields.non_negative(data.get("tolerance", 0), "tolerance")
-    incentives, (kind,) = read_incentives(data.get("incentives", BAYESIAN)), kinds
-    evidence = {kind: _READERS[kind](data[kind], kind)}
-    return Certificate(Verdict(data["verdict"]), tolerance, incentives=incentives, **evidence)
-
-
-def orders_from_json(value: object, place: str = "orders") -> Orders:
-    """Each batch's lottery over priority orders."""
-    return each(value, place, partial(each, read=_order))
-
-
-def orders_to_json(orders: Orders) -> list[list[dict[str, object]]]:
-    """The inverse of `orders_from_json`."""
-    return [
-        [{"weight": spell(x.weight), "tiers": list(map(list, x.tiers))} for x in lottery]
-        for lottery in orders
-    ]
-
-
-def _order(value: object, place: str) -> Order:
-    data = fields.record(value, place, ["weight", "tiers"])
-    tiers = _levels(data["tiers"], f"{place}.tiers")
-    return Order(exact(data["weight"], f"{place}.weight"), tiers)
-
-
-def _multipliers(value: object, place: str) -> Multipliers:
-    data = jsontext.present(fields.record(value, place, ["weights"], ["monotone", "caps"]))
-    by_seat = {key: each(x, key, fields.matrix) for key, x in data.items() if key != "weights"}
-    return Multipliers(fields.matrix(data["weights"], "weights"), **by_seat)
-
-
-def _entry(value: object, place: str) -> Entry:
-    cell = fields.record(value, place, ["group", "level", "type"])
-    return Entry(**{key: fields.whole(x, f"{place}.{key}") for key, x in cell.items()})
-
-
-def _levels(value: object, place: str) -> tuple[tuple[int, ...], ...]:
-    """A whole number for each group and type."""
-    return each(value, place, partial(each, read=fields.whole))
-
-
-def _shares(value: object, place: str) -> Ratios | Matrix:
-    """One group's shares. Rows of unequal lengths fit no instance, which the checker will say."""
-    widths = set(map(len, each(value, place, fields.items)))
-    return fields.ratio_matrix(value, place) if len(widths) == 1 else fields.matrix(value, place)
-
-
-_READERS: dict[str, Callable[[object, str], Any]] = {
-    "shares": partial(each, read=_shares),
-    "table": partial(each, read=fields.matrix),
-    "orders": orders_from_json,
-    "levels": _levels,
-    "entry": _entry,
-    "multipliers": _multipliers,
-}
+    return Certificate(
+        verdict=Verdict(document.verdict),
+        tolerance=fields.non_negative(document.tolerance or 0, "tolerance"),
+        incentives=document.incentives or BAYESIAN,
+        multipliers=_recast(document.multipliers, Multipliers),
+        held_shares=document.shares,
+        orders=None if document.orders is None else orders_of(document.orders),
+        table=document.table,
+        levels=document.levels,
+        entry=_recast(document.entry, Entry),
+    )
 
 
 def to_json(certificate: Certificate) -> dict[str, object]:
     """The certificate as a JSON value."""
-    data: dict[str, object] = {
-        "format": FORMAT,
-        "verdict": str(certificate.verdict),
-        "tolerance": spell(certificate.tolerance),
-    }
-    if certificate.incentives != BAYESIAN:
-        data["incentives"] = certificate.incentives
-    if (given := certificate.multipliers) is not None:
-        by_seat = {"monotone": given.monotone, "caps": given.caps}
-        data["multipliers"] = {
-            "weights": jsontext.matrices([given.weights])[0],
-            **{key: jsontext.matrices(rows) for key, rows in by_seat.items() if rows is not None},
-        }
-    if certificate.held_shares is not None:
-        data["shares"] = jsontext.matrices(certificate.held_shares)
-    if certificate.orders is not None:
-        data["orders"] = orders_to_json(certificate.orders)
-    if certificate.table is not None:
-        data["table"] = jsontext.matrices(certificate.table)
-    if certificate.levels is not None:
-        data["levels"] = [list(chain) for chain in certificate.levels]
-    if certificate.entry is not None:
-        data["entry"] = asdict(certificate.entry)
-    return data
+    verdict: Any = str(certificate.verdict)
+    document = CertificateDocument(
+        format=FORMAT,
+        verdict=verdict,
+        tolerance=Fraction(certificate.tolerance),
+        incentives=None if certificate.incentives == BAYESIAN else "dominant",
+        multipliers=_recast(certificate.multipliers, MultipliersDocument),
+        shares=certificate.held_shares,
+        orders=None if certificate.orders is None else order_documents(certificate.orders),
+        table=certificate.table,
+        levels=certificate.levels,
+        entry=_recast(certificate.entry, EntryDocument),
+    )
+    return documents.encode(document)
+
+
+def orders_of(lotteries: Listed[Listed[OrderDocument]]) -> Orders:
+    """Each batch's lottery over priority orders, from a file's `orders`."""
+    orders = []
+    for lottery in lotteries:
+        orders.append(tuple(Order(order.weight, order.tiers) for order in lottery))
+    return tuple(orders)
+
+
+def order_documents(orders: Orders) -> Listed[Listed[OrderDocument]]:
+    """A file's `orders`, from each batch's lottery over priority orders."""
+    lotteries = []
+    for lottery in orders:
+        lotteries.append(tuple(OrderDocument(order.weight, order.tiers) for order in lottery))
+    return tuple(lotteries)
+
+
+def _recast(record: object | None, kind: type[T]) -> T | None:
+    """A record of this kind with the same fields: a document for a dataclass, or the reverse."""
+    if record is None:
+        return None
+    return kind(**{name: getattr(record, name) for name in kind.__annotations__})

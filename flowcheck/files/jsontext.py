@@ -1,28 +1,32 @@
-"""JSON in which every number means the digits written, and no key is repeated."""
+"""JSON text in which every number means the digits written, and no key is repeated.
+
+`parse` makes a JSON value of text, and `dumps` makes text of a JSON value. `scalar` and its kin put
+exact numbers into such a value. What a value must contain is stated in each format's own module.
+"""
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias, overload
 
 from flowcheck.files.source import Source, check_values
-from flowcheck.model import fields
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label, spell_label
-from flowcheck.model.numbers import describe, spell
-from flowcheck.model.ratios import Matrix, Ratios
+from flowcheck.model.numbers import describe
 from flowcheck.runtime.progress import stage
 
-T = TypeVar("T")
+Scalar: TypeAlias = int | str  # a number or a label in a JSON value
 
+_EXACT_IN_DOUBLES = 2**53  # other programs may read a JSON number as a double
 _SHORT = 100  # digits; a longer integer is left to the reader that knows the limits
 
 
 def parse(text: str) -> Any:
     """The JSON value. Decimals and long integers stay text; keys are trimmed and in lower case."""
-    check_values(values := text.count(",") + text.count("[") + text.count("{"))
+    count = text.count(",") + text.count("[") + text.count("{")  # about that of its values
+    check_values(count)
     try:
-        with stage(f"reading {values:,} values", values):
+        with stage(f"reading {count:,} values", count):
             return json.loads(text, parse_int=_integer, parse_float=str, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
         raise InputError(
@@ -47,7 +51,8 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """An object from its keys and values. `json` would keep the last of two equal keys."""
-    if len(found := dict(pairs)) < len(pairs):
+    found = dict(pairs)
+    if len(found) < len(pairs):
         [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
         raise InputError(f"the key {describe(key)} is repeated")
     return found
@@ -70,41 +75,29 @@ def _nests(value: object) -> bool:
     return isinstance(value, Mapping | list | tuple)
 
 
-def scalar(x: Label | None) -> int | str | None:
+@overload
+def scalar(label: Label) -> Scalar: ...
+@overload
+def scalar(label: None) -> None: ...
+def scalar(label: Label | None) -> Scalar | None:
     """A number or label for JSON: a string, but for an integer that every reader keeps exact."""
-    if x is None or isinstance(x, str):
-        return x
-    return int(x) if x.denominator == 1 and abs(x.numerator) < 2**53 else spell_label(x)
+    if label is None or isinstance(label, str):
+        return label
+    if label.denominator == 1 and abs(label.numerator) < _EXACT_IN_DOUBLES:
+        return int(label)
+    return spell_label(label)
 
 
-def values(items: Iterable[Label | None]) -> list[int | str | None]:
-    """Each as a `scalar`."""
-    return list(map(scalar, items))
+def values(items: Iterable[Label | None]) -> list[Scalar | None]:
+    """A list of numbers or labels for JSON, each as a `scalar`."""
+    return [scalar(item) for item in items]
 
 
-def optional(items: Iterable[Label] | None) -> list[int | str | None] | None:
-    """As `values`, for a list that may be absent."""
+def optional(items: Iterable[Label] | None) -> list[Scalar | None] | None:
+    """The `values` of a list, or None if it is absent."""
     return None if items is None else values(items)
 
 
 def present(data: Mapping[str, object]) -> dict[str, object]:
     """An object without its nulls. In every file, a key whose value is null counts as absent."""
     return {key: value for key, value in data.items() if value is not None}
-
-
-def each(value: object, place: str, read: Callable[[object, str], T]) -> tuple[T, ...]:
-    """What `read` makes of each item of a list, given the item's own place."""
-    return tuple(read(x, f"{place}[{i}]") for i, x in enumerate(fields.items(value, place)))
-
-
-def _spelled(matrix: Ratios) -> list[list[str]]:
-    with stage(f"writing {matrix.size:,} numbers", matrix.size):
-        return [row.spelled() for row in matrix]
-
-
-def matrices(parts: Iterable[Matrix | Ratios]) -> list[list[list[str]]]:
-    """Shares or tables, with every number as a string."""
-    return [
-        _spelled(part) if isinstance(part, Ratios) else [list(map(spell, row)) for row in part]
-        for part in parts
-    ]

@@ -1,22 +1,45 @@
-"""The mechanism file: a rule, and the shares, the orders or the table that deliver it."""
+"""The mechanism file: a rule, and the shares, the orders or the table that deliver it.
 
-from collections.abc import Iterator, Mapping
+`MechanismDocument` states the format. `from_json` and `to_json` carry it to and from `Stored`, of
+which the caller makes an auction once the checker has accepted it.
+"""
+
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-from flowcheck.files import certificates, instances, jsontext
+from flowcheck.files import certificates, documents, instances
+from flowcheck.files.certificates import FractionRows, OrderDocument
+from flowcheck.files.documents import Document, Listed, Whole
 from flowcheck.files.source import naming
 from flowcheck.model import fields
 from flowcheck.model.certificate import Orders
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import exact, spell
 from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import Profile, Table
 
 FORMAT = "flowcheck-mechanism/1"
-_CONTENTS = ("shares", "orders", "table")
+
+
+class ProfileDocument(Document):
+    """What a table gives in one profile. Either every profile has payments or none has."""
+
+    profile: Listed[Whole]  # [bidder], the index of her type
+    units: FractionRows  # [supply][bidder]
+    payments: FractionRows | None = None  # [supply][bidder]
+
+
+class MechanismDocument(Document, kw_only=True):
+    """A mechanism file. It has exactly one of `shares`, `orders` and `table`."""
+
+    format: str
+    tolerance: Fraction | None = None
+    instance: Any  # the JSON value of an instance file
+    charge: str | None = None
+    shares: Listed[Ratios] | None = None  # [group][supply][type]
+    orders: Listed[Listed[OrderDocument]] | None = None  # [supply][order]
+    table: Listed[ProfileDocument] | None = None
 
 
 @dataclass(frozen=True)
@@ -43,96 +66,89 @@ class Stored:
 
 
 def to_json(stored: Stored) -> dict[str, object]:
-    """The file's JSON value."""
-    data = {
-        "format": FORMAT,
-        "tolerance": spell(stored.tolerance),
-        "instance": instances.to_json(stored.instance),
-    }
-    if stored.charge is not None:
-        data["charge"] = stored.charge
+    """The JSON value of a mechanism file."""
+    document = MechanismDocument(
+        format=FORMAT,
+        tolerance=Fraction(stored.tolerance),
+        instance=instances.to_json(stored.instance),
+        charge=stored.charge,
+    )
     if isinstance(stored.content, Lotteries):
-        return data | {"orders": certificates.orders_to_json(stored.content.orders)}
-    if not isinstance(stored.content, Table):
-        return data | {"shares": jsontext.matrices(stored.content)}
-    return data | {"table": _table_json(stored.content)}
+        document.orders = certificates.order_documents(stored.content.orders)
+    elif isinstance(stored.content, Table):
+        document.table = _profile_documents(stored.content)
+    else:
+        document.shares = stored.content
+    return documents.encode(document)
 
 
-def _table_json(table: Table) -> list[dict[str, object]]:
-    items: list[dict[str, object]] = [{"profile": list(profile)} for profile in table.sorted_rows]
-    for key, amounts in {"units": table.sorted_rows, "payments": table.sorted_payments}.items():
-        if amounts is not None:
-            spelled = jsontext.matrices(amounts[profile] for profile in table.sorted_rows)
-            for item, matrix in zip(items, spelled, strict=True):
-                item[key] = matrix
-    return items
+def _profile_documents(table: Table) -> tuple[ProfileDocument, ...]:
+    """A file's `table`, with one item for each profile up to the order of equal bidders."""
+    payments = table.sorted_payments
+    return tuple(
+        ProfileDocument(profile, units, None if payments is None else payments[profile])
+        for profile, units in table.sorted_rows.items()
+    )
 
 
 def from_json(value: object) -> Stored:
-    """The contents of a file's JSON value."""
+    """The contents of a mechanism file's JSON value."""
     if isinstance(value, dict):
-        if instances.lacks_rule(value):
-            raise InputError("this is a market; `flowcheck design` can write its mechanism")
-        if value.keys() & {"allocation", "groups"}:
-            raise InputError(
-                "this is an instance; `flowcheck extract -o` makes a mechanism from it"
-            )
-        fields.version(value.get("format"), FORMAT)
-    data = fields.record(value, "", ["format", "instance"], ["tolerance", "charge", *_CONTENTS])
+        _refuse_other_formats(value)
+    document = documents.decode(value, MechanismDocument)
     with naming("instance"):
-        instance = instances.from_json(data["instance"])
-    tolerance = fields.non_negative(data.get("tolerance", 0), "tolerance")
-    if sum(key in data for key in _CONTENTS) != 1:
-        raise InputError("expected exactly one of the keys shares, orders and table")
-    charge = fields.text(data.get("charge"), "charge")
-    return Stored(instance, tolerance, _content(data, instance), charge)
+        instance = instances.from_json(document.instance)
+    tolerance = fields.non_negative(document.tolerance or 0, "tolerance")
+    return Stored(instance, tolerance, _content(document, instance), document.charge)
 
 
-def _content(data: Mapping[str, object], instance: Instance) -> Content:
-    if "orders" in data:
-        return Lotteries(certificates.orders_from_json(data["orders"]))
-    if "table" in data:
-        return _table(data["table"], instance)
-    return jsontext.each(data["shares"], "shares", fields.ratio_matrix)
+def _refuse_other_formats(value: dict[str, object]) -> None:
+    """Refuse a file of another kind or of a later version, and say which it is."""
+    if instances.lacks_rule(value):
+        raise InputError("this is a market; `flowcheck design` can write its mechanism")
+    if value.keys() & {"allocation", "groups"}:
+        raise InputError("this is an instance; `flowcheck extract -o` makes a mechanism from it")
+    fields.version(value.get("format"), FORMAT)
 
 
-def _table(value: object, instance: Instance) -> Table:
-    """Either every profile has payments or none has. With them, any profile may be listed."""
-    items = fields.items(value, "table")
-    is_priced = isinstance(items[0], Mapping) and "payments" in items[0]
-    keys = ["units", "payments"] if is_priced else ["units"]
-    priors = [instance.groups[g].counts for g in instance.membership]
-    listed: dict[Profile, Mapping[str, object]] = {}
-    for p, item in enumerate(items):
-        data = fields.record(item, place := f"table[{p}]", ["profile", *keys])
-        indices = fields.items(data["profile"], f"{place}.profile", len(priors), "bidder")
-        profile = tuple(fields.whole(t, f"{place}.profile") for t in indices)
-        for counts, t in zip(priors, profile, strict=True):
-            if t >= len(counts) or not (counts[t] or is_priced):
+def _content(document: MechanismDocument, instance: Instance) -> Content:
+    """The shares, the orders or the table, whichever the file has."""
+    match document.shares, document.orders, document.table:
+        case tuple(shares), None, None:
+            return shares
+        case None, tuple(orders), None:
+            return Lotteries(certificates.orders_of(orders))
+        case None, None, tuple(items):
+            return _table(items, instance)
+    raise InputError("expected exactly one of the keys shares, orders and table")
+
+
+def _table(items: tuple[ProfileDocument, ...], instance: Instance) -> Table:
+    """The table of these profiles. Only one with payments may list profiles that cannot occur."""
+    has_payments = items[0].payments is not None
+    priors = [instance.groups[group].counts for group in instance.membership]  # [bidder][type]
+    shape = (len(instance.supplies), instance.bidders)
+    units: dict[Profile, Matrix] = {}
+    payments: dict[Profile, Matrix] = {}
+    for index, item in enumerate(items):
+        place = f"table[{index}]"
+        fields.items(item.profile, f"{place}.profile", len(priors), "bidder")
+        for prior, own_type in zip(priors, item.profile, strict=True):
+            if own_type >= len(prior) or not (prior[own_type] or has_payments):
                 raise InputError(f"{place}.profile: an index is of no type that can occur")
-        if profile in listed:
+        if item.profile in units:
             raise InputError(f"{place}.profile: this profile is listed twice")
-        listed[profile] = data
-    return Table(instance, *(dict(_matrices(listed, key, instance)) for key in keys))
+        if (item.payments is not None) != has_payments:
+            raise InputError(f"{place}: either every profile has 'payments' or none has")
+        units[item.profile] = _shaped(item.units, f"{place}.units", *shape)
+        if item.payments is not None:
+            payments[item.profile] = _shaped(item.payments, f"{place}.payments", *shape)
+    return Table(instance, units, payments if has_payments else None)
 
 
-def _matrices(
-    listed: Mapping[Profile, Mapping[str, object]], key: str, instance: Instance
-) -> Iterator[tuple[Profile, Matrix]]:
-    """Each profile's `[supply][bidder]` amounts. Most repeat, so each text is read once."""
-    known: dict[str, Fraction] = {}
-
-    def number(value: object, place: str, i: int) -> Fraction:
-        if not isinstance(value, str):
-            return exact(value, f"{place}[{i}]")
-        if value not in known:
-            known[value] = exact(value, f"{place}[{i}]")
-        return known[value]
-
-    supplies, bidders = len(instance.supplies), instance.bidders
-    for p, (profile, data) in enumerate(listed.items()):
-        rows = []
-        for k, row in enumerate(fields.items(data[key], f"table[{p}].{key}", supplies, "supply")):
-            entries = fields.items(row, place := f"table[{p}].{key}[{k}]", bidders, "bidder")
-            rows.append(tuple(number(x, place, i) for i, x in enumerate(entries)))
-        yield profile, tuple(rows)
+def _shaped(amounts: Matrix, place: str, supplies: int, bidders: int) -> Matrix:
+    """The amounts, if they are `[supply][bidder]`."""
+    fields.items(amounts, place, supplies, "supply")
+    for index, row in enumerate(amounts):
+        fields.items(row, f"{place}[{index}]", bidders, "bidder")
+    return amounts

@@ -1,4 +1,9 @@
-"""The sale file: an auction, its bids and seed, and how far it has come."""
+"""The sale file: an auction, its bids and seed, and how far it has come.
+
+`SaleDocument` states the format. Reading takes two steps, since the bids make sense only beside the
+auction: `undamaged` checks the digest, the caller loads the mechanism, and `from_json` then checks
+the rest against its rule.
+"""
 
 import hashlib
 import json
@@ -6,15 +11,36 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from flowcheck.files import jsontext
+from flowcheck.files import documents, jsontext
+from flowcheck.files.documents import Document, Whole
+from flowcheck.files.jsontext import Scalar
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import show
 
 FORMAT = "flowcheck-sale/1"
-_KEYS = ("format", "supply", "seed", "charge", "bids", "types", "units", "mechanism", "sha256")
-_OPTIONAL_KEYS = ("names", "seats", "digits")
+_NO_SALE = "this is no sale; `start` begins one from a mechanism"
+
+
+class SaleDocument(Document, kw_only=True):
+    """A sale file, less the key `sha256`, which is the digest of all these.
+
+    The seed and the counts of units are whole, but may be too long for a JSON number.
+    """
+
+    format: str
+    supply: Scalar
+    seed: Scalar
+    charge: str
+    digits: Whole | None = None
+    names: tuple[str | None, ...] | None = None  # [bid]
+    seats: tuple[Whole, ...] | None = None  # [bid]; left out if the bids fill them in turn
+    bids: tuple[Scalar | None, ...]
+    types: tuple[Whole | None, ...]  # [bid]
+    units: tuple[tuple[Scalar, ...], ...]  # [bid][batch], up to her last unit
+    mechanism: Any  # the JSON value of a mechanism file
 
 
 @dataclass(frozen=True)
@@ -43,91 +69,114 @@ class Stored:
 
 
 def to_json(stored: Stored) -> dict[str, object]:
-    """The file's JSON value."""
-    units: list[list[int]] = [[] for _ in stored.bids]
+    """The JSON value of a sale file."""
+    units: list[list[Scalar]] = [[] for _ in stored.bids]
     for (bidder, batch), count in sorted(stored.counts.items()):
-        units[bidder] += [0] * (batch - len(units[bidder])) + [count]
-    data: dict[str, object] = {
-        "format": FORMAT,
-        "supply": jsontext.scalar(stored.supply),
-        "seed": jsontext.scalar(stored.seed),
-        "charge": stored.charge,
-        "digits": stored.digits,
-        "names": stored.names,
-        "seats": None if stored.seats == tuple(range(len(stored.seats))) else stored.seats,
-        "bids": jsontext.values(stored.bids),
-        "types": list(stored.types),
-        "units": list(map(jsontext.values, units)),
-        "mechanism": stored.mechanism,
-    }
-    data = jsontext.present(data)
-    return data | {"sha256": _digest(data)}
+        skipped = batch - len(units[bidder])
+        units[bidder] += [0] * skipped + [jsontext.scalar(count)]
+    seated_in_turn = stored.seats == tuple(range(len(stored.seats)))
+    document = SaleDocument(
+        format=FORMAT,
+        supply=jsontext.scalar(stored.supply),
+        seed=jsontext.scalar(stored.seed),
+        charge=stored.charge,
+        digits=stored.digits,
+        names=stored.names,
+        seats=None if seated_in_turn else stored.seats,
+        bids=tuple(jsontext.values(stored.bids)),
+        types=stored.types,
+        units=tuple(map(tuple, units)),
+        mechanism=stored.mechanism,
+    )
+    value = documents.encode(document)
+    return value | {"sha256": _digest(value)}
 
 
 def undamaged(value: object) -> Mapping[str, Any]:
-    """A file's JSON value, if it has a sale's keys and matches its digest."""
-    if isinstance(value, dict):
-        if value.keys() & {"instance", "allocation", "groups"}:
-            raise InputError("this is no sale; `start` begins one from a mechanism")
-        fields.version(value.get("format"), FORMAT)
-    data = fields.record(value, "", _KEYS, _OPTIONAL_KEYS)
-    if data["sha256"] != _digest({key: x for key, x in data.items() if key != "sha256"}):
+    """A sale file's JSON value without its digest, if it matches that digest."""
+    if not isinstance(value, dict) or value.keys() & {"instance", "allocation", "groups"}:
+        raise InputError(_NO_SALE)
+    fields.version(value.get("format"), FORMAT)
+    if "mechanism" not in value:
+        raise InputError(_NO_SALE)
+    contents = {key: item for key, item in value.items() if key != "sha256"}
+    if value.get("sha256") != _digest(contents):
         raise InputError("the file is damaged or was edited: its sha256 does not match")
-    return data
+    return contents
+
+
+def _digest(contents: dict[str, object]) -> str:
+    """A digest that shows damage, not forgery. Spaces and the order of keys do not affect it."""
+    text = json.dumps(contents, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def from_json(data: Mapping[str, Any], rule: Instance) -> Stored:
     """The contents of an `undamaged` file, whose mechanism delivers this rule."""
-    bids = tuple(x if x is None else fields.label(x, "bids") for x in _list(data["bids"], "bids"))
-    seats = _seats(data.get("seats"), len(bids), rule)
-    types = _types(data["types"], seats, rule)
-    supply, counts = fields.whole(data["supply"], "supply"), {}
-    slots = len(rule.slots or [1])
-    for bidder, row in enumerate(_list(data["units"], "units", len(bids))):
-        for batch, count in enumerate(_list(row, place := f"units[{bidder}]")):
-            if types[bidder] is None or batch >= len(rule.supplies) * slots:
-                raise InputError(f"{place}: these units cannot have been sold")
-            if units := fields.whole(count, place):
-                counts[bidder, batch] = units
-    if sum(counts.values()) > supply * slots:
-        raise InputError("units: more were sold than have arrived")
-    seed, charge = fields.whole(data["seed"], "seed"), fields.text(data["charge"], "charge") or ""
-    digits = None if data.get("digits") is None else fields.whole(data["digits"], "digits")
-    names = _names(data.get("names"), len(bids))
+    document = documents.decode(data, SaleDocument)
+    _check_lengths(document)
+    seats = _seats(document, rule)
+    _check_types(document, seats, rule)
+    supply = fields.whole(document.supply, "supply")
     return Stored(
-        data["mechanism"], bids, types, seed, charge, supply, counts, seats, names, digits
+        mechanism=document.mechanism,
+        bids=_bids(document),
+        types=document.types,
+        seed=fields.whole(document.seed, "seed"),
+        charge=document.charge,
+        supply=supply,
+        counts=_counts(document, supply, rule),
+        seats=seats,
+        names=document.names,
+        digits=document.digits,
     )
 
 
-def _digest(data: dict[str, object]) -> str:
-    """It shows damage, not forgery. Spaces and the order of keys do not affect it."""
-    text = json.dumps(data, sort_keys=True, separators=(",", ":"))
-    return hashlib.sha256(text.encode()).hexdigest()
+def _check_lengths(document: SaleDocument) -> None:
+    """Refuse a list that does not have one item for each bid."""
+    bids = len(document.bids)
+    for key in ("names", "seats", "types", "units"):
+        items = getattr(document, key)
+        if items is not None and len(items) != bids:
+            raise InputError(f"{key}: expected one item for each bid ({bids}), got {len(items)}")
 
 
-def _list(value: object, place: str, length: int | None = None) -> list[object]:
-    """As `fields.items`, but it may be empty."""
-    return [] if value == [] and not length else list(fields.items(value, place, length, "bid"))
-
-
-def _names(value: object, bids: int) -> tuple[str | None, ...] | None:
-    if value is None:
-        return None
-    return tuple(fields.text(name, "names") for name in _list(value, "names", bids))
-
-
-def _seats(value: object, bids: int, instance: Instance) -> tuple[int, ...]:
-    listed = range(bids) if value is None else _list(value, "seats", bids)
-    seats = tuple(fields.whole(seat, "seats") for seat in listed)
-    if len(set(seats)) < bids or max(seats, default=0) >= instance.bidders:
+def _seats(document: SaleDocument, rule: Instance) -> tuple[int, ...]:
+    """Each bid's place among the rule's bidders."""
+    seats = document.seats or tuple(range(len(document.bids)))
+    if len(set(seats)) < len(seats) or max(seats, default=0) >= rule.bidders:
         raise InputError("bids: the auction does not have a seat for each")
     return seats
 
 
-def _types(value: object, seats: tuple[int, ...], instance: Instance) -> tuple[int | None, ...]:
-    listed = _list(value, "types", len(seats))
-    types = tuple(x if x is None else fields.whole(x, "types") for x in listed)
-    for seat, t in zip(seats, types, strict=True):
-        if t is not None and t >= len(instance.groups[instance.membership[seat]].types):
-            raise InputError(f"types: there is no type {t}")
-    return types
+def _check_types(document: SaleDocument, seats: tuple[int, ...], rule: Instance) -> None:
+    """Refuse a type that the bidder in that seat does not have."""
+    for index, (seat, own_type) in enumerate(zip(seats, document.types, strict=True)):
+        group = rule.groups[rule.membership[seat]]
+        if own_type is not None and own_type >= len(group.types):
+            raise InputError(f"types[{index}]: there is no type {show(own_type)}")
+
+
+def _bids(document: SaleDocument) -> tuple[Label | None, ...]:
+    """Each bid as it was made, or None where there was none."""
+    return tuple(
+        None if bid is None else fields.label(bid, f"bids[{index}]")
+        for index, bid in enumerate(document.bids)
+    )
+
+
+def _counts(document: SaleDocument, supply: int, rule: Instance) -> dict[tuple[int, int], int]:
+    """The units handed to each bidder in each batch, where there are any."""
+    slots = len(rule.slots) if rule.slots else 1
+    batches = len(rule.supplies) * slots
+    counts = {}
+    for bidder, row in enumerate(document.units):
+        if row and (document.types[bidder] is None or len(row) > batches):
+            raise InputError(f"units[{bidder}]: these units cannot have been sold")
+        for batch, written in enumerate(row):
+            count = fields.whole(written, f"units[{bidder}][{batch}]")
+            if count:
+                counts[bidder, batch] = count
+    if sum(counts.values()) > supply * slots:
+        raise InputError("units: more were sold than have arrived")
+    return counts

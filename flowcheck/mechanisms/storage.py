@@ -200,7 +200,7 @@ def _checked_auction(stored: mechanisms.Stored) -> Mechanism:
     if isinstance(stored.content, mechanisms.Lotteries):
         what, claim = "orders", Certificate(Verdict.FEASIBLE, orders=stored.content.orders)
     else:
-        what, claim = "shares", Certificate(Verdict.FEASIBLE, shares=stored.content)
+        what, claim = "shares", Certificate(Verdict.FEASIBLE, held_shares=stored.content)
     if reason := objection(stored.instance, claim):
         raise InputError(f"the {what} do not deliver the rule: {reason}")
     return lottery_of(stored.instance, stored.tolerance, claim)

@@ -1,11 +1,15 @@
-"""Verdicts, and the evidence that proves them."""
+"""Verdicts, and the evidence that proves them.
+
+A `Certificate` holds a `Verdict` and one kind of evidence. This is data alone: `checker.py` judges
+it, and `files/certificates.py` reads and writes it.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from fractions import Fraction
 from functools import cached_property
-from typing import TypeAlias, overload
+from typing import TypeAlias
 
 from flowcheck.model import views
 from flowcheck.model.blocks import Block, Columns, as_html
@@ -15,16 +19,18 @@ from flowcheck.model.ratios import Matrix, Ratios
 
 Levels: TypeAlias = tuple[tuple[int, ...], ...]
 
-BAYESIAN, DOMINANT = INCENTIVES = ("bayesian", "dominant")
+BAYESIAN = "bayesian"
+DOMINANT = "dominant"
+INCENTIVES = (BAYESIAN, DOMINANT)
 
 
 def among(incentives: str) -> str:
-    """What follows a verdict, to say which auctions count."""
+    """The words that follow a verdict, to say which auctions count."""
     return " with dominant strategies" if incentives == DOMINANT else ""
 
 
 def read_incentives(value: object) -> str:
-    """A user's choice of question."""
+    """The incentives that a user asks about, if they are known ones."""
     if not isinstance(value, str) or value not in INCENTIVES:
         raise InputError(f"incentives: expected bayesian or dominant, got {describe(value)}")
     return value
@@ -85,21 +91,9 @@ class Multipliers:
 
 
 Orders: TypeAlias = tuple[tuple[Order, ...], ...]
-Shares: TypeAlias = tuple[Matrix | Ratios, ...]
+Shares: TypeAlias = tuple[Ratios, ...]  # [group][supply][type]
 
-
-class _SharesField:
-    """A field that keeps each group's shares as they are given, and is read as Fractions."""
-
-    @overload
-    def __get__(self, owner: None, cls: type) -> None: ...
-    @overload
-    def __get__(self, owner: "Certificate", cls: type) -> tuple[Matrix, ...] | None: ...
-    def __get__(self, owner: "Certificate | None", cls: type) -> tuple[Matrix, ...] | None:
-        return None if owner is None else owner._fractions
-
-    def __set__(self, owner: "Certificate", shares: Shares | None) -> None:
-        vars(owner)["_shares"] = shares
+EVIDENCE = ("shares", "table", "levels", "entry", "orders", "multipliers")
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,7 +115,7 @@ class Certificate:
 
     verdict: Verdict
     tolerance: Fraction = Fraction(0)
-    shares: _SharesField = _SharesField()
+    held_shares: Shares | None = None  # what `shares` is made of when a user reads it
     table: tuple[Matrix, ...] | None = None
     levels: Levels | None = None
     entry: Entry | None = None
@@ -129,26 +123,21 @@ class Certificate:
     multipliers: Multipliers | None = None
     incentives: str = BAYESIAN
 
-    @property
-    def held_shares(self) -> Shares | None:
-        """The shares, without making a Fraction of each."""
-        shares: Shares | None = vars(self)["_shares"]
-        return shares
+    @cached_property
+    def shares(self) -> tuple[Matrix, ...] | None:
+        """The shares as Fractions, `[group][supply][type]`."""
+        if self.held_shares is None:
+            return None
+        return tuple(part.matrix() for part in self.held_shares)
 
     @property
     def claim(self) -> str:
         """The verdict in words, with the question that it answers."""
         return f"{self.verdict}{among(self.incentives)}"
 
-    @cached_property
-    def _fractions(self) -> tuple[Matrix, ...] | None:
-        if (shares := self.held_shares) is None:
-            return None
-        return tuple(part.matrix() if isinstance(part, Ratios) else part for part in shares)
-
     def __repr__(self) -> str:
-        given = (self.held_shares, *(getattr(self, kind) for kind in EVIDENCE[1:]))
-        kinds = [kind for kind, value in zip(EVIDENCE, given, strict=True) if value is not None]
+        evidence = vars(self) | {"shares": self.held_shares}
+        kinds = [kind for kind in EVIDENCE if evidence[kind] is not None]
         return f"<Certificate: {self.claim} by {' and '.join(kinds)}>"
 
     def _repr_html_(self) -> str:
@@ -160,9 +149,9 @@ class Certificate:
             f"A certificate that a rule is {self.claim}{within}. "
             "It has no labels: #1 is the first in the rule's own order."
         )
-        if (entry := self.entry) is not None:
+        if self.entry is not None:
             yield "This entry is negative, below an earlier one, or above its supply or cap:"
-            place = [entry.group + 1, entry.type + 1, entry.level]
+            place = [self.entry.group + 1, self.entry.type + 1, self.entry.level]
             yield Columns(["group", "type", "supply"], [[f"#{number}" for number in place]])
         if self.orders is not None:
             most = counted(max(map(len, self.orders)), "priority order")
@@ -171,10 +160,7 @@ class Certificate:
             yield from views.chain(self.levels)
         if self.multipliers is not None:
             yield from views.multipliers(Ratios.of_rows(self.multipliers.weights))
-        if (shares := self.held_shares) is not None:
-            yield from views.shares(shares)
+        if self.held_shares is not None:
+            yield from views.shares(self.held_shares)
         if self.table is not None:
             yield from views.table(self.table)
-
-
-EVIDENCE = ("shares", "table", "levels", "entry", "orders", "multipliers")
