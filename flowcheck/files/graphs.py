@@ -1,7 +1,7 @@
 """The six-layer network as GraphML or DIMACS, for other tools and solvers."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,11 +15,14 @@ from flowcheck.model.numbers import approximate, spell
 if TYPE_CHECKING:
     import networkx as nx
 
-GRAPHML, DIMACS = (".graphml",), (".dimacs", ".max")
+GRAPHML = (".graphml",)
+DIMACS = (".dimacs", ".max")
+
+_DOUBLE_DIGITS = 17
 
 
 def save_graph(graph: "nx.DiGraph", path: PathLike) -> None:
-    """Write the format that the name ends with."""
+    """Write the graph of `flow_network` in the format that the name ends with."""
     suffix = Path(path).suffix.lower()
     if suffix in GRAPHML:
         _write_graphml(graph, path)
@@ -30,47 +33,60 @@ def save_graph(graph: "nx.DiGraph", path: PathLike) -> None:
 
 
 def _name(node: Hashable) -> str:
-    """One line that no other node has: text labels are quoted and escaped."""
+    """A name on one line that no other node has: text labels are quoted and escaped."""
     if isinstance(node, str):
         return node
     assert isinstance(node, tuple)
-    parts = [x for part in node[1:] for x in (part if isinstance(part, tuple) else [part])]
-    return " ".join([node[0], *(repr(x) if isinstance(x, str) else spell_label(x) for x in parts)])
+    layer, *parts = node
+    words = [layer]
+    for part in parts:
+        labels = part if isinstance(part, tuple) else [part]
+        words += [repr(label) if isinstance(label, str) else spell_label(label) for label in labels]
+    return " ".join(words)
 
 
 def _write_graphml(graph: "nx.DiGraph", path: PathLike) -> None:
+    """Write a copy of the graph that has only names and values of GraphML's types."""
     import networkx as nx
 
-    def typed(data: dict[str, object]) -> dict[str, object]:
-        # GraphML has no rationals, so each amount comes as a double and, exactly, as text.
-        amounts = {key: x for key, x in data.items() if isinstance(x, Fraction)}
-        doubles = {key: float(approximate(x, 17)) for key, x in amounts.items()}
-        return data | doubles | {f"{key}_exact": spell(x) for key, x in amounts.items()}
-
-    plain = nx.DiGraph(**typed(graph.graph))
-    plain.add_nodes_from((_name(node), data) for node, data in graph.nodes(data=True))
-    plain.add_edges_from((_name(u), _name(v), typed(x)) for u, v, x in graph.edges(data=True))
+    plain = nx.DiGraph(**_graphml_attributes(graph.graph))
+    for node, attributes in graph.nodes(data=True):
+        plain.add_node(_name(node), **attributes)
+    for tail, head, attributes in graph.edges(data=True):
+        plain.add_edge(_name(tail), _name(head), **_graphml_attributes(attributes))
     with writing(path) as file:
         nx.write_graphml_xml(plain, file)
 
 
-def _dimacs(graph: "nx.DiGraph") -> list[str]:
-    """DIMACS has whole capacities only, and no infinite one."""
-    capacities = [x for _, _, x in graph.edges(data="capacity") if x is not None]
-    scale = math.lcm(*{x.denominator for x in capacities})
-    full, number = graph.graph["full_flow"] * scale, {node: i + 1 for i, node in enumerate(graph)}
+def _graphml_attributes(attributes: dict[str, object]) -> dict[str, object]:
+    """The attributes with each amount as a double and as exact text: GraphML has no rationals."""
+    typed = dict(attributes)
+    for key, amount in attributes.items():
+        if isinstance(amount, Fraction):
+            typed[key] = float(approximate(amount, _DOUBLE_DIGITS))
+            typed[f"{key}_exact"] = spell(amount)
+    return typed
+
+
+def _dimacs(graph: "nx.DiGraph") -> Iterator[str]:
+    """The lines of a DIMACS file. It has whole capacities only, and no infinite one."""
+    arcs = list(graph.edges(data="capacity"))  # the capacity is None where it is infinite
+    scale = math.lcm(*{capacity.denominator for _, _, capacity in arcs if capacity is not None})
+    full_flow = graph.graph["full_flow"] * scale
+    unbounded = full_flow + 1
+    numbers = {node: number for number, node in enumerate(graph, 1)}
     tolerance = graph.graph.get("tolerance")
     within = f" at tolerance {spell(tolerance)}" if tolerance else ""
-    return [
-        f"c capacities are units times {spell(scale)}",
-        f"c the rule is feasible{within} exactly when the maximum flow is {spell(full)}",
-        *(["c these numbers do not fit in 64 bits"] if full + 1 >= 2**63 else []),
-        *(f"c node {i} is {_name(node)}" for node, i in number.items()),
-        f"p max {len(number)} {graph.number_of_edges()}",
-        f"n {number['source']} s",
-        f"n {number['sink']} t",
-        *(
-            f"a {number[u]} {number[v]} {spell(full + 1 if x is None else x * scale)}"
-            for u, v, x in graph.edges(data="capacity")
-        ),
-    ]
+
+    yield f"c capacities are units times {spell(scale)}"
+    yield f"c the rule is feasible{within} exactly when the maximum flow is {spell(full_flow)}"
+    if unbounded >= 2**63:
+        yield "c these numbers do not fit in 64 bits"
+    for node, number in numbers.items():
+        yield f"c node {number} is {_name(node)}"
+    yield f"p max {len(numbers)} {len(arcs)}"
+    yield f"n {numbers['source']} s"
+    yield f"n {numbers['sink']} t"
+    for tail, head, capacity in arcs:
+        scaled = unbounded if capacity is None else capacity * scale
+        yield f"a {numbers[tail]} {numbers[head]} {spell(scaled)}"

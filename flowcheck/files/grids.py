@@ -17,7 +17,13 @@ from flowcheck.model.fields import Label, spell_label
 from flowcheck.model.numbers import describe, parse
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
-_ROWS, _COLUMNS, _CHARACTERS = 1_048_576, 16_384, 32_767  # what a spreadsheet holds
+
+# What a spreadsheet holds.
+_ROWS = 1_048_576
+_COLUMNS = 16_384
+_CHARACTERS = 32_767
+_DIGITS = 15
+
 # What would make the file unreadable, or read back as another label. XML turns a carriage return
 # into a line feed.
 _NOT_IN_XLSX = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -37,6 +43,7 @@ def write_grid(path: PathLike, rows: Iterable[Sequence[Label]]) -> None:
 
 
 def _csv_cell(value: Label) -> str:
+    """The text of a cell of CSV or TSV."""
     if isinstance(value, str) and _NOT_IN_CSV.search(value):
         raise InputError(
             f"a table cannot hold the label {describe(value)}; rename it, or write JSON"
@@ -45,6 +52,7 @@ def _csv_cell(value: Label) -> str:
 
 
 def _write_workbook(file: BinaryIO, rows: Iterable[Sequence[Label]]) -> None:
+    """Write one sheet, with each number as a number if that loses no digit."""
     from openpyxl import Workbook
 
     book = Workbook()
@@ -53,18 +61,23 @@ def _write_workbook(file: BinaryIO, rows: Iterable[Sequence[Label]]) -> None:
         if number > _ROWS or len(row) > _COLUMNS:
             raise LimitError(f"xlsx holds {_ROWS:,} rows and {_COLUMNS:,} columns; write CSV")
         for column, value in enumerate(row, 1):
-            if not isinstance(value, str) and (short := as_float(value)) is not None:
+            short = None if isinstance(value, str) else as_float(value)
+            if short is not None:
                 page.cell(number, column, short)
-                continue
-            # A cell of type text is never a formula, and keeps every digit.
-            text = guarded(value, formulas=False)
-            if len(text) > _CHARACTERS:
-                raise LimitError(f"an xlsx cell holds {_CHARACTERS:,} characters; write CSV")
-            if _NOT_IN_XLSX.search(text):
-                other = "JSON" if _NOT_IN_CSV.search(text) else "CSV"
-                raise InputError(f"xlsx cannot hold the label {describe(text)}; write {other}")
-            page.cell(number, column, text).data_type = "s"
+            else:  # a cell of type text is never a formula, and keeps every digit
+                page.cell(number, column, _workbook_text(value)).data_type = "s"
     book.save(file)
+
+
+def _workbook_text(value: Label) -> str:
+    """The text of a cell of xlsx."""
+    text = guarded(value, formulas=False)
+    if len(text) > _CHARACTERS:
+        raise LimitError(f"an xlsx cell holds {_CHARACTERS:,} characters; write CSV")
+    if _NOT_IN_XLSX.search(text):
+        other = "JSON" if _NOT_IN_CSV.search(text) else "CSV"
+        raise InputError(f"xlsx cannot hold the label {describe(text)}; write {other}")
+    return text
 
 
 def guarded(label: Label, formulas: bool = True) -> str:
@@ -82,8 +95,8 @@ def guarded(label: Label, formulas: bool = True) -> str:
 
 def as_float(value: Fraction | int) -> float | int | None:
     """The number, if a spreadsheet's 15 digits hold it exactly."""
-    if not -(10**15) < value < 10**15:
+    if not -(10**_DIGITS) < value < 10**_DIGITS:
         return None
     if value.denominator == 1:
         return int(value)
-    return float(value) if parse(f"{float(value):.15g}") == value else None
+    return float(value) if parse(f"{float(value):.{_DIGITS}g}") == value else None
