@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any, Literal, TypeAlias, TypeVar
 
 from flowcheck.files import documents, jsontext
-from flowcheck.files.documents import Document, Listed, Whole
+from flowcheck.files.documents import Document, Listed, LongRow, Whole
 from flowcheck.files.source import PathLike, Source, naming
 from flowcheck.model import fields
 from flowcheck.model.certificate import (
@@ -50,9 +50,9 @@ class OrderDocument(Document):
 class MultipliersDocument(Document):
     """Weights on the rule's entries, and the Lagrange multipliers that bound their sum."""
 
-    weights: FractionRows  # [supply][kind]
-    monotone: Listed[FractionRows] | None = None  # [supply][kind][rivals]
-    caps: Listed[FractionRows] | None = None  # [supply][kind][rivals]
+    weights: Listed[LongRow]  # [supply][kind]
+    monotone: Listed[Listed[LongRow]] | None = None  # [supply][kind][rivals]
+    caps: Listed[Listed[LongRow]] | None = None  # [supply][kind][rivals]
 
 
 class CertificateDocument(Document, kw_only=True):

@@ -10,14 +10,16 @@ Beside msgspec's own types, a field may have these:
 |-------------|--------------------------------------|--------------------------|
 | `Fraction`  | any exact number                     | a string, such as "5/6"  |
 | `Whole`     | any exact number that is 0, 1, 2 ... | an integer               |
+| `LongRow`   | a list of exact numbers              | a list of strings        |
 | `Ratios`    | equally long lists of exact numbers  | lists of strings         |
 | `Listed[T]` | a list that is not empty             | a list                   |
 
-`Ratios` is read and written in bulk, so it is the type for a large matrix.
+`LongRow` and `Ratios` are parsed in bulk. For short rows, a list of `Fraction` is faster.
 """
 
 import numbers
 import re
+from abc import ABCMeta
 from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias, TypeVar
@@ -27,7 +29,7 @@ from msgspec import inspect
 
 from flowcheck.model import fields
 from flowcheck.model.errors import InputError
-from flowcheck.model.numbers import describe, exact, spell
+from flowcheck.model.numbers import describe, exact, spell_ratio
 from flowcheck.model.ratios import Ratios
 from flowcheck.runtime.progress import stage
 
@@ -38,9 +40,13 @@ Listed: TypeAlias = Annotated[tuple[T, ...], msgspec.Meta(min_length=1)]
 
 if TYPE_CHECKING:
     Whole: TypeAlias = int
+    LongRow: TypeAlias = tuple[Fraction, ...]
 else:
-    # msgspec would read an `int` itself, and refuse 3.0 and "3", which the checker accepts.
-    Whole = numbers.Integral
+    # msgspec leaves a field to our hook only if it does not know the field's class, and then wants
+    # an instance of that class. Abstract classes let the hook give plain integers and tuples.
+    Whole = numbers.Integral  # as an `int`, 3.0 and "3" would be refused; the checker takes them
+    LongRow = ABCMeta("LongRow", (), {})
+    LongRow.register(tuple)
 
 _PATH = re.compile(r"`\$([\w.\[\]]*)`\Z")  # ends msgspec's messages: `$.orders[0][2].weight`
 _STEP = re.compile(r"\.(?P<key>\w+)|\[(?P<index>\d+)\]")
@@ -70,12 +76,14 @@ def encode(document: Document) -> dict[str, object]:
 
 
 def _decode_numbers(known: dict[str, Fraction], kind: type, value: object) -> object:
-    """A Fraction, Whole or Ratios. Its errors have an empty place, which `_explained` fills in.
+    """The numbers of one field. Errors have an empty place, which `_explained` fills in.
 
     Most numbers of a table repeat, so `known` keeps the Fraction of each text.
     """
     if kind is Ratios:
         return fields.ratio_matrix(value, "")
+    if kind is LongRow:
+        return fields.row(value, "")
     if kind is Whole:
         return value if type(value) is int and value >= 0 else fields.whole(value, "")
     if not isinstance(value, str):
@@ -88,7 +96,7 @@ def _decode_numbers(known: dict[str, Fraction], kind: type, value: object) -> ob
 def _encode_numbers(value: Fraction | Ratios) -> str | list[list[str]]:
     """The JSON value of a Fraction or of a matrix."""
     if not isinstance(value, Ratios):
-        return spell(value)
+        return spell_ratio(*value.as_integer_ratio())
     with stage(f"writing {value.size:,} numbers", value.size):
         return [row.spelled() for row in value]
 

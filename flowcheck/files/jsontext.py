@@ -6,7 +6,7 @@ exact numbers into such a value. What a value must contain is stated in each for
 
 import json
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeAlias, overload
 
 from flowcheck.files.source import Source, check_values
@@ -19,6 +19,8 @@ Scalar: TypeAlias = int | str  # a number or a label in a JSON value
 
 _EXACT_IN_DOUBLES = 2**53  # other programs may read a JSON number as a double
 _SHORT = 100  # digits; a longer integer is left to the reader that knows the limits
+_NESTING = (dict, list, tuple)
+_ON_ONE_LINE = json.JSONEncoder(ensure_ascii=False)
 
 
 def parse(text: str) -> Any:
@@ -58,21 +60,30 @@ def record(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def dumps(value: object, indent: str = "") -> str:
-    """JSON with each innermost list on one line, so that a matrix reads as one."""
+def dumps(value: object) -> str:
+    """JSON text with each innermost list on one line, so that a matrix reads as one."""
+    return "".join([*_pieces(value, ""), "\n"])
+
+
+def _pieces(value: object, indent: str) -> Iterator[str]:
+    """The text of a value in pieces, so that a long text is copied only once."""
     inner = indent + "  "
-    if isinstance(value, Mapping) and any(_nests(item) for item in value.values()):
-        lines = [f"{inner}{json.dumps(key)}: {dumps(item, inner)}" for key, item in value.items()]
-        text = "{\n" + ",\n".join(lines) + f"\n{indent}}}"
-    elif isinstance(value, list | tuple) and value and _nests(value[0]):
-        text = "[\n" + ",\n".join(inner + dumps(item, inner) for item in value) + f"\n{indent}]"
+    if isinstance(value, dict) and any(isinstance(item, _NESTING) for item in value.values()):
+        before = "{"
+        for key, item in value.items():
+            yield f"{before}\n{inner}{json.dumps(key)}: "
+            yield from _pieces(item, inner)
+            before = ","
+        yield f"\n{indent}}}"
+    elif isinstance(value, list | tuple) and value and isinstance(value[0], _NESTING):
+        before = "["
+        for item in value:
+            yield f"{before}\n{inner}"
+            yield from _pieces(item, inner)
+            before = ","
+        yield f"\n{indent}]"
     else:
-        text = json.dumps(value, ensure_ascii=False)
-    return text if indent else text + "\n"
-
-
-def _nests(value: object) -> bool:
-    return isinstance(value, Mapping | list | tuple)
+        yield _ON_ONE_LINE.encode(value)
 
 
 @overload
