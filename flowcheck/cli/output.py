@@ -16,7 +16,7 @@ from flowcheck.model.blocks import printable
 from flowcheck.model.errors import FlowcheckError, InputError, UndecidedError
 from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import spell
-from flowcheck.runtime.workers import WorkerDiedError
+from flowcheck.runtime.isolation import WorkerDiedError
 
 _ARGUMENT = re.compile(r"`(?P<name>[a-z_]+)(?:=(?P<value>[^`]+))?`")
 _NEEDS_QUOTES = re.compile(r"[\s!<>*?()$&|;]")  # in a shell

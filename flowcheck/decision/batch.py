@@ -18,9 +18,8 @@ from flowcheck.files.packing import inner_suffix
 from flowcheck.files.source import PathLike, Source, is_folder
 from flowcheck.model.errors import FlowcheckError, InputError, InternalError, LimitError
 from flowcheck.model.instance import Instance
-from flowcheck.runtime.isolation import limited
+from flowcheck.runtime.isolation import WorkerDiedError, limited
 from flowcheck.runtime.progress import track
-from flowcheck.runtime.workers import WorkerDiedError
 
 T = TypeVar("T")
 Rule: TypeAlias = Instance | PathLike

@@ -18,9 +18,8 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, show
 from flowcheck.model.question import lowered
 from flowcheck.report.layout import Presentable
-from flowcheck.runtime.isolation import TimeLimitError, isolated
+from flowcheck.runtime.isolation import TimeLimitError, can_fork, isolated
 from flowcheck.runtime.progress import track
-from flowcheck.runtime.workers import can_fork
 
 if TYPE_CHECKING:
     import pandas as pd

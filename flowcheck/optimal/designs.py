@@ -34,8 +34,7 @@ from flowcheck.optimal.result import Design
 from flowcheck.optimal.solvers.profiles.size import fitted
 from flowcheck.proof_checker import INCENTIVES, Proof
 from flowcheck.runtime.floats import with_default_float_errors
-from flowcheck.runtime.isolation import draft, limited
-from flowcheck.runtime.workers import in_worker
+from flowcheck.runtime.isolation import draft, in_worker, limited
 
 
 @warns(lambda best: best._own_notes)

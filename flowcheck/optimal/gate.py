@@ -52,9 +52,8 @@ from flowcheck.optimal.solvers.base import Solver
 from flowcheck.optimal.solvers.program import needs_program
 from flowcheck.optimal.solvers.shortcuts import Scaled
 from flowcheck.proof_checker import Proof
-from flowcheck.runtime.isolation import interruptible
+from flowcheck.runtime.isolation import can_fork, interruptible
 from flowcheck.runtime.progress import track
-from flowcheck.runtime.workers import can_fork
 
 # The supplies that count in f times the kinds (all groups' types); and a profile's chance, in bits.
 SMALL = 100, 2_000

@@ -33,7 +33,10 @@ def room() -> float:
 
 def check_room_for_arrow() -> None:
     """Raise MemoryError before Arrow is loaded or used. It would abort the process instead."""
-    if room() < _ARROW_BUFFERS + (0 if "pyarrow" in sys.modules else _ARROW_CODE):
+    needed = _ARROW_BUFFERS
+    if "pyarrow" not in sys.modules:
+        needed += _ARROW_CODE
+    if room() < needed:
         raise MemoryError
 
 

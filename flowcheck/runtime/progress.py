@@ -49,6 +49,7 @@ def stage(words: str, numbers: int) -> Iterator[None]:
 
 
 def _bar(steps: Iterable[T], **options: Any) -> "tqdm[T]":
+    """A bar over these steps that starts no thread, and is erased when it ends."""
     from tqdm import tqdm
 
     class Bar(tqdm):  # type: ignore[type-arg]

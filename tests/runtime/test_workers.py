@@ -19,8 +19,14 @@ import pytest
 
 import flowcheck as fc
 from flowcheck.decision.batch import run_each
-from flowcheck.runtime.isolation import Pool, TimeLimitError, interruptible, isolated, limited
-from flowcheck.runtime.workers import WorkerDiedError
+from flowcheck.runtime.isolation import (
+    Pool,
+    TimeLimitError,
+    WorkerDiedError,
+    interruptible,
+    isolated,
+    limited,
+)
 from tests.support import GALLERY, gallery
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
