@@ -1,4 +1,8 @@
-"""The command line: it parses arguments, calls the library, and prints."""
+"""The command line: it parses arguments, calls the library, and prints.
+
+This file lists the commands, and turns whatever one raises into a message and an exit status.
+`options.py`, `output.py` and `headings.py` have what commands share; each other file has commands.
+"""
 
 import traceback
 from collections import Counter
@@ -23,7 +27,9 @@ from flowcheck.model.errors import FlowcheckError, InputError, InternalError, Li
 from flowcheck.model.notes import quietly
 from flowcheck.runtime.memory import within_memory
 
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+# The statuses that a shell gives for SIGINT and SIGPIPE.
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
 
 
 class _Commands(headings.Group):
@@ -44,7 +50,9 @@ class _Commands(headings.Group):
 
 
 def _loses_values(option: click.Option) -> bool:
-    return not option.multiple and (not option.is_flag or bool(option.secondary_opts))
+    """Whether a second use of the option could undo the first."""
+    is_plain_flag = option.is_flag and not option.secondary_opts
+    return not (option.multiple or is_plain_flag)
 
 
 @click.group(
@@ -76,6 +84,7 @@ def execute(arguments: Sequence[str]) -> int:
 
 
 def _execute(arguments: Sequence[str]) -> int:
+    """The exit status of one command, after any error has been printed."""
     try:
         with (
             within_memory(),

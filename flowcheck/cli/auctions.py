@@ -1,4 +1,4 @@
-"""flowcheck extract and payments"""
+"""The commands `flowcheck extract` and `payments`: a rule's auction, and what it charges."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -51,10 +51,9 @@ def extract(
 ) -> None:
     """Build an auction that delivers a feasible rule."""
     check_outputs([output, table], [file])
-    if (
-        Path(output or "").suffix.lower() in grids.SUFFIXES
-        or Path(table or "").suffix.lower() == ".json"
-    ):
+    output_suffix = Path(output or "").suffix.lower()
+    table_suffix = Path(table or "").suffix.lower()
+    if output_suffix in grids.SUFFIXES or table_suffix == ".json":
         raise click.UsageError("-o writes JSON, and --table writes .csv, .tsv or .xlsx")
     instance = _with_budgets(options.read_instance(file, reading), budget)
     if table:

@@ -1,4 +1,4 @@
-"""flowcheck audit"""
+"""The command `flowcheck audit`, whose exit status can require properties of an auction."""
 
 import sys
 from contextlib import redirect_stdout
@@ -13,8 +13,11 @@ from flowcheck.files.atomic import check_outputs
 
 
 def _properties(context: click.Context, option: click.Parameter, lists: tuple[str]) -> list[str]:
-    names = [x.strip().lower().replace("-", "_") for text in lists for x in text.split(",")]
-    if unknown := [name for name in names if name not in PROPERTIES]:
+    """The properties that every --require names, as the library spells them."""
+    typed = ",".join(lists).split(",") if lists else []
+    names = [name.strip().lower().replace("-", "_") for name in typed]
+    unknown = [name for name in names if name not in PROPERTIES]
+    if unknown:
         raise click.BadParameter(f"{unknown[0]!r} is none of {', '.join(PROPERTIES)}")
     return names
 
@@ -62,7 +65,8 @@ def audit(
     AUCTION is a mechanism file, an ex-post table, FILE.py:FUNCTION, second-price or posted-price.
     The status is 0 whatever it finds, unless a property named by --require fails.
     """
-    check_outputs([output], [market, auction, auction.rpartition(":")[0] or auction])
+    python_file = auction.rpartition(":")[0] or auction  # of FILE.py:FUNCTION
+    check_outputs([output], [market, auction, python_file])
     setting = fc.load_market(market)
     note(setting.notes, market)
     with redirect_stdout(sys.stderr):  # what the user's function prints is no part of the result

@@ -1,19 +1,26 @@
-"""flowcheck design"""
+"""The command `flowcheck design`.
 
-from collections.abc import Callable
-from dataclasses import fields
+`_PriorOptions` finds the bidders' values: in a market file, a log, weights or a distribution. Every
+other option is a file to write, or the argument of `fc.design` that has its name.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import click
 
 import flowcheck as fc
 from flowcheck.checker import rounded_up
-from flowcheck.cli import headings, logs, options
-from flowcheck.cli.markets import Bidders
+from flowcheck.cli import headings, options
 from flowcheck.cli.output import note, say, say_written, to_json
 from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import split_list
+from flowcheck.files.source import Source, naming
+from flowcheck.model import distributions
 from flowcheck.pictures.canvas import prepare_to_save, save_picture
 from flowcheck.proof_checker import INCENTIVES, MAX_GAP, OBJECTIVES, PAYMENTS, gap_of
 from flowcheck.runtime.isolation import limited
@@ -32,6 +39,9 @@ _ONLY_AVERAGES = (
     "the rule has only averages over rivals, and an auction that is extracted from it need not "
     "keep this design's promises; --mechanism writes the auction itself"
 )
+_MARKET_BYTES = 2**24  # a larger file is not worth a look, to see whether it is a market
+_SPLITS = ("by", "auction", "holdout", "seed")  # arguments of `load_prior` that only a log has
+_ROUNDING = ("bins", "quantiles")  # the options for a log that a distribution takes too
 
 
 def _listed(flag: str, metavar: str, meaning: str) -> Callable[[options.Command], options.Command]:
@@ -73,7 +83,7 @@ def _listed(flag: str, metavar: str, meaning: str) -> Callable[[options.Command]
     metavar="NAME(...)",
     help="The prior from scipy.stats, such as 'expon(scale=3)'; see --quantiles.",
 )
-@logs.log_options
+@options.log_options
 @click.option("--by", metavar="C", help="One group of bidders for each value in this column.")
 @options.per_group("--bidders", "N", "How many; for groups, also 2,3 or NAME=2,NAME=3.")
 @options.per_group("--budget", "B", "The most that a bidder can pay; for groups, likewise.")
@@ -138,38 +148,116 @@ def design(time_limit: float | None, as_json: bool, **given: Any) -> None:
     Give a market file. Or give --bidders with a prior: --weights, --distribution, or a LOG of bids
     or of values and counts.
     """
-    bidders = Bidders(**{field.name: given.pop(field.name) for field in fields(Bidders)})
-    paths = {name: path for name in _FILES if (path := given.pop(name))}
-    # Every other option is the argument of `fc.design` that has its name.
+    prior = _PriorOptions(**{field.name: given.pop(field.name) for field in fields(_PriorOptions)})
+    outputs = {name: given.pop(name) for name in _FILES}
+    paths = {name: path for name, path in outputs.items() if path}
     stated = {name: x for name, x in given.items() if x is not None and x is not False}
-    check_outputs(paths.values(), [bidders.file])
+    check_outputs(paths.values(), [prior.file])
     if paths.get("table", "").lower().endswith(".json"):
         raise click.UsageError("--table writes .csv, .tsv or .xlsx; --mechanism writes JSON")
     if "picture" in paths:
         prepare_to_save(paths["picture"])
 
-    best = limited(partial(_design, bidders, stated), time_limit)
+    best = limited(partial(_design, prior, stated), time_limit)
     note(best.notes)
     printed = to_json(best.to_dict()) if as_json else best.summary()
     for name, path in paths.items():
         _FILES[name](best, path)
-    if "output" in paths:
-        is_more = stated.get("incentives") == "dominant" or stated["payments"] == "ex-post"
-        if (is_more or best.market.joint is not None) and not {"mechanism", "table"} & set(paths):
-            note([_ONLY_AVERAGES], paths["output"])
-    if (
-        "certificate" in paths
-        and "save_market" not in paths
-        and (bidders.by or "bidders" in stated)
-    ):
-        note(["verify needs the market beside the proof; --save-market writes it"])
-    if "certificate" in paths and best.proof.value and gap_of(best.proof) > MAX_GAP:
-        needed_flag = f"--max-gap {rounded_up(gap_of(best.proof))}"
-        note([f"verify accepts {paths['certificate']} only with {needed_flag}"])
+    if "output" in paths and not paths.keys() & {"mechanism", "table"}:
+        _note_on_rule(best, paths["output"], stated)
+    if "certificate" in paths:
+        lacks_market_file = "save_market" not in paths and bool(prior.by or "bidders" in stated)
+        _note_on_proof(best, paths["certificate"], lacks_market_file)
     say(printed)
     if paths and not as_json:
         say_written(paths.values())
 
 
-def _design(bidders: Bidders, stated: dict[str, Any]) -> fc.Design:
-    return fc.design(**bidders.read(stated) | stated)
+def _design(prior: "_PriorOptions", stated: dict[str, Any]) -> fc.Design:
+    """The design. Reading the prior is part of this job, so that the time limit covers it."""
+    arguments = prior.read(stated) | stated
+    return fc.design(**arguments)
+
+
+def _note_on_rule(best: fc.Design, path: str, stated: Mapping[str, object]) -> None:
+    """Say so if the rule that was written does not hold all that the design promises."""
+    in_every_profile = stated.get("incentives") == "dominant" or stated["payments"] == "ex-post"
+    if in_every_profile or best.market.joint is not None:
+        note([_ONLY_AVERAGES], path)
+
+
+def _note_on_proof(best: fc.Design, path: str, lacks_market_file: bool) -> None:
+    """Say what else `verify` needs to accept the proof that was written."""
+    if lacks_market_file:
+        note(["verify needs the market beside the proof; --save-market writes it"])
+    if best.proof.value and gap_of(best.proof) > MAX_GAP:
+        note([f"verify accepts {path} only with --max-gap {rounded_up(gap_of(best.proof))}"])
+
+
+@dataclass(frozen=True)
+class _PriorOptions:
+    """The options that say where the bidders' values are, as they were typed."""
+
+    file: str | None
+    weights: str | None
+    types: str | None
+    distribution: str | None
+    by: str | None
+    auction: str | None
+    holdout: str | None
+    seed: int | None
+    log: options.LogOptions
+    reading: options.Reading
+
+    def read(self, stated: Mapping[str, object]) -> dict[str, Any]:
+        """The market, the prior or the weights, as arguments of `design` beside those `stated`."""
+        sources = [x for x in (self.file, self.weights, self.distribution) if x is not None]
+        if len(sources) != 1 or (self.types is not None and self.weights is None):
+            raise click.UsageError("give one of: a file, --weights (and --types), --distribution")
+        splits = {key: getattr(self, key) for key in _SPLITS if getattr(self, key) is not None}
+        is_market = self.by is None and "bidders" not in stated
+        if self.file is None or (is_market and not self.log):
+            options.refuse_without_log(splits)
+        if is_market:
+            return {"market": self._market()}
+        if self.file is not None:
+            _refuse_market(self.file)
+            return {"prior": fc.load_prior(self.file, **splits, **self.log, **self.reading)}
+        if self.distribution is not None:
+            return {"prior": self._rounded(self.distribution)}
+        options.refuse_without_log(self.log)
+        types = None if self.types is None else split_list(self.types)
+        return {"weights": split_list(self.weights or ""), "types": types}
+
+    def _market(self) -> fc.Market:
+        """The market in the file. Anything else is a prior, which lacks its number of bidders."""
+        if self.file is not None and not self.log:
+            source = Source.read(self.file)
+            if _is_json(source):
+                return fc.load_market(source)
+        raise click.UsageError("give --bidders with a prior; only a market file needs none")
+
+    def _rounded(self, distribution: str) -> object:
+        """The prior of a named distribution, rounded as --bins or --quantiles says."""
+        rounding = {key: value for key, value in self.log.items() if key in _ROUNDING}
+        others = {key: value for key, value in self.log.items() if key not in _ROUNDING}
+        options.refuse_without_log(others)
+        return fc.load_prior(distributions.by_name(distribution), **rounding)
+
+
+def _is_json(source: Source) -> bool:
+    """Whether a file is named as JSON, or begins as a JSON object does."""
+    if Path(source.name).suffix.lower() == ".json":
+        return True
+    with naming(source.name):
+        return source.text(None, []).lstrip().startswith("{")
+
+
+def _refuse_market(file: str) -> None:
+    """Refuse a market as a log: its lists could pass for columns, and its other keys be lost."""
+    market = None
+    with suppress(fc.InputError, OSError, ValueError):
+        if Path(file).is_file() and Path(file).stat().st_size < _MARKET_BYTES:
+            market = fc.load_market(file)
+    if market is not None:
+        raise click.UsageError("a market file states its own bidders; leave out --bidders and --by")

@@ -1,4 +1,4 @@
-"""flowcheck generate, convert and draw"""
+"""The commands `flowcheck generate`, `convert` and `draw`, each of which writes one file."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -17,6 +17,7 @@ from flowcheck.pictures.canvas import prepare_to_save, save_picture
 
 
 def _count(name: str, default: int, meaning: str) -> Callable[[options.Command], options.Command]:
+    """An option whose value is a positive whole number."""
     return click.option(
         name,
         type=click.IntRange(min=1),
@@ -77,13 +78,14 @@ def convert(
 
     That is .json, .csv, .tsv or .xlsx; or .graphml or .dimacs for its six-layer network.
     """
-    if (target := out or output) is None or (out and output):
+    target = out or output
+    if target is None or (out and output):
         raise click.UsageError("name one file to write")
     networks = graphs.GRAPHML + graphs.DIMACS
-    if (suffix := Path(target).suffix.lower()) not in instances.SUFFIXES + networks:
-        raise fc.InputError(
-            f"{target}: the name must end with one of {', '.join(instances.SUFFIXES + networks)}"
-        )
+    known = instances.SUFFIXES + networks
+    suffix = Path(target).suffix.lower()
+    if suffix not in known:
+        raise fc.InputError(f"{target}: the name must end with one of {', '.join(known)}")
     check_outputs([target], [file])
     instance = options.read_instance(file, reading)
     fc.save(fc.flow_network(instance) if suffix in networks else instance, target, long=long)

@@ -1,6 +1,7 @@
 """Headings in --help: over the commands, and over the options of one command."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import chain
 from typing import Any, TypeAlias
 
 import click
@@ -24,20 +25,19 @@ class _Command(click.Command):
     headings: Headings
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        rows = {
-            option.name: row
-            for option in self.get_params(ctx)
-            if isinstance(option, click.Option) and (row := option.get_help_record(ctx))
-        }
-        sections = {
-            heading: [rows.pop(name) for name in names if name in rows]
-            for heading, names in {**self.headings, **_SHARED}.items()
-        }
+        rows = {}
+        for option in self.get_params(ctx):
+            row = option.get_help_record(ctx)
+            if isinstance(option, click.Option) and row:
+                rows[option.name] = row
+        sections = {}
+        for heading, names in {**self.headings, **_SHARED}.items():
+            sections[heading] = [rows.pop(name) for name in names if name in rows]
         _write(formatter, {**sections, "Other options": list(rows.values())})
 
 
 def command(headings: Headings) -> Callable[[Callable[..., object]], click.Command]:
-    """As `click.command()`, with the names of the options under each heading.
+    """A decorator like `click.command()`, given the names of the options under each heading.
 
     Those for logs and tables have their own headings, and the rest come last.
     """
@@ -54,19 +54,21 @@ class Group(click.Group):
     """Commands that are listed under headings, in the order given."""
 
     def __init__(self, headings: Mapping[str, Sequence[click.Command]], **settings: Any) -> None:
-        super().__init__(commands=[x for listed in headings.values() for x in listed], **settings)
+        super().__init__(commands=list(chain.from_iterable(headings.values())), **settings)
         self.headings = headings
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         indent = max(map(len, self.commands))
-        sections = {
-            heading: [(f"{x.name:{indent}}", x.get_short_help_str(_SUMMARY)) for x in listed]
-            for heading, listed in self.headings.items()
-        }
+        sections = {}
+        for heading, listed in self.headings.items():
+            sections[heading] = [
+                (f"{x.name:{indent}}", x.get_short_help_str(_SUMMARY)) for x in listed
+            ]
         _write(formatter, sections)
 
 
 def _write(formatter: click.HelpFormatter, sections: Mapping[str, list[tuple[str, str]]]) -> None:
+    """Write each heading that has any rows, with its rows of a name and its meaning."""
     for heading, rows in sections.items():
         if rows:
             with formatter.section(heading):

@@ -1,4 +1,8 @@
-"""Options that several commands share."""
+"""Options that several commands share.
+
+Each is a decorator for a command. `spreadsheet`, `instance_file` and `log_options` add several
+options, and hand them to the command as one dictionary of the library's arguments.
+"""
 
 import sys
 from collections.abc import Callable
@@ -8,7 +12,7 @@ from typing import Any, TypeAlias
 
 import click
 
-from flowcheck.cli.output import note
+from flowcheck.cli.output import flag_for, note
 from flowcheck.decision.checking import seconds_of
 from flowcheck.files.bids import split_list
 from flowcheck.files.instances import load
@@ -19,15 +23,19 @@ from flowcheck.model.instance import Instance
 from flowcheck.runtime.progress import show_progress
 
 Command: TypeAlias = Callable[..., Any]
-Reading: TypeAlias = dict[str, Any]
+Reading: TypeAlias = dict[str, Any]  # arguments of `load`
+LogOptions: TypeAlias = dict[str, Any]  # arguments of `load_prior`
 
 
 def _tolerance(context: click.Context, option: click.Parameter, value: str) -> Fraction:
+    """The value of --tolerance, exactly."""
     return fields.non_negative(value, "--tolerance")
 
 
 def _progress(context: click.Context, option: click.Parameter, value: bool | None) -> None:
-    context.with_resource(show_progress(sys.stderr.isatty() if value is None else value))
+    """Show progress, or not, for as long as the command runs."""
+    shown = sys.stderr.isatty() if value is None else value
+    context.with_resource(show_progress(shown))
 
 
 as_json = click.option(
@@ -70,8 +78,10 @@ def per_group(flag: str, metavar: str, meaning: str) -> Callable[[Command], Comm
 
     def parse(context: click.Context, option: click.Parameter, text: str | None) -> object:
         items = [] if text is None else split_list(text)
+        if not items:
+            return text
         if not any("=" in item for item in items):
-            return items if len(items) > 1 else items[0] if items else text
+            return items if len(items) > 1 else items[0]
         pairs = [item.rpartition("=") for item in items]
         named = {name.strip(): amount.strip() for name, _, amount in pairs}
         if "" in named or len(named) < len(pairs):
@@ -114,7 +124,7 @@ def spreadsheet(command: Command) -> Command:
 
 
 def instance_file(command: Command) -> Command:
-    """As `spreadsheet`, with --bidders."""
+    """The options of `spreadsheet`, and --bidders, which also arrives in `reading`."""
     bidders = click.option(
         "--bidders",
         "table_bidders",
@@ -130,3 +140,59 @@ def read_instance(path: str, reading: Reading) -> Instance:
     instance = load(path, **reading)
     note(instance.notes, path)
     return instance
+
+
+_COUNT = click.IntRange(min=1)
+_LOG_OPTIONS: dict[str, dict[str, Any]] = {
+    "column": {
+        "metavar": "C",
+        "help": "The log's bids: a heading, a position or a path. A,B or 'round*' pools several.",
+    },
+    "counts": {"metavar": "C", "help": "The column that counts them, or 'none'."},
+    "where": {
+        "metavar": "C=VALUE",
+        "multiple": True,
+        "help": "Keep only these rows; also <, <=, >, >= and !=. May be repeated.",
+    },
+    "per": {"metavar": "C", "help": "Divide each bid by this column."},
+    "top_per": {
+        "metavar": "A,B",
+        "help": "Keep the highest bid of the rows that agree in these; 'none' keeps all.",
+    },
+    "missing": {
+        "metavar": "WORD",
+        "multiple": True,
+        "help": "This too marks a row with no bid. May be repeated.",
+    },
+    "totals": {
+        "type": click.Choice(["keep", "drop"], case_sensitive=False),
+        "help": "What to do with the rows that may be totals.",
+    },
+    "quantiles": {
+        "metavar": "N",
+        "type": _COUNT,
+        "help": "Round the bids down to N values, each with about as many bids.",
+    },
+    "bins": {"metavar": "N", "type": _COUNT, "help": "Round them down to N evenly spaced values."},
+}
+
+
+def log_options(command: Command) -> Command:
+    """The options that choose and round a log's bids. They arrive as one argument, `log`."""
+
+    @wraps(command)
+    def gathered(**arguments: Any) -> Any:
+        given = {name: arguments.pop(name) for name in _LOG_OPTIONS}
+        log = {name: value for name, value in given.items() if value not in (None, (), "")}
+        return command(log=log, **arguments)
+
+    decorated: Command = gathered
+    for name, settings in reversed(_LOG_OPTIONS.items()):
+        decorated = click.option(flag_for(name), **settings)(decorated)
+    return decorated
+
+
+def refuse_without_log(log: LogOptions) -> None:
+    """Refuse the options for a log, if any was given, where there is no log."""
+    if log:
+        raise click.UsageError(f"there is no log of bids for {', '.join(map(flag_for, log))}")

@@ -1,4 +1,8 @@
-"""What commands print, and the status that they end with."""
+"""What commands print, and the status that they end with.
+
+Results go to standard output by `say`, and notes and errors to standard error by `note` and
+`complain`. All three turn the arguments that the library names into the command's flags.
+"""
 
 import errno
 import json
@@ -48,7 +52,7 @@ def say_written(paths: Iterable[str]) -> None:
 
 
 def flag_for(argument: str) -> str:
-    """Such as --top-per for `top_per`."""
+    """The flag for an argument of the library, such as --top-per for `top_per`."""
     return "--" + argument.replace("_", "-")
 
 
@@ -58,13 +62,17 @@ def with_flags(message: str) -> str:
     The library writes `top_per`, `repair=True` or `payments="ex-post"`, in backticks. They become
     --top-per, --repair and --payments ex-post. A name that is no command's flag stays as it is.
     """
-    if "`" not in message or (context := click.get_current_context(silent=True)) is None:
+    context = click.get_current_context(silent=True)
+    if "`" not in message or context is None:
         return message
-    commands = getattr(context.find_root().command, "commands", {}).values()
-    flags = {flag for command in commands for option in command.params for flag in option.opts}
+    flags: set[str] = set()
+    for command in getattr(context.find_root().command, "commands", {}).values():
+        for option in command.params:
+            flags.update(option.opts)
 
     def as_flag(argument: re.Match[str]) -> str:
-        flag, value = flag_for(argument["name"]), argument["value"]
+        flag = flag_for(argument["name"])
+        value = argument["value"]
         if flag not in flags:
             return argument[0]
         if value in (None, "True"):
@@ -113,6 +121,7 @@ def note(notes: Iterable[str], about: str = "") -> None:
 
 
 def _remark(text: str) -> None:
+    """Print one line on standard error."""
     click.echo(printable(with_flags(text)), err=True)
 
 

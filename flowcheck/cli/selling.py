@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import flowcheck as fc
-from flowcheck.cli import headings, logs, options
+from flowcheck.cli import headings, options
 from flowcheck.cli.output import flag_for, note, printing, say, to_json
 from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import listed_bids
@@ -178,7 +178,7 @@ def _print_sale(sale: fc.Sale, since: int, quiet: bool, is_new: bool = False) ->
 )
 @_supply
 @options.seed
-@logs.log_options
+@options.log_options
 @click.option("--auction", metavar="C", help="Replay together the bids that agree in this column.")
 @click.option("--by", metavar="C", help="The log's column that names each bid's group.")
 @_charge
@@ -192,7 +192,7 @@ def simulate(
     runs: int | None,
     supply: int | None,
     seed: int | None,
-    log: logs.LogOptions,
+    log: options.LogOptions,
     as_json: bool,
     reading: options.Reading,
     **replaying: Any,
@@ -200,7 +200,7 @@ def simulate(
     """Show promised against delivered, on profiles from the prior or on the real bids in LOG."""
     log |= {key: value for key, value in replaying.items() if value is not None}
     if log_file is None:
-        logs.refuse_without_log(log)
+        options.refuse_without_log(log)
     mechanism = fc.load_mechanism(mechanism_file)
     found: fc.Replay | fc.Simulation
     if log_file is None:

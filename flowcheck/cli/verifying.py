@@ -1,4 +1,4 @@
-"""flowcheck verify and flowcheck compare"""
+"""The commands `flowcheck verify` and `flowcheck compare`, which give second opinions."""
 
 from fractions import Fraction
 
@@ -15,6 +15,10 @@ from flowcheck.files.source import Source, naming
 from flowcheck.model.blocks import printable
 from flowcheck.model.numbers import counted, show
 from flowcheck.report.claims import claims_of
+
+_PROOFS_ARE_EXACT = (
+    "a proof is exact, so it is within any --max-tolerance; --max-gap limits its gap"
+)
 
 
 @headings.command({"Verifying": ["max_tolerance", "max_gap", "as_json"]})
@@ -43,14 +47,14 @@ def verify(
 ) -> int:
     """Check a rule's certificate, or the proof of a market's design, without any solver."""
     most = tolerance_allowed(max_tolerance)
-    if is_proof(evidence := Source.read(certificate)):
+    evidence = Source.read(certificate)
+    if is_proof(evidence):
         if max_tolerance is not None:
-            note(
-                ["a proof is exact, so it is within any --max-tolerance; --max-gap limits its gap"]
-            )
+            note([_PROOFS_ARE_EXACT])
         return _verify_design(file, evidence, gap_allowed(max_gap), reading["bidders"], as_json)
     refuse_gap(max_gap)
-    instance, proof = options.read_instance(file, reading), fc.load_certificate(evidence)
+    instance = options.read_instance(file, reading)
+    proof = fc.load_certificate(evidence)
     with naming(certificate):
         reason = objection(instance, proof, most)
     if as_json:
@@ -67,6 +71,7 @@ def verify(
 def _verify_design(
     file: str, evidence: Source, max_gap: Fraction, bidders: int | None, as_json: bool
 ) -> int:
+    """Print whether the proof holds for the market in the file, and give the exit status."""
     market = fc.load_market(file)
     for group in market.groups:
         if bidders not in (None, group.bidders):
@@ -82,9 +87,8 @@ def _verify_design(
     elif proof is None or reason is not None:
         say(f"The proof does not hold: {reason}.")
     else:
-        say(
-            f"The proof holds at the market's {counted(len(proof.supplies), 'supply', 'supplies')}."
-        )
+        supplies = counted(len(proof.supplies), "supply", "supplies")
+        say(f"The proof holds at the market's {supplies}.")
         say(claims_of(market, proof))
     return int(reason is not None)
 
@@ -121,6 +125,8 @@ def compare(
             say(to_json({"file": name, **found.to_dict()}))
         else:
             say(f"{printable(name)}: {found.summary()}")
-        if not found.sound or not found.verdicts:
-            statuses.append(Status.UNDECIDED if found.sound else Status.FAULT)
+        if not found.sound:
+            statuses.append(Status.FAULT)
+        elif not found.verdicts:
+            statuses.append(Status.UNDECIDED)
     return max(statuses)
