@@ -19,9 +19,7 @@ from .mechanisms.base import Mechanism
 from .mechanisms.extraction import extract
 from .mechanisms.incentives import Payments, payments
 from .mechanisms.lottery import LotteryMechanism
-from .mechanisms.sale import Sale
 from .mechanisms.simulation import Simulation, simulate
-from .mechanisms.storage import load_mechanism, load_sale, open_sale
 from .model.certificate import Certificate, Entry, Verdict
 from .model.errors import (
     FlowcheckError,
@@ -41,6 +39,8 @@ from .pictures.revenue import draw_revenue
 from .pictures.rule import draw_rule
 from .runtime.progress import show_progress
 from .saving import save
+from .selling.sale import Sale
+from .selling.storage import load_mechanism, load_sale, open_sale
 
 __version__: str
 __all__ = [

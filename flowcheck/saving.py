@@ -9,8 +9,6 @@ from flowcheck.files.instances import save_instance
 from flowcheck.files.source import PathLike
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.extraction import Designed
-from flowcheck.mechanisms.sale import Sale
-from flowcheck.mechanisms.storage import save_mechanism, save_sale
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
@@ -18,6 +16,8 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import describe
 from flowcheck.model.table import Table
 from flowcheck.proof_checker import Proof
+from flowcheck.selling.sale import Sale
+from flowcheck.selling.storage import save_mechanism, save_sale
 
 
 def save(thing: object, path: PathLike, *, long: bool = False) -> None:

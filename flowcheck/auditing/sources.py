@@ -24,12 +24,12 @@ from flowcheck.files.source import (
     source_name,
 )
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.storage import load_mechanism
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import describe
 from flowcheck.model.table import Table
 from flowcheck.runtime.memory import check_room_for_arrow
+from flowcheck.selling.storage import load_mechanism
 
 if TYPE_CHECKING:
     import pandas as pd

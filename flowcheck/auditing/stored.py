@@ -14,9 +14,8 @@ import numpy as np
 from flowcheck.auditing.outcomes import Codebook, Codes, Outcomes
 from flowcheck.auditing.profiles import Profiles
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.billing import Tariff
-from flowcheck.mechanisms.charges import Expected, PerUnit
 from flowcheck.mechanisms.tabular import TableMechanism
+from flowcheck.mechanisms.terms import Tariff
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
@@ -25,6 +24,7 @@ from flowcheck.model.ratios import Row
 from flowcheck.model.table import Profile, Table
 from flowcheck.report.layout import listing
 from flowcheck.runtime.progress import track
+from flowcheck.selling.charges import Expected, PerUnit
 
 # `[supply][bidder]` for a profile, both in the auction's own numbering.
 _Lookup: TypeAlias = Callable[[Profile], Sequence[Sequence[Fraction]] | None]

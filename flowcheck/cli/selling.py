@@ -13,11 +13,11 @@ from flowcheck.cli.output import flag_for, note, printing, say, to_json
 from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import listed_bids
 from flowcheck.files.source import STANDARD_INPUT, Reading
-from flowcheck.mechanisms import transcripts
 from flowcheck.mechanisms.base import start_trial
-from flowcheck.mechanisms.charges import CHARGES
-from flowcheck.mechanisms.sale import past_the_end
 from flowcheck.model.numbers import counted
+from flowcheck.selling import transcripts
+from flowcheck.selling.charges import CHARGES
+from flowcheck.selling.sale import past_the_end
 
 _STARTING = ["bids", "bids_file", "groups", "charge", "digits", "seed"]
 

@@ -19,7 +19,6 @@ from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.evaluation.seating import Pool, Pools, Seated, Seating
 from flowcheck.evaluation.yardsticks import title
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.charges import charge_of_trial
 from flowcheck.model import data
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError
@@ -28,6 +27,7 @@ from flowcheck.model.numbers import counted, spell
 from flowcheck.model.sample import Auctions
 from flowcheck.report.layout import Presentable
 from flowcheck.runtime.floats import with_default_float_errors
+from flowcheck.selling.charges import charge_of_trial
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,7 +14,6 @@ from flowcheck.evaluation.intervals import mean_and_error, within
 from flowcheck.evaluation.reserves import Benchmark
 from flowcheck.logs.priors import Bids
 from flowcheck.mechanisms.base import Mechanism, require_mechanism, seed_of, units_within
-from flowcheck.mechanisms.charges import charge_of_trial
 from flowcheck.mechanisms.incentives import Budget, group_budgets, total_at
 from flowcheck.model import data, fields
 from flowcheck.model.arrays import Floats
@@ -26,6 +25,7 @@ from flowcheck.model.numbers import approximate, counted, spell
 from flowcheck.model.ratios import Ratios
 from flowcheck.report.layout import Presentable
 from flowcheck.runtime.floats import with_default_float_errors
+from flowcheck.selling.charges import charge_of_trial
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,13 +10,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from flowcheck.mechanisms.arrivals import Line, Queue
-from flowcheck.mechanisms.bidding import Bid
-from flowcheck.mechanisms.billing import Tariff, Terms, Winnable
-from flowcheck.mechanisms.charges import Amount, charge_of_sale, charge_of_trial
 from flowcheck.mechanisms.deferral import Match
-from flowcheck.mechanisms.price_list import PriceList
-from flowcheck.mechanisms.roster import Bids, read_roster
-from flowcheck.mechanisms.sale import Sale
+from flowcheck.mechanisms.menus import Bid
+from flowcheck.mechanisms.terms import Tariff, Terms, Winnable
 from flowcheck.model import data, fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
@@ -25,6 +21,10 @@ from flowcheck.model.numbers import describe
 from flowcheck.model.ratios import Matrix
 from flowcheck.model.table import Profile, Table
 from flowcheck.report.layout import Presentable
+from flowcheck.selling.bids import Bids, read_roster
+from flowcheck.selling.charges import Amount, charge_of_sale, charge_of_trial
+from flowcheck.selling.price_list import PriceList
+from flowcheck.selling.sale import Sale
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,9 +14,9 @@ from gmpy2 import mpq
 
 from flowcheck.mechanisms.arrivals import NOBODY, Choice, Line
 from flowcheck.mechanisms.base import Mechanism, seed_of
-from flowcheck.mechanisms.billing import Tariff, Winnable
 from flowcheck.mechanisms.deferral import Delivery, Match, schedule
 from flowcheck.mechanisms.hierarchies import Hierarchy, Lottery, Tiers, tiers_of
+from flowcheck.mechanisms.terms import Tariff, Winnable
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats, Indices, Rationals
 from flowcheck.model.blocks import Block

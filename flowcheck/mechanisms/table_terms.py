@@ -7,9 +7,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from flowcheck.mechanisms.averages import averages, correlated_averages
-from flowcheck.mechanisms.bidding import Outlook
-from flowcheck.mechanisms.billing import Excess, Prospects, Tariff, Terms, collectable
+from flowcheck.mechanisms.menus import Outlook
 from flowcheck.mechanisms.spreading import has_whole_supplies
+from flowcheck.mechanisms.terms import Excess, Prospects, Tariff, Terms, collectable
 from flowcheck.model.numbers import show
 from flowcheck.model.ratios import Ratios, Row
 from flowcheck.model.table import Profile, Table

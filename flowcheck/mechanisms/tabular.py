@@ -14,10 +14,10 @@ from flowcheck.mechanisms import circle, pages
 from flowcheck.mechanisms.arrivals import Choice, Line, Queue
 from flowcheck.mechanisms.averages import averages
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.billing import Tariff, Winnable
 from flowcheck.mechanisms.deferral import Match, schedule
 from flowcheck.mechanisms.spreading import SpreadQueue, die_of, has_whole_supplies, winnable
 from flowcheck.mechanisms.table_terms import TableTerms
+from flowcheck.mechanisms.terms import Tariff, Winnable
 from flowcheck.model.arrays import Rationals
 from flowcheck.model.blocks import Block
 from flowcheck.model.instance import Instance

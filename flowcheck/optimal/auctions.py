@@ -8,7 +8,6 @@ from flowcheck import profile_checker, proof_checker
 from flowcheck.checker import scaled
 from flowcheck.files.instances import joint_json
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.charges import CHARGES
 from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model.certificate import Certificate, Order, Verdict
 from flowcheck.model.instance import Instance
@@ -19,6 +18,7 @@ from flowcheck.model.ratios import Matrix
 from flowcheck.model.table import Profile, Table, check_table_size, sorted_profiles
 from flowcheck.profile_checker import Auction
 from flowcheck.proof_checker import Proof
+from flowcheck.selling.charges import CHARGES
 
 
 def rule_of(market: Market, proof: Proof, is_the_papers: bool) -> Instance:

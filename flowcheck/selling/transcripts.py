@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from flowcheck.mechanisms.books import Handover
-from flowcheck.mechanisms.cents import spell_money
-from flowcheck.mechanisms.sale import Sale
 from flowcheck.model.blocks import printable
 from flowcheck.model.numbers import approximate, show
+from flowcheck.selling.cents import spell_money
+from flowcheck.selling.ledger import Handover
+from flowcheck.selling.sale import Sale
 
 _DIGITS = 15  # that a double holds
 _REMEMBERED = 2**16  # handovers whose text is kept

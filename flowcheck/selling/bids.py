@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 from flowcheck.files.bid_tables import Listed, group_named
 from flowcheck.files.bids import bid_place, checked_names, load_bids
 from flowcheck.files.source import PathLike, Reading, naming
-from flowcheck.mechanisms.bidding import Bid, Menu
+from flowcheck.mechanisms.menus import Bid, Menu
 from flowcheck.model import fields
 from flowcheck.model.blocks import group_name
 from flowcheck.model.errors import InputError

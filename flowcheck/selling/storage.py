@@ -13,19 +13,19 @@ from flowcheck.files import jsontext, mechanisms, sales
 from flowcheck.files.atomic import file_identity, holds_sale, is_stream, write_text
 from flowcheck.files.source import IN_PYTHON_FILE, PathLike, Source, exists, naming
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.bidding import Bid
-from flowcheck.mechanisms.charges import charge_named
 from flowcheck.mechanisms.extraction import checked, lottery_of
 from flowcheck.mechanisms.lottery import LotteryMechanism
+from flowcheck.mechanisms.menus import Bid
 from flowcheck.mechanisms.priority import PriorityMechanism
-from flowcheck.mechanisms.roster import Roster
-from flowcheck.mechanisms.sale import Auction, Sale
 from flowcheck.methods.base import own_shares
 from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, show
 from flowcheck.model.table import Table
 from flowcheck.runtime import locks
+from flowcheck.selling.bids import Roster
+from flowcheck.selling.charges import charge_named
+from flowcheck.selling.sale import Auction, Sale
 
 _KEPT_MECHANISMS = 4
 _as_read = WeakKeyDictionary[Auction, object]()  # the JSON value that a sale's mechanism came from

@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 
 from flowcheck.mechanisms.arrivals import NO_DUES, NOBODY, Dues, Queue
-from flowcheck.mechanisms.books import Books, Handover
 from flowcheck.model import fields
 from flowcheck.model.arrays import Indices
 from flowcheck.model.errors import InputError
+from flowcheck.selling.ledger import Books, Handover
 
 _AHEAD = 2**13  # the most arriving units whose handovers are prepared at once
 

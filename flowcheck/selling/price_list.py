@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from flowcheck.mechanisms.billing import Terms
-from flowcheck.mechanisms.charges import CHARGES
+from flowcheck.mechanisms.terms import Terms
 from flowcheck.model import data
 from flowcheck.model.blocks import Block, Columns, shown
 from flowcheck.model.group import group_labels
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate
 from flowcheck.report.layout import Presentable
+from flowcheck.selling.charges import CHARGES
 
 if TYPE_CHECKING:
     import pandas as pd

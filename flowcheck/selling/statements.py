@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
-from flowcheck.mechanisms.cents import figure, spell_money
-from flowcheck.mechanisms.charges import Charge, Holding
 from flowcheck.model.blocks import Block, as_html, shown
 from flowcheck.model.fields import Label
 from flowcheck.model.numbers import counted, show
 from flowcheck.report.layout import as_text
+from flowcheck.selling.cents import figure, spell_money
+from flowcheck.selling.charges import Charge, Holding
 
 _USUAL_DIGITS = 2
 _SPARE_PLACES = 2  # so that sums of the figures are right to the last digit of the bill

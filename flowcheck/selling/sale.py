@@ -12,15 +12,9 @@ from flowcheck.files import jsontext
 from flowcheck.files.bid_tables import as_typed
 from flowcheck.files.bids import bid_place
 from flowcheck.mechanisms.arrivals import NOBODY, Queue
-from flowcheck.mechanisms.bidding import Bid, value_and_budget
-from flowcheck.mechanisms.billing import Terms
-from flowcheck.mechanisms.books import Books, Counts, Handover
-from flowcheck.mechanisms.cents import digits_of, rounded_down, spell_money
-from flowcheck.mechanisms.charges import Amount, Charge, PerUnit, charge_named
 from flowcheck.mechanisms.deferral import Match
-from flowcheck.mechanisms.roster import Roster
-from flowcheck.mechanisms.seller import Seller
-from flowcheck.mechanisms.statements import Account, Statement
+from flowcheck.mechanisms.menus import Bid, value_and_budget
+from flowcheck.mechanisms.terms import Terms
 from flowcheck.model import data, fields
 from flowcheck.model.blocks import Block, Columns, group_name, shown
 from flowcheck.model.errors import InputError
@@ -30,6 +24,12 @@ from flowcheck.model.numbers import counted, describe, show, spell
 from flowcheck.model.ratios import Row
 from flowcheck.model.table import Profile, Table
 from flowcheck.report.layout import Presentable
+from flowcheck.selling.bids import Roster
+from flowcheck.selling.cents import digits_of, rounded_down, spell_money
+from flowcheck.selling.charges import Amount, Charge, PerUnit, charge_named
+from flowcheck.selling.ledger import Books, Counts, Handover
+from flowcheck.selling.seller import Seller
+from flowcheck.selling.statements import Account, Statement
 
 if TYPE_CHECKING:
     import pandas as pd

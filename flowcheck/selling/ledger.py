@@ -8,10 +8,10 @@ from typing import NamedTuple, Self, TypeAlias, cast
 import numpy as np
 
 from flowcheck.mechanisms.arrivals import Dues
-from flowcheck.mechanisms.cents import rounded_down
-from flowcheck.mechanisms.charges import Amount, Charge
 from flowcheck.model.arrays import Indices
 from flowcheck.model.instance import Instance
+from flowcheck.selling.cents import rounded_down
+from flowcheck.selling.charges import Amount, Charge
 
 # The handovers of each bid and item, if any. An item is a batch; or with slots, one slot of one
 # batch, numbered batch by batch.

@@ -15,7 +15,7 @@ from typing import ClassVar, TypeAlias
 
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.billing import (
+from flowcheck.mechanisms.terms import (
     EX_POST,
     EXPECTED,
     PER_UNIT,
@@ -26,13 +26,13 @@ from flowcheck.mechanisms.billing import (
     affordable,
     collectable,
 )
-from flowcheck.mechanisms.cents import figure
 from flowcheck.model import fields
 from flowcheck.model.blocks import Block, Columns
 from flowcheck.model.errors import InputError
 from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import fraction, show
 from flowcheck.model.ratios import Row
+from flowcheck.selling.cents import figure
 
 Amount: TypeAlias = int | Fraction  # whole units; or with slots, their quality
 Holding: TypeAlias = Mapping[int, Amount]  # a bidder's units, by the batch that they fell due in
