@@ -1,4 +1,8 @@
-"""What every auction offers, however it is stored."""
+"""What every auction offers, however it is stored.
+
+A subclass says what its bidders expect and how its units are drawn. `start` and `run` hand that to
+a `Sale`, so this is the one file here that imports from selling/.
+"""
 
 import math
 import secrets
@@ -11,8 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from flowcheck.mechanisms.arrivals import Line, Queue
 from flowcheck.mechanisms.deferral import Match
-from flowcheck.mechanisms.menus import Bid
-from flowcheck.mechanisms.terms import Tariff, Terms, Winnable
+from flowcheck.mechanisms.terms import EXPECTED, Tariff, Terms, Winnable
 from flowcheck.model import data, fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
@@ -21,10 +24,10 @@ from flowcheck.model.numbers import describe
 from flowcheck.model.ratios import Matrix
 from flowcheck.model.table import Profile, Table
 from flowcheck.report.layout import Presentable
-from flowcheck.selling.bids import Bids, read_roster
+from flowcheck.selling.bids import Bids, read_roster, roster_of_types
 from flowcheck.selling.charges import Amount, charge_of_sale, charge_of_trial
-from flowcheck.selling.price_list import PriceList
 from flowcheck.selling.sale import Sale
+from flowcheck.selling.statements import PriceList
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +45,8 @@ class Mechanism(Presentable, ABC):
     """
 
     def __init__(self, instance: Instance, tolerance: Fraction) -> None:
-        self.instance, self.tolerance = instance, tolerance
+        self.instance = instance
+        self.tolerance = tolerance
         self.terms = Terms(instance, tolerance, self._prospects)
 
     def expected(self, bids: Iterable[object]) -> list[list[Fraction]]:
@@ -60,10 +64,9 @@ class Mechanism(Presentable, ABC):
             supply: how many units arrive; by default, all the whole ones that the rule states.
                 Past the last stated supply nothing more is sold.
         """
-        profile = self.profile(bids)
+        roster = roster_of_types(self.instance, self.terms.menus, bids)
         units = self.units if supply is None else fields.whole(supply, "supply")
-        handovers = self._handovers(profile, seed_of(seed), units)
-        return _holdings(handovers, self.instance.qualities, len(profile), units)
+        return Sale(self, roster, seed_of(seed), EXPECTED).holdings(units)
 
     @warns()
     def start(
@@ -128,27 +131,8 @@ class Mechanism(Presentable, ABC):
 
     def profile(self, bids: Iterable[object]) -> Profile:
         """Each bid's index among its bidder's types."""
-        return tuple(bid.type or 0 for bid in self.named(bids))
-
-    def named(self, bids: Iterable[object]) -> list[Bid]:
-        """Bids that must name a type for every bidder."""
-        listed = list(bids) if isinstance(bids, Iterator) else bids
-        items = fields.items(listed, "bids", self.instance.bidders, "bidder")
-        seats = enumerate(zip(self.instance.membership, items, strict=True), 1)
-        return [self.terms.menus[g].named(bid, f"bid {i}") for i, (g, bid) in seats]
-
-    def handovers(self, profile: Profile, seed: int) -> Iterator[tuple[int, ...]]:
-        """A run as pairs of a supply and the bidder who gets a unit then. A slot comes third."""
-        handovers = self._handovers(profile, seed, self.units)
-        return handovers if self.instance.slots else (handover[:2] for handover in handovers)
-
-    def _handovers(
-        self, profile: Profile, seed: int, supply: int
-    ) -> Iterator[tuple[int, int, int]]:
-        for dues in self.queue(profile, seed).through(supply):
-            yield from zip(
-                dues.supplies.tolist(), dues.bidders.tolist(), dues.slots.tolist(), strict=True
-            )
+        menus = self.terms.menus
+        return roster_of_types(self.instance, menus, bids).profile(self.instance, menus)
 
     def queue(self, profile: Profile, seed: int, after: int = 0) -> Queue:
         """The handovers of a run, after a supply."""
@@ -211,17 +195,3 @@ def units_within(mechanism: Mechanism, supply: int | None) -> int:
 def seed_of(seed: int | None) -> int:
     """The user's seed, or a fresh one."""
     return secrets.randbits(_SEED_BITS) if seed is None else fields.whole(seed, "seed")
-
-
-def _holdings(
-    handovers: Iterator[tuple[int, int, int]], qualities: Sequence[Amount], bidders: int, units: int
-) -> Iterator[tuple[Amount, ...]]:
-    held, end = [0 * qualities[0]] * bidders, (units + 1, 0, 0)
-    snapshot, (due, bidder, slot) = tuple(held), next(handovers, end)
-    for supply in range(1, units + 1):
-        if due == supply:
-            while due == supply:
-                held[bidder] += qualities[slot]
-                due, bidder, slot = next(handovers, end)
-            snapshot = tuple(held)
-        yield snapshot

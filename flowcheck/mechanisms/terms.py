@@ -1,6 +1,7 @@
 """What an auction promises a bidder: her expected units and payment at each supply.
 
-A charge (charges.py) turns that promise into the bill of one sale.
+A `Tariff` is that promise to one bidder, and a charge (selling/charges.py) turns it into her bill.
+An auction's `Terms` give the tariffs, and say which charges they can bear.
 """
 
 import math
@@ -53,14 +54,15 @@ class Tariff:
     payments: Ratios
     slots: Row | None = None
     by_profile: bool = False
-    _latest: dict[int, Fraction] = field(default_factory=dict, repr=False)
+    _latest: tuple[int, Fraction] | None = field(default=None, repr=False)  # supply and payment
 
     def payment_at(self, supply: int) -> Fraction:
         """Her expected payment at any supply, on the straight line between the stated ones."""
-        if (payment := self._latest.get(supply)) is None:  # all who share her type ask in turn
-            payment = total_at(self.supplies, self._payments, supply)
-            self._latest = {supply: payment}
-        return payment
+        latest = self._latest  # read once, since another thread may replace it
+        if latest is None or latest[0] != supply:  # all who share her type ask in turn
+            latest = (supply, total_at(self.supplies, self._payments, supply))
+            self._latest = latest
+        return latest[1]
 
     def units_at(self, supply: int) -> Fraction:
         """Her expected units at any supply, likewise."""
@@ -122,7 +124,8 @@ def collectable(value: Fraction, budget: Fraction | None, expected: Fraction) ->
     Fraction(7, 2)
     """
     whole, part = divmod(expected, 1)
-    below, above = affordable(value, budget, whole), affordable(value, budget, whole + 1)
+    below = affordable(value, budget, whole)
+    above = affordable(value, budget, whole + 1)
     return below + part * (above - below)
 
 
@@ -175,7 +178,7 @@ class Terms:
 
     @cached_property
     def menus(self) -> list[Menu]:
-        """Each group's."""
+        """Each group's menu of types."""
         return list(map(Menu, self._instance.groups))
 
     @cached_property
@@ -218,14 +221,15 @@ class Terms:
         return True
 
     def tariff(self, profile: Profile, seat: int) -> Tariff:
-        """That of the bidder in this seat. Under an interim rule only her own type matters."""
+        """The tariff of the bidder in a seat. Under an interim rule only her own type matters."""
         return self.interim_tariff(self._instance.membership[seat], profile[seat])
 
     def interim_tariff(self, g: int, t: int) -> Tariff:
-        """That of a type, on average over her rivals."""
+        """The tariff of a type, on average over her rivals."""
         assert self.payments is not None
         if (g, t) not in self._tariffs:
-            group, paid = self._instance.groups[g], self.payments[g][:, t]
+            group = self._instance.groups[g]
+            paid = self.payments[g][:, t]
             budget = group.budget if group.budgets is None else group.budgets[t]
             self._tariffs[g, t] = Tariff(
                 group.values[t],

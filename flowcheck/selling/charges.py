@@ -2,6 +2,8 @@
 
 Each has the tariff's expected revenue at every stated supply, and so keeps its incentives.
 To add a kind, write a subclass of `Charge` and name it in `CHARGES`.
+
+After the kinds come the choice of one for a sale, and the rounding and spelling of money.
 """
 
 import math
@@ -28,15 +30,16 @@ from flowcheck.mechanisms.terms import (
 )
 from flowcheck.model import fields
 from flowcheck.model.blocks import Block, Columns
-from flowcheck.model.errors import InputError
+from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.notes import WARNING
-from flowcheck.model.numbers import fraction, show
+from flowcheck.model.numbers import fraction, power_of_ten, show, spell
 from flowcheck.model.ratios import Row
-from flowcheck.selling.cents import figure
 
 Amount: TypeAlias = int | Fraction  # whole units; or with slots, their quality
 Holding: TypeAlias = Mapping[int, Amount]  # a bidder's units, by the batch that they fell due in
 
+_MOST_DIGITS = 30  # that a bill may be rounded to
+_SIGNIFICANT = 6  # digits that a figure shows at least
 _MEND = "mend its payments, or have `flowcheck design` make an auction for these bidders"
 _ALL_PAY = (
     'this auction has no default charge, so these bills take `charge="expected"`, which is '
@@ -139,12 +142,15 @@ class Expected(Charge):
         return self.tariff.payments.max()
 
     def working(self, holding: Holding, supply: int, places: int) -> Iterator[Block]:
-        supplies, payments = self.tariff.supplies, self.tariff.payments
+        supplies = self.tariff.supplies
+        payments = self.tariff.payments
         arrivals = "pages" if self.tariff.slots else "units"
         yield f"Your bill depends on how many {arrivals} have arrived, and not on how many you won."
         k = bisect_left(supplies, supply)
-        start, before = (supplies[k - 1], payments.at(k - 1)) if k else (Fraction(0), Fraction(0))
-        end, after = show(supplies[k]), figure(payments.at(k), places)
+        start = supplies[k - 1] if k else Fraction(0)
+        before = payments.at(k - 1) if k else Fraction(0)
+        end = show(supplies[k])
+        after = figure(payments.at(k), places)
         if supplies[k] == supply:
             yield f"For {self._basis}, at a supply of {end}, it is {after}"
         elif supply:
@@ -182,7 +188,8 @@ class PerUnit(Charge):
 
     @classmethod
     def objection(cls, terms: Terms) -> str | None:
-        if (reason := terms.why_not_per_unit()) is None:
+        reason = terms.why_not_per_unit()
+        if reason is None:
             return None
         options = '`payments="per-unit"`'
         if not terms.is_interim:  # the prices must then fit in each profile
@@ -213,9 +220,11 @@ class PerUnit(Charge):
 
     def working(self, holding: Holding, supply: int, places: int) -> Iterator[Block]:
         yield f"You pay only for what you were handed, at the prices for {self._basis}."
-        ends, rows = (Fraction(0), *self.tariff.supplies), []
+        ends = (Fraction(0), *self.tariff.supplies)
+        rows = []
         for k, units in sorted(holding.items()):
-            first, last = math.floor(ends[k]) + 1, math.ceil(ends[k + 1])
+            first = math.floor(ends[k]) + 1
+            last = math.ceil(ends[k + 1])
             span = show(first) if first == last else f"{show(first)} to {show(last)}"
             price = self.tariff.prices[k]
             rows.append([span, figure(units), figure(price, places), figure(units * price, places)])
@@ -243,15 +252,20 @@ class ExPost(Charge):
 
     @classmethod
     def objection(cls, terms: Terms) -> str | None:
-        if (reason := terms.why_not_ex_post()) is None:
+        reason = terms.why_not_ex_post()
+        if reason is None:
             return None
         return (
             f'this auction cannot charge ex post: {reason}; a design with `payments="ex-post"` can'
         )
 
     def _part(self, units: Fraction, payment: Fraction) -> Fraction:
-        value, budget = self.tariff.value, self.tariff.budget
-        mean = value * units if self.tariff.slots else collectable(value, budget, units)
+        """The part that she pays, where she expects these units and this payment."""
+        tariff = self.tariff
+        if tariff.slots:
+            mean = tariff.value * units
+        else:
+            mean = collectable(tariff.value, tariff.budget, units)
         return payment / mean if payment else Fraction(0)
 
     def _part_at(self, supply: int) -> Fraction:
@@ -265,7 +279,8 @@ class ExPost(Charge):
 
     def largest_bill(self, winnable: Winnable, supply: int) -> Fraction:
         """Within a batch, her part is at most the larger of those at its two ends."""
-        tariff, units = self.tariff, self.tariff.units.row()
+        tariff = self.tariff
+        units = tariff.units.row()
         parts = [Fraction(0), *map(self._part, units, tariff.payments.row())]
         held: Iterable[Amount] = map(math.ceil, units)
         if tariff.slots:
@@ -273,10 +288,13 @@ class ExPost(Charge):
         return max(max(ends) * self._most(x) for ends, x in zip(pairwise(parts), held, strict=True))
 
     def working(self, holding: Holding, supply: int, places: int) -> Iterator[Block]:
-        if not (held := sum(holding.values())):
+        held = sum(holding.values())
+        if not held:
             yield "You have won nothing, so you pay nothing."
             return
-        value, budget, most = self.tariff.value, self.tariff.budget, self._most(held)
+        value = self.tariff.value
+        budget = self.tariff.budget
+        most = self._most(held)
         worth = f"{figure(held)} x {figure(value, places)} = {figure(held * value, places)}"
         yield f"At the bid that you count as, what you hold is worth {worth}"
         if budget is not None:
@@ -286,13 +304,16 @@ class ExPost(Charge):
         yield f"{part} x {figure(most, places)} = {figure(self.bill(holding, supply), places)}"
 
 
+# Choosing a charge
+
 CHARGES: dict[str, type[Charge]] = {kind.name: kind for kind in (Expected, PerUnit, ExPost)}
 
 
 def charge_named(name: object, terms: Terms) -> type[Charge]:
     """The kind that has this name. One that the auction cannot have is refused."""
     kind = CHARGES[fields.choice(name, "charge", CHARGES)]
-    if reason := kind.objection(terms):
+    reason = kind.objection(terms)
+    if reason is not None:
         raise InputError(reason)
     return kind
 
@@ -342,3 +363,52 @@ def _meaning(kind: type[Charge], terms: Terms) -> str:
     promise = kind.promise(terms)
     all_pay = " That is all-pay." if kind is Expected else ""
     return f"With {choice}, {promise[0].lower()}{promise[1:]}{all_pay}"
+
+
+# Amounts that people can pay and check
+
+
+def digits_of(given: object) -> int | None:
+    """The number of decimal places that a user asks for; None for exact bills."""
+    if given is None:
+        return None
+    digits = fields.whole(given, "`digits`")
+    if digits > _MOST_DIGITS:
+        raise LimitError(f"`digits`: {show(digits)} is past the limit of {_MOST_DIGITS}")
+    return digits
+
+
+def rounded_down(amount: Fraction, digits: int | None) -> Fraction:
+    """The amount to so many decimal places, in the bidder's favour."""
+    if digits is None:
+        return amount
+    return Fraction(amount.numerator * 10**digits // amount.denominator, 10**digits)
+
+
+def spell_money(amount: Fraction, digits: int | None) -> str:
+    """The amount with exactly so many decimal places; with None, as a fraction.
+
+    >>> spell_money(Fraction(51, 2), 2), spell_money(Fraction(-1, 20), 2)
+    ('25.50', '-0.05')
+    """
+    if digits is None:
+        return spell(amount)
+    whole, part = divmod(math.floor(abs(amount) * 10**digits), 10**digits)
+    decimals = f".{spell(part).zfill(digits)}" if digits else ""
+    return f"{'-' if amount < 0 else ''}{spell(whole)}{decimals}"
+
+
+def figure(number: Fraction | int, places: int = 0) -> str:
+    """A decimal of at least so many places to check a sum with. It is cut off, never rounded up.
+
+    >>> figure(Fraction(50, 3), 4), figure(Fraction(5, 4), 4), figure(Fraction(1, 3000))
+    ('16.6666...', '1.25', '0.000333333...')
+    """
+    amount = Fraction(number)
+    if amount:
+        last_digit = power_of_ten(abs(amount)) / 10**_SIGNIFICANT
+        places = max(places, len(spell(last_digit.denominator)) - 1)
+    text = spell_money(amount, places)
+    if rounded_down(amount, places) != amount:
+        return f"{text}..."
+    return text.rstrip("0").removesuffix(".") if places else text

@@ -1,4 +1,9 @@
-"""An auction in progress on real bids: who bid, what she holds, and what she owes."""
+"""An auction in progress on real bids: who bid, what she holds, and what she owes.
+
+A `Sale` joins a `Roster` of bids to an auction. It gives each bid a `Charge` for her tariff, and
+leaves all that changes to its `Ledger`. `Mechanism.run` is such a sale too, of which only the
+holdings are read.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -13,7 +18,6 @@ from flowcheck.files.bid_tables import as_typed
 from flowcheck.files.bids import bid_place
 from flowcheck.mechanisms.arrivals import NOBODY, Queue
 from flowcheck.mechanisms.deferral import Match
-from flowcheck.mechanisms.menus import Bid, value_and_budget
 from flowcheck.mechanisms.terms import Terms
 from flowcheck.model import data, fields
 from flowcheck.model.blocks import Block, Columns, group_name, shown
@@ -24,11 +28,17 @@ from flowcheck.model.numbers import counted, describe, show, spell
 from flowcheck.model.ratios import Row
 from flowcheck.model.table import Profile, Table
 from flowcheck.report.layout import Presentable
-from flowcheck.selling.bids import Roster
-from flowcheck.selling.cents import digits_of, rounded_down, spell_money
-from flowcheck.selling.charges import Amount, Charge, PerUnit, charge_named
-from flowcheck.selling.ledger import Books, Counts, Handover
-from flowcheck.selling.seller import Seller
+from flowcheck.selling.bids import Roster, value_and_budget
+from flowcheck.selling.charges import (
+    Amount,
+    Charge,
+    PerUnit,
+    charge_named,
+    digits_of,
+    rounded_down,
+    spell_money,
+)
+from flowcheck.selling.ledger import Books, Counts, Handover, Ledger, Standing
 from flowcheck.selling.statements import Account, Statement
 
 if TYPE_CHECKING:
@@ -42,8 +52,8 @@ _HEADINGS = {
 }
 
 
-class Auction(Protocol):
-    """What a sale needs of its Mechanism."""
+class Sellable(Protocol):
+    """What a sale needs of its Mechanism, which cannot be imported here since it starts sales."""
 
     instance: Instance
     tolerance: Fraction
@@ -59,7 +69,7 @@ class Auction(Protocol):
     def winnable(self, profile: Profile) -> list[Sequence[Match]]: ...
 
 
-class Sale(Seller, Presentable):
+class Sale(Presentable):
     """An auction on given bids, from `Mechanism.start`, `load_sale` or `open_sale`.
 
     What happens to a unit depends on the seed and the unit's number alone. So the state is no more
@@ -75,30 +85,30 @@ class Sale(Seller, Presentable):
 
     def __init__(
         self,
-        mechanism: Auction,
-        bids: Roster | Sequence[Bid],
+        mechanism: Sellable,
+        roster: Roster,
         seed: int,
         charge: str,
         digits: int | None = None,
     ) -> None:
-        instance, terms = mechanism.instance, mechanism.terms
-        self._kind = charge_named(charge, terms)
-        self.mechanism, self.seed, self.charge = mechanism, seed, self._kind.name
+        instance = mechanism.instance
+        self._kind = charge_named(charge, mechanism.terms)
+        self.mechanism = mechanism
+        self.roster = roster
+        self.seed = seed
+        self.charge = self._kind.name
         self.digits = digits_of(digits)
+        self.profile = roster.profile(instance, mechanism.terms.menus)
         self.saved_at: int | None = None
-        roster = bids if isinstance(bids, Roster) else Roster(tuple(bids), tuple(range(len(bids))))
-        self.roster, self.profile = roster, roster.profile(instance, terms.menus)
-        self._groups = [instance.membership[seat] for seat in roster.seats]
 
-        bid_in = np.full(instance.bidders, NOBODY)
-        charges: list[Charge | None] = [None] * len(roster.bids)
-        charge_for = cache(self._kind)  # bidders with one tariff share the work
-        for i, seat, _ in roster.players():
-            bid_in[seat] = i
-            if terms.why_no_bills is None:
-                charges[i] = charge_for(terms.tariff(self.profile, seat))
-        books = Books(charges, instance, self.digits)
-        super().__init__(partial(mechanism.queue, self.profile, seed), bid_in, books)
+        bid_in = [NOBODY] * instance.bidders
+        for i, (seat, bid) in enumerate(zip(roster.seats, roster.bids, strict=True)):
+            if bid.type is not None:
+                bid_in[seat] = i
+        charges = partial(_charges, self._kind, mechanism.terms, roster, self.profile)
+        books = Books(instance, len(roster.bids), charges, self.digits)
+        queue_after = partial(mechanism.queue, self.profile, seed)
+        self._ledger = Ledger(queue_after, np.array(bid_in), books, mechanism.units)
         self._check_stated_budgets()
 
     def _check_stated_budgets(self) -> None:
@@ -118,48 +128,55 @@ class Sale(Seller, Presentable):
 
     # Who bid
 
-    @property
-    def entries(self) -> tuple[Bid, ...]:
-        """Each bid with the index of the type that it plays as."""
-        return self.roster.bids
+    @cached_property
+    def _groups(self) -> list[int]:
+        """`[bid]`: the index of her group."""
+        membership = self.mechanism.instance.membership
+        return [membership[seat] for seat in self.roster.seats]
 
     @cached_property
     def names(self) -> tuple[str | None, ...]:
         """Each bid's bidder. Bids that were given without names go by their numbers from 1."""
-        return self.roster.names or tuple(str(i + 1) for i in range(len(self.entries)))
+        return self.roster.names or tuple(str(i + 1) for i in range(len(self.roster.bids)))
 
     @property
     def bids(self) -> tuple[Label | None, ...]:
         """The bids as they were made; with private budgets, each as the text "value:budget"."""
-        return tuple(bid.label for bid in self.entries)
+        return tuple(bid.label for bid in self.roster.bids)
 
     @property
     def types(self) -> tuple[Label | None, ...]:
         """The type that each bid plays as; None if it can win nothing."""
-        return tuple(map(self._type, range(len(self.entries))))
+        return tuple(map(self._type, range(len(self.roster.bids))))
 
     def _type(self, i: int) -> Label | None:
-        group, t = self.mechanism.instance.groups[self._groups[i]], self.entries[i].type
+        group = self.mechanism.instance.groups[self._groups[i]]
+        t = self.roster.bids[i].type
         return None if t is None else group.types[t]
 
     @property
     def budgets(self) -> tuple[Fraction | None, ...]:
         """Each bid's own budget, or else the one that the rule states for her group, or None."""
-        groups = self.mechanism.instance.groups
-        return tuple(
-            groups[g].budget
-            if groups[g].budgets is None or bid.label is None
-            else value_and_budget(bid.label, "bid")[1]
-            for g, bid in zip(self._groups, self.entries, strict=True)
-        )
+        return tuple(map(self._budget, range(len(self.roster.bids))))
+
+    def _budget(self, i: int) -> Fraction | None:
+        group = self.mechanism.instance.groups[self._groups[i]]
+        label = self.roster.bids[i].label
+        if group.budgets is None or label is None:
+            return group.budget
+        _, budget = value_and_budget(label, "bid")
+        return budget
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What was done to the bids and the bills, and whatever a seller should know of them."""
-        instance, terms = self.mechanism.instance, self.mechanism.terms
+        instance = self.mechanism.instance
+        terms = self.mechanism.terms
         notes = [*self.roster.notes]
         if self.roster.are_amounts:
-            notes += [*self.roster.rounding_notes(instance), *filter(None, [terms.untruthfulness])]
+            notes += self.roster.rounding_notes(instance)
+            if terms.untruthfulness is not None:
+                notes.append(terms.untruthfulness)
         notes += self._kind.notes(terms)
         if self.digits is not None and terms.why_no_bills is None:
             step = spell_money(Fraction(1, 10**self.digits), self.digits)
@@ -168,27 +185,66 @@ class Sale(Seller, Presentable):
             notes.append("these bids have probability 0 under the joint prior, so nothing is sold")
         return (*notes, *past_the_end(self.mechanism, self.supply))
 
+    # Selling
+
+    @property
+    def supply(self) -> int:
+        """How many units have arrived."""
+        return self._ledger.supply
+
+    def sell(self) -> list[Handover]:
+        """One more unit arrives. Its handovers may be none, or several that were held back."""
+        return self._ledger.sell()
+
+    def stream(self, units: int) -> Iterator[tuple[int, Handover]]:
+        """Each handover with its supply, as so many units arrive, some thousands at a time."""
+        self._ledger.require_open()
+        return self._ledger.stream(fields.whole(units, "units"))
+
+    def advance(self, units: int) -> None:
+        """So many units arrive, and only `held` and `owed` show it."""
+        self._ledger.advance(fields.whole(units, "units"))
+
+    def holdings(self, units: int) -> Iterator[tuple[Amount, ...]]:
+        """`held` after each of so many arriving units, in a sale that nobody else sells from."""
+        qualities = self.mechanism.instance.qualities
+        snapshot = self.held
+        held = list(snapshot)
+        arrived = self.supply
+        for end, dues in self._ledger.strides(units):
+            handovers = zip(
+                dues.supplies.tolist(), dues.bidders.tolist(), dues.slots.tolist(), strict=True
+            )
+            none_left = (end + 1, NOBODY, 0)
+            due, bid, slot = next(handovers, none_left)
+            for supply in range(arrived + 1, end + 1):
+                if due == supply:
+                    while due == supply:
+                        held[bid] += qualities[slot]
+                        due, bid, slot = next(handovers, none_left)
+                    snapshot = tuple(held)
+                yield snapshot
+            arrived = end
+
+    def close(self) -> None:
+        """Refuse to sell from now on, as `open_sale` does when its block ends."""
+        self._ledger.close()
+
     # What they hold and owe
 
     @property
     def held(self) -> tuple[Amount, ...]:
         """Each bid's units so far; with slots, the sum of their qualities."""
-        with self._lock:
-            self._catch_up()
-            return tuple(self._books.held)
+        return self._ledger.held()
 
     @property
     def owed(self) -> Row | None:
         """Each bid's bill so far; None if the rule has no payments."""
-        return self._standing()[2]
+        return self._standing().owed
 
-    def _standing(self) -> tuple[int, tuple[Amount, ...], Row | None]:
-        """The supply, and what is held and owed at it, though other threads go on selling."""
-        with self._lock:
-            supply, books = self._catch_up(), self._books
-            covered = min(supply, self.mechanism.units)
-            bills = tuple(books.bill(i, covered) for i in range(len(self.entries)))
-            return supply, tuple(books.held), None if self.mechanism.terms.why_no_bills else bills
+    def _standing(self) -> Standing:
+        standing = self._ledger.standing()
+        return standing._replace(owed=None) if self.mechanism.terms.why_no_bills else standing
 
     @cached_property
     def largest_bills(self) -> Row | None:
@@ -203,38 +259,39 @@ class Sale(Seller, Presentable):
             bill = charge.largest_bill(lambda: winnable()[seat], self.mechanism.units)
             return rounded_down(bill, self.digits)
 
-        seats = dict(zip(self._books.charges, self.roster.seats, strict=True))
+        charges = self._ledger.charges
+        seats = dict(zip(charges, self.roster.seats, strict=True))  # one seat for each tariff
         bills = {charge: largest(charge, seat) for charge, seat in seats.items()}
-        return tuple(bills[charge] for charge in self._books.charges)
+        return tuple(bills[charge] for charge in charges)
 
     def statement(self, name: object) -> Statement:
         """One bidder's bill in words and figures. It has neither the seed nor other bids."""
-        instance, i = self.mechanism.instance, self._index(str(name))
-        if reason := self.mechanism.terms.why_no_bills:
+        instance = self.mechanism.instance
+        i = self._index(str(name))
+        reason = self.mechanism.terms.why_no_bills
+        if reason is not None:
             raise InputError(f"there are no bills: {reason}")
-        with self._lock:
-            supply, books = self._catch_up(), self._books
-            covered = min(supply, self.mechanism.units)
-            return Account(
-                name=str(name) if self.roster.names else f"bidder {name}",
-                group=group_name(instance, self._groups[i]) if len(instance.groups) > 1 else None,
-                bid=self.entries[i].label,
-                type=self._type(i),
-                charge=books.charges[i],
-                holding=books.holdings[i],
-                supply=supply,
-                covered=covered,
-                digits=self.digits,
-                owed=books.bill(i, covered),
-                has_slots=instance.slots is not None,
-            ).statement()
+        supply, holding = self._ledger.holding(i)
+        return Account(
+            name=str(name) if self.roster.names else f"bidder {name}",
+            group=group_name(instance, self._groups[i]) if len(instance.groups) > 1 else None,
+            bid=self.roster.bids[i].label,
+            type=self._type(i),
+            charge=self._ledger.charges[i],
+            holding=holding,
+            supply=supply,
+            covered=min(supply, self.mechanism.units),
+            digits=self.digits,
+            has_slots=instance.slots is not None,
+        ).statement()
 
     def _index(self, name: str) -> int:
         if name in self.names:
             return self.names.index(name)
         known = [x for x in self.names if x is not None]
         # A file may have a no-break space, or a decomposed accent, that nobody would type.
-        if len(alike := [x for x in known if as_typed(x) == as_typed(name)]) == 1:
+        alike = [x for x in known if as_typed(x) == as_typed(name)]
+        if len(alike) == 1:
             return self.names.index(alike[0])
         # The message may be passed on to whoever asked, so it names no other bidder.
         hint = "" if self.roster.names else "; these bids go by their numbers, from 1"
@@ -245,33 +302,30 @@ class Sale(Seller, Presentable):
     def handovers(self, since: int = 0) -> Iterator[tuple[int, Handover]]:
         """Each handover after a supply and up to now, with its supply. They are drawn again."""
         supply, counts = self.state()
-        if (since := fields.whole(since, "`since`")) > supply:
+        since = fields.whole(since, "`since`")
+        if since > supply:
             raise InputError(f"`since`: the sale is only at supply {show(supply)}")
         earlier: Counts = {}
-        if since and self._books.has_running_prices:
+        if since and self._ledger.has_running_prices:  # they follow from the bills at `since`
             later = self.resumed(since, {})
             later.advance(supply - since)
-            earlier = Counter(counts) - Counter(later.counts())
+            _, later_counts = later.state()
+            earlier = Counter(counts) - Counter(later_counts)
         return self.resumed(since, earlier).stream(supply - since)
 
     def state(self) -> tuple[int, dict[tuple[int, int], int]]:
-        """The supply, and the `counts` at it: all that changes in a sale."""
-        with self._lock:
-            return self._catch_up(), self._books.counts()
-
-    def counts(self) -> dict[tuple[int, int], int]:
-        """The units handed to each bid in each batch; with slots, in each slot of each batch."""
-        return self.state()[1]
+        """The supply, and the counts of handovers at it: all that changes in a sale."""
+        return self._ledger.state()
 
     def resumed(self, supply: int, counts: Counts) -> "Sale":
-        """The same sale at another supply, with these `counts`."""
+        """The same sale at another supply, with these counts of handovers."""
         return _restored(self._started(), supply, counts)
 
     def _started(self) -> tuple[Any, ...]:
         return self.mechanism, self.roster, self.seed, self.charge, self.digits
 
     def __reduce__(self) -> tuple[object, ...]:
-        """A copy or a pickle goes on from here too, though a generator cannot be copied."""
+        """A copy or a pickle goes on from here too, though a lock cannot be copied."""
         return _restored, (self._started(), *self.state())
 
     # As data and in words
@@ -299,8 +353,10 @@ class Sale(Seller, Presentable):
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each bid: her name, group, bid and type, and what she holds and owes."""
-        columns = self._columns(*self._standing()[1:])
-        rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+        _, held, owed = self._standing()
+        columns = self._columns(held, owed)
+        cells = zip(*columns.values(), strict=True)
+        rows = (dict(zip(columns, row, strict=True)) for row in cells)
         return data.frame(rows).reindex(columns=list(columns))
 
     def _columns(self, held: Sequence[Amount], owed: Row | None) -> dict[str, Sequence[Any]]:
@@ -318,16 +374,16 @@ class Sale(Seller, Presentable):
     def _blocks(self) -> Iterator[Block]:
         supply, held, owed = self._standing()
         columns = self._columns(held, owed)
-        if self.types == self.bids and len(self.entries) == self.mechanism.instance.bidders:
+        if self.types == self.bids and len(self.roster.bids) == self.mechanism.instance.bidders:
             del columns["type"]
             if self.roster.names is None:
                 columns.pop("group", None)
         money = show if self.digits is None else partial(spell_money, digits=self.digits)
         spelling: dict[str, Callable[[Any], str]] = {"owed": money, "largest_bill": money}
-        cells = [
-            ["-" if x is None else spelling.get(key, shown)(x) for x in column]
-            for key, column in columns.items()
-        ]
+        cells = []
+        for key, column in columns.items():
+            spelled = spelling.get(key, shown)
+            cells.append(["-" if x is None else spelled(x) for x in column])
         instance = self.mechanism.instance
         headings = _HEADINGS if instance.slots is None else _HEADINGS | {"held": "quality"}
         yield f"After {counted(supply, instance.unit_name)} (seed {spell(self.seed)}):"
@@ -342,10 +398,10 @@ class Sale(Seller, Presentable):
                 yield 'With `charge="per-unit"` only winners pay.'
 
     def __repr__(self) -> str:
-        return f"<Sale: {counted(len(self.entries), 'bid')}, at supply {show(self.supply)}>"
+        return f"<Sale: {counted(len(self.roster.bids), 'bid')}, at supply {show(self.supply)}>"
 
 
-def past_the_end(mechanism: Auction, supply: int) -> list[str]:
+def past_the_end(mechanism: Sellable, supply: int) -> list[str]:
     """A note, if the supply is more than the auction covers."""
     if supply <= mechanism.units:
         return []
@@ -353,8 +409,19 @@ def past_the_end(mechanism: Auction, supply: int) -> list[str]:
     return [f"the rule ends at supply {last}; nothing more is sold"]
 
 
+def _charges(
+    kind: type[Charge], terms: Terms, roster: Roster, profile: Profile
+) -> list[Charge | None]:
+    """`[bid]`: her charge; None if she can win nothing, or the auction has no payments."""
+    charge_for = cache(kind)  # bidders with one tariff share the work
+    charges: list[Charge | None] = []
+    for seat, bid in zip(roster.seats, roster.bids, strict=True):
+        is_billed = bid.type is not None and terms.why_no_bills is None
+        charges.append(charge_for(terms.tariff(profile, seat)) if is_billed else None)
+    return charges
+
+
 def _restored(started: tuple[Any, ...], supply: int, counts: Counts) -> Sale:
     sale = Sale(*started)
-    sale._supply = supply
-    sale._books.add(counts)
+    sale._ledger.resume(supply, counts)
     return sale

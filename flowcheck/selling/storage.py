@@ -15,7 +15,6 @@ from flowcheck.files.source import IN_PYTHON_FILE, PathLike, Source, exists, nam
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.extraction import checked, lottery_of
 from flowcheck.mechanisms.lottery import LotteryMechanism
-from flowcheck.mechanisms.menus import Bid
 from flowcheck.mechanisms.priority import PriorityMechanism
 from flowcheck.methods.base import own_shares
 from flowcheck.model.certificate import Certificate, Verdict
@@ -23,12 +22,12 @@ from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, show
 from flowcheck.model.table import Table
 from flowcheck.runtime import locks
-from flowcheck.selling.bids import Roster
+from flowcheck.selling.bids import Bid, Roster
 from flowcheck.selling.charges import charge_named
-from flowcheck.selling.sale import Auction, Sale
+from flowcheck.selling.sale import Sale, Sellable
 
 _KEPT_MECHANISMS = 4
-_as_read = WeakKeyDictionary[Auction, object]()  # the JSON value that a sale's mechanism came from
+_as_read = WeakKeyDictionary[Sellable, object]()  # the JSON value that a sale's mechanism came from
 
 
 def load_mechanism(path: PathLike | Source) -> Mechanism:
@@ -95,7 +94,7 @@ def open_sale(path: PathLike, *, start: Sale | None = None) -> Iterator[Sale]:
         try:
             yield sale
         finally:
-            sale._close()
+            sale.close()
         if start is not None or sale.supply != found_at:
             if file_identity(file) != opened:  # something was saved there during the block
                 _refuse_to_lose(file, sale)
@@ -151,7 +150,7 @@ def _stored_sale(sale: Sale, mechanism: object) -> sales.Stored:
     return sales.Stored(
         mechanism=mechanism,
         bids=sale.bids,
-        types=tuple(bid.type for bid in sale.entries),
+        types=tuple(bid.type for bid in sale.roster.bids),
         seed=sale.seed,
         charge=sale.charge,
         supply=supply,
@@ -206,12 +205,12 @@ def _checked_auction(stored: mechanisms.Stored) -> Mechanism:
     return lottery_of(stored.instance, stored.tolerance, claim)
 
 
-def _stored(mechanism: Auction) -> mechanisms.Stored:
+def _stored(mechanism: Sellable) -> mechanisms.Stored:
     charge = mechanism.terms.designed_charge
     return mechanisms.Stored(mechanism.instance, mechanism.tolerance, _content(mechanism), charge)
 
 
-def _content(mechanism: Auction) -> mechanisms.Content:
+def _content(mechanism: Sellable) -> mechanisms.Content:
     if isinstance(mechanism, LotteryMechanism):
         return mechanism.held_shares
     if not isinstance(mechanism, PriorityMechanism):

@@ -1,6 +1,7 @@
 """A sale's handovers as text and as JSON, in pieces, so that memory does not grow with the units.
 
-Bidders and slots count from 1 here.
+Bidders and slots count from 1 here. Handovers recur, so each is spelled once, without its supply.
+A line of JSON is then put together from such members, each of which is whole.
 """
 
 import json
@@ -10,7 +11,7 @@ from typing import Any
 
 from flowcheck.model.blocks import printable
 from flowcheck.model.numbers import approximate, show
-from flowcheck.selling.cents import spell_money
+from flowcheck.selling.charges import spell_money
 from flowcheck.selling.ledger import Handover
 from flowcheck.selling.sale import Sale
 
@@ -28,16 +29,18 @@ def run_as_json(sale: Sale, units: int) -> Iterator[str]:
     """Sell so many units: one line, which is the sale's `to_dict` with its `handovers`."""
     opening = _only(sale.to_dict(), "seed", "supply", "names", "bids")
     opening["supply"] += units
-    yield f'{json.dumps(opening)[:-1]}, "handovers": ['
-    for i, (at, text) in enumerate(_texts(sale.stream(units), partial(_as_list, sale))):
-        yield f"{', ' if i else ''}[{at}, {text}]"
-    outcome = {key: x for key, x in sale.to_dict().items() if key not in opening}
-    yield f"], {json.dumps(outcome)[1:]}\n"
+    yield f'{{{_members(opening)}, "handovers": ['
+    separator = ""
+    for at, items in _texts(sale.stream(units), partial(_as_items, sale)):
+        yield f"{separator}[{at}, {items}]"
+        separator = ", "
+    outcome = {key: value for key, value in sale.to_dict().items() if key not in opening}
+    yield f"], {_members(outcome)}}}\n"
 
 
 def handover_lines(sale: Sale, since: int) -> Iterator[str]:
     """A line of JSON for each handover after a supply."""
-    texts = _texts(sale.handovers(since), partial(_as_object, sale))
+    texts = _texts(sale.handovers(since), partial(_as_members, sale))
     return (f'{{"supply": {at}, {text}}}\n' for at, text in texts)
 
 
@@ -52,21 +55,29 @@ def _only(data: dict[str, Any], *keys: str) -> dict[str, Any]:
     return {key: data[key] for key in keys if key in data}
 
 
+def _members(data: dict[str, Any]) -> str:
+    """The members of a JSON object, for one that is written in pieces."""
+    return ", ".join(f"{json.dumps(key)}: {json.dumps(value)}" for key, value in data.items())
+
+
 def _texts(
     handovers: Iterable[tuple[int, Handover]], spell: Callable[[Handover], str]
 ) -> Iterator[tuple[int, str]]:
     """Each supply with its handover's text. Handovers recur, and are slow to spell and to hash."""
     known: dict[int, tuple[str, Handover]] = {}  # it keeps each alive, so no id is used again
     for supply, handover in handovers:
-        if (found := known.get(id(handover))) is None:
+        found = known.get(id(handover))
+        if found is None:
             if len(known) == _REMEMBERED:
                 known.clear()
-            found = known[id(handover)] = spell(handover), handover
+            found = (spell(handover), handover)
+            known[id(handover)] = found
         yield supply, found[0]
 
 
 def _in_words(sale: Sale, handover: Handover) -> str:
-    bidder, price = handover.bidder, handover.price
+    bidder = handover.bidder
+    price = handover.price
     name = printable(sale.names[bidder] or "") if sale.roster.names else f"bidder {bidder + 1}"
     what = "a unit" if handover.slot is None else f"slot {handover.slot + 1}"
     if price is None:
@@ -75,16 +86,20 @@ def _in_words(sale: Sale, handover: Handover) -> str:
     return f"{what} to {name} for {paid}"
 
 
-def _as_list(sale: Sale, handover: Handover) -> str:
-    """The items after the supply."""
+def _as_items(sale: Sale, handover: Handover) -> str:
+    """The items of a handover's JSON list that follow its supply."""
     price = "" if handover.price is None else f', "{spell_money(handover.price, sale.digits)}"'
     slot = "" if handover.slot is None else f", {handover.slot + 1}"
     return f"{handover.bidder + 1}{price}{slot}"
 
 
-def _as_object(sale: Sale, handover: Handover) -> str:
-    """The keys after the supply. A designed price may have dozens of digits, so it comes twice."""
-    bidder, price = handover.bidder, handover.price
+def _as_members(sale: Sale, handover: Handover) -> str:
+    """The members of a handover's JSON object that follow its supply.
+
+    A designed price may have dozens of digits, so it comes both exactly and as a JSON number.
+    """
+    bidder = handover.bidder
+    price = handover.price
     name = f', "name": {json.dumps(sale.names[bidder])}' if sale.roster.names else ""
     exact = "null" if price is None else f'"{spell_money(price, sale.digits)}"'
     rough = "null" if price is None else approximate(price, _DIGITS)

@@ -251,13 +251,6 @@ def test_python_and_the_command_agree_past_a_fractional_last_supply(cli, table):
     ]
 
 
-def test_handovers_add_up_to_the_run():
-    auction, held = fc.extract(fc.generate(supplies=6)), [0, 0, 0]
-    for _, bidder in auction.handovers(auction.profile([4, 2, 4]), 5):
-        held[bidder] += 1
-    assert tuple(held) == list(auction.run([4, 2, 4], seed=5))[-1] != (0, 0, 0)
-
-
 def test_the_largest_all_pay_bill_is_the_largest_payment():
     rule = fc.Instance(bidders=1, weights=[1], allocation=[[1], [2]], payments=[[1], ["1/2"]])
     assert fc.extract(rule).start([1], charge="expected").largest_bills == (1,)

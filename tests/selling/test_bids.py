@@ -90,7 +90,7 @@ def test_the_largest_gain_agrees_with_trying_every_bid(seed):
     mechanism, hair = fc.extract(rule), Fraction(1, 10**12)
 
     def worth(value, *bid):
-        t = mechanism.start([bid if private else bid[0]]).entries[0].type
+        t = mechanism.start([bid if private else bid[0]]).roster.bids[0].type
         return 0 if t is None else value * units[t] - paid[t]
 
     gain = max(

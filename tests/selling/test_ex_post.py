@@ -80,7 +80,7 @@ def test_bills_are_right_on_average_at_every_whole_supply(units, paid, supplies,
         monkeypatch.setattr(tabular, "die_of", lambda _: die)
         sale = auction.start([3, 2], charge="ex-post")
         queue = auction.queue((0, 0), 0)
-        monkeypatch.setattr(sale, "_queue_after", lambda _: queue)
+        monkeypatch.setattr(sale._ledger, "_queue_after", lambda _: queue)
         states = [(sale.sell(), sale.held, sale.owed)[1:] for _ in range(4)]
         assert (np.array(states)[:, 1] <= sale.largest_bills).all()
         return np.array(states, dtype=object)

@@ -39,7 +39,9 @@ def test_named_bids_sell_as_those_in_their_seats(auction, seed, tmp_path):
     for _ in range(12):
         fc.save(named, tmp_path / "sale.json")
         named = fc.load_sale(tmp_path / "sale.json")
-        assert [([2, 0, 3][x.bidder], x.price) for x in named.sell()] == seated.sell()
+        assert [([2, 0, 3][x.bidder], x.price) for x in named.sell()] == list(
+            map(tuple, seated.sell())
+        )
     assert named.names == tuple(BIDS)
     assert named.owed == tuple(seated.owed[seat] for seat in (2, 0, 3))
     assert seated.names == ("1", "2", "3", "4")
