@@ -2,9 +2,9 @@
 
 The contents go to a draft beside the file, which then takes its name. A writer holds its draft's
 lock, so a draft that nobody has locked was left by a process that was killed, and is removed.
+Writers of one sale also take turns, by the lock in selling/storage.py.
 """
 
-import mmap
 import os
 import re
 import secrets
@@ -14,18 +14,27 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
+from filelock import lock_descriptor
+
+from flowcheck.files import packing
 from flowcheck.files.source import STANDARD_INPUT, PathLike, is_folder
+from flowcheck.model import limits
 from flowcheck.model.errors import InputError
-from flowcheck.runtime import locks
 
+if sys.platform == "darwin":
+    import fcntl
+
+OWNER_ONLY = 0o600
+
+_FOR_ALL = 0o666  # less the umask
 _DRAFTS = f".flowcheck-{'[0-9a-f]' * 12}.tmp"
 _SALE = re.compile(rb'"format"\s*:\s*"flowcheck-sale/')  # within a string, quotes are escaped
+_OVERLAP = 1024  # bytes of one chunk that are searched again with the next
 _DESCRIPTOR = re.compile(r"(?:/dev|/proc/(\d+)(?:/task/\d+)?)/fd/(\d+)")
 _MOST_LINKS = 40  # that the system follows
 _ACCESS_LIST = "system.posix_acl_access"
-_FOR_ALL = 0o666  # less the umask
 
 
 @contextmanager
@@ -44,17 +53,20 @@ def writing(path: PathLike, *, is_sale: bool = False) -> Iterator[BinaryIO]:
                 yield file
             return
         target = Path(os.path.realpath(path))
-        (_remove_stale_drafts if is_sale else _remove_stale_drafts_once)(target.parent)
-        inherits = replaces_sale if is_sale else target.exists()
-        with _draft(target, locks.OWNER_ONLY if is_sale or inherits else _FOR_ALL) as descriptor:
+        if is_sale:
+            _remove_stale_drafts(target.parent)
+            inherits = replaces_sale
+        else:
+            _remove_stale_drafts_once(target.parent)
+            inherits = target.exists()
+        with _draft(target, OWNER_ONLY if is_sale or inherits else _FOR_ALL) as descriptor:
             with open(descriptor, "wb", closefd=False) as file:
                 yield file
             if inherits:
-                _copy_permissions(target, descriptor)
-            locks.flush(descriptor)
+                copy_permissions(target, descriptor)
+            _flush(descriptor)
             if not is_sale and holds_sale(target):  # one was started while the draft was written
                 raise _over_a_sale(path)
-            locks.pass_on(target, descriptor)
         _flush_folder(target.parent)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
@@ -74,7 +86,8 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
             raise InputError(f"{path}: is a folder; name a file to write")
         if not is_folder(path.parent):
             raise InputError(f"{path}: the folder {path.parent} does not exist")
-        if (identity := file_identity(path)) in taken:
+        identity = file_identity(path)
+        if identity in taken:
             raise InputError(f"{path}: this would overwrite {taken[identity]}; choose another name")
         if holds_sale(path):
             raise _over_a_sale(path)
@@ -82,18 +95,15 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
 
 
 def holds_sale(path: PathLike) -> bool:
-    """Whether it is the file of a sale, of any version, whole or damaged.
+    """Whether it is the file of a sale, of any version, whole or damaged, plain or compressed.
 
     A file that this user may not read is refused, since that is how another user's sale looks.
     """
     if not os.path.isfile(path):  # noqa: PTH113, for Path.is_file may raise
         return False
     try:
-        with (
-            Path(path).open("rb") as file,
-            mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as contents,
-        ):
-            return b"{" in contents[:100] and _SALE.search(contents) is not None
+        with Path(path).open("rb") as file, ExitStack() as stack:
+            return _has_mark_of_sale(packing.unpacked(file, limits.FILE_BYTES, stack))
     except PermissionError:
         if is_stream(path):
             return False
@@ -101,8 +111,19 @@ def holds_sale(path: PathLike) -> bool:
             f"{path}: it exists already and cannot be read, so it may hold a sale; "
             "choose another name, or remove the file first"
         ) from None
-    except (OSError, ValueError):  # an empty file cannot be mapped
+    except (OSError, InputError):  # no sale could be loaded from what cannot be unpacked
         return False
+
+
+def _has_mark_of_sale(file: IO[bytes]) -> bool:
+    if b"{" not in packing.first_bytes(file):
+        return False
+    searched = b""
+    for chunk in packing.chunks(file):
+        searched = searched[-_OVERLAP:] + chunk.replace(b"\0", b"")  # UTF-16 is read too
+        if _SALE.search(searched):
+            return True
+    return False
 
 
 def is_stream(path: PathLike) -> bool:
@@ -120,6 +141,16 @@ def file_identity(path: PathLike) -> object:
     return status.st_dev, status.st_ino
 
 
+@contextmanager
+def opened(path: Path, flags: int, mode: int = OWNER_ONLY) -> Iterator[int]:
+    """A descriptor of the file, for this block. Opening a pipe does not wait for its other end."""
+    descriptor = os.open(path, flags | getattr(os, "O_NONBLOCK", 0), mode)
+    try:
+        yield descriptor
+    finally:
+        os.close(descriptor)
+
+
 def _over_a_sale(path: PathLike) -> InputError:
     return InputError(
         f"{path}: it exists already, and holds a sale, which would be lost; choose another name"
@@ -127,7 +158,8 @@ def _over_a_sale(path: PathLike) -> InputError:
 
 
 def _stream(path: Path) -> BinaryIO:
-    if (descriptor := _descriptor(path)) is None:
+    descriptor = _descriptor(path)
+    if descriptor is None:
         return path.open("wb")
     if sys.stdout is not None:
         sys.stdout.flush()
@@ -138,7 +170,8 @@ def _descriptor(path: Path) -> int | None:
     """The open file of this process that the path names, if it names one."""
     for _ in range(_MOST_LINKS):
         path = Path(os.path.realpath(path.parent), path.name)
-        if (match := _DESCRIPTOR.fullmatch(str(path))) and match[1] in (None, str(os.getpid())):
+        match = _DESCRIPTOR.fullmatch(str(path))
+        if match and match[1] in (None, str(os.getpid())):
             return int(match[2])
         if not path.is_symlink():
             break
@@ -154,9 +187,9 @@ def _draft(target: Path, mode: int) -> Iterator[int]:
         draft = target.with_name(f".flowcheck-{secrets.token_hex(6)}.tmp")
         try:
             with ExitStack() as stack:
-                descriptor = stack.enter_context(locks.opened(draft, flags, mode))
+                descriptor = stack.enter_context(opened(draft, flags, mode))
                 with suppress(OSError):  # some file systems have no locks
-                    locks.acquire(descriptor)
+                    lock_descriptor(descriptor)
                 if not draft.exists():  # it was taken for stale, just before it was locked
                     continue
                 yield descriptor
@@ -171,17 +204,17 @@ def _draft(target: Path, mode: int) -> Iterator[int]:
 def _remove_stale_drafts(folder: Path) -> None:
     with suppress(OSError):
         for draft in folder.glob(_DRAFTS):
-            with suppress(OSError), locks.opened(draft, os.O_RDONLY) as descriptor:
-                locks.acquire(descriptor, wait=False)
-                draft.unlink()
+            with suppress(OSError), opened(draft, os.O_RDONLY) as descriptor:
+                if lock_descriptor(descriptor, blocking=False):
+                    draft.unlink()
 
 
 # A batch may write thousands of files to one folder, and should not list it for each.
 _remove_stale_drafts_once = lru_cache(maxsize=64)(_remove_stale_drafts)
 
 
-def _copy_permissions(source: Path, descriptor: int) -> None:
-    """The owner, group, access list and mode, as far as this user may give them."""
+def copy_permissions(source: Path, descriptor: int) -> None:
+    """Give an open file the source's owner, group, access list and mode, where this user may."""
     if sys.platform == "win32":
         return
     status = source.stat()
@@ -199,5 +232,13 @@ def _copy_permissions(source: Path, descriptor: int) -> None:
 
 def _flush_folder(folder: Path) -> None:
     """Make a renaming outlast a power cut, where the system can."""
-    with suppress(OSError), locks.opened(folder, os.O_RDONLY) as descriptor:
-        locks.flush(descriptor)
+    with suppress(OSError), opened(folder, os.O_RDONLY) as descriptor:
+        _flush(descriptor)
+
+
+def _flush(descriptor: int) -> None:
+    """Make what was written outlast a power cut. On macOS, fsync alone does not."""
+    os.fsync(descriptor)
+    if sys.platform == "darwin":
+        with suppress(OSError):
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)

@@ -100,6 +100,7 @@ class Sale(Presentable):
         self.digits = digits_of(digits)
         self.profile = roster.profile(instance, mechanism.terms.menus)
         self.saved_at: int | None = None
+        self.mechanism_as_read: object = None  # its JSON, if from a file; saving then reuses that
 
         bid_in = [NOBODY] * instance.bidders
         for i, (seat, bid) in enumerate(zip(roster.seats, roster.bids, strict=True)):

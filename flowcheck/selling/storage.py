@@ -1,16 +1,36 @@
-"""Mechanisms and sales in files. Nothing in a file is trusted without a check."""
+"""Auctions and sales in files. Nothing in a file is trusted without a check.
+
+The formats are in files/. Here a stored auction passes the checker, and a stored sale is guarded:
+whoever changes it holds its lock, and nothing replaces it but a later state of itself.
+
+Every save replaces the sale's file, so the lock is on another, `NAME.lock`, which stays. The
+system frees the lock when its process is killed.
+"""
 
 import json
+import os
+import stat
+import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
-from weakref import WeakKeyDictionary
+
+from filelock import FileLock
 
 from flowcheck.decision.proof import objection
 from flowcheck.files import jsontext, mechanisms, sales
-from flowcheck.files.atomic import file_identity, holds_sale, is_stream, write_text
+from flowcheck.files.atomic import (
+    OWNER_ONLY,
+    copy_permissions,
+    file_identity,
+    holds_sale,
+    is_stream,
+    opened,
+    write_text,
+)
 from flowcheck.files.source import IN_PYTHON_FILE, PathLike, Source, exists, naming
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.extraction import checked, lottery_of
@@ -21,13 +41,15 @@ from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, show
 from flowcheck.model.table import Table
-from flowcheck.runtime import locks
 from flowcheck.selling.bids import Bid, Roster
 from flowcheck.selling.charges import charge_named
 from flowcheck.selling.sale import Sale, Sellable
 
 _KEPT_MECHANISMS = 4
-_as_read = WeakKeyDictionary[Sellable, object]()  # the JSON value that a sale's mechanism came from
+_POLL_SECONDS = 0.002  # between tries for a lock, which one sale of a unit holds for about as long
+
+
+# Auctions
 
 
 def load_mechanism(path: PathLike | Source) -> Mechanism:
@@ -47,25 +69,65 @@ def save_mechanism(mechanism: Mechanism, path: PathLike) -> None:
     write_text(path, jsontext.dumps(mechanisms.to_json(_stored(mechanism))))
 
 
+def _mechanism(stored: mechanisms.Stored) -> Mechanism:
+    mechanism = _checked_auction(stored)
+    if stored.charge is not None:
+        mechanism.terms.designed_charge = charge_named(stored.charge, mechanism.terms).name
+    return mechanism
+
+
+def _checked_auction(stored: mechanisms.Stored) -> Mechanism:
+    if isinstance(stored.content, Table):
+        return checked(stored.content, stored.tolerance)
+    if isinstance(stored.content, mechanisms.Lotteries):
+        what = "orders"
+        claim = Certificate(Verdict.FEASIBLE, orders=stored.content.orders)
+    else:
+        what = "shares"
+        claim = Certificate(Verdict.FEASIBLE, shares=stored.content)
+    reason = objection(stored.instance, claim)
+    if reason:
+        raise InputError(f"the {what} do not deliver the rule: {reason}")
+    return lottery_of(stored.instance, stored.tolerance, claim)
+
+
+def _stored(mechanism: Sellable) -> mechanisms.Stored:
+    charge = mechanism.terms.designed_charge
+    return mechanisms.Stored(mechanism.instance, mechanism.tolerance, _content(mechanism), charge)
+
+
+def _content(mechanism: Sellable) -> mechanisms.Content:
+    if isinstance(mechanism, LotteryMechanism):
+        return mechanism.held_shares
+    if not isinstance(mechanism, PriorityMechanism):
+        return mechanism.table()
+    if mechanism.orders is None:
+        return tuple(mechanism.instance.kinds.split(own_shares(mechanism.instance)))
+    return mechanisms.Lotteries(mechanism.orders)
+
+
+# Sales
+
+
 def load_sale(path: PathLike | Source) -> Sale:
     """The sale in a file. It goes on exactly as if it had never stopped."""
     source = Source.read(path)
     with naming(source.name):
         data = sales.undamaged(jsontext.read(source))
         with naming("mechanism"):
-            mechanism = _of_a_sale(json.dumps(data["mechanism"]))
+            mechanism = _mechanism_in(json.dumps(data["mechanism"]))
         stored = sales.from_json(data, mechanism.instance)
         roster = Roster(tuple(map(Bid, stored.bids, stored.types)), stored.seats, stored.names)
         sale = Sale(mechanism, roster, stored.seed, stored.charge, stored.digits)
-        return sale.resumed(stored.supply, stored.counts)
+        sale = sale.resumed(stored.supply, stored.counts)
+        sale.mechanism_as_read = data["mechanism"]
+        return sale
 
 
 @lru_cache(maxsize=_KEPT_MECHANISMS)
-def _of_a_sale(text: str) -> Mechanism:
-    """A service opens its sale for every unit, and the same text need be checked only once."""
-    mechanism = _mechanism(mechanisms.from_json(value := jsontext.parse(text)))
-    _as_read[mechanism] = value
-    return mechanism
+def _mechanism_in(text: str) -> Mechanism:
+    """The auction in a sale's JSON. A service opens its sale for every unit, and checks it once."""
+    return _mechanism(mechanisms.from_json(jsontext.parse(text)))
 
 
 @contextmanager
@@ -84,21 +146,40 @@ def open_sale(path: PathLike, *, start: Sale | None = None) -> Iterator[Sale]:
         if not isinstance(start, Sale):
             raise InputError(f"start: expected a Sale, got {describe(start)}")
         start.resumed(0, {}).sell()  # an auction that cannot be run is refused before it is saved
-    with locks.locked(path, create=start is not None) as file:
-        if start is not None and file.stat().st_size:  # a start that was killed leaves it empty
-            raise InputError(f"{path}: it exists already, and is never started afresh")
+    file = Path(os.path.realpath(path))  # which no `chdir` in the block can change
+    _require_writable(file, path, may_be_absent=start is not None)
+    if start is not None:
+        _refuse_to_restart(file, path)
+    elif not _lock_of(file).exists():
+        load_sale(path)  # so that no lock is left beside what is no sale
+    with _locked(file, path):
         _refuse_hard_links(file, path)
+        found = _contents(file)
+        if start is not None:
+            _refuse_to_restart(file, path)  # a rival may have started it meanwhile
         sale = load_sale(path) if start is None else start
         found_at = sale.supply
-        opened = file_identity(file)
         try:
             yield sale
         finally:
             sale.close()
         if start is not None or sale.supply != found_at:
-            if file_identity(file) != opened:  # something was saved there during the block
+            if _contents(file) != found:  # something was saved there during the block
                 _refuse_to_lose(file, sale)
             _write_sale(sale, file)
+
+
+def _contents(file: Path) -> bytes | None:
+    """The file's bytes, or None if there is no such file."""
+    try:
+        return file.read_bytes()
+    except FileNotFoundError:
+        return None
+
+
+def _refuse_to_restart(file: Path, name: PathLike) -> None:
+    if file.exists() and file.stat().st_size:
+        raise InputError(f"{name}: it exists already, and is never started afresh")
 
 
 def save_sale(sale: Sale, path: PathLike) -> None:
@@ -106,8 +187,11 @@ def save_sale(sale: Sale, path: PathLike) -> None:
 
     A sale that is there already is replaced only by itself, at the same or a later supply.
     """
-    needs_lock = locks.AVAILABLE and not locks.is_held(path) and not is_stream(path)
-    with locks.locked(path, create=True) if needs_lock else nullcontext():
+    file = Path(os.path.realpath(path))
+    needs_lock = not _is_held(file) and not is_stream(path)
+    if needs_lock:
+        _require_writable(file, path, may_be_absent=True)
+    with _locked(file, path) if needs_lock else nullcontext():
         _refuse_to_lose(path, sale)
         _write_sale(sale, path)
 
@@ -162,7 +246,7 @@ def _stored_sale(sale: Sale, mechanism: object) -> sales.Stored:
 
 
 def _write_sale(sale: Sale, path: PathLike) -> None:
-    mechanism = _as_read.get(sale.mechanism) or mechanisms.to_json(_stored(sale.mechanism))
+    mechanism = sale.mechanism_as_read or mechanisms.to_json(_stored(sale.mechanism))
     stored = _stored_sale(sale, mechanism)
     text = jsontext.dumps(sales.to_json(stored))
     if holds_sale(path):
@@ -179,42 +263,77 @@ def _write_sale(sale: Sale, path: PathLike) -> None:
 
 def _refuse_hard_links(file: Path, name: PathLike) -> None:
     """Saving replaces the file under one name, and the others would sell its units again."""
-    if (links := file.stat().st_nlink) > 1:
+    links = file.stat().st_nlink if file.exists() else 0
+    if links > 1:
         raise InputError(
             f"{name}: it has {links} hard links, and a unit could be sold once through each; "
             "remove the others, or make them symbolic links"
         )
 
 
-def _mechanism(stored: mechanisms.Stored) -> Mechanism:
-    mechanism = _checked_auction(stored)
-    if stored.charge is not None:
-        mechanism.terms.designed_charge = charge_named(stored.charge, mechanism.terms).name
-    return mechanism
+# The lock
 
 
-def _checked_auction(stored: mechanisms.Stored) -> Mechanism:
-    if isinstance(stored.content, Table):
-        return checked(stored.content, stored.tolerance)
-    if isinstance(stored.content, mechanisms.Lotteries):
-        what, claim = "orders", Certificate(Verdict.FEASIBLE, orders=stored.content.orders)
-    else:
-        what, claim = "shares", Certificate(Verdict.FEASIBLE, shares=stored.content)
-    if reason := objection(stored.instance, claim):
-        raise InputError(f"the {what} do not deliver the rule: {reason}")
-    return lottery_of(stored.instance, stored.tolerance, claim)
+class _HeldLocks(threading.local):
+    """The sales that this thread has locked, each with its process, since a fork holds none."""
+
+    def __init__(self) -> None:
+        self.files: set[tuple[int, Path]] = set()
 
 
-def _stored(mechanism: Sellable) -> mechanisms.Stored:
-    charge = mechanism.terms.designed_charge
-    return mechanisms.Stored(mechanism.instance, mechanism.tolerance, _content(mechanism), charge)
+_held = _HeldLocks()
 
 
-def _content(mechanism: Sellable) -> mechanisms.Content:
-    if isinstance(mechanism, LotteryMechanism):
-        return mechanism.held_shares
-    if not isinstance(mechanism, PriorityMechanism):
-        return mechanism.table()
-    if mechanism.orders is None:
-        return tuple(mechanism.instance.kinds.split(own_shares(mechanism.instance)))
-    return mechanisms.Lotteries(mechanism.orders)
+def _is_held(file: Path) -> bool:
+    return (os.getpid(), file) in _held.files
+
+
+def _lock_of(file: Path) -> Path:
+    return file.with_name(f"{file.name}.lock")
+
+
+@contextmanager
+def _locked(file: Path, name: PathLike) -> Iterator[None]:
+    """Wait for the lock of the sale at this real path, and hold it. Messages call it `name`."""
+    if _is_held(file):
+        raise InputError(f"{name}: this thread has it open already, and would wait for ever")
+    lock = FileLock(
+        _lock_of(file),
+        mode=OWNER_ONLY,
+        poll_interval=_POLL_SECONDS,
+        fallback_to_soft=False,  # such a lock could outlive a process that is killed
+        on_acquired=partial(_share_like_sale, file),
+    )
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(lock)
+        except OSError as error:
+            raise InputError(
+                f"{name}: its lock {lock.lock_file} cannot be taken: {error.strerror or error}"
+            ) from None
+        holder = (os.getpid(), file)
+        stack.callback(_held.files.discard, holder)
+        _held.files.add(holder)
+        yield
+
+
+def _share_like_sale(file: Path, lock: int) -> None:
+    """Give the lock the sale's permissions: every seller needs it, and a stranger could hog it."""
+    with suppress(OSError):  # only its owner may change them
+        if holds_sale(file):
+            copy_permissions(file, lock)
+        elif sys.platform != "win32":
+            os.fchmod(lock, OWNER_ONLY)  # as the new sale will be
+
+
+def _require_writable(file: Path, name: PathLike, may_be_absent: bool) -> None:
+    """Refuse all but an ordinary file that this user may write, which a renaming would not ask."""
+    try:
+        with opened(file, os.O_RDWR) as descriptor:
+            is_ordinary = stat.S_ISREG(os.fstat(descriptor).st_mode)
+    except OSError as error:
+        if may_be_absent and isinstance(error, FileNotFoundError) and file.parent.is_dir():
+            return
+        raise InputError(f"{name}: cannot be opened: {error.strerror}") from None
+    if not is_ordinary:
+        raise InputError(f"{name}: expected an ordinary file")

@@ -42,4 +42,5 @@ def test_the_service_sells_each_unit_once_and_its_sums_match(tmp_path, monkeypat
     assert [(held, owed) for held, owed, _, _ in sums] == [x[2:] for x in sums]
     assert tuple(Fraction(owed) for _, owed, _, _ in sums) == sale.owed
     assert sum(sale.owed) > 0
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["instances", "sale.json"]
+    left = sorted(path.name for path in tmp_path.iterdir())
+    assert left == ["instances", "sale.json", "sale.json.lock"]

@@ -1,7 +1,10 @@
 """A sale's file is private, is never lost, and is shared without selling a unit twice."""
 
+import bz2
 import copy
+import gzip
 import json
+import lzma
 import os
 import signal
 import stat
@@ -11,11 +14,11 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import filelock
 import pytest
 
 import flowcheck as fc
 from flowcheck.files import atomic
-from flowcheck.runtime import locks
 from tests.support import FIXTURES
 
 UNITS = 10**6
@@ -46,13 +49,13 @@ def mode(path):
     return stat.S_IMODE(Path(path).stat().st_mode)
 
 
+def lock_of(path):
+    return path.with_name(f"{path.name}.lock")
+
+
 def is_locked(path):
-    with locks.opened(path, os.O_RDONLY) as descriptor:
-        try:
-            locks.acquire(descriptor, wait=False)
-        except BlockingIOError:
-            return True
-    return False
+    with lock_of(path).open() as lock:
+        return not filelock.lock_descriptor(lock.fileno(), blocking=False)
 
 
 def command(*arguments, **pipes):
@@ -126,8 +129,9 @@ def test_a_sale_is_private_from_its_first_byte_and_keeps_its_mode(path, monkeypa
     path.chmod(0o640)
     if os.geteuid() == 0:
         os.chown(path, 1234, 5678)
-    before, drafts, acquire = path.stat(), [], locks.acquire
-    monkeypatch.setattr(locks, "acquire", lambda x: drafts.append(os.fstat(x)) or acquire(x))
+    before = path.stat()
+    drafts = []
+    monkeypatch.setattr(atomic, "lock_descriptor", lambda x: drafts.append(os.fstat(x)))
     sell(path)
     assert (drafts[-1].st_size, stat.S_IMODE(drafts[-1].st_mode)) == (0, 0o600)
     assert (mode(path), path.stat().st_uid, path.stat().st_gid) == (0o640, *before[4:6])
@@ -137,11 +141,76 @@ def test_a_sale_is_private_from_its_first_byte_and_keeps_its_mode(path, monkeypa
     assert mode(other) == 0o600
 
 
+def test_the_lock_has_the_permissions_of_its_sale(path):
+    assert mode(lock_of(path)) == 0o600
+    path.chmod(0o660)
+    if os.geteuid() == 0:
+        os.chown(path, -1, 5678)
+    sell(path)
+    assert (mode(lock_of(path)), lock_of(path).stat().st_gid) == (0o660, path.stat().st_gid)
+    path.unlink()
+    fc.save(started(), path)
+    assert mode(lock_of(path)) == 0o600
+
+
+def test_a_lock_that_cannot_be_taken_is_named(path):
+    lock_of(path).unlink()
+    lock_of(path).mkdir()
+    with pytest.raises(fc.InputError, match=r"its lock .*sale.json.lock cannot be taken"):
+        sell(path)
+
+
+def test_a_symbolic_link_shares_the_lock(path):
+    link = path.with_name("link.json")
+    link.symlink_to(path)
+    with fc.open_sale(link):
+        assert is_locked(path)
+
+
+def test_of_rival_starts_one_wins(tmp_path):
+    def start(seed):
+        sale = fc.extract(RULE).start([2, 2], seed)
+        try:
+            with fc.open_sale(tmp_path / "new.json", start=sale):
+                return [seed]
+        except fc.InputError:
+            return []
+
+    with ThreadPoolExecutor(4) as pool:
+        winners = [seed for won in pool.map(start, range(8)) for seed in won]
+    assert winners == [fc.load_sale(tmp_path / "new.json").seed]
+
+
+def in_utf16(data):
+    return data.decode().encode("utf-16")
+
+
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, in_utf16])
+def test_any_sale_that_can_be_loaded_is_protected(path, pack):
+    sell(path)
+    packed = pack(path.read_bytes())
+    path.write_bytes(packed)
+    for other in (RULE, started(), fc.extract(RULE).start([2, 2], 2)):
+        with pytest.raises(fc.InputError, match=r"would be lost|would be sold again"):
+            fc.save(other, path)
+    assert path.read_bytes() == packed
+    path.chmod(0o640)
+    sell(path)
+    assert (fc.load_sale(path).supply, mode(path)) == (2, 0o640)
+
+
+@pytest.mark.parametrize("packed", [gzip.compress(b"{}"), gzip.compress(b"{}")[:12]])
+def test_other_packed_files_are_replaced(path, packed):
+    path.write_bytes(packed)
+    fc.save(RULE, path)
+    assert fc.load(path) == RULE
+
+
 def test_only_stale_drafts_go(path):
     stale, live = path.with_name(STALE), path.with_name(STALE.replace("0", "f"))
     stale.touch()
-    with locks.opened(live, os.O_CREAT | os.O_WRONLY) as descriptor:
-        locks.acquire(descriptor)
+    with live.open("w") as draft:
+        filelock.lock_descriptor(draft.fileno())
         sell(path)
     assert (stale.exists(), live.exists()) == (False, True)
 
@@ -215,8 +284,9 @@ def test_a_block_does_not_undo_what_was_saved_during_it(path):
     def fall_behind():
         with fc.open_sale(path) as sale:
             ahead = copy.copy(sale)
-            ahead.advance(5)
-            fc.save(ahead, path)
+            for units in (2, 3):  # the second file may get the inode of the one that was opened
+                ahead.advance(units)
+                fc.save(ahead, path)
             sale.sell()
 
     with pytest.raises(fc.InputError, match="reached supply 5"):
@@ -273,9 +343,11 @@ def test_hard_links_are_refused_and_symbolic_ones_followed(path, cli):
 
 def test_reading_needs_no_right_to_write(path, cli, monkeypatch):
     sell(path)
-    monkeypatch.delattr(locks, "locked")  # which opens it for writing; root could in any mode
+    lock_of(path).unlink()
+    monkeypatch.delattr(os, "O_RDWR")  # root could open it so in any mode
     assert len(cli("sell", path, "--since", 0).objects) == 2
     assert cli("sell", path, "--statement", "acme").status == 0
+    assert not lock_of(path).exists()
 
 
 @pytest.mark.parametrize("stop", [KeyboardInterrupt, SystemExit(128 + signal.SIGTERM)])
@@ -294,7 +366,8 @@ def test_an_interrupt_says_whether_anything_was_sold(
     except SystemExit:
         said = capsys.readouterr().err
     assert ("3 units sold; the sale is saved at supply 3, and --since 0" in said) == is_saved
-    assert (fc.load_sale(path).supply, list(path.parent.iterdir())) == (3 * is_saved, [path])
+    assert fc.load_sale(path).supply == 3 * is_saved
+    assert sorted(path.parent.iterdir()) == [path, lock_of(path)]
 
 
 def test_output_that_is_closed(path):
