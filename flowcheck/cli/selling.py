@@ -1,4 +1,4 @@
-"""flowcheck run, sell and simulate"""
+"""The commands that put an auction to work: `run`, `sell` and `simulate`."""
 
 import os
 import sys
@@ -116,7 +116,8 @@ def sell(
     """
     if state == STANDARD_INPUT:
         raise click.UsageError("a sale is kept in a file, not on standard input")
-    if start is None and (fixed := [name for name in _STARTING if given[name] is not None]):
+    fixed = [name for name in _STARTING if given[name] is not None]
+    if start is None and fixed:
         raise click.UsageError(f"{flag_for(fixed[0])} is fixed by --start")
     if statement is not None:
         if units or start is not None or since is not None:
@@ -138,7 +139,8 @@ def sell(
 
 def _sell(state: str, start: fc.Sale | None, units: int, since: int | None, quiet: bool) -> None:
     """Nothing is printed before it is saved. If printing is cut off, say what was sold."""
-    sale, is_printed = None, False
+    sale = None
+    is_printed = False
     try:
         with fc.open_sale(state, start=start) as sale:
             if since is not None and since > sale.supply:

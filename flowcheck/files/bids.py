@@ -54,7 +54,8 @@ def listed_bids(
 
     `real` ones may be missing, or be written as money.
     """
-    if stated := STATED_DELIMITER.match(text):
+    stated = STATED_DELIMITER.match(text)
+    if stated:
         text = text[stated.end() :]
     if reading.decimal == "," and "\t" not in text:  # its commas part no items
         text = text.replace("\n", ";").replace("\r", "").lstrip(";") + ";"
@@ -97,7 +98,8 @@ def _without_names(
     types = {label for group in instance.groups for label in group.types}
     if not any("=" in item and item not in types for item in items):
         return items, None
-    if bare := [item for item in items if "=" not in item]:
+    bare = [item for item in items if "=" not in item]
+    if bare:
         raise InputError(
             f"bids: {describe(bare[0])} has no name; write each as NAME=BID, with a comma only "
             "between them"
@@ -140,7 +142,8 @@ def load_bids(
         try:
             return _from_table(source, instance, notes, reading, real)
         except NoHeaderError:
-            if text is not None and (named := _by_name(text)) is not None:
+            named = None if text is None else _by_name(text)
+            if named is not None:
                 return named
             if text is None or is_json(text):
                 raise

@@ -155,7 +155,9 @@ class Queue:
     """
 
     def __init__(self, lines: Sequence[Line], seed: int, units: int, after: int = 0) -> None:
-        self.supply, self._after, self._units = after, after, units
+        self.supply = after
+        self._after = after
+        self._units = units
         self._slots = np.array([line.slot for line in lines], dtype=np.intp)
         self._block_size = min(_BLOCK, units)
         self._numbers = lru_cache(_KEPT_BLOCKS)(partial(_random_numbers, seed, self._block_size))
@@ -166,13 +168,16 @@ class Queue:
 
     def take(self, supply: int) -> Dues:
         """What has fallen due since the last call, up to this supply."""
-        self.supply, last, parts = supply, min(supply, self._units, _NEVER), [self._waiting]
+        self.supply = supply
+        last = min(supply, self._units, _NEVER)
+        parts = [self._waiting]
         while self._next_parcel is not None and self._next_parcel.soonest <= last:
             parts.append(self._next_parcel.draw())
             self._next_parcel = next(self._later_parcels, None)
         drawn = np.concatenate(parts, axis=1)
         is_due = drawn[_SUPPLY] <= last
-        (supplies, bidders, batches, lines), self._waiting = drawn[:, is_due], drawn[:, ~is_due]
+        supplies, bidders, batches, lines = drawn[:, is_due]
+        self._waiting = drawn[:, ~is_due]
         order = np.lexsort((lines, supplies))
         return Dues(supplies[order], bidders[order], batches[order], self._slots[lines[order]])
 
@@ -193,7 +198,7 @@ class Queue:
             yield self.take(self.stop_before(supply))
 
     def _parcels(self, index: int, line: Line) -> Iterator[_Parcel]:
-        """Those of the line with this index, by rising `soonest`."""
+        """The parcels of the line with this index, by rising `soonest`."""
         for delivery in line.deliveries:
             timing = _Timing(delivery, *map(_float, (*delivery.won, *delivery.due)))
             for numbers in self._by_block(self._still_to_come(timing)):
@@ -206,7 +211,8 @@ class Queue:
 
     def _still_to_come(self, timing: _Timing) -> range:
         """The numbers of the units that the delivery can take, and hand over later than `after`."""
-        low, high = math.floor(timing.start) + 1, min(math.ceil(timing.end), self._units)
+        low = math.floor(timing.start) + 1
+        high = min(math.ceil(timing.end), self._units)
         if timing.latest <= self._after:
             return range(0)
         if timing.earliest <= self._after:
@@ -228,20 +234,24 @@ class Queue:
 
     def _draw(self, index: int, line: Line, timing: _Timing, numbers: range) -> _Drawn:
         """The handovers from one parcel: the draw that the top of this file states."""
-        if (choose := line.winners(timing.delivery)) is None:
+        choose = line.winners(timing.delivery)
+        if choose is None:
             return _NOTHING
         block, offset = divmod(numbers.start - 1, self._block_size)
         early, pick, tie = self._numbers(block)[:, offset : offset + len(numbers)]
         bidders = choose(pick, tie)
-        if not len(won := (bidders != NOBODY).nonzero()[0]):
+        (won,) = (bidders != NOBODY).nonzero()
+        if not len(won):
             return _NOTHING
         units = won + numbers.start
         moments = units - early[won]
         # Rounding must not move a handover out of its delivery's span, or before its unit arrives.
         due = np.ceil(timing.due(moments)).clip(timing.earliest, timing.latest).astype(np.int64)
         drawn = np.empty((4, len(won)), np.int64)
-        drawn[_SUPPLY], drawn[_BIDDER] = np.maximum(due, units), bidders[won]
-        drawn[_BATCH], drawn[_LINE] = timing.delivery.due_batch, index
+        drawn[_SUPPLY] = np.maximum(due, units)
+        drawn[_BIDDER] = bidders[won]
+        drawn[_BATCH] = timing.delivery.due_batch
+        drawn[_LINE] = index
         # The parcel's first and last units may arrive just outside the delivery.
         is_inside = (timing.start < moments) & (moments <= timing.end)
         return drawn[:, is_inside & (drawn[_SUPPLY] > min(self._after, _NEVER))]

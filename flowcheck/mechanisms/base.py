@@ -1,7 +1,7 @@
 """What every auction offers, however it is stored.
 
 A subclass says what its bidders expect and how its units are drawn. `start` and `run` hand that to
-a `Sale`, so this is the one file here that imports from selling/.
+a `Sale`, which makes this the one file here that imports from selling/.
 """
 
 import math
@@ -135,7 +135,7 @@ class Mechanism(Presentable, ABC):
         return roster_of_types(self.instance, menus, bids).profile(self.instance, menus)
 
     def queue(self, profile: Profile, seed: int, after: int = 0) -> Queue:
-        """The handovers of a run, after a supply."""
+        """The draws of a run that fall due after a supply."""
         return Queue(self._lines(profile), seed, self.units, after)
 
     @abstractmethod
@@ -147,10 +147,12 @@ class Mechanism(Presentable, ABC):
         """Every tariff that a bidder can have, with all that she can win under it."""
 
     @abstractmethod
-    def _expected(self, profile: Profile) -> Matrix: ...
+    def _expected(self, profile: Profile) -> Matrix:
+        """`[supply][bidder]`: the expected total units in a profile."""
 
     @abstractmethod
-    def _lines(self, profile: Profile) -> list[Line]: ...
+    def _lines(self, profile: Profile) -> list[Line]:
+        """The lines from which `queue` draws in a profile; see arrivals.py."""
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} for {self.instance!r}>"

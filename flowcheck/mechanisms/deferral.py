@@ -47,22 +47,32 @@ def schedule(
     """
     spans = list(pairwise([mpq(0), *supplies]))
     found = []
-    batch, arrival = 0, mpq(0)  # the supply up to which the wins are spoken for
+    batch = 0  # in which the next units are won
+    arrival = mpq(0)  # the supply up to which the wins are spoken for
     for k, (before, after) in enumerate(pairwise([mpq(0), *rule])):
-        moment, end = spans[k]
+        moment, end = spans[k]  # what falls due from `moment` on is still to be matched
         if perishable:
-            batch, arrival = k, moment
+            batch = k
+            arrival = moment
         owed = after - before
         pace = owed / (end - moment)
         while owed:
-            share, last_arrival = shares[batch], spans[batch][1]
+            share = shares[batch]
+            _, last_arrival = spans[batch]
             if not share or arrival == last_arrival:
-                batch, arrival = batch + 1, last_arrival
+                batch += 1
+                arrival = last_arrival
                 continue
-            if (amount := share * (last_arrival - arrival)) < owed:
-                won, due, owed = last_arrival, moment + amount / pace, owed - amount
+            available = share * (last_arrival - arrival)
+            if available < owed:
+                won = last_arrival
+                due = moment + available / pace
+                owed -= available
             else:
-                won, due, owed = arrival + owed / share, end, mpq(0)
+                won = arrival + owed / share
+                due = end
+                owed = mpq(0)
             found.append(Match((arrival, won), (moment, due), batch, k))
-            arrival, moment = won, due
+            arrival = won
+            moment = due
     return tuple(found)

@@ -30,20 +30,24 @@ class Seating:
 
         Of the slots that a bidder wins she is handed the part `kept[bidder]`. The rest stay empty.
         """
-        self._bounds, self._tiers, self._kept = chances.cumsum(), tiers, kept
+        self._bounds = chances.cumsum()
+        self._tiers = tiers
+        self._kept = kept
         self._tie_for = cache(self._find_tie)
 
     def _find_tie(self, hierarchy: int, slot: int) -> tuple[Indices, int]:
         """The bidders of the tier that reaches this slot, and how many slots it has already."""
         if hierarchy < len(self._bounds):
             tiers = self._tiers(hierarchy)
-            if slot < len(tiers) and (tier := -np.partition(-tiers, slot)[slot]):
+            tier = -np.partition(-tiers, slot)[slot] if slot < len(tiers) else 0
+            if tier:  # the bidders of tier 0 are never served
                 return np.flatnonzero(tiers == tier), slot - int((tiers > tier).sum())
         return np.zeros(0, dtype=np.intp), 0
 
     def winners(self, slot: int, pick: Floats, tie: Floats) -> Indices:
         """`[page]`: who gets the slot, from two uniform numbers for each page."""
-        drawn, found = self._bounds.searchsorted(pick, "right"), np.full(len(pick), NOBODY)
+        drawn = self._bounds.searchsorted(pick, "right")
+        found = np.full(len(pick), NOBODY)
         for hierarchy in np.unique(drawn).tolist():
             tied, taken = self._tie_for(hierarchy, slot)
             if len(tied):
@@ -56,7 +60,8 @@ class Seating:
 
 def lines(instance: Instance, seating: Callable[[int], Seating]) -> list[Line]:
     """A line for each slot, given each batch's seating."""
-    seating, deliveries = cache(seating), as_they_arrive(instance)
+    seating = cache(seating)
+    deliveries = as_they_arrive(instance)
 
     def winners(slot: int, delivery: Match) -> Choice:
         return partial(seating(delivery.batch).winners, slot)

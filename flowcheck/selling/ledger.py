@@ -281,7 +281,7 @@ class Ledger:
         dues = queue.take(supply)
         bids = self._bid_in[dues.bidders]
         dues = Dues(dues.supplies, bids, dues.batches, dues.slots)
-        if NOBODY in bids:
+        if NOBODY in bids:  # what an absent bidder wins stays unsold
             dues = dues.part(bids != NOBODY)
         self._unbooked = dues
         self._queue = queue
