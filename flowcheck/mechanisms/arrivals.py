@@ -5,8 +5,7 @@ bidder's expectation at every whole supply, and takes nothing back.
 
 The problem. An auction states expected units as if supply were a fluid that runs from 0 upwards;
 its *batches* are the spans between its stated supplies. For one profile of bids it gives *lines*.
-A line is some bidders, such as those of one type, with a list of *deliveries*. A delivery, which in
-the code is a `Match`, says:
+A line is some bidders, such as those of one type, with a list of *deliveries*. A `Delivery` says:
 
     what they win while supply runs from `start` to `end`
     is handed over, evenly, while it runs from `first` to `last`.
@@ -56,7 +55,7 @@ from typing import NamedTuple, TypeAlias, TypeVar, cast
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.model.arrays import Floats, Indices, Mask
 
 NOBODY = -1  # the winner of a unit that goes to none of a line's bidders
@@ -105,8 +104,8 @@ class Line(NamedTuple):
         winners: a delivery's choice among the bidders; None if none of them can win from it.
     """
 
-    deliveries: Iterable[Match]
-    winners: Callable[[Match], Choice | None]
+    deliveries: Iterable[Delivery]
+    winners: Callable[[Delivery], Choice | None]
     slot: int = 0  # of each page, where the units are pages
 
 
@@ -120,7 +119,7 @@ class _Parcel(NamedTuple):
 class _Timing(NamedTuple):
     """A delivery in floats: what arrives from `start` to `end` falls due from `first` to `last`."""
 
-    delivery: Match
+    delivery: Delivery
     start: float
     end: float
     first: float

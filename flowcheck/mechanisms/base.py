@@ -14,7 +14,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from flowcheck.mechanisms.arrivals import Line, Queue
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.mechanisms.terms import EXPECTED, Tariff, Terms, Winnable
 from flowcheck.model import data, fields
 from flowcheck.model.errors import InputError
@@ -139,7 +139,7 @@ class Mechanism(Presentable, ABC):
         return Queue(self._lines(profile), seed, self.units, after)
 
     @abstractmethod
-    def winnable(self, profile: Profile) -> list[Sequence[Match]]:
+    def winnable(self, profile: Profile) -> list[Sequence[Delivery]]:
         """For each bidder, the deliveries in which she may be handed units."""
 
     @abstractmethod

@@ -18,7 +18,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.mechanisms.arrivals import Choice, Line
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import show
@@ -31,7 +31,7 @@ def line(instance: Instance, expected: Row, seed: int) -> Line:
     require_whole_caps(instance)
     # As in arrivals.py, it is the generator's bits that numpy keeps the same.
     draw = supply * Fraction(int(np.random.PCG64(seed).random_raw()), 2**64)
-    winners: dict[Match, int] = {}
+    winners: dict[Delivery, int] = {}
     served = {bidder: units for bidder, units in enumerate(expected) if units}
     for lap in (0, supply):
         arcs = pairwise(accumulate(served.values(), initial=lap - draw))
@@ -40,7 +40,7 @@ def line(instance: Instance, expected: Row, seed: int) -> Line:
             if first < last:
                 winners[_at_once(first, last)] = bidder
 
-    def choice(delivery: Match) -> Choice:
+    def choice(delivery: Delivery) -> Choice:
         return lambda pick, _: np.full(len(pick), winners[delivery])
 
     return Line(list(winners), choice)
@@ -57,13 +57,13 @@ def require_whole_caps(instance: Instance) -> None:
             )
 
 
-def most_won(instance: Instance, expected: Fraction) -> Sequence[Match]:
+def most_won(instance: Instance, expected: Fraction) -> Sequence[Delivery]:
     """As many units as a bidder with this expectation can win in one run."""
     most = min(math.ceil(expected), math.floor(instance.supplies[0]))
     return [_at_once(0, most)] if most else []
 
 
-def _at_once(first: int, last: int) -> Match:
+def _at_once(first: int, last: int) -> Delivery:
     """The units after the first so many, up to the last, each handed over as it arrives."""
     span = mpq(first), mpq(last)
-    return Match(won=span, due=span, batch=0, due_batch=0)
+    return Delivery(won=span, due=span, batch=0, due_batch=0)

@@ -1,49 +1,30 @@
 """When units that are won are handed over: first won, first handed over, as the rule falls due."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from flowcheck.model.numbers import fraction
 
-
-@dataclass(frozen=True)
-class Delivery:
+class Delivery(NamedTuple):
     """What is won as supply runs through `won` is handed over evenly as it runs through `due`.
 
     Each span lies within one batch; `batch` and `due_batch` count them from 0.
     """
-
-    won: tuple[Fraction, Fraction]
-    due: tuple[Fraction, Fraction]
-    batch: int
-    due_batch: int
-
-
-class Match(NamedTuple):
-    """A Delivery in the package's own numbers."""
 
     won: tuple[mpq, mpq]
     due: tuple[mpq, mpq]
     batch: int
     due_batch: int
 
-    def public(self) -> Delivery:
-        """As users get it."""
-        (start, end), (first, last) = map(fraction, self.won), map(fraction, self.due)
-        return Delivery((start, end), (first, last), self.batch, self.due_batch)
-
 
 def schedule(
     supplies: Sequence[mpq], shares: Sequence[mpq], rule: Sequence[mpq], perishable: bool
-) -> tuple[Match, ...]:
-    """Match the running total of the shares with the rule. What is left over is never delivered.
+) -> tuple[Delivery, ...]:
+    """The deliveries that match the running total of the shares with the rule, in order.
 
-    Of perishable units, what is left over is lost when its batch ends.
+    What is left over is never delivered. Of perishable units, it is lost when its batch ends.
     """
     spans = list(pairwise([mpq(0), *supplies]))
     found = []
@@ -72,7 +53,7 @@ def schedule(
                 won = arrival + owed / share
                 due = end
                 owed = mpq(0)
-            found.append(Match((arrival, won), (moment, due), batch, k))
+            found.append(Delivery((arrival, won), (moment, due), batch, k))
             arrival = won
             moment = due
     return tuple(found)

@@ -14,7 +14,7 @@ from gmpy2 import mpq
 
 from flowcheck.mechanisms.arrivals import NOBODY, Choice, Line
 from flowcheck.mechanisms.base import Mechanism, seed_of
-from flowcheck.mechanisms.deferral import Delivery, Match, schedule
+from flowcheck.mechanisms.deferral import Delivery, schedule
 from flowcheck.mechanisms.hierarchies import Hierarchy, Lottery, Tiers, tiers_of
 from flowcheck.mechanisms.terms import Tariff, Winnable
 from flowcheck.model import fields
@@ -77,7 +77,7 @@ class HierarchicalMechanism(Mechanism):
     def _decompose(self, k: int, exactly: bool) -> Lottery: ...
 
     @abstractmethod
-    def _winnable_by(self, kind: int) -> Sequence[Match]:
+    def _winnable_by(self, kind: int) -> Sequence[Delivery]:
         """The deliveries in which a bidder of this kind may be handed units, against any rivals."""
 
     def _prospects(self) -> Iterator[tuple[Tariff, Winnable]]:
@@ -120,7 +120,7 @@ class LotteryMechanism(HierarchicalMechanism):
         # A type of probability zero is served first.
         self._shares = Ratios.join(self.held_shares).where(self._kinds.weights > 0, 1)
         self._supplies = list(map(mpq, instance.supplies))
-        self._schedules: dict[int, tuple[Match, ...]] = {}
+        self._schedules: dict[int, tuple[Delivery, ...]] = {}
 
     @cached_property
     def shares(self) -> tuple[Matrix, ...]:
@@ -134,8 +134,7 @@ class LotteryMechanism(HierarchicalMechanism):
             raise InputError(f"group: there are {len(groups)}, counted from 0")
         if (t := self.terms.menus[g].indices.get(name := fields.label(label, "label"))) is None:
             raise InputError(f"label: {describe(name)} is no type")
-        matches = self._schedule(self._kinds.index(g, t))
-        return tuple(match.public() for match in matches)
+        return self._schedule(self._kinds.index(g, t))
 
     def draw(self, seed: int | None = None) -> Iterator[UnitRule]:
         """One supply-monotone hierarchical mechanism (Definition 3.2), unit by unit.
@@ -149,16 +148,16 @@ class LotteryMechanism(HierarchicalMechanism):
         shares = cache(lambda k: self._lottery(k, exactly=True).shares())
         return self.instance.with_rule(self._totals(np.arange(len(self._kinds)), shares))
 
-    def winnable(self, profile: Profile) -> list[Sequence[Match]]:
+    def winnable(self, profile: Profile) -> list[Sequence[Delivery]]:
         return list(map(self._winnable_by, self._kinds.of_profile(profile).tolist()))
 
-    def _winnable_by(self, kind: int) -> Sequence[Match]:
+    def _winnable_by(self, kind: int) -> Sequence[Delivery]:
         return self._schedule(kind)
 
     def _decompose(self, k: int, exactly: bool) -> Lottery:
         return Lottery.of_shares(Polytope.of(self.instance), self._shares[k], exactly)
 
-    def _schedule(self, kind: int) -> tuple[Match, ...]:
+    def _schedule(self, kind: int) -> tuple[Delivery, ...]:
         if kind not in self._schedules:
             columns = self._shares[:, kind], self.instance.rule[:, kind]
             shares, rule = (column.rationals().tolist() for column in columns)
@@ -189,7 +188,7 @@ class LotteryMechanism(HierarchicalMechanism):
                 0, (self._lottery(k, exactly=False).float_chances(kinds, counts) * counts).cumsum()
             )
 
-        def winners(i: int, bidders: Indices, x: Match) -> Choice | None:
+        def winners(i: int, bidders: Indices, x: Delivery) -> Choice | None:
             low, high = bounds(x.batch)[i : i + 2]
             if low == high:
                 return None
@@ -212,7 +211,7 @@ class LotteryMechanism(HierarchicalMechanism):
         }
         return UnitRule(self._tiers(ranks), delivery)
 
-    def _due(self, deliveries: Iterable[Match], moment: mpq) -> int | None:
+    def _due(self, deliveries: Iterable[Delivery], moment: mpq) -> int | None:
         for x in deliveries:
             if x.won[0] < moment <= x.won[1]:
                 part = (moment - x.won[0]) / (x.won[1] - x.won[0])

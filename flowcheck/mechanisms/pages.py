@@ -14,7 +14,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.mechanisms.arrivals import NOBODY, Choice, Line
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Matrix, Ratios
@@ -63,7 +63,7 @@ def lines(instance: Instance, seating: Callable[[int], Seating]) -> list[Line]:
     seating = cache(seating)
     deliveries = as_they_arrive(instance)
 
-    def winners(slot: int, delivery: Match) -> Choice:
+    def winners(slot: int, delivery: Delivery) -> Choice:
         return partial(seating(delivery.batch).winners, slot)
 
     return [Line(deliveries, partial(winners, j), j) for j in range(len(instance.slots or ()))]
@@ -84,13 +84,13 @@ def lines_of_table(instance: Instance, totals: Matrix) -> list[Line]:
     return lines(instance, seating)
 
 
-def as_they_arrive(instance: Instance) -> list[Match]:
+def as_they_arrive(instance: Instance) -> list[Delivery]:
     """For each batch, the delivery that hands over each page at once."""
     spans = pairwise([mpq(0), *map(mpq, instance.supplies)])
-    return [Match(span, span, k, k) for k, span in enumerate(spans)]
+    return [Delivery(span, span, k, k) for k, span in enumerate(spans)]
 
 
-def winnable(instance: Instance, totals: Sequence[Fraction]) -> list[Match]:
+def winnable(instance: Instance, totals: Sequence[Fraction]) -> list[Delivery]:
     """The deliveries in which a bidder with these expected totals can get a slot."""
     gains = (after - before for before, after in pairwise((Fraction(0), *totals)))
     return [x for x, gain in zip(as_they_arrive(instance), gains, strict=True) if gain]

@@ -8,7 +8,7 @@ import numpy as np
 
 from flowcheck.mechanisms import circle, pages
 from flowcheck.mechanisms.arrivals import Line, Queue
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.mechanisms.hierarchies import Lottery
 from flowcheck.mechanisms.lottery import HierarchicalMechanism
 from flowcheck.methods.base import own_shares
@@ -100,14 +100,14 @@ class PriorityMechanism(HierarchicalMechanism):
 
         return pages.lines(self.instance, seating)
 
-    def winnable(self, profile: Profile) -> list[Sequence[Match]]:
+    def winnable(self, profile: Profile) -> list[Sequence[Delivery]]:
         if self.instance.slots is not None:
             return list(map(cache(self._winnable_by), self._kinds.of_profile(profile).tolist()))
         hierarchies = range(len(self._lottery(0, exactly=False).weights))
         outcomes = zip(*(self._units_under(h, profile) for h in hierarchies), strict=True)
         return [circle.most_won(self.instance, max(units)) for units in outcomes]
 
-    def _winnable_by(self, kind: int) -> Sequence[Match]:
+    def _winnable_by(self, kind: int) -> Sequence[Delivery]:
         instance = self.instance
         if instance.slots is not None:
             return pages.winnable(instance, instance.rule[:, kind].row())

@@ -21,7 +21,7 @@ from gmpy2 import mpq
 
 from flowcheck.mechanisms.arrivals import NO_DUES, Dues, Queue
 from flowcheck.mechanisms.cumulative import Die, round_cumulatively
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.mechanisms.incentives import at_supply
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
@@ -157,8 +157,8 @@ def _passing(supplies: Row, totals: Row, amount: int) -> Fraction | None:
     return start + (supplies[k] - start) * (amount - before) / (totals[k] - before)
 
 
-def winnable(instance: Instance, totals: Row) -> list[Match]:
+def winnable(instance: Instance, totals: Row) -> list[Delivery]:
     """The deliveries of a bidder with these expected totals: she holds their floor or ceiling."""
     spans, amounts = (pairwise([mpq(0), *map(mpq, x)]) for x in (instance.supplies, totals))
     batches = enumerate(zip(amounts, spans, strict=True))
-    return [Match(won, due, k, k) for k, (won, due) in batches if won[0] < won[1]]
+    return [Delivery(won, due, k, k) for k, (won, due) in batches if won[0] < won[1]]

@@ -14,7 +14,7 @@ from flowcheck.mechanisms import circle, pages
 from flowcheck.mechanisms.arrivals import Choice, Line, Queue
 from flowcheck.mechanisms.averages import averages
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.deferral import Match, schedule
+from flowcheck.mechanisms.deferral import Delivery, schedule
 from flowcheck.mechanisms.spreading import SpreadQueue, die_of, has_whole_supplies, winnable
 from flowcheck.mechanisms.table_terms import TableTerms
 from flowcheck.mechanisms.terms import Tariff, Winnable
@@ -98,7 +98,7 @@ class TableMechanism(Mechanism):
         line = circle.line(self.instance, self._table.units(profile)[0], seed)
         return Queue([line], seed, self.units, after)
 
-    def winnable(self, profile: Profile) -> list[Sequence[Match]]:
+    def winnable(self, profile: Profile) -> list[Sequence[Delivery]]:
         columns = zip(*self._table.units(profile), strict=True)
         if self._is_cumulative:
             return [winnable(self.instance, totals) for totals in columns]
@@ -118,7 +118,7 @@ class TableMechanism(Mechanism):
             for seat in range(len(profile)):
                 yield self.terms.tariff(profile, seat), partial(_of_seat, by_seat, seat)
 
-    def _pieces(self, profile: Profile) -> tuple[tuple[Match, ...], Rationals]:
+    def _pieces(self, profile: Profile) -> tuple[tuple[Delivery, ...], Rationals]:
         """When all that is sold falls due, and `[batch][bidder]`, each one's part of it."""
         rows, supplies = self._table.units(profile), list(map(mpq, self.instance.supplies))
         sold = [mpq(sum(row)) for row in rows]
@@ -130,7 +130,7 @@ class TableMechanism(Mechanism):
             return pages.lines_of_table(self.instance, self._table.units(profile))
         matches, gains = self._pieces(profile)
 
-        def winners(delivery: Match) -> Choice:
+        def winners(delivery: Delivery) -> Choice:
             running = gains[delivery.due_batch].cumsum()
             bounds = (running / running[-1]).astype(float)
             return lambda pick, _: bounds.searchsorted(pick, "right")
@@ -146,7 +146,7 @@ class TableMechanism(Mechanism):
         )
 
 
-def _of_seat(by_seat: Callable[[], Sequence[Sequence[Match]]], seat: int) -> Sequence[Match]:
+def _of_seat(by_seat: Callable[[], Sequence[Sequence[Delivery]]], seat: int) -> Sequence[Delivery]:
     return by_seat()[seat]
 
 

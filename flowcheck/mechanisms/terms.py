@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.mechanisms.incentives import NOISE, paid_by, total_at, why_no_payments
 from flowcheck.mechanisms.menus import Menu, Outlook, untruthfulness
 from flowcheck.model.instance import Instance
@@ -26,7 +26,9 @@ EXPECTED = "expected"
 PER_UNIT = "per-unit"
 EX_POST = "ex-post"
 
-Winnable: TypeAlias = Callable[[], Sequence[Match]]  # the deliveries that may bring a bidder units
+Winnable: TypeAlias = Callable[
+    [], Sequence[Delivery]
+]  # the deliveries that may bring a bidder units
 
 
 class Excess(NamedTuple):
@@ -79,7 +81,7 @@ class Tariff:
         prices = (more / gain if gain else Fraction(0) for more, gain in steps)
         return tuple(min(max(price, Fraction(0)), self.value) for price in prices)
 
-    def largest_sum_of_prices(self, deliveries: Sequence[Match], supply: int) -> Fraction:
+    def largest_sum_of_prices(self, deliveries: Sequence[Delivery], supply: int) -> Fraction:
         """What her units cost by this supply, if she wins every unit that her deliveries draw on.
 
         A unit that two deliveries share is won once, at the higher of their prices. With slots,

@@ -17,7 +17,7 @@ from flowcheck.files import jsontext
 from flowcheck.files.bid_tables import as_typed
 from flowcheck.files.bids import bid_place
 from flowcheck.mechanisms.arrivals import NOBODY, Queue
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.mechanisms.terms import Terms
 from flowcheck.model import data, fields
 from flowcheck.model.blocks import Block, Columns, group_name, shown
@@ -66,7 +66,7 @@ class Sellable(Protocol):
 
     def queue(self, profile: Profile, seed: int, after: int = 0) -> Queue: ...
 
-    def winnable(self, profile: Profile) -> list[Sequence[Match]]: ...
+    def winnable(self, profile: Profile) -> list[Sequence[Delivery]]: ...
 
 
 class Sale(Presentable):
