@@ -175,8 +175,8 @@ class Queue:
             self._next_parcel = next(self._later_parcels, None)
         drawn = np.concatenate(parts, axis=1)
         is_due = drawn[_SUPPLY] <= last
-        supplies, bidders, batches, lines = drawn[:, is_due]
-        self._waiting = drawn[:, ~is_due]
+        supplies, bidders, batches, lines = drawn.compress(is_due, axis=1)
+        self._waiting = drawn.compress(~is_due, axis=1)
         order = np.lexsort((lines, supplies))
         return Dues(supplies[order], bidders[order], batches[order], self._slots[lines[order]])
 
@@ -245,15 +245,16 @@ class Queue:
         units = won + numbers.start
         moments = units - early[won]
         # Rounding must not move a handover out of its delivery's span, or before its unit arrives.
-        due = np.ceil(timing.due(moments)).clip(timing.earliest, timing.latest).astype(np.int64)
+        due = np.minimum(np.maximum(np.ceil(timing.due(moments)), timing.earliest), timing.latest)
         drawn = np.empty((4, len(won)), np.int64)
-        drawn[_SUPPLY] = np.maximum(due, units)
+        drawn[_SUPPLY] = np.maximum(due.astype(np.int64), units)
         drawn[_BIDDER] = bidders[won]
         drawn[_BATCH] = timing.delivery.due_batch
         drawn[_LINE] = index
         # The parcel's first and last units may arrive just outside the delivery.
         is_inside = (timing.start < moments) & (moments <= timing.end)
-        return drawn[:, is_inside & (drawn[_SUPPLY] > min(self._after, _NEVER))]
+        is_to_come = drawn[_SUPPLY] > min(self._after, _NEVER)
+        return drawn.compress(is_inside & is_to_come, axis=1)
 
 
 def _random_numbers(seed: int, size: int, block: int) -> Floats:
