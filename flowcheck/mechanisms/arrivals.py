@@ -5,8 +5,7 @@ bidder's expectation at every whole supply, and takes nothing back.
 
 The problem. An auction states expected units as if supply were a fluid that runs from 0 upwards;
 its *batches* are the spans between its stated supplies. For one profile of bids it gives *lines*.
-A line is some bidders, such as those of one type, with a list of *deliveries*. A delivery, which in
-the code is a `Match`, says:
+A line is some bidders, such as those of one type, with a list of *deliveries*. A `Delivery` says:
 
     what they win while supply runs from `start` to `end`
     is handed over, evenly, while it runs from `first` to `last`.
@@ -56,7 +55,7 @@ from typing import NamedTuple, TypeAlias, TypeVar, cast
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.model.arrays import Floats, Indices, Mask
 
 NOBODY = -1  # the winner of a unit that goes to none of a line's bidders
@@ -105,8 +104,8 @@ class Line(NamedTuple):
         winners: a delivery's choice among the bidders; None if none of them can win from it.
     """
 
-    deliveries: Iterable[Match]
-    winners: Callable[[Match], Choice | None]
+    deliveries: Iterable[Delivery]
+    winners: Callable[[Delivery], Choice | None]
     slot: int = 0  # of each page, where the units are pages
 
 
@@ -120,7 +119,7 @@ class _Parcel(NamedTuple):
 class _Timing(NamedTuple):
     """A delivery in floats: what arrives from `start` to `end` falls due from `first` to `last`."""
 
-    delivery: Match
+    delivery: Delivery
     start: float
     end: float
     first: float
@@ -155,7 +154,9 @@ class Queue:
     """
 
     def __init__(self, lines: Sequence[Line], seed: int, units: int, after: int = 0) -> None:
-        self.supply, self._after, self._units = after, after, units
+        self.supply = after
+        self._after = after
+        self._units = units
         self._slots = np.array([line.slot for line in lines], dtype=np.intp)
         self._block_size = min(_BLOCK, units)
         self._numbers = lru_cache(_KEPT_BLOCKS)(partial(_random_numbers, seed, self._block_size))
@@ -166,13 +167,16 @@ class Queue:
 
     def take(self, supply: int) -> Dues:
         """What has fallen due since the last call, up to this supply."""
-        self.supply, last, parts = supply, min(supply, self._units, _NEVER), [self._waiting]
+        self.supply = supply
+        last = min(supply, self._units, _NEVER)
+        parts = [self._waiting]
         while self._next_parcel is not None and self._next_parcel.soonest <= last:
             parts.append(self._next_parcel.draw())
             self._next_parcel = next(self._later_parcels, None)
         drawn = np.concatenate(parts, axis=1)
         is_due = drawn[_SUPPLY] <= last
-        (supplies, bidders, batches, lines), self._waiting = drawn[:, is_due], drawn[:, ~is_due]
+        supplies, bidders, batches, lines = drawn.compress(is_due, axis=1)
+        self._waiting = drawn.compress(~is_due, axis=1)
         order = np.lexsort((lines, supplies))
         return Dues(supplies[order], bidders[order], batches[order], self._slots[lines[order]])
 
@@ -193,7 +197,7 @@ class Queue:
             yield self.take(self.stop_before(supply))
 
     def _parcels(self, index: int, line: Line) -> Iterator[_Parcel]:
-        """Those of the line with this index, by rising `soonest`."""
+        """The parcels of the line with this index, by rising `soonest`."""
         for delivery in line.deliveries:
             timing = _Timing(delivery, *map(_float, (*delivery.won, *delivery.due)))
             for numbers in self._by_block(self._still_to_come(timing)):
@@ -206,7 +210,8 @@ class Queue:
 
     def _still_to_come(self, timing: _Timing) -> range:
         """The numbers of the units that the delivery can take, and hand over later than `after`."""
-        low, high = math.floor(timing.start) + 1, min(math.ceil(timing.end), self._units)
+        low = math.floor(timing.start) + 1
+        high = min(math.ceil(timing.end), self._units)
         if timing.latest <= self._after:
             return range(0)
         if timing.earliest <= self._after:
@@ -228,23 +233,28 @@ class Queue:
 
     def _draw(self, index: int, line: Line, timing: _Timing, numbers: range) -> _Drawn:
         """The handovers from one parcel: the draw that the top of this file states."""
-        if (choose := line.winners(timing.delivery)) is None:
+        choose = line.winners(timing.delivery)
+        if choose is None:
             return _NOTHING
         block, offset = divmod(numbers.start - 1, self._block_size)
         early, pick, tie = self._numbers(block)[:, offset : offset + len(numbers)]
         bidders = choose(pick, tie)
-        if not len(won := (bidders != NOBODY).nonzero()[0]):
+        (won,) = (bidders != NOBODY).nonzero()
+        if not len(won):
             return _NOTHING
         units = won + numbers.start
         moments = units - early[won]
         # Rounding must not move a handover out of its delivery's span, or before its unit arrives.
-        due = np.ceil(timing.due(moments)).clip(timing.earliest, timing.latest).astype(np.int64)
+        due = np.minimum(np.maximum(np.ceil(timing.due(moments)), timing.earliest), timing.latest)
         drawn = np.empty((4, len(won)), np.int64)
-        drawn[_SUPPLY], drawn[_BIDDER] = np.maximum(due, units), bidders[won]
-        drawn[_BATCH], drawn[_LINE] = timing.delivery.due_batch, index
+        drawn[_SUPPLY] = np.maximum(due.astype(np.int64), units)
+        drawn[_BIDDER] = bidders[won]
+        drawn[_BATCH] = timing.delivery.due_batch
+        drawn[_LINE] = index
         # The parcel's first and last units may arrive just outside the delivery.
         is_inside = (timing.start < moments) & (moments <= timing.end)
-        return drawn[:, is_inside & (drawn[_SUPPLY] > min(self._after, _NEVER))]
+        is_to_come = drawn[_SUPPLY] > min(self._after, _NEVER)
+        return drawn.compress(is_inside & is_to_come, axis=1)
 
 
 def _random_numbers(seed: int, size: int, block: int) -> Floats:

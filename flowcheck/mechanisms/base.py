@@ -1,4 +1,8 @@
-"""What every auction offers, however it is stored."""
+"""What every auction offers, however it is stored.
+
+A subclass says what its bidders expect and how its units are drawn. `start` and `run` hand that to
+a `Sale`, which makes this the one file here that imports from selling/.
+"""
 
 import math
 import secrets
@@ -10,13 +14,8 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from flowcheck.mechanisms.arrivals import Line, Queue
-from flowcheck.mechanisms.bidding import Bid
-from flowcheck.mechanisms.billing import Tariff, Terms, Winnable
-from flowcheck.mechanisms.charges import Amount, charge_of_sale, charge_of_trial
-from flowcheck.mechanisms.deferral import Match
-from flowcheck.mechanisms.price_list import PriceList
-from flowcheck.mechanisms.roster import Bids, read_roster
-from flowcheck.mechanisms.sale import Sale
+from flowcheck.mechanisms.deferral import Delivery
+from flowcheck.mechanisms.terms import EXPECTED, Tariff, Terms, Winnable
 from flowcheck.model import data, fields
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
@@ -26,6 +25,10 @@ from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Matrix
 from flowcheck.model.table import Table
 from flowcheck.report.layout import Presentable
+from flowcheck.selling.bids import Bids, read_roster, roster_of_types
+from flowcheck.selling.charges import Amount, charge_of_sale, charge_of_trial
+from flowcheck.selling.sale import Sale
+from flowcheck.selling.statements import PriceList
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +46,8 @@ class Mechanism(Presentable, ABC):
     """
 
     def __init__(self, instance: Instance, tolerance: Fraction) -> None:
-        self.instance, self.tolerance = instance, tolerance
+        self.instance = instance
+        self.tolerance = tolerance
         self.terms = Terms(instance, tolerance, self._prospects)
 
     def expected(self, bids: Iterable[object]) -> list[list[Fraction]]:
@@ -61,10 +65,9 @@ class Mechanism(Presentable, ABC):
             supply: how many units arrive; by default, all the whole ones that the rule states.
                 Past the last stated supply nothing more is sold.
         """
-        profile = self.profile(bids)
+        roster = roster_of_types(self.instance, self.terms.menus, bids)
         units = self.units if supply is None else fields.whole(supply, "supply")
-        handovers = self._handovers(profile, seed_of(seed), units)
-        return _holdings(handovers, self.instance.market.qualities, len(profile), units)
+        return Sale(self, roster, seed_of(seed), EXPECTED).holdings(units)
 
     @warns()
     def start(
@@ -129,34 +132,15 @@ class Mechanism(Presentable, ABC):
 
     def profile(self, bids: Iterable[object]) -> Profile:
         """Each bid's index among its bidder's types."""
-        return tuple(bid.type or 0 for bid in self.named(bids))
-
-    def named(self, bids: Iterable[object]) -> list[Bid]:
-        """Bids that must name a type for every bidder."""
-        listed = list(bids) if isinstance(bids, Iterator) else bids
-        items = fields.items(listed, "bids", self.instance.bidders, "bidder")
-        seats = enumerate(zip(self.instance.market.membership, items, strict=True), 1)
-        return [self.terms.menus[g].named(bid, f"bid {i}") for i, (g, bid) in seats]
-
-    def handovers(self, profile: Profile, seed: int) -> Iterator[tuple[int, ...]]:
-        """A run as pairs of a supply and the bidder who gets a unit then. A slot comes third."""
-        handovers = self._handovers(profile, seed, self.units)
-        return handovers if self.instance.slots else (handover[:2] for handover in handovers)
-
-    def _handovers(
-        self, profile: Profile, seed: int, supply: int
-    ) -> Iterator[tuple[int, int, int]]:
-        for dues in self.queue(profile, seed).through(supply):
-            yield from zip(
-                dues.supplies.tolist(), dues.bidders.tolist(), dues.slots.tolist(), strict=True
-            )
+        menus = self.terms.menus
+        return roster_of_types(self.instance, menus, bids).profile(self.instance, menus)
 
     def queue(self, profile: Profile, seed: int, after: int = 0) -> Queue:
-        """The handovers of a run, after a supply."""
+        """The draws of a run that fall due after a supply."""
         return Queue(self._lines(profile), seed, self.units, after)
 
     @abstractmethod
-    def winnable(self, profile: Profile) -> list[Sequence[Match]]:
+    def winnable(self, profile: Profile) -> list[Sequence[Delivery]]:
         """For each bidder, the deliveries in which she may be handed units."""
 
     @abstractmethod
@@ -164,10 +148,12 @@ class Mechanism(Presentable, ABC):
         """Every tariff that a bidder can have, with all that she can win under it."""
 
     @abstractmethod
-    def _expected(self, profile: Profile) -> Matrix: ...
+    def _expected(self, profile: Profile) -> Matrix:
+        """`[supply][bidder]`: the expected total units in a profile."""
 
     @abstractmethod
-    def _lines(self, profile: Profile) -> list[Line]: ...
+    def _lines(self, profile: Profile) -> list[Line]:
+        """The lines from which `queue` draws in a profile; see arrivals.py."""
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} for {self.instance!r}>"
@@ -212,17 +198,3 @@ def units_within(mechanism: Mechanism, supply: int | None) -> int:
 def seed_of(seed: int | None) -> int:
     """The user's seed, or a fresh one."""
     return secrets.randbits(_SEED_BITS) if seed is None else fields.whole(seed, "seed")
-
-
-def _holdings(
-    handovers: Iterator[tuple[int, int, int]], qualities: Sequence[Amount], bidders: int, units: int
-) -> Iterator[tuple[Amount, ...]]:
-    held, end = [0 * qualities[0]] * bidders, (units + 1, 0, 0)
-    snapshot, (due, bidder, slot) = tuple(held), next(handovers, end)
-    for supply in range(1, units + 1):
-        if due == supply:
-            while due == supply:
-                held[bidder] += qualities[slot]
-                due, bidder, slot = next(handovers, end)
-            snapshot = tuple(held)
-        yield snapshot

@@ -1,68 +1,59 @@
 """When units that are won are handed over: first won, first handed over, as the rule falls due."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from flowcheck.model.numbers import fraction
 
-
-@dataclass(frozen=True)
-class Delivery:
+class Delivery(NamedTuple):
     """What is won as supply runs through `won` is handed over evenly as it runs through `due`.
 
     Each span lies within one batch; `batch` and `due_batch` count them from 0.
     """
-
-    won: tuple[Fraction, Fraction]
-    due: tuple[Fraction, Fraction]
-    batch: int
-    due_batch: int
-
-
-class Match(NamedTuple):
-    """A Delivery in the package's own numbers."""
 
     won: tuple[mpq, mpq]
     due: tuple[mpq, mpq]
     batch: int
     due_batch: int
 
-    def public(self) -> Delivery:
-        """As users get it."""
-        (start, end), (first, last) = map(fraction, self.won), map(fraction, self.due)
-        return Delivery((start, end), (first, last), self.batch, self.due_batch)
-
 
 def schedule(
     supplies: Sequence[mpq], shares: Sequence[mpq], rule: Sequence[mpq], perishable: bool
-) -> tuple[Match, ...]:
-    """Match the running total of the shares with the rule. What is left over is never delivered.
+) -> tuple[Delivery, ...]:
+    """The deliveries that match the running total of the shares with the rule, in order.
 
-    Of perishable units, what is left over is lost when its batch ends.
+    What is left over is never delivered. Of perishable units, it is lost when its batch ends.
     """
     spans = list(pairwise([mpq(0), *supplies]))
     found = []
-    batch, arrival = 0, mpq(0)  # the supply up to which the wins are spoken for
+    batch = 0  # in which the next units are won
+    arrival = mpq(0)  # the supply up to which the wins are spoken for
     for k, (before, after) in enumerate(pairwise([mpq(0), *rule])):
-        moment, end = spans[k]
+        moment, end = spans[k]  # what falls due from `moment` on is still to be matched
         if perishable:
-            batch, arrival = k, moment
+            batch = k
+            arrival = moment
         owed = after - before
         pace = owed / (end - moment)
         while owed:
-            share, last_arrival = shares[batch], spans[batch][1]
+            share = shares[batch]
+            _, last_arrival = spans[batch]
             if not share or arrival == last_arrival:
-                batch, arrival = batch + 1, last_arrival
+                batch += 1
+                arrival = last_arrival
                 continue
-            if (amount := share * (last_arrival - arrival)) < owed:
-                won, due, owed = last_arrival, moment + amount / pace, owed - amount
+            available = share * (last_arrival - arrival)
+            if available < owed:
+                won = last_arrival
+                due = moment + available / pace
+                owed -= available
             else:
-                won, due, owed = arrival + owed / share, end, mpq(0)
-            found.append(Match((arrival, won), (moment, due), batch, k))
-            arrival, moment = won, due
+                won = arrival + owed / share
+                due = end
+                owed = mpq(0)
+            found.append(Delivery((arrival, won), (moment, due), batch, k))
+            arrival = won
+            moment = due
     return tuple(found)

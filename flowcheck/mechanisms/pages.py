@@ -14,7 +14,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.mechanisms.arrivals import NOBODY, Choice, Line
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Matrix, Ratios
@@ -30,20 +30,24 @@ class Seating:
 
         Of the slots that a bidder wins she is handed the part `kept[bidder]`. The rest stay empty.
         """
-        self._bounds, self._tiers, self._kept = chances.cumsum(), tiers, kept
+        self._bounds = chances.cumsum()
+        self._tiers = tiers
+        self._kept = kept
         self._tie_for = cache(self._find_tie)
 
     def _find_tie(self, hierarchy: int, slot: int) -> tuple[Indices, int]:
         """The bidders of the tier that reaches this slot, and how many slots it has already."""
         if hierarchy < len(self._bounds):
             tiers = self._tiers(hierarchy)
-            if slot < len(tiers) and (tier := -np.partition(-tiers, slot)[slot]):
+            tier = -np.partition(-tiers, slot)[slot] if slot < len(tiers) else 0
+            if tier:  # the bidders of tier 0 are never served
                 return np.flatnonzero(tiers == tier), slot - int((tiers > tier).sum())
         return np.zeros(0, dtype=np.intp), 0
 
     def winners(self, slot: int, pick: Floats, tie: Floats) -> Indices:
         """`[page]`: who gets the slot, from two uniform numbers for each page."""
-        drawn, found = self._bounds.searchsorted(pick, "right"), np.full(len(pick), NOBODY)
+        drawn = self._bounds.searchsorted(pick, "right")
+        found = np.full(len(pick), NOBODY)
         for hierarchy in np.unique(drawn).tolist():
             tied, taken = self._tie_for(hierarchy, slot)
             if len(tied):
@@ -56,9 +60,10 @@ class Seating:
 
 def lines(instance: Instance, seating: Callable[[int], Seating]) -> list[Line]:
     """A line for each slot, given each batch's seating."""
-    seating, deliveries = cache(seating), as_they_arrive(instance)
+    seating = cache(seating)
+    deliveries = as_they_arrive(instance)
 
-    def winners(slot: int, delivery: Match) -> Choice:
+    def winners(slot: int, delivery: Delivery) -> Choice:
         return partial(seating(delivery.batch).winners, slot)
 
     return [Line(deliveries, partial(winners, j), j) for j in range(len(instance.slots or ()))]
@@ -79,13 +84,13 @@ def lines_of_table(instance: Instance, totals: Matrix) -> list[Line]:
     return lines(instance, seating)
 
 
-def as_they_arrive(instance: Instance) -> list[Match]:
+def as_they_arrive(instance: Instance) -> list[Delivery]:
     """For each batch, the delivery that hands over each page at once."""
     spans = pairwise([mpq(0), *map(mpq, instance.supplies)])
-    return [Match(span, span, k, k) for k, span in enumerate(spans)]
+    return [Delivery(span, span, k, k) for k, span in enumerate(spans)]
 
 
-def winnable(instance: Instance, totals: Sequence[Fraction]) -> list[Match]:
+def winnable(instance: Instance, totals: Sequence[Fraction]) -> list[Delivery]:
     """The deliveries in which a bidder with these expected totals can get a slot."""
     gains = (after - before for before, after in pairwise((Fraction(0), *totals)))
     return [x for x, gain in zip(as_they_arrive(instance), gains, strict=True) if gain]

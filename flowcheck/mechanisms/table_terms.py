@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowcheck.mechanisms.bidding import Outlook
-from flowcheck.mechanisms.billing import Excess, Prospects, Tariff, Terms, collectable
+from flowcheck.mechanisms.menus import Outlook
 from flowcheck.mechanisms.spreading import has_whole_supplies
+from flowcheck.mechanisms.terms import Excess, Prospects, Tariff, Terms, collectable
 from flowcheck.model.numbers import show
 from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Ratios, Row

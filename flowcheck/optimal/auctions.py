@@ -11,7 +11,6 @@ from gmpy2 import mpq
 from flowcheck import profile_checker, proof_checker
 from flowcheck.checker import scaled
 from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.charges import CHARGES
 from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model.certificate import Certificate, Order, Verdict
 from flowcheck.model.instance import Instance
@@ -23,6 +22,7 @@ from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import Table, check_table_size
 from flowcheck.profile_checker import Auction
 from flowcheck.proof_checker import Proof
+from flowcheck.selling.charges import CHARGES
 
 
 def rule_of(market: Market, proof: Proof, is_the_papers: bool) -> Instance:

@@ -1,6 +1,7 @@
 """What an auction promises a bidder: her expected units and payment at each supply.
 
-A charge (charges.py) turns that promise into the bill of one sale.
+A `Tariff` is that promise to one bidder, and a charge (selling/charges.py) turns it into her bill.
+An auction's `Terms` give the tariffs, and say which charges they can bear.
 """
 
 import math
@@ -12,9 +13,9 @@ from typing import NamedTuple, TypeAlias
 
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.bidding import Menu, Outlook, untruthfulness
-from flowcheck.mechanisms.deferral import Match
+from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.mechanisms.incentives import NOISE, paid_by, total_at, why_no_payments
+from flowcheck.mechanisms.menus import Menu, Outlook, untruthfulness
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, fraction, power_of_ten, show
 from flowcheck.model.profiles import Profile
@@ -25,7 +26,9 @@ EXPECTED = "expected"
 PER_UNIT = "per-unit"
 EX_POST = "ex-post"
 
-Winnable: TypeAlias = Callable[[], Sequence[Match]]  # the deliveries that may bring a bidder units
+Winnable: TypeAlias = Callable[
+    [], Sequence[Delivery]
+]  # the deliveries that may bring a bidder units
 
 
 class Excess(NamedTuple):
@@ -53,14 +56,15 @@ class Tariff:
     payments: Ratios
     slots: Row | None = None
     by_profile: bool = False
-    _latest: dict[int, Fraction] = field(default_factory=dict, repr=False)
+    _latest: tuple[int, Fraction] | None = field(default=None, repr=False)  # supply and payment
 
     def payment_at(self, supply: int) -> Fraction:
         """Her expected payment at any supply, on the straight line between the stated ones."""
-        if (payment := self._latest.get(supply)) is None:  # all who share her type ask in turn
-            payment = total_at(self.supplies, self._payments, supply)
-            self._latest = {supply: payment}
-        return payment
+        latest = self._latest  # read once, since another thread may replace it
+        if latest is None or latest[0] != supply:  # all who share her type ask in turn
+            latest = (supply, total_at(self.supplies, self._payments, supply))
+            self._latest = latest
+        return latest[1]
 
     def units_at(self, supply: int) -> Fraction:
         """Her expected units at any supply, likewise."""
@@ -77,7 +81,7 @@ class Tariff:
         prices = (more / gain if gain else Fraction(0) for more, gain in steps)
         return tuple(min(max(price, Fraction(0)), self.value) for price in prices)
 
-    def largest_sum_of_prices(self, deliveries: Sequence[Match], supply: int) -> Fraction:
+    def largest_sum_of_prices(self, deliveries: Sequence[Delivery], supply: int) -> Fraction:
         """What her units cost by this supply, if she wins every unit that her deliveries draw on.
 
         A unit that two deliveries share is won once, at the higher of their prices. With slots,
@@ -122,7 +126,8 @@ def collectable(value: Fraction, budget: Fraction | None, expected: Fraction) ->
     Fraction(7, 2)
     """
     whole, part = divmod(expected, 1)
-    below, above = affordable(value, budget, whole), affordable(value, budget, whole + 1)
+    below = affordable(value, budget, whole)
+    above = affordable(value, budget, whole + 1)
     return below + part * (above - below)
 
 
@@ -175,7 +180,7 @@ class Terms:
 
     @cached_property
     def menus(self) -> list[Menu]:
-        """Each group's."""
+        """Each group's menu of types."""
         return list(map(Menu, self._instance.groups))
 
     @cached_property
@@ -218,14 +223,15 @@ class Terms:
         return True
 
     def tariff(self, profile: Profile, seat: int) -> Tariff:
-        """That of the bidder in this seat. Under an interim rule only her own type matters."""
+        """The tariff of the bidder in a seat. Under an interim rule only her own type matters."""
         return self.interim_tariff(self._instance.market.membership[seat], profile[seat])
 
     def interim_tariff(self, g: int, t: int) -> Tariff:
-        """That of a type, on average over her rivals."""
+        """The tariff of a type, on average over her rivals."""
         assert self.payments is not None
         if (g, t) not in self._tariffs:
-            group, paid = self._instance.groups[g], self.payments[g][:, t]
+            group = self._instance.groups[g]
+            paid = self.payments[g][:, t]
             budget = group.budget if group.budgets is None else group.budgets[t]
             self._tariffs[g, t] = Tariff(
                 group.values[t],
