@@ -15,7 +15,7 @@ import griffe
 
 import flowcheck as fc
 from flowcheck.auditing.result import Audit
-from flowcheck.evaluation.holdout import Holdout
+from flowcheck.evaluation.comparison import Holdout
 from flowcheck.evaluation.reserves import Benchmark
 from flowcheck.model.prior import Prior
 

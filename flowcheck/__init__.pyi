@@ -9,7 +9,8 @@ from .decision.checking import check, verify
 from .decision.comparison import Comparison, compare
 from .decision.graphs import flow_network
 from .decision.result import InfeasibleError, Result
-from .evaluation.replaying import Replay, replay
+from .evaluation.comparison import Replay, replay
+from .evaluation.simulation import Simulation, simulate
 from .files.certificates import load_certificate
 from .files.instances import load
 from .files.markets import load_market
@@ -20,7 +21,6 @@ from .mechanisms.extraction import extract
 from .mechanisms.incentives import Payments, payments
 from .mechanisms.lottery import LotteryMechanism
 from .mechanisms.sale import Sale
-from .mechanisms.simulation import Simulation, simulate
 from .mechanisms.storage import load_mechanism, load_sale, open_sale
 from .model.certificate import Certificate, Entry, Verdict
 from .model.errors import (

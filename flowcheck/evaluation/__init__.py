@@ -1,1 +1,1 @@
-"""How an auction fares on real bids, beside the auctions that sellers run today."""
+"""How an auction fares in practice, and beside the auctions that sellers run today."""

@@ -30,7 +30,8 @@ def doubts(market: Market) -> Iterator[str]:
     for group, (auctions, _, counts) in zip(market.groups, columns, strict=True):
         turnouts = np.bincount(auctions, counts, len(numbers)).astype(float)
         yield from turnout_doubts(turnouts, group.bidders, group.name, advice)
-    correlation, chance = _intraclass(*map(np.concatenate, zip(*columns, strict=True)))
+    auctions, ranks, counts = map(np.concatenate, zip(*columns, strict=True))
+    correlation, chance = _intraclass(auctions, ranks, counts)
     if correlation > _WEAK and chance < _SIGNIFICANT:
         yield (
             f"{WARNING}the bids of one auction move together (rank correlation "
@@ -63,7 +64,8 @@ def _ranked(sample: Sample, numbers: dict[str, int]) -> tuple[Indices, Floats, F
     counts = np.concatenate([tally.weights for tally in tallies]).astype(float)
     levels = np.unique(bids, return_inverse=True)[1]
     masses = np.bincount(levels, counts)
-    return auctions, ((masses.cumsum() - masses / 2) / masses.sum())[levels], counts
+    quantiles = (masses.cumsum() - masses / 2) / masses.sum()
+    return auctions, quantiles[levels], counts
 
 
 def _intraclass(auctions: Indices, ranks: Floats, counts: Floats) -> tuple[float, float]:
@@ -73,9 +75,11 @@ def _intraclass(auctions: Indices, ranks: Floats, counts: Floats) -> tuple[float
     """
     from scipy.special import fdtrc
 
-    sizes, sums = np.bincount(auctions, counts), np.bincount(auctions, counts * ranks)
-    sizes, sums = sizes[sizes > 0], sums[sizes > 0]
-    total, freedom = sizes.sum(), len(sizes) - 1
+    sizes = np.bincount(auctions, counts)
+    sums = np.bincount(auctions, counts * ranks)[sizes > 0]
+    sizes = sizes[sizes > 0]
+    total = sizes.sum()
+    freedom = len(sizes) - 1
     if not freedom or total <= len(sizes) or not np.ptp(ranks):
         return 0.0, 1.0
     explained = (sums**2 / sizes).sum()

@@ -1,5 +1,6 @@
-"""The auctions that sellers run today, exactly, on one profile of truthful bids.
+"""The benchmark auctions, or *yardsticks*: second price and a posted price, as sellers run them.
 
+They are played here exactly, on one profile of truthful bids; `reserves.py` finds their reserves.
 Both sell each unit in turn, so budgets run out as they go. A bidder offers the lesser of her value
 and her budget left. Ties go to the earlier bidder, and one whom a further unit would take past her
 cap sits out. A part of a unit counts as that chance of a whole one.
@@ -23,16 +24,19 @@ from gmpy2 import mpq
 from flowcheck.model.arrays import Floats, increments
 from flowcheck.model.numbers import fraction
 
-Amount: TypeAlias = Fraction | mpq | int
+Quantity: TypeAlias = Fraction | mpq | int
 PLAIN = (1,)  # the slots of a unit that is no page
 
 
 class Bidder(NamedTuple):
     """Her value for a unit, and the most that she can pay and hold; None for no limit."""
 
-    value: Amount
-    budget: Amount | None = None
-    cap: Amount | None = None
+    value: Quantity
+    budget: Quantity | None = None
+    cap: Quantity | None = None
+
+
+Turnout: TypeAlias = Sequence[Bidder]  # those who come to one sale
 
 
 class Streak(NamedTuple):
@@ -63,9 +67,9 @@ class Yardstick(ABC):
     def outcome(
         self,
         bidders: Sequence[Bidder],
-        reserve: Amount,
-        supply: Amount,
-        slots: Sequence[Amount] | None = None,
+        reserve: Quantity,
+        supply: Quantity,
+        slots: Sequence[Quantity] | None = None,
     ) -> tuple[list[Fraction], list[Fraction]]:
         """Each bidder's units (with slots, her clicks) and her payment.
 
@@ -74,7 +78,8 @@ class Yardstick(ABC):
         ([2, 2], [6, 4])
         """
         qualities = list(map(mpq, slots or PLAIN))
-        units, paid = [mpq(0)] * len(bidders), [mpq(0)] * len(bidders)
+        units = [mpq(0)] * len(bidders)
+        paid = [mpq(0)] * len(bidders)
         for pages, awards in self.streaks(bidders, mpq(reserve), mpq(supply), qualities):
             for quality, (winner, cost) in zip(qualities, awards, strict=False):
                 units[winner] += pages * quality
@@ -85,13 +90,13 @@ class Yardstick(ABC):
         self, bidders: Sequence[Bidder], reserve: mpq, supply: mpq, slots: Sequence[mpq]
     ) -> Iterator[Streak]:
         """The sale, until the supply or the offers run out."""
-        best, offer = slots[0], self.offer
+        best = slots[0]
         # By bidder: her value, the clicks' price that her budget left can pay, and her room.
         standing: dict[int, tuple[mpq, mpq | None, mpq | None]] = {}
         offers: list[tuple[mpq, int]] = []  # a heap, so each offer is negated
 
         def enter(bidder: int, value: mpq, means: mpq | None, room: mpq | None) -> None:
-            made = offer(value if means is None or value < means else means, reserve)
+            made = self.offer(value if means is None or value < means else means, reserve)
             if made is not None and (room is None or room >= 1):
                 standing[bidder] = value, means, room
                 heappush(offers, (-made, bidder))
@@ -102,23 +107,29 @@ class Yardstick(ABC):
                 enter(bidder, mpq(value), means, None if cap is None else mpq(cap // 1))
 
         while offers and supply:
-            pages, awards = supply, list[tuple[int, mpq]]()
+            pages = supply
+            awards: list[tuple[int, mpq]] = []
             for quality in slots[: len(offers)]:
                 negated, winner = heappop(offers)
                 _, means, room = standing[winner]
-                cost = quality * (-offers[0][0] if offers else reserve)
+                price = -offers[0][0] if offers else reserve
+                cost = quality * price
                 if room is not None and room < pages:
                     pages = room
                 if means is not None and cost:
                     alike = _pages_alike(-negated, means, cost / best, sets_price=bool(awards))
-                    pages = pages if pages <= alike else mpq(alike)
+                    if alike < pages:
+                        pages = mpq(alike)
                 awards.append((winner, cost))
             yield Streak(pages, awards)
             supply -= pages
             for winner, cost in awards:
                 value, means, room = standing[winner]
-                means = None if means is None else means - pages * cost / best
-                enter(winner, value, means, None if room is None else room - pages)
+                if means is not None:
+                    means -= pages * cost / best
+                if room is not None:
+                    room -= pages
+                enter(winner, value, means, room)
 
 
 def _pages_alike(offer: mpq, means: mpq, spent: mpq, sets_price: bool) -> int:
@@ -164,5 +175,6 @@ def title(name: str) -> str:
     return name.replace("-", " ")
 
 
-SECOND_PRICE, POSTED_PRICE = _SecondPrice(), _PostedPrice()
+SECOND_PRICE = _SecondPrice()
+POSTED_PRICE = _PostedPrice()
 YARDSTICKS = {yardstick.name: yardstick for yardstick in (SECOND_PRICE, POSTED_PRICE)}

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from flowcheck.evaluation.assumptions import doubts
-from flowcheck.evaluation.holdout import Holdout, is_held_out, replay_held_out
+from flowcheck.evaluation.comparison import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.extraction import extract

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import flowcheck as fc
-from flowcheck.evaluation.demand import Demand
-from flowcheck.evaluation.reserves import benchmarks
+from flowcheck.evaluation.reserves import Demand, benchmarks
 from flowcheck.evaluation.yardsticks import YARDSTICKS, Bidder
 
 

@@ -1,37 +1,41 @@
-"""Sample profiles, run the auction, and compare what it delivers with what it promises."""
+"""`simulate`: what an auction delivers on profiles from its prior, beside what it promises.
+
+A type's units are estimated by a ratio: all that its bidders held over the runs, divided by their
+number. Bidders in one run compete, so the independent samples are the runs and not the bidders.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from flowcheck.evaluation.runs import from_prior, play, units_by_kind
 from flowcheck.files import jsontext
 from flowcheck.mechanisms.base import Mechanism, require_mechanism, seed_of, units_within
 from flowcheck.mechanisms.incentives import at_supply
 from flowcheck.model import data, fields
-from flowcheck.model.arrays import Floats, Indices
+from flowcheck.model.arrays import Floats
 from flowcheck.model.blocks import Block, group_name, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, counted, spell
-from flowcheck.model.table import Profile
 from flowcheck.report.layout import Presentable, by_group
 from flowcheck.runtime.floats import with_default_float_errors
-from flowcheck.runtime.progress import track
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_BIDDERS = 10_000_000
-_Z = 1.96
+_Z = 1.96  # standard errors in half of a 95% interval
 
 
 @dataclass(frozen=True)
-class Estimate:
+class TypeEstimate:
     """One type at one supply. `delivered` and its 95% interval are None if it was never drawn."""
 
     group: int
@@ -54,7 +58,7 @@ class Simulation(Presentable):
     instance: Instance
     runs: int
     seed: int
-    estimates: tuple[Estimate, ...]
+    estimates: tuple[TypeEstimate, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """What `flowcheck simulate --json` prints."""
@@ -63,12 +67,20 @@ class Simulation(Presentable):
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each estimate, with its interval from `low` to `high`."""
-        return data.frame(
-            {"group": group_name(self.instance, x.group), "type": x.type, "supply": x.supply}
-            | {"promised": x.promised, "delivered": x.delivered}
-            | dict(zip(("low", "high"), x.interval or (None, None), strict=True))
-            for x in self.estimates
-        )
+        rows = []
+        for estimate in self.estimates:
+            low, high = estimate.interval or (None, None)
+            row = {
+                "group": group_name(self.instance, estimate.group),
+                "type": estimate.type,
+                "supply": estimate.supply,
+                "promised": estimate.promised,
+                "delivered": estimate.delivered,
+                "low": low,
+                "high": high,
+            }
+            rows.append(row)
+        return data.frame(rows)
 
     def _blocks(self) -> Iterator[Block]:
         header = ["group", "type", "supply", "promised", "delivered", "95% interval"]
@@ -97,7 +109,7 @@ class Simulation(Presentable):
         return f"<Simulation: {counted(self.runs, 'run')}>"
 
 
-def _interval_in_words(estimate: Estimate) -> str:
+def _interval_in_words(estimate: TypeEstimate) -> str:
     if estimate.interval is None:
         return ""
     low, high = estimate.interval
@@ -110,69 +122,47 @@ def simulate(
 ) -> Simulation:
     """Run the auction on profiles drawn from the prior, up to a supply or to the end."""
     require_mechanism(mechanism)
-    instance, runs, seed = mechanism.instance, fields.whole(runs, "runs", least=1), seed_of(seed)
+    instance = mechanism.instance
+    runs = fields.whole(runs, "runs", least=1)
+    seed = seed_of(seed)
     if instance.bidders > MAX_BIDDERS:
         raise LimitError(f"a simulation is limited to {MAX_BIDDERS:,} bidders")
     last = units_within(mechanism, supply)
-    marks = sorted({min(math.floor(s), last) for s in instance.supplies} - {0})
-    if not marks:
+    supplies = sorted({min(math.floor(stated), last) for stated in instance.supplies} - {0})
+    if not supplies:
         raise InputError(f"supply: there is not one whole {instance.unit_name} to simulate")
-    names = list(map(instance.kinds.locate, range(len(instance.kinds))))
+
     rng = np.random.default_rng(seed)
+    profiles = from_prior(instance, runs, rng)
+    measure = partial(units_by_kind, mechanism, supplies)
+    sums = np.zeros((5, len(supplies), len(instance.kinds)))
+    for units, bidders in play(profiles, runs, measure, rng, "simulate"):
+        sums += np.array([units, bidders, units * units, units * bidders, bidders * bidders])
 
-    # Bidders in one run compete, so the runs are the independent samples: with x the units that
-    # a type's bidders hold in a run and n their number, keep the sums of x, n, xx, xn and nn.
-    sums = np.zeros((5, len(marks), len(names)))
-    for _, profile in zip(
-        track(range(runs), "simulate", "runs"), _profiles(instance, rng), strict=False
-    ):
-        kinds = instance.kinds.of_profile(profile)
-        x = _held(mechanism, profile, int(rng.integers(2**62)), marks, kinds, len(names))
-        n = np.broadcast_to(np.bincount(kinds, minlength=len(names)), x.shape)
-        sums += np.array([x, n, x * x, x * n, n * n])
-
-    estimates = []
-    for i, mark in enumerate(marks):
-        promises = [
-            at_supply(instance.supplies, group.allocation, mark) for group in instance.groups
-        ]
-        for (g, t), column in zip(names, sums[:, i].T.tolist(), strict=True):
-            label, most = instance.groups[g].types[t], float(mark * instance.qualities[0])
-            estimates.append(Estimate(g, label, mark, promises[g][t], *_mean(column, most)))
+    estimates: list[TypeEstimate] = []
+    for i, whole_supply in enumerate(supplies):
+        estimates += _estimates(instance, whole_supply, sums[:, i])
     return Simulation(instance, runs, seed, tuple(estimates))
 
 
-def _profiles(instance: Instance, rng: np.random.Generator) -> Iterator[Profile]:
-    if (joint := instance.joint) is not None:
-        total = sum(joint.counts)
-        chances = np.array([count / total for count in joint.counts])
-        while True:
-            yield joint.profiles[rng.choice(len(chances), p=chances)]
-    priors = [
-        (np.array(group.probabilities, dtype=float), group.bidders) for group in instance.groups
-    ]
-    while True:
-        yield tuple(t for p, bidders in priors for t in rng.choice(len(p), bidders, p=p).tolist())
+def _estimates(instance: Instance, supply: int, sums: Floats) -> Iterator[TypeEstimate]:
+    """Each type's estimate at one supply, from the `[5, kind]` sums that `_ratio` takes."""
+    promises = [at_supply(instance.supplies, group.allocation, supply) for group in instance.groups]
+    most = float(supply * instance.qualities[0])
+    for kind, column in enumerate(sums.T.tolist()):
+        g, t = instance.kinds.locate(kind)
+        delivered, interval = _ratio(column, most)
+        label = instance.groups[g].types[t]
+        yield TypeEstimate(g, label, supply, promises[g][t], delivered, interval)
 
 
-def _held(
-    mechanism: Mechanism,
-    profile: Profile,
-    seed: int,
-    marks: list[int],
-    kinds: Indices,
-    width: int,
-) -> Floats:
-    """`[mark][kind]`: the units that all bidders of the kind hold in one run."""
-    gains = np.zeros((len(marks), width))
-    qualities = np.array(mechanism.instance.qualities, dtype=float)
-    for dues in mechanism.queue(profile, seed).through(marks[-1]):
-        cells = np.searchsorted(marks, dues.supplies), kinds[dues.bidders]
-        np.add.at(gains, cells, qualities[dues.slots])
-    return gains.cumsum(axis=0)
+def _ratio(sums: list[float], most: float) -> tuple[float | None, tuple[float, float] | None]:
+    """A bidder's mean units and their 95% interval, or None twice if her type was never drawn.
 
-
-def _mean(sums: list[float], supply: float) -> tuple[float | None, tuple[float, float] | None]:
+    Args:
+        sums: of x, n, x * x, x * n and n * n over the runs, where n bidders of the type hold x.
+        most: the most that a bidder can hold.
+    """
     x, n, xx, xn, nn = sums
     if not n:
         return None, None
@@ -180,5 +170,5 @@ def _mean(sums: list[float], supply: float) -> tuple[float | None, tuple[float, 
     error = math.sqrt(max(xx - 2 * mean * xn + mean**2 * nn, 0)) / n
     # The second term is for what is too rare to have shown in the variance: it could be worth the
     # whole supply.
-    reach = _Z * error + _Z**2 / 2 * supply / n
-    return mean, (max(mean - reach, 0), min(mean + reach, supply))
+    reach = _Z * error + _Z**2 / 2 * most / n
+    return mean, (max(mean - reach, 0), min(mean + reach, most))
