@@ -31,7 +31,7 @@ from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted
-from flowcheck.model.sample import UNNAMED, Auctions, take, whole_counts
+from flowcheck.model.sample import UNNAMED, Auctions, pool, take, whole_counts
 from flowcheck.runtime.memory import check_room_for_arrow
 from flowcheck.runtime.progress import track
 
@@ -195,15 +195,16 @@ def from_samples(
 
     Args:
         groups, bidders: for each group, the held-out or the seen part of its sample, and its size.
-        as_held: whether the samples name their auctions. If not, bids are dealt to full auctions.
+        as_held: whether all of them name their auctions. If not, bids are dealt to full auctions.
     """
+    if not as_held:
+        pools = [BidPool(*pool(tallies.values()).fractions()) for tallies in groups]
+        return _dealt(pools, bidders, rng)
     auctions: dict[str, dict[int, BidPool]] = {}
     for g, tallies in enumerate(groups):
         for name, tally in tallies.items():
             auctions.setdefault(name, {})[g] = BidPool(*tally.fractions())
-    if as_held:
-        return _as_held(list(auctions.values()), bidders, rng)
-    return _dealt(auctions[UNNAMED], bidders, rng)
+    return _as_held(list(auctions.values()), bidders, rng)
 
 
 def _read_auctions(
@@ -266,7 +267,7 @@ def _drawn(
     pools: GroupPools, bidders: Sequence[int], runs: int, rng: np.random.Generator
 ) -> RealAuctions:
     """Each bidder draws from her group's bids with replacement, or is absent if it has none."""
-    bidding = [g for g, pool in pools.items() if any(pool.weights)]
+    bidding = [g for g, own in pools.items() if any(own.weights)]
     membership = np.repeat(np.arange(len(bidders)), bidders)
     is_present = np.isin(membership, bidding)
     quantiles = np.zeros((runs, len(membership)))
@@ -282,9 +283,11 @@ def _drawn(
     return RealAuctions(bids, notes)
 
 
-def _dealt(pools: GroupPools, bidders: Sequence[int], rng: np.random.Generator) -> RealAuctions:
+def _dealt(
+    pools: Sequence[BidPool], bidders: Sequence[int], rng: np.random.Generator
+) -> RealAuctions:
     """Full auctions that are dealt at random without replacement, until a group runs out."""
-    counts = [whole_counts(pools[g].weights, "holdout") for g in range(len(bidders))]
+    counts = [whole_counts(own.weights, "holdout") for own in pools]
     runs = max(_MOST_DEALT // sum(bidders), _FEWEST_DEALT)
     for g, size in enumerate(bidders):
         runs = min(runs, sum(counts[g]) // size)
@@ -306,12 +309,12 @@ def _as_held(
     for row, pools in zip(bids, auctions, strict=True):
         start = 0
         for g, size in enumerate(bidders):
-            pool = pools.get(g, _NO_BIDS)
-            counts = whole_counts(pool.weights, "auction")
+            own = pools.get(g, _NO_BIDS)
+            counts = whole_counts(own.weights, "auction")
             turnout = sum(counts)
             kept = min(turnout, size)
             chosen = rng.choice(turnout, kept, replace=False)
-            row[start : start + kept] = pool.at(np.cumsum(counts).searchsorted(chosen, "right"))
+            row[start : start + kept] = own.at(np.cumsum(counts).searchsorted(chosen, "right"))
             left_out += turnout - kept
             absent += size - kept
             start += size

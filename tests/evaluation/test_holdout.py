@@ -114,6 +114,16 @@ def test_bids_that_are_dealt_at_random_are_no_reason_to_switch(cli, write):
     assert [x["name"] for x in ran.objects[0]["yardsticks"]] == ["second-price", "posted-price"]
 
 
+def test_bids_are_dealt_if_only_some_groups_name_their_auctions(write):
+    path = write("log.csv", log_of([[5, 5]] * 40))
+    named = fc.load_prior(path, auction="lot", holdout=0.5)
+    unnamed = fc.load_prior(path, holdout=0.5)
+    market = fc.Market(prior={"named": named, "unnamed": unnamed}, bidders=1)
+    holdout = fc.design(market=market, objective="revenue").holdout
+    assert (holdout.as_held, holdout.runs) == (False, 40)
+    assert [rival.revenue for rival in holdout.rivals] == [5, 5]
+
+
 def test_a_design_that_wins_on_real_auctions_says_so(write):
     rng = random.Random(4)
     rows = (
