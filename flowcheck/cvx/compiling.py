@@ -14,7 +14,7 @@ from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Indices
 from flowcheck.model.errors import InputError
 
-_AGREED = 1e-7
+_AGREED = 1e-7  # the relative difference within which two values of the objective are the same
 _BULKY = 2_000  # rows in the mean constraint; from here on, cvxpy compiles faster with scipy
 
 # cvxpy maps an answer back if it looks like Clarabel's.
@@ -78,11 +78,13 @@ class Compiled:
 
 
 def _program(data: dict[str, Any], constant: float) -> Program:
-    matrix, cost, sizes = sparse.csr_array(data["A"]), data["c"], data["dims"]
+    """The engine's program, from cvxpy's data: equalities, then inequalities, then cones."""
+    matrix = sparse.csr_array(data["A"])
+    cost = data["c"]
+    sizes = data["dims"]
     matrix.eliminate_zeros()
     if not np.isfinite(np.concatenate([matrix.data, cost])).all() or np.isnan(data["b"]).any():
         raise InputError("the problem has a coefficient that is infinite or not a number")
-    rows, linear = Rows.from_matrix(matrix, data["b"]), sizes.zero + sizes.nonneg
     cones: list[Cone] = [
         *(("SecondOrderConeT", (size,)) for size in sizes.soc),
         *(("PSDTriangleConeT", (size,)) for size in sizes.psd),
@@ -91,5 +93,8 @@ def _program(data: dict[str, Any], constant: float) -> Program:
         *(("GenPowerConeT", (powers, 1)) for powers in sizes.pnd),
     ]
     quadratic = sparse.csc_array(data.get("P", (len(cost), len(cost))))
-    parts = rows[: sizes.zero], rows[sizes.zero : linear], rows[linear:]
-    return Program(cost, quadratic, *parts, cones, constant)
+    rows = Rows.from_matrix(matrix, data["b"])
+    linear = sizes.zero + sizes.nonneg
+    equalities = rows[: sizes.zero]
+    inequalities = rows[sizes.zero : linear]
+    return Program(cost, quadratic, equalities, inequalities, rows[linear:], cones, constant)

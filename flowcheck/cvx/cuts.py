@@ -23,7 +23,9 @@ class BorderCuts:
     """
 
     def __init__(self, polytope: Polytope, columns: Indices, units: Floats) -> None:
-        self._rank, self._columns, self._units = polytope.floats, columns, units
+        self._rank = polytope.floats
+        self._columns = columns
+        self._units = units
         equal_part = float(polytope.goods.total / sum(polytope.kinds.bidders))
         modest = np.minimum(equal_part, polytope.ceilings.floats()) / 2
         self._inner = np.tile(modest, (len(columns), 1))
@@ -33,21 +35,25 @@ class BorderCuts:
         cuts = []
         for batch, columns in enumerate(self._columns):
             shares = point[columns].clip(0, None) * self._units
-            if found := self._worst(batch, shares, amount):
+            found = self._worst(batch, shares, amount)
+            if found:
                 cuts += found + self._worst_further_in(batch, shares, amount)
         return Rows.join(cuts)
 
     def _worst_further_in(self, batch: int, shares: Floats, amount: float) -> list[Rows]:
+        """Cuts at a point towards the inner one, which moves up to it if it has none."""
         for _ in range(_STEPS):
             between = _PULL * self._inner[batch] + (1 - _PULL) * shares
-            if found := self._worst(batch, between, amount):
+            found = self._worst(batch, between, amount)
+            if found:
                 return found
             self._inner[batch] = between
         return []
 
     def _worst(self, batch: int, shares: Floats, amount: float) -> list[Rows]:
         """A row for each set at which the excess peaks."""
-        test, sold = self._rank.separate(shares), self._rank.presence * self._units
+        test = self._rank.separate(shares)
+        sold = self._rank.presence * self._units
         return [
             Rows(
                 np.array([len(peak.kinds)]),

@@ -1,15 +1,21 @@
-"""Solve the user's problem under feasibility, and certify the rules."""
+"""Solve the user's problem under feasibility, and certify the rules.
+
+`solve` adds each rule's constraints (`feasibility.py`), and compiles the problem to matrices once
+(`compiling.py`). The engine minimises it, and asks `cuts.py` for the Border inequalities that its
+points violate. Last, `rounding.py` makes each rule exact and has it checked. cvxpy is optional, so
+the modules that import it at their top are loaded only here, once it is known to be installed.
+"""
 
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from flowcheck.cvx.payments import Payments
-from flowcheck.cvx.rounding import rounded
+from flowcheck.cvx.rounding import RulePayments, rounded
 from flowcheck.cvx.variables import RuleVariable
 from flowcheck.decision.checking import seconds_of
 from flowcheck.engines.highs import Status
@@ -60,24 +66,61 @@ def solve(
     0.75
     """
     require("cvxpy", extra="cvxpy")
-    from flowcheck.cvx.compiling import Compiled
-    from flowcheck.cvx.feasibility import Feasibility
-    from flowcheck.engines.conic.passes import minimise
-
-    clock, unknowns = _Clock(seconds_of(time_limit)), _distinct(rules)
+    clock = _Clock(seconds_of(time_limit))
+    unknowns = _distinct(rules)
     _admit(problem, unknowns)
     for rule in unknowns:
         rule.solution = None
         for paid in rule.group_payments:  # this problem may not use them
             paid.value = None
-    added = [Feasibility(rule) for rule in unknowns]
-    money = [Payments(rule, problem) for rule in unknowns]
-    constraints = [x for part in added for x in part.constraints]
-    constraints += [x for part in money for x in part.constraints]
+    payments = [RulePayments(rule, problem) for rule in unknowns]
+    status = _solve_in_floats(problem, unknowns, payments, clock)
+    if status is Status.INFEASIBLE:
+        raise InputError("the problem is infeasible: no feasible rule meets its constraints")
+    if status is Status.UNBOUNDED:
+        raise InputError(
+            "the problem is unbounded: allocations are bounded, so the payments or a variable "
+            "of your own are not; rule.truthful() bounds the payments"
+        )
+    if status is Status.INACCURATE:
+        warnings.warn(_INACCURATE, stacklevel=2)
+    for rule, own in zip(unknowns, payments, strict=True):
+        values = np.hstack([variable.value for variable in rule.allocations])
+        rule.solution = clock.run(partial(rounded, rule.setting, values, own.bills()))
+        if rule.distance > _FAR * float(rule.setting.ceilings[-1].max()):
+            far = f"the solver's rule is {rule.distance:.2g} from the exact one"
+            warnings.warn(f"{far}, so the value may be out of reach", stacklevel=2)
+        for caveat in own.caveats(rule.solution):
+            warnings.warn(caveat, stacklevel=2)
+    return float(problem.value)
+
+
+def _solve_in_floats(
+    problem: "Problem",
+    rules: Sequence[RuleVariable],
+    payments: Sequence[RulePayments],
+    clock: "_Clock",
+) -> Status:
+    """Fill in the problem's variables under feasibility and the budgets, and give its status."""
+    from flowcheck.cvx.compiling import Compiled
+    from flowcheck.cvx.feasibility import Feasibility
+    from flowcheck.engines.conic.passes import minimise
+
+    feasibilities = [Feasibility(rule) for rule in rules]
+    constraints = []
+    for feasibility in feasibilities:
+        constraints += feasibility.constraints
+    for own in payments:
+        constraints += own.constraints
     compiled = Compiled(problem, constraints)
-    columns = [compiled.columns(part.shares) for part in added]
-    cuts = [x for part, own in zip(added, columns, strict=True) for x in part.separators(own)]
-    job = partial(minimise, compiled.program, cuts, np.concatenate(columns, axis=None))
+
+    share_columns = []
+    separators = []
+    for feasibility in feasibilities:
+        columns = compiled.columns(feasibility.shares)
+        share_columns.append(columns)
+        separators += feasibility.separators(columns)
+    job = partial(minimise, compiled.program, separators, np.concatenate(share_columns, axis=None))
     if len(compiled.program.inequalities.columns) > _LONG_SOLVE:
         job = partial(interruptible, job)
     answer = clock.run(job)
@@ -87,47 +130,33 @@ def solve(
             "and bring the problem's numbers to a similar size"
         )
     compiled.fill_in(answer)
-    if answer.status is Status.INFEASIBLE:
-        raise InputError("the problem is infeasible: no feasible rule meets its constraints")
-    if answer.status is Status.UNBOUNDED:
-        raise InputError(
-            "the problem is unbounded: allocations are bounded, so the payments or a variable "
-            "of your own are not; rule.truthful() bounds the payments"
-        )
-    if answer.status is Status.INACCURATE:
-        warnings.warn(_INACCURATE, stacklevel=2)
-    for rule, payments in zip(unknowns, money, strict=True):
-        values = np.hstack([variable.value for variable in rule.allocations])
-        rule.solution = clock.run(partial(rounded, rule.setting, values, payments.bills()))
-        if rule.distance > _FAR * float(rule.setting.ceilings[-1].max()):
-            far = f"the solver's rule is {rule.distance:.2g} from the exact one"
-            warnings.warn(f"{far}, so the value may be out of reach", stacklevel=2)
-        for caveat in payments.caveats(rule.solution):
-            warnings.warn(caveat, stacklevel=2)
-    return float(problem.value)
+    return answer.status
 
 
 class _Clock:
     """One time limit over several jobs."""
 
     def __init__(self, seconds: float | None) -> None:
-        self._seconds, self._started = seconds, time.monotonic()
+        self._seconds = seconds
+        self._started = time.monotonic()
 
     def run(self, job: Callable[[], T]) -> T:
+        """The job's result, if it comes within the time that is left."""
         if self._seconds is None:
             return job()
-        try:
-            if (left := self._seconds - (time.monotonic() - self._started)) > 0:
+        left = self._seconds - (time.monotonic() - self._started)
+        if left > 0:
+            with suppress(TimeLimitError):  # its message would name only the time that was left
                 return limited(job, left)
-        except TimeLimitError:
-            pass
         raise TimeLimitError(f"the time limit of {self._seconds:g} s was reached")
 
 
 def _distinct(given: Sequence[object]) -> list[RuleVariable]:
+    """The rules that were given, alone or in lists, each once."""
     rules = []
     for item in given:
-        for rule in item if isinstance(item, list | tuple) else [item]:
+        listed = item if isinstance(item, list | tuple) else [item]
+        for rule in listed:
             if not isinstance(rule, RuleVariable):
                 raise InputError(f"expected a RuleVariable, got {describe(rule)}")
             if rule not in rules:
@@ -152,7 +181,9 @@ def _admit(problem: "Problem", rules: Sequence[RuleVariable]) -> None:
         if parameter.value is None:
             raise InputError(f"the parameter {parameter.name()} has no value; set its .value")
     used = {variable.id for variable in problem.variables()}
-    given = [{variable.id for variable in rule.allocations + rule.group_payments} for rule in rules]
+    given = []  # for each rule, the ids of its variables
+    for rule in rules:
+        given.append({variable.id for variable in rule.allocations + rule.group_payments})
     if used.intersection(RuleVariable.variables).difference(*given):
         raise InputError(
             "the problem has a rule that was not given to solve, so nothing would keep it "

@@ -1,13 +1,17 @@
-"""A rule that is an unknown in the user's problem."""
+"""A rule that is an unknown in the user's problem.
+
+A `RuleVariable` holds the cvxpy variables, and gives expressions and constraints in them. It knows
+nothing of feasibility: `solve` adds that, and leaves the exact answer here as a `RoundedRule`.
+"""
 
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from flowcheck.cvx.incentives import Incentives
-from flowcheck.cvx.rounding import Rounded
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
@@ -21,6 +25,15 @@ from flowcheck.model.optional import require
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Expression, Variable
+
+
+@dataclass(frozen=True)
+class RoundedRule:
+    """A feasible rule, its proof, and how far its units are from the solver's."""
+
+    instance: Instance
+    certificate: Certificate
+    distance: float
 
 
 class RuleVariable:
@@ -55,7 +68,8 @@ class RuleVariable:
         cvxpy = require("cvxpy", extra="cvxpy")
         listed = fields.items([1] if supplies is None else supplies, "supplies")
         top = {key: keys.pop(key) for key in GROUP_KEYS if key in keys and key != "name"}
-        parts, top = with_priors(prior, groups, top, notes := list[str]())
+        notes: list[str] = []
+        parts, top = with_priors(prior, groups, top, notes)
         keys |= top
         if parts is None:
             keys = _with_zero_rule(keys, "", len(listed))
@@ -75,7 +89,7 @@ class RuleVariable:
         )
         self.variables.update({x.id: x for x in self.allocations + self.group_payments})
         self.promises: list[Constraint] = []  # what `truthful` gave, once asked
-        self.solution: Rounded | None = None
+        self.solution: RoundedRule | None = None
 
     @property
     def allocation(self) -> "Variable":
@@ -110,11 +124,10 @@ class RuleVariable:
             )
         if not self.promises:
             parts = zip(self.setting.groups, self.allocations, self.group_payments, strict=True)
-            self.promises = [
-                constraint
-                for group, units, paid in parts
-                for constraint in Incentives(group).constraints(units, paid)
-            ]
+            promises = []
+            for group, units, paid in parts:
+                promises += Incentives(group).constraints(units, paid)
+            self.promises = promises
         return list(self.promises)
 
     def _expected(self, amounts: Sequence["Variable"], worth: Floats) -> "Expression":
@@ -137,7 +150,7 @@ class RuleVariable:
         """The largest difference between an entry of `instance` and the solver's."""
         return self._solved().distance
 
-    def _solved(self) -> Rounded:
+    def _solved(self) -> RoundedRule:
         if self.solution is None:
             raise InputError("this rule has no value yet; flowcheck.solve(problem, rule) finds one")
         return self.solution
@@ -156,6 +169,7 @@ def _only(variables: Sequence["Variable"], name: str) -> "Variable":
 
 
 def _with_zero_rule(group: object, place: str, supplies: int) -> dict[str, Any]:
+    """A group's keys with an allocation of zeros, so that an instance can be made of them."""
     if not isinstance(group, Mapping):
         raise InputError(f"{place.rstrip('.')}: expected an object with a group's keys")
     for key in "allocation", "payments":
