@@ -20,9 +20,11 @@ class _TextStyle(TypedDict):
     usetex: bool
 
 
-BLUE, RED, GREY = "#0072b2", "#d55e00", "#8c8c8c"  # distinct under colour blindness
-COLOURS = (BLUE, RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "black")  # likewise
-WIDE = 200  # amounts that span more than this factor are drawn on a logarithmic axis
+# These colours are distinct under colour blindness.
+BLUE = "#0072b2"
+RED = "#d55e00"
+GREY = "#8c8c8c"
+COLOURS = (BLUE, RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "black")
 LITERAL: _TextStyle = {"parse_math": False, "usetex": False}  # "$5" is not mathematics
 SUFFIXES = (".svg", ".png", ".pdf")
 
@@ -32,7 +34,8 @@ def axes(ax: "Axes | None", width: float, height: float) -> "Axes":
     if ax is not None:
         return ax
     pyplot = require("matplotlib.pyplot", extra="plot")
-    return cast("Axes", pyplot.subplots(figsize=(width, height), layout="constrained")[1])
+    _, new = pyplot.subplots(figsize=(width, height), layout="constrained")
+    return cast("Axes", new)
 
 
 def legend_below(ax: "Axes", columns: int) -> None:
@@ -59,14 +62,16 @@ def prepare_to_save(path: PathLike) -> None:
 
 def _format_of(path: PathLike) -> str:
     """The format that the name ends with."""
-    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
         raise InputError(f"{path}: a picture's name ends with {', '.join(SUFFIXES)}")
     return suffix[1:]
 
 
 def save_picture(ax: "Axes", path: PathLike) -> None:
     """Write the axes' figure. In SVG, text stays text."""
-    kind, matplotlib = _format_of(path), require("matplotlib", extra="plot")
+    kind = _format_of(path)
+    matplotlib = require("matplotlib", extra="plot")
     figure = cast("Figure", ax.figure)
     with (
         matplotlib.rc_context({"svg.fonttype": "none"}),

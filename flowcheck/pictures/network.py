@@ -1,4 +1,8 @@
-"""The six-layer network, with a maximum flow and whatever keeps it from being full."""
+"""The six-layer network, with a maximum flow and whatever keeps it from being full.
+
+`diagram` gives the graph, its flow and the violation. Here each layer becomes a column of boxes, as
+wide as its labels need; then come the arcs between the boxes, and a legend that explains the cut.
+"""
 
 import textwrap
 from collections.abc import Hashable, Iterator, Mapping
@@ -20,11 +24,18 @@ if TYPE_CHECKING:
     from matplotlib.text import Text
 
 MAX_LAYER = 120  # nodes; beyond this the labels cannot be read
-_SHADE, _INK, _SHORT = "#fde3cf", "#444444", "#7b1fa2"
+_SHADE = "#fde3cf"  # the nodes of the violation
+_INK = "#444444"
+_SHORT = "#7b1fa2"  # an arc that falls short of its promise
 _LEGEND_LETTERS = 90  # in a line
+# Layers count from 1, which has the source.
+_ARRIVALS = 2
+_PROFILES = 3
+_BIDDERS = 4
 _TITLES = ("", "units arrive", "profile of types", "bidder: type", "units are due", "")
 _SPACE = "\N{NO-BREAK SPACE}"  # SVG viewers drop plain ones
-_LETTER, _ROW = 0.075, 0.42  # inches
+_LETTER = 0.075  # inches
+_ROW = 0.42  # inches
 _GAPS = (0.6, 1.9, 2.3, 2.3, 0.6, 0)  # the least inches after each layer; wide where arcs cross
 _LETTER_GAP = 0.1  # of a gap for each letter of an arc's label, which sits off centre
 
@@ -73,6 +84,7 @@ def draw_network(
 
 
 def _label(instance: Instance, network: Diagram, node: Hashable) -> str:
+    """The text in a node's box."""
     if not isinstance(node, tuple):
         return str(node)
     supply = f"s={show(instance.supplies[node[1] - 1])}"
@@ -96,23 +108,29 @@ def _bidder(instance: Instance, i: int) -> str:
 
 def _reading(network: Diagram, tail: Hashable, head: Hashable) -> tuple[str, str]:
     """An arc's colour and its label, which is empty for no capacity or for a cap off the cut."""
-    arc, layer = network.graph[tail][head], network.graph.nodes[tail]["layer"]
-    flow, capacity = arc["flow"], arc.get("capacity")
+    layer = network.graph.nodes[tail]["layer"]
+    flow = network.graph[tail][head]["flow"]
+    capacity = network.graph[tail][head].get("capacity")
     amounts = "" if capacity is None else f"{show(flow)} of {show(capacity)}"
     if tail in network.negative:
         return _SHORT, f"would be {show(network.negative[tail])}"
-    if layer == 4 and flow < capacity:
+    if layer == _BIDDERS and flow < capacity:
         return _SHORT, f"{amounts}: {show(capacity - flow)} short"
     entering = head in network.marked and tail not in network.marked
     if capacity and entering and not network.negative:
         return RED, amounts
-    return BLUE if flow else GREY, "" if layer == 3 else amounts  # there, labels would pile up
+    colour = BLUE if flow else GREY
+    if layer == _PROFILES:  # there, labels would pile up
+        return colour, ""
+    return colour, amounts
 
 
 def _gaps(network: Diagram) -> list[float]:
+    """`[layer]`: the inches after it, which leave room for the labels of its arcs."""
     gaps = list(_GAPS)
     for tail, head in network.graph.edges:
-        i, (_, amounts) = network.graph.nodes[tail]["layer"] - 1, _reading(network, tail, head)
+        i = network.graph.nodes[tail]["layer"] - 1
+        _, amounts = _reading(network, tail, head)
         gaps[i] = max(gaps[i], _LETTER_GAP * len(amounts))
     return gaps
 
@@ -124,13 +142,15 @@ def _draw_nodes(
     gaps: list[float],
     marked: frozenset[Hashable],
 ) -> Iterator[tuple[Hashable, _Box]]:
+    """Draw each layer as a column, and give each node with its box."""
     left = 0.0
     for labels, title, width, gap in zip(layers, _TITLES, widths, gaps, strict=True):
         x = left + width / 2
         ax.text(x, 0.02, title, ha="center", va="bottom", color=_INK, style="italic")
         letters = max(map(len, labels.values()))  # boxes of one width keep the arcs in the open
         for i, (node, label) in enumerate(labels.items()):
-            y, fill = -(i + 0.5) / len(labels), _SHADE if node in marked else "white"
+            y = -(i + 0.5) / len(labels)
+            fill = _SHADE if node in marked else "white"
             frame = {"boxstyle": "round,pad=0.3", "fc": fill, "ec": _INK}
             text = ax.text(x, y, label.ljust(letters, _SPACE), ha="center", va="center", bbox=frame)
             text.set(family="monospace", size=9, zorder=3, **LITERAL)
@@ -141,8 +161,11 @@ def _draw_nodes(
 def _draw_arc(
     ax: "Axes", network: Diagram, boxes: Mapping[Hashable, _Box], tail: Hashable, head: Hashable
 ) -> None:
-    graph, start, end = network.graph, boxes[tail], boxes[head]
-    flow, layer = graph[tail][head]["flow"], graph.nodes[tail]["layer"]
+    graph = network.graph
+    start = boxes[tail]
+    end = boxes[head]
+    flow = graph[tail][head]["flow"]
+    layer = graph.nodes[tail]["layer"]
     colour, amounts = _reading(network, tail, head)
     waits = graph.nodes[head]["layer"] == layer
     style = {
@@ -167,8 +190,10 @@ def _draw_arc(
     )
     arrow.set_in_layout(False)
     if amounts:
-        part = {2: 0.68, 3: 0.14}.get(layer, 0.36)  # near the end where arcs do not crowd
-        x, y = start.right + part * (end.left - start.right), start.y + part * (end.y - start.y)
+        # The label sits so far along the arc, near the end where arcs do not crowd.
+        part = {_ARRIVALS: 0.68, _PROFILES: 0.14}.get(layer, 0.36)
+        x = start.right + part * (end.left - start.right)
+        y = start.y + part * (end.y - start.y)
         ground = {"fc": "white", "ec": "none", "pad": 0.6}
         ax.text(
             x, y, amounts, ha="center", va="center", size=8, color=colour, bbox=ground, zorder=2
@@ -176,7 +201,8 @@ def _draw_arc(
 
 
 def _title(result: Result, network: Diagram) -> str:
-    flow, full = network.graph.graph["flow"], network.graph.graph["full_flow"]
+    flow = network.graph.graph["flow"]
+    full = network.graph.graph["full_flow"]
     short = f", {counted(full - flow, 'unit')} short" if flow < full else ""
     verdict = qualified_verdict(result)
     if network.negative:
@@ -190,12 +216,13 @@ def _draw_legend(ax: "Axes", result: Result, network: Diagram) -> None:
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    keys = [
-        Patch(fc=colour, ec=_INK, label=textwrap.fill(meaning, _LEGEND_LETTERS))
-        if colour == _SHADE
-        else Line2D([], [], color=colour, ls=":" if colour == GREY else "-", label=meaning)
-        for colour, meaning in _meanings(result, network)
-    ]
+    keys: list[Patch | Line2D] = []
+    for colour, meaning in _meanings(result, network):
+        if colour == _SHADE:
+            keys.append(Patch(fc=colour, ec=_INK, label=textwrap.fill(meaning, _LEGEND_LETTERS)))
+        else:
+            dashes = ":" if colour == GREY else "-"
+            keys.append(Line2D([], [], color=colour, ls=dashes, label=meaning))
     legend = ax.legend(
         handles=keys, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, frameon=False
     )
@@ -205,10 +232,12 @@ def _draw_legend(ax: "Axes", result: Result, network: Diagram) -> None:
 
 def _meanings(result: Result, network: Diagram) -> Iterator[tuple[str, str]]:
     """What each colour stands for. The amounts are those of the arcs that are drawn."""
-    graph, marked = network.graph, network.marked
-    promised = sum(x for _, _, x in graph.out_edges(marked & network.places.keys(), "capacity"))
+    graph = network.graph
+    marked = network.marked
+    promises = graph.out_edges(marked & network.places.keys(), "capacity")
+    promised = sum(capacity for _, _, capacity in promises)
     entering = graph.in_edges(marked, "capacity")
-    reaching = sum(x or 0 for tail, _, x in entering if tail not in marked)
+    reaching = sum(capacity or 0 for tail, _, capacity in entering if tail not in marked)
     shortfall = graph.graph["full_flow"] - graph.graph["flow"]
     entry = None if result.violation is None else result.violation.entry
     if entry is not None:

@@ -1,5 +1,6 @@
 """The rule over types and supplies, with the chain that it violates or that binds it."""
 
+import math
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
@@ -28,16 +29,17 @@ def draw_rule(subject: Instance | Result, ax: "Axes | None" = None) -> "Axes":
     result = subject if isinstance(subject, Result) else check(subject, load=True)
     instance = result.instance
     names = _names(instance)
-    columns = [
-        column for group in instance.groups for column in zip(*group.allocation, strict=True)
-    ]
-    rule = np.array([[to_float(x) for x in column] for column in columns])
+    columns: list[tuple[Fraction, ...]] = []  # [kind][supply]
+    for group in instance.groups:
+        columns += zip(*group.allocation, strict=True)
+    rule = np.array([list(map(to_float, column)) for column in columns])
     ax = axes(ax, 8 + _LETTER * max(map(len, names)), 5.5)
     image = ax.imshow(rule, origin="lower", aspect="auto", cmap="Blues", interpolation="nearest")
     ax.figure.colorbar(
         image, ax=ax, label="expected quality" if instance.slots else "expected units"
     )
-    if small := max(rule.shape) <= _ANNOTATED:
+    is_small = max(rule.shape) <= _ANNOTATED
+    if is_small:
         for (t, k), value in np.ndenumerate(rule):
             colour = "white" if value > rule.min() + _DARK * np.ptp(rule) else "black"
             text = _brief(columns[t][k], letters=5, digits=3)
@@ -47,7 +49,8 @@ def draw_rule(subject: Instance | Result, ax: "Axes | None" = None) -> "Axes":
     for edge in instance.kinds.starts[1:]:
         ax.axhline(edge - 0.5, color="black", lw=1)
     ax.set(xlabel="supply", ylabel="type")
-    _mark(ax, *_marked(result), framed=small)
+    meaning, cells = _marked(result)
+    _mark(ax, meaning, cells, framed=is_small)
     load = "" if result.load_bound is None else f", load {show_near_one(result.load_bound)}"
     name = f"{printable(instance.name)[:50]}: " if instance.name else ""
     ax.set_title(f"{name}{qualified_verdict(result)}{load}", **LITERAL)
@@ -55,6 +58,7 @@ def draw_rule(subject: Instance | Result, ax: "Axes | None" = None) -> "Axes":
 
 
 def _names(instance: Instance) -> list[str]:
+    """`[kind]`: its label on the axis of types."""
     if len(instance.groups) == 1:
         return list(map(shown, instance.types))
     return [
@@ -65,18 +69,21 @@ def _names(instance: Instance) -> list[str]:
 
 
 def _brief(value: Fraction, letters: int, digits: int) -> str:
-    return text if len(text := show(value)) <= letters else approximate(value, digits)
+    """The exact number if it fits in so many letters, or else so many of its digits."""
+    text = show(value)
+    return text if len(text) <= letters else approximate(value, digits)
 
 
 def _marked(result: Result) -> tuple[str, list[tuple[int, int]]]:
     """What is marked, and its cells as a supply's index and a kind."""
-    kinds, violation = result.instance.kinds, result.violation
-    if violation is not None and (entry := violation.entry) is not None:
+    kinds = result.instance.kinds
+    violation = result.violation
+    if violation is not None and violation.entry is not None:
+        entry = violation.entry
         cell = entry.level - 1, kinds.index(entry.group, entry.type)
         return "the entry that no auction can deliver", [cell]
-    name, chain = (
-        ("binding", result.binding) if violation is None else ("violated", violation.levels)
-    )
+    name = "binding" if violation is None else "violated"
+    chain = result.binding if violation is None else violation.levels
     levels = [] if chain is None else kinds.flat(chain).tolist()
     cells = [(level - 1, kind) for kind, level in enumerate(levels) if level]
     if result.instance.perishable:
@@ -98,5 +105,6 @@ def _mark(ax: "Axes", meaning: str, cells: list[tuple[int, int]], framed: bool) 
 
 
 def _ticks(axis: "Axis", labels: Sequence[str], most: int) -> None:
-    step = -(-len(labels) // most)
+    """Label the axis evenly, with at most so many of the labels."""
+    step = math.ceil(len(labels) / most)
     axis.set_ticks(range(0, len(labels), step), labels[::step], **LITERAL)
