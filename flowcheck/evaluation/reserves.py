@@ -43,8 +43,22 @@ _LEADERS = 4
 _BUDGETS = 3  # the most distinct ones whose prices are tried
 _BATCHES = 12  # independent samples, whose spread gives the error
 _FEWEST_BATCHES = 4
-_UPPER_TAIL = 0.975  # of a 95% interval
 _RANGE = 10**100  # of amounts, so that floats hold their squares
+
+_UPPER_TAIL = 0.975  # of a 95% interval
+# Student's t there, by degrees of freedom, for every number of batches. Importing scipy for it
+# would take nearly as long as playing the yardsticks.
+_STUDENT = {
+    3: 3.1824463052837078,
+    4: 2.7764451051977934,
+    5: 2.5705818356363146,
+    6: 2.4469118511449786,
+    7: 2.364624251592784,
+    8: 2.306004135204166,
+    9: 2.262157162798205,
+    10: 2.228138851986274,
+    11: 2.200985160091639,
+}
 
 
 @dataclass(frozen=True)
@@ -95,13 +109,20 @@ def mean_and_error(amounts: Floats) -> tuple[float, float | None]:
 
     A single amount has no interval.
     """
-    from scipy.special import stdtrit
-
     count = len(amounts)
     if count == 1:
         return float(amounts[0]), None
-    error = stdtrit(count - 1, _UPPER_TAIL) * amounts.std(ddof=1) / math.sqrt(count)
+    error = _student(count - 1) * amounts.std(ddof=1) / math.sqrt(count)
     return float(amounts.mean()), float(error)
+
+
+def _student(freedom: int) -> float:
+    """The standard errors in half of a 95% interval, with so many degrees of freedom."""
+    if freedom in _STUDENT:
+        return _STUDENT[freedom]
+    from scipy.special import stdtrit
+
+    return float(stdtrit(freedom, _UPPER_TAIL))
 
 
 # The market's bidders

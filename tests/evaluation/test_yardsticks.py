@@ -7,9 +7,10 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import flowcheck as fc
-from flowcheck.evaluation.reserves import Demand, benchmarks
+from flowcheck.evaluation.reserves import Demand, benchmarks, mean_and_error
 from flowcheck.evaluation.yardsticks import YARDSTICKS, Bidder
 
 
@@ -132,3 +133,11 @@ def test_too_many_bidders_who_matter_are_refused():
     market = fc.Market(bidders=10**6, weights=[1, 1], cap=1, supplies=[10**5])
     with pytest.raises(fc.LimitError, match="past the limit"):
         benchmarks(market, market.supplies[-1])
+
+
+@pytest.mark.parametrize("count", range(2, 15))
+def test_the_error_is_half_of_student_s_interval(count):
+    amounts = np.arange(count) ** 2.0
+    mean, error = mean_and_error(amounts)
+    expected = stats.ttest_1samp(amounts, 0).confidence_interval(0.95)
+    assert (mean - error, mean + error) == pytest.approx(expected, rel=1e-9)
