@@ -1,29 +1,39 @@
-"""A rule that is an unknown in the user's problem."""
+"""A rule that is an unknown in the user's problem.
+
+A `RuleVariable` holds the cvxpy variables, and gives expressions and constraints in them. It knows
+nothing of feasibility: `solve` adds that, and leaves the exact answer here as a `RoundedRule`.
+"""
 
 import weakref
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from flowcheck.cvx.incentives import Incentives
-from flowcheck.cvx.rounding import Rounded
-from flowcheck.model import fields, limits
-from flowcheck.model import keys as market_keys
+from flowcheck.model import fields
 from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
-from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.errors import InputError
 from flowcheck.model.grouping import AnyPriors
 from flowcheck.model.instance import Instance
-from flowcheck.model.keys import GROUP_KEYS, RULE_KEYS
+from flowcheck.model.keys import GROUP_KEYS
 from flowcheck.model.ladders import values_of
-from flowcheck.model.market import Market
 from flowcheck.model.notes import warns
 from flowcheck.model.optional import require
-from flowcheck.model.ratios import Ratios
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Expression, Variable
+
+
+@dataclass(frozen=True)
+class RoundedRule:
+    """A feasible rule, its proof, and how far its units are from the solver's."""
+
+    instance: Instance
+    certificate: Certificate
+    distance: float
 
 
 class RuleVariable:
@@ -67,7 +77,7 @@ class RuleVariable:
         )
         self.variables.update({x.id: x for x in self.allocations + self.group_payments})
         self.promises: list[Constraint] = []  # what `truthful` gave, once asked
-        self.solution: Rounded | None = None
+        self.solution: RoundedRule | None = None
 
     @property
     def allocation(self) -> "Variable":
@@ -102,11 +112,10 @@ class RuleVariable:
             )
         if not self.promises:
             parts = zip(self.setting.groups, self.allocations, self.group_payments, strict=True)
-            self.promises = [
-                constraint
-                for group, units, paid in parts
-                for constraint in Incentives(group).constraints(units, paid)
-            ]
+            promises = []
+            for group, units, paid in parts:
+                promises += Incentives(group).constraints(units, paid)
+            self.promises = promises
         return list(self.promises)
 
     def _expected(self, amounts: Sequence["Variable"], worth: Floats) -> "Expression":
@@ -129,7 +138,7 @@ class RuleVariable:
         """The largest difference between an entry of `instance` and the solver's."""
         return self._solved().distance
 
-    def _solved(self) -> Rounded:
+    def _solved(self) -> RoundedRule:
         if self.solution is None:
             raise InputError("this rule has no value yet; flowcheck.solve(problem, rule) finds one")
         return self.solution

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
+from flowcheck.model.numbers import fraction
+
 
 class Delivery(NamedTuple):
     """What is won as supply runs through `won` is handed over evenly as it runs through `due`.
@@ -17,6 +19,11 @@ class Delivery(NamedTuple):
     due: tuple[mpq, mpq]
     batch: int
     due_batch: int
+
+    def in_fractions(self) -> "Delivery":
+        """The same delivery in the numbers that users get."""
+        won, due = (tuple(map(fraction, span)) for span in (self.won, self.due))
+        return self._make([won, due, self.batch, self.due_batch])
 
 
 def schedule(

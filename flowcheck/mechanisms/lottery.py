@@ -135,7 +135,7 @@ class LotteryMechanism(HierarchicalMechanism):
             raise InputError(f"group: there are {len(groups)}, counted from 0")
         if (t := self.terms.menus[g].indices.get(name := fields.label(label, "label"))) is None:
             raise InputError(f"label: {describe(name)} is no type")
-        return self._schedule(self._kinds.index(g, t))
+        return tuple(x.in_fractions() for x in self._schedule(self._kinds.index(g, t)))
 
     def draw(self, seed: int | None = None) -> Iterator[UnitRule]:
         """One supply-monotone hierarchical mechanism (Definition 3.2), unit by unit.
