@@ -14,13 +14,8 @@ from pathlib import Path
 import griffe
 
 import flowcheck as fc
-from flowcheck.auditing.result import Audit
-from flowcheck.evaluation.comparison import Holdout
-from flowcheck.evaluation.reserves import Benchmark
-from flowcheck.model.prior import Prior
 
 PAGE = Path(__file__).with_name("api.md")
-RETURNED = {x.__name__: x for x in (Audit, Benchmark, Holdout, Prior)}  # by public functions
 
 INTRODUCTION = """\
 # Python API
@@ -55,7 +50,7 @@ SECTIONS = {
         "extract": "",
         "Mechanism": "expected run start interim table price_list",
         "LotteryMechanism": "lottery deliveries draw",
-        "Table": "rows units payments",
+        "Table": "sorted_rows sorted_payments rows units payments",
         "load_mechanism": "",
         "payments": "",
         "Payments": "truthful within_budget largest",
@@ -77,9 +72,10 @@ SECTIONS = {
         "Market": "from_log",
         "load_market": "",
         "design": "",
-        "Design": "market objective incentives solver value bound exact_value proof revenue "
+        "Design": "objective incentives solver value bound exact_value proof revenue "
         "welfare paid payments terms virtual_values yardsticks holdout notes ratio "
         "ratio_bound offline_revenue critical_supplies offline_instance",
+        "Proof": "",
         "Benchmark": "",
         "Holdout": "advice",
         "offline_optimum": "",
@@ -102,7 +98,7 @@ def page() -> str:
     for section, names in SECTIONS.items():
         blocks.append(f"## {section}")
         for name, members in names.items():
-            blocks += entry(name, RETURNED.get(name) or getattr(fc, name), members.split())
+            blocks += entry(name, getattr(fc, name), members.split())
     return "\n\n".join(blocks) + "\n"
 
 

@@ -9,7 +9,8 @@ from .decision.checking import check, verify
 from .decision.comparison import Comparison, compare
 from .decision.graphs import flow_network
 from .decision.result import InfeasibleError, Result
-from .evaluation.comparison import Replay, replay
+from .evaluation.comparison import Holdout, Replay, replay
+from .evaluation.reserves import Benchmark
 from .evaluation.simulation import Simulation, simulate
 from .files.certificates import load_certificate
 from .files.instances import load
@@ -30,6 +31,7 @@ from .model.errors import (
 )
 from .model.instance import Instance
 from .model.market import Market
+from .model.prior import Prior
 from .model.table import Table
 from .optimal.designs import design, offline_optimum
 from .optimal.result import Design
@@ -37,6 +39,7 @@ from .pictures.design import draw_design
 from .pictures.network import draw_network
 from .pictures.revenue import draw_revenue
 from .pictures.rule import draw_rule
+from .proof_checker import Proof
 from .runtime.progress import show_progress
 from .saving import save
 from .selling.sale import Sale
@@ -45,11 +48,13 @@ from .selling.storage import load_mechanism, load_sale, open_sale
 __version__: str
 __all__ = [
     "Audit",
+    "Benchmark",
     "Certificate",
     "Comparison",
     "Design",
     "Entry",
     "FlowcheckError",
+    "Holdout",
     "InfeasibleError",
     "InputError",
     "Instance",
@@ -60,6 +65,8 @@ __all__ = [
     "Mechanism",
     "Outcome",
     "Payments",
+    "Prior",
+    "Proof",
     "Replay",
     "Result",
     "RuleVariable",

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from flowcheck.engines.convex import Cone, ConvexSolution
+from flowcheck.engines.convex import Cone, ConvexProgram, ConvexSolution
 from flowcheck.engines.float_lp import SolverStatus
 from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Indices

@@ -13,15 +13,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowcheck.cvx.incentives import Incentives
 from flowcheck.cvx.variables import RoundedRule, RuleVariable
 from flowcheck.decision.checking import check, require_feasible
 from flowcheck.decision.noise import simple_fractions
 from flowcheck.model.arrays import Floats
 from flowcheck.model.errors import InputError
 from flowcheck.model.group import GroupRule
+from flowcheck.model.incentives import Ladders, budgets_of
 from flowcheck.model.instance import Instance
-from flowcheck.model.ladders import Ladders, budgets_of, values_of
 from flowcheck.model.ratios import Ratios
 
 if TYPE_CHECKING:
@@ -115,7 +114,7 @@ class RulePayments:
         units = np.asarray(self._rule.allocations[g].value)
         paid = np.asarray(self._rule.group_payments[g].value)
         try:
-            return Incentives(self._groups[g]).worst_fault(units, paid)
+            return float(Ladders([self._groups[g]]).largest_gain(units, paid))
         except InputError:
             return np.inf
 
@@ -123,8 +122,8 @@ class RulePayments:
         """The scale of a group's payments: its highest value, times the units that it may hold."""
         setting = self._rule.setting
         most_held = float(np.asarray(self._rule.allocations[g].value).max())
-        equal_part = float(setting.ceilings[-1].max() / setting.bidders)
-        highest_value = float(max(values_of(self._groups[g]))) or 1
+        equal_part = float(setting.market.ceilings[-1].max() / setting.bidders)
+        highest_value = float(max(self._groups[g].values)) or 1
         return max(most_held, equal_part) * highest_value
 
 
@@ -168,7 +167,7 @@ def _charged(group: GroupRule, bills: Bills | None) -> GroupRule:
         paid = np.minimum(paid, budgets)
     if not bills.truthful:
         return replace(group, paid=Ratios.of_rationals(paid))
-    units, paid = Ladders(group).made_truthful(group.rule.rationals(), paid)
+    units, paid = Ladders([group]).made_truthful(group.rule.rationals(), paid)
     return replace(group, rule=Ratios.of_rationals(units), paid=Ratios.of_rationals(paid))
 
 

@@ -1,7 +1,7 @@
 """Solve the user's problem under feasibility, and certify the rules.
 
 `solve` adds each rule's constraints (`feasibility.py`), and compiles the problem to matrices once
-(`compiling.py`). The engine minimises it, and asks `cuts.py` for the Border inequalities that its
+(`compiling.py`). The engine minimises it, and asks `BorderCuts` for the inequalities that its
 points violate. Last, `rounding.py` makes each rule exact and has it checked. cvxpy is optional, so
 the modules that import it at their top are loaded only here, once it is known to be installed.
 """
@@ -87,7 +87,7 @@ def solve(
     for rule, own in zip(unknowns, payments, strict=True):
         values = np.hstack([variable.value for variable in rule.allocations])
         rule.solution = clock.run(partial(rounded, rule.setting, values, own.bills()))
-        if rule.distance > _FAR * float(rule.setting.ceilings[-1].max()):
+        if rule.distance > _FAR * float(rule.setting.market.ceilings[-1].max()):
             far = f"the solver's rule is {rule.distance:.2g} from the exact one"
             warnings.warn(f"{far}, so the value may be out of reach", stacklevel=2)
         for caveat in own.caveats(rule.solution):

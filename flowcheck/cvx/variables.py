@@ -11,17 +11,20 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from flowcheck.cvx.incentives import Incentives
-from flowcheck.model import fields
+from flowcheck.model import fields, limits
+from flowcheck.model import keys as market_keys
 from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
-from flowcheck.model.errors import InputError
+from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.group import Group
 from flowcheck.model.grouping import AnyPriors
+from flowcheck.model.incentives import Ladders, budgets_of
 from flowcheck.model.instance import Instance
-from flowcheck.model.keys import GROUP_KEYS
-from flowcheck.model.ladders import values_of
+from flowcheck.model.keys import GROUP_KEYS, RULE_KEYS
+from flowcheck.model.market import Market
 from flowcheck.model.notes import warns
 from flowcheck.model.optional import require
+from flowcheck.model.ratios import Ratios
 
 if TYPE_CHECKING:
     from cvxpy import Constraint, Expression, Variable
@@ -97,7 +100,7 @@ class RuleVariable:
     @property
     def welfare(self) -> "Expression":
         """`[supply]`: what all the bidders' units are worth to them, in expectation."""
-        values = np.concatenate([values_of(group) for group in self.setting.groups])
+        values = Ladders(self.setting.groups).values
         return self._expected(self.allocations, values.astype(float))
 
     def truthful(self) -> list["Constraint"]:
@@ -114,7 +117,7 @@ class RuleVariable:
             parts = zip(self.setting.groups, self.allocations, self.group_payments, strict=True)
             promises = []
             for group, units, paid in parts:
-                promises += Incentives(group).constraints(units, paid)
+                promises += _truthful(group, units, paid)
             self.promises = promises
         return list(self.promises)
 
@@ -148,6 +151,29 @@ class RuleVariable:
         if self.solution is None:
             return f"<RuleVariable: {setting}; not solved>"
         return f"<RuleVariable: {setting}; feasible, {self.distance:.1e} from the solver's>"
+
+
+def _truthful(group: Group, units: "Expression", paid: "Expression") -> list["Constraint"]:
+    """One group's individual rationality; then any incentive constraints, monotonicity and budgets.
+
+    `model/incentives.py` states the conditions. The amounts are `[supply, type]`.
+    """
+    times = require("cvxpy", extra="cvxpy").multiply
+    ladders = Ladders([group])
+    values = ladders.values.astype(float)
+    found = [paid <= times(values[None], units)]
+    liar, named = ladders.misreports
+    if len(liar):
+        more = units[:, named] - units[:, liar]
+        dearer = paid[:, named] - paid[:, liar]
+        found.append(times(values[None, liar], more) <= dearer)
+    lower, higher = ladders.neighbours
+    if len(lower):  # this follows, but for close values not within a solver's tolerance
+        found.append(units[:, lower] <= units[:, higher])
+    budgets = budgets_of(group)
+    if budgets is not None:
+        found.append(paid <= budgets.astype(float)[None])
+    return found
 
 
 def _only(variables: Sequence["Variable"], name: str) -> "Variable":

@@ -21,8 +21,8 @@ from flowcheck.decision.proof import prove
 from flowcheck.model.certificate import Verdict
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.model.group import GroupRule
+from flowcheck.model.incentives import Ladders, budgets_of, myerson, paid_by
 from flowcheck.model.instance import Instance
-from flowcheck.model.ladders import Ladders, budgets_of, myerson
 from flowcheck.model.numbers import show
 from flowcheck.model.question import Question
 from flowcheck.model.ratios import Ratios
@@ -101,11 +101,12 @@ def _truthful_again(given: GroupRule, changed: GroupRule, noise: Fraction) -> Gr
     has_payments = given.paid is not None or given.budgets is None
     if given.first_text is not None or not has_payments:
         return changed
-    ladders = Ladders(given)
+    ladders = Ladders([given])
     units = given.rule.rationals()
-    paid = (myerson(given) if given.paid is None else given.paid).rationals()
+    paid = paid_by(given).rationals()
     money_noise = _ERRORS_IN_A_LIE * noise * max(given.values)
-    if ladders.largest_fall(units) > 2 * noise or ladders.largest_gain(units, paid) > money_noise:
+    largest_fall = (ladders.rising(units) - units).max()
+    if largest_fall > 2 * noise or ladders.largest_gain(units, paid) > money_noise:
         return changed
     budgets = budgets_of(given)
     within_budget = budgets is not None and (paid - budgets).max() <= money_noise

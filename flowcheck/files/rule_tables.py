@@ -18,8 +18,8 @@ from flowcheck.model import fields, limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import group_labels
+from flowcheck.model.incentives import myerson
 from flowcheck.model.instance import Instance
-from flowcheck.model.ladders import myerson
 from flowcheck.model.numbers import describe, parse, show, spell
 
 T = TypeVar("T")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from gmpy2 import mpq
 
@@ -22,8 +22,9 @@ class Delivery(NamedTuple):
 
     def in_fractions(self) -> "Delivery":
         """The same delivery in the numbers that users get."""
-        won, due = (tuple(map(fraction, span)) for span in (self.won, self.due))
-        return self._make([won, due, self.batch, self.due_batch])
+        won: Any = tuple(map(fraction, self.won))
+        due: Any = tuple(map(fraction, self.due))
+        return self._replace(won=won, due=due)
 
 
 def schedule(

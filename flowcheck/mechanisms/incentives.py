@@ -8,16 +8,15 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from flowcheck.decision.checking import check, require_instance
-from flowcheck.mechanisms.lies import Gain, Offer, to_anyone, to_neighbours
 from flowcheck.model import data, fields
 from flowcheck.model.arrays import rationals
 from flowcheck.model.blocks import Block, Columns, of_group, shown
 from flowcheck.model.certificate import Verdict
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.group import GroupRule, group_labels
+from flowcheck.model.group import group_labels
 from flowcheck.model.grouping import for_each
+from flowcheck.model.incentives import MenuItem, Misreport, paid_by, to_anyone, to_neighbours
 from flowcheck.model.instance import Instance
-from flowcheck.model.ladders import myerson
 from flowcheck.model.numbers import Number, approximate, describe, fraction, power_of_ten, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
 from flowcheck.report.layout import Presentable
@@ -237,11 +236,6 @@ def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0
     )
 
 
-def paid_by(group: GroupRule) -> Ratios:
-    """`[supply][type]`: the payments that the rule states, or else Myerson's."""
-    return myerson(group) if group.paid is None else group.paid
-
-
 def group_budgets(instance: Instance, given: Budget) -> list[Fraction | None]:
     """For each group: the budget that is given, or else the one that the rule states, or None."""
     groups = instance.groups
@@ -270,7 +264,7 @@ def _best_lies(instance: Instance, parts: Sequence[Ratios]) -> tuple[Lie | None,
         budgets = rationals(group.budgets or [0] * len(values)).tolist()
         for supply, units, prices in zip(instance.supplies, group.rule, paid, strict=True):
             terms = units.rationals().tolist(), prices.rationals().tolist()
-            offers = sorted(map(Offer, values, budgets, *terms))
+            offers = sorted(map(MenuItem, values, budgets, *terms))
             local = _best(to_neighbours(offers), g, supply) if group.budgets is None else []
             if local or group.budgets is not None:
                 near += local
@@ -279,7 +273,7 @@ def _best_lies(instance: Instance, parts: Sequence[Ratios]) -> tuple[Lie | None,
     return best_near, best_far
 
 
-def _best(gains: Iterator[Gain], g: int, supply: Fraction) -> list[Lie]:
+def _best(gains: Iterator[Misreport], g: int, supply: Fraction) -> list[Lie]:
     """The largest of the gains as a lie, if there is any."""
     if (best := max(gains, key=lambda gain: gain.amount, default=None)) is None:
         return []

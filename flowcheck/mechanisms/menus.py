@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.lies import Gain, Offer, best_lies
 from flowcheck.model.blocks import group_name, of_group
 from flowcheck.model.group import Group
+from flowcheck.model.incentives import MenuItem, Misreport, best_misreports
 from flowcheck.model.instance import Instance
 from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import fraction, show
@@ -67,7 +67,7 @@ class Menu:
 
     def gains(
         self, units: Ratios, paid: Ratios, tolerance: mpq, believer: int | None
-    ) -> Iterator[tuple[Gain, bool]]:
+    ) -> Iterator[tuple[Misreport, bool]]:
         """At one supply, the lies that pay a bidder of any real value, with her budget shown.
 
         What a bid leaves her is linear in her value, and the best that she could get is convex.
@@ -76,10 +76,10 @@ class Menu:
         With a `believer`, only the values that play as that type count.
         """
         terms = self._group.values, self._budgets, units.row(), paid.row()
-        offers = {t: Offer(*(mpq(column[t]) for column in terms)) for t in self.order}
+        offers = {t: MenuItem(*(mpq(column[t]) for column in terms)) for t in self.order}
         for budget in sorted({offer.budget for offer in offers.values()}):
             affordable = [(t, offer) for t, offer in offers.items() if offer.budget <= budget]
-            nothing = Offer(mpq(0), budget, mpq(0), mpq(0))
+            nothing = MenuItem(mpq(0), budget, mpq(0), mpq(0))
             menu = [nothing, *(offer for _, offer in affordable)]
             reached = {x.value: (t, x) for t, x in affordable}  # the highest budget stays
             played = [(self.lowest, nothing), *reached.values()]
@@ -91,10 +91,10 @@ class Menu:
                 for owner in (offer, offer._replace(value=end))
             ]
             lower_ends = {offer for _, offer in played}
-            yield from ((x, x.own not in lower_ends) for x in best_lies(sorted(owners), menu))
+            yield from ((x, x.own not in lower_ends) for x in best_misreports(sorted(owners), menu))
 
 
-def _far_above(top: Offer, menu: Sequence[Offer], tolerance: mpq) -> mpq:
+def _far_above(top: MenuItem, menu: Sequence[MenuItem], tolerance: mpq) -> mpq:
     """A value at which every offer of more units than the top type's is better than it."""
     larger = (offer for offer in menu if offer.units > top.units + tolerance)
     indifferent = ((x.payment - top.payment) / (x.units - top.units) for x in larger)
@@ -135,7 +135,7 @@ def untruthfulness(
 class _RealMisreport(NamedTuple):
     """A gain from `Menu.gains`, with the group and the supply at which it is made."""
 
-    gain: Gain
+    gain: Misreport
     is_just_under: bool
     group: int
     supply: Fraction

@@ -15,6 +15,7 @@ from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model.arrays import Rationals, increments, rationals
 from flowcheck.model.blocks import shown
 from flowcheck.model.certificate import DOMINANT
+from flowcheck.model.incentives import paid_for_steps
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import fraction, show
 from flowcheck.model.question import Question
@@ -40,8 +41,7 @@ def monotone_table(question: Question, evidence: Sequence[Matrix]) -> Table:
     paid = np.empty_like(held)
     for g, ladder in enumerate(question.ladders):
         own = np.array(list(map(seats.of, ladder)))  # [rung][rivals]
-        steps = increments(held[:, own], axis=1) * _step_prices(question, g, ladder)[:, :, None]
-        paid[:, own] = steps.cumsum(axis=1)
+        paid[:, own] = paid_for_steps(held[:, own], _step_prices(question, g, ladder)[:, :, None])
     return Table.of_seats(_paying(rule, seats.means(paid)), seats, held, paid)
 
 

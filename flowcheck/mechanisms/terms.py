@@ -14,8 +14,9 @@ from typing import NamedTuple, TypeAlias
 from gmpy2 import mpq
 
 from flowcheck.mechanisms.deferral import Delivery
-from flowcheck.mechanisms.incentives import NOISE, paid_by, total_at, why_no_payments
+from flowcheck.mechanisms.incentives import NOISE, total_at, why_no_payments
 from flowcheck.mechanisms.menus import Menu, Outlook, untruthfulness
+from flowcheck.model.incentives import paid_by
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, fraction, power_of_ten, show
 from flowcheck.model.profiles import Profile

@@ -176,6 +176,12 @@ class Table:
 
         return pd.DataFrame(self.rows(), columns=self.columns)
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Table):
+            return NotImplemented
+        own = self.instance, self.sorted_rows, self.sorted_payments
+        return own == (other.instance, other.sorted_rows, other.sorted_payments)
+
     def __repr__(self) -> str:
         return f"<Table: {len(self.types)} distinct profiles of {self.instance!r}>"
 

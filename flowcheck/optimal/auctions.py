@@ -13,8 +13,8 @@ from flowcheck.checker import scaled
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model.certificate import Certificate, Order, Verdict
+from flowcheck.model.incentives import myerson
 from flowcheck.model.instance import Instance
-from flowcheck.model.ladders import myerson
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import show
 from flowcheck.model.profiles import Seats, sorted_profiles

@@ -1,10 +1,9 @@
 """The kinds of payment, and the largest payments for a rule. Arrays are `[stage, kind]`."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from flowcheck.engines.stages import RowBlock, at_most, earlier
-from flowcheck.model.arrays import Entry, Indices, Rationals, increments
+from flowcheck.model.arrays import Indices, Rationals
 from flowcheck.optimal.type_space import TypeSpace
 
 _SWEEPS = 40  # payments that tie the stages together may need several
@@ -41,10 +40,11 @@ class Payments:
         for ladder, budget in zip(types.limited, types.budgets, strict=True):
             paid[:, ladder.kinds] = np.minimum(paid[:, ladder.kinds], budget)
         for _ in range(_SWEEPS):
-            _remove_envy(types, rule, paid)
+            paid = types.without_envy(rule, paid)
             if (paid < 0).any():
                 return None
-            before, paid = paid, self.lowered(worth, paid)
+            before = paid
+            paid = self.lowered(worth, paid)
             if (paid == before).all():
                 return paid
         return None
@@ -78,31 +78,3 @@ class ExPost(Payments):
 
 ANY = Payments()
 PAYMENTS = {x.name: x for x in (ANY, PerUnit(), ExPost())}
-
-
-def _remove_envy(types: TypeSpace, rule: Rationals, paid: Rationals) -> None:
-    """Lower the payments until no kind envies another. Poorer ladders are settled first."""
-    liars, named = types.descents
-    for ladder in types.ladders:
-        own = np.isin(liars, ladder.kinds)
-        liar, other = liars[own], named[own]
-        indifferent = paid[:, other] + types.values[liar] * (rule[:, liar] - rule[:, other])
-        np.minimum.at(paid.T, liar, indifferent.T)
-
-        # A step up in units costs at most the value that takes it, and at least the value below.
-        values, more = types.values[ladder.kinds], increments(rule[:, ladder.kinds], axis=1)
-        most = (more * values).cumsum(axis=1)
-        least = (more * np.append(0, values[:-1])).cumsum(axis=1)
-        bills = most + np.minimum.accumulate(paid[:, ladder.kinds] - most, axis=1)
-        from_above = np.minimum.accumulate((bills - least)[:, ::-1], axis=1)[:, ::-1]
-        paid[:, ladder.kinds] = least + from_above
-
-
-def least_rule(types: TypeSpace, paid: NDArray[Entry]) -> NDArray[Entry]:
-    """The rule whose Myerson payments these are: the least that can be sold for them."""
-    rule = np.zeros_like(paid)
-    for ladder in types.ladders:
-        kinds = ladder.kinds[types.values[ladder.kinds] > 0]
-        more = np.divide(increments(paid[:, kinds], axis=1), types.values[kinds].astype(paid.dtype))
-        rule[:, kinds] = more.cumsum(axis=1)
-    return rule

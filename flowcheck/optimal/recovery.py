@@ -14,7 +14,6 @@ from flowcheck.model.arrays import Floats, Indices, Rationals, increments
 from flowcheck.model.certificate import Order
 from flowcheck.model.numbers import fraction, power_of_ten
 from flowcheck.optimal.offers import InterimOffer
-from flowcheck.optimal.payments import least_rule
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.type_space import TypeSpace
 
@@ -66,7 +65,7 @@ def _cleaned(problem: Problem, estimate: Estimate) -> Iterator[Floats]:
     types = problem.types
     for noise in _NOISES:
         if problem.payments.ties_supplies and problem.favours_myerson and estimate.paid is not None:
-            yield _rising(types, least_rule(types, _snapped(types, estimate.paid, noise)))
+            yield _rising(types, types.least_rule(_snapped(types, estimate.paid, noise)))
         else:
             yield _snapped(types, estimate.rule, noise)
     yield _rising(types, estimate.rule)
@@ -85,10 +84,7 @@ def _snapped(types: TypeSpace, amounts: Floats, noise: float) -> Floats:
 
 def _rising(types: TypeSpace, amounts: Floats) -> Floats:
     """The least amounts above these that rise from zero, by stage and along every ladder."""
-    rising = np.maximum.accumulate(amounts.clip(0))
-    for ladder in types.ladders:
-        rising[:, ladder.kinds] = np.maximum.accumulate(rising[:, ladder.kinds], axis=1)
-    return rising
+    return types.rising(np.maximum.accumulate(amounts.clip(0)))
 
 
 def _myerson_overrun(types: TypeSpace, rule: Floats) -> float:

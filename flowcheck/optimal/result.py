@@ -11,10 +11,10 @@ from flowcheck.evaluation.comparison import Holdout, is_held_out, replay_held_ou
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.extraction import extract
-from flowcheck.mechanisms.incentives import paid_by
 from flowcheck.model import data, views
 from flowcheck.model.blocks import Block, as_html, group_name
 from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.incentives import paid_by
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate

@@ -66,6 +66,7 @@ def test_inspection():
     mechanism = fc.extract(gallery("needs-deferral"))
     (hierarchy,) = mechanism.lottery(1)
     assert (hierarchy.weight, hierarchy.tiers) == (1, (((0, 2),), ((0, 1),)))
+    assert type(mechanism.deliveries(2)[0].won[0]) is Fraction
     assert [(x.won, x.due) for x in mechanism.deliveries(2)] == [
         ((0, 1), (1, 1.5)),
         ((1, 2), (1.5, 2)),

@@ -14,7 +14,6 @@ from flowcheck.model.arrays import Rationals, increments, rationals
 from flowcheck.optimal.formulation import Formulation
 from flowcheck.optimal.multipliers import dual_of
 from flowcheck.optimal.offers import InterimOffer, Offer
-from flowcheck.optimal.payments import least_rule
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.slater import modest_auction
 from flowcheck.optimal.solvers.program import ProgramSolver
@@ -48,7 +47,7 @@ class Simplex(ProgramSolver):
         rule, paid = point[lp.rule], point[lp.paid] * (lp.paid != ABSENT)
         may_wait = not problem.market.perishable  # a smaller rule may have larger gains
         if problem.payments.ties_supplies and problem.favours_myerson and may_wait:
-            rule = least_rule(lp.types, paid)
+            rule = lp.types.least_rule(paid)
         largest = problem.payments.largest(lp.types, rule)
         shares = increments(point[lp.won]) / lp.batches[:, None]
         yield InterimOffer(lp.stages, shares, rule, paid if largest is None else largest)
