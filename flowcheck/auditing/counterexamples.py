@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias
 
-from flowcheck.model.blocks import shown
+from flowcheck.model.display import listing, shown
 from flowcheck.model.fields import Label
 from flowcheck.model.numbers import show
-from flowcheck.report.layout import listing
 
 PROPERTIES = {
     "feasible": "nothing is oversold, in any profile",

@@ -21,10 +21,10 @@ from flowcheck.auditing.outcomes import Codebook, Coded, Outcomes
 from flowcheck.auditing.profiles import Numbering
 from flowcheck.auditing.symmetry import check_shuffles
 from flowcheck.files.source import Source
+from flowcheck.model.display import listing
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import counted, describe
 from flowcheck.model.profiles import Profile
-from flowcheck.report.layout import listing
 from flowcheck.runtime.progress import track
 
 Function: TypeAlias = Callable[..., Any]

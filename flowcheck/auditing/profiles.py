@@ -11,13 +11,13 @@ from itertools import chain, product
 import numpy as np
 
 from flowcheck.model.arrays import Indices, Wholes, wholes
+from flowcheck.model.display import listing
 from flowcheck.model.errors import LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import Group
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import show
 from flowcheck.model.profiles import Profile, copies_in, group_masses, multisets
-from flowcheck.report.layout import listing
 
 MAX_OUTCOMES = 50_000_000  # profiles x supplies x bidders; each takes 8 bytes
 CHUNK = 2**17  # numbers that are worked on at once

@@ -12,15 +12,14 @@ from typing import TYPE_CHECKING, NamedTuple
 from flowcheck.auditing.counterexamples import ABOUT_UNITS, KEYS, PROPERTIES, Counterexample
 from flowcheck.auditing.interim import Interim, as_instance
 from flowcheck.files import markets
-from flowcheck.model import data
-from flowcheck.model.blocks import Block, Columns
+from flowcheck.model import display
+from flowcheck.model.display import Block, Columns, Presentable, listing
 from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, show, spell
 from flowcheck.model.ratios import Row
 from flowcheck.optimal.designs import design
-from flowcheck.report.layout import Presentable, listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -111,9 +110,9 @@ class Audit(Presentable):
             "holds": self.holds,
             "counterexamples": _plain(self.counterexamples),
             "subsidies": _plain(self.subsidies),
-            "supplies": data.plain(self.market.supplies),
-            **{key: data.plain(getattr(self, key)) for key in _FIGURES},
-            "reserve": data.plain(self.reserve),
+            "supplies": display.plain(self.market.supplies),
+            **{key: display.plain(getattr(self, key)) for key in _FIGURES},
+            "reserve": display.plain(self.reserve),
             "charge": self.charge,
             "tolerance": spell(self.tolerance),
             "notes": list(self.notes),
@@ -244,7 +243,7 @@ def _bids(market: Market) -> str:
 
 def _plain(cases: Mapping[str, Counterexample]) -> dict[str, dict[str, object]]:
     return {
-        name: {key: data.plain(x) for key, x in case.items()}
+        name: {key: display.plain(x) for key, x in case.items()}
         | ({} if case.bidder is None else {"bidder": case.bidder + 1})
         for name, case in cases.items()
     }

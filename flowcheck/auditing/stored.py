@@ -16,6 +16,7 @@ from flowcheck.auditing.profiles import Numbering
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.mechanisms.terms import Tariff
+from flowcheck.model.display import listing
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
@@ -23,7 +24,6 @@ from flowcheck.model.numbers import counted, describe, show
 from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Row
 from flowcheck.model.table import Table
-from flowcheck.report.layout import listing
 from flowcheck.runtime.progress import track
 from flowcheck.selling.charges import Expected, PerUnit
 

@@ -12,10 +12,10 @@ from flowcheck.auditing.floats import noise_of_text, noise_of_width
 from flowcheck.auditing.outcomes import Codebook, Codes, Outcomes
 from flowcheck.auditing.profiles import Numbering
 from flowcheck.model.arrays import Indices, Mask, in_order
+from flowcheck.model.display import listing
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import counted, describe, show
-from flowcheck.report.layout import listing
 from flowcheck.runtime.progress import track
 
 if TYPE_CHECKING:

@@ -29,8 +29,8 @@ from flowcheck.decision.result import headline
 from flowcheck.files import certificates, jsontext
 from flowcheck.files.atomic import check_outputs, write_text
 from flowcheck.files.source import Source, is_folder, naming
-from flowcheck.model.blocks import printable
 from flowcheck.model.certificate import DOMINANT
+from flowcheck.model.display import printable
 from flowcheck.model.numbers import counted
 from flowcheck.model.optional import require
 from flowcheck.model.question import Question

@@ -16,7 +16,7 @@ from fractions import Fraction
 
 import click
 
-from flowcheck.model.blocks import printable
+from flowcheck.model.display import printable
 from flowcheck.model.errors import FlowcheckError, InputError, UndecidedError
 from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import spell

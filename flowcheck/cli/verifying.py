@@ -12,7 +12,7 @@ from flowcheck.decision.checking import gap_allowed, refuse_gap, tolerance_allow
 from flowcheck.decision.designs import examine, is_proof
 from flowcheck.decision.proof import objection
 from flowcheck.files.source import Source, naming
-from flowcheck.model.blocks import printable
+from flowcheck.model.display import printable
 from flowcheck.model.numbers import counted, show
 from flowcheck.report.claims import claims_of
 

@@ -1,28 +1,23 @@
 """Run every method on one instance, each in a process of its own."""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
 from flowcheck.decision.checking import check, require_instance, seconds_of
 from flowcheck.files import certificates, jsontext
 from flowcheck.methods import METHODS, choose
-from flowcheck.model import data, fields
-from flowcheck.model.blocks import Block, Columns
+from flowcheck.model import fields
+from flowcheck.model.display import Block, Columns, Presentable, Recorded, Tabular
 from flowcheck.model.errors import InternalError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, show
 from flowcheck.model.question import lowered
-from flowcheck.report.layout import Presentable
 from flowcheck.runtime.isolation import TimeLimitError, can_fork, isolated
 from flowcheck.runtime.progress import track
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SOLVERS = (
     *("networkx", "highspy", "scipy.optimize"),
@@ -50,7 +45,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class Comparison(Presentable):
+class Comparison(Presentable, Tabular, Recorded):
     """The methods side by side."""
 
     methods: tuple[Trial, ...]
@@ -66,13 +61,13 @@ class Comparison(Presentable):
         """Whether no method crashed and no two disagree."""
         return len(self.verdicts) < 2 and all(x.verdict != "failed" for x in self.methods)
 
-    def to_dict(self) -> dict[str, Any]:
+    def _record(self) -> Mapping[str, object]:
         """What `flowcheck compare --json` prints, but for the file."""
-        return data.record({"agree": self.sound, "methods": self.methods})
+        return {"agree": self.sound, "methods": self.methods}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for each method."""
-        return data.frame(map(vars, self.methods))
+        return map(vars, self.methods)
 
     def _blocks(self) -> Iterator[Block]:
         if not self.sound:

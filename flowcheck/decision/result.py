@@ -12,9 +12,8 @@ from flowcheck.decision.noise import working_tolerance
 from flowcheck.decision.proof import falls
 from flowcheck.decision.repair import NO_MULTIPLE, repair
 from flowcheck.decision.simplest import simplest
-from flowcheck.model import data
-from flowcheck.model.blocks import Block
 from flowcheck.model.certificate import BAYESIAN, DOMINANT, Certificate, Levels, Verdict, among
+from flowcheck.model.display import Block, Presentable, Recorded, Report
 from flowcheck.model.errors import FlowcheckError, InputError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, show, show_near_one
@@ -26,13 +25,12 @@ from flowcheck.report.explanation import (
     explain_chain,
     explain_entry,
 )
-from flowcheck.report.layout import Presentable, Report
 
 _OUT_OF_TIME = "the time limit was reached before the load was found"
 
 
 @dataclass(frozen=True, repr=False)
-class Result(Presentable):
+class Result(Presentable, Recorded):
     """A verdict and its proof. It is true exactly when the verdict is feasible.
 
     Attributes:
@@ -120,7 +118,7 @@ class Result(Presentable):
         }
         # A load that was sought is None where it has too many digits, or time ran out.
         kept = ["load"] if self.load_bound is not None or self.load_range else []
-        return data.record({key: x for key, x in found.items() if x is not None or key in kept})
+        return {key: x for key, x in found.items() if x is not None or key in kept}
 
     def repaired(self) -> Instance:
         """A feasible rule close to this one. Its `notes` say how close.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from flowcheck.model.arrays import Floats, Indices
-from flowcheck.model.blocks import shown
+from flowcheck.model.display import shown
 from flowcheck.model.market import Market
 from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import counted

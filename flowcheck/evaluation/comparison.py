@@ -8,11 +8,11 @@ independent and the intervals allow for how few the bids are.
 Both take their bids from `runs.py`, play them through `Contest`, and print the table below.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from gmpy2 import mpq
@@ -29,21 +29,17 @@ from flowcheck.evaluation.yardsticks import YARDSTICKS, Bidder, Turnout, title
 from flowcheck.logs.priors import Bids
 from flowcheck.mechanisms.base import Mechanism, require_mechanism, seed_of, units_within
 from flowcheck.mechanisms.incentives import Budget, group_budgets, total_at
-from flowcheck.model import data, fields
+from flowcheck.model import fields
 from flowcheck.model.arrays import Floats
-from flowcheck.model.blocks import Block, Columns, shown
+from flowcheck.model.display import Block, Columns, Presentable, Recorded, Tabular, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.notes import warns
 from flowcheck.model.numbers import approximate, counted, fraction, spell
 from flowcheck.model.ratios import Ratios
-from flowcheck.report.layout import Presentable
 from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.selling.charges import charge_of_trial
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _HEADER = ("", "reserve", "revenue", "95%")
 _SEARCH_STEPS = (
@@ -128,7 +124,7 @@ class Takings:
 
 
 @dataclass(frozen=True, repr=False)
-class Replay(Presentable):
+class Replay(Presentable, Tabular, Recorded):
     """An auction's record on history.
 
     Attributes:
@@ -149,12 +145,12 @@ class Replay(Presentable):
     yardsticks: tuple[Benchmark, ...] = ()
     _unit_name: str = "unit"
 
-    def to_dict(self) -> dict[str, Any]:
+    def _record(self) -> Mapping[str, object]:
         """What `flowcheck simulate --json` prints for a log."""
         public = {key: x for key, x in vars(self).items() if not key.startswith("_")}
-        return data.record(public | {"yardsticks": [x.to_dict() for x in self.yardsticks]})
+        return public | {"yardsticks": [x.to_dict() for x in self.yardsticks]}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for the promise, for the auction and for each yardstick."""
         own = self.delivered
         promised = {
@@ -169,7 +165,7 @@ class Replay(Presentable):
             "error": own.revenue_error,
             "budgets_passed": own.budgets_passed,
         }
-        return data.frame([promised, delivered, *(x.to_dict() for x in self.yardsticks)])
+        return [promised, delivered, *(x.to_dict() for x in self.yardsticks)]
 
     def _blocks(self) -> Iterator[Block]:
         unit = self._unit_name
@@ -293,7 +289,7 @@ class Rival(Benchmark):
 
 
 @dataclass(frozen=True, repr=False)
-class Holdout(Presentable):
+class Holdout(Presentable, Tabular, Recorded):
     """The mean revenue of an auction on the held-out bids. Errors are 95% half-widths.
 
     Attributes:
@@ -339,13 +335,13 @@ class Holdout(Presentable):
         own = {"name": "design", "revenue": self.revenue, "error": self.error}
         return [own, *(rival.to_dict() for rival in self.rivals)]
 
-    def to_dict(self) -> dict[str, Any]:
+    def _record(self) -> Mapping[str, object]:
         """The keys that a holdout adds to the JSON of its design."""
-        return data.record({"holdout": self.to_list(), "advice": self.advice})
+        return {"holdout": self.to_list(), "advice": self.advice}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for the design, and one for each yardstick."""
-        return data.frame(self.to_list())
+        return self.to_list()
 
     def _blocks(self) -> Iterator[Block]:
         units = counted(self.supply, self._unit_name)

@@ -5,11 +5,10 @@ number. Bidders in one run compete, so the independent samples are the runs and 
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,18 +16,22 @@ from flowcheck.evaluation.runs import from_prior, play, units_by_kind
 from flowcheck.files import jsontext
 from flowcheck.mechanisms.base import Mechanism, require_mechanism, seed_of, units_within
 from flowcheck.mechanisms.incentives import at_supply
-from flowcheck.model import data, fields
+from flowcheck.model import fields
 from flowcheck.model.arrays import Floats
-from flowcheck.model.blocks import Block, group_name, shown
+from flowcheck.model.display import (
+    Block,
+    Presentable,
+    Recorded,
+    Tabular,
+    by_group,
+    group_name,
+    shown,
+)
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, counted, spell
-from flowcheck.report.layout import Presentable, by_group
 from flowcheck.runtime.floats import with_default_float_errors
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_BIDDERS = 10_000_000
 _Z = 1.96  # standard errors in half of a 95% interval
@@ -52,7 +55,7 @@ class TypeEstimate:
 
 
 @dataclass(frozen=True, repr=False)
-class Simulation(Presentable):
+class Simulation(Presentable, Tabular, Recorded):
     """The estimates for each type at each stated supply, rounded down to whole units."""
 
     instance: Instance
@@ -60,12 +63,12 @@ class Simulation(Presentable):
     seed: int
     estimates: tuple[TypeEstimate, ...]
 
-    def to_dict(self) -> dict[str, Any]:
+    def _record(self) -> Mapping[str, object]:
         """What `flowcheck simulate --json` prints."""
         estimates = [vars(x) | {"type": jsontext.values([x.type])[0]} for x in self.estimates]
-        return data.record({"runs": self.runs, "seed": self.seed, "estimates": estimates})
+        return {"runs": self.runs, "seed": self.seed, "estimates": estimates}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for each estimate, with its interval from `low` to `high`."""
         rows = []
         for estimate in self.estimates:
@@ -80,7 +83,7 @@ class Simulation(Presentable):
                 "high": high,
             }
             rows.append(row)
-        return data.frame(rows)
+        return rows
 
     def _blocks(self) -> Iterator[Block]:
         header = ["group", "type", "supply", "promised", "delivered", "95% interval"]

@@ -11,12 +11,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flowcheck.mechanisms.arrivals import Line, Queue
 from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.mechanisms.terms import EXPECTED, Tariff, Terms, Winnable
-from flowcheck.model import data, fields
+from flowcheck.model import fields
+from flowcheck.model.display import Presentable, Recorded, Tabular
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.notes import warns
@@ -24,19 +25,15 @@ from flowcheck.model.numbers import describe
 from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Matrix
 from flowcheck.model.table import Table
-from flowcheck.report.layout import Presentable
 from flowcheck.selling.bids import Bids, read_roster, roster_of_types
 from flowcheck.selling.charges import Amount, charge_of_sale, charge_of_trial
 from flowcheck.selling.sale import Sale
 from flowcheck.selling.statements import PriceList
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _SEED_BITS = 53  # too many to search, and as many as every reader of JSON keeps exact
 
 
-class Mechanism(Presentable, ABC):
+class Mechanism(Presentable, Tabular, Recorded, ABC):
     """A supply-monotone auction. Bids are types' labels, one for each bidder, group by group.
 
     Attributes:
@@ -108,14 +105,14 @@ class Mechanism(Presentable, ABC):
         """What each bid expects to hold and to pay, at each stated supply."""
         return PriceList(self.instance, self.terms)
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """The price list, with a row for each bid and supply."""
-        return self.price_list().to_frame()
+        return self.price_list()._rows()
 
-    def to_dict(self) -> dict[str, Any]:
+    def _record(self) -> Mapping[str, object]:
         """What `flowcheck extract --json` prints: the auction's size, and its price list."""
         size = {"bidders": self.instance.bidders, "units": self.units, "tolerance": self.tolerance}
-        return data.record(size) | self.price_list().to_dict()
+        return {**size, **self.price_list()._record()}
 
     @abstractmethod
     def interim(self) -> Instance:

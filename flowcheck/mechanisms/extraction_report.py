@@ -6,11 +6,10 @@ from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.incentives import Budget, group_budgets, payments, why_no_payments
 from flowcheck.mechanisms.monotone import monotonicity
 from flowcheck.mechanisms.table_terms import TableTerms
-from flowcheck.model.blocks import Block
 from flowcheck.model.certificate import DOMINANT
+from flowcheck.model.display import Block, Presentable
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import show
-from flowcheck.report.layout import Presentable
 
 
 class ExtractionReport(Presentable):

@@ -1,17 +1,17 @@
 """A rule's payments, where its types are values, and its incentives (Theorem 2.3)."""
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TypeAlias
 
 from flowcheck.decision.checking import check, require_instance
-from flowcheck.model import data, fields
+from flowcheck.model import fields
 from flowcheck.model.arrays import rationals
-from flowcheck.model.blocks import Block, Columns, of_group, shown
 from flowcheck.model.certificate import Verdict
+from flowcheck.model.display import Block, Columns, Presentable, Recorded, Tabular, of_group, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.group import group_labels
 from flowcheck.model.grouping import for_each
@@ -19,10 +19,6 @@ from flowcheck.model.incentives import MenuItem, Misreport, paid_by, to_anyone, 
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, approximate, describe, fraction, power_of_ten, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
-from flowcheck.report.layout import Presentable
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Budget: TypeAlias = Number | Sequence[Number | None] | Mapping[str, Number] | None
 
@@ -42,7 +38,7 @@ class Lie:
 
 
 @dataclass(frozen=True, repr=False)
-class Payments(Presentable):
+class Payments(Presentable, Tabular, Recorded):
     """What each type pays in all by each supply, whatever she wins. It may fall as supply grows.
 
     The payments of a rule that is not `feasible` are those of no auction. Gains, losses and
@@ -101,26 +97,24 @@ class Payments(Presentable):
         rows = [at_supply(self.instance.supplies, part, supply) for part in self.amounts]
         return [rows[g][t] for g, t in zip(self.instance.market.membership, profile, strict=True)]
 
-    def to_dict(self) -> dict[str, Any]:
+    def _record(self) -> Mapping[str, object]:
         """What `flowcheck payments --json` prints, but for the file."""
-        return data.record(
-            {
-                "feasible": self.feasible,
-                "truthful": self.truthful,
-                "lie": self.lie,
-                "individually_rational": self.individually_rational,
-                "within_budget": self.within_budget,
-                "supplies": self.instance.supplies,
-                "revenue": self.revenue,
-                "payments": self.amounts,
-                "tolerance": self.tolerance,
-                "suggested_tolerance": self.suggested_tolerance,
-            }
-        )
+        return {
+            "feasible": self.feasible,
+            "truthful": self.truthful,
+            "lie": self.lie,
+            "individually_rational": self.individually_rational,
+            "within_budget": self.within_budget,
+            "supplies": self.instance.supplies,
+            "revenue": self.revenue,
+            "payments": self.amounts,
+            "tolerance": self.tolerance,
+            "suggested_tolerance": self.suggested_tolerance,
+        }
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """The rule's table, with these payments."""
-        return self.instance.with_payments(map(Ratios.of_rows, self.amounts)).to_frame()
+        return self.instance.with_payments(map(Ratios.of_rows, self.amounts))._rows()
 
     def verdicts(self) -> Iterator[str]:
         """Truthfulness, individual rationality and the budget, in words."""

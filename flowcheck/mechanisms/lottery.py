@@ -19,8 +19,8 @@ from flowcheck.mechanisms.hierarchies import Hierarchy, Lottery, Tiers, tiers_of
 from flowcheck.mechanisms.terms import Tariff, Winnable
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats, Indices, Rationals
-from flowcheck.model.blocks import Block
 from flowcheck.model.certificate import Shares
+from flowcheck.model.display import Block
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance

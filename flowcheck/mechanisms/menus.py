@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from gmpy2 import mpq
 
-from flowcheck.model.blocks import group_name, of_group
+from flowcheck.model.display import group_name, of_group
 from flowcheck.model.group import Group
 from flowcheck.model.incentives import MenuItem, Misreport, best_misreports
 from flowcheck.model.instance import Instance

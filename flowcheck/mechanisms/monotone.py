@@ -13,15 +13,14 @@ from gmpy2 import mpq
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model.arrays import Rationals, increments, rationals
-from flowcheck.model.blocks import shown
 from flowcheck.model.certificate import DOMINANT
+from flowcheck.model.display import listing, shown
 from flowcheck.model.incentives import paid_for_steps
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import fraction, show
 from flowcheck.model.question import Question
 from flowcheck.model.ratios import Matrix, Ratios
 from flowcheck.model.table import Table
-from flowcheck.report.layout import listing
 
 # Up to these sizes, looking at every profile takes under a second. A lottery is decomposed first.
 _CHEAP_TABLE, _CHEAP_LOTTERY = 20_000, 2_000  # seats times supplies

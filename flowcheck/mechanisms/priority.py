@@ -13,8 +13,8 @@ from flowcheck.mechanisms.hierarchies import Lottery
 from flowcheck.mechanisms.lottery import HierarchicalMechanism
 from flowcheck.methods.base import own_shares
 from flowcheck.model.arrays import Rationals
-from flowcheck.model.blocks import Block
 from flowcheck.model.certificate import Orders
+from flowcheck.model.display import Block
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, fraction
 from flowcheck.model.profiles import Profile

@@ -11,11 +11,11 @@ import numpy as np
 from flowcheck.mechanisms.menus import Outlook
 from flowcheck.mechanisms.spreading import has_whole_supplies
 from flowcheck.mechanisms.terms import Excess, Prospects, Tariff, Terms, collectable
+from flowcheck.model.display import listing
 from flowcheck.model.numbers import show
 from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Ratios, Row
 from flowcheck.model.table import Table
-from flowcheck.report.layout import listing
 
 
 class _Payer(NamedTuple):

@@ -15,7 +15,7 @@ from flowcheck.mechanisms.spreading import SpreadQueue, die_of, has_whole_suppli
 from flowcheck.mechanisms.table_terms import TableTerms
 from flowcheck.mechanisms.terms import Tariff, Winnable
 from flowcheck.model.arrays import Rationals
-from flowcheck.model.blocks import Block
+from flowcheck.model.display import Block
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted
 from flowcheck.model.profiles import Profile, sorted_profiles

@@ -16,12 +16,12 @@ from gmpy2 import mpq
 from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.mechanisms.incentives import NOISE, total_at, why_no_payments
 from flowcheck.mechanisms.menus import Menu, Outlook, untruthfulness
+from flowcheck.model.display import type_name
 from flowcheck.model.incentives import paid_by
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, fraction, power_of_ten, show
 from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Ratios, Row
-from flowcheck.report.layout import type_name
 
 EXPECTED = "expected"
 PER_UNIT = "per-unit"

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 from flowcheck.model import views
-from flowcheck.model.blocks import Block, Columns, as_html
+from flowcheck.model.display import Block, Columns, Viewable
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import counted, describe, show
 from flowcheck.model.ratios import Matrix, Ratios
@@ -97,7 +97,7 @@ EVIDENCE = ("shares", "table", "levels", "entry", "orders", "multipliers")
 
 
 @dataclass(frozen=True, repr=False)
-class Certificate:
+class Certificate(Viewable):
     """A verdict at a tolerance, with one kind of evidence.
 
     Attributes:
@@ -139,9 +139,6 @@ class Certificate:
         evidence = vars(self) | {"shares": self.held_shares}
         kinds = [kind for kind in EVIDENCE if evidence[kind] is not None]
         return f"<Certificate: {self.claim} by {' and '.join(kinds)}>"
-
-    def _repr_html_(self) -> str:
-        return as_html(self._blocks())
 
     def _blocks(self) -> Iterator[Block]:
         within = f" at tolerance {show(self.tolerance)}" if self.tolerance else ""

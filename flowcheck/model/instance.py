@@ -1,12 +1,12 @@
 """An instance: a market, and an interim rule for it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
-from flowcheck.model import data, fields, keys, limits, views
-from flowcheck.model.blocks import as_html, group_name
+from flowcheck.model import fields, keys, limits, views
+from flowcheck.model.display import Block, Tabular, Viewable, group_name
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import Group, GroupRule, Joint
@@ -17,12 +17,9 @@ from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, counted, exact
 from flowcheck.model.ratios import Matrix, Ratios, Row
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 @dataclass(frozen=True, init=False, repr=False)
-class Instance:
+class Instance(Viewable, Tabular):
     """An interim rule with its market. The arguments are the keys of an instance file.
 
     Lists may be numpy arrays, and numbers may be ints, floats, Fractions, Decimals or strings.
@@ -227,7 +224,7 @@ class Instance:
             raise AttributeError("this instance has several groups; look in .groups")
         return self.groups[0]
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for each type and supply, with her `allocation`, and her `payment` if stated."""
         rows = []
         for g, group in enumerate(self.groups):
@@ -238,7 +235,7 @@ class Instance:
                 for k, supply in enumerate(self.supplies):
                     row = {**kind, "supply": supply, "allocation": group.allocation[k][t]}
                     rows.append(row if paid is None else row | {"payment": paid[k][t]})
-        return data.frame(rows)
+        return rows
 
     def size(self) -> str:
         """Its size in words, with what is for sale."""
@@ -250,15 +247,14 @@ class Instance:
     def __repr__(self) -> str:
         return f"<Instance: {self.size()}>"
 
-    def _repr_html_(self) -> str:
+    def _blocks(self) -> Iterator[Block]:
         names = [group_name(self, g) for g in range(len(self.groups))]
-        return as_html(
+        yield from (
             [
                 *views.heading(self.name or "A rule", self.size(), self.description),
                 *views.rules(self.groups, names, self.supplies),
                 *views.goods(self.slots, self.perishable),
                 *views.profiles(self.joint, [group.types for group in self.groups], names),
-                *views.remarks(self.notes),
             ]
         )
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from flowcheck import proof_checker
-from flowcheck.model import data, fields, grouping, keys, limits, views
-from flowcheck.model.blocks import Block, Columns, as_html, group_name, shown
+from flowcheck.model import fields, grouping, keys, limits, views
 from flowcheck.model.charts import MOST_LINES
+from flowcheck.model.display import Block, Columns, Tabular, Viewable, group_name, shown
 from flowcheck.model.errors import LimitError
 from flowcheck.model.group import Group, Joint
 from flowcheck.model.grouping import AnyPriors, PerGroup, Priors
@@ -24,9 +24,6 @@ from flowcheck.model.prior import Rounding
 from flowcheck.model.ratios import Ratios, Row
 from flowcheck.model.sample import Sample
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 FORMAT = "flowcheck-market/1"
 KEYS = (
     *GROUP_KEYS,
@@ -36,7 +33,7 @@ _NONE = "-"  # in a table
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Market:
+class Market(Viewable, Tabular):
     """What an auction is designed for. The arguments are the keys of a market file.
 
     Identical bidders are one group, whose keys may stand at the top. Under `joint`, each group
@@ -316,9 +313,9 @@ class Market:
             groups, self.supplies, weights, self.perishable, self.slots, joint
         )
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for each group and type, with its value, probability and budget."""
-        return data.frame(
+        return (
             {
                 "group": group_name(self, g),
                 "bidders": group.bidders,
@@ -340,9 +337,6 @@ class Market:
         supplies = counted(len(self.supplies), "supply", "supplies")
         return f"{bidders}, {counted(self.type_count, 'type')}, {supplies}"
 
-    def _repr_html_(self) -> str:
-        return as_html(self._blocks())
-
     def _blocks(self) -> Iterator[Block]:
         names = [group_name(self, g) for g in range(len(self.groups))]
         groups = dict(zip(names, self.groups, strict=True))
@@ -358,7 +352,6 @@ class Market:
             title = "value" if group.budgets is None else "value:budget"
             yield views.chances(group.types, group.weights, f"{name}, {title}")
         yield from views.profiles(self.joint, [group.types for group in self.groups], names)
-        yield from views.remarks(self.notes)
 
     def __repr__(self) -> str:
         return f"<Market: {self.size()}>"

@@ -1,28 +1,25 @@
 """A distribution of values, to design an auction for, and the ways to round one down."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import ROUND_CEILING, Context
 from fractions import Fraction
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 import numpy as np
 from gmpy2 import mpq
 from numpy.typing import NDArray
 
-from flowcheck.model import data, fields, views
+from flowcheck.model import fields, views
 from flowcheck.model.arrays import rationals
-from flowcheck.model.blocks import as_html
+from flowcheck.model.display import Block, Recorded, Tabular, Viewable
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.notes import WARNING, warns
 from flowcheck.model.numbers import approximate, counted, fraction, show
 from flowcheck.model.ratios import Row
 from flowcheck.model.sample import Amount, Amounts, Sample, Tally, exactly_one
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_BINS = 10_000
 DEFAULT_QUANTILES = 50  # a design takes seconds, and a smooth prior loses a few percent
@@ -30,7 +27,7 @@ MUCH = 0.2  # of the mean bid, or of each bid on average
 
 
 @dataclass(frozen=True)
-class Prior:
+class Prior(Viewable, Tabular, Recorded):
     """Rising values per unit and their weights. `notes` say how they were made from data.
 
     One that was read from a log keeps the unrounded bids as its `sample`, for the yardsticks.
@@ -67,25 +64,24 @@ class Prior:
         note = f"{len(self.values):,} values are too many, so `quantiles={quantiles}` is assumed"
         return replace(self, notes=(*self.notes, note)).rounded(quantiles=quantiles)
 
-    def to_dict(self) -> dict[str, Any]:
+    def _record(self) -> Mapping[str, object]:
         """Its `types` and `weights` as a market's group has them, and its `notes`."""
-        return data.record({"types": self.values, "weights": self.weights, "notes": self.notes})
+        return {"types": self.values, "weights": self.weights, "notes": self.notes}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for each `value`, with its `probability`."""
         total, pairs = sum(self.weights), zip(self.values, self.weights, strict=True)
-        return data.frame({"value": value, "probability": x / total} for value, x in pairs)
+        return ({"value": value, "probability": x / total} for value, x in pairs)
 
-    def _repr_html_(self) -> str:
+    def _blocks(self) -> Iterator[Block]:
         values, weights = self.values, self.weights
         low, high = map(views.brief, (values[0], values[-1]))
         span = f"{counted(len(values), 'value')} from {low} to {high}"
-        return as_html(
+        yield from (
             [
                 f"A prior of {span}, with a mean of {approximate(views.mean(values, weights))}.",
                 *views.demand({"prior": (values, weights)}),
                 views.chances(values, weights),
-                *views.remarks(self.notes),
             ]
         )
 

@@ -3,16 +3,15 @@
 Of a large table, only a corner is read.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import accumulate
 from operator import mul
 
-from flowcheck.model.blocks import Block, Columns, shown
 from flowcheck.model.charts import MOST_LINES, Chart, Point
+from flowcheck.model.display import Block, Columns, shown
 from flowcheck.model.fields import Label
 from flowcheck.model.group import GroupRule, Joint
-from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.model.ratios import Matrix, Ratios, Row
 
@@ -26,13 +25,6 @@ def heading(name: str, size: str, description: str | None) -> Iterator[Block]:
     yield f"{name}: {size}."
     if description:
         yield description
-
-
-def remarks(notes: Iterable[str]) -> Iterator[Block]:
-    """Notes and warnings."""
-    for note in notes:
-        text = f"W{note[1:]}" if note.startswith(WARNING) else f"Note: {note}"
-        yield f"{text.removesuffix('.')}."
 
 
 def brief(label: Label) -> str:
@@ -129,7 +121,7 @@ def profiles(
 
 
 def chain(levels: Sequence[Sequence[int]]) -> Iterator[Block]:
-    """A certificate's."""
+    """A certificate's chain."""
     yield "Bidders who leave at these supplies are promised more units than can exist for them:"
     rows = [
         [f"#{g + 1}", f"#{t + 1}", f"#{level}"]
@@ -141,17 +133,16 @@ def chain(levels: Sequence[Sequence[int]]) -> Iterator[Block]:
 
 
 def multipliers(weights: Ratios) -> Iterator[Block]:
-    """A certificate's."""
+    """A certificate's weights on the rule's entries."""
     yield "With these weights on its entries, the rule sums to more than any auction's can:"
     names = [[name] for name in _numbered("", weights.shape[1])]
     yield from _by_type(["kind", *_numbered("supply ", len(weights))], names, weights)
 
 
-def shares(shares: Sequence[Matrix | Ratios]) -> Iterator[Block]:
-    """A certificate's."""
+def shares(shares: Sequence[Ratios]) -> Iterator[Block]:
+    """A certificate's shares."""
     yield "Each batch can be sold by these shares, and their running totals cover the rule."
-    for g, given in enumerate(shares[:_MOST]):
-        matrix = given if isinstance(given, Ratios) else Ratios.of_rows(given)
+    for g, matrix in enumerate(shares[:_MOST]):
         batches, types = matrix.shape
         owner = f" of group #{g + 1}" if len(shares) > 1 else ""
         yield f"The chance that a bidder{owner} wins any one unit of a batch:"
@@ -161,7 +152,7 @@ def shares(shares: Sequence[Matrix | Ratios]) -> Iterator[Block]:
 
 
 def table(table: Sequence[Matrix]) -> Iterator[Block]:
-    """A certificate's."""
+    """A certificate's table."""
     width = max(len(matrix[0]) for matrix in table[:_MOST])  # under caps, profiles differ in this
     seats = _numbered("seat ", width)
     rows = [

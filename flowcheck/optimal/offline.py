@@ -7,18 +7,17 @@ multiplier on the budget is Myerson's ironed auction, so no LP is needed.
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.model import data, fields
+from flowcheck.model import fields
 from flowcheck.model.arrays import Rationals, increments, rationals
-from flowcheck.model.blocks import Block, Columns
+from flowcheck.model.display import Block, Columns, Presentable, Recorded, Tabular
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.group import Group
 from flowcheck.model.instance import Instance
@@ -28,10 +27,6 @@ from flowcheck.model.prior import Prior
 from flowcheck.model.ratios import Ratios, Row
 from flowcheck.optimal.ironing import tier_starts
 from flowcheck.polytope import Polytope
-from flowcheck.report.layout import Presentable
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 MAX_VALUES = 200  # finding every corner takes time in their square
 MAX_PRIOR_BITS = 20_000  # of a profile's probability
@@ -63,7 +58,7 @@ class _Corner:
     revenue: mpq
 
 
-class Offline(Presentable):
+class Offline(Presentable, Tabular, Recorded):
     """The best auction when the supply is known in advance, for identical bidders with one budget.
 
     Attributes:
@@ -150,15 +145,13 @@ class Offline(Presentable):
             )
         )
 
-    def to_dict(self) -> dict[str, Any]:
+    def _record(self) -> Mapping[str, object]:
         """The keys that the offline optimum adds to the JSON of a design."""
-        return data.record(
-            {"critical_supplies": self.critical_supplies, "gradients": self.gradients}
-        )
+        return {"critical_supplies": self.critical_supplies, "gradients": self.gradients}
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for each gradient."""
-        return data.frame(map(vars, self.gradients))
+        return map(vars, self.gradients)
 
     def _blocks(self) -> Iterator[Block]:
         yield "The offline revenue bends at these critical supplies:"

@@ -1,18 +1,17 @@
 """A design as users get it: its figures beside the yardsticks, as data and in words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 from flowcheck.evaluation.assumptions import doubts
 from flowcheck.evaluation.comparison import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
 from flowcheck.mechanisms.base import Mechanism
 from flowcheck.mechanisms.extraction import extract
-from flowcheck.model import data, views
-from flowcheck.model.blocks import Block, as_html, group_name
+from flowcheck.model.display import Block, Presentable, Recorded, Tabular, group_name
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.incentives import paid_by
 from flowcheck.model.instance import Instance
@@ -26,10 +25,6 @@ from flowcheck.optimal.terms import Terms, terms_of
 from flowcheck.optimal.virtual_values import VirtualValue, virtual_values_of
 from flowcheck.proof_checker import Proof
 from flowcheck.report.claims import claims_of, promises_of
-from flowcheck.report.layout import Presentable
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _LARGEST_FLOAT = 10**300
 _TOO_MANY = (
@@ -43,7 +38,7 @@ class _AbsentError(InputError, AttributeError):
 
 
 @dataclass(frozen=True, repr=False)
-class Design(Presentable):
+class Design(Presentable, Tabular, Recorded):
     """The best online auction for a market.
 
     Attributes:
@@ -248,7 +243,7 @@ class Design(Presentable):
         lottery = auctions.with_designed_charge(lottery, self.proof.payments)
         return auctions.all_pay_table(lottery, self.paid) if as_table else lottery
 
-    def to_dict(self) -> dict[str, Any]:
+    def _record(self) -> Mapping[str, object]:
         """What `flowcheck design --json` prints."""
         names = ["objective", "value", "bound", "exact_value", "exact_bound", "revenue", "welfare"]
         names += ["notes"]
@@ -276,11 +271,11 @@ class Design(Presentable):
             found["virtual_values"] = self.virtual_values
         if self.offline is not None:
             found |= self.offline.to_dict()
-        return data.record(found)
+        return found
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for each type and supply, with the units and the payment that she expects."""
-        return self.instance.with_payments(self._paid).to_frame()
+        return self.instance.with_payments(self._paid)._rows()
 
     def _blocks(self) -> Iterator[Block]:
         yield claims_of(self.market, self.proof)
@@ -303,10 +298,8 @@ class Design(Presentable):
         if self.holdout is not None:
             yield from self.holdout._blocks()
 
-    def _repr_html_(self) -> str:
-        """A notebook has room for the virtual values, and no other place for the notes."""
-        ironing = summary.ironing(self.market, self.virtual_values)
-        return as_html([*self._blocks(), *ironing, *views.remarks(self.notes)])
+    def _details(self) -> Iterable[Block]:
+        return summary.ironing(self.market, self.virtual_values)
 
     def _figures(self) -> dict[str, Row]:
         """The report's columns, each `[supply]`."""

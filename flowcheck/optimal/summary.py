@@ -5,8 +5,8 @@ from fractions import Fraction
 
 from flowcheck.evaluation import comparison
 from flowcheck.evaluation.reserves import Benchmark
-from flowcheck.model.blocks import Block, Columns, of_group, shown
 from flowcheck.model.charts import MOST_LINES, Chart
+from flowcheck.model.display import Block, Columns, of_group, shown
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.model.ratios import Row

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from flowcheck.model import fields
-from flowcheck.model.blocks import group_name
+from flowcheck.model.display import group_name
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, describe, show
 from flowcheck.optimal.result import Design

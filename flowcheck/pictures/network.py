@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from flowcheck.decision.checking import check, require_instance
 from flowcheck.decision.graphs import Diagram, diagram, tallest_layer
 from flowcheck.decision.result import Result, qualified_verdict
-from flowcheck.model.blocks import group_name, shown
+from flowcheck.model.display import group_name, shown
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number, counted, show

@@ -9,7 +9,7 @@ import numpy as np
 
 from flowcheck.decision.checking import check
 from flowcheck.decision.result import Result, qualified_verdict
-from flowcheck.model.blocks import group_name, printable, shown
+from flowcheck.model.display import group_name, printable, shown
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, show, show_near_one
 from flowcheck.pictures.canvas import LITERAL, RED, axes, to_float

@@ -7,11 +7,11 @@ from fractions import Fraction
 from itertools import compress
 from typing import NamedTuple
 
+from flowcheck.model.display import listing
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, counted, show
 from flowcheck.profile_checker import why_not_ex_post
 from flowcheck.proof_checker import Proof
-from flowcheck.report.layout import listing
 
 _DIGITS = 7  # enough to show that the two claims are within one part in a million
 _NAMED_SUPPLIES = 6  # more are only counted

@@ -4,11 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flowcheck.model.blocks import Block, group_name, shown
 from flowcheck.model.certificate import Entry, Multipliers
+from flowcheck.model.display import Block, by_group, group_name, shown, type_name
 from flowcheck.model.numbers import show
 from flowcheck.model.question import Question
-from flowcheck.report.layout import by_group, type_name
 
 
 def explain_fall(question: Question, entry: Entry) -> str | None:

@@ -4,13 +4,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from fractions import Fraction
 
-from flowcheck.model.blocks import Block, Columns, group_name
 from flowcheck.model.certificate import Entry, Levels
+from flowcheck.model.display import Block, Columns, by_group, group_name, listing, type_name
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, show, show_near_one
 from flowcheck.polytope.chains import LEAST_BITS, available, by_batch, promised
-from flowcheck.report.layout import by_group, listing, type_name
 from flowcheck.report.sums import explain_sums
 
 CHAIN_BITS = 8_000  # enough to tell the two sides of any but the thinnest violation apart

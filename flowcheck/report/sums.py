@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from flowcheck.model.arrays import Indices, Mask
-from flowcheck.model.blocks import Block, Columns
+from flowcheck.model.display import Block, Columns, listing, type_name
 from flowcheck.model.group import Joint
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import show, show_near_one
@@ -17,7 +17,6 @@ from flowcheck.model.ratios import Ratios
 from flowcheck.polytope import Polytope
 from flowcheck.polytope.chains import available, by_batch, chances_of_staying, power_bits, promised
 from flowcheck.polytope.goods import Goods
-from flowcheck.report.layout import listing, type_name
 
 _MOST_SUMS = 40  # of claims that are listed
 

@@ -22,14 +22,13 @@ from flowcheck.files.bids import bid_place, checked_names, load_bids
 from flowcheck.files.source import PathLike, Reading, naming
 from flowcheck.mechanisms.menus import Menu
 from flowcheck.model import fields
-from flowcheck.model.blocks import group_name
+from flowcheck.model.display import group_name, listing
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.group import group_labels, private_label, value_in
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, describe, exact, show
 from flowcheck.model.profiles import Profile
-from flowcheck.report.layout import listing
 
 Bids: TypeAlias = Mapping[Any, object] | Iterable[object] | PathLike
 Names: TypeAlias = tuple[str | None, ...]

@@ -29,7 +29,7 @@ from flowcheck.mechanisms.terms import (
     collectable,
 )
 from flowcheck.model import fields
-from flowcheck.model.blocks import Block, Columns
+from flowcheck.model.display import Block, Columns
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.notes import WARNING
 from flowcheck.model.numbers import fraction, power_of_ten, show, spell

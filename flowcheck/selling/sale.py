@@ -6,7 +6,7 @@ holdings are read.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, Protocol
@@ -19,8 +19,16 @@ from flowcheck.files.bids import bid_place
 from flowcheck.mechanisms.arrivals import NOBODY, Queue
 from flowcheck.mechanisms.deferral import Delivery
 from flowcheck.mechanisms.terms import Terms
-from flowcheck.model import data, fields
-from flowcheck.model.blocks import Block, Columns, group_name, shown
+from flowcheck.model import fields
+from flowcheck.model.display import (
+    Block,
+    Columns,
+    Presentable,
+    Recorded,
+    Tabular,
+    group_name,
+    shown,
+)
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
@@ -28,7 +36,6 @@ from flowcheck.model.numbers import counted, describe, show, spell
 from flowcheck.model.profiles import Profile
 from flowcheck.model.ratios import Row
 from flowcheck.model.table import Table
-from flowcheck.report.layout import Presentable
 from flowcheck.selling.bids import Roster, value_and_budget
 from flowcheck.selling.charges import (
     Amount,
@@ -70,7 +77,7 @@ class Sellable(Protocol):
     def winnable(self, profile: Profile) -> list[Sequence[Delivery]]: ...
 
 
-class Sale(Presentable):
+class Sale(Presentable, Tabular, Recorded):
     """An auction on given bids, from `Mechanism.start`, `load_sale` or `open_sale`.
 
     What happens to a unit depends on the seed and the unit's number alone. So the state is no more
@@ -341,25 +348,29 @@ class Sale(Presentable):
         names = {} if self.roster.names is None else {"names": self.names}
         outcome = {"held": held, "owed": self._spelled(owed)}
         if brief:
-            return data.record({"supply": supply, **names, **outcome})
+            return {"supply": supply, **names, **outcome}
         found: dict[str, object] = {"seed": self.seed, "supply": supply, **names}
         found |= {"bids": jsontext.values(self.bids), **outcome}
         if self._kind.depends_on_wins:
             found |= {"largest_bills": self._spelled(self.largest_bills), "budgets": self.budgets}
         if self.roster.are_amounts:
             found["types"] = jsontext.values(self.types)
-        return data.record(found)
+        return found
 
     def _spelled(self, bills: Row | None) -> list[str] | None:
         return None if bills is None else [spell_money(bill, self.digits) for bill in bills]
 
-    def to_frame(self) -> "pd.DataFrame":
+    def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for each bid: her name, group, bid and type, and what she holds and owes."""
         _, held, owed = self._standing()
         columns = self._columns(held, owed)
         cells = zip(*columns.values(), strict=True)
-        rows = (dict(zip(columns, row, strict=True)) for row in cells)
-        return data.frame(rows).reindex(columns=list(columns))
+        return (dict(zip(columns, row, strict=True)) for row in cells)
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Its table as a DataFrame, which has its columns even if nobody has bid."""
+        _, held, owed = self._standing()
+        return super().to_frame().reindex(columns=list(self._columns(held, owed)))
 
     def _columns(self, held: Sequence[Amount], owed: Row | None) -> dict[str, Sequence[Any]]:
         instance = self.mechanism.instance

@@ -4,30 +4,34 @@ A statement is in words and figures that she can check by hand. It is made from 
 her charge supplies the working.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from flowcheck.mechanisms.terms import Terms
-from flowcheck.model import data
-from flowcheck.model.blocks import Block, Columns, as_html, shown
+from flowcheck.model.display import (
+    Block,
+    Columns,
+    Presentable,
+    Recorded,
+    Tabular,
+    as_html,
+    as_text,
+    shown,
+)
 from flowcheck.model.fields import Label
 from flowcheck.model.group import group_labels
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, counted, show
-from flowcheck.report.layout import Presentable, as_text
 from flowcheck.selling.charges import CHARGES, Charge, Holding, figure, rounded_down, spell_money
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _HEADINGS = {"units": "expected units", "payment": "expected payment", "price": "price per unit"}
 _USUAL_DIGITS = 2
 _SPARE_PLACES = 2  # so that sums of the figures are right to the last digit of the bill
 
 
-class PriceList(Presentable):
+class PriceList(Presentable, Tabular, Recorded):
     """A row for each group, bid and stated supply.
 
     Its columns are `group` where there are several, `bid`, `supply`, the expected `units` and
@@ -61,13 +65,9 @@ class PriceList(Presentable):
             columns["price"] = [price if gain else None for price, gain in steps]
         return columns
 
-    def to_dict(self) -> dict[str, Any]:
+    def _record(self) -> Mapping[str, object]:
         """The rows, as `prices`, and the default `charge`, or None if a sale must name one."""
-        return data.record({"charge": self._terms.default_charge, "prices": list(self._rows())})
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The rows, as a DataFrame."""
-        return data.frame(self._rows())
+        return {"charge": self._terms.default_charge, "prices": list(self._rows())}
 
     def _blocks(self) -> Iterator[Block]:
         rows = list(self._rows())

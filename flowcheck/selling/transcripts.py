@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from flowcheck.model.blocks import printable
+from flowcheck.model.display import printable
 from flowcheck.model.numbers import approximate, show
 from flowcheck.selling.charges import spell_money
 from flowcheck.selling.ledger import Handover
