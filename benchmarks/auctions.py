@@ -7,7 +7,7 @@ import numpy as np
 
 import flowcheck as fc
 from benchmarks.measuring import command, generated, quick_mode, table, timed
-from flowcheck.decision.comparison import load_solvers
+from flowcheck.checking.comparison import load_solvers
 
 
 def extraction(size, folder):

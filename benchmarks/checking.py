@@ -10,7 +10,7 @@ from pathlib import Path
 import flowcheck as fc
 from benchmarks import baseline
 from benchmarks.measuring import command, generated, quick_mode, table, timed
-from flowcheck.decision.comparison import load_solvers
+from flowcheck.checking.comparison import load_solvers
 
 FAMILIES = [
     ("planted", "inside"),

@@ -9,7 +9,7 @@ import numpy as np
 import flowcheck as fc
 from benchmarks.checking import read_as_fractions
 from benchmarks.measuring import command, quick_mode, table, timed
-from flowcheck.decision.comparison import load_solvers
+from flowcheck.checking.comparison import load_solvers
 from flowcheck.model.ratios import Ratios
 from flowcheck.polytope import Polytope
 

@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 import flowcheck as fc
 from benchmarks import baseline, goods
 from benchmarks.measuring import generated, timed
-from flowcheck.decision.comparison import Trial, load_solvers, peak_bytes
-from flowcheck.methods import METHODS
+from flowcheck.checking.comparison import Trial, load_solvers, peak_bytes
+from flowcheck.checking.methods import METHODS
 from flowcheck.runtime.isolation import isolated
 
 BASE = {"bidders": 4, "types": 4, "supplies": 4}

@@ -8,7 +8,7 @@ import flowcheck as fc
 from benchmarks import baseline
 from benchmarks.checking import FAMILIES, seconds
 from benchmarks.measuring import command, generated, quick_mode, table, timed
-from flowcheck.decision.comparison import load_solvers
+from flowcheck.checking.comparison import load_solvers
 
 BIDDERS = 6
 GROUPS = {"6": 1, "3 + 3": 2, "6 of 1": 6}

@@ -1,26 +1,26 @@
 """The public names."""
 
+from .auctions.base import Mechanism
+from .auctions.extraction import extract
+from .auctions.lottery import LotteryMechanism
+from .auctions.payments import Payments, payments
 from .auditing.audits import audit
 from .auditing.result import Audit
+from .checking.batch import Outcome, check_many
+from .checking.checking import check, verify
+from .checking.comparison import Comparison, compare
+from .checking.graphs import flow_network
+from .checking.result import InfeasibleError, Result
 from .cvx.solving import solve
 from .cvx.variables import RuleVariable
-from .decision.batch import Outcome, check_many
-from .decision.checking import check, verify
-from .decision.comparison import Comparison, compare
-from .decision.graphs import flow_network
-from .decision.result import InfeasibleError, Result
 from .evaluation.comparison import Holdout, Replay, replay
 from .evaluation.reserves import Benchmark
 from .evaluation.simulation import Simulation, simulate
 from .files.certificates import load_certificate
 from .files.instances import load
+from .files.logs.priors import load_prior
 from .files.markets import load_market
 from .generation import generate
-from .logs.priors import load_prior
-from .mechanisms.base import Mechanism
-from .mechanisms.extraction import extract
-from .mechanisms.incentives import Payments, payments
-from .mechanisms.lottery import LotteryMechanism
 from .model.certificate import Certificate, Entry, Verdict
 from .model.errors import (
     FlowcheckError,

@@ -2,13 +2,13 @@
 
 from itertools import chain
 
+from flowcheck.auctions.base import Mechanism
+from flowcheck.auctions.extraction import Designed
 from flowcheck.files import certificates, grids, jsontext, markets, proofs
 from flowcheck.files.atomic import write_text
 from flowcheck.files.graphs import save_graph
 from flowcheck.files.instances import save_instance
 from flowcheck.files.source import PathLike
-from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.extraction import Designed
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import flowcheck as fc
 from benchmarks import reference
-from flowcheck.methods import METHODS
+from flowcheck.checking.methods import METHODS
 
 ROOT = Path(__file__).parent.parent
 GALLERY = ROOT / "instances"

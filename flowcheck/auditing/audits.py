@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
 
+from flowcheck.auctions.extraction import Designed, extract
 from flowcheck.auditing import feasibility, incentives
 from flowcheck.auditing.counterexamples import (
     ABOUT_UNITS,
@@ -17,12 +18,11 @@ from flowcheck.auditing.outcomes import Outcomes
 from flowcheck.auditing.result import Audit
 from flowcheck.auditing.sources import Auction, outcomes_of, reserve_for
 from flowcheck.files.source import Reading
-from flowcheck.mechanisms.extraction import Designed, extract
 from flowcheck.model import fields
+from flowcheck.model.arrays import with_default_float_errors
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, approximate, describe, power_of_ten, show
-from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.progress import track
 
 _ROUNDING = Fraction(1, 10**7)  # of the supply or of its worth; a smaller fault looks like rounding

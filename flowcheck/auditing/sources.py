@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+from flowcheck.auctions.base import Mechanism
 from flowcheck.auditing import functions, stored, symmetry, tables
 from flowcheck.auditing.outcomes import Outcomes
 from flowcheck.auditing.profiles import Numbering, check_size
@@ -23,7 +24,6 @@ from flowcheck.files.source import (
     naming,
     source_name,
 )
-from flowcheck.mechanisms.base import Mechanism
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import describe

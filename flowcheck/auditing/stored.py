@@ -11,11 +11,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from flowcheck.auctions.base import Mechanism
+from flowcheck.auctions.tabular import TableMechanism
+from flowcheck.auctions.terms import Tariff
 from flowcheck.auditing.outcomes import Codebook, Codes, Outcomes
 from flowcheck.auditing.profiles import Numbering
-from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.tabular import TableMechanism
-from flowcheck.mechanisms.terms import Tariff
 from flowcheck.model.display import listing
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance

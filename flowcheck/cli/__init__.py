@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import click
 
 from flowcheck import __version__
+from flowcheck.checking.result import InfeasibleError
 from flowcheck.cli import (
     auctions,
     auditing,
@@ -22,7 +23,6 @@ from flowcheck.cli import (
     verifying,
 )
 from flowcheck.cli.output import Status, complain, discard_output, printing, say
-from flowcheck.decision.result import InfeasibleError
 from flowcheck.model.errors import FlowcheckError, InputError, InternalError, LimitError
 from flowcheck.model.notes import quietly
 from flowcheck.runtime.memory import within_memory

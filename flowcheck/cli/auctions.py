@@ -8,12 +8,12 @@ from pathlib import Path
 import click
 
 import flowcheck as fc
+from flowcheck.auctions.extraction_report import ExtractionReport
+from flowcheck.auctions.payments import Budget, group_budgets
 from flowcheck.cli import headings, options
 from flowcheck.cli.output import note, say, say_written, to_json
 from flowcheck.files import grids
 from flowcheck.files.atomic import check_outputs
-from flowcheck.mechanisms.extraction_report import ExtractionReport
-from flowcheck.mechanisms.incentives import Budget, group_budgets
 from flowcheck.model.table import check_table_size
 from flowcheck.runtime.isolation import limited
 

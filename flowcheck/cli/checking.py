@@ -20,19 +20,19 @@ import click
 
 import flowcheck as fc
 from flowcheck.checker import rounded_up
+from flowcheck.checking.batch import expand, run_each
+from flowcheck.checking.checking import add_load, decide
+from flowcheck.checking.noise import distance
+from flowcheck.checking.result import headline
 from flowcheck.cli import headings, options
 from flowcheck.cli.output import Status, complain, note, say, to_json
-from flowcheck.decision.batch import expand, run_each
-from flowcheck.decision.checking import add_load, decide
-from flowcheck.decision.noise import distance
-from flowcheck.decision.result import headline
 from flowcheck.files import certificates, jsontext
 from flowcheck.files.atomic import check_outputs, write_text
 from flowcheck.files.source import Source, is_folder, naming
 from flowcheck.model.certificate import DOMINANT
 from flowcheck.model.display import printable
+from flowcheck.model.errors import require
 from flowcheck.model.numbers import counted
-from flowcheck.model.optional import require
 from flowcheck.model.question import Question
 from flowcheck.runtime.isolation import Pool, TimeLimitError, draft, limited
 

@@ -12,11 +12,11 @@ from typing import Any, TypeAlias
 
 import click
 
+from flowcheck.checking.checking import seconds_of
+from flowcheck.checking.methods import AUTO, METHODS
 from flowcheck.cli.output import flag_for, note
-from flowcheck.decision.checking import seconds_of
 from flowcheck.files.bids import split_list
 from flowcheck.files.instances import load
-from flowcheck.methods import AUTO, METHODS
 from flowcheck.model import fields
 from flowcheck.model.certificate import BAYESIAN, INCENTIVES
 from flowcheck.model.instance import Instance

@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 import flowcheck as fc
+from flowcheck.auctions.base import start_trial
 from flowcheck.cli import headings, options
 from flowcheck.cli.output import flag_for, note, printing, say, to_json
 from flowcheck.files.atomic import check_outputs
 from flowcheck.files.bids import listed_bids
 from flowcheck.files.source import STANDARD_INPUT, Reading
-from flowcheck.mechanisms.base import start_trial
 from flowcheck.model.numbers import counted
 from flowcheck.selling import transcripts
 from flowcheck.selling.charges import CHARGES

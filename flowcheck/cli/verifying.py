@@ -5,12 +5,12 @@ from fractions import Fraction
 import click
 
 import flowcheck as fc
+from flowcheck.checking.batch import expand
+from flowcheck.checking.checking import gap_allowed, refuse_gap, tolerance_allowed
+from flowcheck.checking.designs import examine, is_proof
+from flowcheck.checking.proof import objection
 from flowcheck.cli import headings, options
 from flowcheck.cli.output import Status, complain, note, say, to_json
-from flowcheck.decision.batch import expand
-from flowcheck.decision.checking import gap_allowed, refuse_gap, tolerance_allowed
-from flowcheck.decision.designs import examine, is_proof
-from flowcheck.decision.proof import objection
 from flowcheck.files.source import Source, naming
 from flowcheck.model.display import printable
 from flowcheck.model.numbers import counted, show

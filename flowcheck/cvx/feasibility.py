@@ -10,10 +10,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from flowcheck.checking.methods import AUTO, choose
+from flowcheck.checking.methods.maxflow import arcs
 from flowcheck.cvx.variables import RuleVariable
 from flowcheck.engines.rows import Rows
-from flowcheck.methods import AUTO, choose
-from flowcheck.methods.maxflow import arcs
 from flowcheck.model.arrays import Floats, Indices, wholes
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance

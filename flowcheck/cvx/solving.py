@@ -15,14 +15,13 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
+from flowcheck.checking.checking import seconds_of
 from flowcheck.cvx.rounding import RulePayments, rounded
 from flowcheck.cvx.variables import RuleVariable
-from flowcheck.decision.checking import seconds_of
 from flowcheck.engines.float_lp import SolverStatus
-from flowcheck.model.errors import InputError, UndecidedError
+from flowcheck.model.arrays import with_default_float_errors
+from flowcheck.model.errors import InputError, UndecidedError, require
 from flowcheck.model.numbers import describe
-from flowcheck.model.optional import require
-from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.isolation import TimeLimitError, interruptible, limited
 
 if TYPE_CHECKING:

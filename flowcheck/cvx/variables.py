@@ -15,7 +15,7 @@ from flowcheck.model import fields, limits
 from flowcheck.model import keys as market_keys
 from flowcheck.model.arrays import Floats
 from flowcheck.model.certificate import Certificate
-from flowcheck.model.errors import InputError, LimitError
+from flowcheck.model.errors import InputError, LimitError, require
 from flowcheck.model.group import Group
 from flowcheck.model.grouping import AnyPriors
 from flowcheck.model.incentives import Ladders, budgets_of
@@ -23,7 +23,6 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.keys import GROUP_KEYS, RULE_KEYS
 from flowcheck.model.market import Market
 from flowcheck.model.notes import warns
-from flowcheck.model.optional import require
 from flowcheck.model.ratios import Ratios
 
 if TYPE_CHECKING:

@@ -17,6 +17,8 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
+from flowcheck.auctions.base import Mechanism, require_mechanism, seed_of, units_within
+from flowcheck.auctions.payments import Budget, group_budgets, total_at
 from flowcheck.evaluation.reserves import (
     STEPS,
     Benchmark,
@@ -26,11 +28,9 @@ from flowcheck.evaluation.reserves import (
 )
 from flowcheck.evaluation.runs import RealBids, from_log, from_samples, play, takings, with_budget
 from flowcheck.evaluation.yardsticks import YARDSTICKS, Bidder, Turnout, title
-from flowcheck.logs.priors import Bids
-from flowcheck.mechanisms.base import Mechanism, require_mechanism, seed_of, units_within
-from flowcheck.mechanisms.incentives import Budget, group_budgets, total_at
+from flowcheck.files.logs.priors import Bids
 from flowcheck.model import fields
-from flowcheck.model.arrays import Floats
+from flowcheck.model.arrays import Floats, with_default_float_errors
 from flowcheck.model.display import Block, Columns, Presentable, Recorded, Tabular, shown
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
@@ -38,7 +38,6 @@ from flowcheck.model.market import Market
 from flowcheck.model.notes import warns
 from flowcheck.model.numbers import approximate, counted, fraction, spell
 from flowcheck.model.ratios import Ratios
-from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.selling.charges import charge_of_trial
 
 _HEADER = ("", "reserve", "revenue", "95%")

@@ -25,14 +25,13 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.evaluation.yardsticks import PLAIN, YARDSTICKS, Bidder, Turnout, Yardstick
-from flowcheck.model.arrays import Floats, Indices, rationals, sums_by
+from flowcheck.model.arrays import Floats, Indices, rationals, sums_by, with_default_float_errors
 from flowcheck.model.errors import LimitError
 from flowcheck.model.group import Group
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import approximate, fraction
 from flowcheck.model.prior import parts_of
 from flowcheck.model.sample import Amounts, Sample, exactly_one
-from flowcheck.runtime.floats import with_default_float_errors
 
 STEPS = 70_000  # for one yardstick; a step seats a bidder or sells a slot for a streak
 _MOST_STEPS = 20_000  # of one sale; past this, even the fewest sales would take too long

@@ -20,12 +20,12 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from flowcheck.auctions.base import Mechanism, start_trial
 from flowcheck.evaluation.assumptions import turnout_doubts
-from flowcheck.files.bid_tables import group_named
+from flowcheck.files.bids import group_named
 from flowcheck.files.cells import Notation
+from flowcheck.files.logs.priors import Bids
 from flowcheck.files.source import Reading, naming
-from flowcheck.logs.priors import Bids
-from flowcheck.mechanisms.base import Mechanism, start_trial
 from flowcheck.model import fields
 from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.errors import InputError, LimitError
@@ -217,8 +217,8 @@ def _read_auctions(
     """A log's bids by auction, or all under `UNNAMED`; and the notes on reading it."""
     # These load Arrow, which the other sources do without.
     check_room_for_arrow()
-    from flowcheck.logs.selection import Selection
-    from flowcheck.logs.tally import read_log
+    from flowcheck.files.logs.selection import Selection
+    from flowcheck.files.logs.tally import read_log
 
     if by is None and len(instance.groups) > 1:
         raise InputError("the auction has several groups; `by` names the log's column for them")

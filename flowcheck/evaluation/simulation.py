@@ -12,12 +12,12 @@ from functools import partial
 
 import numpy as np
 
+from flowcheck.auctions.base import Mechanism, require_mechanism, seed_of, units_within
+from flowcheck.auctions.payments import at_supply
 from flowcheck.evaluation.runs import from_prior, play, units_by_kind
 from flowcheck.files import jsontext
-from flowcheck.mechanisms.base import Mechanism, require_mechanism, seed_of, units_within
-from flowcheck.mechanisms.incentives import at_supply
 from flowcheck.model import fields
-from flowcheck.model.arrays import Floats
+from flowcheck.model.arrays import Floats, with_default_float_errors
 from flowcheck.model.display import (
     Block,
     Presentable,
@@ -31,7 +31,6 @@ from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, counted, spell
-from flowcheck.runtime.floats import with_default_float_errors
 
 MAX_BIDDERS = 10_000_000
 _Z = 1.96  # standard errors in half of a 95% interval

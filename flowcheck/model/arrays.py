@@ -78,3 +78,9 @@ def from_order(ranked: NDArray[Entry], order: Indices) -> NDArray[Entry]:
     values = np.empty_like(ranked)
     np.put_along_axis(values, order, ranked, axis=-1)
     return values
+
+
+# A decorator for every function through which work in floats is entered. The chances of many
+# bidders underflow to zero as a matter of course, which is an error under `seterr(all="raise")`.
+# These are numpy's own defaults. They last for the call alone, and only in its thread.
+with_default_float_errors = np.errstate(divide="warn", over="warn", under="ignore", invalid="warn")

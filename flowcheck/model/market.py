@@ -151,7 +151,9 @@ class Market(Viewable, Tabular):
         >>> Market.from_log([3, 5, 5, 8], bidders=2, budget=10, supplies=[4])
         <Market: 2 bidders, 3 types, 1 supply>
         """
-        from flowcheck.logs.priors import load_prior  # the readers of logs load only when needed
+        from flowcheck.files.logs.priors import (
+            load_prior,
+        )  # the readers of logs load only when needed
 
         _, *of_logs = inspect.signature(load_prior).parameters
         fields.record(options, "from_log", (), [*of_logs, *KEYS])

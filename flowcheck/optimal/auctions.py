@@ -9,9 +9,9 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck import profile_checker, proof_checker
+from flowcheck.auctions.base import Mechanism
+from flowcheck.auctions.tabular import TableMechanism
 from flowcheck.checker import scaled
-from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.tabular import TableMechanism
 from flowcheck.model.certificate import Certificate, Order, Verdict
 from flowcheck.model.incentives import myerson
 from flowcheck.model.instance import Instance

@@ -7,8 +7,9 @@ from typing import cast
 
 from gmpy2 import mpq
 
-from flowcheck.decision.checking import seconds_of
+from flowcheck.checking.checking import seconds_of
 from flowcheck.model import fields
+from flowcheck.model.arrays import with_default_float_errors
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.model.grouping import (
     AnyPrior,
@@ -32,7 +33,6 @@ from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.result import Design
 from flowcheck.optimal.solvers.profiles.size import fitted
 from flowcheck.proof_checker import INCENTIVES, Proof
-from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.isolation import draft, in_worker, limited
 
 

@@ -6,11 +6,11 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
+from flowcheck.auctions.base import Mechanism
+from flowcheck.auctions.extraction import extract
 from flowcheck.evaluation.assumptions import doubts
 from flowcheck.evaluation.comparison import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
-from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.extraction import extract
 from flowcheck.model.display import Block, Presentable, Recorded, Tabular, group_name
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.incentives import paid_by

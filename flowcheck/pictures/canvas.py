@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, TypedDict, cast
 
 from flowcheck.files.atomic import writing
 from flowcheck.files.source import PathLike
-from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.optional import require
+from flowcheck.model.errors import InputError, LimitError, require
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

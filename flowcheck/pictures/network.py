@@ -9,9 +9,9 @@ from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from flowcheck.decision.checking import check, require_instance
-from flowcheck.decision.graphs import Diagram, diagram, tallest_layer
-from flowcheck.decision.result import Result, qualified_verdict
+from flowcheck.checking.checking import check, require_instance
+from flowcheck.checking.graphs import Diagram, diagram, tallest_layer
+from flowcheck.checking.result import Result, qualified_verdict
 from flowcheck.model.display import group_name, shown
 from flowcheck.model.errors import LimitError
 from flowcheck.model.instance import Instance

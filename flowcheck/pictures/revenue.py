@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from flowcheck.auctions.payments import Payments, payments, total_at
 from flowcheck.evaluation.reserves import STEPS, Benchmark, benchmarks
 from flowcheck.evaluation.yardsticks import SECOND_PRICE, title
-from flowcheck.mechanisms.incentives import Payments, payments, total_at
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowcheck.decision.checking import check
-from flowcheck.decision.result import Result, qualified_verdict
+from flowcheck.checking.checking import check
+from flowcheck.checking.result import Result, qualified_verdict
 from flowcheck.model.display import group_name, printable, shown
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, show, show_near_one

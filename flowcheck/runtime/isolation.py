@@ -35,9 +35,9 @@ from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import cloudpickle
 
+from flowcheck.model.arrays import with_default_float_errors
 from flowcheck.model.errors import FlowcheckError, InternalError, UndecidedError
 from flowcheck.model.notes import quietly
-from flowcheck.runtime.floats import with_default_float_errors
 from flowcheck.runtime.memory import within_memory
 from flowcheck.runtime.progress import progress_shown, show_progress
 

@@ -17,10 +17,9 @@ from typing import Any, TypeAlias
 
 import msgspec
 
-from flowcheck.files.bid_tables import Listed, group_named
-from flowcheck.files.bids import bid_place, checked_names, load_bids
+from flowcheck.auctions.menus import Menu
+from flowcheck.files.bids import Listed, bid_place, checked_names, group_named, load_bids
 from flowcheck.files.source import PathLike, Reading, naming
-from flowcheck.mechanisms.menus import Menu
 from flowcheck.model import fields
 from flowcheck.model.display import group_name, listing
 from flowcheck.model.errors import InputError

@@ -17,7 +17,7 @@ from typing import ClassVar, TypeAlias
 
 from gmpy2 import mpq
 
-from flowcheck.mechanisms.terms import (
+from flowcheck.auctions.terms import (
     EX_POST,
     EXPECTED,
     PER_UNIT,

@@ -18,7 +18,7 @@ from typing import NamedTuple, TypeAlias
 import msgspec
 import numpy as np
 
-from flowcheck.mechanisms.arrivals import NO_DUES, NOBODY, Dues, Queue
+from flowcheck.auctions.arrivals import NO_DUES, NOBODY, Dues, Queue
 from flowcheck.model.arrays import Indices
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance

@@ -6,27 +6,26 @@ holdings are read.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
+from flowcheck.auctions.arrivals import NOBODY, Queue
+from flowcheck.auctions.deferral import Delivery
+from flowcheck.auctions.terms import Terms
 from flowcheck.files import jsontext
-from flowcheck.files.bid_tables import as_typed
-from flowcheck.files.bids import bid_place
-from flowcheck.mechanisms.arrivals import NOBODY, Queue
-from flowcheck.mechanisms.deferral import Delivery
-from flowcheck.mechanisms.terms import Terms
+from flowcheck.files.bids import as_typed, bid_place
 from flowcheck.model import fields
 from flowcheck.model.display import (
     Block,
     Columns,
     Presentable,
-    Recorded,
     Tabular,
     group_name,
+    plain,
     shown,
 )
 from flowcheck.model.errors import InputError
@@ -77,7 +76,7 @@ class Sellable(Protocol):
     def winnable(self, profile: Profile) -> list[Sequence[Delivery]]: ...
 
 
-class Sale(Presentable, Tabular, Recorded):
+class Sale(Presentable, Tabular):
     """An auction on given bids, from `Mechanism.start`, `load_sale` or `open_sale`.
 
     What happens to a unit depends on the seed and the unit's number alone. So the state is no more
@@ -348,14 +347,14 @@ class Sale(Presentable, Tabular, Recorded):
         names = {} if self.roster.names is None else {"names": self.names}
         outcome = {"held": held, "owed": self._spelled(owed)}
         if brief:
-            return {"supply": supply, **names, **outcome}
+            return dict(plain({"supply": supply, **names, **outcome}))
         found: dict[str, object] = {"seed": self.seed, "supply": supply, **names}
         found |= {"bids": jsontext.values(self.bids), **outcome}
         if self._kind.depends_on_wins:
             found |= {"largest_bills": self._spelled(self.largest_bills), "budgets": self.budgets}
         if self.roster.are_amounts:
             found["types"] = jsontext.values(self.types)
-        return found
+        return dict(plain(found))
 
     def _spelled(self, bills: Row | None) -> list[str] | None:
         return None if bills is None else [spell_money(bill, self.digits) for bill in bills]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
-from flowcheck.mechanisms.terms import Terms
+from flowcheck.auctions.terms import Terms
 from flowcheck.model.display import (
     Block,
     Columns,

@@ -20,7 +20,12 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from flowcheck.decision.proof import objection
+from flowcheck.auctions.base import Mechanism
+from flowcheck.auctions.extraction import checked, lottery_of
+from flowcheck.auctions.lottery import LotteryMechanism
+from flowcheck.auctions.priority import PriorityMechanism
+from flowcheck.checking.methods.base import own_shares
+from flowcheck.checking.proof import objection
 from flowcheck.files import jsontext, mechanisms, sales
 from flowcheck.files.atomic import (
     OWNER_ONLY,
@@ -32,11 +37,6 @@ from flowcheck.files.atomic import (
     write_text,
 )
 from flowcheck.files.source import IN_PYTHON_FILE, PathLike, Source, exists, naming
-from flowcheck.mechanisms.base import Mechanism
-from flowcheck.mechanisms.extraction import checked, lottery_of
-from flowcheck.mechanisms.lottery import LotteryMechanism
-from flowcheck.mechanisms.priority import PriorityMechanism
-from flowcheck.methods.base import own_shares
 from flowcheck.model.certificate import Certificate, Verdict
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe, show

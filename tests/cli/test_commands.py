@@ -6,9 +6,8 @@ from fractions import Fraction
 import pytest
 
 import flowcheck as fc
-from flowcheck import methods
-from flowcheck.decision import comparison
-from flowcheck.methods.base import Method
+from flowcheck.checking import comparison, methods
+from flowcheck.checking.methods.base import Method
 from tests.support import GALLERY, RULE, assert_implements, gallery
 
 GOOD, BAD = GALLERY / "needs-deferral.json", GALLERY / "not-an-upper-set.json"

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import flowcheck as fc
-from flowcheck.methods import separation
+from flowcheck.checking.methods import separation
 from flowcheck.polytope import Polytope
 from flowcheck.polytope.decomposition import cover
 

@@ -18,7 +18,7 @@ import psutil
 import pytest
 
 import flowcheck as fc
-from flowcheck.decision.batch import run_each
+from flowcheck.checking.batch import run_each
 from flowcheck.runtime.isolation import (
     Pool,
     TimeLimitError,
@@ -149,7 +149,7 @@ def test_methods_that_hang_or_crash_do_not_hold_up_the_rest(script):
     work = f"""
     from dataclasses import replace
     from flowcheck.cli import execute
-    from flowcheck.methods import METHODS
+    from flowcheck.checking.methods import METHODS
     METHODS["lp"] = replace(METHODS["lp"], solve=lambda _: signal.pause())
     METHODS["oracle"] = replace(METHODS["oracle"], solve=lambda _: 1 / 0)
     path = {str(GALLERY / "needs-deferral.json")!r}

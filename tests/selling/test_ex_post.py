@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import flowcheck as fc
-from flowcheck.mechanisms import tabular
-from flowcheck.mechanisms.cumulative import round_cumulatively
-from flowcheck.mechanisms.incentives import at_supply
+from flowcheck.auctions import tabular
+from flowcheck.auctions.cumulative import round_cumulatively
+from flowcheck.auctions.payments import at_supply
 from tests.support import FIXTURES
 
 STORED = FIXTURES / "profiles-1"

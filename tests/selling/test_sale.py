@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import flowcheck as fc
-from flowcheck.mechanisms import arrivals
+from flowcheck.auctions import arrivals
 from tests.support import FIXTURES, RULE, gallery
 
 

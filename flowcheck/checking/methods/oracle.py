@@ -1,0 +1,150 @@
+"""LP (Supply-monotone) with Border's separation oracle (Theorems 3.2, A.2 and A.3), on HiGHS.
+
+For each supply and kind there are the units won from that batch, the units kept for later, and the
+shortfall, whose sum is minimised. All are expectations over the whole group, so every coefficient
+is 1 or -1 and the differences of scale stay in the bounds, where the exact engine magnifies them.
+
+Plain cutting planes leap between far corners. Here a guessed priority order gives the first cuts
+and an anchor, and winning more than the anchor has a small penalty, so cuts move the point little.
+With caps, slots or perishable units nothing is kept, and separation alone decides (separation.py).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck.checking.methods import separation
+from flowcheck.checking.methods.base import Finding, Method, refuse_tied_caps
+from flowcheck.checking.methods.merging import merged
+from flowcheck.checking.methods.sketch import Sketch
+from flowcheck.engines.exact_lp import ExactProgram, ExactSolution
+from flowcheck.engines.float_lp import Highs
+from flowcheck.engines.rows import Rows
+from flowcheck.model import limits
+from flowcheck.model.arrays import (
+    Indices,
+    Rationals,
+    increments,
+    rationals,
+)
+from flowcheck.model.errors import LimitError, UndecidedError
+from flowcheck.model.instance import Instance
+from flowcheck.model.ratios import Ratios
+from flowcheck.polytope.border import Border
+from flowcheck.polytope.chains import available, power_bits, promised
+
+MAX_ENTRIES = 100_000
+_FIRST_BITS = 1200  # enough to be exact for a hundred bidders with ordinary weights
+_STRAYING_PENALTY = mpq(1, 64)
+_CUTS_PER_BATCH = 3
+_FIRST_CUTS = 12  # for each batch, evenly spread over the guessed order
+_SIGNS = np.array([1, -1, -1, -1], dtype=object)
+
+
+def _admit(instance: Instance) -> None:
+    if instance.joint is not None:
+        raise UndecidedError("oracle needs independent bidders; under 'joint', use maxflow")
+    refuse_tied_caps("oracle", instance)
+    if not instance.market.plain:
+        separation.admit(instance)
+    if (entries := instance.market.entries) > MAX_ENTRIES:
+        raise LimitError(
+            f"{entries:,} entries are past oracle's limit of {MAX_ENTRIES:,}; use succinct"
+        )
+
+
+def _solve(instance: Instance) -> Iterator[Finding]:
+    if instance.market.plain and not instance.perishable:
+        yield from merged(cutting_planes)(instance)
+        return
+    for bits in _precisions():
+        yield from separation.decide(instance, bits)
+
+
+def cutting_planes(instance: Instance) -> Iterator[Finding]:
+    """Findings about a merged instance, with ever less rounding of the chances of sets."""
+    return (_CuttingPlanes(instance, bits).decide() for bits in _precisions())
+
+
+def _precisions() -> Iterator[int]:
+    bits = _FIRST_BITS
+    while bits <= limits.NUMBER_BITS // 2:
+        yield bits
+        bits *= 4
+
+
+class _CuttingPlanes:
+    """The LP, with probabilities rounded to so many bits. The last supply is the unit."""
+
+    def __init__(self, instance: Instance, bits: int) -> None:
+        self.instance, self.bits, self.border = instance, bits, Border(instance.kinds, bits)
+        last = instance.supplies[-1]
+        sizes = Ratios.of(instance.market.batches) / last
+        self.sizes = sizes.rationals()
+        self.certain = (sizes[:, None] * instance.kinds.presence).rationals()  # with a share of 1
+        self.due = (instance.rule.increments() * instance.kinds.presence / last).rationals()
+        variables = np.arange(4 * self.due.size).reshape(4, *self.due.shape)
+        self.won, self.kept, self.short, self.strayed = variables
+
+    def decide(self) -> Finding:
+        rows = Rows.join([*self._promises(), *self._warm_start()])
+        solution = self._minimise(rows, _STRAYING_PENALTY)
+        if solution.values[self.short].any():  # only without that penalty is a shortfall a proof
+            solution = self._minimise(solution.rows, mpq(0))
+        size = {"variables": len(solution.values), "rows": len(solution.rows)}
+        if solution.values[self.short].any():
+            rounded = power_bits(self.instance) > self.bits
+            return Finding(levels=self._chain(solution), size=size, guess=rounded)
+        shares = Ratios.of_rationals(solution.values[self.won] / self.certain)
+        return Finding(shares=shares, size=size)
+
+    def _minimise(self, rows: Rows, straying_penalty: mpq) -> ExactSolution:
+        gains = rationals([0, 0, -1, -straying_penalty])  # of what is won, kept, short and strayed
+        program = ExactProgram(gains.repeat(self.due.size), Highs)
+        program.add(rows)
+        return program.solve(self._separate)
+
+    def _promises(self) -> Iterator[Rows]:
+        """What is due or kept comes from this batch, from earlier ones, or falls short."""
+        for cell, amount in np.ndenumerate(self.due):
+            k, kind = cell
+            columns = [self.kept[cell], self.won[cell], self.short[cell]]
+            if k:
+                columns.append(self.kept[k - 1, kind])
+            yield Rows.single(np.array(columns), _SIGNS[: len(columns)], -amount)
+
+    def _warm_start(self) -> Iterator[Rows]:
+        sketch = Sketch(self.instance)
+        for k, order in enumerate(sketch.border.order(sketch.steady_shares())):
+            sellable = self.sizes[k] * self.border.prefixes(order)
+            for kind, anchor in zip(order, increments(sellable), strict=True):
+                yield Rows.single(
+                    np.array([self.won[k, kind], self.strayed[k, kind]]), _SIGNS[:2], anchor
+                )
+            for end in range(len(order), 0, -(len(order) // _FIRST_CUTS + 1)):
+                yield self._cut(k, order[:end], sellable[end - 1])
+
+    def _cut(self, k: int, kinds: Indices, sellable: mpq) -> Rows:
+        return Rows.single(self.won[k, np.sort(kinds)], 1, sellable)
+
+    def _separate(self, point: Rationals, amount: mpq) -> Rows:
+        """For each batch, the prefixes of the virtual order at which it is most oversold."""
+        if point[self.short].sum() > amount:  # more cuts cannot mend a shortfall
+            return Rows.join([])
+        test = self.border.separate(np.maximum(point[self.won], 0) / self.certain)
+        worst = test.peaks(beyond=rationals([amount]) / self.sizes[:, None], most=_CUTS_PER_BATCH)
+        cuts = [self._cut(x.batch, x.kinds, self.sizes[x.batch] * test.rank_of(x)) for x in worst]
+        return Rows.join(cuts)
+
+    def _chain(self, solution: ExactSolution) -> Indices:
+        """The promises' multipliers fall with supply. Their level sets are violated on average."""
+        duals = solution.duals[: self.due.size].reshape(self.due.shape)
+        chains: list[Indices] = [(duals >= x).sum(axis=0) for x in sorted({*duals[duals > 0]})]
+        return max(
+            chains,
+            key=lambda x: promised(self.instance, x) - available(self.instance, x, self.bits),
+        )
+
+
+METHOD = Method("oracle", _solve, _admit, explicit=False)
