@@ -32,7 +32,7 @@ _INTERRUPTED = 130
 _PIPE_CLOSED = 141
 
 
-class _Commands(headings.Group):
+class _Commands(headings.CommandGroup):
     """Refuses an option that is given twice: click would keep the last, and say nothing."""
 
     def resolve_command(

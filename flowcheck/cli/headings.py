@@ -50,7 +50,7 @@ def command(headings: Headings) -> Callable[[Callable[..., object]], click.Comma
     return make
 
 
-class Group(click.Group):
+class CommandGroup(click.Group):
     """Commands that are listed under headings, in the order given."""
 
     def __init__(self, headings: Mapping[str, Sequence[click.Command]], **settings: Any) -> None:

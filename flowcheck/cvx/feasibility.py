@@ -90,7 +90,8 @@ class Feasibility:
     """
 
     def __init__(self, rule: RuleVariable) -> None:
-        setting, totals = rule.setting, cp.hstack(rule.allocations)
+        setting = rule.setting
+        totals = cp.hstack(rule.allocations)
         choose(AUTO, setting).admit(setting)  # so that no solve is wasted on what cannot be checked
         self._polytope = Polytope.of(setting.market)
         self._by_profile = setting.joint is not None or setting.market.caps_tie_batches
@@ -146,7 +147,8 @@ def _by_profile(
 
     A *seat* is a kind in a profile. Its bidders are alike, and so get the same.
     """
-    if (count := arcs(setting)) > MAX_SEATS:
+    count = arcs(setting)
+    if count > MAX_SEATS:
         raise LimitError(
             f"a joint prior, or caps at several supplies, need a variable for each bidder in each "
             f"profile: about {count:,.0f}, past the limit of {MAX_SEATS:,}; state fewer types, "
@@ -154,13 +156,15 @@ def _by_profile(
         )
     profiles = Profiles(setting.market, ordered=False)
     profile, place = np.nonzero(profiles.copies)
-    kind, copies = profiles.kinds[profile, place], profiles.copies[profile, place]
+    kind = profiles.kinds[profile, place]
+    copies = profiles.copies[profile, place]
     chance = Ratios(profiles.masses[profile] * wholes(copies), profiles.presence[kind]).floats()
     seats = np.arange(len(kind))
     by_profile = sparse.csr_array((copies.astype(float), (seats, profile)))
     by_kind = sparse.csr_array((chance, (seats, kind)), shape=(len(seats), shares.shape[1]))
 
-    constraints, last = [], float(setting.supplies[-1])
+    constraints = []
+    last = float(setting.supplies[-1])
     # A kind of probability zero is in no profile, so only its own limits hold it.
     averages = (setting.kinds.weights == 0)[None] * float(polytope.goods.total)
     for lot in polytope.goods.lots:

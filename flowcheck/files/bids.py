@@ -44,8 +44,10 @@ if TYPE_CHECKING:
 if TYPE_CHECKING:
     from flowcheck.files.tables.sheet import Sheet
 
-_AMOUNTS, _TYPES = ("bid", "bids"), ("type", "value")
-HEADINGS, PRICES = (*_AMOUNTS, *_TYPES), ("price",)  # the second are the last resort
+_AMOUNTS = ("bid", "bids")
+_TYPES = ("type", "value")
+_PRICES = ("price",)  # the last resort
+_HEADINGS = (*_AMOUNTS, *_TYPES, *_PRICES)
 _NAMES = ("bidder", "bidder name")
 _PAIR = re.compile(r"\['?([^']+)'?, '?([^']+)'?\]")  # a value and a budget, as a list in JSON
 _UNIT = re.compile(r"[(\[].+[)\]]|units?", re.IGNORECASE)
@@ -172,7 +174,7 @@ class BidTable:
         sheet = self._sheet
         if not self._real and sheet.find(*_AMOUNTS) is None and {*_TYPES} & {*sheet.names}:
             return sheet.find(*_TYPES) or 0
-        found = (self._column(*names) for names in (_AMOUNTS, _TYPES, PRICES))
+        found = (self._column(*names) for names in (_AMOUNTS, _TYPES, _PRICES))
         return next(column for column in found if column is not None)
 
     def _budget_column(self) -> int | None:
@@ -435,7 +437,7 @@ def _from_table(
     from flowcheck.files.tables.sheet import Sheet
 
     def columns(names: list[str]) -> list[int]:
-        return [j for j, name in enumerate(names) if money.without_unit(name) in HEADINGS + PRICES]
+        return [j for j, name in enumerate(names) if money.without_unit(name) in _HEADINGS]
 
     with open_table(source, Header("a column 'bid'", columns), reading) as table:
         if table.has_row_names and not table.page.has_quoted_names:  # bills follow from this table

@@ -71,7 +71,8 @@ class Notation:
     def __init__(self, given: str | None, usual: str) -> None:
         self.evidence: Iterable[str] = ()
         self.currencies: dict[str, None] = {}
-        self._given, self._usual = given, usual
+        self._given = given
+        self._usual = usual
         self._guesses: dict[str, str] = {}
 
     @property
@@ -97,7 +98,8 @@ class Notation:
                 f"{describe(cell)} is a date; if a spreadsheet made it from a fraction such as "
                 "1/2, format the column as text and type the fraction again"
             )
-        if match := _MIXED.fullmatch(text):
+        match = _MIXED.fullmatch(text)
+        if match:
             return match[1] + spell(int(match[2]) + parse(match[3]))
         if "/" in text and is_numeral(text):
             return text
@@ -157,7 +159,8 @@ def _tidy(cell: str) -> str:
 def _amount(cell: str) -> tuple[str, list[str]]:
     """The number in a cell, and its currencies. Accountants write (5.00) for -5.00."""
     text = _tidy(cell).rstrip(_FOOTNOTES)
-    if match := _BRACKETED.fullmatch(text):
+    match = _BRACKETED.fullmatch(text)
+    if match:
         text = f"{match[1]}-{match[2]}"
     return money.split_currency(text)
 
@@ -166,7 +169,8 @@ def _readings(text: str) -> dict[str, str]:
     """The numeral that the text stands for, under each decimal mark that it fits."""
     found = {}
     for mark, style in _STYLES.items():
-        if (match := style.fullmatch(text)) and (match[1].strip("+-") or match[2]):
+        match = style.fullmatch(text)
+        if match and (match[1].strip("+-") or match[2]):
             whole = re.sub("[., ']", "", match[1])
             found[mark] = whole + (f".{match[2]}" if match[2] else "") + (match[3] or "")
     return found
@@ -245,11 +249,14 @@ def key_of(cell: str) -> str:
     >>> key_of("7.0"), key_of("2024-03-01T00:00:00.000"), key_of("2024-03-01T09:30:00.50Z")
     ('7', '2024-03-01', '2024-03-01 09:30:00.5+00:00')
     """
-    if (cell := trimmed(cell)) in _NULLS:
+    cell = trimmed(cell)
+    if cell in _NULLS:
         return ""
-    if match := _WHOLE_FLOAT.fullmatch(cell):
+    match = _WHOLE_FLOAT.fullmatch(cell)
+    if match:
         return match[1]
-    if match := _MOMENT.fullmatch(cell):
+    match = _MOMENT.fullmatch(cell)
+    if match:
         day, clock, part, zone = match.groups("")
         rest = part.rstrip("0").rstrip(".") + zone.replace("Z", "+00:00")
         return f"{day} {clock}{rest}".removesuffix(" 00:00:00")

@@ -11,7 +11,7 @@ from flowcheck.files.source import Reading
 from flowcheck.files.tables import open_table
 from flowcheck.files.tables.headers import Header
 from flowcheck.files.tables.sheet import Cells, Sheet
-from flowcheck.files.tables.table import INDEX, Table
+from flowcheck.files.tables.table import INDEX, SourceTable
 from flowcheck.model.errors import InputError
 from flowcheck.model.fields import Label
 from flowcheck.model.table import MAX_CELLS
@@ -58,7 +58,7 @@ def _unit_columns(names: list[str]) -> list[int]:
     return [j for j, heading in enumerate(found) if heading and heading[1] == "unit"]
 
 
-def _columns(table: Table) -> dict[str, list[int]]:
+def _columns(table: SourceTable) -> dict[str, list[int]]:
     """The columns of each kind, bidder by bidder. The table gains a note of any others."""
     found: dict[str, dict[int, int]] = {"type": {}, "supply": {}, "unit": {}, "payment": {}}
     others = []

@@ -15,7 +15,8 @@ def load_market(path: PathLike | Source) -> Market:
     """The market in a JSON file."""
     source = Source.read(path)
     with naming(source.name):
-        text = source.text(None, guesses := list[str]())
+        guesses: list[str] = []
+        text = source.text(None, guesses)
         note = "not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8"
         return from_json(jsontext.parse(text)).noting([note] if guesses else [])
 
@@ -31,7 +32,8 @@ def from_json(value: object) -> Market:
 
 def to_json(market: Market) -> dict[str, object]:
     """The market as a JSON value, with every digit."""
-    joint, slots = market.joint, market.slots
+    joint = market.joint
+    slots = market.slots
     data = {
         "format": FORMAT,
         "name": market.name,

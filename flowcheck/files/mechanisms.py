@@ -1,7 +1,7 @@
 """The mechanism file: a rule, and the shares, the orders or the table that deliver it.
 
-`MechanismDocument` states the format. `from_json` and `to_json` carry it to and from `Stored`, of
-which the caller makes an auction once the checker has accepted it.
+`MechanismDocument` states the format. `from_json` and `to_json` carry it to and from a
+`StoredMechanism`, of which the caller makes an auction once the checker has accepted it.
 """
 
 from dataclasses import dataclass
@@ -54,7 +54,7 @@ Content: TypeAlias = tuple[Ratios, ...] | Table | Lotteries  # the first is each
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredMechanism:
     """What a file holds. It has the right shape; whether it is an auction is not yet known.
 
     It may name the `charge` that it was designed for.
@@ -66,7 +66,7 @@ class Stored:
     charge: str | None = None
 
 
-def to_json(stored: Stored) -> dict[str, object]:
+def to_json(stored: StoredMechanism) -> dict[str, object]:
     """The JSON value of a mechanism file."""
     document = MechanismDocument(
         format=FORMAT,
@@ -92,7 +92,7 @@ def _profile_documents(table: Table) -> tuple[ProfileDocument, ...]:
     )
 
 
-def from_json(value: object) -> Stored:
+def from_json(value: object) -> StoredMechanism:
     """The contents of a mechanism file's JSON value."""
     if isinstance(value, dict):
         _refuse_other_formats(value)
@@ -100,7 +100,7 @@ def from_json(value: object) -> Stored:
     with naming("instance"):
         instance = instances.from_json(document.instance)
     tolerance = fields.non_negative(document.tolerance or 0, "tolerance")
-    return Stored(instance, tolerance, _content(document, instance), document.charge)
+    return StoredMechanism(instance, tolerance, _content(document, instance), document.charge)
 
 
 def _refuse_other_formats(value: dict[str, object]) -> None:

@@ -59,10 +59,12 @@ def split_currency(text: str) -> tuple[str, list[str]]:
     (('-1,200', ['$']), ('175.00', ['USD']))
     """
     found = []
-    if match := _BEFORE.match(text):
+    match = _BEFORE.match(text)
+    if match:
         text = match[1] + text[match.end() :]
         found.append(match[2].upper())
-    if match := _AFTER.search(text):
+    match = _AFTER.search(text)
+    if match:
         text = text[: match.start()]
         found.append(match[1].upper())
     return text, found

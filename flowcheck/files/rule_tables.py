@@ -13,7 +13,7 @@ from flowcheck.files.summaries import is_total
 from flowcheck.files.tables import open_table
 from flowcheck.files.tables.headers import Header
 from flowcheck.files.tables.sheet import Sheet
-from flowcheck.files.tables.table import Table, calculated
+from flowcheck.files.tables.table import SourceTable, calculated
 from flowcheck.model import fields, limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.fields import Label
@@ -45,12 +45,12 @@ def read_rule(source: object, bidders: int | None, reading: Reading) -> tuple[In
     with open_table(source, header, reading) as table:
         _check_entries(table)
         sheet = Sheet(table, reading.decimal)
-    instance = _Reader(sheet).instance(bidders)
+    instance = _RuleReader(sheet).instance(bidders)
     check_one_currency(sheet.notation.currencies)
     return instance, [*table.notes, *sheet.notation.guesses]
 
 
-def _check_entries(table: Table) -> None:
+def _check_entries(table: SourceTable) -> None:
     """Refuse a rule that is past the limit, before any number is read."""
     is_long = any(name in _SUPPLY for name in table.names)
     supplies = 1 if is_long else sum(bool(_NUMERIC.match(name)) for name in table.names)
@@ -62,7 +62,7 @@ def _check_entries(table: Table) -> None:
             raise LimitError(f"a group's rule is past the limit of {limits.ENTRIES:,} entries")
 
 
-class _Reader:
+class _RuleReader:
     """A rule's sheet, and which of its columns says what."""
 
     def __init__(self, sheet: Sheet) -> None:
@@ -281,7 +281,8 @@ def _is_apart(sheet: Sheet, column: int) -> bool:
 
 
 def _truth(cell: str) -> bool:
-    if (truth := _TRUTH.get(cell.lower())) is None:
+    truth = _TRUTH.get(cell.lower())
+    if truth is None:
         raise InputError(f"expected true or false, got {describe(cell)}")
     return truth
 

@@ -44,7 +44,7 @@ class SaleDocument(Document, kw_only=True):
 
 
 @dataclass(frozen=True)
-class Stored:
+class StoredSale:
     """What a file holds.
 
     Attributes:
@@ -68,7 +68,7 @@ class Stored:
     digits: int | None
 
 
-def to_json(stored: Stored) -> dict[str, object]:
+def to_json(stored: StoredSale) -> dict[str, object]:
     """The JSON value of a sale file."""
     units: list[list[Scalar]] = [[] for _ in stored.bids]
     for (bidder, batch), count in sorted(stored.counts.items()):
@@ -111,14 +111,14 @@ def _digest(contents: dict[str, object]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def from_json(data: Mapping[str, Any], rule: Instance) -> Stored:
+def from_json(data: Mapping[str, Any], rule: Instance) -> StoredSale:
     """The contents of an `undamaged` file, whose mechanism delivers this rule."""
     document = documents.decode(data, SaleDocument)
     _check_lengths(document)
     seats = _seats(document, rule)
     _check_types(document, seats, rule)
     supply = fields.whole(document.supply, "supply")
-    return Stored(
+    return StoredSale(
         mechanism=document.mechanism,
         bids=_bids(document),
         types=document.types,

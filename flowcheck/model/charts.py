@@ -11,8 +11,13 @@ from flowcheck.model.numbers import approximate, power_of_ten
 
 Point: TypeAlias = tuple[Fraction, Fraction]
 
-_WIDTH, _HEIGHT = 640, 220  # pixels, as are the next
-_LEFT, _RIGHT, _TOP, _BOTTOM = 60, 490, 26, 180  # of the plot; the legend is to its right
+# In pixels: the picture, and then the edges of the plot. The legend is to its right.
+_WIDTH = 640
+_HEIGHT = 220
+_LEFT = 60
+_RIGHT = 490
+_TOP = 26
+_BOTTOM = 180
 _LINE_HEIGHT = 18
 _MOST_TICKS = 6
 _LEGEND = 18  # characters
@@ -41,7 +46,8 @@ class Chart:
         across = _Axis.over([x for x, _ in points], _LEFT, _RIGHT)
         up = _Axis.over([y for _, y in points], _BOTTOM, _TOP)
         for tick in up.ticks:
-            y, opacity = up.pixel(tick), 0.15 if tick else 0.6
+            y = up.pixel(tick)
+            opacity = 0.15 if tick else 0.6
             yield f'<path d="M{_LEFT} {y}H{_RIGHT}" stroke="currentColor" opacity="{opacity}"/>'
             yield _text(approximate(tick), _LEFT - 6, y + 4, "end")
         for tick in across.ticks:
@@ -70,7 +76,8 @@ class _Axis:
     @classmethod
     def over(cls, amounts: Sequence[Fraction], start: int, end: int) -> "_Axis":
         """One that covers these amounts, and 0."""
-        low, high = min(Fraction(0), *amounts), max(Fraction(0), *amounts)
+        low = min(Fraction(0), *amounts)
+        high = max(Fraction(0), *amounts)
         high = high if high > low else low + 1
         least = (high - low) / _MOST_TICKS
         step = next(x for x in (power_of_ten(least) / n for n in (5, 2, 1)) if x >= least)

@@ -46,7 +46,8 @@ def by_name(text: str) -> Distribution:
     """The distribution that a call such as "lognorm(0.5, scale=80)" makes. Nothing in it is run."""
     try:
         call = ast.parse(text.strip() if "(" in text else f"{text.strip()}()", mode="eval").body
-        if is_distribution(made := _value(call)):
+        made = _value(call)
+        if is_distribution(made):
             return made
     except InputError:
         raise
@@ -68,7 +69,8 @@ def _value(node: ast.expr) -> Any:
         return float(ast.literal_eval(node))
     placed = list(map(_value, node.args))
     named = {str(x.arg): _value(x.value) for x in node.keywords}
-    family: Any = getattr(stats, name := node.func.id, None)
+    name = node.func.id
+    family: Any = getattr(stats, name, None)
     if isinstance(family, stats.rv_continuous | stats.rv_discrete):
         common = "loc, scale" if isinstance(family, stats.rv_continuous) else "loc"
         takes = ", ".join(filter(None, [family.shapes, common]))
@@ -88,18 +90,21 @@ def _value(node: ast.expr) -> Any:
 
 def prior_of(distribution: Distribution, rounding: Rounding) -> Prior:
     """The prior in which each value stands for those from it up to the next."""
-    count, notes = rounding.bins or rounding.quantiles or DEFAULT_QUANTILES, []
+    count = rounding.bins or rounding.quantiles or DEFAULT_QUANTILES
+    notes = []
     if rounding == Rounding():
         notes.append(f"a distribution must be rounded, so `quantiles={count}` is assumed")
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
             law = _Law(distribution, count)
             edges = law.even_edges() if rounding.bins else law.quantile_edges()
-            if not np.isfinite(edges := edges.clip(0)).all():
+            edges = edges.clip(0)
+            if not np.isfinite(edges).all():
                 raise ValueError
             values = sorted(set(_rounded_down(edges)))
             reached = law.tails(np.array(values, dtype=float))
-            mean, negative = float(distribution.mean()), 1 - law.tails(np.zeros(1))[0]
+            mean = float(distribution.mean())
+            negative = 1 - law.tails(np.zeros(1))[0]
     except TypeError:
         raise InputError(
             "the distribution needs a number for each parameter; freeze it, as in gamma(2)"
@@ -114,7 +119,8 @@ def prior_of(distribution: Distribution, rounding: Rounding) -> Prior:
     if rounding.bins or law.is_discrete or len(values) < count or not is_even:
         tails = [Fraction(1), *_rounded_down(np.minimum.accumulate(reached[1:])), Fraction(0)]
         weights = [tail - above for tail, above in pairwise(tails)]
-    values, weights = list(compress(values, weights)), list(filter(None, weights))
+    values = list(compress(values, weights))
+    weights = list(filter(None, weights))
 
     after = sum(x * weight for x, weight in zip(values, weights, strict=True)) / sum(weights)
     before = f"{mean:.6g}" if math.isfinite(mean) else "no finite one"
@@ -144,15 +150,18 @@ class _Law:
     """
 
     def __init__(self, distribution: Any, count: int) -> None:
-        self._count, self._family = count, getattr(distribution, "dist", distribution)
+        self._count = count
+        self._family = getattr(distribution, "dist", distribution)
         self.least, self.most = map(float, distribution.support())
         if math.isnan(self.least):
             raise ValueError
         if hasattr(distribution, "ppf"):
-            self._ppf, self._sf = distribution.ppf, distribution.sf
+            self._ppf = distribution.ppf
+            self._sf = distribution.sf
             self.is_discrete = hasattr(distribution, "pmf")
         else:
-            self._ppf, self._sf = distribution.icdf, distribution.ccdf
+            self._ppf = distribution.icdf
+            self._sf = distribution.ccdf
             self.is_discrete = "DiscreteDistribution" in (
                 x.__name__ for x in type(distribution).mro()
             )
@@ -177,7 +186,8 @@ class _Law:
         if is_short and self._atoms and len(np.unique(self._atoms[0].clip(0))) <= self._count:
             return self._atoms[0]
         low, high = self._quantiles(np.array([_BELOW_ALL, 1 - _BEYOND_BINS / self._count]))
-        start, end = max(self.least, 0), self.most if math.isfinite(self.most) else high
+        start = max(self.least, 0)
+        end = self.most if math.isfinite(self.most) else high
         edges = self._spanning(start, end)
         chances = -np.diff([1, *self.tails(edges[1:]), 0])
         if self._count == 1 or chances.max() < 1 - 10**-_DIGITS:
@@ -201,31 +211,36 @@ class _Law:
         if self.is_discrete:
             median = self._ppf(0.5)
             values = median + np.ceil(values - median) - 1 + _NUDGE
-        if np.isnan(tails := np.asarray(self._sf(values), float)).any():
+        tails = np.asarray(self._sf(values), float)
+        if np.isnan(tails).any():
             raise ValueError
         return tails.clip(0, 1)
 
     def _quantiles(self, chances: Floats) -> Floats:
         if self._atoms is None:
             return np.asarray(self._ppf(chances))
-        points, below = self._atoms[0], self._atoms[1].cumsum()
+        points = self._atoms[0]
+        below = self._atoms[1].cumsum()
         return np.asarray(points[below.searchsorted(chances).clip(max=len(points) - 1)])
 
     def _listed(self, distribution: Any) -> tuple[Floats, Floats] | None:
         """The values that have a chance, and those chances. The last stands for any beyond it."""
         if hasattr(self._family, "xk"):  # rv_discrete(values=...)
-            points, chances = self._family.xk + (self.least - self._family.xk[0]), self._family.pk
+            points = self._family.xk + (self.least - self._family.xk[0])
+            chances = self._family.pk
             return points[chances > 0].astype(float), chances[chances > 0].astype(float)
         must_list = self._is_summed() and math.isfinite(self.least)
         is_short = self.most - self.least < self._count
         start = self.least if must_list or is_short else float(self._ppf(_BELOW_ALL))
-        size, limit = self._count, _MOST_ATOMS
+        size = self._count
+        limit = _MOST_ATOMS
         if must_list and self.most - start < _MOST_SUMMED:
             limit = _MOST_SUMMED
         while True:
             points = start + np.arange(min(size, self.most - start + 1))
             chances = _chances(distribution, points)
-            if np.isnan(rest := 1 - chances.sum()):
+            rest = 1 - chances.sum()
+            if np.isnan(rest):
                 raise ValueError
             if rest < _LAST_TAIL or size >= limit:
                 break
@@ -239,7 +254,8 @@ class _Law:
             )
         if not is_short:
             size = 1 + int(chances.cumsum().searchsorted(1 - _LAST_TAIL))
-            points, chances = points[:size], chances[:size]
+            points = points[:size]
+            chances = chances[:size]
         if points[-1] < self.most:
             chances[-1] += max(1 - _BELOW_ALL * (start > self.least) - chances.sum(), 0)
         return points[chances > 0], chances[chances > 0]
@@ -259,7 +275,8 @@ def _chances(distribution: Any, points: Floats) -> Floats:
     if not hasattr(distribution, "dist"):
         return np.asarray(distribution.pmf(points), float)
     shapes, loc, _ = distribution.dist._parse_args(*distribution.args, **distribution.kwds)
-    family, steps = distribution.dist, np.rint(points - loc)
+    family = distribution.dist
+    steps = np.rint(points - loc)
     if family.name != "zipfian":
         return np.asarray(
             family.pmf(steps, *shapes) if loc % 1 else distribution.pmf(points), float

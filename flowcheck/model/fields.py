@@ -30,11 +30,9 @@ _RUN = 1000  # numbers that are parsed at once; one odd item slows down only its
 
 # How far from 1 decimal probabilities may sum: doubles always, floats of single precision by a few
 # of their last bits, and short decimals as far as their rounding explains, within reason.
-_DOUBLE_NOISE, _SINGLE_NOISE, _MOST_ROUNDING = (
-    Fraction(1, 10**9),
-    Fraction(1, 2**21),
-    Fraction(1, 100),
-)
+_DOUBLE_NOISE = Fraction(1, 10**9)
+_SINGLE_NOISE = Fraction(1, 2**21)
+_MOST_ROUNDING = Fraction(1, 100)
 
 
 def record(
@@ -61,7 +59,8 @@ def items(value: object, place: str, length: int | None = None, each: str = "") 
     if isinstance(value, Ratios):
         value = value.row() if len(value.shape) == 1 else list(value)
     if hasattr(value, "__array__") and not np.ma.is_masked(value):
-        value = list(array) if (array := np.asarray(value)).ndim else array.item()
+        array = np.asarray(value)
+        value = list(array) if array.ndim else array.item()
     if isinstance(value, str | bytes) or not isinstance(value, Sequence):
         raise InputError(f"{place}: expected a list, got {describe(value)}")
     if length is not None and len(value) != length:
@@ -87,7 +86,8 @@ def ratio_matrix(value: object, place: str, width: int | None = None, each: str 
         return value
     tops: list[int] = []
     bottoms: list[int] = []
-    for k, line in enumerate(lines := items(value, place)):
+    lines = items(value, place)
+    for k, line in enumerate(lines):
         listed = items(line, f"{place}[{k}]", width, each or "item of the first row")
         _parse_into(tops, bottoms, listed, f"{place}[{k}]")
         width = len(listed)
@@ -95,10 +95,12 @@ def ratio_matrix(value: object, place: str, width: int | None = None, each: str 
 
 
 def _parse_into(tops: list[int], bottoms: list[int], values: Sequence[object], place: str) -> None:
-    before, rest = len(tops), iter(values)
+    before = len(tops)
+    rest = iter(values)
     try:
-        while run := list(islice(rest, _RUN)):
-            if (plain := parse_plain(run)) is not None:
+        for run in iter(lambda: list(islice(rest, _RUN)), []):
+            plain = parse_plain(run)
+            if plain is not None:
                 tops += plain[0]
                 bottoms += plain[1]
                 continue
@@ -123,7 +125,8 @@ def matrix(value: object, place: str, width: int | None = None, each: str = "") 
 def denominator(values: Ratios, place: str) -> int:
     """The least common denominator, if numbers over it stay within the limits."""
     bits = min(limits.NUMBER_BITS, limits.ARRAY_BITS // max(values.size, 1))
-    if (common := values.denominator(bits)) is None:
+    common = values.denominator(bits)
+    if common is None:
         raise LimitError(
             f"{place}: the common denominator of these {values.size:,} numbers is past the "
             f"limit of {bits:,} bits; write them as decimals"
@@ -141,14 +144,16 @@ def whole(value: object, place: str, least: int = 0) -> int:
 
 def non_negative(value: object, place: str) -> Fraction:
     """A number that is zero or more."""
-    if (number := exact(value, place)) < 0:
+    number = exact(value, place)
+    if number < 0:
         raise InputError(f"{place}: must not be negative, got {show(number)}")
     return number
 
 
 def positive(value: object, place: str) -> Fraction:
     """A number above zero."""
-    if (number := exact(value, place)) <= 0:
+    number = exact(value, place)
+    if number <= 0:
         raise InputError(f"{place}: must be positive, got {show(number)}")
     return number
 
@@ -190,7 +195,8 @@ def labels(value: object, place: str, length: int) -> tuple[Label, ...]:
         return tuple(range(1, length + 1))
     seen: dict[Label, None] = {}
     for t, item in enumerate(items(value, place, length, "type")):
-        if (name := label(item, f"{place}[{t}]")) in seen:
+        name = label(item, f"{place}[{t}]")
+        if name in seen:
             raise InputError(f"{place}[{t}]: the label {describe(name)} is repeated")
         seen[name] = None
     return tuple(seen)
@@ -228,7 +234,8 @@ def probability_ratios(value: object, place: str, notes: list[str], advice: str 
     """Weights that sum to 1, or decimals that miss it only by rounding, which adds a note."""
     found = weight_ratios(value, place)
     denominator(found, place)
-    if (total := found.sum()) == 1:
+    total = found.sum()
+    if total == 1:
         return found
     if not _is_rounding(abs(total - 1), found, list(map(decimal_places, items(value, place)))):
         raise InputError(f"{place}: they sum to {show_near_one(total)}, not 1{advice}")

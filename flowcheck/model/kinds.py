@@ -43,7 +43,8 @@ class Kinds:
     def __init__(self, bidders: Sequence[int], counts: Sequence[Sequence[int]]) -> None:
         sizes = list(map(len, counts))
         edges = np.cumsum([0, *sizes]).tolist()
-        self.bidders, self.totals = tuple(bidders), tuple(map(sum, counts))
+        self.bidders = tuple(bidders)
+        self.totals = tuple(map(sum, counts))
         self.spans = tuple(map(slice, edges, edges[1:]))
         self.starts: Indices = np.array(edges[:-1])
         self.group: Indices = np.repeat(np.arange(len(sizes)), sizes)

@@ -83,7 +83,8 @@ def parse_plain(values: Sequence[object]) -> tuple[list[int], list[int]] | None:
     if forms != {str}:
         return None
     texts = cast(Sequence[str], values)
-    if (joined := ",".join(texts) + ",").count(",") != len(texts):  # an item has its own comma
+    joined = ",".join(texts) + ","
+    if joined.count(",") != len(texts):  # an item has its own comma
         return None
     if "/" in joined and _FRACTION_LIST.fullmatch(joined):
         tops, _, bottoms = zip(*map(str.partition, texts, repeat("/")), strict=True)
@@ -104,7 +105,8 @@ def is_numeral(text: str) -> bool:
 
 def decimal_places(value: object) -> int:
     """How many places a valid number is written to; 0 for integers and fractions."""
-    if isinstance(value, numbers.Rational) or not (match := _decimal(str(value))):
+    match = None if isinstance(value, numbers.Rational) else _decimal(str(value))
+    if not match:
         return 0
     return max(0, len(match[3] or "") - _integer(match[4] or "0"))
 
@@ -119,14 +121,18 @@ def _from_text(text: str) -> tuple[int, int]:
     digits = whole + part
     if len(digits) <= _SHORT and digits.isdigit() and digits.isascii():
         return int(digits), _POWERS_OF_TEN[len(part)]
-    if match := _FRACTION.fullmatch(text.strip()):
-        top, bottom = _integer(match[1] + match[2]), _integer(match[3])
+    match = _FRACTION.fullmatch(text.strip())
+    if match:
+        top = _integer(match[1] + match[2])
+        bottom = _integer(match[3])
         if not bottom:
             raise InputError(f"{describe(text)} divides by zero")
         return top, bottom
-    if match := _decimal(text):
+    match = _decimal(text)
+    if match:
         part = match[3] or ""
-        top, shift = _integer(match[1] + match[2] + part), _integer(match[4] or "0") - len(part)
+        top = _integer(match[1] + match[2] + part)
+        shift = _integer(match[4] or "0") - len(part)
         if max(len(match[2] + part) + shift, 1 - shift) > limits.DIGITS:
             raise LimitError(
                 f"in full, {describe(text)} is past the limit of {limits.DIGITS:,} digits"
@@ -138,7 +144,8 @@ def _from_text(text: str) -> tuple[int, int]:
 def _integer(digits: str) -> int:
     if len(digits) <= _SHORT:
         return int(digits)
-    if (count := len(digits.lstrip("+-"))) > limits.DIGITS:
+    count = len(digits.lstrip("+-"))
+    if count > limits.DIGITS:
         raise LimitError(f"a number of {count:,} digits is past the limit of {limits.DIGITS:,}")
     return int(mpz(digits, 10))
 
@@ -189,7 +196,8 @@ def show(value: Fraction | int) -> str:
     text = spell(value)
     if len(text) <= 4 or (value.denominator == 1 and len(text) <= 15):
         return text
-    if Fraction(Decimal(decimal := approximate(value, 9))) == value:
+    decimal = approximate(value, 9)
+    if Fraction(Decimal(decimal)) == value:
         return decimal
     return text if len(text) <= 9 else f"~{approximate(value)}"
 

@@ -70,11 +70,13 @@ class Prior(Viewable, Tabular, Recorded):
 
     def _rows(self) -> Iterable[Mapping[str, object]]:
         """A row for each `value`, with its `probability`."""
-        total, pairs = sum(self.weights), zip(self.values, self.weights, strict=True)
+        total = sum(self.weights)
+        pairs = zip(self.values, self.weights, strict=True)
         return ({"value": value, "probability": x / total} for value, x in pairs)
 
     def _blocks(self) -> Iterator[Block]:
-        values, weights = self.values, self.weights
+        values = self.values
+        weights = self.weights
         low, high = map(views.brief, (values[0], values[-1]))
         span = f"{counted(len(values), 'value')} from {low} to {high}"
         yield from (
@@ -126,7 +128,8 @@ class Rounding:
         bids = parts_of(values, top)
         chances = parts_of(tally.weights, below[-1])
         cuts = np.divide(bids - lowered, bids, out=np.zeros_like(bids), where=bids > 0)
-        before, after = float(chances @ bids), float(chances @ lowered)
+        before = float(chances @ bids)
+        after = float(chances @ lowered)
         loss = 1 - after / before if before else 0.0
         means = " to ".join(approximate(fraction(top) * Fraction(mean)) for mean in (before, after))
         note += f" {_percent(loss)} of the mean bid ({means})"
@@ -158,7 +161,8 @@ def _percent(part: float) -> str:
 def _count(given: object, name: str) -> int | None:
     if given is None:
         return None
-    if (count := fields.whole(given, name, least=1)) > MAX_BINS:
+    count = fields.whole(given, name, least=1)
+    if count > MAX_BINS:
         raise LimitError(f"{name}: {show(count)} is past the limit of {MAX_BINS:,}")
     return count
 
@@ -188,8 +192,10 @@ def _quantile_starts(below: Sequence[Amount], bins: int) -> list[int]:
     >>> _quantile_starts([0, 1, 2, 8, 9, 10], 3)
     [0, 2, 3]
     """
-    values, starts = len(below) - 1, [0]
-    aim, step = mpq(0), mpq(below[-1]) / min(bins, values)
+    values = len(below) - 1
+    starts = [0]
+    aim = mpq(0)
+    step = mpq(below[-1]) / min(bins, values)
     for left in range(min(bins, values) - 1, 0, -1):  # bins after the one that is being ended
         aim += step
         wanted = bisect_right(below, aim) - 1

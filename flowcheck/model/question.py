@@ -95,7 +95,8 @@ class Question:
 
     def weigh(self, multipliers: Multipliers) -> tuple[Fraction, Fraction]:
         """The weighted sum of entries that is promised, and the checker's bound on it."""
-        problem, low = self.trusted, checker.lowered(self.trusted, self.tolerance)
+        problem = self.trusted
+        low = checker.lowered(self.trusted, self.tolerance)
         given = checker.read_multipliers(problem, multipliers.stated())
         return checker.weigh(problem, low, self.tolerance, given)
 
@@ -117,7 +118,8 @@ def lowered(instance: Instance, tolerance: Fraction) -> Instance:
 
 def problem_of(instance: Instance) -> checker.Problem:
     """An instance as the checker holds it."""
-    groups, joint = instance.groups, instance.joint
+    groups = instance.groups
+    joint = instance.joint
     return checker.Problem(
         instance.supplies,
         [checker.Group(g.bidders, g.counts, checker_rows(g.rule), g.cap) for g in groups],

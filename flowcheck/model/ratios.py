@@ -69,7 +69,8 @@ class Ratios:
     @classmethod
     def of_rationals(cls, values: Rationals) -> Self:
         """An array of the same shape."""
-        tops, bottoms = [], []
+        tops = []
+        bottoms = []
         for value in values.ravel().tolist():
             tops.append(int(value.numerator))
             bottoms.append(int(value.denominator))
@@ -99,7 +100,8 @@ class Ratios:
 
     def matrix(self) -> Matrix:
         """The rows of a matrix as Fractions."""
-        flat, width = self.row(), self.shape[1]
+        flat = self.row()
+        width = self.shape[1]
         return tuple(flat[start : start + width] for start in range(0, len(flat), width))
 
     def pairs(self) -> tuple[list[int], list[int]]:
@@ -243,7 +245,8 @@ class Ratios:
         reach = 1
         while reach < len(self):  # each step doubles how far up the rows have looked
             earlier = result[np.maximum(np.arange(len(self)) - reach, 0)]
-            result, reach = earlier.where(earlier > result, result), 2 * reach
+            result = earlier.where(earlier > result, result)
+            reach = 2 * reach
         return result
 
     def sum(self) -> Fraction:
@@ -278,7 +281,8 @@ class Ratios:
     def _with(self, tops: Wholes, bottoms: Wholes) -> Self:
         """As the constructor, for arrays that are packed already."""
         made = object.__new__(type(self))
-        made._tops, made._bottoms = tops, bottoms
+        made._tops = tops
+        made._bottoms = bottoms
         return made
 
     def _each_bottom(self) -> Wholes:
@@ -286,11 +290,13 @@ class Ratios:
 
     def _sharing(self) -> Self:
         """The same numbers over one denominator, unless that would be much longer than theirs."""
-        if (common := _common(self._bottoms, _MACHINE_BITS)) is not None:
+        common = _common(self._bottoms, _MACHINE_BITS)
+        if common is not None:
             return type(self)(_times(self._tops, common // self._bottoms), common)
         lengths = map(int.bit_length, self._bottoms.ravel().tolist())
         usual = sum(lengths) / self._bottoms.size
-        if (common := _common(self._bottoms, 2 * usual + _SPARE_BITS)) is None:
+        common = _common(self._bottoms, 2 * usual + _SPARE_BITS)
+        if common is None:
             return self
         factors = _packed(common // wholes(self._bottoms))
         return type(self)(_times(self._tops, factors), common)
@@ -298,10 +304,12 @@ class Ratios:
     def _aligned(self, other: Operand) -> tuple[Wholes, Wholes, Wholes]:
         """The numerators of both over the same denominators, and those."""
         second = _as_ratios(other)
-        mine, theirs = second._bottoms, self._bottoms
+        mine = second._bottoms
+        theirs = self._bottoms
         if mine.size == theirs.size == 1:
             common = np.gcd(mine, theirs)
-            mine, theirs = _packed(mine // common), _packed(theirs // common)
+            mine = _packed(mine // common)
+            theirs = _packed(theirs // common)
         return _times(self._tops, mine), _times(second._tops, theirs), _times(self._bottoms, mine)
 
 

@@ -126,7 +126,8 @@ def part_held_out(holdout: object, seed: object) -> Fraction | None:
         if seed is not None:
             raise InputError("`seed` has no effect without `holdout`")
         return None
-    if not 0 < (part := exact(holdout, "holdout")) < 1:
+    part = exact(holdout, "holdout")
+    if not 0 < part < 1:
         raise InputError(f"holdout: expected a part between 0 and 1, such as 0.3; got {show(part)}")
     return part
 
@@ -156,7 +157,8 @@ def _split_bids(bids: Tally, part: Fraction, rng: np.random.Generator) -> tuple[
 
 
 def _size(total: int, part: Fraction, noun: str) -> int:
-    if not 0 < (size := round(total * part)) < total:
+    size = round(total * part)
+    if not 0 < size < total:
         raise InputError(f"holdout: {show(part)} of {counted(total, noun)} leaves one side empty")
     return size
 
@@ -171,7 +173,8 @@ def whole_counts(weights: Iterable[Amount | Fraction], argument: str) -> list[in
 
 def take(counts: Sequence[int], size: int, rng: np.random.Generator) -> list[int]:
     """How many of each bid are among so many that are drawn without replacement."""
-    if (total := sum(counts)) < _MOST_EXACT:
+    total = sum(counts)
+    if total < _MOST_EXACT:
         drawn = rng.multivariate_hypergeometric(counts, size)
     else:  # among so many, replacement makes next to no difference
         drawn = np.minimum(rng.multinomial(size, np.array(counts) / total), counts)

@@ -48,7 +48,8 @@ def demand(priors: Mapping[str, tuple[Row, Row]]) -> Iterator[Block]:
 
 
 def _demand(values: Row, weights: Row) -> list[Point]:
-    pairs, total = sorted(zip(values, weights, strict=True)), sum(weights)
+    pairs = sorted(zip(values, weights, strict=True))
+    total = sum(weights)
     below = list(accumulate((weight for _, weight in pairs), initial=Fraction(0)))
     stride = len(pairs) // _MOST_STEPS + 1
     points = [(Fraction(0), Fraction(1))]
@@ -59,12 +60,11 @@ def _demand(values: Row, weights: Row) -> list[Point]:
 
 def chances(labels: Sequence[Label], weights: Row, title: str = "value") -> Columns:
     """A prior's types with their probabilities, across the page."""
-    total, kept = sum(weights), list(range(len(labels)))
+    total = sum(weights)
+    kept = list(range(len(labels)))
     del kept[_MOST - 2 : -2]
-    top, bottom = (
-        [brief(labels[t]) for t in kept],
-        [approximate(weights[t] / total, 3) for t in kept],
-    )
+    top = [brief(labels[t]) for t in kept]
+    bottom = [approximate(weights[t] / total, 3) for t in kept]
     if len(kept) < len(labels):
         top.insert(-2, f"({len(labels) - len(kept):,} more)")
         bottom.insert(-2, "")

@@ -69,14 +69,14 @@ def save_mechanism(mechanism: Mechanism, path: PathLike) -> None:
     write_text(path, jsontext.dumps(mechanisms.to_json(_stored(mechanism))))
 
 
-def _mechanism(stored: mechanisms.Stored) -> Mechanism:
+def _mechanism(stored: mechanisms.StoredMechanism) -> Mechanism:
     mechanism = _checked_auction(stored)
     if stored.charge is not None:
         mechanism.terms.designed_charge = charge_named(stored.charge, mechanism.terms).name
     return mechanism
 
 
-def _checked_auction(stored: mechanisms.Stored) -> Mechanism:
+def _checked_auction(stored: mechanisms.StoredMechanism) -> Mechanism:
     if isinstance(stored.content, Table):
         return checked(stored.content, stored.tolerance)
     if isinstance(stored.content, mechanisms.Lotteries):
@@ -91,9 +91,11 @@ def _checked_auction(stored: mechanisms.Stored) -> Mechanism:
     return lottery_of(stored.instance, stored.tolerance, claim)
 
 
-def _stored(mechanism: Sellable) -> mechanisms.Stored:
+def _stored(mechanism: Sellable) -> mechanisms.StoredMechanism:
     charge = mechanism.terms.designed_charge
-    return mechanisms.Stored(mechanism.instance, mechanism.tolerance, _content(mechanism), charge)
+    return mechanisms.StoredMechanism(
+        mechanism.instance, mechanism.tolerance, _content(mechanism), charge
+    )
 
 
 def _content(mechanism: Sellable) -> mechanisms.Content:
@@ -229,9 +231,9 @@ def _is_same_sale(first: Sale, second: Sale) -> bool:
     return first.mechanism is second.mechanism or auction(first) == auction(second)
 
 
-def _stored_sale(sale: Sale, mechanism: object) -> sales.Stored:
+def _stored_sale(sale: Sale, mechanism: object) -> sales.StoredSale:
     supply, counts = sale.state()
-    return sales.Stored(
+    return sales.StoredSale(
         mechanism=mechanism,
         bids=sale.bids,
         types=tuple(bid.type for bid in sale.roster.bids),

@@ -24,7 +24,7 @@ from flowcheck.files.cells import (
     trimmed,
 )
 from flowcheck.files.tables.batches import Array, Batch, cells_of, from_numpy, to_numpy
-from flowcheck.files.tables.table import Table
+from flowcheck.files.tables.table import SourceTable
 from flowcheck.model import limits
 from flowcheck.model.arrays import Floats, Indices, Mask
 from flowcheck.model.errors import InputError, LimitError
@@ -42,7 +42,7 @@ _LONG_BITS = 3000  # a number of about 1,000 digits counts towards the limit on 
 _ITS_OWN_KEY = r"^[\w-]*[0-9][\w-]*$"
 
 
-class Numbers:
+class NumberReader:
     """Reads some columns that write their numbers alike.
 
     Attributes:
@@ -50,7 +50,11 @@ class Numbers:
     """
 
     def __init__(
-        self, table: Table, columns: Sequence[int], decimal: str | None, missing: Sequence[str]
+        self,
+        table: SourceTable,
+        columns: Sequence[int],
+        decimal: str | None,
+        missing: Sequence[str],
     ) -> None:
         self._table = table
         self._plain = _WHOLE if decimal == "," else _DECIMAL
@@ -134,14 +138,14 @@ def are_amounts(amounts: Amounts) -> Mask:
     return found
 
 
-class Names:
+class NameReader:
     """Reads a column that names auctions, groups or bidders. All spellings of a name are one.
 
     Attributes:
         spellings: each name as the column first spells it, by its number; 0 stands for a gap.
     """
 
-    def __init__(self, table: Table, column: int, missing: Sequence[str]) -> None:
+    def __init__(self, table: SourceTable, column: int, missing: Sequence[str]) -> None:
         self._table = table
         self._column = column
         self._missing = set(map(name_of, missing))

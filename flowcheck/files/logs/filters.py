@@ -23,9 +23,9 @@ from flowcheck.files.cells import (
     name_of,
     trimmed,
 )
-from flowcheck.files.logs.columns import REMEMBERED, Names, Numbers
+from flowcheck.files.logs.columns import REMEMBERED, NameReader, NumberReader
 from flowcheck.files.tables.batches import Batch
-from flowcheck.files.tables.table import Table
+from flowcheck.files.tables.table import SourceTable
 from flowcheck.model.arrays import Mask
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe
@@ -135,16 +135,16 @@ class Filter:
     def __init__(
         self,
         given: list[Condition],
-        table: Table,
+        table: SourceTable,
         column: int,
-        numbers: Numbers,
+        numbers: NumberReader,
         missing: list[str],
     ) -> None:
         self._table = table
         self._column = column
         self._title = table.title(column)
         self._numbers = numbers
-        self._names = Names(table, column, missing)
+        self._names = NameReader(table, column, missing)
         self._gaps = {table.names[column], *map(name_of, missing)}
         columns = (table.column(batch, column) for batch in table.batches([column]))
         self._calendar = Calendar(cell for cells in columns for cell in cells.read(str))
@@ -184,7 +184,8 @@ class Filter:
         for unmet in self._unmet.values():
             yield f"no row has {describe(unmet.value)} in the column {self._title}"
         for meaning, (_, relation, value) in self._stated.items():
-            if isinstance(meaning, str) and (near := _near_misses(meaning, self._others)):
+            near = _near_misses(meaning, self._others) if isinstance(meaning, str) else []
+            if near:
                 fate = "left out" if relation == "=" else "kept"
                 yield (
                     f"{fate} the rows with {listed(near)} in the column {self._title}, "
@@ -241,7 +242,8 @@ class Filter:
 
 def _near_misses(name: str, cells: Iterable[str]) -> list[str]:
     """The cells that differ from the name by a slip. One with other digits is another name."""
-    digits, letters = re.compile(r"\d+").findall, re.compile(r"[^\W_]").findall
+    digits = re.compile(r"\d+").findall
+    letters = re.compile(r"[^\W_]").findall
     alike = {name_of(cell): cell for cell in cells if digits(cell) == digits(name)}
     close = get_close_matches(name, alike, cutoff=_NEAR)
     return [cell for x, cell in alike.items() if x in close or letters(x) == letters(name) != []]

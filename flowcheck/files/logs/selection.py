@@ -10,7 +10,7 @@ from flowcheck.files.cells import name_of
 from flowcheck.files.logs.filters import Condition, Where, conditions
 from flowcheck.files.money import currency_in, holds_currencies, without_unit
 from flowcheck.files.tables.headers import Header, matches
-from flowcheck.files.tables.table import INDEX, Table
+from flowcheck.files.tables.table import INDEX, SourceTable
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import describe
 
@@ -65,7 +65,7 @@ class Selection:
         return Header(f"a column {describe(whole)}", columns, places, paths, is_for_a_log=True)
 
 
-class Columns:
+class LogColumns:
     """The columns of a table, from 0, that a selection reads.
 
     Each attribute is a list, which is empty where there is no such column.
@@ -80,7 +80,7 @@ class Columns:
         notes, advice: the guesses that were made; and what to add to an error about the bids.
     """
 
-    def __init__(self, table: Table, selection: Selection) -> None:
+    def __init__(self, table: SourceTable, selection: Selection) -> None:
         self._table = table
         self._names = table.names
         self.notes: list[str] = []

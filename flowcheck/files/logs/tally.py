@@ -13,14 +13,14 @@ from pyarrow import compute
 
 from flowcheck.files import money
 from flowcheck.files.cells import is_missing, trimmed
-from flowcheck.files.logs.columns import HEADING, MISSING, Names, Numbers, are_amounts
+from flowcheck.files.logs.columns import HEADING, MISSING, NameReader, NumberReader, are_amounts
 from flowcheck.files.logs.filters import Filter
-from flowcheck.files.logs.selection import Columns, Selection, several
+from flowcheck.files.logs.selection import LogColumns, Selection, several
 from flowcheck.files.logs.totals import Totals
 from flowcheck.files.source import Reading, naming, source_name
 from flowcheck.files.tables import open_table
 from flowcheck.files.tables.batches import Array, Batch, encoded, from_numpy, picked, to_numpy
-from flowcheck.files.tables.table import Table
+from flowcheck.files.tables.table import SourceTable
 from flowcheck.model import limits
 from flowcheck.model.arrays import Indices, Mask, sums_by
 from flowcheck.model.errors import InputError, LimitError
@@ -126,21 +126,24 @@ def _combined(columns: Sequence[Indices]) -> tuple[Indices, Indices]:
 def read_log(source: Any, selection: Selection, reading: Reading) -> Log:
     """The bids in a file, a data frame, or a list, array or Series."""
     with naming(source_name(source)), open_table(source, selection.header(), reading) as table:
-        return _Reader(table, selection, reading.decimal).log()
+        return _LogReader(table, selection, reading.decimal).log()
 
 
-class _Reader:
-    def __init__(self, table: Table, selection: Selection, decimal: str | None) -> None:
+class _LogReader:
+    def __init__(self, table: SourceTable, selection: Selection, decimal: str | None) -> None:
         self.table = table
         self.selection = selection
-        self.columns = columns = Columns(table, selection)
+        columns = LogColumns(table, selection)
+        self.columns = columns
         missing = several(selection.missing, comma=False)
         self.no_bids = np.array([shortest(parse(word)) for word in missing if is_numeral(word)])
         numeric = [*columns.bids, *columns.counts, *columns.per]
-        self.numbers = Numbers(table, numeric, decimal, missing)
-        self.names = {j: Names(table, j, missing) for j in columns.naming}
+        self.numbers = NumberReader(table, numeric, decimal, missing)
+        self.names = {j: NameReader(table, j, missing) for j in columns.naming}
         self.filters = {
-            j: Filter(given, table, j, Numbers(table, [j, *numeric], decimal, missing), missing)
+            j: Filter(
+                given, table, j, NumberReader(table, [j, *numeric], decimal, missing), missing
+            )
             for j, given in columns.conditions.items()
         }
         self.totals = Totals(table, [*columns.bids, *columns.counts], selection.totals)

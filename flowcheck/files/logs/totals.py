@@ -18,7 +18,7 @@ from pyarrow import compute
 from flowcheck.files.logs.columns import are_amounts
 from flowcheck.files.summaries import ANY_LABEL, is_summary, is_total, may_be_summary
 from flowcheck.files.tables.batches import Batch, encoded, to_numpy
-from flowcheck.files.tables.table import Table
+from flowcheck.files.tables.table import SourceTable
 from flowcheck.model import fields
 from flowcheck.model.arrays import Mask
 from flowcheck.model.errors import InputError
@@ -36,7 +36,7 @@ class Totals:
         count: how many rows were left out.
     """
 
-    def __init__(self, table: Table, amounts: Sequence[int], choice: str | None) -> None:
+    def __init__(self, table: SourceTable, amounts: Sequence[int], choice: str | None) -> None:
         self._choice = None if choice is None else fields.choice(choice, "totals", CHOICES)
         head = table.head
         self._others = [j for j in range(len(table.headings)) if j not in amounts]

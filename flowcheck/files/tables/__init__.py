@@ -18,7 +18,7 @@ from flowcheck.files.source import Reading, Source, format_of, in_utf8, is_frame
 from flowcheck.files.tables import delimited, frames, headers, records, workbooks
 from flowcheck.files.tables.batches import Page
 from flowcheck.files.tables.headers import Header
-from flowcheck.files.tables.table import Table
+from flowcheck.files.tables.table import SourceTable
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError
 
@@ -26,7 +26,7 @@ _START = 2**17  # bytes that show the format and the delimiter
 
 
 @contextmanager
-def open_table(source: Any, header: Header, reading: Reading) -> Iterator[Table]:
+def open_table(source: Any, header: Header, reading: Reading) -> Iterator[SourceTable]:
     """The table in a file, a data frame, or a list, array or Series of bids."""
     with ExitStack() as stack:
         notes: list[str] = []
@@ -75,7 +75,7 @@ def _pages(
     return list(delimited.pages(text, start, header, reading.decimal))
 
 
-def _table(pages: list[Page], header: Header) -> Table:
+def _table(pages: list[Page], header: Header) -> SourceTable:
     """A header by name comes before a bare list, which may be a setting on a sheet of its own."""
     has_sheets = pages[0].title is not None
     likeliest = pages if has_sheets else pages[:1]  # only a name can vouch for another delimiter
@@ -89,5 +89,5 @@ def _table(pages: list[Page], header: Header) -> Table:
             titles = [page.title for page, _ in starts]
             raise InputError(f"choose one of the sheets {listed(titles)} with `sheet`")
         if starts:  # under the wrong delimiter, a title such as "Bids" heads one column
-            return Table(*max(starts, key=lambda pair: len(pair[1].headings) > 1), header)
+            return SourceTable(*max(starts, key=lambda pair: len(pair[1].headings) > 1), header)
     raise headers.no_header(max(likeliest, key=lambda page: len(page.head)), header)

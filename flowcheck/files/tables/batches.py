@@ -22,7 +22,7 @@ HEAD_CELLS = 100_000  # of a very wide table, fewer rows will do
 FORMULA = "\x01"  # marks the address of a formula that was never calculated
 
 
-class Line(NamedTuple):
+class TextRow(NamedTuple):
     """One row of trimmed cells, and its number as a spreadsheet would show it."""
 
     number: int
@@ -66,14 +66,14 @@ class Batch:
         widths = None if self.widths is None else self.widths[rows]
         return replace(self, numbers=self.numbers[rows], columns=columns, widths=widths)
 
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[TextRow]:
         """The rows, as wide as the table."""
         columns = []
         for distinct, codes in map(encoded, self.columns):
             cells = list(map(trimmed, cells_of(distinct)))
             columns.append(map(cells.__getitem__, codes.tolist()))
         rows = map(list, zip(*columns, strict=True))
-        return list(map(Line, self.numbers.tolist(), rows))
+        return list(map(TextRow, self.numbers.tolist(), rows))
 
 
 @dataclass
@@ -93,7 +93,7 @@ class Page:
     """
 
     batches: Callable[[int, Collection[int] | None], Iterator[Batch]]
-    head: list[Line]
+    head: list[TextRow]
     headings: list[str] | None = None
     title: str | None = None
     merged: dict[int, Any] = field(default_factory=dict)
@@ -106,7 +106,7 @@ class Page:
     @classmethod
     def of(cls, batches: Callable[[Any], Iterator[Batch]], headings: list[str] | None) -> Self:
         """The page of a source whose rows have one width. `batches` takes the needed columns."""
-        head = [] if headings is None else [Line(0, headings)]
+        head = [] if headings is None else [TextRow(0, headings)]
         for batch in islice(batches(None), 1):
             rows = min(HEAD_ROWS, 3 + HEAD_CELLS // (1 + len(batch.columns)))
             head += [line for line in batch.only(slice(rows)).lines() if line.filled]

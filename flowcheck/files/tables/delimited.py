@@ -18,8 +18,8 @@ from flowcheck.files.tables.batches import (
     HEAD_CELLS,
     HEAD_ROWS,
     Batch,
-    Line,
     Page,
+    TextRow,
     in_one_piece,
     to_numpy,
 )
@@ -132,7 +132,7 @@ def _page(text: Text, start: str, delimiter: str) -> Page:
         page.fault = fault
     del page.head[HEAD_ROWS:]
     if delimiter == " " and re.match(r".*\S\r?\n(?:(?:\S++ )++\r?\n)++(?:.*|\s*)\Z", start):
-        page.head[1:] = [Line(number, [*cells, ""]) for number, cells in page.head[1:]]
+        page.head[1:] = [TextRow(number, [*cells, ""]) for number, cells in page.head[1:]]
     return page
 
 
@@ -212,7 +212,8 @@ def _sound_bytes(data: bytes, delimiter: str) -> int:
     spanning = (
         rf'(?<!(?!{mark}).) *+(?:"(?:[^"\r\n]++|"")*+"|("(?:[^"]++|"")*+)(" *+(?={mark}|\Z))?)'
     )
-    row = end = 0
+    row = 0  # where the row with the latest such cell begins
+    end = 0  # where that cell ends
     for cell in re.finditer(spanning.encode(), data):
         if cell[1] is None:
             continue

@@ -16,7 +16,7 @@ from statistics import mode
 from typing import NamedTuple
 
 from flowcheck.files.cells import begins_as_number, is_missing, is_number, listed, name_of
-from flowcheck.files.tables.batches import Line, Page
+from flowcheck.files.tables.batches import Page, TextRow
 from flowcheck.model.errors import InputError
 
 
@@ -92,7 +92,7 @@ def named_start(page: Page, header: Header) -> Start | None:
     return widest and Start(widest.cells, widest.number + 1)
 
 
-def _heads_by_numbers(lines: Sequence[Line], at: int, header: Header) -> bool:
+def _heads_by_numbers(lines: Sequence[TextRow], at: int, header: Header) -> bool:
     """Whether a row with a cell such as "2", for which the user asked, is a header and not data.
 
     Only titles may come before it. It must count the columns, or have no numbers in the position
@@ -146,11 +146,11 @@ def no_header(page: Page, header: Header) -> InputError:
     return page.fault or NoHeaderError(message)
 
 
-def _below_title(lines: Sequence[Line]) -> list[Line]:
+def _below_title(lines: Sequence[TextRow]) -> list[TextRow]:
     """A title is narrower than most rows, or is a lone phrase above them, or is a comment."""
     width = mode(len(line.cells) for line in reversed(lines)) if lines else 0
 
-    def is_title(line: Line) -> bool:
+    def is_title(line: TextRow) -> bool:
         is_short = len(line.cells) < width and line.filled <= 2
         is_phrase = line.filled == 1 < width and " " in line.cells[0]
         is_comment = line.cells[0].startswith("#") and len(line.cells) != width
@@ -159,11 +159,11 @@ def _below_title(lines: Sequence[Line]) -> list[Line]:
     return list(dropwhile(is_title, lines))
 
 
-def _cell(line: Line, column: int) -> str:
+def _cell(line: TextRow, column: int) -> str:
     return line.cells[column] if column < len(line.cells) else ""
 
 
-def _has_number(line: Line) -> bool:
+def _has_number(line: TextRow) -> bool:
     return any(map(is_number, line.cells))
 
 

@@ -57,7 +57,8 @@ def json_page(text: Text, start: str, header: Header) -> Page:
 
 def _values(text: Text, size: int) -> Iterator[Any]:
     """The JSON values in a text, which is read so many bytes at a time."""
-    offset = lines = 0
+    offset = 0
+    lines = 0
     is_end = False
     while not is_end:
         data, is_end = text.block(offset, size + 1)
@@ -172,9 +173,11 @@ def _rows(nested: Row, prefix: str, enters: Callable[[str], bool]) -> list[Row]:
     for name, value in nested.items():
         key = f"{prefix}{name}"
         if isinstance(value, dict):
-            first, *others = inner = _rows(value, f"{key}.", enters)
-            own |= {} if others else first
-            elements += inner if others else []
+            inner = _rows(value, f"{key}.", enters)
+            if len(inner) == 1:
+                own |= inner[0]
+            else:
+                elements += inner
         elif isinstance(value, NESTED) and enters(key):
             elements += (row for x in value for row in _rows({key: x}, "", enters))
         elif value is not None or not enters(f"{key}."):

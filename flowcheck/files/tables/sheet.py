@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from flowcheck.files.cells import Notation, trimmed
 from flowcheck.files.source import check_expansion
 from flowcheck.files.summaries import is_total
-from flowcheck.files.tables.table import INDEX, Table
+from flowcheck.files.tables.table import INDEX, SourceTable
 from flowcheck.model import limits
 from flowcheck.model.errors import InputError, LimitError
 from flowcheck.model.numbers import describe
@@ -56,7 +56,7 @@ class Sheet:
     """
 
     def __init__(
-        self, table: Table, decimal: str | None, keep_empty: bool = False, most: int = 0
+        self, table: SourceTable, decimal: str | None, keep_empty: bool = False, most: int = 0
     ) -> None:
         self.table = table
         self.names = table.names

@@ -69,7 +69,7 @@ def calculated(cell: str) -> str:
     return cell
 
 
-class Table:
+class SourceTable:
     """The table on a page.
 
     Attributes:
