@@ -15,7 +15,7 @@ import numpy as np
 
 from flowcheck.checking.checking import check, require_feasible
 from flowcheck.checking.noise import simple_fractions
-from flowcheck.cvx.variables import RoundedRule, RuleVariable
+from flowcheck.cvx.variables import RoundedRule, RuleVariable, ladders_of
 from flowcheck.model.arrays import Floats
 from flowcheck.model.errors import InputError
 from flowcheck.model.group import GroupRule
@@ -114,7 +114,7 @@ class RulePayments:
         units = np.asarray(self._rule.allocations[g].value)
         paid = np.asarray(self._rule.group_payments[g].value)
         try:
-            return float(Ladders([self._groups[g]]).largest_gain(units, paid))
+            return float(ladders_of(self._groups[g]).largest_gain(units, paid))
         except InputError:
             return np.inf
 

@@ -152,13 +152,19 @@ class RuleVariable:
         return f"<RuleVariable: {setting}; feasible, {self.distance:.1e} from the solver's>"
 
 
+def ladders_of(group: Group) -> Ladders:
+    """A group's ladders. Types that are text, or negative, raise InputError."""
+    fields.check_values(group.values, group.budgets, "types")
+    return Ladders([group])
+
+
 def _truthful(group: Group, units: "Expression", paid: "Expression") -> list["Constraint"]:
     """One group's individual rationality; then any incentive constraints, monotonicity and budgets.
 
     `model/incentives.py` states the conditions. The amounts are `[supply, type]`.
     """
     times = require("cvxpy", extra="cvxpy").multiply
-    ladders = Ladders([group])
+    ladders = ladders_of(group)
     values = ladders.values.astype(float)
     found = [paid <= times(values[None], units)]
     liar, named = ladders.misreports
