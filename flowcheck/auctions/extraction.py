@@ -11,8 +11,8 @@ from flowcheck.auctions.tabular import TableMechanism
 from flowcheck.checker import rounded_up
 from flowcheck.checking import methods
 from flowcheck.checking.checking import decide, require_feasible, require_instance
+from flowcheck.checking.gate import bad_entry, objection
 from flowcheck.checking.methods.base import own_shares
-from flowcheck.checking.proof import bad_entry, objection
 from flowcheck.model import fields
 from flowcheck.model.certificate import BAYESIAN, DOMINANT, Certificate, Verdict, read_incentives
 from flowcheck.model.errors import InputError

@@ -9,9 +9,8 @@ from fractions import Fraction
 from functools import partial
 
 from flowcheck.checking import methods
-from flowcheck.checking.designs import examine
-from flowcheck.checking.methods.base import Finding
-from flowcheck.checking.proof import objection, prove
+from flowcheck.checking.gate import examine, objection, prove
+from flowcheck.checking.methods.base import Proposal
 from flowcheck.checking.result import InfeasibleError, Result, with_load
 from flowcheck.files import certificates
 from flowcheck.files.source import PathLike
@@ -126,7 +125,7 @@ def refuse_gap(max_gap: Number | None) -> None:
         )
 
 
-def decide(question: Question, method: str, table: bool = False) -> tuple[Result, Finding]:
+def decide(question: Question, method: str, table: bool = False) -> tuple[Result, Proposal]:
     """The result, and what the method found. Under dominant strategies, that may be a `table`."""
     started = time.perf_counter()
     chosen = methods.answering(method, question, table)
@@ -134,13 +133,13 @@ def decide(question: Question, method: str, table: bool = False) -> tuple[Result
     try:
         proof = prove(question, chosen)
     except UndecidedError as error:
-        certificate, finding, reason = None, Finding(), str(error)
+        certificate, proposal, reason = None, Proposal(), str(error)
     else:
-        certificate, finding, reason = proof.certificate, proof.finding, None
+        certificate, proposal, reason = proof.certificate, proof.proposal, None
     verdict = Verdict.UNDECIDED if certificate is None else certificate.verdict
     seconds = time.perf_counter() - started
-    outcome = verdict, chosen.name, question.tolerance, seconds, certificate, reason, finding.size
-    return Result(question.instance, *outcome, incentives=question.incentives), finding
+    outcome = verdict, chosen.name, question.tolerance, seconds, certificate, reason, proposal.size
+    return Result(question.instance, *outcome, incentives=question.incentives), proposal
 
 
 def require_feasible(result: Result) -> None:

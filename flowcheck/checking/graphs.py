@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcheck.checking.checking import check, require_instance
+from flowcheck.checking.gate import bad_entry, falls
 from flowcheck.checking.methods import network
-from flowcheck.checking.proof import bad_entry, falls
 from flowcheck.checking.result import InfeasibleError, Result
 from flowcheck.model import fields
 from flowcheck.model.certificate import DOMINANT

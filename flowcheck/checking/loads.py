@@ -9,9 +9,9 @@ from itertools import count
 
 import numpy as np
 
+from flowcheck.checking.gate import certificate_of, objection, prove
 from flowcheck.checking.methods import program
-from flowcheck.checking.methods.base import Finding, Method
-from flowcheck.checking.proof import certificate_of, objection, prove
+from flowcheck.checking.methods.base import Method, Proposal
 from flowcheck.model import limits
 from flowcheck.model.arrays import Indices
 from flowcheck.model.errors import InternalError
@@ -54,7 +54,7 @@ def find_load(
             if tell:
                 tell(load.bound if load.exact else load.bound * (1 - _BOUND_ERROR), high)
             divisor = _short(load.bound * (1 + margin)) if margin else load.bound
-            levels = prove(Question(low.scaled(1 / divisor)), method).finding.levels
+            levels = prove(Question(low.scaled(1 / divisor)), method).proposal.levels
             if levels is None:
                 high = divisor
                 break
@@ -82,7 +82,7 @@ def program_load(question: Question) -> Fraction | None:
     if not best.scale:
         return None
     instance, tolerance = question.instance.scaled(best.scale), question.tolerance * best.scale
-    table = Finding(table=partial(best.table, best.scale))
+    table = Proposal(table=partial(best.table, best.scale))
     certificate = certificate_of(Question(instance, tolerance, question.incentives), table)
     if reason := objection(instance, certificate, tolerance):
         raise InternalError(f"the checker rejected the table of the load: {reason}")

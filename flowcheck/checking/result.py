@@ -7,10 +7,9 @@ from functools import cached_property
 from typing import Any
 
 from flowcheck.checking import methods
+from flowcheck.checking.gate import falls
 from flowcheck.checking.loads import find_load, program_load
-from flowcheck.checking.noise import working_tolerance
-from flowcheck.checking.proof import falls
-from flowcheck.checking.repair import NO_MULTIPLE, repair
+from flowcheck.checking.repair import NO_MULTIPLE, repair, working_tolerance
 from flowcheck.checking.simplest import simplest
 from flowcheck.model.certificate import BAYESIAN, DOMINANT, Certificate, Levels, Verdict, among
 from flowcheck.model.display import Block, Presentable, Report, plain
@@ -18,12 +17,13 @@ from flowcheck.model.errors import FlowcheckError, InputError, LimitError, Undec
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import approximate, show, show_near_one
 from flowcheck.model.question import Question
-from flowcheck.report.dominance import explain_fall, explain_weights
 from flowcheck.report.explanation import (
     compare_with_load,
     explain_binding,
     explain_chain,
     explain_entry,
+    explain_fall,
+    explain_weights,
 )
 
 _OUT_OF_TIME = "the time limit was reached before the load was found"

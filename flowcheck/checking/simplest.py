@@ -18,8 +18,8 @@ from dataclasses import replace
 import numpy as np
 
 from flowcheck.checking import methods
+from flowcheck.checking.gate import objection, prove
 from flowcheck.checking.methods.profiles import needs_profiles
-from flowcheck.checking.proof import objection, prove
 from flowcheck.model.arrays import Indices
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InternalError, LimitError, UndecidedError
@@ -128,5 +128,5 @@ class _Paring:
         part = Instance.of(
             low.market.replace(supplies=supplies), low.kinds.split(rule.where(latest > 0, 0))
         )
-        found = prove(Question(part), methods.choose(methods.AUTO, part)).finding.levels
+        found = prove(Question(part), methods.choose(methods.AUTO, part)).proposal.levels
         return None if found is None else np.minimum(np.append(0, levels)[found], latest)

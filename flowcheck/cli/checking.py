@@ -22,7 +22,7 @@ import flowcheck as fc
 from flowcheck.checker import rounded_up
 from flowcheck.checking.batch import expand, run_each
 from flowcheck.checking.checking import add_load, decide
-from flowcheck.checking.noise import distance
+from flowcheck.checking.repair import distance
 from flowcheck.checking.result import headline
 from flowcheck.cli import headings, options
 from flowcheck.cli.output import Status, complain, note, say, to_json

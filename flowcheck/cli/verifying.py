@@ -7,8 +7,7 @@ import click
 import flowcheck as fc
 from flowcheck.checking.batch import expand
 from flowcheck.checking.checking import gap_allowed, refuse_gap, tolerance_allowed
-from flowcheck.checking.designs import examine, is_proof
-from flowcheck.checking.proof import objection
+from flowcheck.checking.gate import examine, is_proof, objection
 from flowcheck.cli import headings, options
 from flowcheck.cli.output import Status, complain, note, say, to_json
 from flowcheck.files.source import Source, naming

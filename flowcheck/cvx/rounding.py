@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from flowcheck.checking.checking import check, require_feasible
-from flowcheck.checking.noise import simple_fractions
+from flowcheck.checking.repair import simple_fractions
 from flowcheck.cvx.variables import RoundedRule, RuleVariable
 from flowcheck.model.arrays import Floats
 from flowcheck.model.errors import InputError

@@ -1,16 +1,32 @@
 """Why a rule is infeasible, or what binds it, in the user's own labels."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from itertools import pairwise
 
-from flowcheck.model.certificate import Entry, Levels
-from flowcheck.model.display import Block, Columns, by_group, group_name, listing, type_name
+import numpy as np
+
+from flowcheck.model.arrays import Indices, Mask
+from flowcheck.model.certificate import Entry, Levels, Multipliers
+from flowcheck.model.display import Block, Columns, by_group, group_name, listing, shown, type_name
 from flowcheck.model.fields import Label
+from flowcheck.model.group import Joint
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import counted, show, show_near_one
-from flowcheck.polytope.chains import LEAST_BITS, available, by_batch, promised
-from flowcheck.report.sums import explain_sums
+from flowcheck.model.question import Question
+from flowcheck.model.ratios import Ratios
+from flowcheck.polytope import Polytope
+from flowcheck.polytope.chains import (
+    LEAST_BITS,
+    available,
+    by_batch,
+    chances_of_staying,
+    power_bits,
+    promised,
+)
+from flowcheck.polytope.goods import Goods
 
 CHAIN_BITS = 8_000  # enough to tell the two sides of any but the thinnest violation apart
 
@@ -123,3 +139,193 @@ def explain_entry(instance: Instance, entry: Entry) -> str:
 
 def _amount(instance: Instance, amount: Fraction) -> str:
     return f"a quality of {show(amount)}" if instance.slots else counted(amount, "unit")
+
+
+def explain_fall(question: Question, entry: Entry) -> str | None:
+    """How an entry lies below a lower value's, if that is the worst that is wrong with it."""
+    if not question.rises_with_value:
+        return None
+    rule, k = question.instance, entry.level - 1
+    kind = rule.kinds.index(entry.group, entry.type)
+    [ladder] = [ladder for ladder in question.ladders if kind in ladder]
+    before = rule.rule[
+        : k + 1, np.array(ladder[ladder.index(kind) :: -1])
+    ]  # her own column comes first
+    level, place = before.argmax()
+    if not place or (excess := before.at(level, place) - before.at(k, 0)) <= 2 * question.tolerance:
+        return None
+    _, lower = rule.kinds.locate(ladder[ladder.index(kind) - place])
+    when = "" if level == k else f" at supply {show(rule.supplies[level])}"
+    return (
+        f"At supply {show(rule.supplies[k])}, {type_name(rule, entry.group, entry.type)} is "
+        f"promised {show(before.at(k, 0))}, which is {show(excess)} less than the lower "
+        f"type {shown(rule.groups[entry.group].types[lower])}{when}: in some profile a higher "
+        "value would have to get fewer units."
+    )
+
+
+def explain_weights(question: Question, multipliers: Multipliers) -> Iterator[Block]:
+    """The weighted sum of entries that is promised more than can exist."""
+    rule, rows = question.instance, []
+    for k, weights in enumerate(multipliers.weights):
+        for kind, weight in enumerate(weights):
+            if weight:
+                g, t = rule.kinds.locate(kind)
+                place = show(rule.supplies[k]), group_name(rule, g), shown(rule.groups[g].types[t])
+                rows.append([*place, show(rule.judged.at(k, kind)), show(weight)])
+    judged = "gain" if rule.perishable else "entry"
+    yield "Weigh the rule's entries so:"
+    yield by_group(rule, ["supply", "group", "type", judged, "weight"], rows)
+    promised, most = question.weigh(multipliers)
+    conditions = ["keeps to the caps"] * rule.market.capped
+    conditions += ["never gives a higher value fewer units"] * question.is_dominant
+    near = "Within the tolerance their sum is at least" if question.tolerance else "They sum to"
+    yield (
+        f"{near} {show(promised)}, but an auction that {' and '.join(conditions)} reaches at most "
+        f"{show(most)}, which is {show(promised - most)} less."
+    )
+
+
+_MOST_SUMS = 40  # of claims that are listed
+
+
+def explain_sums(low: Instance, chain: Indices, bits: int) -> Iterator[Block]:
+    """What the chain is promised, and what can exist for it, with long powers to so many bits."""
+    takes, when = ("gains", "by supply") if low.perishable else ("takes away", "leaves at")
+    yield f"Promised: the bidders who have each type in expectation, times what each {takes}."
+    yield _summed(
+        ["who", when, "bidders * probability * units"],
+        list(_promises(low, chain)),
+        promised(low, chain),
+    )
+    if by_batch(low):
+        if low.market.capped:
+            yield "Can exist: the caps of those who are there, or the supply if that is less."
+        else:
+            goods = "the best slots of each page, one each" if low.slots else "the batch"
+            yield f"Can exist: those who are there can take {goods}."
+        header = ["their caps" if low.market.capped else "bidders there", "probability * units"]
+        levels = np.unique(chain[chain > 0]).tolist()
+        rows = [row for level in levels for row in _holdings(low, level - 1, chain, bits)]
+    elif low.joint is None:
+        yield "Can exist: units count only if one of these bidders is still there when they arrive."
+        header = ["supply", "new units * (1 - chance that nobody is there)"]
+        rows = list(_arrivals(low, chain, bits))
+    else:
+        yield "Can exist: in each profile, the supply at which the last of these bidders leaves."
+        header = ["profile", "probability * supply"]
+        rows = list(_profiles(low, low.joint, chain))
+    yield _summed(header, rows, available(low, chain, bits))
+
+
+def _summed(header: list[str], rows: list[list[str]], total: Fraction) -> Columns:
+    """A table whose last column has the terms, and their total below."""
+    last = ["total", *[""] * (len(header) - 1), show(total)]
+    return Columns([*header, "term"], [*rows, last], whole=True)
+
+
+def _promises(low: Instance, chain: Indices) -> Iterator[list[str]]:
+    for kind in sorted(np.flatnonzero(chain).tolist(), key=chain.__getitem__):
+        (g, t), k = low.kinds.locate(kind), chain[kind] - 1
+        bidders, chance, units = (
+            low.groups[g].bidders,
+            low.kinds.prior.at(kind),
+            low.judged.at(k, kind),
+        )
+        product = f"{bidders} * {_factor(chance)} * {show(units)}"
+        yield [type_name(low, g, t), show(low.supplies[k]), product, show(bidders * chance * units)]
+
+
+def _arrivals(low: Instance, chain: Indices, bits: int) -> Iterator[list[str]]:
+    """A row for each stretch of supply in which nobody leaves."""
+    chances, supplies = chances_of_staying(low, chain, bits), (Fraction(0), *low.supplies)
+    for before, level in pairwise(sorted({0, *chain.tolist()})):
+        staying = low.kinds.split(low.kinds.prior.where(chain >= level, 0))
+        nobody = " * ".join(
+            _nobody(mass, group.bidders)
+            for group, part in zip(low.groups, staying, strict=True)
+            if (mass := part.sum())
+        )
+        start, end = supplies[before], supplies[level]
+        yield [
+            f"{show(start)} to {show(end)}",
+            f"{show(end - start)} * (1 - {nobody or 1})",
+            show((end - start) * chances.at(level - 1)),
+        ]
+
+
+def _nobody(mass: Fraction, bidders: int) -> str:
+    """The chance that none of a group's bidders has a type in a set of this mass."""
+    absent = show(1 - mass) if show(mass) == "~1" else f"(1 - {show(mass)})"
+    return absent if bidders == 1 else f"{absent}^{bidders}"
+
+
+def _factor(chance: Fraction) -> str:
+    """A chance in a product. One that would look like 1 keeps what it lacks."""
+    return f"({show_near_one(chance)})" if show(chance) == "~1" else show(chance)
+
+
+def _profiles(low: Instance, joint: Joint, chain: Indices) -> Iterator[list[str]]:
+    """A row for each profile that has a bidder of the chain."""
+    total = sum(joint.counts)
+    for profile, count in zip(joint.profiles, joint.counts, strict=True):
+        if count and (level := chain[low.kinds.of_profile(profile)].max()):
+            bids = [group.types[t] for group, t in zip(low.groups, profile, strict=True)]
+            chance, supply = Fraction(count, total), low.supplies[level - 1]
+            yield [f"({listing(bids)})", f"{show(chance)} * {show(supply)}", show(chance * supply)]
+
+
+def _holdings(low: Instance, k: int, chain: Indices, bits: int) -> Iterator[list[str]]:
+    """For one batch's set, a row for each sum of claims below the stock, and one for the rest."""
+    batch, members = low.market.batches[k], chain == k + 1
+    goods = Polytope.of(low.market, batch).goods
+    if power_bits(low) > bits or (chances := _short_claims(low, goods, members)) is None:
+        yield ["any", "(too long to write out)", show(available(low, chain * members, bits))]
+        return
+    chances[goods.stock] = 1 - sum(chances.values(), Fraction(0))
+    for claimed, chance in sorted(chances.items()):
+        if claimed and chance:
+            name, units = (
+                show(claimed * (batch if low.market.capped else 1)),
+                batch * goods.taken(claimed),
+            )
+            more = " or more" if claimed == goods.stock else ""
+            yield [name + more, f"{show(chance)} * {show(units)}", show(chance * units)]
+
+
+def _short_claims(low: Instance, goods: Goods, members: Mask) -> dict[Fraction, Fraction] | None:
+    """The chance of each sum of the set's claims that is below the stock; None if they are many."""
+    stock, chances = goods.stock, {Fraction(0): Fraction(1)}
+    if (joint := low.joint) is not None:
+        claims, total = (
+            Ratios.of(goods.claims)[low.kinds.group].where(members, 0),
+            sum(joint.counts),
+        )
+        pairs = zip(joint.profiles, joint.counts, strict=True)
+        outcomes = ((claims[low.kinds.of_profile(x)].sum(), Fraction(n, total)) for x, n in pairs)
+        return _gathered(outcomes, stock)
+    masses = low.kinds.split(low.kinds.prior.where(members, 0))
+    for n, cap, part in zip(low.kinds.bidders, goods.claims, masses, strict=True):
+        x = part.sum()
+        present = [int(n * x)] if x in (0, 1) else range(min(n, stock // cap) + 1)
+        outcomes = (
+            (held + j * cap, chance * math.comb(n, j) * x**j * (1 - x) ** (n - j))
+            for held, chance in chances.items()
+            for j in present
+        )
+        if (gathered := _gathered(outcomes, stock)) is None:
+            return None
+        chances = gathered
+    return chances
+
+
+def _gathered(
+    outcomes: Iterable[tuple[Fraction, Fraction]], stock: Fraction
+) -> dict[Fraction, Fraction] | None:
+    chances: dict[Fraction, Fraction] = defaultdict(Fraction)
+    for held, chance in outcomes:
+        if held < stock:
+            chances[held] += chance
+        if len(chances) > _MOST_SUMS:
+            return None
+    return chances

@@ -24,8 +24,8 @@ from flowcheck.auctions.base import Mechanism
 from flowcheck.auctions.extraction import checked, lottery_of
 from flowcheck.auctions.lottery import LotteryMechanism
 from flowcheck.auctions.priority import PriorityMechanism
+from flowcheck.checking.gate import objection
 from flowcheck.checking.methods.base import own_shares
-from flowcheck.checking.proof import objection
 from flowcheck.files import jsontext, mechanisms, sales
 from flowcheck.files.atomic import (
     OWNER_ONLY,

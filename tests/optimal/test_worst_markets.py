@@ -6,7 +6,7 @@ import pytest
 
 import flowcheck as fc
 from benchmarks.design_validation import over_all_profiles
-from flowcheck.checking.designs import examine
+from flowcheck.checking.gate import examine
 from flowcheck.proof_checker import MAX_GAP
 from tests.support import GALLERY
 

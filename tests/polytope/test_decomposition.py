@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import flowcheck as fc
-from flowcheck.checking.methods import separation
+from flowcheck.checking.methods import oracle
 from flowcheck.polytope import Polytope
 from flowcheck.polytope.decomposition import cover
 
@@ -33,13 +33,13 @@ def mixture(seed, scale):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_a_few_orders_are_found_among_more_types_than_can_be_peeled(seed, monkeypatch):
-    monkeypatch.setattr(separation, "MAX_KINDS", 10)
+    monkeypatch.setattr(oracle, "MAX_KINDS", 10)
     _, _, rule = mixture(seed, 1 - Fraction(1, 10**8))
     assert 1 < len(fc.check(rule, "oracle").certificate.orders[0]) < 20
 
 
 def test_shares_that_cannot_be_sold_get_no_lottery(monkeypatch):
-    monkeypatch.setattr(separation, "MAX_KINDS", 10)
+    monkeypatch.setattr(oracle, "MAX_KINDS", 10)
     rank, shares, rule = mixture(1, Fraction(1))
     assert cover(rank, shares * (1 + Fraction(1, 10**8))) is None
     assert fc.check(rule.scaled(1 + Fraction(1, 10**8)), "oracle").verdict == "infeasible"

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import takewhile
 
-from flowcheck.checking.methods import lp, maxflow, network, oracle, program, separation, succinct
-from flowcheck.checking.methods.base import Finding, Method
+from flowcheck.checking.methods import lp, maxflow, network, oracle, program, succinct
+from flowcheck.checking.methods.base import Method, Proposal
 from flowcheck.checking.methods.profiles import needs_profiles
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
@@ -51,7 +51,7 @@ def answering(name: str, question: Question, table: bool = False) -> Method:
         if name not in (AUTO, lp.METHOD.name):
             raise UndecidedError(f"{name} cannot honour dominant strategies here; use auto or lp")
 
-    def solve(low: Instance) -> Iterator[Finding]:
+    def solve(low: Instance) -> Iterator[Proposal]:
         # A chain that no auction at all can keep is quicker to find, and easier to read.
         if name == AUTO and not Question(low).needs_program and _admits(chosen, low):
             with suppress(UndecidedError):
@@ -70,8 +70,8 @@ def _fastest(instance: Instance) -> str:
         return "maxflow"
     # Unequal groups with caps or slots. If neither method fits, oracle says what to reduce.
     small = instance.market.capped and maxflow.arcs(instance) <= _FEW_ARCS
-    many = len(instance.groups) > separation.FEW_GROUPS
-    unsure = many or separation.refusal_to_peel(instance) is not None  # oracle may be refused
+    many = len(instance.groups) > oracle.FEW_GROUPS
+    unsure = many or oracle.refusal_to_peel(instance) is not None  # oracle may be refused
     names = ("maxflow", "oracle") if small or unsure else ("oracle", "maxflow")
     return next((name for name in names if _admits(METHODS[name], instance)), "oracle")
 

@@ -14,7 +14,7 @@ from flowcheck.model.table import Table
 
 
 @dataclass(frozen=True)
-class Finding:
+class Proposal:
     """Shares, orders or a table that deliver the rule, or a chain or multipliers against it.
 
     Attributes:
@@ -40,14 +40,14 @@ class Method:
     """A way to decide a rule that never falls and stays within each supply.
 
     Attributes:
-        solve: yields findings until one is accepted. If none is, the verdict is undecided.
+        solve: yields proposals until one is accepted. If none is, the verdict is undecided.
         admit: raises UndecidedError where the method does not apply, and LimitError where the
             instance is too large for it, without doing the work.
         explicit: whether it enumerates profiles, and so can give a table.
     """
 
     name: str
-    solve: Callable[[Instance], Iterator[Finding]]
+    solve: Callable[[Instance], Iterator[Proposal]]
     admit: Callable[[Instance], None]
     explicit: bool
 

@@ -15,7 +15,7 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.checking.methods import program
-from flowcheck.checking.methods.base import Finding, Method
+from flowcheck.checking.methods.base import Method, Proposal
 from flowcheck.checking.methods.profiles import ProfileAmounts, refuse_if_over
 from flowcheck.engines.exact_lp import ExactProgram
 from flowcheck.engines.float_lp import Glop
@@ -41,12 +41,12 @@ def _admit(instance: Instance) -> None:
     refuse_if_over("lp", variables * (supplies + 3) / 2, MAX_COEFFICIENTS, "coefficients", instance)
 
 
-def _solve(instance: Instance) -> Iterator[Finding]:
+def _solve(instance: Instance) -> Iterator[Proposal]:
     question = Question(instance)
     return program.solve(question) if question.needs_program else _solve_as_flow(instance)
 
 
-def _solve_as_flow(instance: Instance) -> Iterator[Finding]:
+def _solve_as_flow(instance: Instance) -> Iterator[Proposal]:
     profiles = ProfileAmounts(instance, ordered=True)
     (supplies, lots), (count, bidders) = profiles.lots.shape, profiles.kinds.shape
     # A variable is a gain times its profile's probability, so every coefficient is 1, and the

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flowcheck.checking.methods.base import Finding, Method, refuse_tied_caps
+from flowcheck.checking.methods.base import Method, Proposal, refuse_tied_caps
 from flowcheck.checking.methods.profiles import ProfileAmounts, Supports, refuse_if_over
 from flowcheck.engines.flow import SOURCE, Arcs, Network, route
 from flowcheck.model.arrays import total, zeros
@@ -42,7 +42,7 @@ def _admit(instance: Instance) -> None:
         refuse_if_over("maxflow", bits, MAX_PRIOR_BITS, "bits for a probability", instance)
 
 
-def _solve(instance: Instance) -> Iterator[Finding]:
+def _solve(instance: Instance) -> Iterator[Proposal]:
     mergeable = instance.market.plain and instance.joint is None
     profiles = Supports(instance) if mergeable else ProfileAmounts(instance, ordered=False)
     due = profiles.gains * profiles.presence

@@ -1,4 +1,4 @@
-"""Make an instance smaller without changing its verdict, and map findings back.
+"""Make an instance smaller without changing its verdict, and map proposals back.
 
 Types of probability zero are left out. Types with equal rules, groups that are alike, and supplies
 along which the rule is a straight line are merged: averaging an auction over them gives an auction.
@@ -12,22 +12,22 @@ from typing import TypeAlias
 
 import numpy as np
 
-from flowcheck.checking.methods.base import Finding
+from flowcheck.checking.methods.base import Proposal
 from flowcheck.model.arrays import Indices
 from flowcheck.model.group import Group
 from flowcheck.model.instance import Instance
 from flowcheck.model.kinds import Kinds
 from flowcheck.model.ratios import Ratios
 
-Solve: TypeAlias = Callable[[Instance], Iterator[Finding]]
+Solve: TypeAlias = Callable[[Instance], Iterator[Proposal]]
 LEFT_OUT = -1
 
 
 def merged(solve: Solve) -> Solve:
-    """Give a method the merged instance, and its caller findings about the original."""
+    """Give a method the merged instance, and its caller proposals about the original."""
 
     @wraps(solve)
-    def solve_merged(instance: Instance) -> Iterator[Finding]:
+    def solve_merged(instance: Instance) -> Iterator[Proposal]:
         merger = _Merger(instance)
         return map(merger.invert, solve(merger.instance))
 
@@ -96,15 +96,15 @@ class _Merger:
         market = instance.market.replace(groups=groups, supplies=supplies)
         self.instance = Instance.of(market, kinds.split(rule[self._kept]))
 
-    def invert(self, finding: Finding) -> Finding:
+    def invert(self, proposal: Proposal) -> Proposal:
         likely = self._places != LEFT_OUT
-        if finding.levels is not None:
-            levels = np.append(0, self._kept + 1)[finding.levels[self._places]]
-            return replace(finding, levels=levels * likely)
-        assert finding.shares is not None
+        if proposal.levels is not None:
+            levels = np.append(0, self._kept + 1)[proposal.levels[self._places]]
+            return replace(proposal, levels=levels * likely)
+        assert proposal.shares is not None
         batches = np.repeat(np.arange(len(self._kept)), np.diff(self._kept, prepend=-1))
         # A type of probability zero is served first, with share 1.
-        return replace(finding, shares=finding.shares[batches][:, self._places].where(likely, 1))
+        return replace(proposal, shares=proposal.shares[batches][:, self._places].where(likely, 1))
 
 
 def _corners(rule: Ratios, sizes: Ratios) -> Indices:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowcheck.checking.methods.base import Finding, Method, refuse_tied_caps
+from flowcheck.checking.methods.base import Method, Proposal, refuse_tied_caps
 from flowcheck.checking.methods.profiles import ProfileAmounts, refuse_if_over
 from flowcheck.model.arrays import total, wholes
 from flowcheck.model.instance import Instance
@@ -122,7 +122,7 @@ def _admit(instance: Instance) -> None:
     refuse_if_over("network", len(instance.supplies) * each + 1, MAX_ARCS, "arcs", instance)
 
 
-def _solve(instance: Instance) -> Iterator[Finding]:
+def _solve(instance: Instance) -> Iterator[Proposal]:
     network = SixLayers(instance)
     profiles = network.profiles
     starved = np.zeros(profiles.gains.shape, dtype=bool)

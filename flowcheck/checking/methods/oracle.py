@@ -14,8 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.checking.methods import separation
-from flowcheck.checking.methods.base import Finding, Method, refuse_tied_caps
+from flowcheck.checking.methods.base import Method, Proposal, own_shares, refuse_tied_caps, set_at
 from flowcheck.checking.methods.merging import merged
 from flowcheck.checking.methods.sketch import Sketch
 from flowcheck.engines.exact_lp import ExactProgram, ExactSolution
@@ -28,11 +27,17 @@ from flowcheck.model.arrays import (
     increments,
     rationals,
 )
+from flowcheck.model.certificate import Order
 from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
+from flowcheck.model.numbers import fraction
 from flowcheck.model.ratios import Ratios
+from flowcheck.polytope import Polytope
 from flowcheck.polytope.border import Border
 from flowcheck.polytope.chains import available, power_bits, promised
+from flowcheck.polytope.decomposition import cover, peel
+from flowcheck.polytope.rank import ExactRank
+from flowcheck.polytope.winners import ExactWinners
 
 MAX_ENTRIES = 100_000
 _FIRST_BITS = 1200  # enough to be exact for a hundred bidders with ordinary weights
@@ -47,23 +52,23 @@ def _admit(instance: Instance) -> None:
         raise UndecidedError("oracle needs independent bidders; under 'joint', use maxflow")
     refuse_tied_caps("oracle", instance)
     if not instance.market.plain:
-        separation.admit(instance)
+        _refuse_long_ranks(instance)
     if (entries := instance.market.entries) > MAX_ENTRIES:
         raise LimitError(
             f"{entries:,} entries are past oracle's limit of {MAX_ENTRIES:,}; use succinct"
         )
 
 
-def _solve(instance: Instance) -> Iterator[Finding]:
+def _solve(instance: Instance) -> Iterator[Proposal]:
     if instance.market.plain and not instance.perishable:
         yield from merged(cutting_planes)(instance)
         return
     for bits in _precisions():
-        yield from separation.decide(instance, bits)
+        yield from _by_separation(instance, bits)
 
 
-def cutting_planes(instance: Instance) -> Iterator[Finding]:
-    """Findings about a merged instance, with ever less rounding of the chances of sets."""
+def cutting_planes(instance: Instance) -> Iterator[Proposal]:
+    """Proposals about a merged instance, with ever less rounding of the chances of sets."""
     return (_CuttingPlanes(instance, bits).decide() for bits in _precisions())
 
 
@@ -87,7 +92,7 @@ class _CuttingPlanes:
         variables = np.arange(4 * self.due.size).reshape(4, *self.due.shape)
         self.won, self.kept, self.short, self.strayed = variables
 
-    def decide(self) -> Finding:
+    def decide(self) -> Proposal:
         rows = Rows.join([*self._promises(), *self._warm_start()])
         solution = self._minimise(rows, _STRAYING_PENALTY)
         if solution.values[self.short].any():  # only without that penalty is a shortfall a proof
@@ -95,9 +100,9 @@ class _CuttingPlanes:
         size = {"variables": len(solution.values), "rows": len(solution.rows)}
         if solution.values[self.short].any():
             rounded = power_bits(self.instance) > self.bits
-            return Finding(levels=self._chain(solution), size=size, guess=rounded)
+            return Proposal(levels=self._chain(solution), size=size, guess=rounded)
         shares = Ratios.of_rationals(solution.values[self.won] / self.certain)
-        return Finding(shares=shares, size=size)
+        return Proposal(shares=shares, size=size)
 
     def _minimise(self, rows: Rows, straying_penalty: mpq) -> ExactSolution:
         gains = rationals([0, 0, -1, -straying_penalty])  # of what is won, kept, short and strayed
@@ -148,3 +153,66 @@ class _CuttingPlanes:
 
 
 METHOD = Method("oracle", _solve, _admit, explicit=False)
+
+
+MAX_KINDS = 200  # to peel; each takes a few searches of all groups
+FEW_GROUPS = 10  # with more, a search may reach its limit
+_FEW_KINDS = 50  # with more of either, a guess comes first
+
+
+def _refuse_long_ranks(instance: Instance) -> None:
+    """Refuse a rule with caps or slots whose ranks would be too long."""
+    if (bits := instance.kinds.profile_bits) > limits.NUMBER_BITS:
+        sortable = Polytope.of(instance.market).sortable
+        advice = "use succinct" if sortable else "state fewer bidders, or shorter weights"
+        raise LimitError(
+            f"caps or slots would need numbers of {bits:,} bits, past the limit of "
+            f"{limits.NUMBER_BITS:,}; {advice}"
+        )
+
+
+def refusal_to_peel(instance: Instance) -> LimitError | None:
+    """Why there are too many types to peel. Each order can lengthen weights by a rank's digits."""
+    most = min(MAX_KINDS, limits.NUMBER_BITS // max(instance.kinds.profile_bits, 1))
+    if (served := int((instance.rule[-1] > 0).sum())) <= most:
+        return None
+    return LimitError(
+        f"groups with caps or slots have {served:,} types that get units, past the limit of {most} "
+        "for a rule that is far from any one priority order; state fewer types or bidders"
+    )
+
+
+def _by_separation(instance: Instance, bits: int) -> Iterator[Proposal]:
+    """The worst set, or the rule's own shares. The ranks of plain units have so many bits."""
+    polytope, shares, kinds = Polytope.of(instance.market), own_shares(instance), instance.kinds
+    rank, size = polytope.exact(bits), {"types": len(kinds)}
+    rounded = polytope.plain and kinds.profile_bits > bits
+    refusal = None if polytope.sortable else refusal_to_peel(instance)
+    is_large = len(kinds) > _FEW_KINDS or len(kinds.spans) > FEW_GROUPS
+    if refusal or (is_large and not polytope.sortable):
+        assert isinstance(rank, ExactWinners)
+        if len(guesses := tuple(_guesses(rank, shares))) == len(instance.supplies):
+            yield Proposal(orders=guesses, size=size, guess=True)
+    test = rank.separate(shares.rationals())
+    if violations := test.peaks(most=1):
+        worst = max(violations, key=lambda x: test.excess[x.batch, x.place])
+        yield Proposal(levels=set_at(instance, worst.batch, worst.kinds), size=size, guess=rounded)
+    if polytope.sortable:
+        yield Proposal(shares=shares, size=size, guess=rounded)
+    elif refusal:
+        raise refusal
+    else:
+        orders = tuple(_orders(rank, *peel(rank, row)) for row in shares)
+        yield Proposal(orders=orders, size=size | {"orders": sum(map(len, orders))})
+
+
+def _guesses(rank: ExactWinners, shares: Ratios) -> Iterator[tuple[Order, ...]]:
+    """Each batch's lottery, for as long as one is found quickly."""
+    for row in shares.rationals():
+        if (lottery := cover(rank, row)) is None:
+            return
+        yield _orders(rank, *lottery)
+
+
+def _orders(rank: ExactRank, weights: list[mpq], tiers: Indices) -> tuple[Order, ...]:
+    return tuple(map(Order, map(fraction, weights), map(rank.kinds.nested, tiers)))

@@ -12,7 +12,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from flowcheck.checking.methods.base import Finding, own_shares
+from flowcheck.checking.methods.base import Proposal, own_shares
 from flowcheck.model import fields
 from flowcheck.model.arrays import (
     Mask,
@@ -66,15 +66,15 @@ class ProfileAmounts(Profiles):
         each: Wholes = self._caps[:, :, self.instance.kinds.group[self.kinds]]
         return self.masses[:, None] * wholes(self.copies) * each
 
-    def violation(self, starved: Mask, size: Mapping[str, int]) -> Finding:
+    def violation(self, starved: Mask, size: Mapping[str, int]) -> Proposal:
         """The chain of a minimum cut, from the `[supply][kind]` cells on the sink's side."""
         levels, rule = starved * np.arange(1, len(starved) + 1)[:, None], self.instance
         if rule.perishable:  # the cut has a set for each batch, and one of them is oversold
             worst = max(levels, key=lambda x: promised(rule, x) - available(rule, x))
-            return Finding(levels=worst, size=size)
-        return Finding(levels=levels.max(axis=0), size=size)
+            return Proposal(levels=worst, size=size)
+        return Proposal(levels=levels.max(axis=0), size=size)
 
-    def delivery(self, given: Wholes, size: Mapping[str, int]) -> Finding:
+    def delivery(self, given: Wholes, size: Mapping[str, int]) -> Proposal:
         """The shares and the table of a full flow: `[supply][profile][seat]` increments."""
         if needs_profiles(self.instance):
             shares = None
@@ -82,7 +82,7 @@ class ProfileAmounts(Profiles):
             shares = self._shares(given)
         else:
             shares = own_shares(self.instance)
-        return Finding(shares=shares, table=lambda: self._table(given), size=size)
+        return Proposal(shares=shares, table=lambda: self._table(given), size=size)
 
     def _shares(self, given: Wholes) -> Ratios:
         """Trace each unit to a batch, the latest that it can have come from."""

@@ -20,7 +20,7 @@ import numpy as np
 from gmpy2 import mpq
 from numpy.typing import ArrayLike
 
-from flowcheck.checking.methods.base import Finding
+from flowcheck.checking.methods.base import Proposal
 from flowcheck.engines.exact_lp import ExactProgram
 from flowcheck.engines.float_lp import Highs
 from flowcheck.engines.rows import Rows
@@ -39,7 +39,7 @@ MAX_COEFFICIENTS = 1_000_000
 
 
 @dataclass(frozen=True)
-class Optimum:
+class LargestMultiple:
     """The largest multiple of a rule that is feasible, with the evidence on both sides.
 
     Attributes:
@@ -76,24 +76,24 @@ def admit(question: Question) -> None:
             )
 
 
-def solve(question: Question) -> Iterator[Finding]:
+def solve(question: Question) -> Iterator[Proposal]:
     """A table if the rule is feasible, and otherwise multipliers."""
     best = optimise(question)
     if best.scale is None or best.scale >= 1:
-        yield Finding(table=partial(best.table, Fraction(1)), size=best.size)
+        yield Proposal(table=partial(best.table, Fraction(1)), size=best.size)
     else:
-        yield Finding(multipliers=best.multipliers, size=best.size)
+        yield Proposal(multipliers=best.multipliers, size=best.size)
 
 
-def optimise(question: Question) -> Optimum:
+def optimise(question: Question) -> LargestMultiple:
     """Solve the program exactly."""
     admit(question)
     seats = question.seats
     low = question.low
     if not (low.judged > 0).any():
         nothing = np.zeros((len(low.supplies), len(seats)), dtype=object)
-        return Optimum(None, lambda factor: _table(question, seats, nothing), None, {})
-    rows = _Formulation(question, seats)
+        return LargestMultiple(None, lambda factor: _table(question, seats, nothing), None, {})
+    rows = _SeatRows(question, seats)
     blocks = [rows.at_least(), rows.at_most(), rows.monotone(), rows.caps(), rows.supply()]
     program = ExactProgram([0] * rows.scale + [1], Highs)
     units = rows.units()
@@ -104,7 +104,7 @@ def optimise(question: Question) -> Optimum:
     scale = solution.values[rows.scale] * rows.unit / rows.peak
     held = (solution.values * units)[rows.gains].sum(axis=1).cumsum(axis=0) * rows.unit
     duals = np.split(solution.duals / sizes, np.cumsum(list(map(len, blocks))))
-    return Optimum(
+    return LargestMultiple(
         scale=fraction(scale),
         table=lambda factor: _table(question, seats, held * (mpq(factor) / scale)),
         multipliers=rows.multipliers(*duals[:4]),
@@ -112,7 +112,7 @@ def optimise(question: Question) -> Optimum:
     )
 
 
-class _Formulation:
+class _SeatRows:
     """The program's rows. Amounts are in units of the last supply, so that floats can hold them.
 
     Attributes:

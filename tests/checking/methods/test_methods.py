@@ -11,7 +11,7 @@ import flowcheck as fc
 from benchmarks import cross_validation, reference
 from flowcheck.checking import methods
 from flowcheck.checking.methods import maxflow
-from flowcheck.checking.methods.base import Finding, Method
+from flowcheck.checking.methods.base import Method, Proposal
 from tests.support import HAIR, KINDS, RULE, gallery, methods_for, tight_rules
 
 
@@ -177,7 +177,7 @@ def test_numbers_beyond_floats_and_beyond_4300_digits(method):
 
 def test_no_verdict_leaves_without_the_checker(monkeypatch):
     def solve(instance):
-        yield Finding(levels=np.array([1, 1]))
+        yield Proposal(levels=np.array([1, 1]))
 
     monkeypatch.setitem(methods.METHODS, "lp", Method("lp", solve, lambda _: None, explicit=True))
     with pytest.raises(fc.InternalError, match="rejected"):

@@ -8,7 +8,7 @@ import pytest
 
 import flowcheck as fc
 from benchmarks import goods, reference
-from flowcheck.checking.methods import separation
+from flowcheck.checking.methods import oracle
 from flowcheck.polytope import Polytope, winners
 from tests.support import HAIR, assert_on_boundary, tight_rules
 
@@ -121,10 +121,10 @@ def test_groups_too_large_to_enumerate_get_priority_orders(keys):
 
 
 def test_too_many_types_to_peel_can_still_be_refuted(monkeypatch):
-    monkeypatch.setattr(separation, "MAX_KINDS", 3)
+    monkeypatch.setattr(oracle, "MAX_KINDS", 3)
     rule = goods.on_the_boundary(goods.THREE_SLOTS, bidders=10, types=8, groups=2)
     assert fc.check(rule.scaled(1 + HAIR), "oracle").verdict == "infeasible"
-    monkeypatch.setattr(separation, "cover", lambda *_: None)
+    monkeypatch.setattr(oracle, "cover", lambda *_: None)
     with pytest.raises(fc.LimitError, match="state fewer types"):
         fc.check(rule, "oracle")
 

@@ -21,7 +21,7 @@ from itertools import count
 import numpy as np
 
 from flowcheck.checking.methods import oracle
-from flowcheck.checking.methods.base import Finding, Method, own_shares, refuse_tied_caps, set_at
+from flowcheck.checking.methods.base import Method, Proposal, own_shares, refuse_tied_caps, set_at
 from flowcheck.checking.methods.merging import merged
 from flowcheck.checking.methods.sketch import Sketch
 from flowcheck.checking.methods.succinct.grid import Grid
@@ -84,8 +84,8 @@ def _admit(instance: Instance) -> None:
         raise LimitError(f"the supply is past the limit of {MAX_WINNERS:,} times the cap")
 
 
-def _solve(instance: Instance) -> Iterator[Finding]:
-    """All findings, from the cheapest."""
+def _solve(instance: Instance) -> Iterator[Proposal]:
+    """All proposals, from the cheapest."""
     if not instance.market.plain:
         yield from _by_sorting_with_caps(instance)
         return
@@ -100,8 +100,8 @@ def _solve(instance: Instance) -> Iterator[Finding]:
 
 
 @merged
-def _search(instance: Instance) -> Iterator[Finding]:
-    """The findings for plain units that one sort in floats has not settled."""
+def _search(instance: Instance) -> Iterator[Proposal]:
+    """The proposals for plain units that one sort in floats has not settled."""
     if instance.market.separable:
         yield from _by_sorting(instance)
         return
@@ -114,15 +114,15 @@ def _search(instance: Instance) -> Iterator[Finding]:
     else:
         chains.follow(sketch.steady_shares())
         if chains.violated:
-            yield Finding(levels=chains.best, guess=True)
+            yield Proposal(levels=chains.best, guess=True)
     grid = Grid.first(instance)
     if grid is not None:
         yield from by_flows(grid, _first_units(grid, sketch, shares), hint=chains.best)
     yield from oracle.cutting_planes(instance)
 
 
-def _by_sorting(instance: Instance) -> Iterator[Finding]:
-    """Findings for batches that stand alone, where the worst set is a prefix (Theorem A.3)."""
+def _by_sorting(instance: Instance) -> Iterator[Proposal]:
+    """Proposals for batches that stand alone, where the worst set is a prefix (Theorem A.3)."""
     grid = Grid.first(instance)
     while grid is not None:
         order, excess = grid.oversold(grid.gains())
@@ -132,21 +132,21 @@ def _by_sorting(instance: Instance) -> Iterator[Finding]:
         grid = grid.finer()
 
 
-def _increments(instance: Instance) -> Finding:
+def _increments(instance: Instance) -> Proposal:
     """The guess that each unit is handed over as it is won. Types of probability 0 go first."""
-    return Finding(shares=own_shares(instance).where(instance.kinds.weights > 0, 1), guess=True)
+    return Proposal(shares=own_shares(instance).where(instance.kinds.weights > 0, 1), guess=True)
 
 
 def _worst_prefix(
     instance: Instance, order: Indices, excess: Floats | Wholes, guess: bool
-) -> Finding:
+) -> Proposal:
     """The most oversold prefix of any batch, as a chain. The arrays are `[batch][place]`."""
     k, end = divmod(int(excess.argmax()), order.shape[1])
-    return Finding(levels=set_at(instance, k, order[k, : end + 1]), guess=guess)
+    return Proposal(levels=set_at(instance, k, order[k, : end + 1]), guess=guess)
 
 
-def _by_sorting_with_caps(instance: Instance) -> Iterator[Finding]:
-    """Findings for identical bidders with a cap or slots (Che, Kim and Mierendorff).
+def _by_sorting_with_caps(instance: Instance) -> Iterator[Proposal]:
+    """Proposals for identical bidders with a cap or slots (Che, Kim and Mierendorff).
 
     A set's rank is concave in its mass. So if any set is promised too much, a prefix in order of
     falling gain is; and if none is, the rule is its own certificate. This tries the prefix that
@@ -159,11 +159,11 @@ def _by_sorting_with_caps(instance: Instance) -> Iterator[Finding]:
     k, end = np.unravel_index(test.load.argmax(), test.load.shape)
     if test.load[k, end] > 1 + _CLOSE:
         members = test.order[k, : end + 1][test.likely[k, : end + 1]]
-        yield Finding(levels=set_at(instance, int(k), members), size=size, guess=True)
-    yield Finding(shares=shares, size=size, guess=True)
+        yield Proposal(levels=set_at(instance, int(k), members), size=size, guess=True)
+    yield Proposal(shares=shares, size=size, guess=True)
     for batch in np.flatnonzero(test.load.max(axis=1) > 1 - _CLOSE).tolist():
         for members in _close_prefixes(polytope, shares[batch]):
-            yield Finding(levels=set_at(instance, batch, members), size=size, guess=True)
+            yield Proposal(levels=set_at(instance, batch, members), size=size, guess=True)
 
 
 def _close_prefixes(polytope: Polytope, shares: Ratios) -> Iterator[Indices]:
@@ -186,7 +186,7 @@ def _close_prefixes(polytope: Polytope, shares: Ratios) -> Iterator[Indices]:
         yield order[: end + 1]
 
 
-def _by_sweeps(sweeps: Sweeps, chains: ChainSearch) -> Generator[Finding, None, Floats]:
+def _by_sweeps(sweeps: Sweeps, chains: ChainSearch) -> Generator[Proposal, None, Floats]:
     """Guesses from the sweeps, and then their last shares."""
     shortfall = np.inf
     for done in track(range(1, _SWEEPS + 1), "sweeps", "sweeps"):
@@ -194,12 +194,12 @@ def _by_sweeps(sweeps: Sweeps, chains: ChainSearch) -> Generator[Finding, None, 
         if done.bit_count() == 1 or done % _SEARCH_EVERY == 0:
             chains.follow(sweeps.lack)
         if chains.violated:
-            yield Finding(levels=chains.best, guess=True, size={"sweeps": done})
+            yield Proposal(levels=chains.best, guess=True, size={"sweeps": done})
             break
         if sweeps.margin:  # the rule may be inside the boundary
             shares = sweeps.covering_shares() if done % 2 == 0 else None
             if shares is not None:
-                yield Finding(shares=_decimals(shares), guess=True, size={"sweeps": done})
+                yield Proposal(shares=_decimals(shares), guess=True, size={"sweeps": done})
                 break
         elif done >= _OPENING_SWEEPS and done % _FEW_SWEEPS == 0:
             before = shortfall
@@ -222,8 +222,8 @@ def _first_units(grid: Grid, sketch: Sketch, shares: Floats | None) -> Wholes:
     return grid.by_shares(_decimals(shares * (1 - _CLEAR)))
 
 
-def by_flows(grid: Grid, won: Wholes, hint: Indices) -> Iterator[Finding]:
-    """Findings from one flow after another, until they settle the rule or stop gaining.
+def by_flows(grid: Grid, won: Wholes, hint: Indices) -> Iterator[Proposal]:
+    """Proposals from one flow after another, until they settle the rule or stop gaining.
 
     They start from the units `won[supply][kind]`, and a chain that may be tight.
     """
@@ -234,13 +234,13 @@ def by_flows(grid: Grid, won: Wholes, hint: Indices) -> Iterator[Finding]:
     pace = _Pace(unmet, goal=unmet // 2)
     for done in track(count(1), "flows", "flows"):
         if not unmet:
-            yield Finding(shares=grid.shares(won), size=size)
+            yield Proposal(shares=grid.shares(won), size=size)
             return
         if grid.excess(levels) > grid.noise:
-            yield Finding(levels=levels, size=size)
+            yield Proposal(levels=levels, size=size)
             return
         if pace.tries and unmet <= grid.noise * won.size:  # what is left may be the grid's rounding
-            yield Finding(levels=levels, guess=True, size=size)
+            yield Proposal(levels=levels, guess=True, size=size)
             finer = grid.finer(tight=levels)
             if finer is None:
                 return
