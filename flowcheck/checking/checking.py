@@ -1,4 +1,8 @@
-"""Check a rule, and verify a certificate."""
+"""Check a rule, and verify a certificate.
+
+`check` makes a `Question` of its arguments. `decide` picks the method, takes it to the gate and
+gives the `Result`, to which `add_load` may add the load. `verify` goes straight to the gate.
+"""
 
 import math
 import os
@@ -10,7 +14,7 @@ from functools import partial
 
 from flowcheck.checking import methods
 from flowcheck.checking.gate import examine, objection, prove
-from flowcheck.checking.methods.base import Proposal
+from flowcheck.checking.methods.base import Method, Proposal
 from flowcheck.checking.result import InfeasibleError, Result, with_load
 from flowcheck.files import certificates
 from flowcheck.files.source import PathLike
@@ -53,15 +57,67 @@ def check(
     require_instance(instance)
     tolerance = fields.non_negative(tolerance, "tolerance")
     question = Question(instance, tolerance, read_incentives(incentives))
-    if (seconds := seconds_of(time_limit)) is None:
+    seconds = seconds_of(time_limit)
+    if seconds is None:
         return answer(question, method, load)
     try:
-        job = partial(_without_instance, question, method, load)
+        job = partial(_answer_in_worker, question, method, load)
         return replace(limited(job, seconds), instance=instance)
     except TimeLimitError as error:
-        name = methods.answering(method, question).name
-        result = Result(instance, Verdict.UNDECIDED, name, tolerance, seconds, reason=str(error))
-        return replace(result, incentives=incentives)
+        return _undecided(question, methods.answering(method, question), seconds, error)
+
+
+def answer(
+    question: Question, method: str, load: bool, meanwhile: Callable[[Result], None] | None = None
+) -> Result:
+    """The result of `check`. While the load is sought, `meanwhile` gets results that will do."""
+    result, _ = decide(question, method)
+    return add_load(result, meanwhile) if load else result
+
+
+def _answer_in_worker(question: Question, method: str, load: bool) -> Result:
+    """The result without its rule: the parent has that, and to send it can outlast the check."""
+    empty = Instance.of(question.instance.market.replace(groups=()), ())
+    result = answer(question, method, load, lambda early: draft(replace(early, instance=empty)))
+    return replace(result, instance=empty)
+
+
+def decide(question: Question, method: str, table: bool = False) -> tuple[Result, Proposal]:
+    """The result, and the proposal behind it. Under dominant strategies, that may be a `table`."""
+    started = time.perf_counter()
+    chosen = methods.answering(method, question, table)
+    try:
+        certificate, proposal = prove(question, chosen)
+    except UndecidedError as error:
+        return _undecided(question, chosen, time.perf_counter() - started, error), Proposal()
+    result = Result(
+        question.instance,
+        certificate.verdict,
+        chosen.name,
+        question.tolerance,
+        time.perf_counter() - started,
+        certificate,
+        size=proposal.size,
+        incentives=question.incentives,
+    )
+    return result, proposal
+
+
+def _undecided(question: Question, method: Method, seconds: float, error: Exception) -> Result:
+    result = Result(question.instance, Verdict.UNDECIDED, method.name, question.tolerance, seconds)
+    return replace(result, reason=str(error), incentives=question.incentives)
+
+
+def add_load(result: Result, meanwhile: Callable[[Result], None] | None) -> Result:
+    """The result with its load, if it has a verdict. Its seconds go on counting."""
+    if result.certificate is None:
+        return result
+    started = time.perf_counter() - result.seconds
+
+    def timed(result: Result) -> Result:
+        return replace(result, seconds=time.perf_counter() - started)
+
+    return timed(with_load(result, (lambda x: meanwhile(timed(x))) if meanwhile else None))
 
 
 def verify(
@@ -107,6 +163,9 @@ def verify(
         return False
 
 
+# Checks of arguments.
+
+
 def tolerance_allowed(max_tolerance: Number | None) -> Fraction:
     """A user's limit on the tolerance of a feasible certificate, checked."""
     return fields.non_negative(0 if max_tolerance is None else max_tolerance, "`max_tolerance`")
@@ -123,23 +182,6 @@ def refuse_gap(max_gap: Number | None) -> None:
         raise InputError(
             "`max_gap` is for the proof of a design; for a rule's certificate, give `max_tolerance`"
         )
-
-
-def decide(question: Question, method: str, table: bool = False) -> tuple[Result, Proposal]:
-    """The result, and what the method found. Under dominant strategies, that may be a `table`."""
-    started = time.perf_counter()
-    chosen = methods.answering(method, question, table)
-    reason: str | None
-    try:
-        proof = prove(question, chosen)
-    except UndecidedError as error:
-        certificate, proposal, reason = None, Proposal(), str(error)
-    else:
-        certificate, proposal, reason = proof.certificate, proof.proposal, None
-    verdict = Verdict.UNDECIDED if certificate is None else certificate.verdict
-    seconds = time.perf_counter() - started
-    outcome = verdict, chosen.name, question.tolerance, seconds, certificate, reason, proposal.size
-    return Result(question.instance, *outcome, incentives=question.incentives), proposal
 
 
 def require_feasible(result: Result) -> None:
@@ -163,34 +205,3 @@ def seconds_of(time_limit: object) -> float | None:
     if time_limit is None or time_limit == math.inf:
         return None
     return float(min(fields.positive(time_limit, "time limit"), Fraction(10**9)))
-
-
-def answer(
-    question: Question, method: str, load: bool, meanwhile: Callable[[Result], None] | None = None
-) -> Result:
-    """The result of `check`. While the load is sought, `meanwhile` gets results that will do."""
-    result, _ = decide(question, method)
-    return add_load(result, meanwhile) if load else result
-
-
-def add_load(result: Result, meanwhile: Callable[[Result], None] | None) -> Result:
-    """As `with_load`, for any result of `decide`. Its seconds go on counting."""
-    if result.certificate is None:
-        return result
-    started = time.perf_counter() - result.seconds
-
-    def timed(result: Result) -> Result:
-        return replace(result, seconds=time.perf_counter() - started)
-
-    return timed(with_load(result, (lambda x: meanwhile(timed(x))) if meanwhile else None))
-
-
-def _without_instance(question: Question, method: str, load: bool) -> Result:
-    """The parent has the instance already, and sending it back could take longer than the check."""
-
-    def light(result: Result) -> Result:
-        return replace(
-            result, instance=Instance.of(question.instance.market.replace(groups=()), ())
-        )
-
-    return light(answer(question, method, load, lambda result: draft(light(result))))

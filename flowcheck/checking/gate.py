@@ -1,9 +1,14 @@
-"""The one road to a verdict: lower the rule, run a method, and put its evidence to the checker."""
+"""The gate: all evidence passes a checker here, before it becomes a verdict.
+
+`prove` runs a method on the lowered rule, makes a certificate of each proposal, and gives the first
+to which the checker has no `objection`. `examine` puts a design's proof to the proof checker.
+"""
 
 import os
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,12 +26,73 @@ from flowcheck.proof_checker import Proof
 from flowcheck.runtime.progress import stage
 
 
-@dataclass(frozen=True)
-class Accepted:
+class Accepted(NamedTuple):
     """A certificate that the checker has accepted, and the proposal behind it."""
 
     certificate: Certificate
     proposal: Proposal
+
+
+@with_default_float_errors
+def prove(question: Question, method: Method) -> Accepted:
+    """The first of the method's proposals about the lowered rule that the checker accepts."""
+    method.admit(question.low)
+    for certificate, proposal in _candidates(question, method):
+        reason = objection(question.instance, certificate, question.tolerance)
+        if reason is None:
+            return Accepted(certificate, proposal)
+        if not proposal.guess:
+            raise InternalError(f"the checker rejected the certificate of {method.name}: {reason}")
+    raise UndecidedError(f"the rule is closer to the boundary than {method.name} has digits for")
+
+
+def _candidates(question: Question, method: Method) -> Iterator[tuple[Certificate, Proposal]]:
+    """The certificates to try. A bad entry refutes the rule, so no method ever meets one."""
+    entry = bad_entry(question.instance, question.low, question.tolerance)
+    if entry is not None:
+        yield _answer(question, Verdict.INFEASIBLE, entry=entry), Proposal()
+        return
+    for proposal in method.solve(question.low):
+        yield certificate_of(question, proposal), proposal
+
+
+def bad_entry(instance: Instance, low: Instance, tolerance: Fraction) -> Entry | None:
+    """The first entry that is negative, below an earlier one or above its supply or cap."""
+    bad = low.rule > instance.market.ceilings
+    if low.perishable:
+        bad |= low.judged > instance.judged_ceilings
+    if low is not instance:
+        bad |= low.judged > instance.judged + tolerance
+    if not bad.any():
+        return None
+    g = int(instance.kinds.group[bad.any(axis=0).argmax()])
+    k, t = np.argwhere(bad[:, instance.kinds.spans[g]])[0].tolist()
+    return Entry(g, k + 1, t)
+
+
+def falls(instance: Instance, low: Instance, tolerance: Fraction) -> bool:
+    """Whether some entry is negative or below an earlier one, by more than the tolerance allows."""
+    return low is not instance and bool((low.judged > instance.judged + tolerance).any())
+
+
+def certificate_of(question: Question, proposal: Proposal) -> Certificate:
+    """The certificate that a proposal amounts to. It has not been checked yet."""
+    kinds = question.instance.kinds
+    if proposal.levels is not None:
+        return _answer(question, Verdict.INFEASIBLE, levels=kinds.nested(proposal.levels))
+    if proposal.multipliers is not None:
+        return _answer(question, Verdict.INFEASIBLE, multipliers=proposal.multipliers)
+    if proposal.shares is not None:
+        return _answer(question, Verdict.FEASIBLE, held_shares=tuple(kinds.split(proposal.shares)))
+    if proposal.orders is not None:
+        return _answer(question, Verdict.FEASIBLE, orders=proposal.orders)
+    assert proposal.table is not None
+    table = proposal.table().as_evidence(every_profile=question.is_dominant)
+    return _answer(question, Verdict.FEASIBLE, table=table)
+
+
+def _answer(question: Question, verdict: Verdict, **evidence: Any) -> Certificate:
+    return Certificate(verdict, question.tolerance, incentives=question.incentives, **evidence)
 
 
 def objection(
@@ -45,75 +111,23 @@ def objection(
 
 
 def _claim(certificate: Certificate) -> dict[str, object]:
-    shares, entry, orders = certificate.held_shares, certificate.entry, certificate.orders
+    """The certificate as the checker reads it."""
+    shares = certificate.held_shares
     claim = {
         "verdict": certificate.verdict,
         "tolerance": certificate.tolerance,
         "shares": None if shares is None else list(map(checker_rows, shares)),
-        "orders": orders and [list(map(vars, lottery)) for lottery in orders],
+        "orders": certificate.orders and [list(map(vars, x)) for x in certificate.orders],
         "incentives": certificate.incentives,
         "multipliers": certificate.multipliers and certificate.multipliers.stated(),
         "table": certificate.table,
         "levels": certificate.levels,
-        "entry": None if entry is None else asdict(entry),
+        "entry": certificate.entry and asdict(certificate.entry),
     }
     return {key: value for key, value in claim.items() if value is not None}
 
 
-def falls(instance: Instance, low: Instance, tolerance: Fraction) -> bool:
-    """Whether some entry is negative or below an earlier one, by more than the tolerance allows."""
-    return low is not instance and bool((low.judged > instance.judged + tolerance).any())
-
-
-def bad_entry(instance: Instance, low: Instance, tolerance: Fraction) -> Entry | None:
-    """The first entry that is negative, below an earlier one or above its supply or cap."""
-    bad = low.rule > instance.market.ceilings
-    if low.perishable:
-        bad |= low.judged > instance.judged_ceilings
-    if low is not instance:
-        bad |= low.judged > instance.judged + tolerance
-    if not bad.any():
-        return None
-    g = int(instance.kinds.group[bad.any(axis=0).argmax()])
-    k, t = np.argwhere(bad[:, instance.kinds.spans[g]])[0].tolist()
-    return Entry(g, k + 1, t)
-
-
-@with_default_float_errors
-def prove(question: Question, method: Method) -> Accepted:
-    """The first of the method's proposals about the lowered rule that the checker accepts."""
-    instance, low = question.instance, question.low
-    method.admit(low)
-    if (entry := bad_entry(instance, low, question.tolerance)) is not None:
-        candidates = iter([(_answer(question, Verdict.INFEASIBLE, entry=entry), Proposal())])
-    else:
-        candidates = ((certificate_of(question, x), x) for x in method.solve(low))
-    for certificate, proposal in candidates:
-        if (reason := objection(instance, certificate, question.tolerance)) is None:
-            return Accepted(certificate, proposal)
-        if not proposal.guess:
-            raise InternalError(f"the checker rejected the certificate of {method.name}: {reason}")
-    raise UndecidedError(f"the rule is closer to the boundary than {method.name} has digits for")
-
-
-def certificate_of(question: Question, proposal: Proposal) -> Certificate:
-    """What a proposal claims. It has not been checked yet."""
-    kinds = question.instance.kinds
-    if proposal.levels is not None:
-        return _answer(question, Verdict.INFEASIBLE, levels=kinds.nested(proposal.levels))
-    if proposal.multipliers is not None:
-        return _answer(question, Verdict.INFEASIBLE, multipliers=proposal.multipliers)
-    if proposal.shares is not None:
-        return _answer(question, Verdict.FEASIBLE, held_shares=tuple(kinds.split(proposal.shares)))
-    if proposal.orders is not None:
-        return _answer(question, Verdict.FEASIBLE, orders=proposal.orders)
-    assert proposal.table is not None
-    table = proposal.table().as_evidence(every_profile=question.is_dominant)
-    return _answer(question, Verdict.FEASIBLE, table=table)
-
-
-def _answer(question: Question, verdict: Verdict, **evidence: Any) -> Certificate:
-    return Certificate(verdict, question.tolerance, incentives=question.incentives, **evidence)
+# Designs.
 
 
 def is_proof(source: Source) -> bool:
@@ -142,11 +156,10 @@ def examine(market: Market, stated: object, max_gap: Fraction) -> tuple[Proof | 
 def _examine(market: Market, stated: object, max_gap: Fraction) -> tuple[Proof | None, str | None]:
     proof = None
     try:
-        proof = (
-            stated
-            if isinstance(stated, Proof)
-            else profile_checker.read_proof(market.trusted, stated)
-        )
+        if isinstance(stated, Proof):
+            proof = stated
+        else:
+            proof = profile_checker.read_proof(market.trusted, stated)
         proof_checker.check_proof(market.trusted, proof, max_gap)
     except checker.MalformedError as error:
         raise InputError(str(error)) from None

@@ -11,7 +11,7 @@ import numpy as np
 
 from flowcheck.checking.gate import certificate_of, objection, prove
 from flowcheck.checking.methods import program
-from flowcheck.checking.methods.base import Method, Proposal
+from flowcheck.checking.methods.base import Method, Proposal, set_at
 from flowcheck.model import limits
 from flowcheck.model.arrays import Indices
 from flowcheck.model.errors import InternalError
@@ -48,9 +48,13 @@ def find_load(
     The last check lies exactly on the boundary, and so is by far the slowest. To have a high bound
     to tell before it, quick checks with a margin come first.
     """
-    load, high = max(_start(low), key=lambda start: start.bound), None
-    for margin in (*_MARGINS, 0) if tell else (0,):
-        for _ in track(count(), "load", "checks") if load.bound else ():
+    load = _start(low)
+    if not load.bound:
+        return load
+    high = None
+    margins = (*_MARGINS, 0) if tell else (0,)
+    for margin in margins:
+        for _ in track(count(), "load", "checks"):
             if tell:
                 tell(load.bound if load.exact else load.bound * (1 - _BOUND_ERROR), high)
             divisor = _short(load.bound * (1 + margin)) if margin else load.bound
@@ -68,6 +72,34 @@ def _short(number: Fraction) -> Fraction:
     return math.ceil(number / unit) * unit
 
 
+def _start(low: Instance) -> Load:
+    """The worse of two chains: everyone at the last supply, and the largest entry for its supply.
+
+    No entry passes its supply or cap once the rule is divided by the second's ratio.
+    """
+    everyone = _ratio(low, np.full(len(low.kinds), len(low.supplies)))
+    parts = low.judged / low.judged_ceilings
+    k, kind = parts.argmax()
+    if low.kinds.weights[kind]:
+        alone = _ratio(low, set_at(low, k, kind))
+    else:  # a type of probability zero is bound by its supply or cap alone
+        alone = Load(parts.at(k, kind), set_at(low, k, kind), exact=True)
+    return alone if alone.bound > everyone.bound else everyone
+
+
+def _ratio(low: Instance, levels: Indices) -> Load:
+    """What a chain is promised over what can exist for it, rounded up if it is too long."""
+    bits = _EXACT_BITS + max(group.total.bit_length() for group in low.groups)
+    ratio = promised(low, levels) / available(low, levels, bits)
+    likely = low.kinds.weights > 0
+    whole_groups = all(np.ptp(levels[span][likely[span]]) == 0 for span in low.kinds.spans)
+    if power_bits(low) <= bits or whole_groups or not ratio:
+        return Load(ratio, levels, exact=True)
+    exponent = ratio.numerator.bit_length() - ratio.denominator.bit_length()
+    scale = Fraction(2) ** (_BOUND_BITS - exponent)
+    return Load(math.ceil(ratio * scale) / scale, levels, exact=False)
+
+
 def program_load(question: Question) -> Fraction | None:
     """The load of a question that needs the program; None if no positive multiple is feasible.
 
@@ -81,36 +113,11 @@ def program_load(question: Question) -> Fraction | None:
         raise InternalError("the multipliers of the load do not prove it")
     if not best.scale:
         return None
-    instance, tolerance = question.instance.scaled(best.scale), question.tolerance * best.scale
+    instance = question.instance.scaled(best.scale)
+    tolerance = question.tolerance * best.scale
     table = Proposal(table=partial(best.table, best.scale))
     certificate = certificate_of(Question(instance, tolerance, question.incentives), table)
-    if reason := objection(instance, certificate, tolerance):
+    reason = objection(instance, certificate, tolerance)
+    if reason is not None:
         raise InternalError(f"the checker rejected the table of the load: {reason}")
     return 1 / best.scale
-
-
-def _start(low: Instance) -> list[Load]:
-    """The chain of everyone at the last supply, and that of the largest entry for its supply.
-
-    No entry passes its supply or cap once the rule is divided by the second's ratio.
-    """
-    parts = low.judged / low.judged_ceilings
-    k, kind = parts.argmax()
-    alone = np.where(np.arange(len(low.kinds)) == kind, k + 1, 0)
-    everyone = _ratio(low, np.full(len(low.kinds), len(low.supplies)))
-    if not low.kinds.weights[kind]:  # a type of probability zero is bound by that alone
-        return [everyone, Load(parts.at(k, kind), alone, exact=True)]
-    return [everyone, _ratio(low, alone)]
-
-
-def _ratio(low: Instance, levels: Indices) -> Load:
-    bits = _EXACT_BITS + max(group.total.bit_length() for group in low.groups)
-    ratio = promised(low, levels) / available(low, levels, bits)
-    likely = low.kinds.weights > 0
-    whole_groups = all(np.ptp(levels[span][likely[span]]) == 0 for span in low.kinds.spans)
-    if power_bits(low) <= bits or whole_groups or not ratio:
-        return Load(ratio, levels, exact=True)
-    scale = Fraction(2) ** (
-        _BOUND_BITS + ratio.denominator.bit_length() - ratio.numerator.bit_length()
-    )
-    return Load(math.ceil(ratio * scale) / scale, levels, exact=False)

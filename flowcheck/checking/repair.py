@@ -1,4 +1,7 @@
-"""A feasible rule close to a given one, which keeps the promises that the given one nearly keeps.
+"""Rules that rounding or a solver's noise has broken: a tolerance to accept them, and a repair.
+
+`working_tolerance` tries small tolerances until the rule is proved feasible. `repair` gives a
+feasible rule close to the given one, which keeps the promises that the given one nearly keeps:
 
 1. Floats that stand for simple fractions become those fractions.
 2. Entries that are negative or below an earlier one are raised. Under a tolerance the rule is
@@ -17,7 +20,7 @@ import numpy as np
 from flowcheck.checking import methods
 from flowcheck.checking.gate import prove
 from flowcheck.checking.loads import find_load, program_load
-from flowcheck.model.certificate import Certificate, Verdict
+from flowcheck.model.certificate import Certificate, Entry, Verdict
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.model.group import GroupRule
 from flowcheck.model.incentives import Ladders, budgets_of, myerson, paid_by
@@ -30,6 +33,17 @@ from flowcheck.report.explanation import CHAIN_BITS
 
 NO_MULTIPLE = "no positive multiple of the rule is feasible, so it has no load"
 _ERRORS_IN_A_LIE = 4  # it compares two types' units and two types' payments
+# Parts of the rule's largest entry. A first violation below the one looks like a solver's noise. It
+# need not be the worst, so later ones may go up to the other, which is what first-order solvers
+# leave.
+_NOISE, _MOST_NOISE = Fraction(1, 10**7), Fraction(1, 10**4)
+_LEAST = Fraction(1, 10**13)  # a little above the rounding of doubles
+_ROOM = 10  # times the violation in hand, so that one more check is usually enough
+_PLACES = range(3, 20)  # of decimals that look rounded, and not chosen
+_COARSEST = Fraction(1, 50)  # of the largest entry, for their last place
+# The largest denominator of a fraction that a float is taken to stand for, and how far the float
+# may be from it, as a part of the largest entry. The less noise, the longer the fractions it shows.
+_SIMPLE = ((10**4, Fraction(1, 10**10)), (10**6, Fraction(1, 10**14)), (10**3, Fraction(1, 10**8)))
 
 
 def repair(question: Question, method: str, load: Fraction | None, feasible: bool) -> Instance:
@@ -42,7 +56,12 @@ def repair(question: Question, method: str, load: Fraction | None, feasible: boo
         feasible: whether the rule is feasible as it stands.
     """
     given = question.instance
-    noise = largest_noise(given) if feasible else rounding_noise(given)
+    magnitude = _magnitude(given.rule)
+    noise = _MOST_NOISE * magnitude  # how far an entry may be from what it should be
+    if not feasible:
+        last_place = _last_place(given)
+        if last_place <= _COARSEST * magnitude:
+            noise = max(noise, last_place)
     if feasible and _keeping_promises(given, given, noise) == given:
         return _with_note(given, given)
 
@@ -51,7 +70,8 @@ def repair(question: Question, method: str, load: Fraction | None, feasible: boo
         low = Question(simple, incentives=question.incentives).low
         mended = _keeping_promises(simple, low, noise)
         is_near = distance(given.rule, mended.rule) <= question.tolerance
-        if is_near and _is_feasible(Question(mended, incentives=question.incentives)):
+        proved = _certificate(Question(mended, incentives=question.incentives)) if is_near else None
+        if proved is not None and proved.verdict == Verdict.FEASIBLE:
             return _with_note(given, mended)
 
     low = Question(simple, question.tolerance, question.incentives).low
@@ -59,14 +79,6 @@ def repair(question: Question, method: str, load: Fraction | None, feasible: boo
     if load is None or mended.rule != question.low.rule:
         load = _load(Question(mended, incentives=question.incentives), method)
     return _with_note(given, mended.scaled(1 / load) if load > 1 else mended)
-
-
-def _is_feasible(question: Question) -> bool:
-    try:
-        proof = prove(question, methods.answering(methods.AUTO, question))
-    except (UndecidedError, LimitError):
-        return False
-    return proof.certificate.verdict == Verdict.FEASIBLE
 
 
 def _load(question: Question, method: str) -> Fraction:
@@ -88,6 +100,27 @@ def _simplified(instance: Instance) -> Instance:
         simple = None if group.paid is None else simple_fractions(group.paid)
         payments.append(group.paid if simple is None else simple)
     return instance.with_rule(rule).with_payments(payments)
+
+
+def simple_fractions(entries: Ratios) -> Ratios | None:
+    """The nearest simple fractions, if every entry is one but for noise.
+
+    >>> simple_fractions(Ratios.of([Fraction("0.6433333333333334"), Fraction("1e-17")])).row()
+    (Fraction(193, 300), Fraction(0, 1))
+    """
+    magnitude = _magnitude(entries)
+    given = entries.reshape(entries.size).row()
+    for denominator, part in _SIMPLE:
+        noise = part * magnitude
+        simple = []
+        for entry in given:
+            nearest = entry.limit_denominator(denominator)
+            if abs(nearest - entry) > noise:
+                break
+            simple.append(nearest)
+        else:
+            return Ratios.of(simple).reshape(*entries.shape)
+    return None
 
 
 def _keeping_promises(given: Instance, changed: Instance, noise: Fraction) -> Instance:
@@ -137,76 +170,24 @@ def _with_note(given: Instance, mended: Instance) -> Instance:
     return mended.with_notes(note if moved or payments_moved else "the rule needed no repair")
 
 
-# Parts of the rule's largest entry. A first violation below the one looks like a solver's noise. It
-# need not be the worst, so later ones may go up to the other, which is what first-order solvers
-# leave.
-_NOISE, _MOST_NOISE = Fraction(1, 10**7), Fraction(1, 10**4)
-_LEAST = Fraction(1, 10**13)  # a little above the rounding of doubles
-_ROOM = 10  # times the violation in hand, so that one more check is usually enough
-_PLACES = range(3, 20)  # of decimals that look rounded, and not chosen
-_COARSEST = Fraction(1, 50)  # of the largest entry, for their last place
-# The largest denominator of a fraction that a float is taken to stand for, and how far the float
-# may be from it, as a part of the largest entry. The less noise, the longer the fractions it shows.
-_SIMPLE = ((10**4, Fraction(1, 10**10)), (10**6, Fraction(1, 10**14)), (10**3, Fraction(1, 10**8)))
+# The tolerance to suggest.
 
 
 def working_tolerance(instance: Instance, certificate: Certificate) -> Fraction | None:
     """A tolerance at which the rule is proved feasible, if it looks as if rounding broke it."""
-    noise = _NOISE
-    while (tolerance := _next_to_try(instance, certificate, noise)) is not None:
-        question, noise = Question(instance, tolerance, certificate.incentives), _MOST_NOISE
-        try:
-            certificate = prove(question, methods.answering(methods.AUTO, question)).certificate
-        except (UndecidedError, LimitError):
+    tolerance = _next_to_try(instance, certificate, _NOISE)
+    while tolerance is not None:
+        proved = _certificate(Question(instance, tolerance, certificate.incentives))
+        if proved is None:
             return None
-        if certificate.verdict == Verdict.FEASIBLE:
+        if proved.verdict == Verdict.FEASIBLE:
             return tolerance
+        tolerance = _next_to_try(instance, proved, _MOST_NOISE)
     return None
-
-
-def distance(first: Ratios, second: Ratios) -> Fraction:
-    """The largest difference between their entries."""
-    return _magnitude(first - second)
-
-
-def largest_noise(instance: Instance) -> Fraction:
-    """How far a solver may have left an entry of the rule from what it should be."""
-    return _MOST_NOISE * _magnitude(instance.rule)
-
-
-def rounding_noise(instance: Instance) -> Fraction:
-    """As `largest_noise`, but at least the last decimal place if the rule looks rounded to it."""
-    last_place = _last_place(instance)
-    looks_rounded = last_place <= _COARSEST * _magnitude(instance.rule)
-    return max(largest_noise(instance), last_place if looks_rounded else Fraction(0))
-
-
-def simple_fractions(entries: Ratios) -> Ratios | None:
-    """The nearest simple fractions, if every entry is one but for noise.
-
-    >>> simple_fractions(Ratios.of([Fraction("0.6433333333333334"), Fraction("1e-17")])).row()
-    (Fraction(193, 300), Fraction(0, 1))
-    """
-    magnitude = _magnitude(entries)
-    given = entries.reshape(entries.size).row()
-    for denominator, part in _SIMPLE:
-        noise = part * magnitude
-        simple = []
-        for entry in given:
-            nearest = entry.limit_denominator(denominator)
-            if abs(nearest - entry) > noise:
-                break
-            simple.append(nearest)
-        else:
-            return Ratios.of(simple).reshape(*entries.shape)
-    return None
-
-
-def _magnitude(entries: Ratios) -> Fraction:
-    return max(entries.max(), (entries * -1).max())
 
 
 def _next_to_try(instance: Instance, certificate: Certificate, noise: Fraction) -> Fraction | None:
+    """A round tolerance that covers this violation; None if it is too large to be noise."""
     need = _tolerance_needed(instance, certificate)
     largest = _magnitude(instance.rule[-1])
     if need <= noise * largest and noise == _NOISE:
@@ -215,6 +196,47 @@ def _next_to_try(instance: Instance, certificate: Certificate, noise: Fraction) 
     if certificate.tolerance < last_place and need <= last_place <= _COARSEST * largest:
         return last_place
     return power_of_ten(2 * need) if need <= noise * largest else None
+
+
+def _tolerance_needed(instance: Instance, certificate: Certificate) -> Fraction:
+    """The least tolerance at which this certificate could stop being one."""
+    question = Question(instance, certificate.tolerance, certificate.incentives)
+    if certificate.entry is not None:
+        return _tolerance_for_entry(question, certificate.entry)
+    if certificate.multipliers is not None:
+        promised_sum, most = question.weigh(certificate.multipliers)
+        sizes = (abs(weight) for row in certificate.multipliers.weights for weight in row)
+        return question.tolerance + (promised_sum - most) / sum(sizes)
+    assert certificate.levels is not None
+    chain = instance.kinds.flat(certificate.levels)
+    excess = promised(question.low, chain) - available(question.low, chain, CHAIN_BITS)
+    return question.tolerance + max(excess, Fraction(0)) / instance.kinds.presence[chain > 0].sum()
+
+
+def _tolerance_for_entry(question: Question, entry: Entry) -> Fraction:
+    instance = question.instance
+    k = entry.level - 1
+    kind = instance.kinds.index(entry.group, entry.type)
+    here = instance.judged.at(k, kind)
+    needs = [question.tolerance, -here, (instance.judged - instance.judged_ceilings).at(k, kind)]
+    if instance.perishable:  # a cap bounds the sum of the gains, each of which may be lowered
+        needs.append((instance.rule - instance.market.ceilings).at(k, kind) / entry.level)
+    else:  # an earlier entry and this one may meet halfway
+        needs.append((instance.judged[: k + 1, kind].max() - here) / 2)
+    if question.rises_with_value:  # and so may a lower value's entry and this one
+        needs.append((question.low.rule.at(k, kind) + question.tolerance - here) / 2)
+    return max(needs)
+
+
+# What both use.
+
+
+def _certificate(question: Question) -> Certificate | None:
+    """The certificate of a check, or None if that cannot be settled."""
+    try:
+        return prove(question, methods.answering(methods.AUTO, question)).certificate
+    except (UndecidedError, LimitError):
+        return None
 
 
 def _last_place(instance: Instance) -> Fraction:
@@ -226,25 +248,10 @@ def _last_place(instance: Instance) -> Fraction:
     return Fraction(1, 10**places) if places in _PLACES else Fraction(0)
 
 
-def _tolerance_needed(instance: Instance, certificate: Certificate) -> Fraction:
-    """The least tolerance at which this certificate could stop being one."""
-    question = Question(instance, certificate.tolerance, certificate.incentives)
-    if (multipliers := certificate.multipliers) is not None:
-        promised_sum, most = question.weigh(multipliers)
-        sizes = (abs(weight) for row in multipliers.weights for weight in row)
-        return certificate.tolerance + (promised_sum - most) / sum(sizes)
-    if (entry := certificate.entry) is not None:
-        k, kind = entry.level - 1, instance.kinds.index(entry.group, entry.type)
-        column = instance.judged[: k + 1, kind].row()
-        here, above = column[-1], (instance.judged - instance.judged_ceilings).at(k, kind)
-        if instance.perishable:  # a cap bounds the sum of the gains, each of which may be lowered
-            rest = (instance.rule - instance.market.ceilings).at(k, kind) / entry.level
-        else:  # an earlier entry and this one may meet halfway
-            rest = (max(column) - here) / 2
-        if question.rises_with_value:  # and so may a lower value's entry and this one
-            rest = max(rest, (question.low.rule.at(k, kind) + certificate.tolerance - here) / 2)
-        return max(-here, above, rest, certificate.tolerance)
-    assert certificate.levels is not None
-    low, chain = question.low, instance.kinds.flat(certificate.levels)
-    excess = max(promised(low, chain) - available(low, chain, CHAIN_BITS), Fraction(0))
-    return certificate.tolerance + excess / instance.kinds.presence[chain > 0].sum()
+def distance(first: Ratios, second: Ratios) -> Fraction:
+    """The largest difference between their entries."""
+    return _magnitude(first - second)
+
+
+def _magnitude(entries: Ratios) -> Fraction:
+    return max(entries.max(), (entries * -1).max())

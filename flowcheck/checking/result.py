@@ -1,4 +1,8 @@
-"""What a check returns."""
+"""What a check returns: the verdict and its proof, and what is worked out from them on demand.
+
+The load comes from loads.py, the chain that is shown from simplest.py, a tolerance and a repair
+from repair.py, and the report's sentences from report/explanation.py. `_report` orders those.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,7 +19,7 @@ from flowcheck.model.certificate import BAYESIAN, DOMINANT, Certificate, Levels,
 from flowcheck.model.display import Block, Presentable, Report, plain
 from flowcheck.model.errors import FlowcheckError, InputError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
-from flowcheck.model.numbers import approximate, show, show_near_one
+from flowcheck.model.numbers import approximate, show
 from flowcheck.model.question import Question
 from flowcheck.report.explanation import (
     compare_with_load,
@@ -23,6 +27,8 @@ from flowcheck.report.explanation import (
     explain_chain,
     explain_entry,
     explain_fall,
+    explain_load,
+    explain_range,
     explain_weights,
 )
 
@@ -82,7 +88,7 @@ class Result(Presentable):
         """
         if self.certificate is None or self:
             return None
-        return simplest(self.instance, self._lowered, self.certificate)
+        return simplest(self.instance, self._question.low, self.certificate)
 
     def explain(self) -> Presentable:
         """The report, with both sides of its chain's inequality summed term by term.
@@ -138,10 +144,6 @@ class Result(Presentable):
     def _question(self) -> Question:
         return Question(self.instance, self.tolerance, self.incentives)
 
-    @property
-    def _lowered(self) -> Instance:
-        return self._question.low
-
     def _blocks(self) -> Iterator[Block]:
         return self._report(sums=False)
 
@@ -149,7 +151,8 @@ class Result(Presentable):
         yield headline(self)
         if self:
             near = "a rule within the tolerance" if self.tolerance else "this interim rule"
-            monotone = ", and never gives a higher value fewer units" * self._question.is_dominant
+            dominant = self._question.is_dominant
+            monotone = ", and never gives a higher value fewer units" if dominant else ""
             yield f"Some auction has {near}{monotone}. To check one of your own, audit it."
         violation = self.violation
         if violation is not None and violation.entry is not None:
@@ -160,8 +163,9 @@ class Result(Presentable):
         elif self.tolerance and (sums or violation is not None):
             yield "The sums are those of the rule lowered by the tolerance."
         if violation is not None and violation.levels is not None:
-            yield from explain_chain(self._lowered, violation.levels, sums)
-        if (tolerance := self.suggested_tolerance) is not None:
+            yield from explain_chain(self._question.low, violation.levels, sums)
+        tolerance = self.suggested_tolerance
+        if tolerance is not None:
             yield f"This looks like rounding. Try `tolerance={approximate(tolerance)}`."
         if self.reason:
             yield f"{self.reason[0].upper()}{self.reason[1:]}."
@@ -171,16 +175,17 @@ class Result(Presentable):
         """A violated chain is the one chain of its report; any other shows the one that binds."""
         if self.load_bound is not None:
             rule = "the rule, lowered by the tolerance," if self.tolerance else "the rule"
-            yield _load_in_words(self.load_bound, rule, exact=self.load is not None)
+            yield explain_load(self.load_bound, rule, exact=self.load is not None)
         if self.load_range is not None:
-            yield _range_in_words(*self.load_range)
+            yield explain_range(*self.load_range)
         if self.binding is None:
             return
-        if self.violation is None or (levels := self.violation.levels) is None:
+        levels = None if self.violation is None else self.violation.levels
+        if levels is None:
             if self.load_bound:
-                yield from explain_binding(self._lowered, self.binding, sums)
+                yield from explain_binding(self._question.low, self.binding, sums)
         elif levels != self.binding:
-            yield from compare_with_load(self._lowered, levels, self.binding)
+            yield from compare_with_load(self._question.low, levels, self.binding)
 
     def __repr__(self) -> str:
         return f"<Result: {qualified_verdict(self)} by {self.method}>"
@@ -205,7 +210,7 @@ def with_load(result: Result, meanwhile: Callable[[Result], None] | None = None)
 
     `meanwhile` is given results to fall back on, with ever tighter bounds on the load.
     """
-    low = result._lowered
+    low = result._question.low
     if not result and falls(result.instance, low, result.tolerance):
         also = " or value" if result._question.rises_with_value else ""
         return replace(
@@ -213,8 +218,7 @@ def with_load(result: Result, meanwhile: Callable[[Result], None] | None = None)
         )
 
     def tell(least: Fraction, most: Fraction | None) -> None:
-        """The verdict itself bounds the load by 1, from one side or the other."""
-        one = Fraction(1)
+        one = Fraction(1)  # the verdict itself bounds the load, from one side or the other
         known = (least, min(most or one, one)) if result else (max(least, one), most)
         if meanwhile is not None:
             meanwhile(replace(result, load_range=known, reason=_OUT_OF_TIME))
@@ -232,25 +236,6 @@ def with_load(result: Result, meanwhile: Callable[[Result], None] | None = None)
     return replace(
         result, load=exact, load_bound=found.bound, binding=low.kinds.nested(found.levels)
     )
-
-
-def _range_in_words(least: Fraction, most: Fraction | None) -> str:
-    if most is None:
-        return f"The load is at least {show_near_one(least)}."
-    return f"The load is between {show_near_one(least)} and {show_near_one(most)}."
-
-
-def _load_in_words(load: Fraction, rule: str, exact: bool) -> str:
-    if not exact:
-        return (
-            f"The load is {approximate(load, 12)} to 12 digits; in full it has too many to write."
-        )
-    if load in (0, 1):
-        return f"The load is {load}: {rule} {'is on the boundary' if load else 'promises nothing'}."
-    change = f"{approximate(100 * abs(1 / load - 1), 3)}%"
-    if load < 1:
-        return f"The load is {show_near_one(load)}: {rule} could grow by {change}."
-    return f"The load is {show_near_one(load)}: {rule} must shrink by {change}, as `repair` does."
 
 
 class InfeasibleError(FlowcheckError):

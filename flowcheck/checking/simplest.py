@@ -44,7 +44,8 @@ def simplest(instance: Instance, low: Instance, certificate: Certificate) -> Cer
         paring.drop_types()
         paring.leave_earlier()
     pared = replace(certificate, levels=low.kinds.nested(paring.chain))
-    if (reason := objection(instance, pared)) is not None:
+    reason = objection(instance, pared)
+    if reason is not None:
         raise InternalError(f"the checker rejected the simplest chain: {reason}")
     return pared
 
@@ -63,9 +64,8 @@ def _is_quick_with_several_winners(low: Instance) -> bool:
         return False
     if needs_profiles(low):
         return count_likely(low.market).profiles <= MAX_PROFILES
-    return (
-        not low.market.capped or low.supplies[0] <= MAX_PROFILES * low.market.ceilings.max()
-    )  # a term for each winner
+    # A rank has a term for each winner.
+    return not low.market.capped or low.supplies[0] <= MAX_PROFILES * low.market.ceilings.max()
 
 
 class _Paring:
@@ -77,7 +77,8 @@ class _Paring:
     """
 
     def __init__(self, low: Instance, chain: Indices) -> None:
-        self.low, self.chain = low, chain
+        self.low = low
+        self.chain = chain
         self.levels: Indices = np.arange(1, len(low.supplies) + 1)
         self.latest: Indices = np.full(len(low.kinds), len(low.supplies))
 
@@ -111,22 +112,21 @@ class _Paring:
         """Take these bounds, if some chain within them is violated."""
         latest = np.minimum(latest, levels[-1])
         if not (np.isin(self.chain, [0, *levels]) & (self.chain <= latest)).all():
-            if (chain := self._violated(levels, latest)) is None:
+            chain = self._violated(levels, latest)
+            if chain is None:
                 return False
             self.chain = chain
-        self.levels, self.latest = levels, latest
+        self.levels = levels
+        self.latest = latest
         return True
 
     def _violated(self, levels: Indices, latest: Indices) -> Indices | None:
-        """Check the rule that has only these supplies, and gives a kind no more past its latest."""
+        """A violated chain of the rule at these supplies, with no gain past a kind's latest."""
         low = self.low
         rule = low.judged[np.minimum(levels[:, None], latest) - 1, np.arange(len(latest))]
         # Some perishable batch fails alone, so they are only ever tried one at a time.
-        supplies = tuple(
-            (low.market.batches if low.perishable else low.supplies)[x - 1] for x in levels
-        )
-        part = Instance.of(
-            low.market.replace(supplies=supplies), low.kinds.split(rule.where(latest > 0, 0))
-        )
+        supplies = low.market.batches if low.perishable else low.supplies
+        market = low.market.replace(supplies=tuple(supplies[x - 1] for x in levels))
+        part = Instance.of(market, low.kinds.split(rule.where(latest > 0, 0)))
         found = prove(Question(part), methods.choose(methods.AUTO, part)).proposal.levels
         return None if found is None else np.minimum(np.append(0, levels)[found], latest)

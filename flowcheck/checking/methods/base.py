@@ -57,7 +57,7 @@ def own_shares(instance: Instance) -> Ratios:
     return instance.gains / Ratios.of(instance.market.batches)[:, None]
 
 
-def set_at(instance: Instance, k: int, members: Indices) -> Indices:
+def set_at(instance: Instance, k: int, members: Indices | int) -> Indices:
     """The chain that has just these kinds, all at batch `k`."""
     levels = np.zeros(len(instance.kinds), dtype=np.intp)
     levels[members] = k + 1
