@@ -51,12 +51,16 @@ def generate(
     >>> generate("highest-bid", "outside", bidders=2, types=3, supplies=5)
     <Instance: 2 bidders, 3 types, 5 supplies>
     """
-    rule, side = fields.choice(rule, "rule", RULES), fields.choice(side, "side", SIDES)
-    sizes = {"bidders": bidders, "types": types, "supplies": supplies, "groups": groups}
-    bidders, types, supplies, groups = (fields.whole(x, name, least=1) for name, x in sizes.items())
+    rule = fields.choice(rule, "rule", RULES)
+    side = fields.choice(side, "side", SIDES)
+    bidders = fields.whole(bidders, "bidders", least=1)
+    types = fields.whole(types, "types", least=1)
+    supplies = fields.whole(supplies, "supplies", least=1)
+    groups = fields.whole(groups, "groups", least=1)
     if groups * types * supplies > limits.ENTRIES:
         raise LimitError(f"groups x types x supplies is past the limit of {limits.ENTRIES:,}")
-    if not 0 < (margin := exact(margin, "margin")) < 1:
+    margin = exact(margin, "margin")
+    if not 0 < margin < 1:
         raise InputError(f"margin: must lie between 0 and 1, got {show(margin)}")
     rng = np.random.default_rng(fields.whole(seed, "seed"))
     priors = rng.integers(1, 100, (groups, types)).tolist()
@@ -67,6 +71,7 @@ def generate(
         name=f"{rule}, {side} the boundary, seed {seed}",
     )
 
+    # Off the boundary, entries have 12 decimals beyond those of the bidders and of the margin.
     digits = 12 + len(str(market.bidders)) + (int(1 / margin).bit_length() * 3) // 10
     bits = limits.NUMBER_BITS // 4 if side == "on" else 8 * digits
     if side == "on" and rule != "lottery" and market.kinds.profile_bits > bits:
@@ -84,9 +89,11 @@ def _auction(
     rule: str, market: Market, border: Border, rng: np.random.Generator
 ) -> tuple[Ratios, Mask]:
     """Each kind's total at the supplies where it is handed over, and which of those are tight."""
-    supplies, types = len(market.supplies), len(market.groups[0].types)
-    value = np.tile(np.arange(types) / types, len(market.groups))
-    supply, shape = np.arange(1, supplies + 1)[:, None], (supplies, len(value))
+    supplies = len(market.supplies)
+    types = len(market.groups[0].types)
+    value = np.tile(np.arange(types) / types, len(market.groups))  # [kind]
+    supply = np.arange(1, supplies + 1)[:, None]
+    shape = (supplies, len(value))
     everywhere = np.ones(shape, dtype=bool)
 
     def by_priority(scores: Floats) -> Wholes:
@@ -106,6 +113,7 @@ def _auction(
     handed_over = (rng.random(shape) < 0.3) | (supply == supplies)
     if rule == "drift":
         return for_each_bidder(by_priority(scores).cumsum(axis=0) * handed_over), everywhere
+    # The planted chain is tight because each unit goes first to the kinds that it still holds.
     level = rng.integers(0, supplies + 1, len(value))
     level[-1] = supplies
     draws = scores + 100 * (level >= supply) + rng.normal(0, 0.3, (3, *shape))

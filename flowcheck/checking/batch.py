@@ -24,7 +24,8 @@ from flowcheck.runtime.progress import track
 T = TypeVar("T")
 Rule: TypeAlias = Instance | PathLike
 
-_WAITING, _WAITING_BYTES = 1000, 2**29  # how far reading may run ahead of the results
+_WAITING = 1000  # rules by which reading may run ahead of the results
+_WAITING_BYTES = 2**29
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,8 @@ class _Task(Generic[T]):
     def __init__(
         self, name: str, job: Callable[[Any], T], item: object, executor: Executor | None
     ) -> None:
-        self._name, self._executor = name, executor
+        self._name = name
+        self._executor = executor
         self._call = partial(_guarded, job, item)
         self.size = len(item.data) if isinstance(item, Source) else 0
         self.future: Future[T | FlowcheckError] = Future()

@@ -100,8 +100,8 @@ def compare(
 ) -> Comparison:
     """Each method's verdict, time, peak memory and problem size. The time limit is for each."""
     require_instance(instance)
-    tolerance, seconds = fields.non_negative(tolerance, "tolerance"), seconds_of(time_limit)
-    job = partial(_compare, instance, tuple(methods), tolerance, seconds)
+    tolerance = fields.non_negative(tolerance, "tolerance")
+    job = partial(_compare, instance, tuple(methods), tolerance, seconds_of(time_limit))
     # From a process that can fork, each method starts with the solvers loaded.
     return job() if can_fork() else isolated(job)
 
@@ -125,6 +125,18 @@ def _compare(
     return Comparison(tuple(trials), tolerance)
 
 
+def _trial(instance: Instance, method: str, tolerance: Fraction) -> Trial:
+    load_solvers()
+    result = check(instance, method, tolerance)
+    peak = peak_bytes()
+    written = None
+    if result.certificate is not None:
+        written = len(jsontext.dumps(certificates.to_json(result.certificate)))
+    return Trial(
+        method, str(result.verdict), result.reason, result.seconds, peak, written, result.size
+    )
+
+
 def load_solvers() -> None:
     """Import every solver now, so that no method's time includes it."""
     for module in _SOLVERS:
@@ -139,14 +151,3 @@ def peak_bytes() -> int | None:
 
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return peak if sys.platform == "darwin" else peak * 1024
-
-
-def _trial(instance: Instance, method: str, tolerance: Fraction) -> Trial:
-    load_solvers()
-    result = check(instance, method, tolerance)
-    peak, written = peak_bytes(), None
-    if result.certificate is not None:
-        written = len(jsontext.dumps(certificates.to_json(result.certificate)))
-    return Trial(
-        method, str(result.verdict), result.reason, result.seconds, peak, written, result.size
-    )

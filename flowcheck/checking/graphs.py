@@ -1,4 +1,4 @@
-"""The paper's network, for users to look at."""
+"""The paper's network for users to look at: `flow_network` as a graph, `diagram` for a picture."""
 
 import operator
 from collections.abc import Hashable, Mapping
@@ -6,20 +6,17 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from flowcheck.checking.checking import check, require_instance
 from flowcheck.checking.gate import bad_entry, falls
 from flowcheck.checking.methods import network
+from flowcheck.checking.methods.base import set_at
 from flowcheck.checking.result import InfeasibleError, Result
 from flowcheck.model import fields
 from flowcheck.model.certificate import DOMINANT
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import Number
-from flowcheck.model.profiles import count_ordered
 from flowcheck.model.question import lowered
-from flowcheck.polytope import Polytope
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -46,7 +43,8 @@ def flow_network(instance: Instance, tolerance: Number = 0) -> "nx.DiGraph":
     require_instance(instance)
     tolerance = fields.non_negative(tolerance, "tolerance")
     _require_a_network(instance)
-    network.METHOD.admit(low := lowered(instance, tolerance))
+    low = lowered(instance, tolerance)
+    network.METHOD.admit(low)
     layers = network.SixLayers(low)
     if layers.unsold < 0 or falls(instance, low, tolerance):
         raise InfeasibleError(
@@ -85,9 +83,7 @@ class Diagram:
 
 def tallest_layer(instance: Instance) -> float:
     """How many profile nodes or bidder nodes there are, whichever are more."""
-    seats = sum(group.bidders * len(group.types) for group in instance.groups)
-    stores = count_ordered(instance.market) * len(Polytope.of(instance.market).goods.lots)
-    return len(instance.supplies) * max(seats, stores)
+    return len(instance.supplies) * max(network.layer_sizes(instance))
 
 
 def diagram(result: Result) -> Diagram:
@@ -102,24 +98,27 @@ def diagram(result: Result) -> Diagram:
     places: dict[Hashable, tuple[int, int, int]] = {
         node: (k, *seat) for k, nodes in enumerate(layers.bidders) for seat, node in nodes.items()
     }
-    if (violation := result.violation) is None:
+    violation = result.violation
+    if violation is None:
         return Diagram(graph, places)
-    if (entry := violation.entry) is None:
+    entry = violation.entry
+    if entry is None:
         chain = instance.kinds.flat(violation.levels or ())
     else:
-        cell = k, kind = entry.level - 1, instance.kinds.index(entry.group, entry.type)
-        own = frozenset(node for node, at in places.items() if (at[0], at[2]) == cell)
-        if not (chance := instance.kinds.prior.at(kind)):  # all of its arcs have capacity 0
+        k = entry.level - 1
+        kind = instance.kinds.index(entry.group, entry.type)
+        own = frozenset(node for node, at in places.items() if (at[0], at[2]) == (k, kind))
+        chance = instance.kinds.prior.at(kind)
+        if not chance:  # all of its arcs have capacity 0
             return Diagram(graph, places, own)
-        if (step := instance.judged.at(*cell) + result.tolerance - low.judged.at(*cell)) < 0:
+        step = instance.judged.at(k, kind) + result.tolerance - low.judged.at(k, kind)
+        if step < 0:
             return Diagram(graph, places, own, dict.fromkeys(own, chance * step))
-        chain = np.where(np.arange(len(instance.kinds)) == kind, k + 1, 0)
+        chain = set_at(instance, k, kind)
     counts = operator.eq if instance.perishable else operator.le  # at its level, or up to it
     members = [node for node, (k, _, kind) in places.items() if counts(k + 1, chain[kind])]
     serving = [store for node in members for store in graph.predecessors(node)]
-    if (
-        not instance.market.plain
-    ):  # where their caps are less than the supply, the cut passes through them
+    if not instance.market.plain:  # the cut passes through caps that are less than the supply
         serving = [store for store in serving if _caps_cover_supply(graph, store, members)]
     return Diagram(graph, places, frozenset(members + serving))
 

@@ -33,10 +33,10 @@ from flowcheck.report.explanation import CHAIN_BITS
 
 NO_MULTIPLE = "no positive multiple of the rule is feasible, so it has no load"
 _ERRORS_IN_A_LIE = 4  # it compares two types' units and two types' payments
-# Parts of the rule's largest entry. A first violation below the one looks like a solver's noise. It
-# need not be the worst, so later ones may go up to the other, which is what first-order solvers
-# leave.
-_NOISE, _MOST_NOISE = Fraction(1, 10**7), Fraction(1, 10**4)
+# Parts of the rule's largest entry. A first violation below _NOISE looks like a solver's noise. It
+# need not be the worst, so later ones may reach _MOST_NOISE, which first-order solvers leave.
+_NOISE = Fraction(1, 10**7)
+_MOST_NOISE = Fraction(1, 10**4)
 _LEAST = Fraction(1, 10**13)  # a little above the rounding of doubles
 _ROOM = 10  # times the violation in hand, so that one more check is usually enough
 _PLACES = range(3, 20)  # of decimals that look rounded, and not chosen

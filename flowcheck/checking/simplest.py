@@ -19,7 +19,7 @@ import numpy as np
 
 from flowcheck.checking import methods
 from flowcheck.checking.gate import objection, prove
-from flowcheck.checking.methods.profiles import needs_profiles
+from flowcheck.checking.methods.base import needs_profiles
 from flowcheck.model.arrays import Indices
 from flowcheck.model.certificate import Certificate
 from flowcheck.model.errors import InternalError, LimitError, UndecidedError

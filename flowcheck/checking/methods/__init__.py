@@ -1,26 +1,23 @@
-"""The registry of methods, and the choice among them."""
+"""The registry of methods, and the choice among them.
+
+`network`, `maxflow` and `lp` list the profiles (profiles.py). `oracle` and `succinct` work on types
+alone, which they merge (merging.py) and look at in floats first (sketch.py). What no flow can
+decide goes to program.py, under the name `lp`.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import takewhile
 
 from flowcheck.checking.methods import lp, maxflow, network, oracle, program, succinct
-from flowcheck.checking.methods.base import Method, Proposal
-from flowcheck.checking.methods.profiles import needs_profiles
+from flowcheck.checking.methods.base import Method, Proposal, needs_profiles
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import describe
 from flowcheck.model.question import Question
 
-METHODS = {
-    method.name: method
-    for method in (
-        network.METHOD,
-        maxflow.METHOD,
-        lp.METHOD,
-        oracle.METHOD,
-        succinct.METHOD,
-    )
+METHODS: dict[str, Method] = {
+    x.METHOD.name: x.METHOD for x in (network, maxflow, lp, oracle, succinct)
 }
 AUTO = "auto"
 _FEW_ARCS = 100_000  # up to here a flow over the profiles takes about a second at most
@@ -38,12 +35,11 @@ def choose(name: str, instance: Instance) -> Method:
 
 
 def answering(name: str, question: Question, table: bool = False) -> Method:
-    """As `choose`, for any question. Under dominant strategies a `table` too takes the program."""
+    """The method for any question. Under dominant strategies, a `table` takes the program."""
     low = question.low
     chosen = choose(name, low)
-    gives_table = table or (
-        chosen.explicit and needs_profiles(low)
-    )  # and that need not be monotone
+    # A flow's table need not be monotone.
+    gives_table = table or (chosen.explicit and needs_profiles(low))
     if not question.is_dominant or not (question.needs_program or gives_table):
         return chosen
 

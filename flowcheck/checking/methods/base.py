@@ -1,5 +1,6 @@
-"""What a method is. A method proposes evidence; only the checker turns it into a verdict."""
+"""What a method is, and what the methods share. They propose evidence, and never give a verdict."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from flowcheck.model.arrays import Indices
 from flowcheck.model.certificate import Multipliers, Orders
-from flowcheck.model.errors import UndecidedError
+from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import Table
@@ -64,7 +65,35 @@ def set_at(instance: Instance, k: int, members: Indices | int) -> Indices:
     return levels
 
 
+def needs_profiles(instance: Instance) -> bool:
+    """Whether shares prove nothing, so that a flow's evidence is its table.
+
+    So it is under a joint prior, for groups with caps or slots, and for caps at several supplies.
+    """
+    if instance.market.plain:
+        return instance.joint is not None
+    return instance.joint is not None or len(instance.groups) > 1 or not instance.market.separable
+
+
+def refuse_if_over(method: str, size: float, limit: int, what: str, instance: Instance) -> None:
+    """Refuse a problem past an explicit method's limit, and name the method to use."""
+    if size <= limit:
+        return
+    if not needs_profiles(instance):
+        advice = "use succinct"
+    elif method != "maxflow":
+        advice = "use maxflow"
+    elif instance.joint is not None:
+        advice = "list fewer profiles"
+    else:
+        advice = "use oracle, or state fewer types or bidders"
+    amount = f"{size:,.0f}" if size < 1e12 else f"{size:.0e}"
+    if size == math.inf:
+        amount = "over 1e300"
+    raise LimitError(f"{method} would need {amount} {what}, past its limit of {limit:,}; {advice}")
+
+
 def refuse_tied_caps(method: str, instance: Instance) -> None:
-    """Refuse them for a method that works by flows or ranks."""
+    """Refuse caps at several supplies, for a method that works by flows or ranks."""
     if instance.market.caps_tie_batches:
         raise UndecidedError(f"{method} cannot honour a cap at several supplies; use auto")

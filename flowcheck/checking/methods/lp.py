@@ -15,8 +15,8 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck.checking.methods import program
-from flowcheck.checking.methods.base import Method, Proposal
-from flowcheck.checking.methods.profiles import ProfileAmounts, refuse_if_over
+from flowcheck.checking.methods.base import Method, Proposal, refuse_if_over
+from flowcheck.checking.methods.profiles import ProfileAmounts
 from flowcheck.engines.exact_lp import ExactProgram
 from flowcheck.engines.float_lp import Glop
 from flowcheck.engines.rows import Rows
@@ -32,10 +32,12 @@ MAX_COEFFICIENTS = 2_000_000
 
 
 def _admit(instance: Instance) -> None:
-    if (question := Question(instance)).needs_program:
+    question = Question(instance)
+    if question.needs_program:
         program.admit(question)
         return
-    supplies, lots = len(instance.supplies), len(Polytope.of(instance.market).goods.lots)
+    supplies = len(instance.supplies)
+    lots = len(Polytope.of(instance.market).goods.lots)
     variables = count_ordered(instance.market) * instance.bidders * supplies * lots
     refuse_if_over("lp", variables, MAX_VARIABLES, "variables", instance)
     refuse_if_over("lp", variables * (supplies + 3) / 2, MAX_COEFFICIENTS, "coefficients", instance)
@@ -48,13 +50,15 @@ def _solve(instance: Instance) -> Iterator[Proposal]:
 
 def _solve_as_flow(instance: Instance) -> Iterator[Proposal]:
     profiles = ProfileAmounts(instance, ordered=True)
-    (supplies, lots), (count, bidders) = profiles.lots.shape, profiles.kinds.shape
+    supplies, lots = profiles.lots.shape
+    count, bidders = profiles.kinds.shape
     # A variable is a gain times its profile's probability, so every coefficient is 1, and the
     # last supply is the unit, so every bound is at most 1.
     gained = np.arange(supplies * lots * count * bidders).reshape(supplies, lots, count, bidders)
     scale = total(profiles.lots) * profiles.total
 
-    promises, cells = [], []
+    promises = []
+    cells = []  # the supply and kind of each promise
     for i, kinds in enumerate(profiles.kinds.T):
         for kind in np.unique(kinds):
             holding = kinds == kind

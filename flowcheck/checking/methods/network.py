@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowcheck.checking.methods.base import Method, Proposal, refuse_tied_caps
-from flowcheck.checking.methods.profiles import ProfileAmounts, refuse_if_over
+from flowcheck.checking.methods.base import Method, Proposal, refuse_if_over, refuse_tied_caps
+from flowcheck.checking.methods.profiles import ProfileAmounts
 from flowcheck.model.arrays import total, wholes
 from flowcheck.model.instance import Instance
 from flowcheck.model.profiles import count_ordered
@@ -35,11 +35,13 @@ class SixLayers:
     """
 
     def __init__(self, instance: Instance) -> None:
-        self.profiles = profiles = ProfileAmounts(instance, ordered=True)
+        profiles = ProfileAmounts(instance, ordered=True)
+        self.profiles = profiles
         self.scale = profiles.total * profiles.unit
         supply = total(profiles.lots) * profiles.total
         promised = total(profiles.gains * profiles.presence)
-        self.unsold, self.full = supply - promised, max(supply, promised)
+        self.unsold = supply - promised
+        self.full = max(supply, promised)
         labels = [label for group in instance.groups for label in group.types]
         bids = [tuple(labels[kind] for kind in row) for row in profiles.kinds]
         seats = sorted({seat for row in profiles.kinds.tolist() for seat in enumerate(row)})
@@ -72,7 +74,8 @@ class SixLayers:
         return graph
 
     def _build(self, graph: "nx.DiGraph") -> "nx.DiGraph":
-        profiles, last = self.profiles, len(self.stores)
+        profiles = self.profiles
+        last = len(self.stores)
         layers: list[list[Hashable]] = [
             ["source"],
             [("source", k + 1) for k in range(last)],
@@ -97,7 +100,8 @@ class SixLayers:
 
     def _add_store(self, graph: "nx.DiGraph", k: int, j: int, p: int) -> None:
         """The arcs of one profile's node, for one lot of one batch."""
-        profiles, store = self.profiles, self.stores[k][j][p]
+        profiles = self.profiles
+        store = self.stores[k][j][p]
         graph.add_edge(("source", k + 1), store, capacity=profiles.lots[k, j] * profiles.masses[p])
         waits = k + 1 < len(self.stores) and not profiles.instance.perishable
         graph.add_edge(store, self.stores[k + 1][j][p] if waits else "noSell")
@@ -114,11 +118,16 @@ class SixLayers:
         return graph
 
 
-def _admit(instance: Instance) -> None:
-    kinds = sum(group.bidders * len(group.types) for group in instance.groups)
-    refuse_tied_caps("network", instance)
+def layer_sizes(instance: Instance) -> tuple[float, int]:
+    """How many profile nodes there are for each supply, and how many bidder nodes."""
     stores = count_ordered(instance.market) * len(Polytope.of(instance.market).goods.lots)
-    each = stores * (instance.bidders + 2) + kinds + 2
+    return stores, sum(group.bidders * len(group.types) for group in instance.groups)
+
+
+def _admit(instance: Instance) -> None:
+    refuse_tied_caps("network", instance)
+    stores, seats = layer_sizes(instance)
+    each = stores * (instance.bidders + 2) + seats + 2
     refuse_if_over("network", len(instance.supplies) * each + 1, MAX_ARCS, "arcs", instance)
 
 

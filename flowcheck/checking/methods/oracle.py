@@ -6,7 +6,10 @@ is 1 or -1 and the differences of scale stay in the bounds, where the exact engi
 
 Plain cutting planes leap between far corners. Here a guessed priority order gives the first cuts
 and an anchor, and winning more than the anchor has a small penalty, so cuts move the point little.
-With caps, slots or perishable units nothing is kept, and separation alone decides (separation.py).
+
+With caps, slots or perishable units nothing is kept, so the shares are the rule's own gains and the
+LP has nothing to choose. Either separation finds an oversold set, or the shares can be sold. A
+checker that cannot sort the types is shown how: by a lottery over priority orders.
 """
 
 from collections.abc import Iterator
@@ -21,12 +24,7 @@ from flowcheck.engines.exact_lp import ExactProgram, ExactSolution
 from flowcheck.engines.float_lp import Highs
 from flowcheck.engines.rows import Rows
 from flowcheck.model import limits
-from flowcheck.model.arrays import (
-    Indices,
-    Rationals,
-    increments,
-    rationals,
-)
+from flowcheck.model.arrays import Indices, Rationals, increments, rationals
 from flowcheck.model.certificate import Order
 from flowcheck.model.errors import LimitError, UndecidedError
 from flowcheck.model.instance import Instance
@@ -45,15 +43,25 @@ _STRAYING_PENALTY = mpq(1, 64)
 _CUTS_PER_BATCH = 3
 _FIRST_CUTS = 12  # for each batch, evenly spread over the guessed order
 _SIGNS = np.array([1, -1, -1, -1], dtype=object)
+MAX_KINDS = 200  # to peel; each takes a few searches of all groups
+FEW_GROUPS = 10  # with more, a search may reach its limit
+_FEW_KINDS = 50  # with more of either, a guess comes first
 
 
 def _admit(instance: Instance) -> None:
     if instance.joint is not None:
         raise UndecidedError("oracle needs independent bidders; under 'joint', use maxflow")
     refuse_tied_caps("oracle", instance)
-    if not instance.market.plain:
-        _refuse_long_ranks(instance)
-    if (entries := instance.market.entries) > MAX_ENTRIES:
+    bits = 0 if instance.market.plain else instance.kinds.profile_bits
+    if bits > limits.NUMBER_BITS:
+        sortable = Polytope.of(instance.market).sortable
+        advice = "use succinct" if sortable else "state fewer bidders, or shorter weights"
+        raise LimitError(
+            f"caps or slots would need numbers of {bits:,} bits, past the limit of "
+            f"{limits.NUMBER_BITS:,}; {advice}"
+        )
+    entries = instance.market.entries
+    if entries > MAX_ENTRIES:
         raise LimitError(
             f"{entries:,} entries are past oracle's limit of {MAX_ENTRIES:,}; use succinct"
         )
@@ -83,14 +91,16 @@ class _CuttingPlanes:
     """The LP, with probabilities rounded to so many bits. The last supply is the unit."""
 
     def __init__(self, instance: Instance, bits: int) -> None:
-        self.instance, self.bits, self.border = instance, bits, Border(instance.kinds, bits)
+        self.instance = instance
+        self.bits = bits
+        self.border = Border(instance.kinds, bits)
         last = instance.supplies[-1]
         sizes = Ratios.of(instance.market.batches) / last
         self.sizes = sizes.rationals()
         self.certain = (sizes[:, None] * instance.kinds.presence).rationals()  # with a share of 1
         self.due = (instance.rule.increments() * instance.kinds.presence / last).rationals()
         variables = np.arange(4 * self.due.size).reshape(4, *self.due.shape)
-        self.won, self.kept, self.short, self.strayed = variables
+        self.won, self.kept, self.short, self.strayed = variables  # each [supply][kind]
 
     def decide(self) -> Proposal:
         rows = Rows.join([*self._promises(), *self._warm_start()])
@@ -124,9 +134,8 @@ class _CuttingPlanes:
         for k, order in enumerate(sketch.border.order(sketch.steady_shares())):
             sellable = self.sizes[k] * self.border.prefixes(order)
             for kind, anchor in zip(order, increments(sellable), strict=True):
-                yield Rows.single(
-                    np.array([self.won[k, kind], self.strayed[k, kind]]), _SIGNS[:2], anchor
-                )
+                columns = np.array([self.won[k, kind], self.strayed[k, kind]])
+                yield Rows.single(columns, _SIGNS[:2], anchor)
             for end in range(len(order), 0, -(len(order) // _FIRST_CUTS + 1)):
                 yield self._cut(k, order[:end], sellable[end - 1])
 
@@ -152,49 +161,27 @@ class _CuttingPlanes:
         )
 
 
-METHOD = Method("oracle", _solve, _admit, explicit=False)
-
-
-MAX_KINDS = 200  # to peel; each takes a few searches of all groups
-FEW_GROUPS = 10  # with more, a search may reach its limit
-_FEW_KINDS = 50  # with more of either, a guess comes first
-
-
-def _refuse_long_ranks(instance: Instance) -> None:
-    """Refuse a rule with caps or slots whose ranks would be too long."""
-    if (bits := instance.kinds.profile_bits) > limits.NUMBER_BITS:
-        sortable = Polytope.of(instance.market).sortable
-        advice = "use succinct" if sortable else "state fewer bidders, or shorter weights"
-        raise LimitError(
-            f"caps or slots would need numbers of {bits:,} bits, past the limit of "
-            f"{limits.NUMBER_BITS:,}; {advice}"
-        )
-
-
-def refusal_to_peel(instance: Instance) -> LimitError | None:
-    """Why there are too many types to peel. Each order can lengthen weights by a rank's digits."""
-    most = min(MAX_KINDS, limits.NUMBER_BITS // max(instance.kinds.profile_bits, 1))
-    if (served := int((instance.rule[-1] > 0).sum())) <= most:
-        return None
-    return LimitError(
-        f"groups with caps or slots have {served:,} types that get units, past the limit of {most} "
-        "for a rule that is far from any one priority order; state fewer types or bidders"
-    )
+# Batches that stand alone.
 
 
 def _by_separation(instance: Instance, bits: int) -> Iterator[Proposal]:
     """The worst set, or the rule's own shares. The ranks of plain units have so many bits."""
-    polytope, shares, kinds = Polytope.of(instance.market), own_shares(instance), instance.kinds
-    rank, size = polytope.exact(bits), {"types": len(kinds)}
+    polytope = Polytope.of(instance.market)
+    rank = polytope.exact(bits)
+    shares = own_shares(instance)
+    kinds = instance.kinds
+    size = {"types": len(kinds)}
     rounded = polytope.plain and kinds.profile_bits > bits
     refusal = None if polytope.sortable else refusal_to_peel(instance)
     is_large = len(kinds) > _FEW_KINDS or len(kinds.spans) > FEW_GROUPS
     if refusal or (is_large and not polytope.sortable):
         assert isinstance(rank, ExactWinners)
-        if len(guesses := tuple(_guesses(rank, shares))) == len(instance.supplies):
+        guesses = tuple(_guesses(rank, shares))
+        if len(guesses) == len(instance.supplies):
             yield Proposal(orders=guesses, size=size, guess=True)
     test = rank.separate(shares.rationals())
-    if violations := test.peaks(most=1):
+    violations = test.peaks(most=1)
+    if violations:
         worst = max(violations, key=lambda x: test.excess[x.batch, x.place])
         yield Proposal(levels=set_at(instance, worst.batch, worst.kinds), size=size, guess=rounded)
     if polytope.sortable:
@@ -206,13 +193,29 @@ def _by_separation(instance: Instance, bits: int) -> Iterator[Proposal]:
         yield Proposal(orders=orders, size=size | {"orders": sum(map(len, orders))})
 
 
+def refusal_to_peel(instance: Instance) -> LimitError | None:
+    """Why there are too many types to peel. Each order can lengthen weights by a rank's digits."""
+    most = min(MAX_KINDS, limits.NUMBER_BITS // max(instance.kinds.profile_bits, 1))
+    served = int((instance.rule[-1] > 0).sum())
+    if served <= most:
+        return None
+    return LimitError(
+        f"groups with caps or slots have {served:,} types that get units, past the limit of {most} "
+        "for a rule that is far from any one priority order; state fewer types or bidders"
+    )
+
+
 def _guesses(rank: ExactWinners, shares: Ratios) -> Iterator[tuple[Order, ...]]:
     """Each batch's lottery, for as long as one is found quickly."""
     for row in shares.rationals():
-        if (lottery := cover(rank, row)) is None:
+        lottery = cover(rank, row)
+        if lottery is None:
             return
         yield _orders(rank, *lottery)
 
 
 def _orders(rank: ExactRank, weights: list[mpq], tiers: Indices) -> tuple[Order, ...]:
     return tuple(map(Order, map(fraction, weights), map(rank.kinds.nested, tiers)))
+
+
+METHOD = Method("oracle", _solve, _admit, explicit=False)

@@ -28,7 +28,6 @@ from flowcheck.model.arrays import Indices, Rationals, rationals
 from flowcheck.model.certificate import Multipliers
 from flowcheck.model.errors import LimitError
 from flowcheck.model.numbers import fraction
-from flowcheck.model.profiles import Seats
 from flowcheck.model.question import Question
 from flowcheck.model.ratios import Ratios
 from flowcheck.model.table import MAX_CELLS, Table
@@ -54,28 +53,6 @@ class LargestMultiple:
     size: dict[str, int]
 
 
-def admit(question: Question) -> None:
-    """Refuse a program that is too large, without building it."""
-    rule, supplies = question.instance, len(question.instance.supplies)
-    variables = question.seat_count * supplies * len(_lots(question))
-    for size, limit, what in (
-        (variables, MAX_VARIABLES, "variables"),
-        (
-            variables * (supplies + 1) * (5 if question.is_dominant else 3) / 2,
-            MAX_COEFFICIENTS,
-            "coefficients",
-        ),
-        (variables * rule.bidders, MAX_CELLS, "cells for its table"),
-    ):
-        if size > limit:
-            amount = f"{size:,.0f}" if size < 1e12 else "over 1e12"
-            need = "dominant strategies" if question.is_dominant else "caps at several supplies"
-            raise LimitError(
-                f"{need} need an LP over every profile, with {amount} {what}, past its limit of "
-                f"{limit:,}; state fewer types, bidders or supplies"
-            )
-
-
 def solve(question: Question) -> Iterator[Proposal]:
     """A table if the rule is feasible, and otherwise multipliers."""
     best = optimise(question)
@@ -86,19 +63,19 @@ def solve(question: Question) -> Iterator[Proposal]:
 
 
 def optimise(question: Question) -> LargestMultiple:
-    """Solve the program exactly."""
+    """The program's exact solution."""
     admit(question)
-    seats = question.seats
     low = question.low
     if not (low.judged > 0).any():
-        nothing = np.zeros((len(low.supplies), len(seats)), dtype=object)
-        return LargestMultiple(None, lambda factor: _table(question, seats, nothing), None, {})
-    rows = _SeatRows(question, seats)
+        nothing = np.zeros((len(low.supplies), len(question.seats)), dtype=object)
+        return LargestMultiple(None, lambda factor: _table(question, nothing), None, {})
+    rows = _SeatRows(question)
     blocks = [rows.at_least(), rows.at_most(), rows.monotone(), rows.caps(), rows.supply()]
     program = ExactProgram([0] * rows.scale + [1], Highs)
     units = rows.units()
     scaled = Rows.join(blocks).in_units(units)
-    program.add(scaled.divided(sizes := scaled.sizes()))
+    sizes = scaled.sizes()
+    program.add(scaled.divided(sizes))
     solution = program.solve()
 
     scale = solution.values[rows.scale] * rows.unit / rows.peak
@@ -106,10 +83,29 @@ def optimise(question: Question) -> LargestMultiple:
     duals = np.split(solution.duals / sizes, np.cumsum(list(map(len, blocks))))
     return LargestMultiple(
         scale=fraction(scale),
-        table=lambda factor: _table(question, seats, held * (mpq(factor) / scale)),
+        table=lambda factor: _table(question, held * (mpq(factor) / scale)),
         multipliers=rows.multipliers(*duals[:4]),
         size={"variables": rows.scale + 1, "rows": len(solution.rows)},
     )
+
+
+def admit(question: Question) -> None:
+    """Refuse a program that is too large, without building it."""
+    supplies = len(question.instance.supplies)
+    variables = question.seat_count * supplies * len(_lots(question))
+    coefficients = variables * (supplies + 1) * (5 if question.is_dominant else 3) / 2
+    for size, limit, what in (
+        (variables, MAX_VARIABLES, "variables"),
+        (coefficients, MAX_COEFFICIENTS, "coefficients"),
+        (variables * question.instance.bidders, MAX_CELLS, "cells for its table"),
+    ):
+        if size > limit:
+            amount = f"{size:,.0f}" if size < 1e12 else "over 1e12"
+            need = "dominant strategies" if question.is_dominant else "caps at several supplies"
+            raise LimitError(
+                f"{need} need an LP over every profile, with {amount} {what}, past its limit of "
+                f"{limit:,}; state fewer types, bidders or supplies"
+            )
 
 
 class _SeatRows:
@@ -121,16 +117,21 @@ class _SeatRows:
         peak: the largest entry of the lowered rule.
     """
 
-    def __init__(self, question: Question, seats: Seats) -> None:
-        self._question, self._low, self._seats = question, question.low, seats
-        self._lots, self._levels = _lots(question), range(len(self._low.supplies))
-        self.scale = len(self._levels) * len(self._lots) * len(seats)
+    def __init__(self, question: Question) -> None:
+        self._question = question
+        self._low = question.low
+        self._seats = question.seats
+        self._lots = _lots(question)
+        self._levels = range(len(self._low.supplies))
+        self.scale = len(self._levels) * len(self._lots) * len(self._seats)
         self.gains = np.arange(self.scale).reshape(len(self._levels), len(self._lots), -1)
-        self.unit, self.peak = mpq(self._low.supplies[-1]), mpq(self._low.judged.max())
-        steps = list(question.trusted.steps())
-        self._lower, self._higher = (self._seats_of([x[i] for x in steps]) for i in range(2))
-        self._most = rationals(x.most(self._low.supplies[-1]) for x in self._low.groups)
-        self._most = self._most[self._low.kinds.group[seats.kind]] / self.unit
+        self.unit = mpq(self._low.supplies[-1])
+        self.peak = mpq(self._low.judged.max())
+        steps = list(question.trusted.steps())  # from each kind to that of the next higher value
+        self._lower = self._seats_of([step[0] for step in steps])
+        self._higher = self._seats_of([step[1] for step in steps])
+        caps = rationals(group.most(self._low.supplies[-1]) for group in self._low.groups)
+        self._most = caps[self._low.kinds.group[self._seats.kind]] / self.unit  # [seat]
         self._capped = np.flatnonzero(self._most < 1)
 
     def units(self) -> Rationals:
@@ -153,14 +154,12 @@ class _SeatRows:
     def monotone(self) -> Rows:
         """`[supply][step]`: the lower seat of a step holds no more than the higher."""
         steps = np.arange(len(self._lower))
-        return Rows.join(
-            _rows(
-                0 * steps,
-                (steps, self._held(k, self._lower), 1),
-                (steps, self._held(k, self._higher), -1),
-            )
-            for k in self._levels
-        )
+        blocks = []
+        for k in self._levels:
+            lower = (steps, self._held(k, self._lower), 1)
+            higher = (steps, self._held(k, self._higher), -1)
+            blocks.append(_rows(np.zeros_like(steps), lower, higher))
+        return Rows.join(blocks)
 
     def caps(self) -> Rows:
         """`[capped seat]`: what she holds in the end is within her cap."""
@@ -169,15 +168,17 @@ class _SeatRows:
 
     def supply(self) -> Rows:
         """Each profile keeps to each lot; and with slots, each bidder to her part of it."""
-        seats, low, blocks = self._seats, self._low, []
-        each_seat, profiles = np.arange(len(seats)), seats.profile.max() + 1
+        seats = self._seats
+        each_seat = np.arange(len(seats))
+        profiles = seats.profile.max() + 1
+        arrived = self._low.market.batches if self._low.perishable else self._low.supplies
+        blocks = []
         for k in self._levels:
-            units = mpq(low.market.batches[k] if low.perishable else low.supplies[k]) / self.unit
+            units = mpq(arrived[k]) / self.unit
             for j, (size, most) in enumerate(self._lots):
                 sold = self.gains[self._judged(k), j]
-                blocks.append(
-                    _rows(np.full(profiles, units * size), (seats.profile, sold, seats.copies))
-                )
+                bounds = np.full(profiles, units * size)
+                blocks.append(_rows(bounds, (seats.profile, sold, seats.copies)))
                 if most < size:
                     blocks.append(_rows(np.full(len(seats), units * most), (each_seat, sold, 1)))
         return Rows.join(blocks)
@@ -198,20 +199,16 @@ class _SeatRows:
         )
 
     def _rule(self, amounts: Ratios, sign: int) -> Rows:
-        seats, kinds = self._seats, np.arange(len(self._low.kinds))
+        seats = self._seats
+        kinds = np.arange(len(self._low.kinds))
         scale = np.full((1, len(kinds)), self.scale)
-        return Rows.join(
-            _rows(
-                0 * kinds,
-                (
-                    seats.kind,
-                    self.gains[self._judged(k)].reshape(-1, len(seats)),
-                    sign * seats.odds,
-                ),
-                (kinds, scale, -sign * amounts[k].rationals() / self.peak),
-            )
-            for k in self._levels
-        )
+        blocks = []
+        for k in self._levels:
+            gains = self.gains[self._judged(k)].reshape(-1, len(seats))
+            mean = (seats.kind, gains, sign * seats.odds)
+            bound = (kinds, scale, -sign * amounts[k].rationals() / self.peak)
+            blocks.append(_rows(np.zeros_like(kinds), mean, bound))
+        return Rows.join(blocks)
 
     def _judged(self, k: int) -> slice:
         """The batches that count at a supply."""
@@ -238,9 +235,10 @@ def _lots(question: Question) -> list[tuple[mpq, mpq]]:
     return [(mpq(x.size), mpq(x.caps[0])) for x in Polytope.of(question.instance.market).goods.lots]
 
 
-def _table(question: Question, seats: Seats, held: Rationals) -> Table:
+def _table(question: Question, held: Rationals) -> Table:
     """The table of `[supply][seat]` units. Only dominant strategies need the unlikely profiles."""
-    table = Table.of_seats(question.instance.with_rule(seats.means(held)), seats, held)
+    rule = question.instance.with_rule(question.seats.means(held))
+    table = Table.of_seats(rule, question.seats, held)
     if question.is_dominant:
         return table
     is_likely = question.instance.kinds.weights > 0

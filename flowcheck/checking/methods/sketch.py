@@ -11,8 +11,10 @@ from flowcheck.polytope.border import FloatBorder
 from flowcheck.polytope.rank import TINY
 
 # Beyond so many rows and so much work, a regression is worth the import of scipy.
-_MANY_ROWS, _MUCH_WORK = 50, 2_000_000
-_BLOCK_ENTRIES, _BLOCK_ROWS = 16_000, 128
+_MANY_ROWS = 50
+_MUCH_WORK = 2_000_000
+_BLOCK_ENTRIES = 16_000
+_BLOCK_ROWS = 128
 
 
 class Sketch:
@@ -37,14 +39,14 @@ class Sketch:
 
 def falling_regression(values: Floats, weights: Floats) -> Floats:
     """The nearest array that falls down each column: the slopes of its sums' concave majorant."""
+    slopes = np.empty_like(values)
     if len(values) > _MANY_ROWS and len(values) * values.size > _MUCH_WORK:
-        slopes = np.empty_like(values)
         for columns in blocks(values.T):
             rows = values[:, columns].T
             slopes[:, columns] = falling_rows(rows, np.broadcast_to(weights, rows.shape)).T
         return slopes
     # Quadratic in the rows, but all columns at once.
-    slopes, totals = np.empty_like(values), (values * weights[:, None]).cumsum(axis=0)
+    totals = (values * weights[:, None]).cumsum(axis=0)
     reached = np.zeros(values.shape[1])
     for k, weight in enumerate(weights):
         slopes[k] = ((totals[k:] - reached) / weights[k:].cumsum()[:, None]).max(axis=0)
