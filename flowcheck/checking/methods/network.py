@@ -58,18 +58,20 @@ class SixLayers:
         import networkx as nx
 
         graph = self._build(nx.DiGraph())
-        residual = nx.flow.preflow_push(graph, "source", "sink")
-        unfilled = [
-            (u, v) for u, v, arc in residual.edges(data=True) if arc["flow"] < arc["capacity"]
-        ]
-        reaching = nx.DiGraph(unfilled)
-        reaching.add_node("sink")
-        far = nx.ancestors(reaching, "sink") | {"sink"}
+        # networkx takes nodes from sets, in which only integers have the same order in every run.
+        number = {node: i for i, node in enumerate(graph)}
+        sink = number["sink"]
+        residual = nx.flow.preflow_push(nx.relabel_nodes(graph, number), number["source"], sink)
+        arcs = residual.edges(data=True)
+        reaching = nx.DiGraph([(u, v) for u, v, arc in arcs if arc["flow"] < arc["capacity"]])
+        reaching.add_node(sink)
+        far = nx.ancestors(reaching, sink) | {sink}
         for node, data in graph.nodes(data=True):
-            data["side"] = "sink" if node in far else "source"
-        for u, v, arc in graph.edges(data=True):
-            arc["flow"] = residual[u][v]["flow"] if residual.has_edge(u, v) else 0
-            arc["cut"] = u not in far and v in far
+            data["side"] = "sink" if number[node] in far else "source"
+        for tail, head, arc in graph.edges(data=True):
+            ends = (number[tail], number[head])
+            arc["flow"] = residual.edges[ends]["flow"] if ends in residual.edges else 0
+            arc["cut"] = number[tail] not in far and number[head] in far
         graph.graph.update(flow=residual.graph["flow_value"], full_flow=self.full)
         return graph
 
