@@ -51,21 +51,16 @@ def simplest(instance: Instance, low: Instance, certificate: Certificate) -> Cer
 
 
 def _is_small(low: Instance) -> bool:
-    return (
-        low.market.entries <= MAX_ENTRIES
-        and (low.joint is None or len(low.joint.profiles) <= MAX_PROFILES)
-        and (low.market.plain or _is_quick_with_several_winners(low))
-        and low.rule.denominator(MAX_BITS) is not None
-    )
-
-
-def _is_quick_with_several_winners(low: Instance) -> bool:
-    if not low.market.separable:
+    """Whether the many checks of paring are quick."""
+    market = low.market
+    if market.entries > MAX_ENTRIES or low.rule.denominator(MAX_BITS) is None:
+        return False
+    if not market.plain and not market.separable:
         return False
     if needs_profiles(low):
-        return count_likely(low.market).profiles <= MAX_PROFILES
-    # A rank has a term for each winner.
-    return not low.market.capped or low.supplies[0] <= MAX_PROFILES * low.market.ceilings.max()
+        return count_likely(market).profiles <= MAX_PROFILES
+    # Under caps, a rank has a term for each winner.
+    return not market.capped or low.supplies[0] <= MAX_PROFILES * market.ceilings.max()
 
 
 class _Paring:
