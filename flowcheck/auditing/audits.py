@@ -1,37 +1,79 @@
-"""Audit an auction: write out its outcomes, and go through them for each property."""
+"""Audit an auction: tell what kind the user has given, write out its outcomes, and judge them.
 
+functions.py and tables.py each turn their kinds of auction into `Outcomes` (outcomes.py).
+properties.py finds the violations in those, and the worst that pass the tolerance make the `Audit`.
+"""
+
+from __future__ import annotations
+
+import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
+
+from flowcheck.auctions.base import Mechanism
 from flowcheck.auctions.extraction import Designed, extract
-from flowcheck.auditing import feasibility, incentives
-from flowcheck.auditing.counterexamples import (
+from flowcheck.auditing.functions import (
+    Function,
+    importing_beside,
+    load_function,
+    outcomes_of_function,
+)
+from flowcheck.auditing.outcomes import Numbering, Outcomes, check_size
+from flowcheck.auditing.properties import (
     ABOUT_UNITS,
     PROPERTIES,
     SUBSIDIES,
     Counterexample,
-    Finding,
+    Violation,
+    judge,
 )
-from flowcheck.auditing.interim import expectations, interim_of
-from flowcheck.auditing.outcomes import Outcomes
 from flowcheck.auditing.result import Audit
-from flowcheck.auditing.sources import Auction, outcomes_of, reserve_for
-from flowcheck.files.source import Reading
+from flowcheck.auditing.tables import outcomes_of_ours, outcomes_of_rows
+from flowcheck.evaluation.reserves import benchmarks
+from flowcheck.evaluation.yardsticks import YARDSTICKS, Bidder, Yardstick
+from flowcheck.files.source import (
+    IN_PYTHON_FILE,
+    STANDARD_INPUT,
+    PathLike,
+    Reading,
+    Source,
+    exists,
+    is_frame,
+    naming,
+    source_name,
+)
 from flowcheck.model import fields
 from flowcheck.model.arrays import with_default_float_errors
 from flowcheck.model.errors import InputError
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, approximate, describe, power_of_ten, show
-from flowcheck.runtime.progress import track
+from flowcheck.model.table import Table
+from flowcheck.runtime.memory import check_room_for_arrow
+from flowcheck.selling.storage import load_mechanism
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Auction: TypeAlias = "Function | Mechanism | Table | pd.DataFrame | PathLike"
 
 _ROUNDING = Fraction(1, 10**7)  # of the supply or of its worth; a smaller fault looks like rounding
+_OUR_JSON = re.compile(r'\s*\{.*?"(flowcheck-\w+/\d+|allocation|bidders)"', re.DOTALL)
+_TAKEN_AS_SYMMETRIC = (
+    "the auction is taken to be symmetric, as declared, so each profile was audited in one order "
+    "of each group's bidders"
+)
 
 
 @with_default_float_errors
 def audit(
     market: Market,
-    auction: "Auction | Designed",
+    auction: Auction | Designed,
     *,
     reserve: Number | None = None,
     tolerance: Number | None = None,
@@ -71,23 +113,16 @@ def audit(
         auction = extract(auction)
     tolerance = None if tolerance is None else fields.non_negative(tolerance, "tolerance")
     reserve = None if reserve is None else fields.non_negative(reserve, "reserve")
-    reserve = reserve_for(market, auction, reserve)
+    reserve = _reserve_for(market, auction, reserve)
     reading = Reading(encoding, decimal, sheet)
-    outcomes = outcomes_of(market, auction, reserve, tolerance, bool(symmetric), reading)
+    outcomes = _outcomes_of(market, auction, reserve, tolerance, bool(symmetric), reading)
 
-    faults = list(feasibility.findings(outcomes))
-    interims = []
-    for p in track(range(len(outcomes.profiles.peers)), "auditing", "bidders"):
-        expected = expectations(outcomes, p)
-        interims.append(interim_of(outcomes, p, expected))
-        if outcomes.payments is not None:
-            faults += incentives.ex_post_findings(outcomes, p)
-            faults += incentives.interim_findings(outcomes, p, expected)
-    counted = list(_past_tolerance(faults, outcomes))
-    if tolerance is None and outcomes.may_be_exact and len(counted) == len(faults):
+    violations, interims = judge(outcomes)
+    counted = list(_past_tolerance(violations, outcomes))
+    if tolerance is None and outcomes.may_be_exact and len(counted) == len(violations):
         outcomes = replace(outcomes, stated_tolerance=Fraction(0))
-    findings = _worst(counted)
-    counterexamples = {name: findings[name] for name in PROPERTIES if name in findings}
+    worst = _worst(counted)
+    counterexamples = {name: worst[name] for name in PROPERTIES if name in worst}
     return Audit(
         market=market,
         counterexamples=counterexamples,
@@ -98,26 +133,26 @@ def audit(
             *_about_floats(outcomes),
             *_about_slight(outcomes, counterexamples),
         ),
-        subsidies={name: findings[name] for name in SUBSIDIES if name in findings},
+        subsidies={name: worst[name] for name in SUBSIDIES if name in worst},
         charge=outcomes.charge,
         _interims=tuple(interims),
         _has_payments=outcomes.payments is not None,
     )
 
 
-def _past_tolerance(findings: Iterable[Finding], outcomes: Outcomes) -> Iterator[Finding]:
-    """The findings that count."""
+def _past_tolerance(violations: Iterable[Violation], outcomes: Outcomes) -> Iterator[Violation]:
+    """The violations that are larger than the tolerance at their supply."""
     tolerances = dict(zip(outcomes.market.supplies, outcomes.tolerances, strict=True))
-    for name, case in findings:
+    for name, case in violations:
         tolerance = tolerances[case.supply]
         if case.amount > (tolerance.units if name in ABOUT_UNITS else tolerance.money):
             yield name, case
 
 
-def _worst(findings: Iterable[Finding]) -> dict[str, Counterexample]:
+def _worst(violations: Iterable[Violation]) -> dict[str, Counterexample]:
     """For each name, the first of its largest cases."""
     worst: dict[str, Counterexample] = {}
-    for name, case in findings:
+    for name, case in violations:
         if name not in worst or case.amount > worst[name].amount:
             worst[name] = case
     return worst
@@ -151,3 +186,118 @@ def _about_slight(outcomes: Outcomes, cases: Mapping[str, Counterexample]) -> It
     if slight:
         tolerance = approximate(power_of_ten(max(slight)))
         yield f"some faults are so small that they look like rounding; try `tolerance={tolerance}`"
+
+
+# From what the user has given to its outcomes.
+
+
+def _outcomes_of(
+    market: Market,
+    auction: Auction,
+    reserve: Fraction | None,
+    tolerance: Fraction | None,
+    symmetric: bool,
+    reading: Reading,
+) -> Outcomes:
+    """The auction's outcomes in every profile of the market."""
+    given: object = auction
+    if isinstance(auction, str | os.PathLike) and reserve is None:
+        given = IN_PYTHON_FILE.fullmatch(os.fspath(auction)) or _opened(auction)
+    if isinstance(given, Mechanism | Table):
+        return replace(outcomes_of_ours(given, market), stated_tolerance=tolerance)
+    profiles = Numbering(market, symmetric)
+    if isinstance(auction, str) and reserve is not None:
+        played = _played(YARDSTICKS[auction], market, reserve)
+        outcomes = outcomes_of_function(played, profiles, tolerance, is_ours=True)
+    else:
+        outcomes = _of_users(given, profiles, tolerance, reading)
+    if not symmetric:
+        return outcomes
+    for p in range(len(profiles.peers)):
+        _check_ties(outcomes, p)
+    return replace(outcomes, notes=(*outcomes.notes, _TAKEN_AS_SYMMETRIC))
+
+
+def _opened(path: PathLike) -> Mechanism | Source:
+    """The mechanism in a file of ours; any other file is taken for a table."""
+    if path != STANDARD_INPUT and not Path(path).suffix and not exists(path):
+        raise InputError(
+            f"{describe(os.fspath(path))} is no file, and the yardsticks are "
+            f"{' and '.join(YARDSTICKS)}; for a function, give FILE.py:NAME"
+        )
+    source = Source.read(path)
+    with naming(source.name):
+        is_ours = source.is_text and _OUR_JSON.match(source.text(None, []))
+    return load_mechanism(source) if is_ours else source
+
+
+def _of_users(
+    auction: object, profiles: Numbering, tolerance: Fraction | None, reading: Reading
+) -> Outcomes:
+    """The outcomes of a table, a function, or a match of `IN_PYTHON_FILE`."""
+    if isinstance(auction, Source) or is_frame(auction):
+        check_room_for_arrow()
+        from flowcheck.files.ex_post import read_ex_post  # only a table needs Arrow
+
+        with naming(source_name(auction)):
+            table = read_ex_post(auction, reading)
+            outcomes = outcomes_of_rows(table, profiles, tolerance)
+        is_narrow = table.units.narrow_floats or (table.payments and table.payments.narrow_floats)
+        return replace(outcomes, may_be_exact=isinstance(auction, Source) and not is_narrow)
+    if isinstance(auction, re.Match):
+        with importing_beside(auction["path"]):
+            function = load_function(auction["path"], auction["name"] or "")
+            return outcomes_of_function(function, profiles, tolerance)
+    if callable(auction):
+        return outcomes_of_function(auction, profiles, tolerance)
+    raise InputError(
+        f"auction: expected a function, a Mechanism, a table or a file, got {describe(auction)}"
+    )
+
+
+def _reserve_for(market: Market, auction: Auction, given: Fraction | None) -> Fraction | None:
+    """A yardstick's reserve, by default the best for the last supply. Others take none."""
+    if not (isinstance(auction, str) and auction in YARDSTICKS):
+        if given is not None:
+            raise InputError(f"`reserve` is for the yardsticks, {' and '.join(YARDSTICKS)}")
+        return None
+    if given is not None:
+        return given
+    check_size(market, symmetric=False)
+    best = benchmarks(market.without_samples(), market.supplies[-1])
+    return next(found.reserve for found in best if found.name == auction)
+
+
+def _played(yardstick: Yardstick, market: Market, reserve: Fraction) -> Function:
+    """The yardstick as a function of the bids."""
+    caps = [market.groups[g].cap for g in market.membership]
+
+    def auction(bids: list[Fraction], supply: Fraction, budgets: list[Fraction | None]) -> object:
+        bidders = list(map(Bidder, bids, budgets, caps))
+        return yardstick.outcome(bidders, reserve, supply, market.slots)
+
+    return auction
+
+
+def _check_ties(outcomes: Outcomes, p: int) -> None:
+    """Refuse an auction in which equal bidders of `peers[p]` fare differently, in any profile."""
+    profiles = outcomes.profiles
+    peers = profiles.peers[p]
+    is_tie = np.diff(np.array(peers.multisets), axis=1) == 0  # [digit][bidder], with the next
+    if not is_tie.any():
+        return
+    parts = [codes for codes in (outcomes.units, outcomes.payments) if codes is not None]
+    for chunk in profiles.chunks():
+        numbers = np.arange(len(profiles))[chunk]
+        ties = is_tie[numbers // profiles.stride(p) % len(is_tie)]
+        for k, supply in enumerate(outcomes.market.supplies):
+            for codes, tolerance in zip(parts, outcomes.tolerances[k], strict=False):
+                own = outcomes.amounts[codes[k][chunk, peers.bidders]]
+                gaps = np.where(ties, abs(np.diff(own, axis=1)), 0)
+                row, place = divmod(int(gaps.argmax()), gaps.shape[1])
+                if outcomes.scale.number(gaps[row, place]) > tolerance:
+                    i = peers.bidders[place] + 1
+                    raise InputError(
+                        f"{profiles.place(profiles.types(chunk.start + row), supply)}: bidders {i} "
+                        f"and {i + 1} tie but fare differently, so the auction is not `symmetric`"
+                    )

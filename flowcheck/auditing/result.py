@@ -1,24 +1,26 @@
-"""What an audit found."""
+"""What an audit found: its verdicts, the interim rule, and how it compares with the best auction.
+
+The comparison is the one place where an audit calls `design`, and no verdict depends on it.
+"""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from operator import mul
 from typing import TYPE_CHECKING, NamedTuple
 
-from flowcheck.auditing.counterexamples import ABOUT_UNITS, KEYS, PROPERTIES, Counterexample
-from flowcheck.auditing.interim import Interim, as_instance
+from flowcheck.auditing.properties import ABOUT_UNITS, KEYS, PROPERTIES, Counterexample, Interim
 from flowcheck.files import markets
-from flowcheck.model import display
-from flowcheck.model.display import Block, Columns, Presentable, listing
+from flowcheck.model.display import Block, Columns, Presentable, Recorded, listing
 from flowcheck.model.errors import InputError, UndecidedError
+from flowcheck.model.group import Group
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import approximate, counted, show, spell
-from flowcheck.model.ratios import Row
+from flowcheck.model.numbers import approximate, counted, show
+from flowcheck.model.ratios import Ratios, Row
 from flowcheck.optimal.designs import design
 
 if TYPE_CHECKING:
@@ -26,18 +28,18 @@ if TYPE_CHECKING:
 
 _VERDICTS = {True: "holds", False: "FAILS", None: "unknown"}
 _FLOAT_ERROR = Fraction(1, 10**15)
-_FIGURES = ("revenue", "welfare", "best_revenue", "best_welfare")
+_NO_MONEY = "under a joint prior an interim rule cannot state payments, so they are left out"
 
 
 @dataclass(frozen=True, repr=False)
-class Audit(Presentable):
+class Audit(Presentable, Recorded):
     """Where an auction stands. What depends on payments is None if it states none.
 
     Attributes:
         counterexamples: the worst case of each property that fails by more than the tolerance.
         tolerance: no larger fault was passed over. For floats, the notes give it in units and in
             money.
-        reserve: a yardstick's.
+        reserve: the reserve of a yardstick.
         notes: what was assumed about the auction.
         subsidies: if the auction pays a bidder, the most that it does: "ex_post" in a profile, and
             "interim" in expectation.
@@ -73,7 +75,7 @@ class Audit(Presentable):
     @cached_property
     def instance(self) -> Instance:
         """The interim rule, with its payments unless the prior is joint."""
-        return as_instance(self.market, self._interims, self._has_payments)
+        return _as_instance(self.market, self._interims, self._has_payments)
 
     @cached_property
     def revenue(self) -> Row | None:
@@ -101,21 +103,24 @@ class Audit(Presentable):
 
     @cached_property
     def best_welfare(self) -> tuple[float, ...] | None:
-        """As `best_revenue`."""
+        """The bound on welfare, as `best_revenue` is the bound on revenue."""
         return _best(self.market, "welfare")
 
-    def to_dict(self) -> dict[str, object]:
-        """What `audit --json` prints. Exact numbers are strings, and bidders count from 1."""
+    def _record(self) -> Mapping[str, object]:
+        """What `flowcheck audit --json` prints. There bidders count from 1."""
         return {
             "holds": self.holds,
-            "counterexamples": _plain(self.counterexamples),
-            "subsidies": _plain(self.subsidies),
-            "supplies": display.plain(self.market.supplies),
-            **{key: display.plain(getattr(self, key)) for key in _FIGURES},
-            "reserve": display.plain(self.reserve),
+            "counterexamples": {name: _from_one(x) for name, x in self.counterexamples.items()},
+            "subsidies": {name: _from_one(x) for name, x in self.subsidies.items()},
+            "supplies": self.market.supplies,
+            "revenue": self.revenue,
+            "welfare": self.welfare,
+            "best_revenue": self.best_revenue,
+            "best_welfare": self.best_welfare,
+            "reserve": self.reserve,
             "charge": self.charge,
-            "tolerance": spell(self.tolerance),
-            "notes": list(self.notes),
+            "tolerance": self.tolerance,
+            "notes": self.notes,
         }
 
     def to_frame(self) -> "pd.DataFrame":
@@ -158,17 +163,20 @@ class Audit(Presentable):
         for name, case in self.counterexamples.items():
             yield f"Worst case for {name}: {case}."
         for case in self.subsidies.values():
-            yield f"The auction pays a bidder{' in expectation' * (case.profile is None)}: {case}."
+            when = " in expectation" if case.profile is None else ""
+            yield f"The auction pays a bidder{when}: {case}."
         yield from self._comparison()
 
     def _comparison(self) -> Iterator[Block]:
         columns = {"supply": list(map(show, self.market.supplies))}
-        is_passed = is_bounded = False
+        is_passed = False
+        is_bounded = False
         for name, own in (("revenue", self.revenue), ("welfare", self.welfare)):
             if own is None:
                 continue
             columns[name] = list(map(approximate, own))
-            if (best := getattr(self, f"best_{name}")) is not None:
+            best = getattr(self, f"best_{name}")
+            if best is not None:
                 pairs = list(zip(own, map(Fraction, best), strict=True))
                 columns[f"best {name}"] = [_beside(*pair) for pair in pairs]
                 is_bounded = True
@@ -193,7 +201,69 @@ class Audit(Presentable):
 
     def __repr__(self) -> str:
         failed = ", ".join(self.counterexamples)
-        return f"<Audit: {f'fails {failed}' if failed else 'nothing fails'}>"
+        return f"<Audit: fails {failed}>" if failed else "<Audit: nothing fails>"
+
+
+def _as_instance(market: Market, interims: Sequence[Interim], has_payments: bool) -> Instance:
+    """The interim rule. A group whose bidders expect different things is split into bidders."""
+    groups: list[Group] = []
+    owners: list[Interim] = []
+    for _, members in groupby(interims, key=lambda interim: id(interim.peers.group)):
+        first, *others = members
+        group = first.peers.group
+        if all((x.units, x.payments) == (first.units, first.payments) for x in others):
+            groups.append(group)
+            owners.append(first)
+            continue
+        for i, own in enumerate((first, *others), 1):
+            groups.append(replace(group, bidders=1, name=group.name and f"{group.name} {i}"))
+            owners.append(own)
+    market = market.replace(groups=tuple(groups)).for_a_rule()
+    rule = Instance.of(market, (Ratios.of_rows(x.units) for x in owners))
+    if not has_payments:
+        return rule
+    if market.joint is not None:
+        return rule.with_notes(_NO_MONEY)
+    return rule.with_payments(Ratios.of_rows(x.payments) for x in owners)
+
+
+def _totals(rows: Iterable[list[Fraction]]) -> Row:
+    return tuple(sum(column, Fraction(0)) for column in zip(*rows, strict=True))
+
+
+def _from_one(case: Counterexample) -> Counterexample:
+    """The case with its bidder counted from 1."""
+    return case if case.bidder is None else replace(case, bidder=case.bidder + 1)
+
+
+def _skips_a_whole_supply(market: Market) -> bool:
+    """Whether some whole supply below the last is not listed."""
+    steps = pairwise((Fraction(0), *market.supplies))
+    return any(math.floor(before) + 1 < after for before, after in steps)
+
+
+def _bids(market: Market) -> str:
+    """The lies that an audit tries, in words."""
+    first, *others = (group.types for group in market.groups)
+    if any(labels != first for labels in others):
+        return "the types of each bidder's group"
+    return f"the market's types: {listing(first)}"
+
+
+# The comparison with the best.
+
+
+def _best(market: Market, objective: str) -> tuple[float, ...] | None:
+    stated = markets.to_json(market)
+    alone = [stated | {"supplies": [supply], "supply_weights": None} for supply in market.supplies]
+    try:
+        return tuple(design(market=markets.from_json(x), objective=objective).bound for x in alone)
+    except (InputError, UndecidedError):
+        return None
+
+
+def _beside(own: Fraction, best: Fraction) -> str:
+    return f"{approximate(best)} ({approximate(100 * own / best, 4)}%)" if best > 0 else "0"
 
 
 class _Rivals(NamedTuple):
@@ -225,42 +295,3 @@ def _rivals(market: Market) -> _Rivals:
         )
         return _Rivals((*always, "interim_budget"), "interim", words)
     return _Rivals(always, None, truthful)
-
-
-def _skips_a_whole_supply(market: Market) -> bool:
-    """Whether some whole supply below the last is not listed."""
-    steps = pairwise((Fraction(0), *market.supplies))
-    return any(math.floor(before) + 1 < after for before, after in steps)
-
-
-def _bids(market: Market) -> str:
-    """The lies that an audit tries, in words."""
-    first, *others = (group.types for group in market.groups)
-    if any(labels != first for labels in others):
-        return "the types of each bidder's group"
-    return f"the market's types: {listing(first)}"
-
-
-def _plain(cases: Mapping[str, Counterexample]) -> dict[str, dict[str, object]]:
-    return {
-        name: {key: display.plain(x) for key, x in case.items()}
-        | ({} if case.bidder is None else {"bidder": case.bidder + 1})
-        for name, case in cases.items()
-    }
-
-
-def _totals(rows: Iterable[list[Fraction]]) -> Row:
-    return tuple(sum(column, Fraction(0)) for column in zip(*rows, strict=True))
-
-
-def _best(market: Market, objective: str) -> tuple[float, ...] | None:
-    stated = markets.to_json(market)
-    alone = [stated | {"supplies": [supply], "supply_weights": None} for supply in market.supplies]
-    try:
-        return tuple(design(market=markets.from_json(x), objective=objective).bound for x in alone)
-    except (InputError, UndecidedError):
-        return None
-
-
-def _beside(own: Fraction, best: Fraction) -> str:
-    return f"{approximate(best)} ({approximate(100 * own / best, 4)}%)" if best > 0 else "0"

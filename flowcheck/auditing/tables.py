@@ -1,39 +1,77 @@
-"""The outcomes that a user's ex-post table states."""
+"""The outcomes of an auction that is stored, and so is read and not called.
+
+`outcomes_of_rows` takes a user's ex-post table, whose rows may come in any order, repeat, or be
+missing. `outcomes_of_ours` takes a Mechanism or a Table, and matches its types to the market's.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from array import array
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from fractions import Fraction
-from typing import TYPE_CHECKING
+from functools import lru_cache
+from itertools import accumulate
+from operator import getitem, mul, sub
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from flowcheck.auditing.floats import noise_of_text, noise_of_width
-from flowcheck.auditing.outcomes import Codebook, Codes, Outcomes
-from flowcheck.auditing.profiles import Numbering
+from flowcheck.auctions.base import Mechanism
+from flowcheck.auctions.tabular import TableMechanism
+from flowcheck.auctions.terms import Tariff
+from flowcheck.auditing.outcomes import (
+    Codebook,
+    Codes,
+    Numbering,
+    Outcomes,
+    noise_of_text,
+    noise_of_width,
+)
 from flowcheck.model.arrays import Indices, Mask, in_order
 from flowcheck.model.display import listing
 from flowcheck.model.errors import InputError
+from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import counted, describe, show
+from flowcheck.model.profiles import Profile
+from flowcheck.model.ratios import Row
+from flowcheck.model.table import Table
 from flowcheck.runtime.progress import track
+from flowcheck.selling.charges import Expected, PerUnit
 
 if TYPE_CHECKING:
     from flowcheck.files.ex_post import ExPostTable
     from flowcheck.files.tables.sheet import Cells
 
 _NO_ROW = -1
+# `[supply][bidder]` for a profile, both in the auction's own numbering.
+_Lookup: TypeAlias = Callable[[Profile], Sequence[Sequence[Fraction]] | None]
+_NO_DEFAULT = "a sale of this mechanism must name its charge"
+_ALL_PAY = (
+    "the mechanism is judged as all-pay: each type pays her expected payment in every profile, as "
+    'under `charge="expected"`'
+)
+_AS_TABLED = 'the mechanism is judged by the payments of its table, as under `charge="expected"`'
 
 
-def outcomes_of(table: ExPostTable, profiles: Numbering, tolerance: Fraction | None) -> Outcomes:
+# A user's table.
+
+
+def outcomes_of_rows(
+    table: ExPostTable, profiles: Numbering, tolerance: Fraction | None
+) -> Outcomes:
     """The table's rows, put in order. Each profile that can occur needs one for each supply."""
-    market, book = profiles.market, Codebook()
-    if (bidders := table.units.codes.shape[1]) != market.bidders:
+    market = profiles.market
+    bidders = table.units.codes.shape[1]
+    if bidders != market.bidders:
         raise InputError(
             f"the table is for {counted(bidders, 'bidder')}, and the market has {market.bidders}"
         )
-    types, levels = _types(table, profiles), _levels(table, market)
-    numbers, orders = np.empty(len(types), np.intp), np.empty_like(types)
+    types = _types(table, profiles)
+    levels = _levels(table, market)
+    numbers = np.empty(len(types), np.intp)
+    orders = np.empty_like(types)
     for row, own in enumerate(track(types, "sorting the table", "rows")):
         numbers[row], orders[row] = profiles.number(own.tolist())
     # `[supply][profile]`: the first row that states it.
@@ -42,23 +80,21 @@ def outcomes_of(table: ExPostTable, profiles: Numbering, tolerance: Fraction | N
     cells, firsts = np.unique(levels[used] * len(profiles) + numbers[used], return_index=True)
     stating.flat[cells] = used[firsts]
 
-    def by_row(amounts: Cells[Fraction]) -> Codes:
-        return in_order(_coded(amounts, book)[amounts.codes], orders)
-
-    parts = [by_row(table.units)]
-    if table.payments is not None:
-        parts.append(by_row(table.payments))
+    book = Codebook()
+    stated = [table.units] if table.payments is None else [table.units, table.payments]
+    parts = [in_order(_coded(amounts, book)[amounts.codes], orders) for amounts in stated]
     is_missing = stating == _NO_ROW
     nothing = np.intc(book.code(Fraction(0)))
-    units, *payments = (np.where(is_missing[..., None], nothing, part[stating]) for part in parts)
+    filled = [np.where(is_missing[..., None], nothing, part[stating]) for part in parts]
+    payments = None if table.payments is None else filled[1]
 
     notes = [*table.notes, *_about_missing(is_missing, profiles)]
-    if unused := len(levels) - len(used):
+    unused = len(levels) - len(used)
+    if unused:
         notes.append(f"left out {counted(unused, 'row')} whose supply is not one of the market's")
-    outcomes = Outcomes(
-        profiles, book, units, payments[0] if payments else None, tuple(notes), tolerance
-    )
+    outcomes = Outcomes(profiles, book, filled[0], payments, tuple(notes), tolerance)
 
+    # A row that repeats a profile and supply must agree with the first.
     first = stating[levels[used], numbers[used]]
     for part, codes in enumerate(parts):
         for i in np.flatnonzero((codes[used] != codes[first]).any(axis=1)):
@@ -83,7 +119,8 @@ def _coded(amounts: Cells[Fraction], book: Codebook) -> Codes:
 
 def _types(table: ExPostTable, profiles: Numbering) -> Indices:
     """`[row][bidder]`: the index of her type."""
-    labels, columns = table.types.values, []
+    labels = table.types.values
+    columns = []
     for i, (group, codes) in enumerate(zip(profiles.groups, table.types.codes.T, strict=True)):
         indices = {label: t for t, label in enumerate(group.types)}
         columns.append(np.array([indices.get(label, -1) for label in labels])[codes])
@@ -102,7 +139,8 @@ def _levels(table: ExPostTable, market: Market) -> Indices:
             raise InputError("the market has several supplies, so the table needs a column supply")
         return np.zeros(len(table.rows), np.intp)
     stated = table.supplies.values
-    if absent := sorted(set(market.supplies) - set(stated)):
+    absent = sorted(set(market.supplies) - set(stated))
+    if absent:
         raise InputError(
             f"the table does not state supply {show(absent[0])}; "
             f"its supplies are {listing(sorted(set(stated)))}"
@@ -115,7 +153,8 @@ def _levels(table: ExPostTable, market: Market) -> Indices:
 def _about_missing(is_missing: Mask, profiles: Numbering) -> Iterator[str]:
     """Only a profile that a joint prior cannot give may be left out, and then at every supply."""
     may_be_missing = np.zeros(len(profiles), bool)
-    if (joint := profiles.market.joint) is not None:
+    joint = profiles.market.joint
+    if joint is not None:
         may_be_missing[:] = is_missing.all(axis=0)
         listed = zip(joint.profiles, joint.counts, strict=True)
         may_be_missing[[profiles.number(types)[0] for types, count in listed if count]] = False
@@ -124,5 +163,125 @@ def _about_missing(is_missing: Mask, profiles: Numbering) -> Iterator[str]:
         has_peers = len(profiles.peers) > len(profiles.market.groups)
         advice = "; if it gives each profile in one order only, say `symmetric=True`"
         raise InputError(f"the table has no row for {place}{advice if has_peers else ''}")
-    if count := int(may_be_missing.sum()):
+    count = int(may_be_missing.sum())
+    if count:
         yield f"in the {counted(count, 'profile')} without a row, nobody gets or pays anything"
+
+
+# An auction that flowcheck has made.
+
+
+def outcomes_of_ours(auction: Mechanism | Table, market: Market) -> Outcomes:
+    """What the auction gives in each of the market's profiles. A mechanism bills as in a sale."""
+    if isinstance(auction, Table):
+        paid = None if auction.paid is None else auction.payments
+        return _recorded(auction.instance, market, auction.units, paid)
+    terms = auction.terms
+    units = _units_of(auction)
+    if terms.why_no_bills:
+        return _recorded(auction.instance, market, units, None)
+    charge = terms.default_charge or Expected.name
+    notes: tuple[str, ...] = ()
+    if not terms.default_charge:
+        notes = (f"{_NO_DEFAULT}, so {_ALL_PAY if terms.is_interim else _AS_TABLED}",)
+    elif charge == Expected.name and terms.is_interim:
+        notes = (_ALL_PAY,)
+    outcomes = _recorded(auction.instance, market, units, _mean_bills(auction, charge, units))
+    return replace(outcomes, notes=notes, charge=charge)
+
+
+def _units_of(auction: Mechanism) -> _Lookup:
+    if isinstance(auction, TableMechanism):
+        return auction.table().units
+    labels = [auction.instance.groups[g].types for g in auction.instance.market.membership]
+
+    @lru_cache(maxsize=1)  # the bills may need a profile's units again
+    def units(profile: Profile) -> list[list[Fraction]]:
+        return auction.expected(list(map(getitem, labels, profile)))
+
+    return units
+
+
+def _mean_bills(auction: Mechanism, charge: str, units: _Lookup) -> _Lookup:
+    """What a sale bills in each profile, on average over its draws.
+
+    Every charge has a tariff's payment as its mean, given the bids that the tariff depends on. So
+    only prices per unit need work: where they are a type's own, or a tolerance has moved them.
+    """
+    terms = auction.terms
+    is_per_unit = charge == PerUnit.name
+    if not terms.is_interim and not (is_per_unit and auction.tolerance):
+        return auction.table().payments
+
+    def bills(profile: Profile) -> list[Row]:
+        tariffs = [terms.tariff(profile, seat) for seat in range(len(profile))]
+        if is_per_unit:
+            held = zip(*units(profile) or (), strict=True)
+            by_bidder = list(map(_at_list_prices, tariffs, held))
+        else:
+            by_bidder = [tariff.payments.row() for tariff in tariffs]
+        return list(zip(*by_bidder, strict=True))
+
+    return bills
+
+
+def _at_list_prices(tariff: Tariff, units: Sequence[Fraction]) -> Row:
+    """`[supply]`: the mean bill of one who expects these totals, and pays each batch's price."""
+    gains = map(sub, units, (0, *units))
+    return tuple(accumulate(map(mul, gains, tariff.prices)))
+
+
+def _recorded(rule: Instance, market: Market, units: _Lookup, payments: _Lookup | None) -> Outcomes:
+    if rule.bidders != market.bidders:
+        raise InputError(
+            f"the auction is for {counted(rule.bidders, 'bidder')}, and the market has "
+            f"{show(market.bidders)}"
+        )
+    # These auctions are symmetric by construction, within their own groups.
+    is_symmetric = _group_ends(rule.market) <= _group_ends(market)
+    profiles = Numbering(market, is_symmetric)
+    types = list(_own_types(rule, market))
+    levels = _places_of_supplies(market, rule.supplies)
+
+    lookups = [units] if payments is None else [units, payments]
+    book = Codebook()
+    codes = array("i")
+    for profile in track(profiles, "running the auction", "profiles"):
+        own = tuple(map(getitem, types, profile))
+        for lookup in lookups:
+            rows = lookup(own)
+            assert rows is not None
+            codes.extend(book.code(amount) for k in levels for amount in rows[k])
+    shape = len(profiles), len(lookups), len(levels), market.bidders
+    parts: Codes = np.frombuffer(codes, np.intc).reshape(shape).transpose(1, 2, 0, 3)
+    return Outcomes(profiles, book, parts[0], None if payments is None else parts[1])
+
+
+def _group_ends(market: Market) -> set[int]:
+    return set(accumulate(group.bidders for group in market.groups))
+
+
+def _own_types(rule: Instance, market: Market) -> Iterator[list[int]]:
+    """For each bidder, the auction's index of each of her types in the market."""
+    indices = [{label: t for t, label in enumerate(group.types)} for group in rule.groups]
+    for i, (g, h) in enumerate(zip(rule.market.membership, market.membership, strict=True)):
+        labels = market.groups[h].types
+        unknown = [label for label in labels if label not in indices[g]]
+        if unknown:
+            raise InputError(
+                f"the auction has no type {describe(unknown[0])} for bidder {i + 1}; "
+                f"its types are {listing(rule.groups[g].types)}"
+            )
+        yield [indices[g][label] for label in labels]
+
+
+def _places_of_supplies(market: Market, stated: Row) -> list[int]:
+    """The index of each of the market's supplies, among those that an auction states."""
+    levels = {supply: k for k, supply in enumerate(stated)}
+    unknown = [supply for supply in market.supplies if supply not in levels]
+    if unknown:
+        raise InputError(
+            f"the auction does not state supply {show(unknown[0])}; "
+            f"its supplies are {listing(stated)}"
+        )
+    return [levels[supply] for supply in market.supplies]

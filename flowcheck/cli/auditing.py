@@ -6,7 +6,7 @@ from contextlib import redirect_stdout
 import click
 
 import flowcheck as fc
-from flowcheck.auditing.counterexamples import PROPERTIES
+from flowcheck.auditing.properties import PROPERTIES
 from flowcheck.cli import headings, options
 from flowcheck.cli.output import Status, note, say, say_written, to_json
 from flowcheck.files.atomic import check_outputs

@@ -10,7 +10,6 @@ from itertools import combinations, product
 import pytest
 
 import flowcheck as fc
-from flowcheck.auditing import profiles
 from tests.support import GALLERY
 
 KINDS = ("plain", "private", "capped", "slots", "perishable", "joint")
@@ -152,7 +151,7 @@ def by_definition(market, auction):
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_audit_agrees_with_the_definitions(kind, seed, monkeypatch):
-    monkeypatch.setattr(profiles, "CHUNK", 16)
+    monkeypatch.setattr("flowcheck.auditing.outcomes.CHUNK", 16)
     market, symmetric = random_market(random.Random(f"{kind}{seed}"), kind), seed % 2 == 1
     while math.prod(len(x.types) ** x.bidders for x in market.groups) > 130:
         seed += 6
