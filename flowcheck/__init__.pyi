@@ -1,8 +1,8 @@
 """The public names."""
 
-from .auctions.base import Mechanism
 from .auctions.extraction import extract
-from .auctions.lottery import LotteryMechanism
+from .auctions.lotteries import LotteryMechanism
+from .auctions.mechanism import Mechanism
 from .auctions.payments import Payments, payments
 from .auditing.audits import audit
 from .auditing.result import Audit

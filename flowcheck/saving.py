@@ -2,8 +2,8 @@
 
 from itertools import chain
 
-from flowcheck.auctions.base import Mechanism
 from flowcheck.auctions.extraction import Designed
+from flowcheck.auctions.mechanism import Mechanism
 from flowcheck.files import certificates, grids, jsontext, markets, proofs
 from flowcheck.files.atomic import write_text
 from flowcheck.files.graphs import save_graph

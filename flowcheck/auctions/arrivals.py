@@ -13,7 +13,7 @@ A line is some bidders, such as those of one type, with a list of *deliveries*. 
 Nothing is due before it arrives, and each of the two spans lies within one batch. Units are held
 back because a type may be promised more of a late batch than it can win there, and must then win
 them early. A run must do the same with whole units, so that at every whole supply each bidder
-expects exactly what the fluid gives her.
+expects exactly what the fluid gives her. `schedule` finds the deliveries, and a `Queue` is the run.
 
 In a position auction each unit is a *page* with several *slots*, and each slot has its own line.
 
@@ -44,19 +44,22 @@ begin after any supply without drawing what came before. Saved sales rely on all
 change here may alter a single draw.
 """
 
+from __future__ import annotations
+
 import heapq
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
+from itertools import pairwise
 from operator import attrgetter
-from typing import NamedTuple, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.auctions.deferral import Delivery
 from flowcheck.model.arrays import Floats, Indices, Mask
+from flowcheck.model.numbers import fraction
 
 NOBODY = -1  # the winner of a unit that goes to none of a line's bidders
 
@@ -67,6 +70,83 @@ _STRIDE = 2**13  # supplies whose handovers are held at once
 
 Moment = TypeVar("Moment", float, Floats)
 Choice: TypeAlias = Callable[[Floats, Floats], Indices]  # from `[unit]` pick and tie, its winner
+
+
+# What is won, and when it falls due.
+
+
+class Delivery(NamedTuple):
+    """What is won as supply runs through `won` is handed over evenly as it runs through `due`.
+
+    Each span lies within one batch; `batch` and `due_batch` count them from 0.
+    """
+
+    won: tuple[mpq, mpq]
+    due: tuple[mpq, mpq]
+    batch: int
+    due_batch: int
+
+    def in_fractions(self) -> Delivery:
+        """The same delivery in the numbers that users get."""
+        won: Any = tuple(map(fraction, self.won))
+        due: Any = tuple(map(fraction, self.due))
+        return self._replace(won=won, due=due)
+
+
+def schedule(
+    supplies: Sequence[mpq], shares: Sequence[mpq], rule: Sequence[mpq], perishable: bool
+) -> tuple[Delivery, ...]:
+    """The deliveries that match the shares' running total with the rule: first won, first due.
+
+    What is left over is never delivered. Of perishable units, it is lost when its batch ends.
+    """
+    spans = list(pairwise([mpq(0), *supplies]))
+    found = []
+    batch = 0  # in which the next units are won
+    arrival = mpq(0)  # the supply up to which the wins are spoken for
+    for k, (before, after) in enumerate(pairwise([mpq(0), *rule])):
+        moment, end = spans[k]  # what falls due from `moment` on is still to be matched
+        if perishable:
+            batch = k
+            arrival = moment
+        owed = after - before
+        pace = owed / (end - moment)
+        while owed:
+            share = shares[batch]
+            _, last_arrival = spans[batch]
+            if not share or arrival == last_arrival:
+                batch += 1
+                arrival = last_arrival
+                continue
+            available = share * (last_arrival - arrival)
+            if available < owed:
+                won = last_arrival
+                due = moment + available / pace
+                owed -= available
+            else:
+                won = arrival + owed / share
+                due = end
+                owed = mpq(0)
+            found.append(Delivery((arrival, won), (moment, due), batch, k))
+            arrival = won
+            moment = due
+    return tuple(found)
+
+
+class BidderLine(NamedTuple):
+    """Some bidders' part in a run.
+
+    Attributes:
+        deliveries: in the order of their spans, `won` = (start, end) and `due` = (first, last).
+        winners: a delivery's choice among the bidders; None if none of them can win from it.
+    """
+
+    deliveries: Iterable[Delivery]
+    winners: Callable[[Delivery], Choice | None]
+    slot: int = 0  # of each page, where the units are pages
+
+
+# The run.
 
 
 class Dues(NamedTuple):
@@ -80,11 +160,11 @@ class Dues(NamedTuple):
     batches: Indices
     slots: Indices
 
-    def part(self, which: slice | Mask) -> "Dues":
+    def part(self, which: slice | Mask) -> Dues:
         """Some of the handovers."""
         return Dues(*(values[which] for values in self))
 
-    def split(self, supply: int) -> tuple["Dues", "Dues"]:
+    def split(self, supply: int) -> tuple[Dues, Dues]:
         """The handovers up to a supply, and those after it."""
         count = self.supplies.searchsorted(min(supply, _NEVER), "right")
         return self.part(slice(count)), self.part(slice(count, None))
@@ -94,51 +174,6 @@ _Drawn: TypeAlias = Indices  # [4][handover], in no order, with these rows:
 _SUPPLY, _BIDDER, _BATCH, _LINE = range(4)
 _NOTHING: _Drawn = np.zeros((4, 0), np.int64)
 NO_DUES = Dues(*_NOTHING)
-
-
-class Line(NamedTuple):
-    """Some bidders' part in a run.
-
-    Attributes:
-        deliveries: in the order of their spans, `won` = (start, end) and `due` = (first, last).
-        winners: a delivery's choice among the bidders; None if none of them can win from it.
-    """
-
-    deliveries: Iterable[Delivery]
-    winners: Callable[[Delivery], Choice | None]
-    slot: int = 0  # of each page, where the units are pages
-
-
-class _Parcel(NamedTuple):
-    """Units of one delivery that are not drawn yet. None falls due before the supply `soonest`."""
-
-    soonest: int
-    draw: Callable[[], _Drawn]
-
-
-class _Timing(NamedTuple):
-    """A delivery in floats: what arrives from `start` to `end` falls due from `first` to `last`."""
-
-    delivery: Delivery
-    start: float
-    end: float
-    first: float
-    last: float
-
-    @property
-    def earliest(self) -> int:
-        """The first whole supply at which it can hand over a unit."""
-        return math.floor(self.first) + 1
-
-    @property
-    def latest(self) -> int:
-        """The last such supply."""
-        return math.ceil(self.last)
-
-    def due(self, moment: Moment) -> Moment:
-        """When the unit that arrives at this moment falls due."""
-        pace = (self.last - self.first) / (self.end - self.start) if self.end > self.start else 0
-        return self.first + (moment - self.start) * pace
 
 
 class Queue:
@@ -153,7 +188,7 @@ class Queue:
         supply: how far the handovers have been taken.
     """
 
-    def __init__(self, lines: Sequence[Line], seed: int, units: int, after: int = 0) -> None:
+    def __init__(self, lines: Sequence[BidderLine], seed: int, units: int, after: int = 0) -> None:
         self.supply = after
         self._after = after
         self._units = units
@@ -196,14 +231,14 @@ class Queue:
         while self.supply < supply:
             yield self.take(self.stop_before(supply))
 
-    def _parcels(self, index: int, line: Line) -> Iterator[_Parcel]:
+    def _parcels(self, index: int, line: BidderLine) -> Iterator[_UnitParcel]:
         """The parcels of the line with this index, by rising `soonest`."""
         for delivery in line.deliveries:
             timing = _Timing(delivery, *map(_float, (*delivery.won, *delivery.due)))
             for numbers in self._by_block(self._still_to_come(timing)):
                 first_arrival = numbers.start - 1
                 soonest = max(timing.earliest, math.floor(timing.due(first_arrival)), numbers.start)
-                yield _Parcel(soonest, partial(self._draw, index, line, timing, numbers))
+                yield _UnitParcel(soonest, partial(self._draw, index, line, timing, numbers))
                 # Finding a choice is costly, so it is asked for only once a parcel has been drawn.
                 if line.winners(delivery) is None:
                     break
@@ -231,7 +266,7 @@ class Queue:
             yield range(start, stop)
             start = stop
 
-    def _draw(self, index: int, line: Line, timing: _Timing, numbers: range) -> _Drawn:
+    def _draw(self, index: int, line: BidderLine, timing: _Timing, numbers: range) -> _Drawn:
         """The handovers from one parcel: the draw that the top of this file states."""
         choose = line.winners(timing.delivery)
         if choose is None:
@@ -255,6 +290,38 @@ class Queue:
         is_inside = (timing.start < moments) & (moments <= timing.end)
         is_to_come = drawn[_SUPPLY] > min(self._after, _NEVER)
         return drawn.compress(is_inside & is_to_come, axis=1)
+
+
+class _UnitParcel(NamedTuple):
+    """Units of one delivery that are not drawn yet. None falls due before the supply `soonest`."""
+
+    soonest: int
+    draw: Callable[[], _Drawn]
+
+
+class _Timing(NamedTuple):
+    """A delivery in floats: what arrives from `start` to `end` falls due from `first` to `last`."""
+
+    delivery: Delivery
+    start: float
+    end: float
+    first: float
+    last: float
+
+    @property
+    def earliest(self) -> int:
+        """The first whole supply at which it can hand over a unit."""
+        return math.floor(self.first) + 1
+
+    @property
+    def latest(self) -> int:
+        """The last such supply."""
+        return math.ceil(self.last)
+
+    def due(self, moment: Moment) -> Moment:
+        """When the unit that arrives at this moment falls due."""
+        pace = (self.last - self.first) / (self.end - self.start) if self.end > self.start else 0
+        return self.first + (moment - self.start) * pace
 
 
 def _random_numbers(seed: int, size: int, block: int) -> Floats:

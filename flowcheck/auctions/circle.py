@@ -17,15 +17,14 @@ from itertools import accumulate, pairwise
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.auctions.arrivals import Choice, Line
-from flowcheck.auctions.deferral import Delivery
+from flowcheck.auctions.arrivals import BidderLine, Choice, Delivery
 from flowcheck.model.errors import InputError
 from flowcheck.model.instance import Instance
 from flowcheck.model.numbers import show
 from flowcheck.model.ratios import Row
 
 
-def line(instance: Instance, expected: Row, seed: int) -> Line:
+def line(instance: Instance, expected: Row, seed: int) -> BidderLine:
     """Who gets each unit in one run, from each bidder's expected units."""
     (supply,) = instance.supplies
     require_whole_caps(instance)
@@ -36,21 +35,23 @@ def line(instance: Instance, expected: Row, seed: int) -> Line:
     for lap in (0, supply):
         arcs = pairwise(accumulate(served.values(), initial=lap - draw))
         for bidder, (start, end) in zip(served, arcs, strict=True):
-            first, last = max(math.ceil(start), 0), min(math.ceil(end), math.floor(supply))
+            first = max(math.ceil(start), 0)
+            last = min(math.ceil(end), math.floor(supply))
             if first < last:
                 winners[_at_once(first, last)] = bidder
 
     def choice(delivery: Delivery) -> Choice:
         return lambda pick, _: np.full(len(pick), winners[delivery])
 
-    return Line(list(winners), choice)
+    return BidderLine(list(winners), choice)
 
 
 def require_whole_caps(instance: Instance) -> None:
     """Refuse to run an auction whose cap lies between two whole units."""
+    supply = instance.supplies[-1]
     for group in instance.groups:
-        supply = instance.supplies[-1]
-        if (cap := group.most(supply)) < supply and cap.denominator != 1:
+        cap = group.most(supply)
+        if cap < supply and cap.denominator != 1:
             raise InputError(
                 f"a run hands over whole units, so it could pass the cap of {show(cap)}; "
                 "the table has each bidder's part"

@@ -13,8 +13,7 @@ from itertools import pairwise
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.auctions.arrivals import NOBODY, Choice, Line
-from flowcheck.auctions.deferral import Delivery
+from flowcheck.auctions.arrivals import NOBODY, BidderLine, Choice, Delivery
 from flowcheck.model.arrays import Floats, Indices
 from flowcheck.model.instance import Instance
 from flowcheck.model.ratios import Matrix, Ratios
@@ -58,7 +57,7 @@ class Seating:
         return found
 
 
-def lines(instance: Instance, seating: Callable[[int], Seating]) -> list[Line]:
+def lines(instance: Instance, seating: Callable[[int], Seating]) -> list[BidderLine]:
     """A line for each slot, given each batch's seating."""
     seating = cache(seating)
     deliveries = as_they_arrive(instance)
@@ -66,10 +65,12 @@ def lines(instance: Instance, seating: Callable[[int], Seating]) -> list[Line]:
     def winners(slot: int, delivery: Delivery) -> Choice:
         return partial(seating(delivery.batch).winners, slot)
 
-    return [Line(deliveries, partial(winners, j), j) for j in range(len(instance.slots or ()))]
+    return [
+        BidderLine(deliveries, partial(winners, j), j) for j in range(len(instance.slots or ()))
+    ]
 
 
-def lines_of_table(instance: Instance, totals: Matrix) -> list[Line]:
+def lines_of_table(instance: Instance, totals: Matrix) -> list[BidderLine]:
     """As `lines`, for a profile in which the bidders expect these `[supply][bidder]` totals."""
     shares = Ratios.of_rows(totals).increments() / Ratios.of(instance.market.batches)[:, None]
 

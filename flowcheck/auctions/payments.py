@@ -1,10 +1,13 @@
 """A rule's payments, where its types are values, and its incentives (Theorem 2.3)."""
 
+from __future__ import annotations
+
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from operator import attrgetter
 from typing import TypeAlias
 
 from flowcheck.checking.checking import check, require_instance
@@ -26,15 +29,111 @@ NOISE = Fraction(1, 10**5)  # of the largest payment; a smaller fault looks like
 _TYPES_SHOWN = 8
 
 
-@dataclass(frozen=True)
-class Lie:
-    """At this supply, a bidder of this group and value gains so much by bidding `bid`."""
+def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0) -> Payments:
+    """The payments, and whether they are truthful, individually rational and within budget.
 
-    group: int
-    supply: Fraction
-    value: Fraction
-    bid: Fraction
-    gain: Fraction
+    Payments that the rule states are judged as stated. Otherwise they are Myerson's. The result
+    also says whether any auction has the rule.
+
+    Args:
+        instance: a rule whose types are values.
+        budget: one for all bidders, a list with one for each group, or a mapping from groups'
+            names. Where none is given, the rule's own budgets count.
+        tolerance: gains, losses and overruns of at most this do not count.
+
+    >>> payments(Instance(bidders=2, weights=[1, 1], allocation=[["1/4", "3/4"]])).revenue
+    (Fraction(3, 2),)
+    """
+    require_instance(instance)
+    reason = why_no_payments(instance)
+    if reason:
+        raise InputError(reason)
+    tolerance = fields.non_negative(tolerance, "tolerance")
+    budgets = _budgets(instance, budget)
+    parts = list(map(paid_by, instance.groups))
+    paid = Ratios.join(parts)
+
+    near, far = _best_lies(instance, parts)
+    lie = next((x for x in (near, far) if x is not None and x.gain > tolerance), None)
+    loss = (paid - instance.worth).max()
+    overruns = [
+        (x - most).max() for x, most in zip(parts, budgets, strict=True) if most is not None
+    ]
+    fault = max(loss, far.gain if far else loss, *overruns)
+    noisy = tolerance < fault <= NOISE * paid.max()
+    distinct = {x for most in budgets for x in ([None] if most is None else most.row())}
+    common = distinct.pop() if len(distinct) == 1 else None
+    return Payments(
+        instance,
+        amounts=tuple(part.matrix() for part in parts),
+        revenue=instance.kinds.in_all(paid),
+        lie=lie,
+        individually_rational=loss <= tolerance,
+        budget=common,
+        overrun=max(overruns, default=None) if common is None else None,
+        tolerance=tolerance,
+        suggested_tolerance=power_of_ten(fault) if noisy else None,
+    )
+
+
+def why_no_payments(instance: Instance) -> str | None:
+    """Why the rule has no payments, or None if it has."""
+    if instance.joint is not None:
+        return "under 'joint' a lie changes the odds too, so an interim rule does not fix payments"
+    for group in instance.groups:
+        if group.budgets is not None and group.paid is None:
+            return "with private budgets the rule does not fix its payments; state them"
+        if group.first_text is not None:
+            return f"payments need types that are values, and {describe(group.first_text)} is text"
+    return None
+
+
+def group_budgets(instance: Instance, given: Budget) -> list[Fraction | None]:
+    """For each group: the budget that is given, or else the one that the rule states, or None."""
+    groups = instance.groups
+    names = group_labels(groups)
+    limited = [name for name, x in zip(names, groups, strict=True) if x.budget or x.budgets]
+    listed = for_each(names, given, "`budget`", optional=limited)
+    pairs = zip(groups, listed, strict=True)
+    return [group.budget if x is None else fields.positive(x, "budget") for group, x in pairs]
+
+
+def _budgets(instance: Instance, given: Budget) -> list[Ratios | None]:
+    """For each group: its one budget, its types' own, or None."""
+    found: list[Ratios | None] = []
+    for group, most in zip(instance.groups, group_budgets(instance, given), strict=True):
+        own = group.budgets if most is None else [most]
+        found.append(None if own is None else Ratios.of(own))
+    return found
+
+
+def _best_lies(instance: Instance, parts: Sequence[Ratios]) -> tuple[Lie | None, Lie | None]:
+    """The most profitable lie to a neighbouring value, and that to any type."""
+    near: list[Lie] = []
+    far: list[Lie] = []
+    for g, (group, paid) in enumerate(zip(instance.groups, parts, strict=True)):
+        values = rationals(group.values).tolist()
+        budgets = rationals(group.budgets or [0] * len(values)).tolist()
+        for supply, units, prices in zip(instance.supplies, group.rule, paid, strict=True):
+            terms = units.rationals().tolist(), prices.rationals().tolist()
+            offers = sorted(map(MenuItem, values, budgets, *terms))
+            local = _best(to_neighbours(offers), g, supply) if group.budgets is None else []
+            if local or group.budgets is not None:
+                near += local
+                far += _best(to_anyone(offers), g, supply)
+    gain = attrgetter("gain")
+    return max(near, key=gain, default=None), max(far, key=gain, default=None)
+
+
+def _best(gains: Iterator[Misreport], g: int, supply: Fraction) -> list[Lie]:
+    """The largest of the gains as a lie, if there is any."""
+    best = max(gains, key=lambda gain: gain.amount, default=None)
+    if best is None:
+        return []
+    return [Lie(g, supply, *map(fraction, (best.own.value, best.named.value, best.amount)))]
+
+
+# The result.
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,16 +185,12 @@ class Payments(Presentable, Tabular, Recorded):
     @property
     def within_budget(self) -> bool | None:
         """Whether no expected payment passes the budget; None if no budget was stated."""
-        return None if (overrun := self._overrun) is None else overrun <= self.tolerance
+        overrun = self._overrun
+        return None if overrun is None else overrun <= self.tolerance
 
     @property
     def _overrun(self) -> Fraction | None:
         return self.overrun if self.budget is None else self.largest - self.budget
-
-    def owed(self, profile: Sequence[int], supply: Fraction | int) -> list[Fraction]:
-        """What each bidder owes at a supply, for a type's index for each."""
-        rows = [at_supply(self.instance.supplies, part, supply) for part in self.amounts]
-        return [rows[g][t] for g, t in zip(self.instance.market.membership, profile, strict=True)]
 
     def _record(self) -> Mapping[str, object]:
         """What `flowcheck payments --json` prints, but for the file."""
@@ -119,7 +214,8 @@ class Payments(Presentable, Tabular, Recorded):
     def verdicts(self) -> Iterator[str]:
         """Truthfulness, individual rationality and the budget, in words."""
         within = f", within {show(self.tolerance)}" if self.tolerance else ""
-        if (lie := self.lie) is None:
+        lie = self.lie
+        if lie is None:
             yield f"Truthful (BIC) in expectation, at every supply{within}."
         else:
             owner = of_group(self.instance, lie.group)
@@ -133,10 +229,11 @@ class Payments(Presentable, Tabular, Recorded):
             yield f"Individually rational in expectation, at every supply{within}."
         else:
             yield "Not individually rational: a type expects a loss."
-        if (overrun := self._overrun) is not None:
-            yield self._budget_in_words(overrun, within)
-        if (tolerance := self.suggested_tolerance) is not None:
-            yield f"This looks like rounding. Try `tolerance={approximate(tolerance)}`."
+        if self._overrun is not None:
+            yield self._budget_in_words(self._overrun, within)
+        if self.suggested_tolerance is not None:
+            tolerance = approximate(self.suggested_tolerance)
+            yield f"This looks like rounding. Try `tolerance={tolerance}`."
 
     def _budget_in_words(self, overrun: Fraction, within: str) -> str:
         if self.budget is not None:
@@ -165,17 +262,11 @@ class Payments(Presentable, Tabular, Recorded):
             types = list(range(len(group.types)))
             del types[_TYPES_SHOWN // 2 : -_TYPES_SHOWN // 2]
             header = ["supply", *(f"value {shown(group.types[t])}" for t in types)]
-            yield Columns(
-                header,
-                [
-                    [s, *(show(row[t]) for t in types)]
-                    for s, row in zip(supplies, part, strict=True)
-                ],
-            )
+            cells = [[show(row[t]) for t in types] for row in part]
+            yield Columns(header, [[s, *row] for s, row in zip(supplies, cells, strict=True)])
         yield "Expected revenue:"
-        yield Columns(
-            ["supply", "revenue"], list(zip(supplies, map(show, self.revenue), strict=True))
-        )
+        revenues = zip(supplies, map(show, self.revenue), strict=True)
+        yield Columns(["supply", "revenue"], list(revenues))
 
     def __repr__(self) -> str:
         incentives = "truthful" if self.truthful else "not truthful"
@@ -185,112 +276,27 @@ class Payments(Presentable, Tabular, Recorded):
         return f"<Payments: {incentives}; the rule {doubt}>"
 
 
-def payments(instance: Instance, budget: Budget = None, *, tolerance: Number = 0) -> Payments:
-    """The payments, and whether they are truthful, individually rational and within budget.
+@dataclass(frozen=True)
+class Lie:
+    """At this supply, a bidder of this group and value gains so much by bidding `bid`."""
 
-    Payments that the rule states are judged as stated. Otherwise they are Myerson's. The result
-    also says whether any auction has the rule.
-
-    Args:
-        instance: a rule whose types are values.
-        budget: one for all bidders, a list with one for each group, or a mapping from groups'
-            names. Where none is given, the rule's own budgets count.
-        tolerance: gains, losses and overruns of at most this do not count.
-
-    >>> payments(Instance(bidders=2, weights=[1, 1], allocation=[["1/4", "3/4"]])).revenue
-    (Fraction(3, 2),)
-    """
-    require_instance(instance)
-    if reason := why_no_payments(instance):
-        raise InputError(reason)
-    tolerance, budgets = fields.non_negative(tolerance, "tolerance"), _budgets(instance, budget)
-    parts = list(map(paid_by, instance.groups))
-    paid = Ratios.join(parts)
-
-    near, far = _best_lies(instance, parts)
-    lie = next((x for x in (near, far) if x is not None and x.gain > tolerance), None)
-    loss = (paid - instance.worth).max()
-    overruns = [
-        (x - most).max() for x, most in zip(parts, budgets, strict=True) if most is not None
-    ]
-    fault = max(loss, far.gain if far else loss, *overruns)
-    noisy = tolerance < fault <= NOISE * paid.max()
-    distinct = {x for most in budgets for x in ([None] if most is None else most.row())}
-    common = distinct.pop() if len(distinct) == 1 else None
-    return Payments(
-        instance,
-        amounts=tuple(part.matrix() for part in parts),
-        revenue=instance.kinds.in_all(paid),
-        lie=lie,
-        individually_rational=loss <= tolerance,
-        budget=common,
-        overrun=max(overruns, default=None) if common is None else None,
-        tolerance=tolerance,
-        suggested_tolerance=power_of_ten(fault) if noisy else None,
-    )
+    group: int
+    supply: Fraction
+    value: Fraction
+    bid: Fraction
+    gain: Fraction
 
 
-def group_budgets(instance: Instance, given: Budget) -> list[Fraction | None]:
-    """For each group: the budget that is given, or else the one that the rule states, or None."""
-    groups = instance.groups
-    names = group_labels(groups)
-    limited = [name for name, x in zip(names, groups, strict=True) if x.budget or x.budgets]
-    listed = for_each(names, given, "`budget`", optional=limited)
-    pairs = zip(groups, listed, strict=True)
-    return [group.budget if x is None else fields.positive(x, "budget") for group, x in pairs]
-
-
-def _budgets(instance: Instance, given: Budget) -> list[Ratios | None]:
-    """For each group: its one budget, its types' own, or None."""
-    found: list[Ratios | None] = []
-    for group, most in zip(instance.groups, group_budgets(instance, given), strict=True):
-        own = group.budgets if most is None else [most]
-        found.append(None if own is None else Ratios.of(own))
-    return found
-
-
-def _best_lies(instance: Instance, parts: Sequence[Ratios]) -> tuple[Lie | None, Lie | None]:
-    """The most profitable lie to a neighbouring value, and that to any type."""
-    near: list[Lie] = []
-    far: list[Lie] = []
-    for g, (group, paid) in enumerate(zip(instance.groups, parts, strict=True)):
-        values = rationals(group.values).tolist()
-        budgets = rationals(group.budgets or [0] * len(values)).tolist()
-        for supply, units, prices in zip(instance.supplies, group.rule, paid, strict=True):
-            terms = units.rationals().tolist(), prices.rationals().tolist()
-            offers = sorted(map(MenuItem, values, budgets, *terms))
-            local = _best(to_neighbours(offers), g, supply) if group.budgets is None else []
-            if local or group.budgets is not None:
-                near += local
-                far += _best(to_anyone(offers), g, supply)
-    best_near, best_far = (max(x, key=lambda lie: lie.gain, default=None) for x in (near, far))
-    return best_near, best_far
-
-
-def _best(gains: Iterator[Misreport], g: int, supply: Fraction) -> list[Lie]:
-    """The largest of the gains as a lie, if there is any."""
-    if (best := max(gains, key=lambda gain: gain.amount, default=None)) is None:
-        return []
-    return [Lie(g, supply, *map(fraction, (best.own.value, best.named.value, best.amount)))]
-
-
-def why_no_payments(instance: Instance) -> str | None:
-    """Why the rule has no payments, or None if it has."""
-    if instance.joint is not None:
-        return "under 'joint' a lie changes the odds too, so an interim rule does not fix payments"
-    for group in instance.groups:
-        if group.budgets is not None and group.paid is None:
-            return "with private budgets the rule does not fix its payments; state them"
-        if (text := group.first_text) is not None:
-            return f"payments need types that are values, and {describe(text)} is text"
-    return None
+# Amounts between the stated supplies.
 
 
 def at_supply(supplies: Row, rows: Matrix, supply: Fraction | int) -> Row:
     """The row at any supply: on the straight line between stated ones, and level past the last."""
-    if (k := bisect_left(supplies, supply)) == len(supplies):
+    k = bisect_left(supplies, supply)
+    if k == len(supplies):
         return rows[-1]
-    start, before = (supplies[k - 1], rows[k - 1]) if k else (0, (Fraction(0),) * len(rows[0]))
+    start = supplies[k - 1] if k else 0
+    before = rows[k - 1] if k else (Fraction(0),) * len(rows[0])
     part = (supply - start) / (supplies[k] - start)
     return tuple(x + part * (y - x) for x, y in zip(before, rows[k], strict=True))
 

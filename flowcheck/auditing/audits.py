@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from flowcheck.auctions.base import Mechanism
 from flowcheck.auctions.extraction import Designed, extract
+from flowcheck.auctions.mechanism import Mechanism
 from flowcheck.auditing.functions import (
     Function,
     importing_beside,

@@ -47,6 +47,7 @@ _RETURN_MEANS = (
     "unit in a tie. To audit one draw alone, fix the seed inside the function, as in "
     "rng = random.Random(0)"
 )
+
 _GENERATORS = (random.Random, Generator, RandomState)
 _TRIES = 5  # another thread may move a generator during one call, but hardly during each of these
 _one_watch_at_a_time = threading.RLock()

@@ -38,10 +38,12 @@ from flowcheck.model.ratios import Ratios
 ScaledAmounts: TypeAlias = NDArray[Any]  # on a `Scale`: machine integers, Python's, or rationals
 Codes: TypeAlias = NDArray[np.intc]
 Coded: TypeAlias = tuple[list[int], list[int]]  # the codes of each bidder's units, and payment
+
 _MACHINE_BITS = 62
 _SHARED_BITS = 512  # past a common denominator this long, each number keeps its own
 MAX_OUTCOMES = 50_000_000  # profiles x supplies x bidders; each takes 8 bytes
 CHUNK = 2**17  # numbers that are worked on at once
+
 # A double that a spreadsheet cut to 15 digits is off by up to 5e-15, and a fault has four terms.
 _DOUBLE_NOISE = 1e-13
 _ROUNDINGS = 8  # in the last place, that a narrower float may have gathered

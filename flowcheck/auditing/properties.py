@@ -37,6 +37,7 @@ PROPERTIES = {
 ABOUT_UNITS = ("feasible", "supply_monotone")  # the others need payments
 SUBSIDIES = ("ex_post", "interim")  # a bidder is paid: in a profile, and in expectation
 KEYS = ("supply", "amount", "bidder", "profile", "type", "lie")
+
 Violation: TypeAlias = tuple[str, "Counterexample"]  # a property or a subsidy, and a case of it
 
 

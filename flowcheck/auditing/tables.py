@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from flowcheck.auctions.base import Mechanism
-from flowcheck.auctions.tabular import TableMechanism
+from flowcheck.auctions.mechanism import Mechanism
+from flowcheck.auctions.tables import TableMechanism
 from flowcheck.auctions.terms import Tariff
 from flowcheck.auditing.outcomes import (
     Codebook,
@@ -45,8 +45,10 @@ if TYPE_CHECKING:
     from flowcheck.files.tables.sheet import Cells
 
 _NO_ROW = -1
+
 # `[supply][bidder]` for a profile, both in the auction's own numbering.
 _Lookup: TypeAlias = Callable[[Profile], Sequence[Sequence[Fraction]] | None]
+
 _NO_DEFAULT = "a sale of this mechanism must name its charge"
 _ALL_PAY = (
     "the mechanism is judged as all-pay: each type pays her expected payment in every profile, as "

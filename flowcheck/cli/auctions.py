@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 import flowcheck as fc
-from flowcheck.auctions.extraction_report import ExtractionReport
+from flowcheck.auctions.extraction import ExtractionReport
 from flowcheck.auctions.payments import Budget, group_budgets
 from flowcheck.cli import headings, options
 from flowcheck.cli.output import note, say, say_written, to_json

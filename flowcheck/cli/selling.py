@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import flowcheck as fc
-from flowcheck.auctions.base import start_trial
+from flowcheck.auctions.mechanism import start_trial
 from flowcheck.cli import headings, options
 from flowcheck.cli.output import flag_for, note, printing, say, to_json
 from flowcheck.files.atomic import check_outputs

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck.auctions.base import Mechanism, require_mechanism, seed_of, units_within
+from flowcheck.auctions.mechanism import Mechanism, require_mechanism, seed_of, units_within
 from flowcheck.auctions.payments import Budget, group_budgets, total_at
 from flowcheck.evaluation.reserves import (
     STEPS,

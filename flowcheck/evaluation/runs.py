@@ -20,7 +20,7 @@ from typing import Any, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from flowcheck.auctions.base import Mechanism, start_trial
+from flowcheck.auctions.mechanism import Mechanism, start_trial
 from flowcheck.evaluation.assumptions import turnout_doubts
 from flowcheck.files.bids import group_named
 from flowcheck.files.cells import Notation

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from flowcheck.auctions.base import Mechanism, require_mechanism, seed_of, units_within
+from flowcheck.auctions.mechanism import Mechanism, require_mechanism, seed_of, units_within
 from flowcheck.auctions.payments import at_supply
 from flowcheck.evaluation.runs import from_prior, play, units_by_kind
 from flowcheck.files import jsontext

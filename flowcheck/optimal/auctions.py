@@ -9,8 +9,8 @@ import numpy as np
 from gmpy2 import mpq
 
 from flowcheck import profile_checker, proof_checker
-from flowcheck.auctions.base import Mechanism
-from flowcheck.auctions.tabular import TableMechanism
+from flowcheck.auctions.mechanism import Mechanism
+from flowcheck.auctions.tables import TableMechanism
 from flowcheck.checker import scaled
 from flowcheck.model.certificate import Certificate, Order, Verdict
 from flowcheck.model.incentives import myerson

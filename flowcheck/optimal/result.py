@@ -6,8 +6,8 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Self
 
-from flowcheck.auctions.base import Mechanism
 from flowcheck.auctions.extraction import extract
+from flowcheck.auctions.mechanism import Mechanism
 from flowcheck.evaluation.assumptions import doubts
 from flowcheck.evaluation.comparison import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks

@@ -17,7 +17,7 @@ from typing import Any, TypeAlias
 
 import msgspec
 
-from flowcheck.auctions.menus import Menu
+from flowcheck.auctions.terms import Menu
 from flowcheck.files.bids import Listed, bid_place, checked_names, group_named, load_bids
 from flowcheck.files.source import PathLike, Reading, naming
 from flowcheck.model import fields

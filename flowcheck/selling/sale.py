@@ -13,8 +13,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
-from flowcheck.auctions.arrivals import NOBODY, Queue
-from flowcheck.auctions.deferral import Delivery
+from flowcheck.auctions.arrivals import NOBODY, Delivery, Queue
 from flowcheck.auctions.terms import Terms
 from flowcheck.files import jsontext
 from flowcheck.files.bids import as_typed, bid_place

@@ -20,10 +20,9 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from flowcheck.auctions.base import Mechanism
 from flowcheck.auctions.extraction import checked, lottery_of
-from flowcheck.auctions.lottery import LotteryMechanism
-from flowcheck.auctions.priority import PriorityMechanism
+from flowcheck.auctions.lotteries import LotteryMechanism, PriorityMechanism
+from flowcheck.auctions.mechanism import Mechanism
 from flowcheck.checking.methods.base import own_shares
 from flowcheck.checking.proof import objection
 from flowcheck.files import jsontext, mechanisms, sales

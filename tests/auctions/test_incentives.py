@@ -127,9 +127,7 @@ def test_payments_against_every_possible_lie():
             assert gains[lie.supply, lie.value, lie.bid] == lie.gain > 0
         assert paid.individually_rational
         listed = reference.profiles(instance)
-        assert paid.revenue[-1] == sum(
-            p * sum(paid.owed(x, instance.supplies[-1])) for x, p in listed
-        )
+        assert paid.revenue[-1] == sum(p * paid.amounts[0][-1][t] for x, p in listed for t in x)
 
 
 def test_payments_and_budgets_by_hand():

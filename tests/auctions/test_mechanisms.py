@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import flowcheck as fc
-from flowcheck.auctions.hierarchies import Lottery
+from flowcheck.auctions.lotteries import Lottery
 from flowcheck.polytope import Polytope
 from tests.support import KINDS, RULE, assert_implements, bids_of, gallery, methods_for, tight_rules
 

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import flowcheck as fc
-from flowcheck.auctions import tabular
-from flowcheck.auctions.cumulative import round_cumulatively
+from flowcheck.auctions import tables
 from flowcheck.auctions.payments import at_supply
+from flowcheck.auctions.spreading import round_cumulatively
 from tests.support import FIXTURES
 
 STORED = FIXTURES / "profiles-1"
@@ -63,7 +63,7 @@ def table_for_two(units, paid, supplies, **keys):
     ]
     rule = fc.Instance(groups=groups, supplies=supplies)
     exact = ({(0, 0): tuple(tuple(map(Fraction, row)) for row in x)} for x in (units, paid))
-    return tabular.TableMechanism(fc.Table.of(rule, *exact), Fraction(0))
+    return tables.TableMechanism(fc.Table.of(rule, *exact), Fraction(0))
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def test_bills_are_right_on_average_at_every_whole_supply(units, paid, supplies,
     auction = table_for_two(units, paid, supplies, budget=4)
 
     def history(die):
-        monkeypatch.setattr(tabular, "die_of", lambda _: die)
+        monkeypatch.setattr(tables, "die_of", lambda _: die)
         sale = auction.start([3, 2], charge="ex-post")
         queue = auction.queue((0, 0), 0)
         monkeypatch.setattr(sale._ledger, "_queue_after", lambda _: queue)

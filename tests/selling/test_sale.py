@@ -11,6 +11,7 @@ import pytest
 
 import flowcheck as fc
 from flowcheck.auctions import arrivals
+from flowcheck.auctions.payments import at_supply
 from tests.support import FIXTURES, RULE, gallery
 
 
@@ -32,7 +33,10 @@ def test_a_sale_is_a_run(seed):
             held[handover.bidder] += 1
         assert (sale.supply, sale.held, tuple(held)) == (supply, expected, expected)
     paid = fc.payments(mechanism.instance)
-    assert list(sale.owed) == paid.owed(mechanism.profile(bids), mechanism.units)
+    rule = mechanism.instance
+    rows = [at_supply(rule.supplies, part, mechanism.units) for part in paid.amounts]
+    seats = zip(rule.market.membership, mechanism.profile(bids), strict=True)
+    assert list(sale.owed) == [rows[g][t] for g, t in seats]
 
 
 @pytest.mark.parametrize("seed", range(9))

@@ -13,8 +13,7 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
-from flowcheck.auctions.arrivals import Line, Queue
-from flowcheck.auctions.deferral import Delivery
+from flowcheck.auctions.arrivals import BidderLine, Delivery, Queue
 from flowcheck.auctions.terms import EXPECTED, Tariff, Terms, Winnable
 from flowcheck.model import fields
 from flowcheck.model.display import Presentable, Recorded, Tabular
@@ -149,7 +148,7 @@ class Mechanism(Presentable, Tabular, Recorded, ABC):
         """`[supply][bidder]`: the expected total units in a profile."""
 
     @abstractmethod
-    def _lines(self, profile: Profile) -> list[Line]:
+    def _lines(self, profile: Profile) -> list[BidderLine]:
         """The lines from which `queue` draws in a profile; see arrivals.py."""
 
     def __repr__(self) -> str:
