@@ -18,6 +18,17 @@ RULE = {
     "probabilities": ["1/2", "1/2"],
     "allocation": [["1/4", "3/4"], ["1/2", "3/2"]],
 }
+FRACTIONAL = fc.Instance(
+    bidders=3,
+    weights=[2, 1, 1, 0],
+    supplies=["3/2", 2, "7/2", 5],
+    allocation=[
+        [0, "1/10", "1/2", 1],
+        [0, "1/5", 1, 1],
+        ["1/2", "1/5", "3/2", 1],
+        [1, 2, "5/2", 4],
+    ],
+)
 
 
 def gallery(name):

@@ -10,7 +10,16 @@ import pytest
 import flowcheck as fc
 from flowcheck.auctions.lotteries import Lottery
 from flowcheck.polytope import Polytope
-from tests.support import KINDS, RULE, assert_implements, bids_of, gallery, methods_for, tight_rules
+from tests.support import (
+    FRACTIONAL,
+    KINDS,
+    RULE,
+    assert_implements,
+    bids_of,
+    gallery,
+    methods_for,
+    tight_rules,
+)
 
 
 def assert_delivers(mechanism, instance):
@@ -72,19 +81,6 @@ def test_inspection():
         ((1, 2), (1.5, 2)),
     ]
     assert [rule.delivery for rule in mechanism.draw(seed=0)] == [{(0, 1): 2, (0, 2): 2}] * 2
-
-
-FRACTIONAL = fc.Instance(
-    bidders=3,
-    weights=[2, 1, 1, 0],
-    supplies=["3/2", 2, "7/2", 5],
-    allocation=[
-        [0, "1/10", "1/2", 1],
-        [0, "1/5", 1, 1],
-        ["1/2", "1/5", "3/2", 1],
-        [1, 2, "5/2", 4],
-    ],
-)
 
 
 def at_whole_supplies(mechanism, bids):
@@ -204,21 +200,6 @@ def test_files_load_back_exactly_and_are_not_trusted(tmp_path, table):
     path.write_text(json.dumps(data))
     with pytest.raises(fc.InputError, match=r"auction\.json: "):
         fc.load_mechanism(path)
-
-
-@pytest.mark.parametrize("name", ["needs-deferral", "unequal-groups", "correlated", "null-type"])
-def test_simulation_finds_the_promises(name):
-    found = fc.simulate(fc.extract(gallery(name)), runs=1500, seed=0)
-    drawn = [x for x in found.estimates if x.delivered is not None]
-    assert len(drawn) == len(found.estimates) - (name == "null-type")
-    assert sum(not x.covered for x in drawn) <= 1
-    assert all(x.interval[1] - x.interval[0] < 0.15 for x in drawn)
-
-
-def test_between_stated_supplies_runs_follow_the_straight_line():
-    found = fc.simulate(fc.extract(FRACTIONAL), runs=3000, seed=0)
-    assert {x.supply for x in found.estimates} == {1, 2, 3, 5}
-    assert all(abs(x.delivered - x.promised) < 0.06 for x in found.estimates if x.type != 4)
 
 
 def test_a_certificate_s_tolerance_is_never_adopted_silently():
