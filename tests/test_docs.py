@@ -80,7 +80,7 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom) and node.module.startswith("flowcheck"):
                 used = [*node.module.split("."), node.names[0].name][1]
                 is_from_log = (path.name, node.names[0].name) == ("market.py", "load_prior")
-                is_start = (part, path.name, used) == ("auctions", "base.py", "selling")
+                is_start = (part, path.name, used) == ("auctions", "mechanism.py", "selling")
                 assert order.index(used) <= order.index(part) or is_from_log or is_start, path
 
 

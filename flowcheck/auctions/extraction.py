@@ -167,7 +167,7 @@ def checked(table: Table, tolerance: Fraction) -> TableMechanism:
 
 
 def _monotone_auction(question: Question, evidence: Sequence[Matrix]) -> TableMechanism:
-    """The table of a certificate that the checker has accepted, with truthful payments.
+    """The auction of a table that the checker has accepted, with truthful payments.
 
     In it a higher value never gets fewer units, whatever the others bid. So each step up in units
     can be sold at a price between the two values, and the truth is always best (Myerson's lemma).

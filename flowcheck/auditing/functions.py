@@ -89,7 +89,8 @@ def _written_out(caller: _Caller, profiles: Numbering, tolerance: Fraction | Non
         won, paid = caller.codes(types, supply)
         units.fromlist(won)
         payments.fromlist(paid)
-    by_units, by_payments = (np.frombuffer(x, np.intc).reshape(shape) for x in (units, payments))
+    by_units = np.frombuffer(units, np.intc).reshape(shape)
+    by_payments = np.frombuffer(payments, np.intc).reshape(shape)
     return Outcomes(profiles, caller.book, by_units, by_payments, stated_tolerance=tolerance)
 
 
@@ -145,7 +146,8 @@ def _check_shuffles(caller: _Caller, outcomes: Outcomes) -> None:
 
 def load_function(path: str, name: str) -> Function:
     """Run a Python file as a module, and give one of its functions."""
-    module = sys.modules[_MODULE] = ModuleType(_MODULE)  # dataclasses look their module up
+    module = ModuleType(_MODULE)
+    sys.modules[_MODULE] = module  # dataclasses look their module up
     module.__file__ = path
     source = Source.read(path).data
     try:
