@@ -71,7 +71,7 @@ class Group:
             return None
         return next((label for label in self.types if isinstance(label, str)), None)
 
-    @property
+    @cached_property
     def limits(self) -> tuple[Fraction | None, ...]:
         """`[type]`: the most that it can pay, or None where there is no limit."""
         return self.budgets or (self.budget,) * len(self.types)
