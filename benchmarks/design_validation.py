@@ -16,7 +16,7 @@ from scipy.sparse import coo_array
 import flowcheck as fc
 from benchmarks.measuring import quick_mode, table
 from flowcheck.optimal import gate
-from flowcheck.optimal.solvers.profiles import size as profile_size
+from flowcheck.optimal.solvers import profiles as profile_solver
 from flowcheck.optimal.solvers.simplex import Simplex
 
 OBJECTIVES, PAYMENTS = ("ratio", "revenue", "welfare"), ("any", "per-unit")
@@ -195,7 +195,7 @@ def in_floats(market, **options):
     with (
         mock.patch.object(gate, "SMALL", (0, 0)),
         mock.patch.object(Simplex, "accepts", return_value=False),
-        mock.patch.object(profile_size, "LAST_RESORT", 0),
+        mock.patch.object(profile_solver, "LAST_RESORT", 0),
     ):
         return fc.design(market=market, **options)
 

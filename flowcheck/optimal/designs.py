@@ -1,9 +1,15 @@
-"""Design the best supply-monotone auction, from a market or from a prior."""
+"""The entry to design: from the user's arguments to a market, a problem, and the proved result.
 
+A market may be stated whole, or described by a prior. Then its supplies are chosen here: for the
+competitive ratio, those at which the offline revenue bends.
+"""
+
+import math
 from collections.abc import Iterable
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 from gmpy2 import mpq
 
@@ -18,22 +24,24 @@ from flowcheck.model.grouping import (
     Priors,
     are_priors,
     as_prior,
+    as_priors,
     is_list,
+    within_reach,
 )
 from flowcheck.model.market import Market
 from flowcheck.model.notes import warns
-from flowcheck.model.numbers import Number, describe
+from flowcheck.model.numbers import Number, describe, show
 from flowcheck.model.prior import Prior
-from flowcheck.optimal import markets
 from flowcheck.optimal.gate import Proved, prove
-from flowcheck.optimal.objectives import OBJECTIVES
-from flowcheck.optimal.offline import MAX_VALUES, Offline
-from flowcheck.optimal.payments import ANY, PAYMENTS
-from flowcheck.optimal.problem import Problem
+from flowcheck.optimal.offline import MAX_VALUES, OfflineOptimum, offline_of, whole_neighbours
+from flowcheck.optimal.problem import ANY, MAX_JUDGED, OBJECTIVES, PAYMENTS, Problem
 from flowcheck.optimal.result import Design
-from flowcheck.optimal.solvers.profiles.size import fitted
+from flowcheck.optimal.solvers.profiles import fitted
 from flowcheck.proof_checker import INCENTIVES, Proof
 from flowcheck.runtime.isolation import draft, in_worker, limited
+
+_MOST_SUPPLIES = 1_000  # whole ones, at each of which groups are judged
+_ONLY_THOSE = "the ratio is judged only at the market's supplies; at others it may be lower"
 
 
 @warns(lambda best: best._own_notes)
@@ -114,30 +122,47 @@ def design(
             f"leave out {' and '.join(extra)}, or change the market"
         )
 
-    def pose(posed: Market, offline: Offline | None) -> Problem:
+    def pose(posed: Market, offline: OfflineOptimum | None) -> Problem:
         return Problem.of(posed, goal, paying, incentives, allowed, offline)
 
     def describe_with(priors: Priors) -> Problem:
         if prior is not None and isinstance(priors, Prior) and goal.competitive:
             priors = priors if budget is None else priors.at_most(MAX_VALUES)
         options = {"perishable": perishable, **keys}
-        return pose(*markets.described(priors, supply, continuous, goal.competitive, **options))
+        return pose(*_described(priors, supply, continuous, goal.competitive, **options))
 
     def solve() -> Design:
         if market is not None:
-            problem = pose(*markets.judged(market, goal.competitive))
+            problem = pose(*_judged(market, goal.competitive))
             if market.origin is not None and not problem.interim:
                 read, remake = market.origin
-                problem = fitted(
-                    lambda x: pose(*markets.judged(remake(prior=x), goal.competitive)), read
-                )
+                problem = fitted(lambda x: pose(*_judged(remake(prior=x), goal.competitive)), read)
         else:
-            priors = markets.priors_of(weights, types, prior)
+            priors = _priors_of(weights, types, prior)
             problem = describe_with(priors) if prior is None else fitted(describe_with, priors)
         proved = prove(problem, meanwhile=partial(_draft, problem))
         return Design.of(problem.market, proved, problem.offline, _bayesian(problem))
 
     return limited(solve, seconds_of(time_limit))
+
+
+def offline_optimum(
+    weights: Iterable[Number] | AnyPrior | None = None,
+    *,
+    bidders: int,
+    budget: Number,
+    types: Iterable[Number] | None = None,
+    prior: AnyPrior | None = None,
+) -> OfflineOptimum:
+    """The optimum of LP (RevOpt) at every supply. The arguments are those of `design`.
+
+    >>> offline_optimum([1, 1], bidders=2, budget=100).revenue(10)
+    Fraction(15, 1)
+    """
+    known = as_prior(_priors_of(weights, types, prior))
+    return OfflineOptimum(
+        Market(prior=known, bidders=bidders, budget=fields.positive(budget, "budget"))
+    )
 
 
 def _draft(problem: Problem, proved: Proved) -> None:
@@ -156,18 +181,70 @@ def _bayesian(problem: Problem) -> Proof | None:
         return None
 
 
-def offline_optimum(
-    weights: Iterable[Number] | AnyPrior | None = None,
-    *,
-    bidders: int,
-    budget: Number,
-    types: Iterable[Number] | None = None,
-    prior: AnyPrior | None = None,
-) -> Offline:
-    """The optimum of LP (RevOpt) at every supply. The arguments are those of `design`.
+# The market, and the supplies at which it is judged.
 
-    >>> offline_optimum([1, 1], bidders=2, budget=100).revenue(10)
-    Fraction(15, 1)
-    """
-    known = as_prior(markets.priors_of(weights, types, prior))
-    return Offline(Market(prior=known, bidders=bidders, budget=fields.positive(budget, "budget")))
+
+def _priors_of(weights: Any, types: Iterable[Number] | None, prior: object) -> Priors:
+    """The prior, or one for each group."""
+    if prior is None and weights is not None:
+        is_prior = types is None and are_priors(weights)
+        return as_priors(weights) if is_prior else Prior.of(weights, types)
+    if prior is None or weights is not None or types is not None:
+        raise InputError("give either weights (and types), a prior from load_prior, or a market")
+    return as_priors(prior)
+
+
+def _judged(market: Market, competitive: bool) -> tuple[Market, OfflineOptimum | None]:
+    """A stated market; and for the ratio, its offline optimum if it is the paper's setting."""
+    if not competitive:
+        return market, None
+    wholes = sum(supply.denominator == 1 for supply in market.supplies)
+    bends = market.capped or market.has_budgets
+    skips = bends and wholes < math.floor(market.supplies[-1])
+    return market.noting([_ONLY_THOSE]) if skips else market, offline_of(market)
+
+
+def _described(
+    prior: Priors, supply: object, continuous: bool, competitive: bool, **keys: Any
+) -> tuple[Market, OfflineOptimum | None]:
+    """As `_judged`, for a market that has yet to get its supplies. `keys` are the market's own."""
+    if not isinstance(prior, Prior) or is_list(supply) or (competitive and keys["cap"] is not None):
+        if continuous:
+            raise InputError("groups and caps are judged at stated supplies; list them in `supply`")
+        supplies = _stated_supplies(1 if supply is None else supply, competitive)
+        is_online = competitive and len(supplies) > 1
+        prior = within_reach(prior, is_online and keys["budget"] is not None)
+        return _judged(Market(prior=prior, supplies=supplies, **keys), competitive)
+
+    if keys["bidders"] is None:
+        raise InputError("bidders: say how many there are")
+    largest = None if supply is None else fields.positive(supply, "supply")
+    if largest is not None and largest.denominator != 1 and not continuous:
+        raise InputError(f"supply: {show(largest)} is not whole; it needs `continuous=True`")
+    market = Market(prior=prior, supplies=[largest or 1], **keys)
+    if not competitive or market.groups[0].budget is None:
+        return market, None
+    # With too many values for the paper's algorithm, a few whole supplies can be judged one by one.
+    if len(prior.values) > MAX_VALUES and largest and largest <= MAX_JUDGED and not continuous:
+        return Market(prior=prior, supplies=range(1, int(largest) + 1), **keys), None
+    # Between critical supplies the offline revenue is a straight line, so the rule can be one too.
+    offline = OfflineOptimum(market)
+    critical = offline.critical_supplies
+    bends = set(critical) if continuous else whole_neighbours(critical)
+    if largest is not None:
+        bends = {x for x in bends if x < largest} | {largest}
+    return Market(prior=prior, supplies=sorted(bends), **keys), offline
+
+
+def _stated_supplies(given: object, competitive: bool) -> list[Fraction]:
+    """Those listed, or else the one given. The ratio is judged at every whole one up to it."""
+    if is_list(given):
+        return [fields.positive(x, "`supply`") for x in fields.items(given, "`supply`")]
+    if not competitive:
+        return [fields.positive(given, "`supply`")]
+    if (last := fields.whole(given, "`supply`", least=1)) > _MOST_SUPPLIES:
+        raise LimitError(
+            f"`supply`: every whole supply up to {show(last)} is past the limit of "
+            f"{_MOST_SUPPLIES:,}; list those that matter, such as 10,100,1000"
+        )
+    return list(map(Fraction, range(1, last + 1)))

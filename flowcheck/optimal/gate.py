@@ -46,10 +46,9 @@ from flowcheck.model.arrays import rationals
 from flowcheck.model.errors import InputError, InternalError, LimitError, UndecidedError
 from flowcheck.model.numbers import approximate, exact, fraction
 from flowcheck.optimal import solvers, ties
-from flowcheck.optimal.offers import DualOffer, Offer, Optimum, PrimalOffer
+from flowcheck.optimal.offers import DualOffer, Offer, OptimalPair, PrimalOffer
 from flowcheck.optimal.problem import Problem
-from flowcheck.optimal.solvers.base import Solver
-from flowcheck.optimal.solvers.program import needs_program
+from flowcheck.optimal.solvers.base import Solver, needs_program
 from flowcheck.optimal.solvers.shortcuts import Scaled
 from flowcheck.proof_checker import Proof
 from flowcheck.runtime.isolation import can_fork, interruptible
@@ -89,7 +88,7 @@ class _Answer:
     """One of the best auctions, and its problem with the gap and the figures that the gate set."""
 
     problem: Problem
-    optimum: Optimum
+    optimum: OptimalPair
     proved: Proved
 
     @property
@@ -184,14 +183,16 @@ class _Offers:
         self.values: list[tuple[mpq, PrimalOffer]] = []
         self.bounds: list[tuple[mpq, DualOffer]] = []
 
-    def take_met(self, solver: str) -> list[Optimum]:
+    def take_met(self, solver: str) -> list[OptimalPair]:
         """Remove the auctions that meet the least bound, so that none is checked twice."""
         if not self.bounds:
             return []
         bound, dual = min(self.bounds, key=itemgetter(0))
         enough = bound / (1 + self._gap)
         met = [
-            Optimum(x, dual, value, bound, solver) for value, x in self.values if value >= enough
+            OptimalPair(x, dual, value, bound, solver)
+            for value, x in self.values
+            if value >= enough
         ]
         self.values = [(value, x) for value, x in self.values if value < enough]
         return met
@@ -216,7 +217,7 @@ class _Gate:
         self.problem = problem
         self._failures = failures
         self._place = place
-        self._offline_optima: dict[int, Optimum] = {}
+        self._offline_optima: dict[int, OptimalPair] = {}
         # One solver builds on the offline optima, so it is given the means to ask for them.
         self._solvers = _admitting(problem, solvers.in_turn(self._offline))
         if problem.gap is None:
@@ -229,7 +230,7 @@ class _Gate:
     @np.errstate(all="ignore")
     def prove(self) -> _Answer:
         """The first pair of offers that meets, and that the proof checker accepts."""
-        offline: list[Optimum] = []
+        offline: list[OptimalPair] = []
         if self.problem.objective.competitive:
             supplies = track(range(len(self.problem.supplies)), "offline", "supplies")
             offline = list(map(self._offline, supplies))
@@ -248,7 +249,7 @@ class _Gate:
                 return _Answer(self.problem, optimum, proved)
         raise self._undecided()
 
-    def _offline(self, k: int) -> Optimum:
+    def _offline(self, k: int) -> OptimalPair:
         """The best auction if supply k is known in advance. The final proof has it checked."""
         if k not in self._offline_optima:
             place = f" at the supply {approximate(self.problem.market.supplies[k])} alone"
@@ -258,7 +259,7 @@ class _Gate:
             self._offline_optima[k] = optimum
         return self._offline_optima[k]
 
-    def meetings(self) -> Iterator[Optimum]:
+    def meetings(self) -> Iterator[OptimalPair]:
         """Each auction, as soon as it is within the gap of the least bound so far."""
         for solver in self._solvers:
             try:
@@ -293,7 +294,7 @@ class _Gate:
         attained = sum(mpq(x) * self._offline(k).value for k, x in enumerate(offer.weights))
         return min(offer.bound(problem, offer.weights) / attained, mpq(1)) if attained else mpq(1)
 
-    def _proof(self, optimum: Optimum, offline: list[Optimum]) -> Proof:
+    def _proof(self, optimum: OptimalPair, offline: list[OptimalPair]) -> Proof:
         """A pair that meets, as the checker takes it. Only a weighted supply needs its low[k]."""
         problem, evidence = self.problem, []
         for k, alone in enumerate(offline):

@@ -17,8 +17,6 @@ from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from flowcheck.model.arrays import Entry, Rationals, rationals
-from flowcheck.optimal.objectives import Objective
-from flowcheck.optimal.type_space import TypeSpace
 
 Amount = TypeVar("Amount", float, mpq)
 
@@ -51,16 +49,6 @@ class Steps(Generic[Entry]):
 
     def floats(self) -> "Steps[np.float64]":
         return Steps(*(x.astype(float) for x in vars(self).values()))
-
-
-def steps_of(types: TypeSpace, objective: Objective) -> list[Steps[np.object_]]:
-    """The exact steps of each ladder."""
-    of_kinds, found = [types.presence * x for x in objective.coefficients(types)], []
-    for ladder in types.ladders:
-        values, tails = types.values[ladder.kinds], types.tails[ladder.kinds]
-        of_unit, of_charge = (x[ladder.kinds[::-1]].cumsum()[::-1] for x in of_kinds)
-        found.append(Steps(values, np.append(0, values[:-1]), tails, of_unit, of_charge))
-    return found
 
 
 def tier_starts(tails: Sequence[Amount], gains: Sequence[Amount]) -> list[int]:

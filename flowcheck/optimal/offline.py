@@ -6,6 +6,7 @@ those points, and each corner is a critical supply. The corner that is best for 
 multiplier on the budget is Myerson's ironed auction, so no LP is needed.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -58,7 +59,7 @@ class _Corner:
     revenue: mpq
 
 
-class Offline(Presentable, Tabular, Recorded):
+class OfflineOptimum(Presentable, Tabular, Recorded):
     """The best auction when the supply is known in advance, for identical bidders with one budget.
 
     Attributes:
@@ -208,13 +209,13 @@ class Offline(Presentable, Tabular, Recorded):
         return _Corner(rises, shares, top_payment, self._revenue(shares))
 
 
-def offline_of(market: Market) -> Offline | None:
+def offline_of(market: Market) -> OfflineOptimum | None:
     """The market's offline optimum, if it is the paper's setting and not too large."""
     group, *others = market.groups
     if others or group.budget is None or market.capped or market.joint is not None:
         return None
     try:
-        return Offline(market)
+        return OfflineOptimum(market)
     except LimitError:
         return None
 
@@ -239,3 +240,8 @@ def _kind(before: _Corner, after: _Corner) -> str:
 
 def _slope(dearer: _Corner, cheaper: _Corner) -> mpq:
     return (dearer.revenue - cheaper.revenue) / (dearer.payment - cheaper.payment)
+
+
+def whole_neighbours(supplies: Iterable[Fraction]) -> set[Fraction]:
+    """The positive whole numbers next to each supply."""
+    return {Fraction(step(x)) for x in supplies for step in (math.floor, math.ceil)} - {Fraction(0)}

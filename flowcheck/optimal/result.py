@@ -1,30 +1,46 @@
-"""A design as users get it: its figures beside the yardsticks, as data and in words."""
+"""A `Design` as users get it: the proof's figures, and its auction in a form that can be run.
+
+A proof states either an interim rule, which `extract` makes into a lottery, or every profile, which
+is a table already. The report's sentences come from report/claims.py and summary.py.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from itertools import chain
+from operator import mul
 from typing import Self
 
+import numpy as np
+from gmpy2 import mpq
+
+from flowcheck import profile_checker, proof_checker
 from flowcheck.auctions.base import Mechanism
 from flowcheck.auctions.extraction import extract
+from flowcheck.auctions.tabular import TableMechanism
+from flowcheck.checker import scaled
 from flowcheck.evaluation.assumptions import doubts
 from flowcheck.evaluation.comparison import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
+from flowcheck.model.certificate import Certificate, Order, Verdict
 from flowcheck.model.display import Block, Presentable, Recorded, Tabular, group_name
 from flowcheck.model.errors import InputError, LimitError
-from flowcheck.model.incentives import paid_by
+from flowcheck.model.incentives import myerson, paid_by
 from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import approximate
+from flowcheck.model.numbers import approximate, show
+from flowcheck.model.profiles import Seats, sorted_profiles
 from flowcheck.model.ratios import Matrix, Ratios, Row
-from flowcheck.optimal import auctions, summary
+from flowcheck.model.table import Table, check_table_size
+from flowcheck.optimal import summary
 from flowcheck.optimal.gate import Proved
-from flowcheck.optimal.offline import Offline, offline_of
-from flowcheck.optimal.terms import Terms, terms_of
-from flowcheck.optimal.virtual_values import VirtualValue, virtual_values_of
+from flowcheck.optimal.offline import OfflineOptimum, offline_of
+from flowcheck.optimal.summary import LadderTerms, VirtualValue, terms_of, virtual_values_of
+from flowcheck.profile_checker import Auction
 from flowcheck.proof_checker import Proof
 from flowcheck.report.claims import claims_of, promises_of
+from flowcheck.selling.charges import CHARGES
 
 _LARGEST_FLOAT = 10**300
 _TOO_MANY = (
@@ -55,14 +71,18 @@ class Design(Presentable, Tabular, Recorded):
     instance: Instance
     exact_ratio: Fraction | None
     exact_bound: Fraction
-    offline: Offline | None = field(compare=False)
+    offline: OfflineOptimum | None = field(compare=False)
     _proved: Proved = field(compare=False)
     # Where more was promised, the best Bayesian auction with any payments, if it was found.
     _bayesian: Proof | None = field(compare=False)
 
     @classmethod
     def of(
-        cls, market: Market, proved: Proved, offline: Offline | None, bayesian: Proof | None = None
+        cls,
+        market: Market,
+        proved: Proved,
+        offline: OfflineOptimum | None,
+        bayesian: Proof | None = None,
     ) -> Self:
         """The design that a proof states."""
         proof = proved.proof
@@ -73,7 +93,7 @@ class Design(Presentable, Tabular, Recorded):
                 proved = replace(proved, offline_revenue=exactly)
             revenues = proof.auction.scores(market.trusted, "revenue")
             ratio = min(map(Fraction.__truediv__, revenues, proved.offline_revenue))
-        rule = auctions.rule_of(market, proof, offline is not None)
+        rule = _rule_of(market, proof, offline is not None)
         return cls(market, rule, ratio, proof.bound, offline, proved, bayesian)
 
     @property
@@ -114,7 +134,7 @@ class Design(Presentable, Tabular, Recorded):
     @cached_property
     def _paid(self) -> list[Ratios]:
         if self.instance.joint is not None:
-            return list(map(Ratios.of_rows, auctions.interim(self.market, self.proof.auction)[1]))
+            return list(map(Ratios.of_rows, _interim(self.market, self.proof.auction)[1]))
         return list(map(paid_by, self.instance.groups))
 
     @cached_property
@@ -140,7 +160,7 @@ class Design(Presentable, Tabular, Recorded):
         return self.instance.kinds.in_all(self.instance.worth)
 
     @cached_property
-    def terms(self) -> tuple[Terms, ...]:
+    def terms(self) -> tuple[LadderTerms, ...]:
         """The reserve, the pools and where the budget binds, by group, budget and supply."""
         units = [group.allocation for group in self.instance.groups]
         mixed = self._by_profile and self.exact_value < self.exact_bound
@@ -149,7 +169,7 @@ class Design(Presentable, Tabular, Recorded):
     @property
     def _by_profile(self) -> bool:
         """Whether its auction is a table of every profile."""
-        return auctions.is_by_profile(self.proof)
+        return _is_by_profile(self.proof)
 
     @cached_property
     def virtual_values(self) -> tuple[VirtualValue, ...]:
@@ -193,7 +213,7 @@ class Design(Presentable, Tabular, Recorded):
         return self._offline.instance(self.market.supplies)
 
     @cached_property
-    def _offline(self) -> Offline:
+    def _offline(self) -> OfflineOptimum:
         if (offline := self.offline or offline_of(self.market)) is None:
             raise _AbsentError(
                 "the offline optimum at every supply is for identical bidders with one budget, "
@@ -238,10 +258,10 @@ class Design(Presentable, Tabular, Recorded):
     def _auction(self, as_table: bool) -> Mechanism:
         """What `extract` gives."""
         if self._by_profile:
-            return auctions.table_mechanism(self.market, self.proof, self.instance)
-        lottery = extract(self.instance, certificate=auctions.orders_of(self.proof))
-        lottery = auctions.with_designed_charge(lottery, self.proof.payments)
-        return auctions.all_pay_table(lottery, self.paid) if as_table else lottery
+            return _table_mechanism(self.market, self.proof, self.instance)
+        lottery = extract(self.instance, certificate=_orders_of(self.proof))
+        lottery = _with_designed_charge(lottery, self.proof.payments)
+        return _all_pay_table(lottery, self.paid) if as_table else lottery
 
     def _record(self) -> Mapping[str, object]:
         """What `flowcheck design --json` prints."""
@@ -321,3 +341,91 @@ def _float(number: Fraction) -> float:
     if number > _LARGEST_FLOAT:
         raise LimitError("the value is past the limit of 1e300 for floats; use a larger currency")
     return float(number)
+
+
+# A proof's auction as a rule, as priority orders, and as a table.
+
+
+def _rule_of(market: Market, proof: Proof, is_the_papers: bool) -> Instance:
+    """The auction as an instance that carries its payments.
+
+    In the paper's setting Myerson's are left unstated, so that they follow any change to the rule.
+    Under a joint prior only the table can state payments.
+    """
+    name = f"the best online auction for {proof.objective}"
+    if is_the_papers:
+        name = f"the best online auction for a budget of {show(market.groups[0].budget or 0)}"
+    units, paid = _interim(market, proof.auction)
+    rule = Instance.of(market.for_a_rule(name), map(Ratios.of_rows, units))
+    if market.joint is not None:
+        return rule
+    payments = list(map(Ratios.of_rows, paid))
+    if is_the_papers and payments == [myerson(rule.groups[0])]:
+        return rule
+    return rule.with_payments(payments)
+
+
+def _interim(market: Market, auction: proof_checker.Primal) -> list[proof_checker.Table]:
+    """`[group][supply][type]`: the expected units given her type, and the expected payments."""
+    if isinstance(auction, proof_checker.Auction):
+        return [auction.allocation, auction.payments]
+    assert isinstance(auction, Auction)
+    odds, found = profile_checker.seating(market.trusted).odds, []
+    for table in auction:
+        means = []
+        for rows in table:
+            tops, one = scaled(rows)
+            pairs = zip(odds, tops, strict=True)
+            means.append([Fraction(sum(map(mul, w, x)), one * sum(w)) for w, x in pairs])
+        found.append([[row[span] for row in means] for span in market.kinds.spans])
+    return found  # type: ignore[return-value]
+
+
+def _orders_of(proof: Proof) -> Certificate | None:
+    """The proof's priority orders, if it has them. They spare `extract` a search."""
+    if not isinstance(auction := proof.auction, proof_checker.Auction) or not auction.orders:
+        return None
+    orders = tuple(
+        tuple(Order(weight, tuple(map(tuple, tiers))) for weight, tiers in lottery)
+        for lottery in auction.orders
+    )
+    return Certificate(Verdict.FEASIBLE, Fraction(0), orders=orders)
+
+
+def _is_by_profile(proof: Proof) -> bool:
+    """Whether it states every profile. Its rule alone would then lose the promises made in each."""
+    return isinstance(proof.auction, Auction)
+
+
+def _table_mechanism(market: Market, proof: Proof, instance: Instance) -> Mechanism:
+    """The auction of such a proof, on every sorted profile and with its payments."""
+    assert isinstance(proof.auction, Auction)
+    seats = Seats(market, profile_checker.seating(market.trusted))
+    held, paid = (
+        np.array([list(chain.from_iterable(map(mpq, *row) for row in rows)) for rows in amounts])
+        for amounts in proof.auction
+    )
+    table = Table.of_seats(instance, seats, held, paid)
+    return _with_designed_charge(TableMechanism(table, Fraction(0)), proof.payments)
+
+
+def _all_pay_table(lottery: Mechanism, paid: proof_checker.Table) -> Mechanism:
+    """The table of an interim design, in which a type pays the same in every profile."""
+    check_table_size(lottery.instance)
+    likely = lottery.table()
+    profiles = map(tuple, sorted_profiles(likely.instance.market, likely=False).tolist())
+    table = Table.of(likely.instance, {profile: likely.units(profile) for profile in profiles})
+    payments = np.hstack([np.array(own, dtype=object) for own in paid])
+    auction = TableMechanism(replace(table, paid=table.for_each(payments)), Fraction(0))
+    return _with_designed_charge(auction, lottery.terms.designed_charge)
+
+
+def _with_designed_charge(auction: Mechanism, payments: str | None) -> Mechanism:
+    """The auction, with the charge that a design's `payments` stand for as that of its sales.
+
+    "any" stands for none. Nor does "per-unit" for correlated bidders without dominant strategies,
+    unless their prices, which need fit only in expectation, happen to fit in each profile.
+    """
+    if payments in CHARGES and CHARGES[payments].objection(auction.terms) is None:
+        auction.terms.designed_charge = payments
+    return auction

@@ -1,24 +1,34 @@
-"""A design in words and tables, for a seller."""
+"""The parts of a design's report: its figures beside the benchmark auctions, and how it sells.
+
+How it sells is read off the proof in two ways: as reserves and pools (`terms_of`), and as ironed
+virtual values (`virtual_values_of`). Each is followed by the function that lays it out.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
+
+import numpy as np
+from gmpy2 import mpq
 
 from flowcheck.evaluation import comparison
 from flowcheck.evaluation.reserves import Benchmark
 from flowcheck.model.charts import MOST_LINES, Chart
 from flowcheck.model.display import Block, Columns, of_group, shown
 from flowcheck.model.market import Market
-from flowcheck.model.numbers import approximate, counted, show
+from flowcheck.model.numbers import approximate, counted, fraction, show
 from flowcheck.model.ratios import Row
-from flowcheck.optimal.markets import whole_neighbours
-from flowcheck.optimal.offline import Offline
-from flowcheck.optimal.terms import Terms
-from flowcheck.optimal.virtual_values import VirtualValue
-from flowcheck.proof_checker import Proof
+from flowcheck.optimal.ironing import ironed_gains
+from flowcheck.optimal.offline import OfflineOptimum, whole_neighbours
+from flowcheck.optimal.problem import OBJECTIVES, TypeSpace
+from flowcheck.proof_checker import Multipliers, Proof, Table
 from flowcheck.report.claims import claim_of
 
 _NO_COST = Fraction(1, 10**6)  # of the value; a smaller difference may be the gap of a proof
 _SHOWN_POOLS = 4
+
+_NEARLY = 1 - Fraction(1, 10**5)  # of a budget; a rounded auction stays a little short of it
+_TRACE = Fraction(1, 10**7)  # of the most that a bidder can hold
 
 
 def cost_of_guarantee(market: Market, proof: Proof, bayesian: Proof) -> str:
@@ -33,7 +43,7 @@ def cost_of_guarantee(market: Market, proof: Proof, bayesian: Proof) -> str:
     return f"{best}, so the guarantee costs {approximate(cost, 2 if cost < 99 else 3)}%."
 
 
-def beyond_the_proof(market: Market, offline: Offline) -> Iterator[str]:
+def beyond_the_proof(market: Market, offline: OfflineOptimum) -> Iterator[str]:
     """That the ratio holds at other supplies too, if the market has every bend of offline revenue.
 
     The auction's revenue is straight between the market's supplies, and constant past the last.
@@ -79,8 +89,66 @@ def _is_rounded(market: Market) -> bool:
     return any(x is not None and len(x.pooled) > len(group.types) for x, group in pairs)
 
 
+# Reserves, pools and binding budgets.
+
+
+@dataclass(frozen=True)
+class LadderTerms:
+    """What the bidders of a group who have one budget meet at one supply.
+
+    Values that never occur are left out.
+
+    Attributes:
+        reserve: the lowest value that gets any units; None if none does.
+        pools: the lowest and the highest of each run of values that get the same units.
+        binds_from: the lowest value that pays the whole budget; None if none does.
+    """
+
+    group: int
+    budget: Fraction | None
+    supply: Fraction
+    reserve: Fraction | None
+    pools: tuple[tuple[Fraction, Fraction], ...]
+    binds_from: Fraction | None
+
+
+def terms_of(
+    market: Market, allocation: Table, payments: Table, mixed: bool
+) -> Iterator[LadderTerms]:
+    """The terms, by group, budget and supply. The tables are `[group][supply][type]`.
+
+    An auction may have been `mixed` with a trace of another to make it exact. That is left out.
+    """
+    for ladder in TypeSpace(market).ladders:
+        g = ladder.group
+        group, budget = market.groups[g], None if ladder.budget is None else fraction(ladder.budget)
+        types = [t for t in (ladder.kinds - market.kinds.starts[g]).tolist() if group.weights[t]]
+        rows = zip(market.supplies, allocation[g], payments[g], strict=True)
+        for supply, units, paid in rows:
+            trace = _TRACE * group.most(supply) * market.qualities[0] if mixed else 0
+            served = [t for t in types if units[t] > trace]
+            tiers = [[group.values[t] for t in tier] for tier in _tiers(served, units, trace)]
+            whole = None if budget is None else _NEARLY * budget
+            bound = (group.values[t] for t in served if whole is not None and paid[t] >= whole)
+            pools = tuple((tier[0], tier[-1]) for tier in tiers if len(tier) > 1)
+            yield LadderTerms(
+                g, budget, supply, tiers[0][0] if tiers else None, pools, next(bound, None)
+            )
+
+
+def _tiers(types: list[int], units: Sequence[Fraction], trace: Fraction | int) -> list[list[int]]:
+    """The runs of these types that get the same units, but for a trace."""
+    tiers: list[list[int]] = []
+    for t in types:
+        if tiers and abs(units[t] - units[tiers[-1][0]]) <= trace:
+            tiers[-1].append(t)
+        else:
+            tiers.append([t])
+    return tiers
+
+
 def group_terms(
-    market: Market, g: int, name: str, own: Sequence[Terms], by_profile: bool
+    market: Market, g: int, name: str, own: Sequence[LadderTerms], by_profile: bool
 ) -> Iterator[Block]:
     """One group's reserves, pools and binding budgets.
 
@@ -106,11 +174,52 @@ def group_terms(
     yield Columns(list(columns), list(zip(*columns.values(), strict=True)))
 
 
-def _pools(terms: Terms) -> str:
+def _pools(terms: LadderTerms) -> str:
     runs = [f"{shown(low)} to {shown(high)}" for low, high in terms.pools]
     if len(runs) > _SHOWN_POOLS:
         runs = [f"{len(runs) - _SHOWN_POOLS + 1} lower runs", *runs[1 - _SHOWN_POOLS :]]
     return ", ".join(runs) or "none"
+
+
+# Virtual values.
+
+
+@dataclass(frozen=True)
+class VirtualValue:
+    """What a unit adds to the objective in the hands of a bidder with this value.
+
+    It is Myerson's, less what the unit uses of her group's budget times the budget's Lagrange
+    multiplier. Bidders are served by falling `ironed` value, and not at all below 0.
+    """
+
+    group: int
+    value: Fraction
+    virtual: Fraction
+    ironed: Fraction
+
+
+def virtual_values_of(market: Market, proof: Proof) -> Iterator[VirtualValue]:
+    """Those of each value that occurs, if budgets are public and no two supplies share them."""
+    types, objective = TypeSpace(market), OBJECTIVES[proof.objective]
+    counting = [x.prices for x in proof.offline] or [
+        x for x, weight in zip(proof.prices, market.supply_weights, strict=True) if weight
+    ]
+    if not isinstance(proof.prices[0], Multipliers) or not isinstance(counting[0], Multipliers):
+        return
+    if not objective.linear or not types.public or (types.limited and len(counting) > 1):
+        return
+    for g, steps in enumerate(objective.steps(types)):
+        gains = steps.gains(mpq(sum(size for group, _, size in counting[0].budget if group == g)))
+        # A step may as well begin at any value that never occurs, just below one that does.
+        occurs = np.flatnonzero(types.presence[types.ladders[g].kinds])
+        gains = np.maximum.reduceat(gains[: occurs[-1] + 1], np.append(0, occurs[:-1] + 1))
+        tails = steps.tails[occurs]
+        virtual = np.diff(gains, append=0) / np.diff(tails, append=0)
+        lift = 1 - virtual.min()  # with so much more, the hull rises all the way
+        heights = ironed_gains(tails, gains + lift * tails)
+        ironed = np.diff(heights, append=0) / np.diff(tails, append=0) - lift
+        for row in zip(steps.values[occurs], virtual, ironed, strict=True):
+            yield VirtualValue(g, *map(fraction, row))
 
 
 def ironing(market: Market, virtual_values: Sequence[VirtualValue]) -> Iterator[Block]:

@@ -18,9 +18,9 @@ from gmpy2 import mpq
 
 from flowcheck.model.arrays import Indices, Rationals, rationals
 from flowcheck.model.numbers import approximate, fraction
-from flowcheck.optimal.offers import InterimOffer, Optimum
+from flowcheck.optimal.offers import InterimOffer, OptimalPair
 from flowcheck.optimal.problem import Problem
-from flowcheck.optimal.solvers.program import MAX_TIE_WORK
+from flowcheck.optimal.solvers.base import MAX_TIE_WORK
 
 TIE_GAP = mpq(1, 10**5)  # floats need not close the second problem's gap further than this
 
@@ -33,7 +33,7 @@ _RATIO_WORK = MAX_TIE_WORK // 6  # a ratio near 1 leaves little to gain
 _THINNING = 4  # work that cannot settle all the supplies is cut by this factor
 
 
-def leaves_supplies_open(problem: Problem, best: Optimum) -> bool:
+def leaves_supplies_open(problem: Problem, best: OptimalPair) -> bool:
     """Whether another of the best auctions might do clearly better at some supply."""
     if len(problem.supplies) == 1 or not problem.objective.can_gain(problem.types):
         return False
@@ -43,7 +43,7 @@ def leaves_supplies_open(problem: Problem, best: Optimum) -> bool:
     return bool(parts.min() * _NEGLIGIBLE <= best.bound - best.value)
 
 
-def tie_break(problem: Problem, best: Optimum) -> Problem:
+def tie_break(problem: Problem, best: OptimalPair) -> Problem:
     """The second problem. If the supplies are too many, only some of them count in it."""
     scores = best.primal.scores(problem)
     counted = _affordable_supplies(problem, best)
@@ -70,14 +70,12 @@ def _equal_split(problem: Problem) -> Rationals:
     """`[supply]`: the score if all bidders got equal shares, and paid all that they could."""
     types = problem.types
     rule = np.outer(problem.supplies * problem.equal_share, rationals([1] * len(types.kinds)))
-    paid = types.values * rule
-    for ladder, budget in zip(types.limited, types.budgets, strict=True):
-        paid[:, ladder.kinds] = np.minimum(paid[:, ladder.kinds], budget)
+    paid = types.affordable(rule)
     scores: Rationals = problem.objective.of_kinds(types, rule, paid) @ types.presence
     return scores
 
 
-def _affordable_supplies(problem: Problem, best: Optimum) -> Indices:
+def _affordable_supplies(problem: Problem, best: OptimalPair) -> Indices:
     """All the supplies; or else those that the objective needs, and some from first to last."""
     count = len(problem.supplies)
     work = _RATIO_WORK if problem.objective.competitive else MAX_TIE_WORK

@@ -10,7 +10,7 @@ from flowcheck.model.display import group_name
 from flowcheck.model.errors import InputError
 from flowcheck.model.numbers import Number, describe, show
 from flowcheck.optimal.result import Design
-from flowcheck.optimal.terms import Terms
+from flowcheck.optimal.summary import LadderTerms
 from flowcheck.pictures.canvas import COLOURS, GREY, axes, legend_below, to_float
 from flowcheck.pictures.revenue import draw_stated_revenues, headline
 from flowcheck.report.claims import claims_of
@@ -58,7 +58,7 @@ def _heaviest_supply(design: Design) -> Fraction:
     return design.market.supplies[weights.index(max(weights))]
 
 
-def _draw_terms(ax: "Axes", design: Design, ladders: Sequence[Terms]) -> None:
+def _draw_terms(ax: "Axes", design: Design, ladders: Sequence[LadderTerms]) -> None:
     """A curve of units by value for each group and budget, with its reserve and ironed intervals.
 
     Once the colours run out, curves differ in their dashes, and bear their numbers in the legend.
@@ -90,7 +90,7 @@ def _draw_terms(ax: "Axes", design: Design, ladders: Sequence[Terms]) -> None:
     ax.set_title(f"Who gets what at supply {show(ladders[0].supply)}", size=10)
 
 
-def _units(design: Design, terms: Terms) -> dict[Fraction, float]:
+def _units(design: Design, terms: LadderTerms) -> dict[Fraction, float]:
     """The units of each value that has these terms, from the lowest."""
     group = design.market.groups[terms.group]
     row = design.instance.groups[terms.group].allocation[design.market.supplies.index(terms.supply)]
@@ -102,7 +102,7 @@ def _units(design: Design, terms: Terms) -> dict[Fraction, float]:
     }
 
 
-def _mark_terms(ax: "Axes", units: dict[Fraction, float], terms: Terms, colour: str) -> None:
+def _mark_terms(ax: "Axes", units: dict[Fraction, float], terms: LadderTerms, colour: str) -> None:
     """Mark one curve's ironed intervals, its reserve, and where its budget starts to bind."""
     for low, high in terms.pools:
         ends = to_float(low), to_float(high)

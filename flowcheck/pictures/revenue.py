@@ -22,8 +22,7 @@ from flowcheck.model.instance import Instance
 from flowcheck.model.market import Market
 from flowcheck.model.numbers import Number, approximate, show
 from flowcheck.optimal.designs import offline_optimum
-from flowcheck.optimal.markets import whole_neighbours
-from flowcheck.optimal.offline import Offline
+from flowcheck.optimal.offline import OfflineOptimum, whole_neighbours
 from flowcheck.optimal.result import Design
 from flowcheck.pictures.canvas import BLUE, COLOURS, GREY, RED, axes, legend_below, to_float
 
@@ -63,7 +62,7 @@ def draw_revenue(
 # A rule against the offline optimum
 
 
-def _offline(instance: Instance, budget: Number | None) -> Offline:
+def _offline(instance: Instance, budget: Number | None) -> OfflineOptimum:
     """The offline optimum for the instance's bidders, who must be identical and have a budget."""
     if isinstance(instance, Instance) and not instance.market.plain:
         raise InputError(
@@ -80,7 +79,9 @@ def _offline(instance: Instance, budget: Number | None) -> Offline:
     raise InputError("the revenue picture needs identical bidders and their `budget`")
 
 
-def _draw_curves(ax: "Axes | None", instance: Instance, offline: Offline, market: Market) -> "Axes":
+def _draw_curves(
+    ax: "Axes | None", instance: Instance, offline: OfflineOptimum, market: Market
+) -> "Axes":
     """The rule's revenue and the offline one. The yardsticks are played in the market."""
     paid = payments(instance, offline.budget)
     online = partial(total_at, instance.supplies, paid.revenue)
@@ -129,7 +130,7 @@ def _plot(
     ax.plot(list(map(to_float, x)), list(map(to_float, y)), style, **options)
 
 
-def _title(paid: Payments, offline: Offline, last: Fraction, ratio: float) -> str:
+def _title(paid: Payments, offline: OfflineOptimum, last: Fraction, ratio: float) -> str:
     """The competitive ratio in words, or why the rule has none."""
     percent = math.floor(ratio * 1000) / 10
     outcome = _fault(paid) or (

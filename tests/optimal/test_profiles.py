@@ -8,7 +8,7 @@ import pytest
 import flowcheck as fc
 from benchmarks import design_validation, profile_validation
 from benchmarks.design_validation import in_floats, judged
-from flowcheck.optimal.solvers.profiles import recovery, size
+from flowcheck.optimal.solvers import profile_rounding, profiles
 from tests.support import FIXTURES
 
 THREE = {"bidders": 2, "weights": [1, 1, 1]}
@@ -96,7 +96,7 @@ def test_a_coarse_gap_is_the_default_only_for_large_programs(monkeypatch):
     market = fc.Market(bidders=3, weights=range(9, 0, -1), budget=25, supplies=[8])
     options = {"market": market, "objective": "revenue", "incentives": "dominant"}
     fine = fc.design(**options)
-    monkeypatch.setattr(size, "FINE", 100)
+    monkeypatch.setattr(profiles, "FINE", 100)
     coarse = fc.design(**options)
     assert fine.bound / fine.value - 1 <= 1e-6 < coarse.bound / coarse.value - 1 <= 1e-3
     assert fc.audit(market, fc.extract(coarse)).holds["dominant"]
@@ -116,7 +116,7 @@ def test_a_program_that_is_too_large_says_what_would_fit(market, advice):
 
 
 def test_a_log_is_rounded_to_fit_unless_it_was_rounded_as_asked(monkeypatch):
-    monkeypatch.setattr(size, "FINE", 500)
+    monkeypatch.setattr(profiles, "FINE", 500)
     options = {"bidders": 5, "objective": "revenue", "incentives": "dominant"}
     best = fc.design(prior=fc.load_prior(list(range(100))), **options)
     assert len(best.market.groups[0].types) == 5  # 350 seats, where 6 values have 756
@@ -171,7 +171,7 @@ def test_the_rule_of_a_correlated_design_with_budgets_passes_the_lone_checker(st
 
 def test_a_market_from_a_log_is_rounded_to_fit_unless_told_how(monkeypatch):
     for limit, entries in {"FINE": 100, "WHOLE": 200, "IN_STEPS": 200}.items():
-        monkeypatch.setattr(size, limit, entries)
+        monkeypatch.setattr(profiles, limit, entries)
     log, options = range(1, 31), {"objective": "revenue", "incentives": "dominant"}
     design = fc.design(market=fc.Market.from_log(log, bidders=3, budget=20), **options)
     assert len(design.market.groups[0].types) == 5  # 75 seats, where 6 values have 126
@@ -190,7 +190,7 @@ def test_showing_progress_changes_no_design():
 
 
 def test_a_trace_of_another_auction_also_mends_dominant_strategies(monkeypatch):
-    monkeypatch.setattr(recovery, "with_largest_payments", lambda *_: None)
+    monkeypatch.setattr(profile_rounding, "with_largest_payments", lambda *_: None)
     groups = [
         {"types": [1, 4, 5], "budgets": [0, 0, 3], "weights": [1, 2, 1]},
         {"types": [2, 3], "weights": [1, 1]},

@@ -7,7 +7,7 @@ from scipy import stats
 
 import flowcheck as fc
 from benchmarks import baseline, design_validation, designing
-from flowcheck.optimal.solvers import stages
+from flowcheck.optimal.solvers import interior
 
 
 @pytest.mark.parametrize("seed", range(96))
@@ -52,8 +52,8 @@ def test_continuous_priors_are_approached_from_below(groups, best):
 
 
 def test_stages_are_added_until_the_ratio_is_the_best(monkeypatch):
-    monkeypatch.setattr(stages, "FIRST_STAGES", 2)
-    monkeypatch.setattr(stages, "_CHEAP", 0)
+    monkeypatch.setattr(interior, "FIRST_STAGES", 2)
+    monkeypatch.setattr(interior, "_CHEAP", 0)
     market = designing.groups_market([2, 3], 6, 14)
     design = fc.design(market=market)
     assert design.value == pytest.approx(baseline.best_ratio(market), abs=2e-6)

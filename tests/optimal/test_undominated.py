@@ -87,8 +87,8 @@ def test_a_weight_that_the_gap_would_hide_is_as_none():
 def test_too_many_supplies_are_noted(objective, monkeypatch):
     whole = fc.design(market=SIX_SUPPLIES, objective=objective)
     monkeypatch.setattr(ties, "_STAGE_WORK", 10**9)
-    monkeypatch.setattr("flowcheck.optimal.solvers.stages._CHEAP", 0)
-    monkeypatch.setattr("flowcheck.optimal.solvers.stages._STRAIGHT", 0.1)
+    monkeypatch.setattr("flowcheck.optimal.solvers.interior._CHEAP", 0)
+    monkeypatch.setattr("flowcheck.optimal.solvers.interior._STRAIGHT", 0.1)
     design = design_validation.in_floats(SIX_SUPPLIES, objective=objective)
     assert design.value == pytest.approx(whole.value, rel=1e-6)
     assert is_noted(design)

@@ -23,11 +23,10 @@ from flowcheck.model.arrays import Floats, Indices, increments, rationals
 from flowcheck.model.certificate import Order
 from flowcheck.model.errors import LimitError
 from flowcheck.model.numbers import fraction
-from flowcheck.optimal.ironing import steps_of, tier_starts
-from flowcheck.optimal.multipliers import ironed_dual
-from flowcheck.optimal.offers import Offer, decimals
+from flowcheck.optimal.formulation import ironed_dual
+from flowcheck.optimal.ironing import tier_starts
+from flowcheck.optimal.offers import FloatAuction, Offer, decimals, recovered
 from flowcheck.optimal.problem import Problem
-from flowcheck.optimal.recovery import Estimate, recovered
 from flowcheck.optimal.solvers.base import Solver
 from flowcheck.runtime.progress import track
 
@@ -88,7 +87,7 @@ class _Ironing:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._ladders = problem, problem.types.ladders
         self._supply = float(problem.supplies[0])
-        self._steps = [steps.floats() for steps in steps_of(problem.types, problem.objective)]
+        self._steps = [steps.floats() for steps in problem.objective.steps(problem.types)]
         self.budgets: Floats = np.array([float(x.budget or np.inf) for x in self._ladders])
 
     def cut(self, multipliers: Floats) -> _Cut:
@@ -100,7 +99,7 @@ class _Ironing:
             paid.append(more @ charges)
         return _Cut(multipliers, value, np.array(paid) / self.budgets)
 
-    def mixed(self, mixture: list[tuple[float, _Cut]]) -> Estimate:
+    def mixed(self, mixture: list[tuple[float, _Cut]]) -> FloatAuction:
         """The lottery over these auctions, shrunk into the budgets if it must be."""
         problem, weights = self._problem, np.array([weight for weight, _ in mixture])
         spent = weights @ np.array([cut.spent for _, cut in mixture])
@@ -114,7 +113,7 @@ class _Ironing:
             nested = map(problem.types.kinds.nested, tiers)
             orders = list(map(Order, map(fraction, chances), nested))
         rule = self._supply * shares[None]
-        return Estimate(np.array([0]), rule, rule, None, problem.favours_myerson, tuple(orders))
+        return FloatAuction(np.array([0]), rule, rule, None, problem.favours_myerson, tuple(orders))
 
     def _tiers(self, multipliers: Floats) -> Indices:
         """`[kind]`: its place by ironed virtual value, from 1 up; or 0 if it is not served."""

@@ -8,13 +8,17 @@ import numpy as np
 
 from flowcheck.model.certificate import Order
 from flowcheck.model.numbers import fraction
-from flowcheck.optimal.multipliers import ironed_dual
-from flowcheck.optimal.offers import DualOffer, InterimOffer, Offer, Optimum
-from flowcheck.optimal.payments import ANY
-from flowcheck.optimal.problem import Problem
-from flowcheck.optimal.recovery import Estimate, recovered
-from flowcheck.optimal.solvers.base import Solver
-from flowcheck.optimal.solvers.program import admit_program, needs_program
+from flowcheck.optimal.formulation import ironed_dual
+from flowcheck.optimal.offers import (
+    DualOffer,
+    FloatAuction,
+    InterimOffer,
+    Offer,
+    OptimalPair,
+    recovered,
+)
+from flowcheck.optimal.problem import ANY, Problem
+from flowcheck.optimal.solvers.base import Solver, admit_program, needs_program
 from flowcheck.proof_checker import Multipliers
 
 _FIRST = np.array([0])  # as the only stage
@@ -54,7 +58,7 @@ class Hull(Solver):
         if not problem.exact:  # short numbers make a proof that is quick to check
             yield ironed_dual(problem, of_budgets, short=True)
             floats = rule.astype(float)
-            yield from recovered(problem, Estimate(_FIRST, floats, floats, myerson=True))
+            yield from recovered(problem, FloatAuction(_FIRST, floats, floats, myerson=True))
         yield ironed_dual(problem, of_budgets, short=False)
         if (paid := ANY.largest(types, rule)) is not None:
             yield InterimOffer(_FIRST, rule / supply, rule, paid)
@@ -68,7 +72,7 @@ class Scaled(Solver):
 
     name = "scaled-offline"
 
-    def __init__(self, offline: Callable[[int], Optimum]) -> None:
+    def __init__(self, offline: Callable[[int], OptimalPair]) -> None:
         self._offline = offline
 
     def accepts(self, problem: Problem) -> bool:

@@ -11,12 +11,10 @@ from flowcheck.engines.float_lp import Highs
 from flowcheck.engines.rows import Rows
 from flowcheck.engines.stages import ABSENT
 from flowcheck.model.arrays import Rationals, increments, rationals
-from flowcheck.optimal.formulation import Formulation
-from flowcheck.optimal.multipliers import dual_of
+from flowcheck.optimal.formulation import Formulation, dual_of, slater_point
 from flowcheck.optimal.offers import InterimOffer, Offer
 from flowcheck.optimal.problem import Problem
-from flowcheck.optimal.slater import modest_auction
-from flowcheck.optimal.solvers.program import ProgramSolver
+from flowcheck.optimal.solvers.base import ProgramSolver
 
 _MOST_ENTRIES, _MOST_BITS = 1_000, 20_000  # judged supplies x kinds; of a profile's probability
 _SPARE_BITS = 100  # where a gap is allowed, these are kept of a long chance, beyond its prior's
@@ -40,7 +38,7 @@ class Simplex(ProgramSolver):
         """The optimum's multipliers, and then its auction."""
         lp = Formulation(problem, problem.judged, myerson)
         is_last_resort = not problem.exact and problem.floors is None
-        program = _Scaled(lp, None if is_last_resort else _FEW_PIVOTS)
+        program = _ScaledProgram(lp, None if is_last_resort else _FEW_PIVOTS)
         solution = program.maximise()
         yield dual_of(lp, lp.rows.multipliers(solution.duals))
         point = solution.values * program.units
@@ -53,7 +51,7 @@ class Simplex(ProgramSolver):
         yield InterimOffer(lp.stages, shares, rule, paid if largest is None else largest)
 
 
-class _Scaled:
+class _ScaledProgram:
     """The program with each variable in `units` near its size, as the engine's floats need."""
 
     def __init__(self, lp: Formulation, pivots: int | None) -> None:
@@ -63,7 +61,7 @@ class _Scaled:
             lp,
             lp.problem.polytope.exact(_MOST_BITS if lp.problem.exact else short),
         )
-        self.units = rationals(map(_power_of_two, modest_auction(lp)))
+        self.units = rationals(map(_power_of_two, slater_point(lp)))
 
     def maximise(self) -> ExactSolution:
         """The optimum under the program's rows and Border's inequalities."""
