@@ -99,9 +99,11 @@ def design(
     Fraction(4, 3)
     """
     if isinstance(weights, Market) and market is None:
-        weights, market = None, weights
+        market = weights
+        weights = None
     elif are_priors(weights) and prior is None:
-        weights, prior = None, cast(AnyPriors, weights)
+        prior = cast(AnyPriors, weights)
+        weights = None
     goal = OBJECTIVES[fields.choice(objective, "objective", OBJECTIVES)]
     paying = PAYMENTS[fields.choice(payments, "payments", PAYMENTS)]
     fields.choice(incentives, "incentives", INCENTIVES)
@@ -116,7 +118,8 @@ def design(
         raise InputError(f"market: expected a Market, got {describe(market)}; use load_market")
     others = {"weights": weights, "types": types, "prior": prior, "supply": supply, **keys}
     others |= {"perishable": perishable, "continuous": continuous or None}
-    if market is not None and (extra := [f"`{k}`" for k, x in others.items() if x is not None]):
+    extra = [f"`{name}`" for name, given in others.items() if given is not None]
+    if market is not None and extra:
         raise InputError(
             "a market states its own bidders, priors, budgets, supplies and goods; "
             f"leave out {' and '.join(extra)}, or change the market"
@@ -125,21 +128,22 @@ def design(
     def pose(posed: Market, offline: OfflineOptimum | None) -> Problem:
         return Problem.of(posed, goal, paying, incentives, allowed, offline)
 
-    def describe_with(priors: Priors) -> Problem:
-        if prior is not None and isinstance(priors, Prior) and goal.competitive:
-            priors = priors if budget is None else priors.at_most(MAX_VALUES)
+    def pose_for(priors: Priors) -> Problem:
+        may_round = prior is not None and goal.competitive and budget is not None
+        if may_round and isinstance(priors, Prior):
+            priors = priors.at_most(MAX_VALUES)
         options = {"perishable": perishable, **keys}
         return pose(*_described(priors, supply, continuous, goal.competitive, **options))
 
     def solve() -> Design:
-        if market is not None:
+        if market is None:
+            priors = _priors_of(weights, types, prior)
+            problem = pose_for(priors) if prior is None else fitted(pose_for, priors)
+        else:
             problem = pose(*_judged(market, goal.competitive))
             if market.origin is not None and not problem.interim:
                 read, remake = market.origin
                 problem = fitted(lambda x: pose(*_judged(remake(prior=x), goal.competitive)), read)
-        else:
-            priors = _priors_of(weights, types, prior)
-            problem = describe_with(priors) if prior is None else fitted(describe_with, priors)
         proved = prove(problem, meanwhile=partial(_draft, problem))
         return Design.of(problem.market, proved, problem.offline, _bayesian(problem))
 
@@ -173,7 +177,7 @@ def _draft(problem: Problem, proved: Proved) -> None:
 
 def _bayesian(problem: Problem) -> Proof | None:
     """The best auction with the weakest promises, to show what stronger ones cost."""
-    if problem.incentives == "bayesian" and problem.payments.interim:
+    if problem.in_expectation:
         return None
     try:
         return prove(replace(problem, incentives="bayesian", payments=ANY, gap=None)).proof
@@ -201,7 +205,8 @@ def _judged(market: Market, competitive: bool) -> tuple[Market, OfflineOptimum |
     wholes = sum(supply.denominator == 1 for supply in market.supplies)
     bends = market.capped or market.has_budgets
     skips = bends and wholes < math.floor(market.supplies[-1])
-    return market.noting([_ONLY_THOSE]) if skips else market, offline_of(market)
+    noted = market.noting([_ONLY_THOSE]) if skips else market
+    return noted, offline_of(market)
 
 
 def _described(
@@ -237,12 +242,13 @@ def _described(
 
 
 def _stated_supplies(given: object, competitive: bool) -> list[Fraction]:
-    """Those listed, or else the one given. The ratio is judged at every whole one up to it."""
+    """The supplies listed, or else the one given. The ratio takes all whole ones up to it."""
     if is_list(given):
         return [fields.positive(x, "`supply`") for x in fields.items(given, "`supply`")]
     if not competitive:
         return [fields.positive(given, "`supply`")]
-    if (last := fields.whole(given, "`supply`", least=1)) > _MOST_SUPPLIES:
+    last = fields.whole(given, "`supply`", least=1)
+    if last > _MOST_SUPPLIES:
         raise LimitError(
             f"`supply`: every whole supply up to {show(last)} is past the limit of "
             f"{_MOST_SUPPLIES:,}; list those that matter, such as 10,100,1000"

@@ -22,10 +22,9 @@ Each block of rows has a name, under which its Lagrange multipliers come back:
 and the blocks `no_*` keep the unknowns from being negative. Perishable units cannot wait, so for
 them `covered` bounds the gain `rule[k] - rule[k - 1]` by `won[k] - won[k - 1]`.
 
-The kinds of a group that have one
-budget form a *ladder*, by rising value. There it is enough that no kind envies the one below
-(`lie_down`) or above (`lie_up`). With private budgets she can also name a kind that has less
-(`lie_poorer`).
+The kinds of a group that have one budget form a *ladder*, by rising value. There it is enough that
+no kind envies the one below (`lie_down`) or above (`lie_up`). With private budgets she can also
+name a kind that has less (`lie_poorer`).
 
 Border's inequalities say that the batch between two supplies can be sold so: for every set of
 kinds, `w @ (won[k] - won[k - 1])` over the set is at most the batch times the set's *rank*. For
@@ -62,14 +61,12 @@ auction follows a straight line, which keeps every row. The ratio is still judge
 
 In the code, `at_most(b, (c, x), (d, y))` is the block `c * x + d * y <= b`, where `x` and `y` are
 arrays of columns and all is broadcast as in numpy. The column ABSENT stands for 0, and
-`layout.steps(x)` for `x` less the same unknown of the kind below on its ladder. The `TypeSpace` has
+`layout.steps(x)` for `x` less the same unknown of the kind below on its ladder. In the `TypeSpace`
+(problem.py), `presence` is w and `values` is v.
 
-    presence, values    `[kind]`: w and v
-    paying              `[kind]`: whether it can pay at all, which takes a value and a budget
-    tails               `[kind]`: the sum of w over it and those above it on its ladder
-    limited             the ladders that have a budget; with their `budgets` and `highest` kinds
-    neighbours          `[pair]` twice: the lower and the higher of two kinds next on a ladder
-    descents            `[lie]` twice: a kind, and a poorer one that she might name
+After the program come a start for its solvers (`slater_point`), and the way from its multipliers to
+a proof's (`dual_of`). Where a budget is tiny beside what the supply is worth, the bound magnifies
+their errors by that proportion, which may be 1e12. So they always have a form that does not round.
 """
 
 from collections.abc import Mapping, Sequence
@@ -111,8 +108,10 @@ class Formulation:
     """
 
     def __init__(self, problem: Problem, stages: Indices, myerson: bool) -> None:
-        self.problem, self.types = problem, problem.types
-        self.stages, self.myerson = stages, myerson
+        self.problem = problem
+        self.types = problem.types
+        self.stages = stages
+        self.myerson = myerson
         self.batches = increments(problem.supplies[stages])
         self._number_columns()
         blocks = self._delivery() | (self._myerson() if myerson else self._any_payments())
@@ -136,18 +135,19 @@ class Formulation:
 
             paid[0] paid[1] | rule[0] rule[1] | won[0] won[1]
         """
-        types, count = self.types, len(self.types.kinds)
+        types = self.types
+        count = len(self.types.kinds)
         self._paying = types.paying & (not self.myerson)  # the kinds that have `paid`
         climb = np.concatenate([ladder.kinds for ladder in types.ladders])  # all kinds, in turn
         payers = climb[self._paying[climb]]
-        paid, rule = np.full(count, ABSENT), len(payers) + np.argsort(climb)
+        paid = np.full(count, ABSENT)
+        rule = len(payers) + np.argsort(climb)
         paid[payers] = np.arange(len(payers))
         won = slice(len(payers) + count, len(payers) + 2 * count)
 
         runs = [places[ladder.kinds] for places in (paid, rule) for ladder in types.ladders]
-        spans = tuple(
-            slice(run[run != ABSENT][0], run[-1] + 1) for run in runs if run[-1] != ABSENT
-        )
+        runs = [run[run != ABSENT] for run in runs]
+        spans = tuple(slice(run[0], run[-1] + 1) for run in runs if len(run))
         width = won.stop + (2 if self.problem.objective.competitive else 0)
         self.layout = Layout(len(self.stages), width, spans, totals=won)
 
@@ -155,11 +155,15 @@ class Formulation:
         self.paid: Indices = np.where(self._paying, starts[:, None] + paid, ABSENT)
         self.rule: Indices = starts[:, None] + rule
         self.won: Indices = starts[:, None] + np.arange(won.start, won.stop)
-        self._earned, self._ratio = starts + won.stop, starts + won.stop + 1
+        self._earned = starts + won.stop
+        self._ratio = starts + won.stop + 1
 
     def _delivery(self) -> dict[str, RowBlock]:
-        rule, won = self.rule, self.won
-        held_back = [(1, earlier(won)), (-1, earlier(rule))] * self.problem.market.perishable
+        rule = self.rule
+        won = self.won
+        held_back = (
+            [(1, earlier(won)), (-1, earlier(rule))] if self.problem.market.perishable else []
+        )
         most = self.batches[:, None] * self.problem.polytope.ceilings.rationals()
         return {
             "kept": at_most(0, (1, earlier(rule)), (-1, rule)),
@@ -173,10 +177,14 @@ class Formulation:
 
         Between neighbours, the extra payment lies between the extra units at their two values.
         """
-        types, paid, rule, value = self.types, self.paid, self.rule, self.types.values
+        types = self.types
+        paid = self.paid
+        rule = self.rule
+        value = self.types.values
         lowest = np.array([ladder.kinds[0] for ladder in types.ladders])
         lower, higher = types.neighbours
-        dearer, more = self.layout.steps(paid[:, higher]), self.layout.steps(rule[:, higher])
+        dearer = self.layout.steps(paid[:, higher])
+        more = self.layout.steps(rule[:, higher])
         liar, named = types.descents
         return {
             "rational": at_most(0, (1, paid[:, lowest]), (-value[lowest], rule[:, lowest])),
@@ -195,7 +203,8 @@ class Formulation:
 
     def _myerson(self) -> dict[str, RowBlock]:
         """The highest value takes every step of its ladder, and so pays for them all."""
-        types, more = self.types, self.layout.steps(self.rule)
+        types = self.types
+        more = self.layout.steps(self.rule)
         charges = np.zeros((len(types.limited), len(types.kinds)), dtype=object)
         for row, ladder in zip(charges, types.limited, strict=True):
             row[ladder.kinds] = types.values[ladder.kinds]
@@ -214,14 +223,16 @@ class Formulation:
             counted = (columns[0] != ABSENT) & worth.astype(bool)
             return worth[counted], columns[:, counted]
         # A kind's units raise its own step, and lower the step to the kind above.
-        of_step, (lower, higher) = types.values * types.tails, types.neighbours
+        of_step = types.values * types.tails
+        (lower, higher) = types.neighbours
         worth = of_step.copy()
         worth[lower] -= of_step[higher]
         return worth, self.rule
 
     def _competition(self) -> dict[str, RowBlock]:
         """`compete` has a row for every supply, where revenue is on the line between two stages."""
-        earned, ratio = self._earned, self._ratio
+        earned = self._earned
+        ratio = self._ratio
         stage, part = self.problem.positions(self.stages)
         worth, columns = self._score()
         return {
@@ -241,10 +252,13 @@ class Formulation:
 
         That needs slack in every row, so the ratio's own unknowns are set well below their bounds.
         """
-        point, paying = np.zeros(self.layout.size, dtype=object), self._paying
-        point[self.won], point[self.rule], point[self.paid[:, paying]] = won, rule, paid[:, paying]
+        point = np.zeros(self.layout.size, dtype=object)
+        point[self.won] = won
+        point[self.rule] = rule
+        point[self.paid[:, self._paying]] = paid[:, self._paying]
         if self.problem.objective.competitive:
-            point[self._earned] = earned = paid @ self.types.presence / 2
+            earned = paid @ self.types.presence / 2
+            point[self._earned] = earned
             ratio = (self.problem.interpolated(earned, self.stages) / self.problem.figures).min()
             point[self._ratio] = ratio * rationals(np.linspace(0.9, 0.5, len(self.stages)))
         return point
@@ -259,7 +273,8 @@ def slater_point(lp: Formulation) -> Rationals:
     types = lp.types
     equal_part = lp.problem.supplies[lp.stages, None] * lp.problem.equal_share
     won = equal_part.repeat(len(types.kinds), axis=1) * mpq(9, 10)
-    rule, paid = np.zeros_like(won), np.zeros_like(won)
+    rule = np.zeros_like(won)
+    paid = np.zeros_like(won)
     for g, span in enumerate(types.kinds.spans):
         ladders = [ladder for ladder in types.ladders if ladder.group == g]
         values = np.unique(types.values[span])
@@ -278,14 +293,14 @@ def slater_point(lp: Formulation) -> Rationals:
     return lp.point(won, rule, paid)
 
 
-# Multipliers as a proof states them. Where a budget is tiny beside what the supply is worth, the
-# bound magnifies their errors by that proportion, up to 1e12. So each has a form that is exact.
+# Multipliers as a proof states them.
 
 
 def dual_of(lp: Formulation, blocks: dict[str, Rationals], plainly: bool = False) -> DualOffer:
     """The multipliers at every supply, from the blocks' at the stages. See `_plainer`."""
     supplies = len(lp.problem.supplies)
-    found, weights = [Multipliers()] * supplies, [Fraction(0)] * supplies
+    found = [Multipliers()] * supplies
+    weights = [Fraction(0)] * supplies
     for stage, k in enumerate(lp.stages.tolist()):
         own = {name: blocks[name][stage] for name in _PROVING if name in blocks}
         weight = blocks["earned"][stage] if "earned" in blocks else lp.problem.figures[k]
@@ -293,11 +308,13 @@ def dual_of(lp: Formulation, blocks: dict[str, Rationals], plainly: bool = False
             weight += blocks["floor"][stage]
         if lp.myerson:
             own |= _incentive_multipliers(lp.types, weight, own)
-        found[k], weights[k] = multipliers_of(lp.types, own), fraction(weight)
+        found[k] = multipliers_of(lp.types, own)
+        weights[k] = fraction(weight)
         if plainly:
             found[k] = _plainer(lp.problem, found[k], weight)
         # A row between two stages is the sum of those between the supplies on the way.
-        for passed in range(lp.stages[stage - 1] + 1 if stage else 0, k):
+        first = lp.stages[stage - 1] + 1 if stage else 0
+        for passed in range(first, k):
             found[passed] = Multipliers(refund=found[k].refund, overcharge=found[k].overcharge)
     return DualOffer(found, weights)
 
@@ -305,7 +322,7 @@ def dual_of(lp: Formulation, blocks: dict[str, Rationals], plainly: bool = False
 def _incentive_multipliers(
     types: TypeSpace, weight: mpq, own: dict[str, Rationals]
 ) -> dict[str, Rationals]:
-    """Those that hold for any payments, from those for Myerson's at one stage."""
+    """The multipliers of the lies at one stage, from those of the rows for Myerson's payments."""
     lower, higher = types.neighbours
     gains = weight * types.tails
     for ladder, size in zip(types.limited, own["budget"], strict=True):
@@ -316,7 +333,7 @@ def _incentive_multipliers(
 
 
 def lie_multipliers(loss: Numbers, of_charge: Numbers) -> tuple[Numbers, Numbers]:
-    """Those of the lie up and of the lie down, between the two ends of each step.
+    """The multipliers of the lie up and the lie down, between the two ends of each step.
 
     The lie down less the lie up must be what charging 1 more for the step gains. The lie up must
     be the `loss`: what a unit of the step loses at Myerson's price, over the gap in value. Where
@@ -331,11 +348,12 @@ def _plainer(problem: Problem, found: Multipliers, weight: mpq) -> Multipliers:
 
     That needs no incentive constraints, and so has nothing that must cancel.
     """
-    market, types = problem.market, problem.types
-    for g, (group, span) in enumerate(zip(market.groups, types.kinds.spans, strict=True)):
+    types = problem.types
+    for g, (group, span) in enumerate(zip(problem.market.groups, types.kinds.spans, strict=True)):
         if None in group.limits:
             continue
-        limits, each = rationals(x or 0 for x in group.limits), weight * types.presence[span]
+        limits = rationals(x or 0 for x in group.limits)
+        each = weight * types.presence[span]
         stated = sum(size * limits[t] for whose, t, size in found.budget if whose == g)
         if stated >= _NEARLY * (each * types.paying[span]) @ limits:
             own = [(g, t, fraction(each[t])) for t in np.flatnonzero(types.paying[span]).tolist()]
@@ -349,7 +367,9 @@ def ironed_dual(problem: Problem, of_budgets: Sequence[mpq], short: bool) -> Dua
 
     `lie_down` less `lie_up` is what a charge gains. Both together lift a step's gain to the hull.
     """
-    types, down, up = problem.types, [], []
+    types = problem.types
+    down = []
+    up = []
     for steps, multiplier in zip(problem.objective.steps(types), of_budgets, strict=True):
         gains = steps.gains(multiplier)
         lift = (ironed_gains(steps.tails, gains) - gains)[1:] / np.diff(steps.values)
@@ -367,8 +387,10 @@ def ironed_dual(problem: Problem, of_budgets: Sequence[mpq], short: bool) -> Dua
 def multipliers_of(types: TypeSpace, blocks: Mapping[str, Rationals]) -> Multipliers:
     """One supply's multipliers for the proof, from those of the program's blocks of rows."""
     lower, higher = types.neighbours
-    everyone, kinds = np.arange(len(types.kinds)), types.kinds
-    groups, own = kinds.group.tolist(), (everyone - kinds.starts[kinds.group]).tolist()
+    everyone = np.arange(len(types.kinds))
+    kinds = types.kinds
+    groups = kinds.group.tolist()
+    own = (everyone - kinds.starts[kinds.group]).tolist()
 
     def listed(name: str, rows: Indices) -> list[tuple[int, Fraction]]:
         if name not in blocks:
@@ -380,12 +402,12 @@ def multipliers_of(types: TypeSpace, blocks: Mapping[str, Rationals]) -> Multipl
         return [(groups[t], own[t], size) for t, size in listed(name, whose)]
 
     lies = {"lie_down": (higher, lower), "lie_up": (lower, higher), "lie_poorer": types.descents}
+    of_lies = []
+    for name, (liars, named) in lies.items():
+        for i, size in listed(name, np.arange(len(liars))):
+            of_lies.append((groups[liars[i]], own[liars[i]], own[named[i]], size))
     return Multipliers(
-        lie=[
-            (groups[liars[i]], own[liars[i]], own[named[i]], size)
-            for name, (liars, named) in lies.items()
-            for i, size in listed(name, np.arange(len(liars)))
-        ],
+        lie=of_lies,
         budget=of_kinds("budget", types.highest),
         refund=of_kinds("refund", everyone),
         overcharge=of_kinds("overcharge", everyone),

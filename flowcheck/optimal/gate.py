@@ -64,7 +64,6 @@ _CLAIM_ROOM = mpq(99, 100)  # of the gap; the rest is for rounding the claims ou
 _ROOMY_GAP = mpq(1, 10**8)  # in a smaller one the rest is too little, so claims are not rounded
 _THREADED_KINDS = 24  # with fewer, the blocks of the program are too small for BLAS to split
 
-
 _Result = TypeVar("_Result")
 
 
@@ -101,7 +100,7 @@ class _Answer:
         problem = self.problem
         if primal is self.optimum.primal:
             return self.proved
-        value = problem.objective.combined(primal.scores(problem), problem.figures)
+        value = primal.value(problem)
         if value * (1 + _allowed_gap(problem)) < self.optimum.bound:
             return None
         claimed, bound = _claims(problem, value, self.optimum.bound)
@@ -170,7 +169,7 @@ def _improved(first: _Answer, second: Problem) -> Proved:
 
 
 def _without_threads(problem: Problem, job: Callable[[], _Result]) -> _Result:
-    """The threads of numpy's BLAS and of scipy's fight over the cores. A worker has none."""
+    """The job's result, from a worker if numpy's and scipy's BLAS threads would fight for cores."""
     threaded = len(problem.types.kinds) >= _THREADED_KINDS and not can_fork()
     return interruptible(job) if threaded and needs_program(problem) else job()
 
@@ -205,8 +204,8 @@ class _Offers:
         """How near they have come, in words."""
         if not self.values or not self.bounds:
             return f"it found no {'multipliers' if self.values else 'auction'}"
-        best = max(x for x, _ in self.values), min(x for x, _ in self.bounds)
-        value, bound = (approximate(fraction(x), _CLAIM_DIGITS) for x in best)
+        value = approximate(fraction(max(x for x, _ in self.values)), _CLAIM_DIGITS)
+        bound = approximate(fraction(min(x for x, _ in self.bounds)), _CLAIM_DIGITS)
         return f"it left the value at {value} and the bound at {bound}"
 
 
@@ -254,7 +253,8 @@ class _Gate:
         if k not in self._offline_optima:
             place = f" at the supply {approximate(self.problem.market.supplies[k])} alone"
             gate = _Gate(self.problem.at(k), [], place)
-            if (optimum := next(gate.meetings(), None)) is None:
+            optimum = next(gate.meetings(), None)
+            if optimum is None:
                 raise gate._undecided()
             self._offline_optima[k] = optimum
         return self._offline_optima[k]
@@ -275,10 +275,8 @@ class _Gate:
 
     def take(self, offer: Offer) -> None:
         """Keep an offer, with the value or the bound that it proves."""
-        problem = self.problem
         if isinstance(offer, PrimalOffer):
-            value = problem.objective.combined(offer.scores(problem), problem.figures)
-            self.offers.values.append((value, offer))
+            self.offers.values.append((offer.value(self.problem), offer))
         else:
             self.offers.bounds.append((self._bound(offer), offer))
 
@@ -296,7 +294,8 @@ class _Gate:
 
     def _proof(self, optimum: OptimalPair, offline: list[OptimalPair]) -> Proof:
         """A pair that meets, as the checker takes it. Only a weighted supply needs its low[k]."""
-        problem, evidence = self.problem, []
+        problem = self.problem
+        evidence = []
         for k, alone in enumerate(offline):
             weight = optimum.dual.weights[k]
             auction = alone.primal.evidence(problem.at(k)) if weight else None
@@ -329,7 +328,8 @@ class _Gate:
 
 def _admitting(problem: Problem, candidates: list[Solver]) -> list[Solver]:
     """The solvers that accept the problem and can take its size. Otherwise, the first refusal."""
-    admitting, refusals = [], []
+    admitting = []
+    refusals = []
     for solver in candidates:
         if solver.accepts(problem):
             try:
@@ -363,7 +363,9 @@ def _claims(problem: Problem, value: mpq, bound: mpq) -> tuple[Fraction, Fractio
     if not is_optimum and problem.gap and problem.gap >= _ROOMY_GAP:
         low = _shortened(low, -1)
         high = _shortened(high, +1)
-    return low, min(high, Fraction(1)) if problem.objective.competitive else high
+    if problem.objective.competitive:
+        high = min(high, Fraction(1))
+    return low, high
 
 
 def _shortened(proved: Fraction, direction: int) -> Fraction:

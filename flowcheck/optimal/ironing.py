@@ -62,7 +62,8 @@ def tier_starts(tails: Sequence[Amount], gains: Sequence[Amount]) -> list[int]:
     served = [j for j in reversed(range(len(tails))) if tails[j] > 0 and gains[j] > 0]
     if not served:
         return []
-    lowest, nothing = max(served, key=gains.__getitem__), 0 * gains[0]
+    lowest = max(served, key=gains.__getitem__)
+    nothing = 0 * gains[0]
     corners = [(-1, nothing, nothing)]
     for j in served[: served.index(lowest) + 1]:
         while len(corners) > 1:
@@ -76,7 +77,8 @@ def tier_starts(tails: Sequence[Amount], gains: Sequence[Amount]) -> list[int]:
 
 def ironed_gains(tails: Rationals, gains: Rationals) -> Rationals:
     """The height of that hull at every step."""
-    tails, gains = rationals([*tails, 0]), rationals([*gains, 0])  # a step that nobody takes
+    tails = rationals([*tails, 0])  # with a step that nobody takes
+    gains = rationals([*gains, 0])
     starts = [len(tails) - 1, *tier_starts(tails.tolist(), gains.tolist())]
     heights = np.full(len(tails), gains[starts[-1]], dtype=object)
     for above, start in pairwise(starts):

@@ -34,6 +34,10 @@ class PrimalOffer(ABC):
     def scores(self, problem: Problem) -> Rationals:
         """`[supply]`: its score by the problem's objective."""
 
+    def value(self, problem: Problem) -> mpq:
+        """What it attains of the problem's objective."""
+        return problem.objective.combined(self.scores(problem), problem.figures)
+
     @abstractmethod
     def evidence(self, problem: Problem) -> proof_checker.Primal:
         """The auction as a proof states it."""
@@ -78,7 +82,8 @@ class DualOffer:
 
     def bound(self, problem: Problem, weights: Sequence[Fraction]) -> mpq:
         """No auction has a larger sum of its scores times these weights."""
-        market, score = problem.market.trusted, problem.objective.score.name
+        market = problem.market.trusted
+        score = problem.objective.score.name
         interim = [_in_gmp(x) for x in self.multipliers if isinstance(x, Multipliers)]
         if interim:  # the checker's arithmetic is several times as fast with GMP's numbers in it
             return mpq(Multipliers.bound(market, score, rationals(weights).tolist(), interim))
@@ -126,7 +131,8 @@ class FloatAuction:
 
 def recovered(problem: Problem, estimate: FloatAuction) -> Iterator[InterimOffer]:
     """Exact auctions near the estimate. The first have the cleanest pools, and may lose most."""
-    types, perishable = problem.types, problem.market.perishable
+    types = problem.types
+    perishable = problem.market.perishable
     batches = increments(problem.supplies[estimate.stages])[:, None]
     fair_share = problem.equal_share
     pairs = zip(types.budgets, types.values[types.highest], strict=True)
@@ -137,14 +143,17 @@ def recovered(problem: Problem, estimate: FloatAuction) -> Iterator[InterimOffer
     shrunk = 1 - _SHRINK * np.linspace(1 if perishable else 2, 1, len(batches))[:, None]
     for rule in _cleaned(problem, estimate):
         shares = increments(rule if perishable else estimate.won).clip(0) / batches.astype(float)
-        load = 1 if estimate.orders else max(1, problem.polytope.floats.separate(shares).load.max())
+        load = 1
+        if not estimate.orders:
+            load = max(1, problem.polytope.floats.separate(shares).load.max())
         overrun = max(load, _myerson_overrun(types, rule) if estimate.myerson else 1)
         exact_rule = _rounded_down(rule * shrunk / overrun, smallest)
-        if (paid := problem.payments.largest(types, exact_rule)) is None:
+        paid = problem.payments.largest(types, exact_rule)
+        if paid is None:
             continue
         if perishable:
             exact_shares = increments(exact_rule) / batches
-        else:
+        else:  # rounded up, so that they still cover the rule
             exact_shares = -_rounded_down(-shares * (1 - _SHARE_SHRINK) / load, fair_share)
         yield InterimOffer(estimate.stages, exact_shares, exact_rule, paid, estimate.orders)
 

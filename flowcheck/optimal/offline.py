@@ -53,6 +53,8 @@ class Gradient:
 
 @dataclass(frozen=True)
 class _Corner:
+    """A hierarchy for one unit: its `[type]` shares, its top payment and its revenue."""
+
     starts: frozenset[int]  # the lowest value of each tier
     shares: Rationals
     payment: mpq
@@ -98,12 +100,12 @@ class OfflineOptimum(Presentable, Tabular, Recorded):
         return exact(self._revenue(self.rule(mpq(fields.non_negative(supply, "supply")))))
 
     def rule(self, supply: mpq) -> Rationals:
-        """As `allocation`, in the package's own numbers."""
+        """`[type]`: the same units as `allocation` gives, in the package's own numbers."""
         i = bisect_left(self._supplies, supply)
         start = self._supplies[i - 1] if i else supply
         rule: Rationals = self._corners[max(i - 1, 0)].shares * start
         if i:
-            rule += self._slope(i - 1) * (supply - start)
+            rule += self._gradient(i - 1) * (supply - start)
         return rule
 
     def instance(self, supplies: Row) -> Instance:
@@ -126,7 +128,8 @@ class OfflineOptimum(Presentable, Tabular, Recorded):
 
     def budget_price(self, supply: mpq) -> mpq:
         """The budget's Lagrange multiplier: what 1 more of it would earn at this supply."""
-        if (i := bisect_left(self._supplies, supply)) == 0:
+        i = bisect_left(self._supplies, supply)
+        if i == 0:
             return mpq(0)
         above = self._corners[i - 1]
         if i == len(self._corners):
@@ -138,7 +141,7 @@ class OfflineOptimum(Presentable, Tabular, Recorded):
         """The gradient from each critical supply on. Before the first, it is Myerson's auction."""
         named = self.assumption_failure is None
         kinds = [_kind(a, b) if named else None for a, b in pairwise(self._corners)]
-        slopes = map(self._slope, range(len(self._corners)))
+        slopes = map(self._gradient, range(len(self._corners)))
         return tuple(
             Gradient(supply, tuple(map(exact, slope)), exact(self._revenue(slope)), kind)
             for supply, slope, kind in zip(
@@ -166,10 +169,12 @@ class OfflineOptimum(Presentable, Tabular, Recorded):
     def __repr__(self) -> str:
         return f"<Offline: {len(self.critical_supplies)} critical supplies>"
 
-    def _slope(self, i: int) -> Rationals:
+    def _gradient(self, i: int) -> Rationals:
+        """`[type]`: the units gained for each unit of supply, from critical supply i on."""
         if i + 1 == len(self._corners):
             return rationals([0] * len(self._values))
-        (start, end), (before, after) = self._supplies[i : i + 2], self._corners[i : i + 2]
+        (start, end) = self._supplies[i : i + 2]
+        (before, after) = self._corners[i : i + 2]
         slope: Rationals = (after.shares * end - before.shares * start) / (end - start)
         return slope
 

@@ -167,7 +167,7 @@ class Revenue(Objective):
 
 
 class Welfare(Objective):
-    """The expected value of the units to their holders, averaged likewise."""
+    """The expected value of the units to their holders, averaged by the supplies' weights."""
 
     name = "welfare"
 
@@ -297,17 +297,19 @@ class Problem:
         cls,
         market: Market,
         objective: Objective,
-        payments: AllowedPayments = ANY,
-        incentives: str = "bayesian",
-        gap: mpq | None = None,
-        offline: OfflineOptimum | None = None,
+        payments: AllowedPayments,
+        incentives: str,
+        gap: mpq | None,
+        offline: OfflineOptimum | None,
     ) -> "Problem":
         """The problem for a market. One that is too large for any solver is refused."""
         supplies = rationals(market.supplies)
         figures = supplies if objective.competitive else rationals(market.trusted.supply_weights)
-        asked = objective, payments, incentives, gap, offline
-        problem = cls(market, TypeSpace(market), supplies, figures, *asked)
-        _check(problem)
+        types = TypeSpace(market)
+        problem = cls(
+            market, types, supplies, figures, objective, payments, incentives, gap, offline
+        )
+        _check_problem(problem)
         return problem
 
     def at(self, k: int) -> "Problem":
@@ -335,8 +337,8 @@ class Problem:
     @property
     def equal_share(self) -> mpq:
         """A bidder's share if all the goods that can be taken are split equally."""
-        goods, kinds = self.polytope.goods, self.types.kinds
-        claimed = sum(map(mul, kinds.bidders, goods.claims), Fraction(0))
+        goods = self.polytope.goods
+        claimed = sum(map(mul, self.types.kinds.bidders, goods.claims), Fraction(0))
         return mpq(goods.taken(claimed)) / self.types.bidders
 
     @property
@@ -345,11 +347,15 @@ class Problem:
         return self.gap == 0
 
     @property
+    def in_expectation(self) -> bool:
+        """Whether its promises to bidders need hold only on average over their rivals."""
+        return self.incentives == "bayesian" and self.payments.interim
+
+    @property
     def interim(self) -> bool:
         """Whether interim rules can state it, so that no profiles need be listed."""
         market = self.market
-        in_expectation = self.incentives == "bayesian" and self.payments.interim
-        return in_expectation and market.joint is None and not market.caps_tie_batches
+        return self.in_expectation and market.joint is None and not market.caps_tie_batches
 
     @property
     def single(self) -> bool:
@@ -385,13 +391,16 @@ class Problem:
         return found
 
 
-def _check(problem: Problem) -> None:
-    groups, kinds = len(problem.market.groups), len(problem.types.kinds)
+def _check_problem(problem: Problem) -> None:
+    """Refuse a problem that is too large for every solver, or a ratio of zero to zero."""
+    groups = len(problem.market.groups)
+    kinds = len(problem.types.kinds)
     if groups > MAX_GROUPS:
         raise LimitError(
             f"groups: {groups:,} are past the limit of {MAX_GROUPS}; merge similar ones"
         )
-    if (judged := len(problem.judged)) > MAX_JUDGED:
+    judged = len(problem.judged)
+    if judged > MAX_JUDGED:
         raise LimitError(
             f"supplies: {judged:,} that count are past the limit of {MAX_JUDGED:,}; use fewer"
         )

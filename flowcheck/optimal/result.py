@@ -4,7 +4,7 @@ A proof states either an interim rule, which `extract` makes into a lottery, or 
 is a table already. The report's sentences come from report/claims.py and summary.py.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -15,14 +15,14 @@ from typing import Self
 import numpy as np
 from gmpy2 import mpq
 
-from flowcheck import profile_checker, proof_checker
+from flowcheck import checker, profile_checker, proof_checker
 from flowcheck.auctions.base import Mechanism
 from flowcheck.auctions.extraction import extract
 from flowcheck.auctions.tabular import TableMechanism
-from flowcheck.checker import scaled
 from flowcheck.evaluation.assumptions import doubts
 from flowcheck.evaluation.comparison import Holdout, is_held_out, replay_held_out
 from flowcheck.evaluation.reserves import Benchmark, benchmarks
+from flowcheck.model.arrays import Rationals
 from flowcheck.model.certificate import Certificate, Order, Verdict
 from flowcheck.model.display import Block, Presentable, Recorded, Tabular, group_name
 from flowcheck.model.errors import InputError, LimitError
@@ -168,8 +168,8 @@ class Design(Presentable, Tabular, Recorded):
 
     @property
     def _by_profile(self) -> bool:
-        """Whether its auction is a table of every profile."""
-        return _is_by_profile(self.proof)
+        """Whether it states every profile. Its rule alone would lose the promises made in each."""
+        return isinstance(self.proof.auction, Auction)
 
     @cached_property
     def virtual_values(self) -> tuple[VirtualValue, ...]:
@@ -214,7 +214,8 @@ class Design(Presentable, Tabular, Recorded):
 
     @cached_property
     def _offline(self) -> OfflineOptimum:
-        if (offline := self.offline or offline_of(self.market)) is None:
+        offline = self.offline or offline_of(self.market)
+        if offline is None:
             raise _AbsentError(
                 "the offline optimum at every supply is for identical bidders with one budget, "
                 "no caps or slots, and a prior that is not too large"
@@ -232,7 +233,8 @@ class Design(Presentable, Tabular, Recorded):
     def _own_notes(self) -> tuple[str, ...]:
         """The notes that need no holdout to be played."""
         notes = [*self.market.notes, *doubts(self.market)]
-        if self.offline is not None and (failure := self.offline.assumption_failure):
+        failure = self.offline and self.offline.assumption_failure
+        if failure:
             notes += [f"the paper's assumptions fail ({failure}); this is the optimum all the same"]
         if not self._proved.undominated:
             is_ratio = self.objective == "ratio"
@@ -300,18 +302,21 @@ class Design(Presentable, Tabular, Recorded):
     def _blocks(self) -> Iterator[Block]:
         yield claims_of(self.market, self.proof)
         yield from promises_of(self.market, self.proof)
-        market, revenues = self.market, {"this design": self.revenue[-1]}
-        if (bayesian := self._bayesian) is not None:
+        market = self.market
+        revenues = {"this design": self.revenue[-1]}
+        bayesian = self._bayesian
+        if bayesian is not None:
             yield summary.cost_of_guarantee(market, self.proof, bayesian)
             revenues["Bayesian optimum"] = bayesian.auction.scores(market.trusted, "revenue")[-1]
         yield "In expectation, if all bid truthfully:"
         yield summary.by_supply(market, self._figures())
         yield from summary.beside_yardsticks(market, revenues, self.yardsticks)
-        if by_profile := self._by_profile:
+        if self._by_profile:
             yield "Top payments and terms are averages over the rivals' bids; `table` has each."
         for g in range(len(market.groups)):
             own = [terms for terms in self.terms if terms.group == g]
-            yield from summary.group_terms(market, g, group_name(self.instance, g), own, by_profile)
+            name = group_name(self.instance, g)
+            yield from summary.group_terms(market, g, name, own, self._by_profile)
         if self.offline is not None:
             yield from self.offline._blocks()
             yield from summary.beyond_the_proof(market, self.offline)
@@ -370,20 +375,22 @@ def _interim(market: Market, auction: proof_checker.Primal) -> list[proof_checke
     if isinstance(auction, proof_checker.Auction):
         return [auction.allocation, auction.payments]
     assert isinstance(auction, Auction)
-    odds, found = profile_checker.seating(market.trusted).odds, []
+    odds = profile_checker.seating(market.trusted).odds
+    found: list[proof_checker.Table] = []
     for table in auction:
         means = []
         for rows in table:
-            tops, one = scaled(rows)
+            tops, one = checker.scaled(rows)
             pairs = zip(odds, tops, strict=True)
             means.append([Fraction(sum(map(mul, w, x)), one * sum(w)) for w, x in pairs])
         found.append([[row[span] for row in means] for span in market.kinds.spans])
-    return found  # type: ignore[return-value]
+    return found
 
 
 def _orders_of(proof: Proof) -> Certificate | None:
     """The proof's priority orders, if it has them. They spare `extract` a search."""
-    if not isinstance(auction := proof.auction, proof_checker.Auction) or not auction.orders:
+    auction = proof.auction
+    if not isinstance(auction, proof_checker.Auction) or not auction.orders:
         return None
     orders = tuple(
         tuple(Order(weight, tuple(map(tuple, tiers))) for weight, tiers in lottery)
@@ -392,21 +399,17 @@ def _orders_of(proof: Proof) -> Certificate | None:
     return Certificate(Verdict.FEASIBLE, Fraction(0), orders=orders)
 
 
-def _is_by_profile(proof: Proof) -> bool:
-    """Whether it states every profile. Its rule alone would then lose the promises made in each."""
-    return isinstance(proof.auction, Auction)
-
-
 def _table_mechanism(market: Market, proof: Proof, instance: Instance) -> Mechanism:
-    """The auction of such a proof, on every sorted profile and with its payments."""
+    """The auction of a proof that states every profile, as a table with its payments."""
     assert isinstance(proof.auction, Auction)
     seats = Seats(market, profile_checker.seating(market.trusted))
-    held, paid = (
-        np.array([list(chain.from_iterable(map(mpq, *row) for row in rows)) for rows in amounts])
-        for amounts in proof.auction
-    )
-    table = Table.of_seats(instance, seats, held, paid)
+    table = Table.of_seats(instance, seats, *map(_by_seat, proof.auction))
     return _with_designed_charge(TableMechanism(table, Fraction(0)), proof.payments)
+
+
+def _by_seat(table: Sequence[Sequence[checker.Row]]) -> Rationals:
+    """`[supply, seat]`, from a proof's `[supply][kind]` rows."""
+    return np.array([list(chain.from_iterable(map(mpq, *row) for row in rows)) for rows in table])
 
 
 def _all_pay_table(lottery: Mechanism, paid: proof_checker.Table) -> Mechanism:

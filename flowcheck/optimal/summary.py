@@ -7,6 +7,7 @@ virtual values (`virtual_values_of`). Each is followed by the function that lays
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from itertools import compress
 
 import numpy as np
 from gmpy2 import mpq
@@ -60,7 +61,7 @@ def beyond_the_proof(market: Market, offline: OfflineOptimum) -> Iterator[str]:
 
 
 def by_supply(market: Market, columns: Mapping[str, Row]) -> Columns:
-    """A table of these figures."""
+    """A table of these `[supply]` figures, with a row for each supply."""
     rows = zip(market.supplies, *columns.values(), strict=True)
     return Columns(["supply", *columns], [[show(s), *map(approximate, row)] for s, *row in rows])
 
@@ -71,7 +72,8 @@ def beside_yardsticks(
     """These auctions' expected revenues at the last supply, and the yardsticks'."""
     is_logged = any(sample is not None for sample in market.samples)
     bids = ", on the log's unrounded bids" if is_logged else ""
-    supply, unit = show(market.supplies[-1]), market.unit_name
+    supply = show(market.supplies[-1])
+    unit = market.unit_name
     yield f"At supply {supply}, in expectation, beside selling {unit} by {unit}{bids}:"
     own = [[name, "", approximate(revenue), ""] for name, revenue in revenues.items()]
     yield comparison.table([*own, *comparison.rows(yardsticks)])
@@ -121,19 +123,21 @@ def terms_of(
     """
     for ladder in TypeSpace(market).ladders:
         g = ladder.group
-        group, budget = market.groups[g], None if ladder.budget is None else fraction(ladder.budget)
+        group = market.groups[g]
+        budget = None if ladder.budget is None else fraction(ladder.budget)
+        values = group.values
         types = [t for t in (ladder.kinds - market.kinds.starts[g]).tolist() if group.weights[t]]
         rows = zip(market.supplies, allocation[g], payments[g], strict=True)
         for supply, units, paid in rows:
             trace = _TRACE * group.most(supply) * market.qualities[0] if mixed else 0
             served = [t for t in types if units[t] > trace]
-            tiers = [[group.values[t] for t in tier] for tier in _tiers(served, units, trace)]
-            whole = None if budget is None else _NEARLY * budget
-            bound = (group.values[t] for t in served if whole is not None and paid[t] >= whole)
-            pools = tuple((tier[0], tier[-1]) for tier in tiers if len(tier) > 1)
-            yield LadderTerms(
-                g, budget, supply, tiers[0][0] if tiers else None, pools, next(bound, None)
+            tiers = _tiers(served, units, trace)
+            pools = tuple((values[x[0]], values[x[-1]]) for x in tiers if len(x) > 1)
+            reserve = values[served[0]] if served else None
+            binding = (
+                values[t] for t in served if budget is not None and paid[t] >= _NEARLY * budget
             )
+            yield LadderTerms(g, budget, supply, reserve, pools, next(binding, None))
 
 
 def _tiers(types: list[int], units: Sequence[Fraction], trace: Fraction | int) -> list[list[int]]:
@@ -199,11 +203,11 @@ class VirtualValue:
 
 
 def virtual_values_of(market: Market, proof: Proof) -> Iterator[VirtualValue]:
-    """Those of each value that occurs, if budgets are public and no two supplies share them."""
-    types, objective = TypeSpace(market), OBJECTIVES[proof.objective]
-    counting = [x.prices for x in proof.offline] or [
-        x for x, weight in zip(proof.prices, market.supply_weights, strict=True) if weight
-    ]
+    """Each likely value's virtual values, if budgets are public and span no two supplies."""
+    types = TypeSpace(market)
+    objective = OBJECTIVES[proof.objective]
+    weighted = list(compress(proof.prices, market.supply_weights))
+    counting = [x.prices for x in proof.offline] or weighted  # the multipliers that count
     if not isinstance(proof.prices[0], Multipliers) or not isinstance(counting[0], Multipliers):
         return
     if not objective.linear or not types.public or (types.limited and len(counting) > 1):

@@ -114,22 +114,24 @@ def promises_of(market: Market, proof: Proof) -> Iterator[str]:
     who = counted(market.bidders, "bidder")
     if len(market.groups) > 1 and market.joint is None:
         who += f" in {len(market.groups)} groups"
-    elif len(market.groups) == 1 and (budget := market.groups[0].budget) is not None:
-        who += f" with a budget of {show(budget)} each"
-    scope, truthful = "in expectation", "truthful (BIC)"
+    elif len(market.groups) == 1 and market.groups[0].budget is not None:
+        who += f" with a budget of {show(market.groups[0].budget)} each"
+    scope = "in expectation"
+    truthful = "truthful (BIC)"
     if proof.incentives == "dominant":
-        scope, truthful = "in every profile, on average over its own draws,", "truthful (DSIC)"
+        scope = "in every profile, on average over its own draws,"
+        truthful = "truthful (DSIC)"
     others = " and individually rational"
     if market.has_budgets:
         others = ", individually rational and within budget"
     yield f"For {who} it is feasible in every outcome, and {scope} it is {truthful}{others}."
-
     yield from _bills(market, proof)
 
 
 def _bills(market: Market, proof: Proof) -> Iterator[str]:
     """What holds of a single bill, and which options would promise more."""
-    worth, budget_too = "the worth of the units won", "a budget or " * market.has_budgets
+    worth = "the worth of the units won"
+    budget_too = "a budget or " if market.has_budgets else ""
     remedy = "" if why_not_ex_post(market.trusted) else '; `payments="ex-post"` rules that out'
     if proof.payments == "ex-post":
         yield f"In every outcome, no bill passes {budget_too}{worth}."

@@ -76,7 +76,8 @@ def needs_program(problem: Problem) -> bool:
 
 def admit_program(problem: Problem) -> None:
     """Raise LimitError if the linear program is too large."""
-    kinds, judged = len(problem.types.kinds), len(problem.judged)
+    kinds = len(problem.types.kinds)
+    judged = len(problem.judged)
     stages = min(judged, 2 * FIRST_STAGES) if problem.objective.competitive else judged
     most = MAX_WORK if problem.floors is None else MAX_TIE_WORK
     if stages * kinds**3 > most:
@@ -84,7 +85,8 @@ def admit_program(problem: Problem) -> None:
             f"{kinds:,} types with budgets are past the limit of "
             f"{int((most / stages) ** (1 / 3)):,} for {judged:,} judged supplies; use {FEWER}"
         )
-    if (rows := judged * len(problem.types.descents[0])) > MAX_ROWS:
+    rows = judged * len(problem.types.descents[0])
+    if rows > MAX_ROWS:
         raise LimitError(
             f"budgets: they make {rows:,} incentive constraints at all supplies, past the limit of "
             f"{MAX_ROWS:,}; use fewer different budgets, or {FEWER}"

@@ -28,12 +28,15 @@ _OVERSOLD = 1e-9  # a set that is oversold by less gets no cut; shrinking the ru
 _SPENT = 1e-15  # with so little slack, floats can do no better
 _STRICTNESS = 1e-7  # the part of a strictly incentive compatible auction, as a last resort
 
+
+# The choice of stages.
 _CHEAP = 10**7  # stages x kinds cubed; so small a program may as well have every supply
 _LOSS = 6e-7  # of the ratio; what straight lines may cost, out of the one in a million
 _STRAIGHT = 1e-6  # a chord that sags less, as a part of the offline revenue, is at first left alone
 _SURE = 3  # a loss counts once it is this many times the solver's gap
 _COSTLY = 0.01  # chords that lose this part of what the worst one loses are refined too
 _MARGIN = 2  # and so are this many more on either side
+_LOSS_LEFT = 0.25  # of the loss; refining goes on until no chord sags more
 
 
 class Interior(ProgramSolver):
@@ -46,10 +49,12 @@ class Interior(ProgramSolver):
 
     def solve(self, problem: Problem, myerson: bool) -> Iterator[Offer]:
         """Multipliers and auctions, ever nearer to the optimum. More stages mean a fresh start."""
-        staging, slacks = _Staging(problem), list(_SLACKS)
+        staging = _Staging(problem)
+        slacks = list(_SLACKS)
         search = _Search(Formulation(problem, staging.stages, myerson))
         for _ in track(islice(count(), _MOST_ITERATIONS), "design", "iterations"):
-            oversold, point = search.cut(), search.point
+            oversold = search.cut()
+            point = search.point
             if staging.refine(search.multipliers().get("compete"), point.complementarity):
                 search = _Search(Formulation(problem, staging.stages, myerson))
                 continue
@@ -70,7 +75,8 @@ class _Search:
     """An interior point of the program, with Border's inequalities as its cuts."""
 
     def __init__(self, lp: Formulation) -> None:
-        self._lp, self._rank = lp, lp.problem.polytope.floats
+        self._lp = lp
+        self._rank = lp.problem.polytope.floats
         self._batches: Floats = lp.batches.astype(float)
         self._start: Floats = slater_point(lp).astype(float)
         objective = lp.objective.astype(float)
@@ -83,7 +89,8 @@ class _Search:
         """Add the inequalities that the point breaks, and give the most that it oversells by."""
         shares = increments(self.point.point[self._lp.won]) / self._batches[:, None]
         test = self._rank.separate(shares.clip(0))
-        if (broken := test.load > 1 + _OVERSOLD).any():
+        broken = test.load > 1 + _OVERSOLD
+        if broken.any():
             self._add(test.order, broken)
         return float(test.load.max() - 1)
 
@@ -100,7 +107,8 @@ class _Search:
         return self._lp.rows.multipliers(self.point.multipliers * self._unit)
 
     def offers(self) -> Iterator[Offer]:
-        lp, point = self._lp, self.point.point
+        lp = self._lp
+        point = self.point.point
         if not np.isfinite(self.point.gap):
             return
         blocks = {name: decimals(x) for name, x in self.multipliers().items()}
@@ -136,25 +144,24 @@ class _Staging:
             return False
         chord = self.stages.searchsorted(np.arange(len(sags)))
         of_chord = np.bincount(chord, losses)
-        costly, before = np.flatnonzero(of_chord >= _COSTLY * of_chord.max()), len(self.stages)
+        costly = np.flatnonzero(of_chord >= _COSTLY * of_chord.max())
+        before = len(self.stages)
         # Starting afresh is dear, so every bend from the first such chord to the last is taken.
-        self._add(
-            (costly[0] - _MARGIN <= chord) & (chord <= costly[-1] + _MARGIN),
-            min(_STRAIGHT, losses.sum() / 4),
-            most=len(sags),
-        )
+        nearby = (costly[0] - _MARGIN <= chord) & (chord <= costly[-1] + _MARGIN)
+        self._add(nearby, min(_STRAIGHT, losses.sum() * _LOSS_LEFT), most=len(sags))
         return len(self.stages) > before
 
     def _add(self, allowed: Mask, least_sag: float, most: int) -> None:
         """Make stages of the allowed supplies under which the chords sag most."""
-        while len(self.stages) < most and (sags := self._sags() * allowed).max() > least_sag:
+        while len(self.stages) < most:
+            sags = self._sags() * allowed
+            if not sags.max() > least_sag:
+                break
             self.stages = np.union1d(self.stages, [sags.argmax()])
 
     def _sags(self) -> Floats:
         """`[supply]`: the part of the offline revenue that the chord between stages falls short."""
-        corners = (
-            np.append(0, self._supplies[self.stages]),
-            np.append(0, self._offline[self.stages]),
-        )
-        sags: Floats = 1 - np.interp(self._supplies, *corners) / self._offline
+        supplies = np.append(0, self._supplies[self.stages])
+        revenues = np.append(0, self._offline[self.stages])
+        sags: Floats = 1 - np.interp(self._supplies, supplies, revenues) / self._offline
         return sags.clip(0)

@@ -85,30 +85,38 @@ class _Ironing:
     """Ironed auctions in floats. A group with no budget has an infinite one."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._ladders = problem, problem.types.ladders
+        self._problem = problem
+        self._ladders = problem.types.ladders
         self._supply = float(problem.supplies[0])
         self._steps = [steps.floats() for steps in problem.objective.steps(problem.types)]
         self.budgets: Floats = np.array([float(x.budget or np.inf) for x in self._ladders])
 
     def cut(self, multipliers: Floats) -> _Cut:
-        rule, value, paid = self._supply * self._shares(self._tiers(multipliers)), 0.0, []
+        """The ironed auction at these `[group]` multipliers."""
+        rule = self._supply * self._shares(self._tiers(multipliers))
+        value = 0.0
+        paid = []
         of_budgets = (multipliers / self.budgets).tolist()
         for ladder, steps, multiplier in zip(self._ladders, self._steps, of_budgets, strict=True):
-            more, charges = increments(rule[ladder.kinds]), steps.charges(multiplier)
+            more = increments(rule[ladder.kinds])
+            charges = steps.charges(multiplier)
             value += float(more @ (steps.of_unit + steps.of_charge * charges))
             paid.append(more @ charges)
         return _Cut(multipliers, value, np.array(paid) / self.budgets)
 
     def mixed(self, mixture: list[tuple[float, _Cut]]) -> FloatAuction:
         """The lottery over these auctions, shrunk into the budgets if it must be."""
-        problem, weights = self._problem, np.array([weight for weight, _ in mixture])
+        problem = self._problem
+        weights = np.array([weight for weight, _ in mixture])
         spent = weights @ np.array([cut.spent for _, cut in mixture])
         weights /= max(1, spent.max(), weights.sum() * _ROOM)
-        tiers, orders = [self._tiers(cut.multipliers) for _, cut in mixture], []
+        tiers = [self._tiers(cut.multipliers) for _, cut in mixture]
+        orders = []
         if problem.polytope.sortable:
             shares = weights @ np.array(list(map(self._shares, tiers)))
         else:  # No test of shares is quick, so the orders are the evidence, and must be exact.
-            chances, rank = decimals(weights), problem.polytope.exact()
+            chances = decimals(weights)
+            rank = problem.polytope.exact()
             shares = weights @ np.array([rank.shares_by_tiers(x).astype(float) for x in tiers])
             nested = map(problem.types.kinds.nested, tiers)
             orders = list(map(Order, map(fraction, chances), nested))
@@ -134,7 +142,8 @@ class _Ironing:
 
     def _shares(self, tiers: Indices) -> Floats:
         """`[kind]`: its share, when the bidders of a tier come in random order."""
-        rank, order = self._problem.polytope.floats, np.argsort(-tiers, kind="stable")
+        rank = self._problem.polytope.floats
+        order = np.argsort(-tiers, kind="stable")
         sold = np.bincount(tiers[order], rank.presence[order] * rank.priority_shares(order))
         return np.where(tiers > 0, sold[tiers] / np.bincount(tiers, rank.presence)[tiers], 0)
 
@@ -155,8 +164,10 @@ class _Master:
 
     def add(self, cut: _Cut) -> bool:
         """Take in a cut that the last point violates. False if that can be of no more use."""
-        if (key := (cut.value, *cut.spent.tolist())) in self._cuts:
-            was_in_floats, self._highs = self._highs is not None, None
+        key = (cut.value, *cut.spent.tolist())
+        if key in self._cuts:
+            was_in_floats = self._highs is not None
+            self._highs = None
             return was_in_floats
         self._cuts[key] = cut
         if self._highs is not None:
@@ -166,15 +177,19 @@ class _Master:
     def solve(self) -> tuple[Floats, list[tuple[float, _Cut]]]:
         """The best point, and the cuts that hold it there with their weights."""
         cuts = list(self._cuts.values())
-        if self._highs is not None and (estimate := self._highs.solve()) is not None:
-            point, duals = estimate.values, estimate.duals
+        estimate = None if self._highs is None else self._highs.solve()
+        if estimate is not None:
+            point = estimate.values
+            duals = estimate.duals
         else:
-            rows, self._highs = self._rows(cuts), None
+            rows = self._rows(cuts)
+            self._highs = None
             program = ExactProgram([-1] * len(self._costs), Highs)
             exactly = (rationals(x.tolist()) for x in (rows.coefficients, rows.bounds))
             program.add(Rows(rows.lengths, rows.columns, *exactly))
             solution = program.solve()
-            point, duals = solution.values.astype(float), solution.duals.astype(float)
+            point = solution.values.astype(float)
+            duals = solution.duals.astype(float)
         weighted = zip(duals.tolist(), cuts, strict=True)
         return self._unit * point.clip(0), [(x / _size(cut), cut) for x, cut in weighted if x > 0]
 
@@ -196,11 +211,13 @@ def _search(ironing: _Ironing) -> tuple[Floats, list[tuple[float, _Cut]]]:
     master = _Master(best)
     for _ in track(range(_MOST_CUTS), "budgets", "cuts"):
         point, mixture = master.solve()
-        multipliers, most_net = point[:-1], point[-1]
+        multipliers = point[:-1]
+        most_net = point[-1]
         for steadying in _STEADYING, 0:
             cut = ironing.cut(steadying * best.multipliers + (1 - steadying) * multipliers)
             best = min(best, cut, key=lambda cut: cut.bound)
-            if is_violated := cut.net(multipliers) > most_net + _GAP * best.bound:
+            is_violated = cut.net(multipliers) > most_net + _GAP * best.bound
+            if is_violated:
                 break
         if not is_violated or point.sum() > (1 - _GAP) * best.bound or not master.add(cut):
             break

@@ -41,6 +41,7 @@ class ProfileProgram:
 
     Attributes:
         columns: `[table, supply, seat]`, each unknown's place in z. The ratio comes after them.
+        kinds: `[kind]`, its value and its budget.
         spans: `[kind]`, the slice of its seats.
         odds: `[seat]`, the chance of her rivals, given her kind.
         blocks: each constraint's rows, `[supply, rivals]`; or `[supply, 1]` if it is averaged.
@@ -49,10 +50,14 @@ class ProfileProgram:
     """
 
     def __init__(self, problem: Problem, exact: bool) -> None:
-        self.problem, self.market, self.exact = problem, problem.market.trusted, exact
+        self.problem = problem
+        self.market = problem.market.trusted
+        self.exact = exact
         self.promises = Promises(problem.payments.name, problem.incentives)
         self.constraints = profile_checker.constraints(self.market, self.promises)
-        self._seating = seating = profile_checker.seating(self.market)
+        self.kinds = profile_checker.kinds(self.market)
+        seating = profile_checker.seating(self.market)
+        self.seating = seating
         self._edges = np.cumsum([0, *map(len, seating.odds)])
         self.spans = list(map(slice, self._edges, self._edges[1:]))
         shape = 2, len(problem.supplies), self._edges[-1]
@@ -86,31 +91,31 @@ class ProfileProgram:
         return first + np.arange(bounds.size).reshape(bounds.shape)
 
     def _add_constraint(self, constraint: Constraint) -> Indices:
-        supplies, odds = self.columns.shape[1], self.odds[self.spans[constraint.kind]]
+        supplies = self.columns.shape[1]
+        odds = self.odds[self.spans[constraint.kind]]
         rows = np.arange(supplies * (1 if constraint.averaged else len(odds))).reshape(supplies, -1)
-        entries = [
-            (
-                rows[back:],
-                self.columns[table, : supplies - back, self.spans[kind]],
-                self.numbers([factor]) * (odds if constraint.averaged else 1),
-            )
-            for factor, table, kind, back in constraint.terms
-        ]
+        weights = odds if constraint.averaged else 1
+        entries = []
+        for factor, table, kind, back in constraint.terms:
+            columns = self.columns[table, : supplies - back, self.spans[kind]]
+            entries.append((rows[back:], columns, self.numbers([factor]) * weights))
         return self._add(entries, np.broadcast_to(self.numbers([constraint.limit]), rows.shape))
 
     def _add_what_sells(self) -> None:
-        units, one = self.columns[UNITS], self.numbers([1])
+        """No seat's units fall as supply grows, and no crowd gets more than its best slots."""
+        units = self.columns[UNITS]
+        one = self.numbers([1])
         rows = np.arange(units[1:].size).reshape(units[1:].shape)
         if rows.size:
             self._add([(rows, units[:-1], one), (rows, units[1:], -one)], 0 * one.repeat(rows.size))
 
         best = list(accumulate(self.problem.market.qualities))
-        crowds = list(_crowds(self._seating.profiles, len(best)))
-        crowd, kind, rivals, copies = np.array(
-            [(i, *seat) for i, seats in enumerate(crowds) for seat in seats]
-        ).T
+        crowds = list(_crowds(self.seating.profiles, len(best)))
+        members = [(i, *seat) for i, seats in enumerate(crowds) for seat in seats]
+        crowd, kind, rivals, copies = np.array(members).T
         sizes = np.minimum(np.bincount(crowd, copies).astype(int), len(best))
-        stock, seat = self.numbers(self.market.supplies), self._edges[kind] + rivals
+        stock = self.numbers(self.market.supplies)
+        seat = self._edges[kind] + rivals
         rows = crowd + len(crowds) * np.arange(len(stock))[:, None]
         entries = [(rows, units[:, seat], one * copies)]
         if self.market.perishable:  # then it is each batch that bounds what is gained in it
@@ -119,7 +124,9 @@ class ProfileProgram:
         self._add(entries, np.outer(stock, self.numbers(best)[sizes - 1]))
 
     def _add_objective(self) -> tuple[Numbers, Indices]:
-        seating, objective = self._seating, self.problem.objective
+        """The `[column]` objective, and the rows `earned`."""
+        seating = self.seating
+        objective = self.problem.objective
         each = np.array(objective.coefficients(self.problem.types)).repeat(np.diff(self._edges), 1)
         masses = np.concatenate([self._parts(own, seating.total) for own in seating.masses])
         scores = each.astype(masses.dtype)[:, None] * masses  # [table, 1, seat]
@@ -136,8 +143,9 @@ class ProfileProgram:
 
     def _scales(self) -> Numbers:
         scales = self.numbers([1]).repeat(len(self.objective))
-        tables, quality = self.tables(scales), self.problem.market.qualities[0]
-        kinds = zip(profile_checker.kinds(self.market), self.problem.types.kinds.group, strict=True)
+        tables = self.tables(scales)
+        quality = self.problem.market.qualities[0]
+        kinds = zip(self.kinds, self.problem.types.kinds.group, strict=True)
         for span, ((value, budget), g) in zip(self.spans, kinds, strict=True):
             cap = self.market.groups[g].cap
             units = [min(quality * x, cap or quality * x) for x in self.market.supplies]
@@ -192,10 +200,8 @@ def solve_changed(
         kept[program.blocks[name]] = False
     ratio = np.arange(program.columns.size, len(program.objective))  # it stays, if there is one
     ones = np.ones(len(ratio))
-    itself, scales = (
-        (ratio, np.full(len(ratio), len(change.scales)), ones),
-        np.append(change.scales, ones),
-    )
+    itself = (ratio, np.full(len(ratio), len(change.scales)), ones)
+    scales = np.append(change.scales, ones)
     old, new, factor = map(np.concatenate, zip(*change.effects, itself, strict=True))
     effects = csr_array((factor, (old, new)), shape=(len(program.objective), len(scales)))
     rows = program.rows[kept]
@@ -214,9 +220,11 @@ def solve_changed(
 def _solve(
     objective: Numbers, rows: Rows, scales: Numbers, tolerance: float | None
 ) -> ProfileSolution:
-    """The solvers see every unknown, every row and the objective at a size of about 1."""
-    rows, objective = rows.in_units(scales), objective * scales
-    sizes, worth = rows.sizes(), objective.max() or 1
+    """The optimum, found with every unknown, every row and the objective scaled to about 1."""
+    rows = rows.in_units(scales)
+    objective = objective * scales
+    sizes = rows.sizes()
+    worth = objective.max() or 1
     if objective.dtype == object:
         exact = ExactProgram(objective / worth, Highs, _PIVOTS, SPARES)
         exact.add(rows.divided(sizes))
@@ -257,7 +265,9 @@ def _effects_of_steps(program: ProfileProgram) -> Iterator[tuple[Indices, Indice
 
     It has the column of its own seat's units.
     """
-    columns, spans, types = program.columns, program.spans, program.problem.types
+    columns = program.columns
+    spans = program.spans
+    types = program.problem.types
     for ladder in types.ladders:
         seats = np.stack([columns[..., spans[kind]] for kind in ladder.kinds], axis=1)
         higher, own = np.tril_indices(len(ladder.kinds))
@@ -268,7 +278,8 @@ def _effects_of_steps(program: ProfileProgram) -> Iterator[tuple[Indices, Indice
 
 def _add_incentives(program: ProfileProgram, gains: Floats, multipliers: Floats) -> None:
     """Fill in the multipliers on lies that cancel what each unknown `gains` after other rows."""
-    types, tables = program.problem.types, program.tables(gains)
+    types = program.problem.types
+    tables = program.tables(gains)
     for ladder in types.ladders:
         values = types.values[ladder.kinds].astype(float)
         names = (ladder.kinds - types.kinds.starts[ladder.group]).tolist()
@@ -278,7 +289,8 @@ def _add_incentives(program: ProfileProgram, gains: Floats, multipliers: Floats)
             of_unit, of_charge = from_here_up
             loss = -(of_unit + values[rung] * of_charge)
             up, down = lie_multipliers(loss / (values[rung] - values[rung - 1]), of_charge)
-            low, high = names[rung - 1], names[rung]
+            low = names[rung - 1]
+            high = names[rung]
             multipliers[program.blocks[f"lie {ladder.group} {low} {high}"]] = up
             multipliers[program.blocks[f"lie {ladder.group} {high} {low}"]] = down
 
@@ -302,32 +314,17 @@ def solve_in_pieces(program: ProfileProgram) -> ProfileSolution:
     rows only bounds. Under Bayesian incentives, most rows are such.
     """
     pieces = [_pieces(program, kind) for kind in range(len(program.spans))]
-    effects, scales, limited, limits, count = [], [], [], [], 0
-    for span, own in zip(program.spans, pieces, strict=True):
-        units, paid = program.columns[..., span].reshape(2, -1)
-        for _, price, most in own:
-            new, count = count + np.arange(len(units)), count + len(units)
-            effects += [(units, new, np.ones(len(new))), (paid, new, np.full(len(new), price))]
-            scales.append(np.minimum(program.scales[units], most or 1))
-            if most < np.inf:
-                limited.append(new)
-                limits.append(np.full(len(new), most))
-    columns = np.concatenate([np.empty(0, np.intp), *limited])
-    bounds = Rows(
-        np.ones_like(columns), columns, np.ones(len(columns)), np.concatenate([[], *limits])
-    )
     left_out = [x for x in program.constraints if x.startswith(("rational", "chord", "budget"))]
-    change = Substitution(effects, np.concatenate(scales), bounds)
-    solved, gains = solve_changed(program, change, left_out, tolerance=None)
+    solved, gains = solve_changed(program, _by_pieces(program, pieces), left_out, tolerance=None)
     for span, own in zip(program.spans, pieces, strict=True):
         _add_ceilings(program, own, program.tables(gains)[..., span], solved.multipliers)
     return solved
 
 
 def _pieces(program: ProfileProgram, kind: int) -> list[_Piece]:
-    """Those of one kind, from the dearest."""
+    """The pieces of one kind's units, from the dearest."""
     who = " ".join(map(str, program.problem.types.kinds.locate(kind)))
-    value, budget = profile_checker.kinds(program.market)[kind]
+    value, budget = program.kinds[kind]
     most = program.problem.market.qualities[0] * program.market.supplies[-1]
     if not value or budget == 0:
         return [_Piece(None, 0, np.inf)]
@@ -339,6 +336,24 @@ def _pieces(program: ProfileProgram, kind: int) -> list[_Piece]:
     return [dearest, *chord, _Piece(f"budget {who}", 0, np.inf)]
 
 
+def _by_pieces(program: ProfileProgram, pieces: list[list[_Piece]]) -> Substitution:
+    """An unknown for each piece of each seat at each supply, with a row if the piece ends."""
+    effects = []
+    scales = []
+    limits: list[float] = []  # `[new column]`
+    for span, own in zip(program.spans, pieces, strict=True):
+        units, paid = program.columns[..., span].reshape(2, -1)
+        for _, price, most in own:
+            new = len(limits) + np.arange(len(units))
+            effects += [(units, new, np.ones(len(new))), (paid, new, np.full(len(new), price))]
+            scales.append(np.minimum(program.scales[units], most or 1))
+            limits += [most] * len(new)
+    bounds = np.array(limits, dtype=float)
+    ending = np.flatnonzero(bounds < np.inf)
+    rows = Rows(np.ones_like(ending), ending, np.ones(len(ending)), bounds[ending])
+    return Substitution(effects, np.concatenate(scales), rows)
+
+
 def _add_ceilings(
     program: ProfileProgram, pieces: list[_Piece], gains: Floats, multipliers: Floats
 ) -> None:
@@ -348,6 +363,8 @@ def _add_ceilings(
     for dear, cheap in pairwise(pieces):
         share = (-gains[UNITS] - cheap.price * of_payment) / (dear.price - cheap.price)
         share = of_payment if cheap.constraint is None else share.clip(0, of_payment)
-        multipliers[program.blocks[str(dear.constraint)]], above = share - above, share
-    if (last := pieces[-1].constraint) is not None:
+        multipliers[program.blocks[str(dear.constraint)]] = share - above
+        above = share
+    last = pieces[-1].constraint
+    if last is not None:
         multipliers[program.blocks[last]] = of_payment - above

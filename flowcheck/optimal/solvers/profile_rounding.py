@@ -15,12 +15,12 @@ on average, or for dominant strategies against all rivals.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from operator import mul
 
 import numpy as np
 
-from flowcheck import checker, profile_checker
+from flowcheck import checker
 from flowcheck.checker import Row
 from flowcheck.engines.rows import Numbers
 from flowcheck.model.arrays import Floats, Wholes, increments, wholes
@@ -29,13 +29,16 @@ from flowcheck.optimal.offers import DualOffer, decimals
 from flowcheck.optimal.solvers.profile_program import ProfileProgram
 from flowcheck.profile_checker import PAID, UNITS, Auction, Multipliers, is_averaged
 
-ROUNDING = 2e-14  # of the largest number in a kind's row: more than floats and decimals move any
-
+_ROUNDING = 2e-14  # of the largest number in a kind's row: more than floats and decimals move any
 _DIGITS = 15  # kept of that number
 _UNIT_DIGITS = 12  # kept of the units from which payments are derived; floats' errors are below it
-_SWEEPS = 12
+_NUDGE = 0.25  # of the last digit, over all bidders and supplies: too little to pass a limit
+_SWEEPS = 12  # of Bellman and Ford
 
 _NOISE = 1e-9  # of a group's largest amount of units; a type with no more anywhere is unserved
+# A misreported value loses at least half of the least gap between values. Discounts stay below this
+# part of that gap, so that they cannot make up for the loss.
+_DISCOUNT = 0.25
 
 
 def dual_of(program: ProfileProgram, multipliers: Numbers) -> DualOffer:
@@ -61,9 +64,10 @@ def _is_punished_without_limit(program: ProfileProgram, name: str) -> bool:
     has_fines = program.market.joint is not None and is_averaged(program.promises)
     if not has_fines or not name.startswith("lie"):
         return False
-    odds, named = profile_checker.seating(program.market).odds, terms[-1].kind
+    odds = program.seating.odds
+    named = terms[-1].kind
     is_seen = any(mine and not hers for mine, hers in zip(odds[own], odds[named], strict=True))
-    return is_seen and profile_checker.kinds(program.market)[named][1] is None
+    return is_seen and program.kinds[named][1] is None
 
 
 def tidied(program: ProfileProgram, point: Numbers) -> Numbers:
@@ -72,26 +76,28 @@ def tidied(program: ProfileProgram, point: Numbers) -> Numbers:
     Units that add nothing to the objective are withheld. And where only expected payments matter,
     those are what is paid: a huge bill against rare rivals would cost the others their digits.
     """
-    point, problem = point.copy(), program.problem
+    point = point.copy()
+    problem = program.problem
     units, paid = program.tables(point)
-    is_in_expectation = problem.incentives == "bayesian" and program.market.joint is None
-    for span, (value, budget) in zip(
-        program.spans, profile_checker.kinds(program.market), strict=True
-    ):
+    for span, (value, budget) in zip(program.spans, program.kinds, strict=True):
         if not value or (budget == 0 and problem.objective.counts_payments):
             units[:, span] = 0
-        if is_in_expectation and problem.payments.interim:
+        if problem.in_expectation and program.market.joint is None:
             paid[:, span] = (paid[:, span] @ program.odds[span])[:, None]
     return point
 
 
 def auction_of(program: ProfileProgram, point: Numbers) -> Auction:
     """A point as an auction. Floats become decimals."""
-    units, paid = (
-        [[_row(row[span]) for span in program.spans] for row in table]
-        for table in program.tables(point)
-    )
-    return Auction(units, paid)
+    units, paid = program.tables(point)
+    return Auction(_rows(program, units, _row), _rows(program, paid, _row))
+
+
+def _rows(
+    program: ProfileProgram, table: Numbers, row: Callable[[Numbers], Row]
+) -> list[list[Row]]:
+    """A proof's `[supply][kind]` rows, from a `[supply, seat]` table."""
+    return [[row(seats[span]) for span in program.spans] for seats in table]
 
 
 def _row(numbers: Numbers) -> Row:
@@ -118,13 +124,14 @@ def overshoot(program: ProfileProgram, sides: Floats) -> float:
 def with_largest_payments(program: ProfileProgram, point: Floats) -> Auction | None:
     """The point's units, rounded down, at the most that can be charged; None if that is below 0."""
     units, one = _rising_units(program, point)
-    if (priced := _largest_payments(program, units, one)) is None:
+    priced = _largest_payments(program, units, one)
+    if priced is None:
         return None
-    units_rows, paid_rows = (
-        [[Row.over(row[span].tolist(), bottom) for span in program.spans] for row in table]
-        for table, bottom in ((units, one), priced)
+    paid, bottom = priced
+    return Auction(
+        _rows(program, units, lambda tops: Row.over(tops.tolist(), one)),
+        _rows(program, paid, lambda tops: Row.over(tops.tolist(), bottom)),
     )
-    return Auction(units_rows, paid_rows)
 
 
 def _rising_units(program: ProfileProgram, point: Floats) -> tuple[Wholes, int]:
@@ -132,11 +139,11 @@ def _rising_units(program: ProfileProgram, point: Floats) -> tuple[Wholes, int]:
     point = tidied(program, point)
     tables = program.tables(point)
     gains = increments(tables[UNITS]).clip(0)
-    tables[UNITS], tables[PAID] = gains.cumsum(axis=0), 0
+    tables[UNITS] = gains.cumsum(axis=0)
+    tables[PAID] = 0
     gains /= overshoot(program, program.rows.excess(point) + program.rows.bounds)
     one = 10 ** _places(float(program.market.supplies[-1]), _UNIT_DIGITS)
-    # The nudge lets 0.99999... be 1, and all of them together are too small to pass a limit.
-    nudge = 1 / (4 * program.problem.market.bidders * len(gains))
+    nudge = _NUDGE / (program.problem.market.bidders * len(gains))  # lets 0.99999... be 1
     units = wholes(map(int, np.floor(gains * float(one) + nudge).ravel().tolist()))
     units = units.reshape(gains.shape)
     for k, row in enumerate(units):  # only gains are cut, so perishable batches stay within theirs
@@ -155,11 +162,9 @@ def _largest_payments(
     Each constraint bounds one payment by at most one other, so these are shortest paths (Bellman
     and Ford). Where no budget is in the way they are Myerson's.
     """
-    spans, kinds = program.spans, profile_checker.kinds(program.market)
-    finer = math.lcm(*(x.denominator for pair in kinds for x in pair if x is not None))
-    paid = np.hstack(
-        [units[:, at] * int(v * finer) for at, (v, _) in zip(spans, kinds, strict=True)]
-    )
+    finer = math.lcm(*(x.denominator for pair in program.kinds for x in pair if x is not None))
+    kinds = zip(program.spans, program.kinds, strict=True)
+    paid = np.hstack([units[:, span] * int(value * finer) for span, (value, _) in kinds])
     ceilings = list(_ceilings(program, units, paid, one, finer))
     for _ in range(_SWEEPS):
         is_settled = True
@@ -180,13 +185,14 @@ def _ceilings(
     program: ProfileProgram, units: Wholes, paid: Wholes, one: int, finer: int
 ) -> Iterator[tuple[Wholes, Wholes, Wholes | None]]:
     """Each constraint as `own <= room + other`, where `own` and `other` are views of `paid`."""
-    spans, supplies = program.spans, len(units)
+    supplies = len(units)
     for _, _, terms, limit in program.constraints.values():
         # The first supply stands apart, since terms that look back are 0 there.
         for first, stop in [(0, 1), (1, supplies)][:supplies]:
-            room, payments = np.array(int(limit * one * finer), dtype=object), {}
+            room = np.array(int(limit * one * finer), dtype=object)
+            payments = {}
             for factor, table, kind, back in terms:
-                at = slice(first - back, stop - back), spans[kind]
+                at = slice(first - back, stop - back), program.spans[kind]
                 if back <= first and table == PAID:
                     payments[factor] = paid[at]
                 elif back <= first:
@@ -200,13 +206,15 @@ def _ceilings(
 
 def with_slack(program: ProfileProgram, point: Floats) -> Auction:
     """The point, with as little of a strictly truthful auction as mends its rows, and shrunk."""
-    point, matrix = tidied(program, point), program.rows.matrix(len(point))
+    point = tidied(program, point)
+    matrix = program.rows.matrix(len(point))
     point[program.columns.size :] = 0  # the ratio is no part of the auction
-    tables, spare = program.tables(point), np.zeros_like(point)
+    tables = program.tables(point)
+    strict = np.zeros_like(point)
     all_peers = _peers(program)
     for g in range(len(program.market.groups)):
         _clear_noise(program, g, tables)
-        _fill_strictly_truthful(program, g, tables[UNITS], program.tables(spare))
+        _fill_strictly_truthful(program, g, tables[UNITS], program.tables(strict))
     for peers in all_peers:
         _level(program, peers, tables[UNITS])
 
@@ -215,9 +223,9 @@ def with_slack(program: ProfileProgram, point: Floats) -> Auction:
         found: Floats = matrix @ point + abs(matrix) @ _errors(program, all_peers, point)
         return found
 
-    room = -sides(spare)
-    helped = (program.rows.bounds == 0) & (room > 0)
-    point += spare * (sides(point)[helped] / room[helped]).max(initial=0)
+    slack = -sides(strict)
+    helped = (program.rows.bounds == 0) & (slack > 0)
+    point += strict * (sides(point)[helped] / slack[helped]).max(initial=0)
     auction = auction_of(program, point / overshoot(program, sides(point)))
     if program.promises.incentives == "dominant":  # equal floats are rounded alike
         return auction
@@ -230,7 +238,7 @@ def _errors(program: ProfileProgram, all_peers: list[list[int]], point: Floats) 
     errors = point.copy()
     tables = program.tables(errors)
     for span in program.spans:
-        tables[..., span] = tables[..., span].max(axis=-1, keepdims=True) * ROUNDING
+        tables[..., span] = tables[..., span].max(axis=-1, keepdims=True) * _ROUNDING
     for peers in all_peers:
         own = [tables[UNITS, :, program.spans[kind]] for kind in peers]
         largest = np.max(own, axis=0)
@@ -256,11 +264,10 @@ def _clear_noise(program: ProfileProgram, g: int, tables: Floats) -> None:
             tables[PAID, :, span] *= is_fine & (budget != 0)
 
 
-def _fill_strictly_truthful(program: ProfileProgram, g: int, units: Floats, spare: Floats) -> None:
-    """Write one group's part of an auction in which every lie loses, but those between peers.
+def _fill_strictly_truthful(program: ProfileProgram, g: int, units: Floats, strict: Floats) -> None:
+    """Write into `strict` one group's part of an auction in which every misreport loses.
 
-    Each value above those that `units` leaves unserved gets one unit more than the last, at a price
-    halfway between the two. A larger budget gets a small discount.
+    Those between peers only break even. Low values that `units` leaves unserved get nothing.
     """
     group = program.market.groups[g]
     spans = program.spans[program.problem.types.kinds.spans[g]]
@@ -269,30 +276,39 @@ def _fill_strictly_truthful(program: ProfileProgram, g: int, units: Floats, spar
     is_served = np.array([units[:, span].any() for span in spans])
     if not is_served.any():
         return
-    serves_penniless = (is_served & (budgets == 0)).any()  # then every value can have as much
-    start = 0 if serves_penniless else values[values < values[is_served].min()].max(initial=0)
-    is_buying = (values > start) & (budgets > 0)
-    levels = np.unique(np.append(values[values > start], start))
-    steps = levels.searchsorted(values) * is_buying
-    bought = steps.astype(float)
-    richness = np.unique(budgets, return_inverse=True)[1]
-    discount = np.diff(levels).min(initial=values.max()) / 4 * richness / len(values)
-    paid = np.append(0, (levels[:-1] + levels[1:]) / 2).cumsum()[steps] - is_buying * discount
-    if serves_penniless:  # free units for all let theirs rise with the supply too
+    # If a type with a zero budget is served, every value can have as much by reporting that type.
+    is_free = (is_served & (budgets == 0)).any()
+    unserved = 0 if is_free else values[values < values[is_served].min()].max(initial=0)
+    bought, paid = _strict_menu(values, budgets, unserved)
+    if is_free:  # free units for all let that type's rise with the supply too
         bought += bought.max() or 1
-    if program.promises.payments == "ex-post":  # free units keep the price of one within budget
-        dear = is_buying & (values > budgets)
-        bought = bought + (2 * paid[dear] / budgets[dear] - bought[dear]).max(initial=0)
-    supplies = program.numbers(program.market.supplies)[:, None] / bought.max()
+    if program.promises.payments == "ex-post":  # free units keep a unit's price to half the budget
+        dear = (values > unserved) & (values > budgets) & (budgets > 0)
+        bought += (2 * paid[dear] / budgets[dear] - bought[dear]).max(initial=0)
+    scale = program.numbers(program.market.supplies)[:, None] / bought.max()
     for t in np.flatnonzero(values):
-        spare[UNITS, :, spans[t]], spare[PAID, :, spans[t]] = (
-            bought[t] * supplies,
-            paid[t] * supplies,
-        )
-        if serves_penniless and _has_own_odds(program):
+        strict[UNITS, :, spans[t]] = bought[t] * scale
+        strict[PAID, :, spans[t]] = paid[t] * scale
+        if is_free and _has_own_odds(program):
             # A bet on her rivals, by the spherical scoring rule: only her own odds make the most.
             odds = program.odds[spans[t]]
-            spare[UNITS, :, spans[t]] += bought.max() * supplies * odds / np.linalg.norm(odds)
+            strict[UNITS, :, spans[t]] += bought.max() * scale * odds / np.linalg.norm(odds)
+
+
+def _strict_menu(values: Floats, budgets: Floats, unserved: float) -> tuple[Floats, Floats]:
+    """`[type]`: units and payments that each type with a budget strictly prefers to any other's.
+
+    Each value above `unserved` gets one unit more than the last, at a price halfway between the
+    two. A larger budget gets a small discount, so that reporting a smaller one loses too.
+    """
+    is_buying = (values > unserved) & (budgets > 0)
+    levels = np.unique(np.append(values[values > unserved], unserved))
+    steps = levels.searchsorted(values) * is_buying
+    bills = np.append(0, (levels[:-1] + levels[1:]) / 2).cumsum()
+    least_gap = np.diff(levels).min(initial=values.max())
+    _, budget_rank = np.unique(budgets, return_inverse=True)
+    discount = least_gap * _DISCOUNT * budget_rank / len(values)
+    return steps.astype(float), bills[steps] - is_buying * discount
 
 
 def _has_own_odds(program: ProfileProgram) -> bool:
@@ -302,12 +318,11 @@ def _has_own_odds(program: ProfileProgram) -> bool:
 
 def _peers(program: ProfileProgram) -> list[list[int]]:
     """The kinds of each set of two or more peers."""
-    types, all_odds = program.problem.types, profile_checker.seating(program.market).odds
     found: dict[tuple[int, tuple[int, ...]], list[int]] = {}
-    for kind, (value, budget) in enumerate(profile_checker.kinds(program.market)):
+    for kind, (value, budget) in enumerate(program.kinds):
         if value and budget == 0:
-            odds = _lowest_terms(all_odds[kind]) if _has_own_odds(program) else ()
-            found.setdefault((types.kinds.group[kind], odds), []).append(kind)
+            odds = _lowest_terms(program.seating.odds[kind]) if _has_own_odds(program) else ()
+            found.setdefault((program.problem.types.kinds.group[kind], odds), []).append(kind)
     return [peers for peers in found.values() if len(peers) > 1]
 
 
@@ -335,10 +350,12 @@ def _levelled_exactly(
     """One supply's rows of units, with what rounding has left between peers' means made up."""
     rows = list(units)
     for peers in all_peers:
-        odds = _lowest_terms(profile_checker.seating(program.market).odds[peers[0]])
+        odds = _lowest_terms(program.seating.odds[peers[0]])
         own, one = checker.scaled([rows[kind] for kind in peers])
-        sums, total = [sum(map(mul, odds, held)) for held in own], sum(odds)
+        sums = [sum(map(mul, odds, held)) for held in own]
+        total = sum(odds)
         for kind, held, own_sum in zip(peers, own, sums, strict=True):
-            if lacking := max(sums) - own_sum:
+            lacking = max(sums) - own_sum
+            if lacking:
                 rows[kind] = Row.over([x * total + lacking for x in held], one * total)
     return rows

@@ -17,7 +17,7 @@ from gmpy2 import mpq
 
 from flowcheck import profile_checker
 from flowcheck.checker import Row
-from flowcheck.model.arrays import Rationals, rationals
+from flowcheck.model.arrays import Floats, Rationals, rationals
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.model.grouping import Priors, at_most
 from flowcheck.model.numbers import counted
@@ -62,16 +62,17 @@ class ProfileSolver(Solver):
                 f'`payments`: {reason}; `payments="per-unit"` keeps every bill within the worth '
                 "of the units won, and budgets on average"
             )
-        if not (own := ProfileSize.of(problem)).fits:
-            in_expectation = problem.incentives == "bayesian" and problem.payments.interim
-            can_iron = in_expectation and problem.market.joint is None and problem.types.public
-            raise own.refusal(can_iron and own.supplies > 1)
-        if problem.interim and problem.floors is not None and own.entries > FINE:
+        size = ProfileSize.of(problem)
+        if not size.fits:
+            is_independent = problem.market.joint is None
+            can_iron = problem.in_expectation and is_independent and problem.types.public
+            raise size.refusal(can_iron and size.supplies > 1)
+        if problem.interim and problem.floors is not None and size.entries > FINE:
             raise LimitError("ties are not worth so many profiles, where the optimum needed none")
-        if problem.exact and own.entries > EXACT:
+        if problem.exact and size.entries > EXACT:
             raise LimitError(
                 f"`gap`: a gap of 0 is for at most {EXACT:,} seats x supplies, and this "
-                f"design has {own.entries:,.0f}; allow a gap above 0"
+                f"design has {size.entries:,.0f}; allow a gap above 0"
             )
 
     def default_gap(self, problem: Problem) -> mpq:
@@ -84,7 +85,8 @@ class ProfileSolver(Solver):
         if not problem.exact:
             yield from _from_floats(ProfileProgram(problem, exact=False))
         if ProfileSize.of(problem).entries <= LAST_RESORT:
-            point, multipliers = solve_whole(program := ProfileProgram(problem, exact=True))
+            program = ProfileProgram(problem, exact=True)
+            point, multipliers = solve_whole(program)
             yield rounding.dual_of(program, multipliers)
             yield TableOffer(rounding.auction_of(program, rounding.tidied(program, point)))
 
@@ -103,8 +105,9 @@ class TableOffer(PrimalOffer):
 
 
 def _no_sale(problem: Problem) -> Iterator[Offer]:
-    """Where there is nothing to gain, floats could never close a relative gap."""
-    promises, supplies = Promises(problem.payments.name, problem.incentives), len(problem.supplies)
+    """The auction that sells nothing. With nothing to gain, floats could never close the gap."""
+    promises = Promises(problem.payments.name, problem.incentives)
+    supplies = len(problem.supplies)
     yield DualOffer([profile_checker.Multipliers(promises, {})] * supplies)
     seats = profile_checker.seating(problem.market.trusted)
     nothing = [[Row.over([0] * len(odds), 1) for odds in seats.odds]] * supplies
@@ -130,8 +133,7 @@ def _in_steps(program: ProfileProgram) -> Iterator[Offer]:
     tolerance = float(_COARSE_GAP) / 10 if gap >= _COARSE_GAP else None
     point, multipliers = solve_in_steps(program, tolerance)
     yield rounding.dual_of(program, multipliers)
-    if auction := rounding.with_largest_payments(program, point):
-        yield TableOffer(auction)
+    yield from _with_largest_payments(program, point)
 
 
 def _in_pieces(program: ProfileProgram) -> Iterator[Offer]:
@@ -143,10 +145,15 @@ def _in_pieces(program: ProfileProgram) -> Iterator[Offer]:
 def _whole(program: ProfileProgram) -> Iterator[Offer]:
     point, multipliers = solve_whole(program)
     yield rounding.dual_of(program, multipliers)
-    is_dominant = program.problem.incentives == "dominant"
-    if is_dominant and (auction := rounding.with_largest_payments(program, point)):
-        yield TableOffer(auction)
+    if program.problem.incentives == "dominant":
+        yield from _with_largest_payments(program, point)
     yield TableOffer(rounding.with_slack(program, point))
+
+
+def _with_largest_payments(program: ProfileProgram, point: Floats) -> Iterator[Offer]:
+    auction = rounding.with_largest_payments(program, point)
+    if auction is not None:
+        yield TableOffer(auction)
 
 
 # How large the program is, and how many values or supplies would fit.
@@ -154,7 +161,7 @@ def _whole(program: ProfileProgram) -> Iterator[Offer]:
 
 @dataclass(frozen=True)
 class ProfileSize:
-    """What the work depends on.
+    """The counts on which the work of the program over profiles depends.
 
     Attributes:
         groups: each one's bidders and types.
@@ -170,12 +177,13 @@ class ProfileSize:
 
     @classmethod
     def of(cls, problem: Problem) -> "ProfileSize":
-        """That of a problem."""
+        """The size of a problem's program."""
         market = problem.market
         groups = [(group.bidders, len(group.types)) for group in market.groups]
         unlimited = not problem.types.limited
         myerson = problem.incentives == "dominant" and (problem.favours_myerson or unlimited)
-        slots, bits = len(market.qualities), market.kinds.profile_bits
+        slots = len(market.qualities)
+        bits = market.kinds.profile_bits
         return cls(groups, len(market.supplies), slots, bits, myerson)
 
     @property
@@ -219,9 +227,10 @@ class ProfileSize:
         counts = range(1, self.supplies)
         supplies = bisect_right(counts, False, key=lambda k: not replace(self, supplies=k).fits)
         advice = []
-        if (values := self.most_values()) > 1:
+        values = self.most_values()
+        if values > 1:
             advice.append(f"at most {values:,} values for each group (`quantiles={values}`)")
-        if supplies > can_iron:
+        if supplies > (1 if can_iron else 0):
             advice.append(f"at most {counted(supplies, 'supply', 'supplies')}")
         if can_iron:
             advice.append("one supply, which needs no profiles")
@@ -239,7 +248,8 @@ def fitted(pose: Callable[[Priors], Problem], priors: Priors) -> Problem:
     gives away, at ten times the work. The supplies may depend on the priors, so each is posed anew.
     """
     problem = pose(priors)
-    if problem.interim or (size := ProfileSize.of(problem)).fits:
+    size = ProfileSize.of(problem)
+    if problem.interim or size.fits:
         return problem
     for entries in (FINE, math.inf):
 
@@ -247,6 +257,7 @@ def fitted(pose: Callable[[Priors], Problem], priors: Priors) -> Problem:
             return not ProfileSize.of(pose(at_most(priors, most))).is_within(entries)
 
         choices = range(2, replace(size, supplies=1).most_values(entries) + 1)
-        if fitting := bisect_right(choices, False, key=is_past):
+        fitting = bisect_right(choices, False, key=is_past)
+        if fitting:
             return pose(at_most(priors, choices[fitting - 1]))
     return problem

@@ -37,9 +37,8 @@ class NoSale(Solver):
         kinds = problem.types.kinds
         nothing = np.zeros((1, len(kinds)), dtype=object)
         nobody = Order(Fraction(1), kinds.nested(np.zeros(len(kinds), dtype=np.intp)))
-        yield InterimOffer(
-            _FIRST, nothing, nothing, nothing, () if problem.polytope.sortable else (nobody,)
-        )
+        orders = () if problem.polytope.sortable else (nobody,)
+        yield InterimOffer(_FIRST, nothing, nothing, nothing, orders)
 
 
 class Hull(Solver):
@@ -52,7 +51,8 @@ class Hull(Solver):
 
     def offers(self, problem: Problem) -> Iterator[Offer]:
         assert problem.offline is not None
-        types, [supply] = problem.types, problem.supplies
+        types = problem.types
+        [supply] = problem.supplies
         rule = problem.offline.rule(supply)[None, np.argsort(types.ladders[0].kinds)]
         of_budgets = [problem.offline.budget_price(supply)]
         if not problem.exact:  # short numbers make a proof that is quick to check
@@ -60,7 +60,8 @@ class Hull(Solver):
             floats = rule.astype(float)
             yield from recovered(problem, FloatAuction(_FIRST, floats, floats, myerson=True))
         yield ironed_dual(problem, of_budgets, short=False)
-        if (paid := ANY.largest(types, rule)) is not None:
+        paid = ANY.largest(types, rule)
+        if paid is not None:
             yield InterimOffer(_FIRST, rule / supply, rule, paid)
 
 

@@ -16,7 +16,8 @@ from flowcheck.optimal.offers import InterimOffer, Offer
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.solvers.base import ProgramSolver
 
-_MOST_ENTRIES, _MOST_BITS = 1_000, 20_000  # judged supplies x kinds; of a profile's probability
+_MOST_ENTRIES = 1_000
+_MOST_BITS = 20_000
 _SPARE_BITS = 100  # where a gap is allowed, these are kept of a long chance, beyond its prior's
 _FEW_PIVOTS = 30  # where HiGHS has missed the optimum by no more than a hair, so many reach it
 
@@ -42,7 +43,8 @@ class Simplex(ProgramSolver):
         solution = program.maximise()
         yield dual_of(lp, lp.rows.multipliers(solution.duals))
         point = solution.values * program.units
-        rule, paid = point[lp.rule], point[lp.paid] * (lp.paid != ABSENT)
+        rule = point[lp.rule]
+        paid = point[lp.paid] * (lp.paid != ABSENT)
         may_wait = not problem.market.perishable  # a smaller rule may have larger gains
         if problem.payments.ties_supplies and problem.favours_myerson and may_wait:
             rule = lp.types.least_rule(paid)
@@ -57,10 +59,8 @@ class _ScaledProgram:
     def __init__(self, lp: Formulation, pivots: int | None) -> None:
         self._pivots = pivots
         short = _SPARE_BITS + 2 * max(lp.types.kinds.totals).bit_length()
-        self._lp, self._rank = (
-            lp,
-            lp.problem.polytope.exact(_MOST_BITS if lp.problem.exact else short),
-        )
+        self._lp = lp
+        self._rank = lp.problem.polytope.exact(_MOST_BITS if lp.problem.exact else short)
         self.units = rationals(map(_power_of_two, slater_point(lp)))
 
     def maximise(self) -> ExactSolution:
@@ -74,12 +74,15 @@ class _ScaledProgram:
 
     def _cuts(self, point: Rationals, amount: mpq) -> Rows:
         """Border's inequalities for the sets that are oversold by more than this part."""
-        lp, presence, found = self._lp, self._lp.types.presence, []
+        lp = self._lp
+        presence = self._lp.types.presence
+        found = []
         rises = increments((point * self.units)[lp.won])
         test = self._rank.separate(np.maximum(rises, 0) / lp.batches[:, None])
         for oversold in test.violated(test.rank * amount):
             k, _, kinds = oversold
-            columns, coefficients = lp.won[k, kinds], presence[kinds]
+            columns = lp.won[k, kinds]
+            coefficients = presence[kinds]
             if k:
                 columns = np.append(columns, lp.won[k - 1, kinds])
                 coefficients = np.append(coefficients, -coefficients)
