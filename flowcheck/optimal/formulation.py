@@ -136,7 +136,7 @@ class Formulation:
             paid[0] paid[1] | rule[0] rule[1] | won[0] won[1]
         """
         types = self.types
-        count = len(self.types.kinds)
+        count = len(types.kinds)
         self._paying = types.paying & (not self.myerson)  # the kinds that have `paid`
         climb = np.concatenate([ladder.kinds for ladder in types.ladders])  # all kinds, in turn
         payers = climb[self._paying[climb]]
@@ -286,7 +286,7 @@ def slater_point(lp: Formulation) -> Rationals:
         for rank, ladder in enumerate(ladders):
             rungs = values.searchsorted(types.values[ladder.kinds])
             rule[:, ladder.kinds] = units[:, rungs] + units[:, -1:] * mpq(rank, 2 * len(ladders))
-            if ladder.budget == 0:  # with nothing to pay, all values must get the same
+            if ladder.budget == 0:  # with nothing to pay, all values get the same: less than a step
                 rule[:, ladder.kinds] = units[:, :1] / 4
             else:
                 paid[:, ladder.kinds] = bills[:, rungs]
@@ -297,7 +297,7 @@ def slater_point(lp: Formulation) -> Rationals:
 
 
 def dual_of(lp: Formulation, blocks: dict[str, Rationals], plainly: bool = False) -> DualOffer:
-    """The multipliers at every supply, from the blocks' at the stages. See `_plainer`."""
+    """The multipliers at every supply, from the blocks' at the stages; `plainly`, by `_plainer`."""
     supplies = len(lp.problem.supplies)
     found = [Multipliers()] * supplies
     weights = [Fraction(0)] * supplies
@@ -388,9 +388,8 @@ def multipliers_of(types: TypeSpace, blocks: Mapping[str, Rationals]) -> Multipl
     """One supply's multipliers for the proof, from those of the program's blocks of rows."""
     lower, higher = types.neighbours
     everyone = np.arange(len(types.kinds))
-    kinds = types.kinds
-    groups = kinds.group.tolist()
-    own = (everyone - kinds.starts[kinds.group]).tolist()
+    groups = types.kinds.group.tolist()
+    own = (everyone - types.kinds.starts[groups]).tolist()  # `[kind]`: its type within its group
 
     def listed(name: str, rows: Indices) -> list[tuple[int, Fraction]]:
         if name not in blocks:

@@ -56,13 +56,12 @@ class ProfileProgram:
         self.promises = Promises(problem.payments.name, problem.incentives)
         self.constraints = profile_checker.constraints(self.market, self.promises)
         self.kinds = profile_checker.kinds(self.market)
-        seating = profile_checker.seating(self.market)
-        self.seating = seating
-        self._edges = np.cumsum([0, *map(len, seating.odds)])
+        self.seating = profile_checker.seating(self.market)
+        self._edges = np.cumsum([0, *map(len, self.seating.odds)])
         self.spans = list(map(slice, self._edges, self._edges[1:]))
         shape = 2, len(problem.supplies), self._edges[-1]
         self.columns = np.arange(np.prod(shape)).reshape(shape)
-        self.odds = np.concatenate([self._parts(own, sum(own)) for own in seating.odds])
+        self.odds = np.concatenate([self._parts(own, sum(own)) for own in self.seating.odds])
 
         self._parts_of_rows: list[Rows] = []
         self.blocks = {name: self._add_constraint(x) for name, x in self.constraints.items()}
@@ -170,7 +169,7 @@ def _crowds(
 
 
 class ProfileSolution(NamedTuple):
-    """`[column]` and `[row]` of the program."""
+    """A `[column]` point of the program, and the `[row]` multipliers."""
 
     point: Numbers
     multipliers: Numbers
@@ -265,11 +264,9 @@ def _effects_of_steps(program: ProfileProgram) -> Iterator[tuple[Indices, Indice
 
     It has the column of its own seat's units.
     """
-    columns = program.columns
-    spans = program.spans
     types = program.problem.types
     for ladder in types.ladders:
-        seats = np.stack([columns[..., spans[kind]] for kind in ladder.kinds], axis=1)
+        seats = np.stack([program.columns[..., program.spans[t]] for t in ladder.kinds], axis=1)
         higher, own = np.tril_indices(len(ladder.kinds))
         values = types.values[ladder.kinds].astype(float)[own].repeat(seats[UNITS, 0].size)
         yield seats[UNITS, higher].ravel(), seats[UNITS, own].ravel(), np.ones(len(values))

@@ -77,12 +77,11 @@ def tidied(program: ProfileProgram, point: Numbers) -> Numbers:
     those are what is paid: a huge bill against rare rivals would cost the others their digits.
     """
     point = point.copy()
-    problem = program.problem
     units, paid = program.tables(point)
     for span, (value, budget) in zip(program.spans, program.kinds, strict=True):
-        if not value or (budget == 0 and problem.objective.counts_payments):
+        if not value or (budget == 0 and program.problem.objective.counts_payments):
             units[:, span] = 0
-        if problem.in_expectation and program.market.joint is None:
+        if program.problem.in_expectation and program.market.joint is None:
             paid[:, span] = (paid[:, span] @ program.odds[span])[:, None]
     return point
 

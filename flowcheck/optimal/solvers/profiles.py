@@ -12,12 +12,13 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 from gmpy2 import mpq
 
 from flowcheck import profile_checker
 from flowcheck.checker import Row
-from flowcheck.model.arrays import Floats, Rationals, rationals
+from flowcheck.model.arrays import Rationals, rationals
 from flowcheck.model.errors import InputError, LimitError, UndecidedError
 from flowcheck.model.grouping import Priors, at_most
 from flowcheck.model.numbers import counted
@@ -28,6 +29,7 @@ from flowcheck.optimal.solvers import profile_rounding as rounding
 from flowcheck.optimal.solvers.base import Solver
 from flowcheck.optimal.solvers.profile_program import (
     ProfileProgram,
+    ProfileSolution,
     solve_in_pieces,
     solve_in_steps,
     solve_whole,
@@ -117,43 +119,24 @@ def _no_sale(problem: Problem) -> Iterator[Offer]:
 def _from_floats(program: ProfileProgram) -> Iterator[Offer]:
     """The offers of each form of the program, the smallest first. One may fail alone."""
     problem = program.problem
-    forms = [_whole]
+    assert problem.gap is not None
+    tolerance = float(_COARSE_GAP) / 10 if problem.gap >= _COARSE_GAP else None
+    in_steps = partial(solve_in_steps, tolerance=tolerance)
+    forms: list[Callable[[ProfileProgram], ProfileSolution]] = [solve_whole]
     if ProfileSize.of(problem).in_steps:
-        forms.insert(0, _in_steps)
+        forms.insert(0, in_steps)
     if problem.incentives == "bayesian" and problem.payments.name == "ex-post":
-        forms.insert(0, _in_pieces)
-    for form in forms:
+        forms.insert(0, solve_in_pieces)
+    for solve in forms:
         with suppress(UndecidedError):
-            yield from form(program)
-
-
-def _in_steps(program: ProfileProgram) -> Iterator[Offer]:
-    gap = program.problem.gap
-    assert gap is not None
-    tolerance = float(_COARSE_GAP) / 10 if gap >= _COARSE_GAP else None
-    point, multipliers = solve_in_steps(program, tolerance)
-    yield rounding.dual_of(program, multipliers)
-    yield from _with_largest_payments(program, point)
-
-
-def _in_pieces(program: ProfileProgram) -> Iterator[Offer]:
-    point, multipliers = solve_in_pieces(program)
-    yield rounding.dual_of(program, multipliers)
-    yield TableOffer(rounding.with_slack(program, point))
-
-
-def _whole(program: ProfileProgram) -> Iterator[Offer]:
-    point, multipliers = solve_whole(program)
-    yield rounding.dual_of(program, multipliers)
-    if program.problem.incentives == "dominant":
-        yield from _with_largest_payments(program, point)
-    yield TableOffer(rounding.with_slack(program, point))
-
-
-def _with_largest_payments(program: ProfileProgram, point: Floats) -> Iterator[Offer]:
-    auction = rounding.with_largest_payments(program, point)
-    if auction is not None:
-        yield TableOffer(auction)
+            point, multipliers = solve(program)
+            yield rounding.dual_of(program, multipliers)
+            if problem.incentives == "dominant":
+                auction = rounding.with_largest_payments(program, point)
+                if auction is not None:
+                    yield TableOffer(auction)
+            if solve is not in_steps:  # whose point may break the rows that it left out
+                yield TableOffer(rounding.with_slack(program, point))
 
 
 # How large the program is, and how many values or supplies would fit.

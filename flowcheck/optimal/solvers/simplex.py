@@ -75,14 +75,13 @@ class _ScaledProgram:
     def _cuts(self, point: Rationals, amount: mpq) -> Rows:
         """Border's inequalities for the sets that are oversold by more than this part."""
         lp = self._lp
-        presence = self._lp.types.presence
         found = []
         rises = increments((point * self.units)[lp.won])
         test = self._rank.separate(np.maximum(rises, 0) / lp.batches[:, None])
         for oversold in test.violated(test.rank * amount):
             k, _, kinds = oversold
             columns = lp.won[k, kinds]
-            coefficients = presence[kinds]
+            coefficients = lp.types.presence[kinds]
             if k:
                 columns = np.append(columns, lp.won[k - 1, kinds])
                 coefficients = np.append(coefficients, -coefficients)
