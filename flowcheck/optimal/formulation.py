@@ -224,7 +224,7 @@ class Formulation:
             return worth[counted], columns[:, counted]
         # A kind's units raise its own step, and lower the step to the kind above.
         of_step = types.values * types.tails
-        (lower, higher) = types.neighbours
+        lower, higher = types.neighbours
         worth = of_step.copy()
         worth[lower] -= of_step[higher]
         return worth, self.rule

@@ -173,8 +173,8 @@ class OfflineOptimum(Presentable, Tabular, Recorded):
         """`[type]`: the units gained for each unit of supply, from critical supply i on."""
         if i + 1 == len(self._corners):
             return rationals([0] * len(self._values))
-        (start, end) = self._supplies[i : i + 2]
-        (before, after) = self._corners[i : i + 2]
+        start, end = self._supplies[i : i + 2]
+        before, after = self._corners[i : i + 2]
         slope: Rationals = (after.shares * end - before.shares * start) / (end - start)
         return slope
 

@@ -4,6 +4,7 @@ How it sells is read off the proof in two ways: as reserves and pools (`terms_of
 virtual values (`virtual_values_of`). Each is followed by the function that lays it out.
 """
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -134,9 +135,8 @@ def terms_of(
             tiers = _tiers(served, units, trace)
             pools = tuple((values[x[0]], values[x[-1]]) for x in tiers if len(x) > 1)
             reserve = values[served[0]] if served else None
-            binding = (
-                values[t] for t in served if budget is not None and paid[t] >= _NEARLY * budget
-            )
+            whole = math.inf if budget is None else _NEARLY * budget
+            binding = (values[t] for t in served if paid[t] >= whole)
             yield LadderTerms(g, budget, supply, reserve, pools, next(binding, None))
 
 

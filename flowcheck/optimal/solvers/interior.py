@@ -28,7 +28,6 @@ _OVERSOLD = 1e-9  # a set that is oversold by less gets no cut; shrinking the ru
 _SPENT = 1e-15  # with so little slack, floats can do no better
 _STRICTNESS = 1e-7  # the part of a strictly incentive compatible auction, as a last resort
 
-
 # The choice of stages.
 _CHEAP = 10**7  # stages x kinds cubed; so small a program may as well have every supply
 _LOSS = 6e-7  # of the ratio; what straight lines may cost, out of the one in a million

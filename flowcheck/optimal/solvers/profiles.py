@@ -37,6 +37,7 @@ from flowcheck.optimal.solvers.profile_program import (
 from flowcheck.proof_checker import Promises
 
 _COARSE_GAP = mpq(1, 1000)
+_COARSE_TOLERANCE = float(_COARSE_GAP) / 10  # of the floats; the rest is left for rounding
 
 # The first five count seats x supplies.
 EXACT = 400  # up to here the optimum itself is sought first
@@ -120,7 +121,7 @@ def _from_floats(program: ProfileProgram) -> Iterator[Offer]:
     """The offers of each form of the program, the smallest first. One may fail alone."""
     problem = program.problem
     assert problem.gap is not None
-    tolerance = float(_COARSE_GAP) / 10 if problem.gap >= _COARSE_GAP else None
+    tolerance = _COARSE_TOLERANCE if problem.gap >= _COARSE_GAP else None
     in_steps = partial(solve_in_steps, tolerance=tolerance)
     forms: list[Callable[[ProfileProgram], ProfileSolution]] = [solve_whole]
     if ProfileSize.of(problem).in_steps:

@@ -16,8 +16,8 @@ from flowcheck.optimal.offers import InterimOffer, Offer
 from flowcheck.optimal.problem import Problem
 from flowcheck.optimal.solvers.base import ProgramSolver
 
-_MOST_ENTRIES = 1_000
-_MOST_BITS = 20_000
+_MOST_ENTRIES = 1_000  # judged supplies x kinds
+_MOST_BITS = 20_000  # of a profile's probability
 _SPARE_BITS = 100  # where a gap is allowed, these are kept of a long chance, beyond its prior's
 _FEW_PIVOTS = 30  # where HiGHS has missed the optimum by no more than a hair, so many reach it
 
