@@ -46,10 +46,9 @@ from flowcheck.model.arrays import rationals
 from flowcheck.model.errors import InputError, InternalError, LimitError, UndecidedError
 from flowcheck.model.numbers import approximate, exact, fraction
 from flowcheck.optimal import solvers, ties
-from flowcheck.optimal.offers import DualOffer, Offer, Optimum, PrimalOffer
+from flowcheck.optimal.offers import DualOffer, Offer, OptimalPair, PrimalOffer
 from flowcheck.optimal.problem import Problem
-from flowcheck.optimal.solvers.base import Solver
-from flowcheck.optimal.solvers.program import needs_program
+from flowcheck.optimal.solvers.base import Solver, needs_program
 from flowcheck.optimal.solvers.shortcuts import Scaled
 from flowcheck.proof_checker import Proof
 from flowcheck.runtime.isolation import can_fork, interruptible
@@ -64,7 +63,6 @@ _CLAIM_DIGITS = 12
 _CLAIM_ROOM = mpq(99, 100)  # of the gap; the rest is for rounding the claims outwards
 _ROOMY_GAP = mpq(1, 10**8)  # in a smaller one the rest is too little, so claims are not rounded
 _THREADED_KINDS = 24  # with fewer, the blocks of the program are too small for BLAS to split
-
 
 _Result = TypeVar("_Result")
 
@@ -89,7 +87,7 @@ class _Answer:
     """One of the best auctions, and its problem with the gap and the figures that the gate set."""
 
     problem: Problem
-    optimum: Optimum
+    optimum: OptimalPair
     proved: Proved
 
     @property
@@ -102,7 +100,7 @@ class _Answer:
         problem = self.problem
         if primal is self.optimum.primal:
             return self.proved
-        value = problem.objective.combined(primal.scores(problem), problem.figures)
+        value = primal.value(problem)
         if value * (1 + _allowed_gap(problem)) < self.optimum.bound:
             return None
         claimed, bound = _claims(problem, value, self.optimum.bound)
@@ -171,7 +169,7 @@ def _improved(first: _Answer, second: Problem) -> Proved:
 
 
 def _without_threads(problem: Problem, job: Callable[[], _Result]) -> _Result:
-    """The threads of numpy's BLAS and of scipy's fight over the cores. A worker has none."""
+    """The job's result, from a worker if numpy's and scipy's BLAS threads would fight for cores."""
     threaded = len(problem.types.kinds) >= _THREADED_KINDS and not can_fork()
     return interruptible(job) if threaded and needs_program(problem) else job()
 
@@ -184,14 +182,16 @@ class _Offers:
         self.values: list[tuple[mpq, PrimalOffer]] = []
         self.bounds: list[tuple[mpq, DualOffer]] = []
 
-    def take_met(self, solver: str) -> list[Optimum]:
+    def take_met(self, solver: str) -> list[OptimalPair]:
         """Remove the auctions that meet the least bound, so that none is checked twice."""
         if not self.bounds:
             return []
         bound, dual = min(self.bounds, key=itemgetter(0))
         enough = bound / (1 + self._gap)
         met = [
-            Optimum(x, dual, value, bound, solver) for value, x in self.values if value >= enough
+            OptimalPair(x, dual, value, bound, solver)
+            for value, x in self.values
+            if value >= enough
         ]
         self.values = [(value, x) for value, x in self.values if value < enough]
         return met
@@ -204,8 +204,8 @@ class _Offers:
         """How near they have come, in words."""
         if not self.values or not self.bounds:
             return f"it found no {'multipliers' if self.values else 'auction'}"
-        best = max(x for x, _ in self.values), min(x for x, _ in self.bounds)
-        value, bound = (approximate(fraction(x), _CLAIM_DIGITS) for x in best)
+        value = approximate(fraction(max(x for x, _ in self.values)), _CLAIM_DIGITS)
+        bound = approximate(fraction(min(x for x, _ in self.bounds)), _CLAIM_DIGITS)
         return f"it left the value at {value} and the bound at {bound}"
 
 
@@ -216,7 +216,7 @@ class _Gate:
         self.problem = problem
         self._failures = failures
         self._place = place
-        self._offline_optima: dict[int, Optimum] = {}
+        self._offline_optima: dict[int, OptimalPair] = {}
         # One solver builds on the offline optima, so it is given the means to ask for them.
         self._solvers = _admitting(problem, solvers.in_turn(self._offline))
         if problem.gap is None:
@@ -229,7 +229,7 @@ class _Gate:
     @np.errstate(all="ignore")
     def prove(self) -> _Answer:
         """The first pair of offers that meets, and that the proof checker accepts."""
-        offline: list[Optimum] = []
+        offline: list[OptimalPair] = []
         if self.problem.objective.competitive:
             supplies = track(range(len(self.problem.supplies)), "offline", "supplies")
             offline = list(map(self._offline, supplies))
@@ -248,17 +248,18 @@ class _Gate:
                 return _Answer(self.problem, optimum, proved)
         raise self._undecided()
 
-    def _offline(self, k: int) -> Optimum:
+    def _offline(self, k: int) -> OptimalPair:
         """The best auction if supply k is known in advance. The final proof has it checked."""
         if k not in self._offline_optima:
             place = f" at the supply {approximate(self.problem.market.supplies[k])} alone"
             gate = _Gate(self.problem.at(k), [], place)
-            if (optimum := next(gate.meetings(), None)) is None:
+            optimum = next(gate.meetings(), None)
+            if optimum is None:
                 raise gate._undecided()
             self._offline_optima[k] = optimum
         return self._offline_optima[k]
 
-    def meetings(self) -> Iterator[Optimum]:
+    def meetings(self) -> Iterator[OptimalPair]:
         """Each auction, as soon as it is within the gap of the least bound so far."""
         for solver in self._solvers:
             try:
@@ -274,10 +275,8 @@ class _Gate:
 
     def take(self, offer: Offer) -> None:
         """Keep an offer, with the value or the bound that it proves."""
-        problem = self.problem
         if isinstance(offer, PrimalOffer):
-            value = problem.objective.combined(offer.scores(problem), problem.figures)
-            self.offers.values.append((value, offer))
+            self.offers.values.append((offer.value(self.problem), offer))
         else:
             self.offers.bounds.append((self._bound(offer), offer))
 
@@ -293,9 +292,10 @@ class _Gate:
         attained = sum(mpq(x) * self._offline(k).value for k, x in enumerate(offer.weights))
         return min(offer.bound(problem, offer.weights) / attained, mpq(1)) if attained else mpq(1)
 
-    def _proof(self, optimum: Optimum, offline: list[Optimum]) -> Proof:
+    def _proof(self, optimum: OptimalPair, offline: list[OptimalPair]) -> Proof:
         """A pair that meets, as the checker takes it. Only a weighted supply needs its low[k]."""
-        problem, evidence = self.problem, []
+        problem = self.problem
+        evidence = []
         for k, alone in enumerate(offline):
             weight = optimum.dual.weights[k]
             auction = alone.primal.evidence(problem.at(k)) if weight else None
@@ -328,7 +328,8 @@ class _Gate:
 
 def _admitting(problem: Problem, candidates: list[Solver]) -> list[Solver]:
     """The solvers that accept the problem and can take its size. Otherwise, the first refusal."""
-    admitting, refusals = [], []
+    admitting = []
+    refusals = []
     for solver in candidates:
         if solver.accepts(problem):
             try:
@@ -362,7 +363,9 @@ def _claims(problem: Problem, value: mpq, bound: mpq) -> tuple[Fraction, Fractio
     if not is_optimum and problem.gap and problem.gap >= _ROOMY_GAP:
         low = _shortened(low, -1)
         high = _shortened(high, +1)
-    return low, min(high, Fraction(1)) if problem.objective.competitive else high
+    if problem.objective.competitive:
+        high = min(high, Fraction(1))
+    return low, high
 
 
 def _shortened(proved: Fraction, direction: int) -> Fraction:

@@ -17,8 +17,6 @@ from gmpy2 import mpq
 from numpy.typing import NDArray
 
 from flowcheck.model.arrays import Entry, Rationals, rationals
-from flowcheck.optimal.objectives import Objective
-from flowcheck.optimal.type_space import TypeSpace
 
 Amount = TypeVar("Amount", float, mpq)
 
@@ -53,16 +51,6 @@ class Steps(Generic[Entry]):
         return Steps(*(x.astype(float) for x in vars(self).values()))
 
 
-def steps_of(types: TypeSpace, objective: Objective) -> list[Steps[np.object_]]:
-    """The exact steps of each ladder."""
-    of_kinds, found = [types.presence * x for x in objective.coefficients(types)], []
-    for ladder in types.ladders:
-        values, tails = types.values[ladder.kinds], types.tails[ladder.kinds]
-        of_unit, of_charge = (x[ladder.kinds[::-1]].cumsum()[::-1] for x in of_kinds)
-        found.append(Steps(values, np.append(0, values[:-1]), tails, of_unit, of_charge))
-    return found
-
-
 def tier_starts(tails: Sequence[Amount], gains: Sequence[Amount]) -> list[int]:
     """The steps that Myerson's auction takes, from the highest: the lowest value of each tier.
 
@@ -74,7 +62,8 @@ def tier_starts(tails: Sequence[Amount], gains: Sequence[Amount]) -> list[int]:
     served = [j for j in reversed(range(len(tails))) if tails[j] > 0 and gains[j] > 0]
     if not served:
         return []
-    lowest, nothing = max(served, key=gains.__getitem__), 0 * gains[0]
+    lowest = max(served, key=gains.__getitem__)
+    nothing = 0 * gains[0]
     corners = [(-1, nothing, nothing)]
     for j in served[: served.index(lowest) + 1]:
         while len(corners) > 1:
@@ -88,7 +77,8 @@ def tier_starts(tails: Sequence[Amount], gains: Sequence[Amount]) -> list[int]:
 
 def ironed_gains(tails: Rationals, gains: Rationals) -> Rationals:
     """The height of that hull at every step."""
-    tails, gains = rationals([*tails, 0]), rationals([*gains, 0])  # a step that nobody takes
+    tails = rationals([*tails, 0])  # with a step that nobody takes
+    gains = rationals([*gains, 0])
     starts = [len(tails) - 1, *tier_starts(tails.tolist(), gains.tolist())]
     heights = np.full(len(tails), gains[starts[-1]], dtype=object)
     for above, start in pairwise(starts):

@@ -6,6 +6,7 @@ those points, and each corner is a critical supply. The corner that is best for 
 multiplier on the budget is Myerson's ironed auction, so no LP is needed.
 """
 
+import math
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -52,13 +53,15 @@ class Gradient:
 
 @dataclass(frozen=True)
 class _Corner:
+    """A hierarchy for one unit: its `[type]` shares, its top payment and its revenue."""
+
     starts: frozenset[int]  # the lowest value of each tier
     shares: Rationals
     payment: mpq
     revenue: mpq
 
 
-class Offline(Presentable, Tabular, Recorded):
+class OfflineOptimum(Presentable, Tabular, Recorded):
     """The best auction when the supply is known in advance, for identical bidders with one budget.
 
     Attributes:
@@ -97,12 +100,12 @@ class Offline(Presentable, Tabular, Recorded):
         return exact(self._revenue(self.rule(mpq(fields.non_negative(supply, "supply")))))
 
     def rule(self, supply: mpq) -> Rationals:
-        """As `allocation`, in the package's own numbers."""
+        """`[type]`: the same units as `allocation` gives, in the package's own numbers."""
         i = bisect_left(self._supplies, supply)
         start = self._supplies[i - 1] if i else supply
         rule: Rationals = self._corners[max(i - 1, 0)].shares * start
         if i:
-            rule += self._slope(i - 1) * (supply - start)
+            rule += self._gradient(i - 1) * (supply - start)
         return rule
 
     def instance(self, supplies: Row) -> Instance:
@@ -125,7 +128,8 @@ class Offline(Presentable, Tabular, Recorded):
 
     def budget_price(self, supply: mpq) -> mpq:
         """The budget's Lagrange multiplier: what 1 more of it would earn at this supply."""
-        if (i := bisect_left(self._supplies, supply)) == 0:
+        i = bisect_left(self._supplies, supply)
+        if i == 0:
             return mpq(0)
         above = self._corners[i - 1]
         if i == len(self._corners):
@@ -137,7 +141,7 @@ class Offline(Presentable, Tabular, Recorded):
         """The gradient from each critical supply on. Before the first, it is Myerson's auction."""
         named = self.assumption_failure is None
         kinds = [_kind(a, b) if named else None for a, b in pairwise(self._corners)]
-        slopes = map(self._slope, range(len(self._corners)))
+        slopes = map(self._gradient, range(len(self._corners)))
         return tuple(
             Gradient(supply, tuple(map(exact, slope)), exact(self._revenue(slope)), kind)
             for supply, slope, kind in zip(
@@ -165,10 +169,12 @@ class Offline(Presentable, Tabular, Recorded):
     def __repr__(self) -> str:
         return f"<Offline: {len(self.critical_supplies)} critical supplies>"
 
-    def _slope(self, i: int) -> Rationals:
+    def _gradient(self, i: int) -> Rationals:
+        """`[type]`: the units gained for each unit of supply, from critical supply i on."""
         if i + 1 == len(self._corners):
             return rationals([0] * len(self._values))
-        (start, end), (before, after) = self._supplies[i : i + 2], self._corners[i : i + 2]
+        start, end = self._supplies[i : i + 2]
+        before, after = self._corners[i : i + 2]
         slope: Rationals = (after.shares * end - before.shares * start) / (end - start)
         return slope
 
@@ -208,13 +214,13 @@ class Offline(Presentable, Tabular, Recorded):
         return _Corner(rises, shares, top_payment, self._revenue(shares))
 
 
-def offline_of(market: Market) -> Offline | None:
+def offline_of(market: Market) -> OfflineOptimum | None:
     """The market's offline optimum, if it is the paper's setting and not too large."""
     group, *others = market.groups
     if others or group.budget is None or market.capped or market.joint is not None:
         return None
     try:
-        return Offline(market)
+        return OfflineOptimum(market)
     except LimitError:
         return None
 
@@ -239,3 +245,8 @@ def _kind(before: _Corner, after: _Corner) -> str:
 
 def _slope(dearer: _Corner, cheaper: _Corner) -> mpq:
     return (dearer.revenue - cheaper.revenue) / (dearer.payment - cheaper.payment)
+
+
+def whole_neighbours(supplies: Iterable[Fraction]) -> set[Fraction]:
+    """The positive whole numbers next to each supply."""
+    return {Fraction(step(x)) for x in supplies for step in (math.floor, math.ceil)} - {Fraction(0)}

@@ -8,13 +8,17 @@ import numpy as np
 
 from flowcheck.model.certificate import Order
 from flowcheck.model.numbers import fraction
-from flowcheck.optimal.multipliers import ironed_dual
-from flowcheck.optimal.offers import DualOffer, InterimOffer, Offer, Optimum
-from flowcheck.optimal.payments import ANY
-from flowcheck.optimal.problem import Problem
-from flowcheck.optimal.recovery import Estimate, recovered
-from flowcheck.optimal.solvers.base import Solver
-from flowcheck.optimal.solvers.program import admit_program, needs_program
+from flowcheck.optimal.formulation import ironed_dual
+from flowcheck.optimal.offers import (
+    DualOffer,
+    FloatAuction,
+    InterimOffer,
+    Offer,
+    OptimalPair,
+    recovered,
+)
+from flowcheck.optimal.problem import ANY, Problem
+from flowcheck.optimal.solvers.base import Solver, admit_program, needs_program
 from flowcheck.proof_checker import Multipliers
 
 _FIRST = np.array([0])  # as the only stage
@@ -33,9 +37,8 @@ class NoSale(Solver):
         kinds = problem.types.kinds
         nothing = np.zeros((1, len(kinds)), dtype=object)
         nobody = Order(Fraction(1), kinds.nested(np.zeros(len(kinds), dtype=np.intp)))
-        yield InterimOffer(
-            _FIRST, nothing, nothing, nothing, () if problem.polytope.sortable else (nobody,)
-        )
+        orders = () if problem.polytope.sortable else (nobody,)
+        yield InterimOffer(_FIRST, nothing, nothing, nothing, orders)
 
 
 class Hull(Solver):
@@ -48,15 +51,17 @@ class Hull(Solver):
 
     def offers(self, problem: Problem) -> Iterator[Offer]:
         assert problem.offline is not None
-        types, [supply] = problem.types, problem.supplies
+        types = problem.types
+        [supply] = problem.supplies
         rule = problem.offline.rule(supply)[None, np.argsort(types.ladders[0].kinds)]
         of_budgets = [problem.offline.budget_price(supply)]
         if not problem.exact:  # short numbers make a proof that is quick to check
             yield ironed_dual(problem, of_budgets, short=True)
             floats = rule.astype(float)
-            yield from recovered(problem, Estimate(_FIRST, floats, floats, myerson=True))
+            yield from recovered(problem, FloatAuction(_FIRST, floats, floats, myerson=True))
         yield ironed_dual(problem, of_budgets, short=False)
-        if (paid := ANY.largest(types, rule)) is not None:
+        paid = ANY.largest(types, rule)
+        if paid is not None:
             yield InterimOffer(_FIRST, rule / supply, rule, paid)
 
 
@@ -68,7 +73,7 @@ class Scaled(Solver):
 
     name = "scaled-offline"
 
-    def __init__(self, offline: Callable[[int], Optimum]) -> None:
+    def __init__(self, offline: Callable[[int], OptimalPair]) -> None:
         self._offline = offline
 
     def accepts(self, problem: Problem) -> bool:

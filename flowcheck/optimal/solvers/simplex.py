@@ -11,14 +11,13 @@ from flowcheck.engines.float_lp import Highs
 from flowcheck.engines.rows import Rows
 from flowcheck.engines.stages import ABSENT
 from flowcheck.model.arrays import Rationals, increments, rationals
-from flowcheck.optimal.formulation import Formulation
-from flowcheck.optimal.multipliers import dual_of
+from flowcheck.optimal.formulation import Formulation, dual_of, slater_point
 from flowcheck.optimal.offers import InterimOffer, Offer
 from flowcheck.optimal.problem import Problem
-from flowcheck.optimal.slater import modest_auction
-from flowcheck.optimal.solvers.program import ProgramSolver
+from flowcheck.optimal.solvers.base import ProgramSolver
 
-_MOST_ENTRIES, _MOST_BITS = 1_000, 20_000  # judged supplies x kinds; of a profile's probability
+_MOST_ENTRIES = 1_000  # judged supplies x kinds
+_MOST_BITS = 20_000  # of a profile's probability
 _SPARE_BITS = 100  # where a gap is allowed, these are kept of a long chance, beyond its prior's
 _FEW_PIVOTS = 30  # where HiGHS has missed the optimum by no more than a hair, so many reach it
 
@@ -40,11 +39,12 @@ class Simplex(ProgramSolver):
         """The optimum's multipliers, and then its auction."""
         lp = Formulation(problem, problem.judged, myerson)
         is_last_resort = not problem.exact and problem.floors is None
-        program = _Scaled(lp, None if is_last_resort else _FEW_PIVOTS)
+        program = _ScaledProgram(lp, None if is_last_resort else _FEW_PIVOTS)
         solution = program.maximise()
         yield dual_of(lp, lp.rows.multipliers(solution.duals))
         point = solution.values * program.units
-        rule, paid = point[lp.rule], point[lp.paid] * (lp.paid != ABSENT)
+        rule = point[lp.rule]
+        paid = point[lp.paid] * (lp.paid != ABSENT)
         may_wait = not problem.market.perishable  # a smaller rule may have larger gains
         if problem.payments.ties_supplies and problem.favours_myerson and may_wait:
             rule = lp.types.least_rule(paid)
@@ -53,17 +53,15 @@ class Simplex(ProgramSolver):
         yield InterimOffer(lp.stages, shares, rule, paid if largest is None else largest)
 
 
-class _Scaled:
+class _ScaledProgram:
     """The program with each variable in `units` near its size, as the engine's floats need."""
 
     def __init__(self, lp: Formulation, pivots: int | None) -> None:
         self._pivots = pivots
         short = _SPARE_BITS + 2 * max(lp.types.kinds.totals).bit_length()
-        self._lp, self._rank = (
-            lp,
-            lp.problem.polytope.exact(_MOST_BITS if lp.problem.exact else short),
-        )
-        self.units = rationals(map(_power_of_two, modest_auction(lp)))
+        self._lp = lp
+        self._rank = lp.problem.polytope.exact(_MOST_BITS if lp.problem.exact else short)
+        self.units = rationals(map(_power_of_two, slater_point(lp)))
 
     def maximise(self) -> ExactSolution:
         """The optimum under the program's rows and Border's inequalities."""
@@ -76,12 +74,14 @@ class _Scaled:
 
     def _cuts(self, point: Rationals, amount: mpq) -> Rows:
         """Border's inequalities for the sets that are oversold by more than this part."""
-        lp, presence, found = self._lp, self._lp.types.presence, []
+        lp = self._lp
+        found = []
         rises = increments((point * self.units)[lp.won])
         test = self._rank.separate(np.maximum(rises, 0) / lp.batches[:, None])
         for oversold in test.violated(test.rank * amount):
             k, _, kinds = oversold
-            columns, coefficients = lp.won[k, kinds], presence[kinds]
+            columns = lp.won[k, kinds]
+            coefficients = lp.types.presence[kinds]
             if k:
                 columns = np.append(columns, lp.won[k - 1, kinds])
                 coefficients = np.append(coefficients, -coefficients)
