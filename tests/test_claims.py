@@ -4,6 +4,7 @@ Small markets meet the examples, the yardsticks, and vertices of a linear progra
 out here. The audit says which properties each has, and so which bounds are about it.
 """
 
+import gc
 import inspect
 import random
 import runpy
@@ -26,6 +27,14 @@ MARKETS_OF_A_KIND = 2
 OBJECTIVES = ("revenue", "welfare")
 EXAMPLES = [runpy.run_path(str(path))["auction"] for path in sorted(GALLERY.glob("auctions/*.py"))]
 HALF = Fraction(1, 2)
+
+
+@pytest.fixture(autouse=True)
+def _small_heap():
+    """Each audit looks through all objects for generators, and the other tests leave millions."""
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 class Promise(NamedTuple):

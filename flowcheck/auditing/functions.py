@@ -341,8 +341,12 @@ def _watching(function: object) -> Iterator[_Watch]:
 
 
 def _live_generators() -> list[object]:
-    """Every generator of `random` and of numpy, the global ones too, wherever it is held."""
+    """Every generator of `random` and of numpy, the global ones too, wherever it is held.
+
+    The collector does not list what `gc.freeze` has frozen, so the two global ones are added.
+    """
     objects = gc.get_objects()
+    objects += [random.random.__self__, np.random.random.__self__]  # type: ignore[attr-defined]
     kinds = {kind for kind in set(map(type, objects)) if issubclass(kind, _GENERATORS)}
     return list(compress(objects, map(kinds.__contains__, map(type, objects))))
 

@@ -138,3 +138,16 @@ def test_the_command_refuses_a_rare_first_price(cli, write):
     ran = cli("audit", "market.json", "coins.py:auction")
     assert (ran.status, ran.out) == (2, "")
     assert "draws random numbers" in ran.err
+
+
+@pytest.mark.parametrize("draw", [random.random, np.random.random])
+def test_a_rare_draw_is_noticed_in_a_process_whose_objects_are_frozen(draw):
+    def auction(bids, supply):
+        return [0, 0], [int(draw() < 1e-12), 0]
+
+    gc.freeze()
+    try:
+        with pytest.raises(fc.InputError, match="draws random numbers"):
+            fc.audit(fc.Market(bidders=2, weights=[1, 1]), auction)
+    finally:
+        gc.unfreeze()
