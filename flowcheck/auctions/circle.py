@@ -7,6 +7,8 @@ no longer than a whole cap never holds more units than that.
 
 With a supply of 2 and expectations of 1, 1/2 and 1/2, a draw of 0.7 puts the units at 0.7 and 1.7:
 the first goes to the first bidder, and the second to the third.
+
+Stored sales go on by these draws, so no change may alter what a seed gives.
 """
 
 import math
@@ -32,6 +34,8 @@ def line(instance: Instance, expected: Row, seed: int) -> BidderLine:
     draw = supply * Fraction(int(np.random.PCG64(seed).random_raw()), 2**64)
     winners: dict[Delivery, int] = {}
     served = {bidder: units for bidder, units in enumerate(expected) if units}
+    # The arcs are turned back by the draw, so that units fall on whole numbers. What that pushes
+    # below 0 comes round again in the second lap.
     for lap in (0, supply):
         arcs = pairwise(accumulate(served.values(), initial=lap - draw))
         for bidder, (start, end) in zip(served, arcs, strict=True):

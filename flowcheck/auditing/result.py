@@ -13,7 +13,6 @@ from operator import mul
 from typing import TYPE_CHECKING, NamedTuple
 
 from flowcheck.auditing.properties import ABOUT_UNITS, KEYS, PROPERTIES, Counterexample, Interim
-from flowcheck.files import markets
 from flowcheck.model.display import Block, Columns, Presentable, Recorded, listing
 from flowcheck.model.errors import InputError, UndecidedError
 from flowcheck.model.group import Group
@@ -184,7 +183,10 @@ class Audit(Presentable, Recorded):
         yield "In expectation, if all bid truthfully:"
         yield Columns(list(columns), list(zip(*columns.values(), strict=True)))
         if not is_bounded:
-            yield "The market is past the limits of `design`, so the best is not known."
+            yield (
+                "The market is past the limits of `design`, or could not be settled, "
+                "so the best is not known."
+            )
             return
         rivals = _rivals(self.market)
         yield (
@@ -254,10 +256,11 @@ def _bids(market: Market) -> str:
 
 
 def _best(market: Market, objective: str) -> tuple[float, ...] | None:
-    stated = markets.to_json(market)
-    alone = [stated | {"supplies": [supply], "supply_weights": None} for supply in market.supplies]
+    """`[supply]`: the proved bound, for the prior at that supply alone; None if there is none."""
+    bare = market.without_samples().replace(notes=(), origin=None)
+    alone = [bare.replace(supplies=(supply,)) for supply in market.supplies]
     try:
-        return tuple(design(market=markets.from_json(x), objective=objective).bound for x in alone)
+        return tuple(design(market=x, objective=objective).bound for x in alone)
     except (InputError, UndecidedError):
         return None
 

@@ -41,6 +41,7 @@ class _Commands(headings.CommandGroup):
         name, command, rest = super().resolve_command(ctx, args)
         if command is not None:
             trial = click.Context(command, parent=ctx, info_name=name, resilient_parsing=True)
+            # The parser's third result lists an option each time that it was given.
             _, _, given = command.make_parser(trial).parse_args(list(rest))
             for option, times in Counter(given).items():
                 if times > 1 and isinstance(option, click.Option) and _loses_values(option):

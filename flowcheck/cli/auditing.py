@@ -12,7 +12,9 @@ from flowcheck.cli.output import Status, note, say, say_written, to_json
 from flowcheck.files.atomic import check_outputs
 
 
-def _properties(context: click.Context, option: click.Parameter, lists: tuple[str]) -> list[str]:
+def _properties(
+    context: click.Context, option: click.Parameter, lists: tuple[str, ...]
+) -> list[str]:
     """The properties that every --require names, as the library spells them."""
     typed = ",".join(lists).split(",") if lists else []
     names = [name.strip().lower().replace("-", "_") for name in typed]
@@ -80,6 +82,8 @@ def audit(
     say(to_json(found.to_dict()) if as_json else found.summary())
     if output and not as_json:
         say_written([output])
+    # The status of a verdict also says whether the required properties hold. A failure outranks
+    # an unknown.
     verdicts = [found.holds[name] for name in require]
     if None in verdicts and False not in verdicts:
         unknown = require[verdicts.index(None)]

@@ -3,7 +3,11 @@
 Solvers' tolerances are absolute, so payments in millions or in millionths need new units.
 `minimise` guesses a *unit* for each variable and a *scale* for the objective, and has convex.py
 solve the program in those. While the solution suggests that the scale hid terms that matter, it
-solves again at a finer one.
+solves again at a finer one. In `minimise 1e10 * slack - revenue` the first scale is 1e10, at which
+a revenue near 1 is noise. The value found is far below that scale, so the next scale is about 1.
+
+The constants decide only when to solve again, and when to call an answer inaccurate. No verdict
+rests on them, since the rule that comes of a solution is made exact and checked.
 """
 
 from collections.abc import Sequence
@@ -18,11 +22,12 @@ from flowcheck.engines.float_lp import SolverStatus
 from flowcheck.engines.rows import Rows
 from flowcheck.model.arrays import Floats, Indices
 
-_STEP = 256.0  # units are powers of this, so they round nothing and leave ordinary sizes alone
+_STEP = 256.0  # first units are powers of this, which round nothing and leave ordinary sizes alone
 _VISIBLE = 1e-3  # of the scale; a smaller term keeps under five digits
 _REACH = 8  # how many rows away from a known column a unit is still inferred
 _FAINT = 1e-4  # a smaller row of a cone keeps under four digits within the solver's tolerance
-# Terms so many times the objective's scale, which cancel, leave it under four digits.
+# Terms so many times the objective's scale, which cancel, leave it under four digits: the simplex
+# method has about 16, and the interior point about 8.
 _LINEAR_CANCELLING = 1e12
 _CURVED_CANCELLING = 1e4
 
@@ -44,7 +49,7 @@ def minimise(
     solution = solve(units, scale)
     if not solution.found:
         return solution
-    while True:
+    while True:  # it ends, since each scale is below a thousandth of the last
         finer = _finer_scale(sized, scale, solution.point / units)
         if finer is None:
             break
@@ -134,7 +139,10 @@ def _column_units(program: ConvexProgram, known: Indices) -> Floats:
 
 
 def _forced_sizes(program: ConvexProgram) -> Floats:
-    """`[column]`: the least magnitude that the rows on it alone leave it."""
+    """`[column]`: the least magnitude that the rows on it alone leave it.
+
+    A row `a * x <= b` with b below 0 forces `|x| >= -b / |a|`, and an equality does for any b.
+    """
     fixed = replace(program.equalities, bounds=-abs(program.equalities.bounds))
     rows = Rows.join([fixed, program.inequalities])
     alone = rows[rows.lengths == 1]

@@ -1,4 +1,4 @@
-"""Write a file whole or not at all, and never over an input or a sale.
+"""Write a file whole or not at all, and never over a sale. `check_outputs` also guards inputs.
 
 The contents go to a draft beside the file, which then takes its name. A writer holds its draft's
 lock, so a draft that nobody has locked was left by a process that was killed, and is removed.
@@ -15,8 +15,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, BinaryIO
-
-from filelock import lock_descriptor
 
 from flowcheck.files import packing
 from flowcheck.files.source import STANDARD_INPUT, PathLike, is_folder
@@ -182,6 +180,8 @@ def _descriptor(path: Path) -> int | None:
 @contextmanager
 def _draft(target: Path, mode: int) -> Iterator[int]:
     """A new file, open and locked, which replaces the target if the block ends without an error."""
+    from filelock import lock_descriptor  # a command that writes nothing starts sooner without it
+
     flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
     while True:
         draft = target.with_name(f".flowcheck-{secrets.token_hex(6)}.tmp")
@@ -202,6 +202,8 @@ def _draft(target: Path, mode: int) -> Iterator[int]:
 
 
 def _remove_stale_drafts(folder: Path) -> None:
+    from filelock import lock_descriptor
+
     with suppress(OSError):
         for draft in folder.glob(_DRAFTS):
             with suppress(OSError), opened(draft, os.O_RDONLY) as descriptor:
@@ -223,7 +225,7 @@ def copy_permissions(source: Path, descriptor: int) -> None:
         os.fchown(descriptor, -1, status.st_gid)
         os.fchown(descriptor, status.st_uid, -1)
     if os.fstat(descriptor).st_gid != status.st_gid:  # another group gets what anyone had
-        mode = mode & ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3
+        mode = (mode & ~stat.S_IRWXG) | ((mode & stat.S_IRWXO) << 3)
     if sys.platform == "linux":
         with suppress(OSError):
             os.setxattr(descriptor, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))

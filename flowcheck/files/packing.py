@@ -23,7 +23,7 @@ _CODECS = {rb"\x1f\x8b": "gzip", rb"BZh[1-9](1AY&SY|\x17rE8P)": "bz2", rb"\x28\x
 _XZ = b"\xfd7zXZ\x00"
 _DATA = re.compile(r".*\.([ct]sv|txt|dat|(nd)?jsonl?|xlsx|parquet|dta|gz|bz2|zst|xz|zip)", re.I)
 _NO_DATA = re.compile(r"\.|read.?me|licen[cs]e", re.I)  # macOS adds a hidden twin of each file
-_LAYERS = 3  # a download is sometimes packed twice, but an archive can also hold itself
+_LAYERS = 3  # so many are refused: a download may be packed twice, but an archive can hold itself
 # zipfile raises RuntimeError for a password, and ValueError for an offset that makes no sense.
 _DAMAGE = (OSError, EOFError, RuntimeError, ValueError, OverflowError, zlib.error, lzma.LZMAError)
 
@@ -72,9 +72,9 @@ def inner_suffix(path: PurePath) -> str:
     return (path.with_suffix("") if path.suffix.lower() in SUFFIXES else path).suffix.lower()
 
 
-def check_size(unpacked: int, limit: int) -> None:
+def check_size(size: int, limit: int) -> None:
     """Refuse contents of too many bytes."""
-    if unpacked > limit:
+    if size > limit:
         raise LimitError(f"unpacked, it is past the limit of {limit >> 20:,} MiB")
 
 
@@ -96,11 +96,11 @@ def _xz_streams(file: IO[bytes]) -> Iterator[bytes]:
     stream = lzma.LZMADecompressor()
     for packed in chunks(file):
         while packed or not (stream.eof or stream.needs_input):
-            if not stream.eof:
+            if not stream.eof:  # drain this stream
                 yield stream.decompress(packed, CHUNK)
                 packed = stream.unused_data
                 continue
-            packed = packed.lstrip(b"\0")
+            packed = packed.lstrip(b"\0")  # padding, after which another stream may begin
             stream = lzma.LZMADecompressor() if packed else stream
     if not stream.eof:
         raise EOFError("it ends within a stream")

@@ -98,7 +98,7 @@ def parse_plain(values: Sequence[object]) -> tuple[list[int], list[int]] | None:
 
 
 def is_numeral(text: str) -> bool:
-    """Whether the text has the form of an integer, a decimal or a fraction."""
+    """Whether the text has the form of an integer, a decimal or a fraction. "5%" may be a label."""
     text = text.strip()
     return bool(_DECIMAL.fullmatch(text) or _FRACTION.fullmatch(text))
 

@@ -18,8 +18,6 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 
-from filelock import FileLock
-
 from flowcheck.auctions.extraction import checked, lottery_of
 from flowcheck.auctions.lotteries import LotteryMechanism, PriorityMechanism
 from flowcheck.auctions.mechanism import Mechanism
@@ -296,6 +294,8 @@ def _lock_of(file: Path) -> Path:
 @contextmanager
 def _locked(file: Path, name: PathLike) -> Iterator[None]:
     """Wait for the lock of the sale at this real path, and hold it. Messages call it `name`."""
+    from filelock import FileLock  # only a stored sale needs it
+
     if _is_held(file):
         raise InputError(f"{name}: this thread has it open already, and would wait for ever")
     lock = FileLock(

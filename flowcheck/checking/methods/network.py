@@ -47,6 +47,7 @@ class SixLayers:
         seats = sorted({seat for row in profiles.kinds.tolist() for seat in enumerate(row)})
         levels = range(1, len(instance.supplies) + 1)
         lots = Polytope.of(instance.market).goods.lots
+        # With slots, a lot is shared among the best j of them, and its nodes end in that j.
         tags = [(int(size / caps[0]),) if instance.slots else () for size, caps in lots]
         self.stores = [[[("profile", k, x, *tag) for x in bids] for tag in tags] for k in levels]
         self.bidders = [
@@ -148,7 +149,7 @@ def _solve(instance: Instance) -> Iterator[Proposal]:
                 starved[k, kind] |= graph.nodes[node]["side"] == "sink"
         yield profiles.violation(starved, size)
     else:
-        given = wholes(
+        given = wholes(  # `[supply, profile, bidder]`: the flow to her from all the lots
             sum(graph[lot[p]][nodes[seat]]["flow"] for lot in lots)
             for lots, nodes in zip(network.stores, network.bidders, strict=True)
             for p, kinds in enumerate(profiles.kinds.tolist())
