@@ -390,10 +390,6 @@ def load_bids(
         notes: gains what was guessed or passed over.
         real: whether they are amounts, rather than types' labels.
     """
-    check_room_for_arrow()
-    from flowcheck.files.tables.headers import NoHeaderError  # only a file needs Arrow
-    from flowcheck.files.tables.records import is_json
-
     if not isinstance(given, str | os.PathLike | Source):
         with naming("bids"):
             return _from_table(given, instance, notes, reading, real)
@@ -404,6 +400,10 @@ def load_bids(
             items: list[object] = jsontext.parse(text)
             if not any(isinstance(item, dict) for item in items):
                 return Listed(items)
+        check_room_for_arrow()
+        from flowcheck.files.tables.headers import NoHeaderError  # only a table needs Arrow
+        from flowcheck.files.tables.records import is_json
+
         try:
             return _from_table(source, instance, notes, reading, real)
         except NoHeaderError:
@@ -432,6 +432,7 @@ def _by_name(text: str) -> Listed | None:
 def _from_table(
     source: object, instance: Instance, notes: list[str], reading: Reading, real: bool
 ) -> Listed:
+    check_room_for_arrow()
     from flowcheck.files.tables import open_table
     from flowcheck.files.tables.headers import Header
     from flowcheck.files.tables.sheet import Sheet

@@ -131,6 +131,8 @@ def prove(problem: Problem, meanwhile: Callable[[Proved], None] | None = None) -
     first = first or _without_threads(gate.problem, gate.prove)
     if not ties.leaves_supplies_open(first.problem, first.optimum):
         return first.proved
+    if ties.is_not_worth_trying(first.problem, first.optimum):
+        return first.with_ties_open
     if meanwhile is not None:
         meanwhile(first.with_ties_open)
     assert gate.problem.gap is not None

@@ -25,6 +25,7 @@ from flowcheck.optimal.solvers.base import MAX_TIE_WORK
 TIE_GAP = mpq(1, 10**5)  # floats need not close the second problem's gap further than this
 
 _NEGLIGIBLE = mpq(1, 100)  # a weight is too small to count if the gap hides this part of the score
+_LITTLE = mpq(1, 50)  # of a supply's offline revenue
 _SLACK = mpq(1, 1000)  # of the gap: floats need some room between the floors and the optimum
 _WEIGHT_DIGITS = 4
 # The work of the second problem is its supplies x (kinds cubed + the cost of any supply).
@@ -41,6 +42,13 @@ def leaves_supplies_open(problem: Problem, best: OptimalPair) -> bool:
         return best.value < 1 - TIE_GAP
     parts = problem.figures * best.primal.scores(problem)
     return bool(parts.min() * _NEGLIGIBLE <= best.bound - best.value)
+
+
+def is_not_worth_trying(problem: Problem, best: OptimalPair) -> bool:
+    """Whether the supplies are too many to settle, and the ratio leaves little to gain at any."""
+    if not problem.objective.competitive or best.value < 1 - _LITTLE:
+        return False
+    return len(_affordable_supplies(problem, best)) < len(problem.supplies)
 
 
 def tie_break(problem: Problem, best: OptimalPair) -> Problem:

@@ -126,3 +126,12 @@ def test_a_proved_design_is_kept_for_the_time_limit(monkeypatch):
     [kept] = drafts
     assert kept.exact_value == best.exact_value
     assert is_noted(kept)
+
+
+def test_too_many_ties_under_a_ratio_near_one_are_left_with_a_note(monkeypatch):
+    settled = fc.design([1] * 10, bidders=2, budget=100)
+    monkeypatch.setattr("flowcheck.optimal.ties._RATIO_WORK", 1)
+    monkeypatch.setattr("flowcheck.optimal.ties.tie_break", None)  # so that it cannot be tried
+    left = fc.design([1] * 10, bidders=2, budget=100)
+    assert (is_noted(settled), is_noted(left)) == (False, True)
+    assert left.ratio == pytest.approx(settled.ratio, abs=1e-6)

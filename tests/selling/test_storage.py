@@ -131,7 +131,7 @@ def test_a_sale_is_private_from_its_first_byte_and_keeps_its_mode(path, monkeypa
         os.chown(path, 1234, 5678)
     before = path.stat()
     drafts = []
-    monkeypatch.setattr(atomic, "lock_descriptor", lambda x: drafts.append(os.fstat(x)))
+    monkeypatch.setattr("filelock.lock_descriptor", lambda x: drafts.append(os.fstat(x)))
     sell(path)
     assert (drafts[-1].st_size, stat.S_IMODE(drafts[-1].st_mode)) == (0, 0o600)
     assert (mode(path), path.stat().st_uid, path.stat().st_gid) == (0o640, *before[4:6])
