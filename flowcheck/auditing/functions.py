@@ -15,7 +15,7 @@ import sys
 import threading
 import traceback
 from array import array
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from functools import partial
@@ -347,8 +347,14 @@ def _live_generators() -> list[object]:
     """
     objects = gc.get_objects()
     objects += [random.random.__self__, np.random.random.__self__]  # type: ignore[attr-defined]
-    kinds = {kind for kind in set(map(type, objects)) if issubclass(kind, _GENERATORS)}
+    kinds = set(_with_subclasses(_GENERATORS))
     return list(compress(objects, map(kinds.__contains__, map(type, objects))))
+
+
+def _with_subclasses(kinds: Iterable[type]) -> Iterator[type]:
+    for kind in kinds:
+        yield kind
+        yield from _with_subclasses(type.__subclasses__(kind))
 
 
 def _state(source: object) -> object:

@@ -129,9 +129,10 @@ def test_a_proved_design_is_kept_for_the_time_limit(monkeypatch):
 
 
 def test_too_many_ties_under_a_ratio_near_one_are_left_with_a_note(monkeypatch):
-    settled = fc.design([1] * 10, bidders=2, budget=100)
-    monkeypatch.setattr("flowcheck.optimal.ties._RATIO_WORK", 1)
-    monkeypatch.setattr("flowcheck.optimal.ties.tie_break", None)  # so that it cannot be tried
-    left = fc.design([1] * 10, bidders=2, budget=100)
+    market = fc.Market(bidders=2, weights=[1] * 10, budget=100, supplies=range(1, 81))
+    settled = fc.design(market)
+    monkeypatch.setattr(ties, "_RATIO_WORK", 1)
+    monkeypatch.setattr(ties, "tie_break", None)  # so that it cannot be tried
+    left = fc.design(market)
     assert (is_noted(settled), is_noted(left)) == (False, True)
     assert left.ratio == pytest.approx(settled.ratio, abs=1e-6)
