@@ -20,6 +20,7 @@ from flowcheck.auctions.arrivals import BidderLine, Choice, Delivery, Queue, sch
 from flowcheck.auctions.mechanism import Mechanism
 from flowcheck.auctions.spreading import SpreadQueue, die_of, has_whole_supplies
 from flowcheck.auctions.terms import (
+    PER_UNIT,
     Excess,
     Outlook,
     Prospects,
@@ -241,8 +242,23 @@ class TableTerms(Terms):
         bids = listing([instance.groups[g].types[t] for g, t in pairs])
         return f"with bids ({bids}) at supply {show(instance.supplies[k])}, bidder {payer.seat + 1}"
 
-    @cached_property
+    @property
     def is_interim(self) -> bool:
+        """Not if it was designed for prices that fit each profile: a type's could undo DSIC."""
+        if self.designed_charge == PER_UNIT and not self._misfit_by_profile.amount:
+            return False
+        return self._pays_alike
+
+    @property
+    def default_charge(self) -> str | None:
+        """None where a type's prices are not those of each profile, and the seller must choose."""
+        charge = super().default_charge
+        is_in_doubt = charge == PER_UNIT and self.is_interim and not self._misfit_by_profile.amount
+        return None if is_in_doubt else charge
+
+    @cached_property
+    def _pays_alike(self) -> bool:
+        """Whether each type pays the same in every profile, where bills cannot be ex post."""
         if self.payments is None or self.why_not_ex_post() is None:
             return False
         means = np.array(Ratios.join(self.payments).matrix())
@@ -271,10 +287,12 @@ class TableTerms(Terms):
                     )
         return None
 
-    @cached_property
+    @property
     def misfit(self) -> Excess:
-        if self.is_interim:
-            return super().misfit
+        return super().misfit if self.is_interim else self._misfit_by_profile
+
+    @cached_property
+    def _misfit_by_profile(self) -> Excess:
         worst = Excess()
         for payer in self._payers():
             units = pairwise([Fraction(0), *payer.units])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import flowcheck as fc
+from benchmarks import profile_validation
 
 VALUES = [10, 20]
 PLAIN = {"bidders": 2, "types": VALUES, "weights": [3, 1], "supplies": [1, 3]}
@@ -72,3 +73,15 @@ def test_a_design_is_judged_as_its_mechanism():
     best = fc.design(market=fc.Market(**PLAIN), payments="per-unit")
     sale = fc.extract(best).start([20, 20], seed=0)
     assert fc.audit(best.market, best).charge == sale.charge
+
+
+@pytest.mark.parametrize("seed", [1002, 1020, 1126])
+def test_prices_keep_dominant_strategies_where_a_type_pays_alike_in_every_profile(seed, tmp_path):
+    """Her type's price for each unit would bill her more where she wins more."""
+    _, market, options = profile_validation.random_case(seed)
+    assert (options["incentives"], options["payments"]) == ("dominant", "per-unit")
+    fc.save(fc.extract(fc.design(market=market, **options)), tmp_path / "auction.json")
+    found = fc.audit(market, tmp_path / "auction.json")
+    assert found.charge == "per-unit"
+    assert found.holds["dominant"]
+    assert found.holds["ex_post_budget"]
